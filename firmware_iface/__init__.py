@@ -1,0 +1,20 @@
+"""The thruster board's driver and emulator. The names in `__all__` are the whole public API."""
+
+from firmware_iface.driver import BoardDriver
+from firmware_iface.errors import CommandRefusedError, LinkError
+from firmware_iface.protocol.ledger import Edge
+from firmware_iface.protocol.messages import PROTOCOL_VERSION, VALVE_NAMES, Identity, Result, Status
+from firmware_iface.serving import serve_emulator
+
+__all__ = [
+    "PROTOCOL_VERSION",
+    "VALVE_NAMES",
+    "BoardDriver",
+    "CommandRefusedError",
+    "Edge",
+    "Identity",
+    "LinkError",
+    "Result",
+    "Status",
+    "serve_emulator",
+]

@@ -1,0 +1,1 @@
+"""A thruster board in software, with no I/O and no clock."""

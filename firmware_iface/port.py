@@ -1,0 +1,96 @@
+"""A serial port or pyserial URL, with every way it can fail turned into a LinkError."""
+
+import errno
+import select
+import socket
+import sys
+import time
+from contextlib import suppress
+
+import serial
+
+from firmware_iface.errors import LinkError
+
+DEFAULT_BAUD = 115_200
+POLL_WITHOUT_DESCRIPTOR_S = 0.001
+_WRITE_TIMEOUT_S = 0.5
+_CHUNK_BYTES = 4096
+
+_PORT_ERRORS: tuple[type[Exception], ...] = (OSError,)
+if sys.platform != "win32":
+    import termios
+
+    _PORT_ERRORS += (termios.error,)
+
+
+def ports_present() -> str:
+    from serial.tools.list_ports import comports
+
+    found = [f"{port.device} ({port.description})" for port in sorted(comports())]
+    return "Ports present: " + (", ".join(found) or "none")
+
+
+class SerialPort:
+    def __init__(self, url: str, baud: int = DEFAULT_BAUD) -> None:
+        self.url = url
+        self.baud = baud
+        try:
+            self._serial = serial.serial_for_url(
+                url, baudrate=baud, timeout=0, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
+            )
+        except (*_PORT_ERRORS, ValueError) as error:
+            raise LinkError(f"cannot open {url}: {_cause(error)}. {ports_present()}") from None
+        # USB adapters hold bytes for 16 ms otherwise. Ptys, URLs and other systems lack the setting.
+        with suppress(AttributeError, NotImplementedError, ValueError):
+            self._serial.set_low_latency_mode(True)
+        # pyserial leaves Nagle's algorithm on for socket://, which costs 40 ms a round trip.
+        self._socket: socket.socket | None = getattr(self._serial, "_socket", None)
+        if self._socket:
+            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def fileno(self) -> int | None:
+        """A descriptor to wait on, where the port has one."""
+        try:
+            return self._serial.fileno()
+        except (*_PORT_ERRORS, AttributeError):
+            return None
+
+    def read(self, timeout_s: float = 0.0) -> bytes:
+        """Whatever has arrived. It waits for the first byte, never longer than `timeout_s`."""
+        try:
+            # Changing pyserial's own timeout would reconfigure the port each time.
+            if timeout_s > 0 and (descriptor := self.fileno()) is not None:
+                select.select([descriptor], [], [], timeout_s)
+            elif timeout_s > 0 and not self._serial.in_waiting:
+                time.sleep(min(timeout_s, POLL_WITHOUT_DESCRIPTOR_S))
+            return self._serial.read(_CHUNK_BYTES)
+        except _PORT_ERRORS as error:
+            raise LinkError(f"lost {self.url}: {error}") from None
+
+    def write(self, data: bytes) -> None:
+        try:
+            if data:
+                self._serial.write(data)
+        except _PORT_ERRORS as error:
+            raise LinkError(f"lost {self.url}: {error}") from None
+
+    def close(self) -> None:
+        with suppress(*_PORT_ERRORS):
+            self._serial.close()
+
+
+def _cause(error: Exception) -> str:
+    code = getattr(error, "errno", None) or getattr(error.__context__, "errno", None)
+    # On Windows pyserial passes on only the text of the error.
+    text = str(error)
+    if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO) or "FileNotFoundError" in text:
+        return "there is no such port"
+    if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in text:
+        return "it is busy: another program has it open"
+    if code in (errno.EACCES, errno.EPERM):
+        return "permission denied (on Linux, join the group that owns it, usually dialout)"
+    if code == errno.ECONNREFUSED:
+        return "nothing listens there"
+    if code == errno.EISDIR or "Could not configure port" in text:
+        return "it is not a serial port"
+    return text

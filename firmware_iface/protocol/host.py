@@ -1,0 +1,163 @@
+"""The host's side of the protocol: sessions, numbering, retries and their outcomes."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from firmware_iface.protocol import messages as wire
+from firmware_iface.protocol.framing import NO_SESSION, UNSOLICITED, Deframer, Frame, encode
+from firmware_iface.protocol.messages import Result
+from firmware_iface.protocol.observer import BoardObserver
+
+_RESULTS = {result.value: result for result in Result}
+
+
+class Outcome(NamedTuple):
+    sequence: int
+    command: wire.Message
+    result: Result
+
+
+@dataclass(slots=True)
+class _Unanswered:
+    command: wire.Message
+    frame: bytes
+    sent_us: int
+    attempts: int = 1
+
+
+class HostLink:
+    """Time and received bytes go in; bytes to send, outcomes and edges come out.
+
+    A retry repeats the very same frame, which the board answers from memory. Nothing is ever sent
+    again under a new number or session, so no command can run twice.
+    """
+
+    def __init__(self, retry_us: int, attempts: int) -> None:
+        self.board = BoardObserver()
+        self._deframer = Deframer()
+        self.identity: wire.Identity | None = None
+        self.session = NO_SESSION
+        self.foreign_version: int | None = None
+        self._heard_own_echo = False
+        self._heard_bytes = False
+        self._retry_us = retry_us
+        self._attempts = attempts
+        self._sequence = 0
+        self._session_since = 0
+        self._hello_due_us: int | None = None
+        self._valves_due_us: int | None = None
+        self._unanswered: dict[int, _Unanswered] = {}
+        self._outcomes: list[Outcome] = []
+        self._outgoing = bytearray()
+
+    @property
+    def is_connected(self) -> bool:
+        return self.session != NO_SESSION
+
+    def connect(self, now_us: int) -> None:
+        """Open a new session, which disarms the board. Hello repeats until it is answered."""
+        self.drop_session()
+        self._hello_due_us = now_us
+        self._session_since = self._sequence + 1
+
+    def drop_session(self) -> None:
+        self.session = NO_SESSION
+        self._outgoing.clear()
+        for sequence in list(self._unanswered):
+            self._settle(sequence, Result.UNCONFIRMED)
+
+    def send(self, command: wire.Message, now_us: int) -> int:
+        """Queue a command, and return the number that its outcome will carry."""
+        frame = self._queue(command)
+        if isinstance(command, wire.Heartbeat | wire.GetStatus):
+            self.board.status_requested(self._sequence, now_us)
+        # A repeated heartbeat would not feed the watchdog; the next one does its job.
+        if not isinstance(command, wire.Heartbeat):
+            self._unanswered[self._sequence] = _Unanswered(command, frame, now_us)
+        return self._sequence
+
+    def receive(self, data: bytes, now_us: int) -> None:
+        self._heard_bytes |= bool(data)
+        for frame in self._deframer.feed(data):
+            if frame.version != wire.PROTOCOL_VERSION:
+                self.foreign_version = frame.version
+            elif frame.code < wire.FIRST_REPLY_CODE:
+                self._heard_own_echo = True
+            else:
+                self._hear(frame, now_us)
+
+    def transmit(self, now_us: int) -> bytes:
+        """The bytes to put on the line now."""
+        if self._hello_due_us is not None and now_us >= self._hello_due_us:
+            self._hello_due_us = now_us + self._retry_us
+            self._queue(wire.Hello())
+        self._recover_lost_reports(now_us)
+        # Retries go first: behind a newer command they would be superseded.
+        data = self._retries(now_us) + self._outgoing
+        self._outgoing.clear()
+        return data
+
+    def take_outcomes(self) -> list[Outcome]:
+        outcomes, self._outcomes = self._outcomes, []
+        return outcomes
+
+    def explain_silence(self) -> str:
+        """The likeliest reason why hello goes unanswered."""
+        if self.foreign_version is not None:
+            return f"it speaks protocol version {self.foreign_version}, and we speak {wire.PROTOCOL_VERSION}"
+        if self._heard_own_echo:
+            return "our own bytes come back, so the line is looped or the device echoes"
+        if self._heard_bytes:
+            return "bytes arrive but no valid frame, so the baud rate is wrong or this is another device"
+        return "nothing answers; check power, wiring, firmware and the baud rate"
+
+    def _queue(self, command: wire.Message) -> bytes:
+        frame = encode(command, self.session, self._sequence + 1)
+        self._sequence += 1
+        self._outgoing += frame
+        return frame
+
+    def _retries(self, now_us: int) -> bytes:
+        frames = b""
+        for sequence, waiting in list(self._unanswered.items()):
+            if now_us - waiting.sent_us < self._retry_us:
+                continue
+            if waiting.attempts >= self._attempts:
+                self._settle(sequence, Result.UNCONFIRMED)
+            else:
+                waiting.attempts += 1
+                waiting.sent_us = now_us
+                frames += waiting.frame
+        return frames
+
+    def _recover_lost_reports(self, now_us: int) -> None:
+        if not self.is_connected or self.board.status is None or self.board.knows_every_edge:
+            self._valves_due_us = None
+        elif self._valves_due_us is None or now_us >= self._valves_due_us:
+            self._valves_due_us = now_us + self._retry_us
+            self._queue(wire.GetValves())
+
+    def _hear(self, frame: Frame, now_us: int) -> None:
+        resets = self.board.resets
+        self.board.hear(frame, now_us)
+        is_current = frame.sequence != UNSOLICITED and self._session_since <= frame.sequence <= self._sequence
+        match frame.message:
+            case wire.Identity() as identity if is_current and self._hello_due_us is not None:
+                self.identity, self.session, self._hello_due_us = identity, frame.session, None
+                self._session_since = self._sequence + 1
+                return
+            case wire.Ack(result):
+                self._settle(frame.sequence, _RESULTS.get(result, Result.UNCONFIRMED))
+            case wire.Status():
+                self._settle(frame.sequence, Result.OK)
+        replaced = is_current and frame.session != self.session
+        if self.is_connected and (replaced or self.board.resets != resets):
+            self.drop_session()
+
+    def _settle(self, sequence: int, result: Result) -> None:
+        if (waiting := self._unanswered.pop(sequence, None)) is None:
+            return
+        if result is Result.WRONG_SESSION and waiting.attempts > 1:
+            # An earlier attempt may have run before the session ended.
+            result = Result.UNCONFIRMED
+        self._outcomes.append(Outcome(sequence, waiting.command, result))

@@ -1,0 +1,61 @@
+"""Rebuilds each valve's edges from the board's reports, lost ones included."""
+
+from typing import NamedTuple
+
+from firmware_iface.protocol.messages import VALVE_NAMES, Status, ValveReport
+
+
+class Edge(NamedTuple):
+    """A valve opened or closed."""
+
+    time_us: int
+    valve: int
+    is_open: bool
+
+
+class ValveLedger:
+    """Keeps the latest report of each valve since the board booted. Times are on the board's clock."""
+
+    def __init__(self) -> None:
+        self._latest: dict[int, ValveReport] = {}
+        self._edge_count = 0
+
+    def openings(self, valve: int) -> int:
+        return (self._latest[valve].edge_count + 1) // 2 if valve in self._latest else 0
+
+    def accounts_for(self, status: Status) -> bool:
+        """Whether every edge that the board has counted is known."""
+        if status.edge_count == 0 and not self._latest:
+            self._latest = {valve: ValveReport(valve, 0, 0, 0) for valve in range(len(VALVE_NAMES))}
+        return len(self._latest) == len(VALVE_NAMES) and self._edge_count >= status.edge_count
+
+    def apply(self, report: ValveReport) -> list[Edge]:
+        """The edges that this report adds."""
+        before = self._latest.get(report.valve)
+        if report.valve >= len(VALVE_NAMES) or (before and report.edge_count <= before.edge_count):
+            return []
+        self._latest[report.valve] = report
+        self._edge_count += report.edge_count - (before.edge_count if before else 0)
+        latest = Edge(report.edge_time_us, report.valve, report.is_open)
+        if before is None:
+            # What a valve did before we began to listen is not ours to report.
+            return [latest] if report.is_open else []
+        return [*_missed_edges(before, report), latest]
+
+
+def _missed_edges(before: ValveReport, after: ValveReport) -> list[Edge]:
+    """One lost edge is recovered exactly. Of several, the open time is exact and its place a guess."""
+    if after.edge_count == before.edge_count + 1:
+        return []
+    valve, first_us, last_us = after.valve, before.edge_time_us, after.edge_time_us
+    open_us = after.open_total_us - before.open_total_us
+    if before.is_open and after.is_open:
+        return [Edge(first_us + open_us, valve, False)]
+    if not before.is_open and not after.is_open:
+        return [Edge(last_us - open_us, valve, True)]
+    if before.is_open:
+        half_us = open_us // 2
+        return [Edge(first_us + half_us, valve, False), Edge(last_us - open_us + half_us, valve, True)]
+    # The reports were lost recently, so the pulse goes just before the new opening.
+    gap_us = min(open_us, (last_us - first_us - open_us) // 2)
+    return [Edge(last_us - gap_us - open_us, valve, True), Edge(last_us - gap_us, valve, False)]

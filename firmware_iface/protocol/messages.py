@@ -1,0 +1,204 @@
+"""Every message of the board protocol, with its type code and byte layout."""
+
+from dataclasses import dataclass
+from enum import IntEnum, IntFlag
+from struct import Struct
+from typing import ClassVar
+
+PROTOCOL_VERSION = 1
+
+BRANCHES = ("A", "B")
+VALVES_PER_BRANCH = 6
+THRUSTER_VALVES = len(BRANCHES) * VALVES_PER_BRANCH
+VALVE_NAMES = (
+    *(branch + sign + axis for branch in BRANCHES for axis in "xyz" for sign in "+-"),
+    *(f"{branch}-isolation" for branch in BRANCHES),
+)
+LONGEST_PULSE_US = 2**32 - 1
+
+
+def isolation_valve(valve: int) -> int:
+    """The number of the isolation valve that feeds a thruster valve."""
+    return THRUSTER_VALVES + valve // VALVES_PER_BRANCH
+
+
+class Result(IntEnum):
+    """What became of a command. Only OK means that it ran; FORGOTTEN and UNCONFIRMED leave it open."""
+
+    OK = 0
+    BAD_VERSION = 1
+    UNKNOWN_COMMAND = 2
+    BAD_LENGTH = 3
+    WRONG_SESSION = 4
+    SUPERSEDED = 5
+    FORGOTTEN = 6
+    BAD_ARGUMENT = 7
+    DISARMED = 8
+    ALREADY_ARMED = 9
+    ISOLATED = 10
+    TOO_SHORT = 11
+    TOO_LONG = 12
+    OFF_TICK = 13
+    LATE = 14
+    TOO_FAR_AHEAD = 15
+    OVERLAP = 16
+    QUEUE_FULL = 17
+    UNCONFIRMED = 255  # never on the wire: the host gave up waiting
+
+
+class BoardState(IntEnum):
+    """Armed, or the reason why not."""
+
+    BOOTED = 0
+    ARMED = 1
+    DISARMED = 2
+    WATCHDOG = 3
+
+
+class Capability(IntFlag):
+    SENSED_EDGES = 1  # without it, valve reports give the drive signal's edges
+
+
+@dataclass(frozen=True, slots=True)
+class Message:
+    CODE: ClassVar[int]
+    LAYOUT: ClassVar[Struct] = Struct("")
+
+
+@dataclass(frozen=True, slots=True)
+class Hello(Message):
+    CODE = 0x01
+
+
+@dataclass(frozen=True, slots=True)
+class GetStatus(Message):
+    CODE = 0x02
+
+
+@dataclass(frozen=True, slots=True)
+class GetValves(Message):
+    CODE = 0x03
+
+
+@dataclass(frozen=True, slots=True)
+class Disarm(Message):
+    CODE = 0x04
+
+
+@dataclass(frozen=True, slots=True)
+class CloseAll(Message):
+    CODE = 0x05
+
+
+@dataclass(frozen=True, slots=True)
+class Heartbeat(Message):
+    CODE = 0x10
+
+
+@dataclass(frozen=True, slots=True)
+class Arm(Message):
+    CODE = 0x11
+    LAYOUT = Struct("<IIII")
+    min_on_us: int
+    max_on_us: int
+    min_off_us: int
+    watchdog_us: int
+
+
+@dataclass(frozen=True, slots=True)
+class Fire(Message):
+    CODE = 0x12
+    LAYOUT = Struct("<BQI")
+    valve: int
+    start_us: int
+    duration_us: int
+
+
+@dataclass(frozen=True, slots=True)
+class Cancel(Message):
+    CODE = 0x13
+    LAYOUT = Struct("<H")
+    valve_mask: int
+
+
+@dataclass(frozen=True, slots=True)
+class SetIsolation(Message):
+    CODE = 0x14
+    LAYOUT = Struct("<BB")
+    branch: int
+    is_open: int
+
+
+@dataclass(frozen=True, slots=True)
+class Ack(Message):
+    CODE = 0x80
+    LAYOUT = Struct("<B")
+    result: int
+
+
+@dataclass(frozen=True, slots=True)
+class Identity(Message):
+    """Who the board is and what it can do."""
+
+    CODE = 0x81
+    LAYOUT = Struct("<IHBBIIIII24s")
+    boot_count: int
+    capabilities: int
+    valve_count: int
+    queue_size: int
+    tick_us: int
+    min_on_us: int
+    max_on_us: int
+    max_watchdog_us: int
+    horizon_us: int
+    padded_name: bytes
+
+    @property
+    def name(self) -> str:
+        text = self.padded_name.rstrip(b"\0").decode("ascii", "replace")
+        return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
+@dataclass(frozen=True, slots=True)
+class Status(Message):
+    """The board at one instant of its own clock. Bit n of a mask is valve n."""
+
+    CODE = 0x82
+    LAYOUT = Struct("<QIBBHHIHHH")
+    time_us: int
+    boot_count: int
+    state: int
+    queued_pulses: int
+    driven_mask: int
+    sensed_mask: int
+    edge_count: int
+    malformed_frames: int
+    bad_checksums: int
+    oversized_frames: int
+
+    @property
+    def armed(self) -> bool:
+        return self.state == BoardState.ARMED
+
+
+@dataclass(frozen=True, slots=True)
+class ValveReport(Message):
+    """A valve's latest edge, and its open time since boot up to that edge."""
+
+    CODE = 0x83
+    LAYOUT = Struct("<BIQQ")
+    valve: int
+    edge_count: int
+    edge_time_us: int
+    open_total_us: int
+
+    @property
+    def is_open(self) -> bool:
+        # Valves boot shut, so the odd edges are openings.
+        return self.edge_count % 2 == 1
+
+
+FIRST_REPLY_CODE = 0x80
+COMMANDS = (Hello, GetStatus, GetValves, Disarm, CloseAll, Heartbeat, Arm, Fire, Cancel, SetIsolation)
+REPLIES = (Ack, Identity, Status, ValveReport)
+MESSAGE_TYPES: dict[int, type[Message]] = {kind.CODE: kind for kind in (*COMMANDS, *REPLIES)}

@@ -1,0 +1,82 @@
+"""What can be learned about a board by listening: its clock, its resets and its valves' edges."""
+
+from firmware_iface.protocol.clock import ClockTracker
+from firmware_iface.protocol.framing import NO_SESSION, Frame
+from firmware_iface.protocol.ledger import Edge, ValveLedger
+from firmware_iface.protocol.messages import Status, ValveReport
+
+_REMEMBERED_REQUESTS = 64
+_MAX_WAITING_EDGES = 100_000
+
+
+class BoardObserver:
+    """Serves both the host and the tap. It sends nothing, and gives edges on the listener's clock."""
+
+    def __init__(self) -> None:
+        self.clock = ClockTracker()
+        self.ledger = ValveLedger()
+        self.status: Status | None = None
+        self.status_heard_us = 0
+        self.resets = 0
+        self._asked_us: dict[int, int] = {}
+        self._waiting: list[Edge] = []
+        self._closed_by_reset: list[Edge] = []
+        self._opened_us: dict[int, tuple[int, int]] = {}  # on the board's clock and on ours
+
+    @property
+    def knows_every_edge(self) -> bool:
+        return self.status is not None and self.ledger.accounts_for(self.status)
+
+    def status_requested(self, sequence: int, now_us: int) -> None:
+        self._asked_us.setdefault(sequence, now_us)
+        if len(self._asked_us) > _REMEMBERED_REQUESTS:
+            del self._asked_us[next(iter(self._asked_us))]
+
+    def hear(self, frame: Frame, now_us: int) -> None:
+        if isinstance(frame.message, ValveReport):
+            self._waiting += self.ledger.apply(frame.message)
+            del self._waiting[:-_MAX_WAITING_EDGES]
+        elif isinstance(frame.message, Status):
+            self._hear_status(frame, frame.message, now_us)
+
+    def take_edges(self) -> list[Edge]:
+        """The edges heard since the last call. They wait until the board's clock is known."""
+        edges, self._closed_by_reset = self._closed_by_reset, []
+        if self._waiting and self.clock.is_synchronised:
+            edges += [self._on_our_clock(edge) for edge in self._waiting]
+            self._waiting = []
+        return edges
+
+    def take_board_edges(self) -> list[Edge]:
+        """Like `take_edges`, but on the board's own clock. Use one or the other."""
+        edges, self._waiting = self._waiting, []
+        return edges
+
+    def _hear_status(self, frame: Frame, status: Status, now_us: int) -> None:
+        if self.status:
+            went_back = status.time_us < self.status.time_us
+            # A board with no lasting memory repeats its boot count after a power cut.
+            if status.boot_count != self.status.boot_count or (went_back and frame.session == NO_SESSION):
+                self._forget_last_boot(boot_us=now_us - status.time_us)
+            elif went_back:
+                return
+        self.status, self.status_heard_us = status, now_us
+        self.ledger.accounts_for(status)
+        if (asked_us := self._asked_us.pop(frame.sequence, None)) is not None:
+            self.clock.add(asked_us, status.time_us)
+
+    def _forget_last_boot(self, boot_us: int) -> None:
+        edges = self.take_edges()
+        edges += [Edge(max(boot_us, ours), valve, False) for valve, (_, ours) in self._opened_us.items()]
+        self._closed_by_reset, self._waiting, self._opened_us = edges, [], {}
+        self.clock, self.ledger = ClockTracker(), ValveLedger()
+        self.resets += 1
+
+    def _on_our_clock(self, edge: Edge) -> Edge:
+        time_us = self.clock.to_local(edge.time_us)
+        if edge.is_open:
+            self._opened_us[edge.valve] = (edge.time_us, time_us)
+        elif opened := self._opened_us.pop(edge.valve, None):
+            # Measured from the opening, so that a new clock estimate cannot change a pulse's length.
+            time_us = opened[1] + self.clock.local_duration(edge.time_us - opened[0])
+        return edge._replace(time_us=time_us)

@@ -1,0 +1,1 @@
+"""Decides, cycle by cycle, which pulses to ask for."""

@@ -1,0 +1,55 @@
+"""Holds a position by bouncing inside a box, which takes few pulses and little more than the least Δv."""
+
+import math
+
+import numpy as np
+
+from flightsw.config import FlightConfig
+from flightsw.guidance.interface import Situation
+from flightsw.motion.orbit_model import OrbitModel
+from flightsw.planning.slots import slot_pulses
+from flightsw.thrusters import THRUST_DIRECTIONS, Pulse, valve_for
+from flightsw.units import SECOND_US, Vector
+
+_LOOK_AHEAD_S = 3.0
+_CROSSING_TIME_S = 200.0  # where nothing pushes, the time to cross the box
+_BOUNCE_SHARE = 0.7  # of the way from the centre to the far wall
+_LONGEST_BURN_US = 5 * SECOND_US
+
+
+class Hold:
+    def __init__(self, config: FlightConfig, model: OrbitModel) -> None:
+        self._model = model
+        self._deadband_m = config.hold_deadband_m
+        self._limits = config.vehicle.planning_limits
+
+    def step(self, situation: Situation, point_m: Vector, until_us: float) -> list[Pulse]:
+        """Pulses that end before `until_us`."""
+        navigation, limits = situation.navigation, self._limits
+        if situation.outstanding:
+            return []
+        state = navigation.state
+        pulls_m_s2 = (self._model.system(navigation.time_us)[3:] @ state).tolist()
+        on_times_s = np.zeros(len(THRUST_DIRECTIONS))
+        for axis, pull_m_s2 in enumerate(pulls_m_s2):
+            velocity_m_s = state[3 + axis] + pull_m_s2 * (situation.earliest_us - navigation.time_us) / SECOND_US
+            error_m = state[axis] + velocity_m_s * _LOOK_AHEAD_S - point_m[axis]
+            if abs(error_m) <= self._deadband_m:
+                continue
+            outwards = math.copysign(1.0, error_m)
+            # Against a steady pull, go just fast enough to turn round near the far wall.
+            bounce_m = min(abs(error_m), 2 * self._deadband_m) + _BOUNCE_SHARE * self._deadband_m
+            bounce_m_s = math.sqrt(2 * max(0.0, outwards * pull_m_s2) * bounce_m)
+            inwards_m_s = max(bounce_m_s, 2 * abs(error_m) / _CROSSING_TIME_S)
+            if -outwards * velocity_m_s < inwards_m_s / 3:
+                valve = valve_for(axis, -outwards)
+                strength_m_s2 = np.linalg.norm(navigation.accelerations_m_s2[valve])
+                on_time_s = (inwards_m_s + outwards * velocity_m_s) / strength_m_s2
+                on_times_s[valve] = max(on_time_s, min(limits.min_on_us / SECOND_US, 3 * on_time_s))
+        if not on_times_s.any():
+            return []
+        slot_us = min(round(on_times_s.max() * SECOND_US), _LONGEST_BURN_US) + 2 * (limits.min_on_us + limits.min_off_us)
+        end_us = situation.earliest_us + slot_us
+        if end_us > until_us:
+            return []
+        return slot_pulses(on_times_s, navigation.accelerations_m_s2, situation.earliest_us, end_us, limits)

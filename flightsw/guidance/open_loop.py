@@ -1,0 +1,22 @@
+"""Fires a schedule made before the flight, and never looks at where it leads."""
+
+from collections import deque
+
+from flightsw.guidance.interface import Situation
+from flightsw.onboard.modes import Mode
+from flightsw.thrusters import Pulse
+
+
+class OpenLoop:
+    def __init__(self, pulses: list[Pulse], end_us: int) -> None:
+        self._waiting = deque(sorted(pulses))
+        self._end_us = end_us
+
+    def activity(self, now_us: int) -> Mode:
+        return Mode.TRANSFER if now_us < self._end_us else Mode.DRIFT
+
+    def step(self, situation: Situation) -> list[Pulse]:
+        due = []
+        while self._waiting and self._waiting[0].start_us < situation.decide_until_us:
+            due.append(self._waiting.popleft())
+        return due

@@ -1,0 +1,1 @@
+"""Relative motion: the models that planning and navigation predict with."""

@@ -1,0 +1,152 @@
+"""Relative motion linearised about the target's own orbit, eccentricity and J2 included.
+
+On a circular orbit without J2 this is Clohessy-Wiltshire. Time is cut into cells, in each of which
+the system matrix is constant.
+"""
+
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flightsw.config import TargetOrbit
+from flightsw.motion.path import Path
+from flightsw.thrusters import Pulse
+from flightsw.units import SECOND_US, Array
+
+CELL_US = 10 * SECOND_US
+_CELL_S = CELL_US / SECOND_US
+_MIN_NEW_CELLS = 256
+_SERIES_TERMS = 6
+_GRADIENT_STEP_M = 50.0
+_IDENTITY = np.eye(6)
+
+_Numbers = TypeVar("_Numbers", float, Array)
+
+
+class OrbitModel:
+    """States are often held *at epoch*: carried back to time zero, where the effects of burns simply add."""
+
+    def __init__(self, orbit: TargetOrbit) -> None:
+        self._orbit = orbit
+        self._target: Sequence[float] = orbit.state
+        self._systems = np.empty((0, 6, 6))
+        self._transitions = _IDENTITY[None]
+
+    def system(self, time_us: int) -> Array:
+        """The matrix A of x' = A x."""
+        cell = max(0, time_us) // CELL_US
+        self._reach(cell)
+        system: Array = self._systems[cell]
+        return system
+
+    def step(self, time_us: int, duration_us: int) -> tuple[Array, Array]:
+        """The transition matrix and the response to a constant acceleration, for a short step."""
+        system = self.system(time_us + duration_us // 2)
+        integral = _integral_of_exponential(system, np.array(duration_us / SECOND_US))
+        return _IDENTITY + system @ integral, integral[:, 3:]
+
+    def from_epoch(self, times_us: ArrayLike) -> Array:
+        """The transition matrices from time zero to each time."""
+        cells, rest_us = np.divmod(np.asarray(times_us, dtype=np.int64), CELL_US)
+        self._reach(int(cells.max(initial=0)))
+        transitions: Array = _exponential(self._systems[cells], rest_us / SECOND_US) @ self._transitions[cells]
+        return transitions
+
+    def to_epoch(self, state: Array, time_us: int) -> Array:
+        return np.linalg.solve(self.from_epoch(time_us), state).astype(np.float64)
+
+    def kicks(self, times_us: ArrayLike) -> Array:
+        """What a unit Δv along each axis, given at each time, adds to the state at epoch."""
+        return np.linalg.inv(self.from_epoch(times_us))[..., 3:].astype(np.float64)
+
+    def fly(
+        self, start: Array, start_us: int, end_us: int, pulses: Sequence[Pulse], accelerations_m_s2: Array
+    ) -> Path:
+        """The path under `pulses`. `accelerations_m_s2` has a row for each valve."""
+        edges_us = np.array([(pulse.start_us, pulse.end_us) for pulse in pulses], np.int64).reshape(-1, 2)
+        edges_us = edges_us.clip(start_us, end_us)
+        times_us = np.union1d(np.append(np.arange(start_us, end_us, CELL_US // 2), end_us), edges_us)
+        thrust_m_s2 = np.zeros((len(times_us) - 1, 3))
+        for pulse, (first, last) in zip(pulses, np.searchsorted(times_us, edges_us), strict=True):
+            thrust_m_s2[first:last] += accelerations_m_s2[pulse.valve]
+        burning = np.flatnonzero(thrust_m_s2.any(axis=1))
+        steps_us = np.diff(times_us)[burning]
+        gains = np.zeros((len(times_us), 6, 1))
+        delta_v_m_s = thrust_m_s2[burning] * steps_us[:, None] / SECOND_US
+        gains[burning + 1] = self.kicks(times_us[burning] + steps_us // 2) @ delta_v_m_s[..., None]
+        at_epoch = self.to_epoch(start, start_us)[:, None] + gains.cumsum(axis=0)
+        return Path(times_us / SECOND_US, (self.from_epoch(times_us) @ at_epoch)[..., 0])
+
+    def _reach(self, cell: int) -> None:
+        # Growing by fixed stages keeps every number the same whatever was asked for first.
+        while cell >= len(self._systems):
+            targets = [self._target]
+            for _ in range(max(_MIN_NEW_CELLS, len(self._systems) // 4)):
+                targets.append(self._next_target(targets[-1]))
+            self._target = targets[-1]
+            systems = self._systems_between(np.array(targets))
+            transitions = [self._transitions[-1]]
+            for step in _exponential(systems, np.array(_CELL_S)):
+                transitions.append(step @ transitions[-1])
+            self._systems = np.concatenate((self._systems, systems))
+            self._transitions = np.concatenate((self._transitions, transitions[1:]))
+
+    def _gravity(self, x: _Numbers, y: _Numbers, z: _Numbers) -> tuple[_Numbers, _Numbers, _Numbers]:
+        orbit = self._orbit
+        r_squared = x * x + y * y + z * z
+        pull = -orbit.mu_m3_s2 / r_squared**1.5
+        bulge = 1.5 * orbit.j2 * orbit.body_radius_m**2 / r_squared
+        equatorial = pull * (1 + bulge * (1 - 5 * z * z / r_squared))
+        return equatorial * x, equatorial * y, (equatorial + 2 * pull * bulge) * z
+
+    def _next_target(self, state: Sequence[float]) -> list[float]:
+        """One Runge-Kutta-Nyström step of a cell."""
+        h, position, velocity = _CELL_S, state[:3], state[3:]
+
+        def gravity_ahead(time_s: float, pull: Sequence[float]) -> Sequence[float]:
+            moved = zip(position, velocity, pull, strict=True)
+            return self._gravity(*(p + time_s * (v + time_s * a / 2) for p, v, a in moved))
+
+        first = self._gravity(*position)
+        middle = gravity_ahead(h / 2, first)
+        last = gravity_ahead(h, middle)
+        return [position[i] + h * velocity[i] + h * h * (first[i] + 2 * middle[i]) / 6 for i in range(3)] + [
+            velocity[i] + h * (first[i] + 4 * middle[i] + last[i]) / 6 for i in range(3)
+        ]
+
+    def _systems_between(self, targets: Array) -> Array:
+        position, momentum = targets[:, :3], np.cross(targets[:, :3], targets[:, 3:])
+        r, h = np.linalg.norm(position, axis=1), np.linalg.norm(momentum, axis=1)
+        radial, normal = position / r[:, None], momentum / h[:, None]
+        axes = np.stack((radial, np.cross(normal, radial), normal), axis=1)
+
+        def gravity_rtn(at: Array) -> Array:
+            pulled: Array = np.einsum("nij,jn->ni", axes, np.array(self._gravity(*at.T)))
+            return pulled
+
+        offsets = (_GRADIENT_STEP_M * axes[:, axis] for axis in range(3))
+        changes = [gravity_rtn(position + offset) - gravity_rtn(position - offset) for offset in offsets]
+        gradient = np.stack(changes, axis=2) / (2 * _GRADIENT_STEP_M)
+        # A pull out of the plane turns the frame about its radial axis.
+        rate = np.stack((r * gravity_rtn(position)[:, 2] / h, 0 * r, h / r**2), axis=1)
+        spin = np.cross(np.eye(3), rate[:, None, :])
+        stiffness = gradient - spin @ spin
+        systems = np.zeros((len(targets) - 1, 6, 6))
+        systems[:, :3, 3:] = np.eye(3)
+        systems[:, 3:, :3] = (stiffness[:-1] + stiffness[1:]) / 2 - np.diff(spin, axis=0) / _CELL_S
+        systems[:, 3:, 3:] = -(spin[:-1] + spin[1:])
+        return systems
+
+
+def _integral_of_exponential(systems: Array, times_s: Array) -> Array:
+    times_s = times_s[..., None, None]
+    scaled, series = systems * times_s, _IDENTITY
+    for term in range(_SERIES_TERMS, 1, -1):
+        series = _IDENTITY + scaled @ series / term
+    return series * times_s
+
+
+def _exponential(systems: Array, times_s: Array) -> Array:
+    return _IDENTITY + systems @ _integral_of_exponential(systems, times_s)

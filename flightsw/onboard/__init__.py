@@ -1,0 +1,1 @@
+"""The control cycle: navigation, modes, the gate and the board."""

@@ -1,0 +1,49 @@
+"""The last word before the valves. It is shut unless opened in this very cycle."""
+
+from firmware_iface.protocol.messages import THRUSTER_VALVES
+from flightsw.onboard.modes import FIRING_MODES, Mode
+from flightsw.thrusters import Pulse, PulseLimits
+
+
+class Gate:
+    def __init__(self, limits: PulseLimits, stale_navigation_us: int, horizon_us: int) -> None:
+        self._limits = limits
+        self._stale_navigation_us = stale_navigation_us
+        self._horizon_us = horizon_us
+        self._opened_at_us: int | None = None
+        self._cycles = [0] * THRUSTER_VALVES
+        self._rested_us: dict[int, int] = {}
+
+    def update(self, now_us: int, mode: Mode, board_is_ready: bool, navigation_age_us: int) -> None:
+        is_open = mode in FIRING_MODES and board_is_ready and navigation_age_us <= self._stale_navigation_us
+        self._opened_at_us = now_us if is_open else None
+
+    def is_open(self, now_us: int) -> bool:
+        return self._opened_at_us == now_us
+
+    def count_cycles(self, valve: int, cycles: int) -> None:
+        """Take in the board's own count, which may go back further than ours."""
+        self._cycles[valve] = max(self._cycles[valve], cycles)
+
+    def admit(self, pulse: Pulse, now_us: int) -> str | None:
+        """Let a pulse through and count it, or give the reason why not."""
+        limits = self._limits
+        if not self.is_open(now_us):
+            return "the gate is shut"
+        if not 0 <= pulse.valve < THRUSTER_VALVES:
+            return "there is no such thruster valve"
+        if not limits.min_on_us <= pulse.duration_us <= limits.max_on_us:
+            return "the on-time is outside the thruster's limits"
+        if not now_us < pulse.start_us <= now_us + self._horizon_us:
+            return "the start is past, or too far ahead"
+        if pulse.start_us < self._rested_us.get(pulse.valve, pulse.start_us):
+            return "the valve has not rested"
+        if self._cycles[pulse.valve] >= limits.rated_cycles:
+            return "the valve has used its rated cycles"
+        self._cycles[pulse.valve] += 1
+        self._rested_us[pulse.valve] = pulse.end_us + limits.min_off_us
+        return None
+
+    def pulses_were_cut(self, now_us: int) -> None:
+        rested_us = now_us + self._limits.min_off_us
+        self._rested_us = {valve: min(time_us, rested_us) for valve, time_us in self._rested_us.items()}

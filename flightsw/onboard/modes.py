@@ -1,0 +1,35 @@
+"""The modes, and the one table of changes between them."""
+
+from enum import StrEnum
+
+
+class Mode(StrEnum):
+    STANDBY = "standby"  # the board is not yet armed
+    TRANSFER = "transfer"  # flying a leg
+    HOLD = "hold"  # keeping a position
+    DRIFT = "drift"  # an open-loop route has ended
+    COAST = "coast"  # navigation is stale, so nothing fires until it returns
+    SAFE = "safe"  # disarmed, with all valves shut
+
+
+FIRING_MODES = frozenset({Mode.TRANSFER, Mode.HOLD})
+
+MODE_TABLE: dict[Mode, frozenset[Mode]] = {
+    Mode.STANDBY: frozenset({Mode.TRANSFER, Mode.HOLD, Mode.DRIFT, Mode.COAST, Mode.SAFE}),
+    Mode.TRANSFER: frozenset({Mode.HOLD, Mode.DRIFT, Mode.COAST, Mode.SAFE}),
+    Mode.HOLD: frozenset({Mode.TRANSFER, Mode.COAST, Mode.SAFE}),
+    Mode.DRIFT: frozenset({Mode.SAFE}),
+    Mode.COAST: frozenset({Mode.TRANSFER, Mode.HOLD, Mode.DRIFT, Mode.SAFE}),
+    Mode.SAFE: frozenset(),
+}
+
+
+def next_mode(current: Mode, wanted: Mode) -> Mode:
+    """A change that the table does not list does not happen."""
+    return wanted if wanted in MODE_TABLE[current] else current
+
+
+def mode_diagram() -> str:
+    """The table in Mermaid, as docs/architecture.md shows it."""
+    arrows = [f"    {source} --> {mode}" for source in Mode for mode in Mode if mode in MODE_TABLE[source]]
+    return "\n".join(["stateDiagram-v2", f"    [*] --> {Mode.STANDBY}", *arrows])

@@ -1,0 +1,1 @@
+"""From waypoints to valve schedules, checked against the thruster and the zones."""

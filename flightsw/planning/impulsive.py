@@ -1,0 +1,31 @@
+"""The published method: each impulse becomes on-times of m·|Δv|/F (Alekseev and Efremenkova 2024)."""
+
+from flightsw.planning.leg import Leg, Schedule
+from flightsw.planning.targeting import two_impulse
+from flightsw.thrusters import Pulse, valve_for
+from flightsw.units import SECOND_US, Array
+
+
+def schedule_impulsive(leg: Leg) -> Schedule | None:
+    """None if the burns do not fit in the leg."""
+    first_m_s, _ = two_impulse(leg.n, leg.start, leg.aim_m, leg.time_s)
+    if (starting := _pulses(leg, first_m_s, is_braking=False)) is None:
+        return None
+    if (braking := _pulses(leg, -leg.miss(starting)[3:], is_braking=True)) is None:
+        return None
+    schedule = Schedule(starting, braking)
+    return schedule if schedule.fits(leg) else None
+
+
+def _pulses(leg: Leg, delta_v_m_s: Array, is_braking: bool) -> list[Pulse] | None:
+    limits, pulses = leg.limits, []
+    for axis, part_m_s in enumerate(delta_v_m_s):
+        on_time_us = limits.round(abs(part_m_s) / leg.acceleration_m_s2 * SECOND_US)
+        if on_time_us > leg.time_us:
+            return None
+        # Below the minimum, the nearer of nothing and the minimum is flown.
+        if on_time_us >= limits.min_on_us / 2:
+            on_time_us = max(on_time_us, limits.min_on_us)
+            start_us = leg.last_tick_us - limits.span_us(on_time_us) if is_braking else leg.earliest_us
+            pulses += limits.split(valve_for(axis, part_m_s), start_us, on_time_us)
+    return pulses

@@ -1,0 +1,61 @@
+"""One leg flown in Clohessy-Wiltshire motion by on/off thrusters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from flightsw.motion import cw
+from flightsw.motion.path import Path
+from flightsw.thrusters import Pulse, PulseLimits
+from flightsw.units import SECOND_US, Array
+
+
+@dataclass(frozen=True)
+class Leg:
+    """From `start` at time zero to rest at `aim_m`. No pulse may begin before `earliest_us`."""
+
+    n: float
+    start: Array
+    aim_m: Array
+    time_us: int
+    acceleration_m_s2: float
+    limits: PulseLimits
+    earliest_us: int = 0
+
+    @property
+    def time_s(self) -> float:
+        return self.time_us / SECOND_US
+
+    @property
+    def last_tick_us(self) -> int:
+        return self.time_us - self.time_us % self.limits.tick_us
+
+    def miss(self, pulses: Sequence[Pulse]) -> Array:
+        """The state on arrival less the aim."""
+        arrival = cw.states_after(self.n, self.start, np.array(self.time_s), pulses, self.acceleration_m_s2)
+        return arrival - np.append(self.aim_m, np.zeros(3))
+
+    def fly(self, pulses: Sequence[Pulse]) -> Path:
+        return cw.fly(self.n, self.start, self.time_s, pulses, self.acceleration_m_s2)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    starting: list[Pulse]
+    braking: list[Pulse]
+
+    @property
+    def pulses(self) -> list[Pulse]:
+        return sorted(self.starting + self.braking)
+
+    def fits(self, leg: Leg) -> bool:
+        """Whether, within the leg, each axis ends its starting burn and rests before it brakes."""
+        if any(pulse.start_us < leg.earliest_us or pulse.end_us > leg.time_us for pulse in self.pulses):
+            return False
+        return all(
+            first.end_us + leg.limits.min_off_us <= second.start_us
+            for first in self.starting
+            for second in self.braking
+            if first.valve // 2 == second.valve // 2
+        )

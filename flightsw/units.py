@@ -1,0 +1,27 @@
+"""Shared types and conversions. Instants and durations are integer microseconds."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Vector = tuple[float, float, float]
+
+SECOND_US = 1_000_000
+EARTH_MU_M3_S2 = 3.986004418e14
+STANDARD_GRAVITY_M_S2 = 9.80665
+
+
+def to_us(seconds: float) -> int:
+    return round(seconds * SECOND_US)
+
+
+def to_vector(values: Iterable[float]) -> Vector:
+    # Plain floats, as msgpack and json refuse numpy's. Adding zero turns -0.0 into 0.0.
+    x, y, z = values
+    return (float(x) + 0.0, float(y) + 0.0, float(z) + 0.0)
+
+
+def format_vector(values: Iterable[float]) -> str:
+    return "(" + ", ".join(f"{value + 0.0:.6g}" for value in values) + ")"

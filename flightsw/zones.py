@@ -1,0 +1,94 @@
+"""Where the inspector may be: outside a sphere, or inside it in a port's cone or half shell."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from flightsw.motion.path import Path
+from flightsw.units import Array, Vector
+
+# Arriving on a boundary is no violation, and planned arrivals are good to a millimetre.
+BOUNDARY_TOLERANCE_M = 1e-3
+
+
+@dataclass(frozen=True)
+class Port:
+    """A docking port. `axis` is the unit vector pointing out of it."""
+
+    name: str
+    position_m: Vector
+    axis: Vector
+    half_angle_rad: float
+
+    def polar(self, positions_m: Array) -> tuple[Array, Array]:
+        """Distance from the port, and angle off its axis."""
+        offsets_m = positions_m - self.position_m
+        across_m = np.linalg.norm(np.cross(offsets_m, self.axis), axis=-1)
+        return np.linalg.norm(offsets_m, axis=-1), np.arctan2(across_m, offsets_m @ self.axis)
+
+    def cone_margin_m(self, positions_m: Array) -> Array:
+        distance_m, angle_rad = self.polar(positions_m)
+        margin_m: Array = distance_m * np.sin(np.maximum(self.half_angle_rad - angle_rad, -math.pi / 2))
+        return margin_m
+
+
+class Violation(NamedTuple):
+    start_s: float
+    end_s: float
+    depth_m: float
+
+
+class Survey(NamedTuple):
+    lowest_margin_m: float
+    violations: list[Violation]
+
+
+@dataclass(frozen=True)
+class Zones:
+    """The half shell and the hover range belong to `chosen_port`."""
+
+    keep_out_m: float
+    ports: tuple[Port, ...] = ()
+    chosen_port: Port | None = None
+    shell_m: tuple[float, float] = (40.0, 60.0)
+    hover_m: tuple[float, float] = (30.0, 40.0)
+
+    def margin_m(self, positions_m: Array) -> Array:
+        """Distance to the boundary: positive where allowed, negative where forbidden."""
+        margins_m = [np.linalg.norm(positions_m, axis=-1) - self.keep_out_m, self.shell_margin_m(positions_m)]
+        margins_m += [port.cone_margin_m(positions_m) for port in self.ports]
+        widest_m: Array = np.max(margins_m, axis=0)
+        return widest_m
+
+    def shell_margin_m(self, positions_m: Array) -> Array:
+        if self.chosen_port is None:
+            return np.full(positions_m.shape[:-1], -np.inf)
+        offsets_m = positions_m - self.chosen_port.position_m
+        distance_m = np.linalg.norm(offsets_m, axis=-1)
+        inner_m, outer_m = self.shell_m
+        limits_m = [distance_m - inner_m, outer_m - distance_m, offsets_m @ self.chosen_port.axis]
+        margin_m: Array = np.min(limits_m, axis=0)
+        return margin_m
+
+    def hover_distance_m(self, position_m: Vector) -> float:
+        assert self.chosen_port is not None
+        return math.dist(position_m, self.chosen_port.position_m)
+
+    def calls_for_hover(self, final_position_m: Vector) -> bool:
+        """A route that ends in the sphere, nearer the chosen port than the half shell, ends in a hover."""
+        if self.chosen_port is None or math.hypot(*final_position_m) >= self.keep_out_m:
+            return False
+        return self.hover_distance_m(final_position_m) < self.shell_m[0]
+
+    def survey(self, path: Path) -> Survey:
+        """Every stay in a forbidden place, between the path's samples too."""
+        times_s, margins_m = path.scan(self.margin_m, watch_below=0.0)
+        is_forbidden = np.concatenate(([False], margins_m < -BOUNDARY_TOLERANCE_M, [False]))
+        crossings = np.flatnonzero(np.diff(is_forbidden)).reshape(-1, 2)
+        violations = [
+            Violation(float(times_s[first]), float(times_s[after - 1]), float(-margins_m[first:after].min()))
+            for first, after in crossings
+        ]
+        return Survey(float(margins_m.min()), violations)

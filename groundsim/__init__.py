@@ -1,0 +1,3 @@
+"""The truth simulator and its server. It has no public Python API: use `flyaround run`."""
+
+__all__: list[str] = []

@@ -1,0 +1,1 @@
+"""Orbits as people give them, turned into inertial states."""

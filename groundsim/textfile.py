@@ -1,0 +1,54 @@
+"""The one place that reads users' text files, however they were saved."""
+
+import codecs
+import re
+from pathlib import Path
+
+MAX_FILE_BYTES = 5_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class InputError(Exception):
+    """Something that the user gave is wrong. The message says what, and where."""
+
+
+def read_text(path: Path) -> str:
+    """The text, with plain line ends and no byte-order mark."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(raw) > MAX_FILE_BYTES:
+        raise InputError(f"{path}: is larger than the limit of {MAX_FILE_BYTES // 1_000_000} MB")
+    try:
+        text = _decode(raw)
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: is not valid {error.encoding} text at byte {error.start}") from None
+    if "\0" in text:
+        raise InputError(f"{path}: is not a text file")
+    # Ctrl-Z ends files from DOS, and no-break spaces come with text pasted from a page.
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\u00a0", " ")
+    return re.sub(r"\r*\n|\r", "\n", text)
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    # UTF-16 without a mark shows as a zero beside nearly every letter.
+    for zeros, encoding in ((raw[1::2], "utf-16-le"), (raw[::2], "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2:
+            return raw.decode(encoding)
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        # Only names and comments can hold such bytes. Cyrillic letters come in runs, or follow a
+        # digit as in the thrusters' names; accented Latin ones stand alone in words.
+        is_cyrillic = re.search(rb"[\xc0-\xff]{3}|[\xc0-\xff][0-9]", raw)
+        return raw.decode("cp1251" if is_cyrillic else "cp1252", "replace")

@@ -1,0 +1,1 @@
+"""What really happens. It shares no dynamics code with the flight software."""

@@ -1,0 +1,60 @@
+"""The world that the simulator is to play."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from flightsw.messages import Vector
+from groundsim.orbits.elements import State
+
+Model = Literal["j2-drag", "j2", "two-body", "cw"]
+
+
+@dataclass(frozen=True)
+class Gravity:
+    mu_m3_s2: float
+    body_radius_m: float
+    j2: float
+
+
+@dataclass(frozen=True)
+class ErrorSizes:
+    """Each is one standard deviation. All zero is a perfect vehicle."""
+
+    thrust_fraction: float = 0.0
+    direction_rad: float = 0.0
+    pulse_fraction: float = 0.0
+    range_m: float = 0.0
+    range_fraction: float = 0.0
+    bearing_rad: float = 0.0
+    initial_position_m: float = 0.0
+    initial_velocity_m_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class Valve:
+    """A thruster valve: its push in body axes, and the number of the isolation valve that feeds it."""
+
+    direction: Vector
+    isolation_valve: int
+
+
+@dataclass(frozen=True)
+class TruthConfig:
+    """A drag area is the area times the drag coefficient; zero means no drag."""
+
+    is_linear: bool
+    gravity: Gravity
+    target_state: State
+    target_drag_area_m2_kg: float
+    relative_state: State
+    mass_kg: float
+    propellant_kg: float
+    drag_area_m2: float
+    thrust_n: float
+    exhaust_speed_m_s: float
+    valves: tuple[Valve, ...]
+    errors: ErrorSizes
+    seed: int
+    sensor_period_us: int
+    sample_period_us: int
+    extra_samples_us: tuple[int, ...]

@@ -1,0 +1,55 @@
+"""Everything random. Each purpose has its own stream, so that one draw never shifts another."""
+
+import math
+from random import Random
+
+from flightsw.messages import RangeBearing, Vector
+from groundsim.orbits.elements import State
+from groundsim.truth.config import TruthConfig
+from groundsim.truth.frames import cross, unit
+
+
+def stream(seed: int, purpose: str) -> Random:
+    return Random(f"{seed}/{purpose}")
+
+
+def initial_estimate(config: TruthConfig) -> State:
+    """What the flight software is told of its starting state."""
+    errors, random = config.errors, stream(config.seed, "initial estimate")
+    x, y, z = (random.gauss(part, errors.initial_position_m) for part in config.relative_state[:3])
+    vx, vy, vz = (random.gauss(part, errors.initial_velocity_m_s) for part in config.relative_state[3:])
+    return (x, y, z, vx, vy, vz)
+
+
+class DispersedThruster:
+    """One thruster as built: off in strength and direction, and a little different at each pulse."""
+
+    def __init__(self, config: TruthConfig, valve: int) -> None:
+        self._random = random = stream(config.seed, f"thruster {valve}")
+        self._pulse_fraction = config.errors.pulse_fraction
+        self.thrust_n = config.thrust_n * random.gauss(1, config.errors.thrust_fraction)
+        self.direction = _tilted(config.valves[valve].direction, config.errors.direction_rad, random)
+
+    def next_pulse_n(self) -> float:
+        return max(0.0, self.thrust_n * self._random.gauss(1, self._pulse_fraction))
+
+
+class RangeBearingSensor:
+    def __init__(self, config: TruthConfig) -> None:
+        self._errors = config.errors
+        self._random = stream(config.seed, "range and bearing")
+
+    def measure(self, position_m: Vector) -> RangeBearing:
+        errors, range_m = self._errors, math.hypot(*position_m)
+        direction = unit(position_m) if range_m else (1.0, 0.0, 0.0)
+        return RangeBearing(
+            self._random.gauss(range_m, errors.range_m + errors.range_fraction * range_m),
+            _tilted(direction, errors.bearing_rad, self._random),
+        )
+
+
+def _tilted(direction: Vector, sigma_rad: float, random: Random) -> Vector:
+    """Turned by `sigma_rad` about each of the two axes across it."""
+    x, y, z = direction
+    dx, dy, dz = cross([random.gauss(0, sigma_rad) for _ in range(3)], direction)
+    return unit((x + dx, y + dy, z + dz))

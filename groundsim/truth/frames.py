@@ -1,0 +1,58 @@
+"""A spacecraft's RTN frame, and relative states in it. Plain floats: small arrays are ten times slower."""
+
+import math
+from collections.abc import Sequence
+
+from flightsw.messages import Vector
+from groundsim.orbits.elements import State
+
+Axes = tuple[Vector, Vector, Vector]
+
+
+def cross(a: Sequence[float], b: Sequence[float]) -> Vector:
+    return (a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0])
+
+
+def unit(a: Sequence[float]) -> Vector:
+    length = math.hypot(*a)
+    return (a[0] / length, a[1] / length, a[2] / length)
+
+
+def rtn_axes(state: Sequence[float]) -> Axes:
+    radial, normal = unit(state[:3]), unit(cross(state[:3], state[3:6]))
+    return radial, cross(normal, radial), normal
+
+
+def into(axes: Axes, x: float, y: float, z: float) -> Vector:
+    r, t, n = axes
+    return (r[0] * x + r[1] * y + r[2] * z, t[0] * x + t[1] * y + t[2] * z, n[0] * x + n[1] * y + n[2] * z)
+
+
+def out_of(axes: Axes, x: float, y: float, z: float) -> Vector:
+    r, t, n = axes
+    return (r[0] * x + t[0] * y + n[0] * z, r[1] * x + t[1] * y + n[1] * z, r[2] * x + t[2] * y + n[2] * z)
+
+
+def to_relative(target: Sequence[float], acceleration: Vector, inspector: Sequence[float]) -> State:
+    """The inspector's state in the target's rotating frame. `acceleration` is the target's."""
+    axes = rtn_axes(target)
+    dx, dy, dz, dvx, dvy, dvz = [ours - theirs for ours, theirs in zip(inspector, target, strict=True)]
+    position = into(axes, dx, dy, dz)
+    vx, vy, vz = into(axes, dvx, dvy, dvz)
+    swept = cross(_frame_rate_rad_s(axes, target, acceleration), position)
+    return (*position, vx - swept[0], vy - swept[1], vz - swept[2])
+
+
+def from_relative(target: Sequence[float], acceleration: Vector, relative: Sequence[float]) -> State:
+    axes = rtn_axes(target)
+    swept = cross(_frame_rate_rad_s(axes, target, acceleration), relative[:3])
+    velocity = [own + frame for own, frame in zip(relative[3:], swept, strict=True)]
+    offset = (*out_of(axes, *relative[:3]), *out_of(axes, *velocity))
+    x, y, z, vx, vy, vz = [base + part for base, part in zip(target, offset, strict=True)]
+    return (x, y, z, vx, vy, vz)
+
+
+def _frame_rate_rad_s(axes: Axes, state: Sequence[float], acceleration: Vector) -> Vector:
+    transverse_m_s = into(axes, *state[3:6])[1]
+    # A pull out of the plane, such as J2's, turns the frame about its radial axis.
+    return (into(axes, *acceleration)[2] / transverse_m_s, 0.0, transverse_m_s / math.hypot(*state[:3]))

@@ -1,0 +1,122 @@
+"""Carries the truth forward from valve edge to valve edge, and reads the sensors off it."""
+
+import math
+from bisect import bisect_right, insort
+from collections import deque
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from flightsw.messages import SensorPacket
+from groundsim.truth.config import TruthConfig
+from groundsim.truth.dispersions import DispersedThruster, RangeBearingSensor
+from groundsim.truth.dynamics import Dynamics, InertialDynamics, LinearDynamics, Motion, Push
+
+_LONGEST_STEP_US = 1_000_000
+
+
+class TruthSample(NamedTuple):
+    time_us: int
+    mass_kg: float
+    delta_v_m_s: float  # summed over all thrusters
+    motion: Motion
+
+
+class _Snapshot(NamedTuple):
+    sample: TruthSample
+    open_valves: dict[int, float]  # with each one's thrust in N, before any edge of this instant
+
+
+class Simulator:
+    """There is a sample at every edge. One is given out once `rewind_us` has passed it; until then a
+    late edge can still change it.
+    """
+
+    def __init__(self, config: TruthConfig, rewind_us: int = 0) -> None:
+        self.edges_too_late = 0
+        self._config = config
+        self._rewind_us = rewind_us
+        self._dynamics: Dynamics = LinearDynamics(config) if config.is_linear else InertialDynamics(config)
+        self._thrusters = [DispersedThruster(config, valve) for valve in range(len(config.valves))]
+        self._sensor = RangeBearingSensor(config)
+        self._history = deque([_Snapshot(TruthSample(0, config.mass_kg, 0.0, self._dynamics.start()), {})])
+        self._settled = [self.latest]
+        self._edges: dict[int, list[tuple[int, float | None]]] = {}
+        self._stops_us = sorted(config.extra_samples_us)
+        self._now_us = 0
+
+    @property
+    def latest(self) -> TruthSample:
+        return self._history[-1].sample
+
+    def add_edges(self, edges: Iterable[tuple[int, int, bool]]) -> None:
+        """Each is (time in µs, valve, is open)."""
+        for time_us, valve, is_open in edges:
+            oldest_us = self._history[0].sample.time_us
+            self.edges_too_late += max(time_us, 0) < oldest_us
+            time_us = max(time_us, oldest_us)
+            thrust_n = None
+            if is_open:
+                thrust_n = self._thrusters[valve].next_pulse_n() if valve < len(self._thrusters) else 0.0
+            self._edges.setdefault(time_us, []).append((valve, thrust_n))
+            insort(self._stops_us, time_us)
+            while self.latest.time_us > time_us:
+                self._history.pop()
+
+    def advance(self, now_us: int) -> None:
+        self._now_us = max(self._now_us, now_us)
+        period_us = self._config.sample_period_us
+        while (time_us := self.latest.time_us) < self._now_us:
+            until_us = min(self._now_us, time_us + _LONGEST_STEP_US, (time_us // period_us + 1) * period_us)
+            if (stop := bisect_right(self._stops_us, time_us)) < len(self._stops_us):
+                until_us = min(until_us, self._stops_us[stop])
+            self._history.append(self._step(self._history[-1], until_us))
+        self._settle(self._now_us - self._rewind_us)
+
+    def sense(self, now_us: int) -> SensorPacket:
+        """The packet for this instant, to which truth must have been advanced."""
+        if now_us < 0 or now_us % self._config.sensor_period_us:
+            return SensorPacket(now_us, None)
+        return SensorPacket(now_us, self._sensor.measure(self.latest.motion.relative[:3]))
+
+    def take_samples(self, all_of_them: bool = False) -> list[TruthSample]:
+        if all_of_them:
+            self._settle(self._now_us)
+        samples, self._settled = self._settled, []
+        return samples
+
+    def _settle(self, until_us: int) -> None:
+        history = self._history
+        while len(history) > 1 and history[1].sample.time_us <= until_us:
+            self._edges.pop(history.popleft().sample.time_us, None)
+            self._settled.append(history[0].sample)
+        del self._stops_us[: bisect_right(self._stops_us, history[0].sample.time_us)]
+
+    def _step(self, snapshot: _Snapshot, until_us: int) -> _Snapshot:
+        config, (sample, open_valves) = self._config, snapshot
+        for valve, thrust_n in self._edges.get(sample.time_us, ()):
+            open_valves = {other: n for other, n in open_valves.items() if other != valve}
+            if thrust_n is not None:
+                open_valves[valve] = thrust_n
+        firing = [
+            (thrust_n, self._thrusters[valve].direction)
+            for valve, thrust_n in open_valves.items()
+            if valve < len(config.valves) and config.valves[valve].isolation_valve in open_valves
+        ]
+        push, delta_v_m_s = Push(None, sample.mass_kg, 0.0), 0.0
+        if total_n := sum(thrust_n for thrust_n, _ in firing):
+            x, y, z = (sum(thrust_n * direction[axis] for thrust_n, direction in firing) for axis in range(3))
+            if config.is_linear:
+                push = Push((x, y, z), sample.mass_kg, 0.0)
+                delta_v_m_s = total_n / sample.mass_kg * (until_us - sample.time_us) / 1e6
+            else:
+                flow_kg_s = total_n / config.exhaust_speed_m_s
+                left_kg = sample.mass_kg - (config.mass_kg - config.propellant_kg)
+                if (empty_in_us := math.floor(left_kg / flow_kg_s * 1e6)) > 0:
+                    until_us = min(until_us, sample.time_us + empty_in_us)
+                    push = Push((x, y, z), sample.mass_kg, flow_kg_s)
+                    burnt_share = flow_kg_s * (until_us - sample.time_us) / 1e6 / sample.mass_kg
+                    delta_v_m_s = -config.exhaust_speed_m_s * math.log1p(-burnt_share)
+        step_s = (until_us - sample.time_us) / 1e6
+        motion = self._dynamics.step(sample.motion, push, step_s)
+        mass_kg = sample.mass_kg - push.flow_kg_s * step_s
+        return _Snapshot(TruthSample(until_us, mass_kg, sample.delta_v_m_s + delta_v_m_s, motion), open_valves)

@@ -1,0 +1,5 @@
+"""Why a run can end without a verdict."""
+
+
+class RigError(Exception):
+    """The rig itself broke: a process died, a port failed, the disk is full."""

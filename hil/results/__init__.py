@@ -1,0 +1,1 @@
+"""Recordings, and all that is made from them: the verdict, exports and the report."""

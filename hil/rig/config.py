@@ -1,0 +1,25 @@
+"""The settings of a whole rig, and the errors that end a run early."""
+
+from dataclasses import dataclass
+
+from firmware_iface.emulator.board import EmulatorConfig
+from flightsw.config import FlightConfig
+from groundsim.truth.config import TruthConfig
+
+# Enough cycles to greet, synchronise and arm the board, and to send the pulses of time zero.
+_COUNTDOWN_CYCLES = 8
+_SHORTEST_COUNTDOWN_US = 2_000_000
+
+
+@dataclass(frozen=True)
+class RigConfig:
+    flight: FlightConfig
+    truth: TruthConfig
+    emulator: EmulatorConfig
+    end_us: int
+
+    @property
+    def cycle_times_us(self) -> range:
+        period_us = self.flight.period_us
+        countdown_cycles = max(_COUNTDOWN_CYCLES, _SHORTEST_COUNTDOWN_US // period_us)
+        return range(-countdown_cycles * period_us, self.end_us + period_us, period_us)

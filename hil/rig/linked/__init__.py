@@ -1,0 +1,1 @@
+"""The three processes of a linked run, and their supervisor."""

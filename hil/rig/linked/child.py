@@ -1,0 +1,71 @@
+"""The entry point of a supervised process.
+
+Its arguments come pickled on standard input. A line after them, or the pipe's end when the
+supervisor dies, tells it to stop. It reports in JSON lines on standard output.
+"""
+
+import json
+import os
+import pickle
+import signal
+import sys
+import threading
+from contextlib import closing, suppress
+from typing import Any
+
+from hil.errors import RigError
+from hil.rig.stopping import StopRequest
+
+RIG_BROKE = 3
+
+
+def _report(**news: object) -> None:
+    with suppress(OSError):
+        os.write(sys.stdout.fileno(), json.dumps(news).encode() + b"\n")
+
+
+def _obey(stop: StopRequest) -> dict[str, Any]:
+    # Unbuffered, so that the watching thread holds no lock when the interpreter exits.
+    orders = os.fdopen(os.dup(sys.stdin.fileno()), "rb", buffering=0)
+    size = int(orders.readline() or 0)
+    pickled = b""
+    while len(pickled) < size and (part := orders.read(size - len(pickled))):
+        pickled += part
+    if not pickled:
+        sys.exit(0)
+
+    def watch() -> None:
+        stop.set(orders.readline().decode().strip() or "the supervisor has gone")
+
+    threading.Thread(target=watch, daemon=True).start()
+    arguments: dict[str, Any] = pickle.loads(pickled)
+    return arguments
+
+
+def _run(role: str, stop: StopRequest) -> None:
+    if role == "sim":
+        from groundsim.simlink import SimServer
+
+        with closing(SimServer()) as server:
+            _report(address=server.address)
+            from hil.rig.linked.sim import run_sim
+
+            run_sim(server, stop=stop, progress=lambda time_s: _report(time_s=time_s), **_obey(stop))
+    elif role == "flight":
+        from hil.rig.linked.flight import run_flight
+
+        run_flight(stop=stop, **_obey(stop))
+    else:
+        from hil.rig.linked.board import run_board
+
+        _report(board_is_safe=run_board(stop=stop, **_obey(stop)))
+
+
+if __name__ == "__main__":
+    # A terminal sends Ctrl-C to every process. The supervisor decides the order of stopping.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        _run(sys.argv[1], StopRequest())
+    except RigError as error:
+        _report(failure=str(error))
+        sys.exit(RIG_BROKE)

@@ -1,0 +1,64 @@
+"""What the flight and tap processes share: joining the simulator, and reading in lock-step."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from typing import Any
+
+from firmware_iface.errors import LinkError
+from groundsim.simlink import LINK_VERSION, Message, SimClient
+from hil.errors import RigError
+from hil.rig.stopping import StopRequest
+
+POLL_S = 0.02
+_SERIAL_TIMEOUT_S = 5.0
+# Told to stop, a peer first gives the simulator this long to end the run in good order.
+_GRACE_S = 0.6
+
+
+class Peer:
+    def __init__(self, client: SimClient, role: str, stop: StopRequest) -> None:
+        self.client = client
+        self._role = role
+        self._stop = stop
+
+    def join(self, meanwhile: Callable[[], None] = lambda: None) -> Any:
+        """Wait for the simulator, however late it starts, and return the settings it gives us."""
+        has_asked = False
+        while not self._stop.reason:
+            has_asked = has_asked or self.client.send("join", self._role, LINK_VERSION)
+            meanwhile()
+            match self.client.receive(POLL_S):
+                case ("welcome", settings):
+                    return settings
+                case ("refused", reason):
+                    raise RigError(f"the simulator refused us: {reason}")
+        return None
+
+    def orders(self) -> Iterator[Message]:
+        """The simulator's messages, until it says stop or we are told to."""
+        while not self._stop.older_than(_GRACE_S):
+            if message := self.client.receive(POLL_S):
+                if message[0] == "stop":
+                    return
+                yield message
+
+
+@contextmanager
+def joined_as(role: str, address: str, stop: StopRequest) -> Iterator[Peer]:
+    with closing(SimClient(address)) as client:
+        try:
+            yield Peer(client, role, stop)
+        except (LinkError, RigError) as error:
+            client.send("failed", str(error))
+            raise RigError(str(error)) from None
+
+
+def read_exactly(read: Callable[[float], bytes], count: int, stop: StopRequest) -> bytes:
+    """Waiting for the bytes that the other end says it wrote is what makes lock-step repeatable."""
+    data, deadline_s = b"", time.monotonic() + _SERIAL_TIMEOUT_S
+    while len(data) < count and not stop.reason:
+        if time.monotonic() > deadline_s:
+            raise RigError(f"only {len(data)} of {count} bytes came over the serial line")
+        data += read(POLL_S)
+    return data

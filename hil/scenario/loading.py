@@ -1,0 +1,227 @@
+"""Reads a scenario: its chain of `extends`, the overrides, and the target's orbit."""
+
+import math
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from groundsim.orbits.elements import State, size_and_shape, state_from_elements
+from groundsim.textfile import InputError, read_text
+from groundsim.truth.atmosphere import LOWEST_ALTITUDE_M
+from hil.scenario.problems import KeyPath, describe, key_text, suggest
+from hil.scenario.schema import FORMAT, Scenario, Truth
+
+DEFAULT_SCENARIO = "iss-inspection"
+_SHIPPED = Path(__file__).parent / "shipped"
+_DEFAULT_EPOCH = datetime(2026, 3, 20, 12, tzinfo=UTC)
+_MAX_EXTENDS = 20
+_MAX_NESTING = 8
+_MAX_PROBLEMS = 10
+_SHORTEST_PERIOD_S = 1000
+_ELEMENTS = (
+    "semi_major_axis_km",
+    "eccentricity",
+    "inclination_deg",
+    "raan_deg",
+    "argument_of_periapsis_deg",
+    "true_anomaly_deg",
+)
+
+
+@dataclass(frozen=True)
+class Mission:
+    """A scenario with nothing left to look up, as a recording keeps it."""
+
+    name: str
+    scenario: Scenario
+    epoch: datetime
+    target_state: State
+    warnings: tuple[str, ...] = ()
+
+
+def shipped_scenarios() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_SHIPPED.glob("*.toml"))}
+
+
+def find_scenario(name_or_path: str | Path, folder: Path = Path()) -> Path:
+    shipped, path = shipped_scenarios(), folder / name_or_path
+    if (name := str(name_or_path).lower()) in shipped and not path.is_file():
+        return shipped[name]
+    try:
+        path.stat()
+    except (OSError, ValueError):
+        raise InputError(f"{name_or_path}: no such file, and no shipped scenario of that name; {suggest(name, shipped)}") from None
+    return path
+
+
+def parse_override(assignment: str) -> tuple[str, Any]:
+    """KEY=VALUE, where the value is TOML, or else plain text."""
+    key, equals, text = assignment.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set {assignment}: write KEY=VALUE, like inspector.mass_kg=60")
+    try:
+        return key.strip(), tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return key.strip(), {"true": True, "false": False}.get(text.strip().lower(), text.strip())
+
+
+def load_mission(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Mission:
+    path = find_scenario(source)
+    layers = _read_layers(path, [])
+    merged: dict[str, Any] = {}
+    warnings = []
+    for origin, layer in layers:
+        warnings += _settle_orbit_source(merged, layer, origin)
+        merged = _merge(merged, layer)
+    overridden = []
+    for key, value in (overrides or {}).items():
+        overridden.append(_override(merged, key, value))
+    try:
+        scenario = Scenario.model_validate(merged)
+    except ValidationError as error:
+        problems = [
+            f"{_origin_of(problem['loc'], layers, overridden)}: {describe(problem, Scenario)}"
+            for problem in sorted(error.errors(), key=lambda problem: problem["type"] == "missing")
+        ]
+        raise InputError("\n".join(problems[:_MAX_PROBLEMS])) from None
+    try:
+        epoch, state = _target_orbit(scenario)
+    except InputError as error:
+        raise InputError(f"{_origin_of(('target',), layers, overridden)}: {error}") from None
+    return Mission(path.stem, scenario, epoch, state, tuple(warnings))
+
+
+def _read_layers(path: Path, extended_by: list[Path]) -> list[tuple[Path, dict[str, Any]]]:
+    """The files of the chain, base first."""
+    if path.resolve() in extended_by or len(extended_by) > _MAX_EXTENDS:
+        raise InputError(f"{path}: extends: the chain runs in a circle, or is longer than {_MAX_EXTENDS} files")
+    text = read_text(path)
+    try:
+        layer = _lower_keys(tomllib.loads(text), path)
+    except RecursionError:
+        raise InputError(f"{path}: is nested deeper than {_MAX_NESTING} levels") from None
+    except ValueError as error:
+        raise InputError(f"{path}: is not valid TOML: {error}{_quote_line(text, str(error))}") from None
+    if (version := layer.get("format", FORMAT)) != FORMAT:
+        raise InputError(f"{path}: format: is {version!r}, and this version of flyaround reads format {FORMAT}")
+    if isinstance(target := layer.get("target"), dict) and isinstance(target.get("orbit_file"), str):
+        target["orbit_file"] = str(path.parent / target["orbit_file"])
+    if (base := layer.pop("extends", None)) is None:
+        return [(path, layer)]
+    try:
+        base_path = find_scenario(str(base), path.parent)
+    except InputError as error:
+        raise InputError(f"{path}: extends: {error}") from None
+    return [*_read_layers(base_path, [*extended_by, path.resolve()]), (path, layer)]
+
+
+def _quote_line(text: str, message: str) -> str:
+    if not (found := re.search(r"at line (\d+)", message)):
+        return ""
+    line = text.split("\n")[int(found[1]) - 1].strip()
+    hint = "; write decimals with a point, not a comma" if re.search(r"=\s*-?\d+,\d", line) else ""
+    return f": {line:.80}{hint}"
+
+
+def _lower_keys(value: Any, origin: Path | str, depth: int = 0) -> Any:
+    if depth > _MAX_NESTING:
+        raise InputError(f"{origin}: is nested deeper than {_MAX_NESTING} levels")
+    if isinstance(value, list):
+        return [_lower_keys(item, origin, depth + 1) for item in value]
+    if not isinstance(value, dict):
+        return value
+    table: dict[str, Any] = {}
+    for key, item in value.items():
+        if key.lower() in table:
+            raise InputError(f"{origin}: {key}: is given twice, in different letter case")
+        table[key.lower()] = _lower_keys(item, origin, depth + 1)
+    return table
+
+
+def _settle_orbit_source(merged: dict[str, Any], layer: dict[str, Any], origin: Path | str) -> list[str]:
+    """An orbit file replaces elements, and a semi-major axis replaces an inherited orbit file."""
+    target, inherited = layer.get("target"), merged.get("target", {})
+    if not isinstance(target, dict) or not isinstance(inherited, dict):
+        return []
+    if "semi_major_axis_km" in target:
+        if "orbit_file" in target:
+            raise InputError(f"{origin}: target: give semi_major_axis_km or orbit_file, not both")
+        inherited.pop("orbit_file", None)
+    if "orbit_file" not in inherited | target:
+        return []
+    return [f"{origin}: target.{key} is not used, as orbit_file gives the orbit" for key in _ELEMENTS if key in target]
+
+
+def _merge(base: dict[str, Any], layer: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in layer.items():
+        inherited = base.get(key)
+        merged[key] = _merge(inherited if isinstance(inherited, dict) else {}, value) if isinstance(value, dict) else value
+    return merged
+
+
+def _override(merged: dict[str, Any], key: str, value: Any) -> KeyPath:
+    path: list[str | int] = [int(part) if part.isdecimal() else part for part in re.findall(r"[^.\[\]]+", key.lower())]
+    if path == ["inspector", "thruster", *path[2:]] and path[2:] and isinstance(name := merged.get("inspector", {}).get("thruster", "MD08"), str):
+        merged.setdefault("inspector", {})["thruster"] = {"name": name}
+    if len(path) == 2 and path[0] == "target" and (ignored := _settle_orbit_source(merged, {"target": {path[1]: value}}, "--set")):
+        raise InputError(ignored[0])
+    holder: Any = merged
+    for depth, part in enumerate(path):
+        fits = isinstance(holder, list) and part < len(holder) if isinstance(part, int) else isinstance(holder, dict)
+        if not fits:
+            raise InputError(f"--set {key}: there is no {key_text(path[: depth + 1])} (lists count from 0)")
+        if depth < len(path) - 1:
+            holder = holder[part] if isinstance(part, int) else holder.setdefault(part, {})
+        else:
+            holder[part] = _lower_keys(value, "--set")
+    return path
+
+
+def _origin_of(path: KeyPath, layers: list[tuple[Path, dict[str, Any]]], overridden: list[KeyPath]) -> Path | str:
+    """Whatever last set this key."""
+    if path and any(all(a == b for a, b in zip(path, other, strict=False)) for other in overridden):
+        return "--set"
+    for depth in (2, 1):
+        for origin, layer in reversed(layers):
+            table = layer.get(str(path[0])) if path else None
+            if table is not None and (depth == 1 or not isinstance(table, dict) or (path[1:] and path[1] in table)):
+                return origin
+    return layers[-1][0]
+
+
+def _target_orbit(scenario: Scenario) -> tuple[datetime, State]:
+    target, truth = scenario.target, scenario.truth
+    if target.orbit_file is not None:
+        from groundsim.orbits.tle import read_tle
+
+        key = "target.orbit_file"
+        try:
+            epoch, state = read_tle(Path(target.orbit_file), scenario.time.epoch)
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
+    else:
+        key, epoch = "target.semi_major_axis_km", scenario.time.epoch or _DEFAULT_EPOCH
+        angles_rad = (math.radians(getattr(target, name)) for name in _ELEMENTS[2:])
+        state = state_from_elements(truth.mu_m3_s2, target.semi_major_axis_km * 1e3, target.eccentricity, *angles_rad)
+    _check_orbit(key, state, truth)
+    return epoch, state
+
+
+def _check_orbit(key: str, state: State, truth: Truth) -> None:
+    semi_major_axis_m, eccentricity = size_and_shape(truth.mu_m3_s2, state)
+    altitude_m = semi_major_axis_m * (1 - eccentricity) - truth.body_radius_km * 1e3
+    lowest_m = LOWEST_ALTITUDE_M if truth.model == "j2-drag" else 0.0
+    if altitude_m < lowest_m:
+        raise InputError(
+            f"{key}: the orbit's lowest point is at an altitude of {altitude_m / 1e3:.0f} km, under the limit "
+            f"of {lowest_m / 1e3:.0f} km; the semi-major axis counts from the centre, not from the surface"
+        )
+    if math.tau * math.sqrt(semi_major_axis_m**3 / truth.mu_m3_s2) < _SHORTEST_PERIOD_S:
+        raise InputError(f"{key}: the period is under {_SHORTEST_PERIOD_S} s; check truth.mu_m3_s2")

@@ -1,0 +1,65 @@
+"""Turns the validator's findings into messages that say how to mend the scenario."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from difflib import get_close_matches
+from typing import Any, get_args
+
+from pydantic import BaseModel
+from pydantic_core import ErrorDetails
+
+KeyPath = Sequence[str | int]
+
+_PLAINLY = {
+    "missing": "is missing",
+    "model_type": "must be a table",
+    "list_type": "must be a list; a list of tables is written [[like.this]]",
+    "float_type": "must be a number",
+    "int_type": "must be a whole number",
+    "bool_type": "must be true or false",
+    "string_type": "must be text in quotes",
+    "finite_number": "must be a finite number",
+}
+
+
+def key_text(path: KeyPath) -> str:
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    known = list(known)
+    # A key without its unit is the commonest slip.
+    matches = [name for name in known if name.startswith(f"{word}_")] or get_close_matches(word, known, 1)
+    return f"did you mean {matches[0]!r}?" if matches else f"known: {', '.join(known)}"
+
+
+def describe(error: ErrorDetails, schema: type[BaseModel]) -> str:
+    path, value = error["loc"], error["input"]
+    if error["type"] == "extra_forbidden":
+        return f"{key_text(path)}: unknown key; {_where_it_belongs(path, schema)}"
+    problem = _PLAINLY.get(error["type"]) or error["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    if error["type"] != "missing" and not isinstance(value, dict):
+        problem += f" (it is {str(value).lower() if isinstance(value, bool) else repr(value):.60})"
+    return f"{key_text(path)}: {problem}" if path else problem
+
+
+def all_keys(schema: type[BaseModel], prefix: str = "") -> Iterator[str]:
+    for name, field in schema.model_fields.items():
+        yield prefix + name
+        if table := _table_in(field.annotation):
+            yield from all_keys(table, f"{prefix}{name}.")
+
+
+def _where_it_belongs(path: KeyPath, schema: type[BaseModel]) -> str:
+    *tables, word = [part for part in path if isinstance(part, str)]
+    keys = [key.split(".") for key in (*all_keys(schema), "extends")]
+    siblings = [key[-1] for key in keys if key[:-1] == tables]
+    elsewhere = [".".join(key[:-1]) for key in keys if key[-1] == word]
+    if elsewhere and not get_close_matches(word, siblings, 1, 0.8):
+        return "it belongs " + " or ".join(f"in [{table}]" if table else "above the first table" for table in elsewhere)
+    return suggest(word, siblings)
+
+
+def _table_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_table_in, get_args(annotation))), None)

@@ -1,0 +1,256 @@
+"""Every key of a scenario, with its unit, range and default. docs/scenarios.md is checked against it."""
+
+import math
+from contextlib import suppress
+from dataclasses import asdict
+from datetime import UTC, date, datetime, time
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from flightsw.config import Method
+from flightsw.thrusters import Thruster, find_thruster
+from flightsw.units import EARTH_MU_M3_S2
+from groundsim.truth.config import Model
+
+FORMAT = 1
+MAX_LEGS = 1000
+MAX_DURATION_S = 10 * 86_400
+
+
+def _numbers(count: int) -> BeforeValidator:
+    def check(value: Any) -> Any:
+        if not isinstance(value, list | tuple):
+            raise ValueError(f"must be a list of {count} numbers in square brackets")
+        if len(value) != count:
+            hint = "; write decimals with a point, not a comma" if len(value) > count else ""
+            raise ValueError(f"must have {count} numbers, not {len(value)}{hint}")
+        return tuple(value)
+
+    return BeforeValidator(check)
+
+
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if not 0 <= pair[0] < pair[1]:
+        raise ValueError("must be [nearest, farthest], with 0 <= nearest < farthest")
+    return pair
+
+
+def _choice(value: Any) -> Any:
+    return value.strip().lower().replace("_", "-") if isinstance(value, str) else value
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _instant(value: Any) -> Any:
+    if isinstance(value, str):
+        text = value.strip().upper().removesuffix("UTC").strip()
+        try:
+            value = datetime.fromisoformat(text.replace("/", "-") if text[:4].isdigit() else text)
+        except ValueError:
+            raise ValueError("must be a date and time with the year first, like 2026-03-20T12:00:00Z") from None
+    if isinstance(value, datetime):
+        return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
+    return datetime.combine(value, time(), UTC) if isinstance(value, date) else value
+
+
+def _thruster(value: Any) -> Any:
+    if isinstance(value, str):
+        return asdict(find_thruster(value))
+    if isinstance(value, dict) and isinstance(value.get("name"), str):
+        with suppress(ValueError):
+            return asdict(find_thruster(value["name"])) | value
+    return value
+
+
+_Coordinate = Annotated[float, Field(ge=-1e7, le=1e7)]
+Vector = Annotated[tuple[_Coordinate, _Coordinate, _Coordinate], _numbers(3)]
+Span = Annotated[tuple[float, float], _numbers(2), AfterValidator(_rising)]
+Whole = Annotated[int, BeforeValidator(_whole)]
+Name = Annotated[str, Field(max_length=200)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+class Time(Table):
+    epoch: Annotated[datetime, BeforeValidator(_instant)] | None = None
+    after_route_s: float = Field(0, ge=0, le=MAX_DURATION_S)
+
+
+class Target(Table):
+    orbit_file: str | None = None
+    semi_major_axis_km: float = Field(6780, gt=0)
+    eccentricity: float = Field(0, ge=0, le=0.5)
+    inclination_deg: float = Field(51.64, ge=0, le=180)
+    raan_deg: float = Field(0, ge=-360, le=360)
+    argument_of_periapsis_deg: float = Field(0, ge=-360, le=360)
+    true_anomaly_deg: float = Field(0, ge=-360, le=360)
+    mass_kg: float = Field(420_000, ge=0.1)
+    drag_area_m2: float = Field(1500, ge=0, le=1e5)
+    drag_coefficient: float = Field(2.2, ge=0, le=10)
+
+    @model_validator(mode="after")
+    def _in_kilometres(self) -> Self:
+        if self.semi_major_axis_km > 1e6:
+            raise ValueError(f"semi_major_axis_km = {self.semi_major_axis_km:g} looks like metres; give kilometres")
+        return self
+
+
+class ThrusterTable(Table):
+    name: Name = "custom"
+    thrust_n: float = Field(ge=1e-6, le=1e5)
+    min_on_s: float = Field(ge=1e-3, le=10)
+    max_on_s: float = Field(gt=0, le=1e6)
+    rated_cycles: Whole = Field(Thruster.rated_cycles, ge=1, le=10**12)
+    mass_kg: float = Field(Thruster.mass_kg, ge=0)
+    specific_impulse_s: float = Field(Thruster.specific_impulse_s, ge=1, le=1e5)
+    min_off_s: float = Field(Thruster.min_off_s, ge=1e-3, le=10)
+
+    def build(self) -> Thruster:
+        return Thruster(**self.model_dump())
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.build()
+        return self
+
+
+class Inspector(Table):
+    mass_kg: float = Field(50, ge=0.1, le=1e6)
+    propellant_kg: float | None = Field(None, ge=0)
+    thruster: Annotated[ThrusterTable, BeforeValidator(_thruster)] = Field(default="MD08", validate_default=True)  # type: ignore[assignment]
+    position_m: Vector
+    velocity_m_s: Vector = (0.0, 0.0, 0.0)
+    drag_area_m2: float = Field(0.25, ge=0, le=1e4)
+    drag_coefficient: float = Field(2.2, ge=0, le=10)
+
+    @property
+    def tank_kg(self) -> float:
+        return self.mass_kg / 10 if self.propellant_kg is None else self.propellant_kg
+
+    @model_validator(mode="after")
+    def _plausible(self) -> Self:
+        if self.tank_kg >= self.mass_kg:
+            raise ValueError("propellant_kg must be less than mass_kg, which includes it")
+        if math.hypot(*self.velocity_m_s) > 1000:
+            raise ValueError("velocity_m_s is relative to the target, and must be under 1000 m/s")
+        return self
+
+
+class Truth(Table):
+    model: Annotated[Model, BeforeValidator(_choice)] = "j2-drag"
+    mu_m3_s2: float = Field(EARTH_MU_M3_S2, ge=1, le=1e21)
+    body_radius_km: float = Field(6378.137, gt=0, le=1e6)
+    j2: float = Field(1.08262668e-3, ge=0, le=0.1)
+
+
+class Errors(Table):
+    enabled: bool = True
+    thrust_3sigma_percent: float = Field(5, ge=0, le=50)
+    direction_3sigma_deg: float = Field(1, ge=0, le=15)
+    pulse_sigma_percent: float = Field(1, ge=0, le=20)
+    valve_delay_spread_percent: float = Field(10, ge=0, le=20)
+    initial_position_sigma_m: float = Field(0.3, ge=0, le=1000)
+    initial_velocity_sigma_m_s: float = Field(0.002, ge=0, le=10)
+
+
+class Sensors(Table):
+    rate_hz: float = Field(1, ge=0.1, le=20)
+    range_sigma_m: float = Field(0.02, ge=0, le=100)
+    range_sigma_percent: float = Field(0.05, ge=0, le=10)
+    bearing_sigma_mrad: float = Field(0.5, ge=0, le=50)
+
+
+class Guidance(Table):
+    method: Annotated[Method, BeforeValidator(_choice)] = "closed-loop"
+    rate_hz: float = Field(1, ge=0.5, le=20)
+    hold_deadband_m: float = Field(0.15, ge=0.001, le=1000)
+    stale_navigation_s: float = Field(15, gt=0, le=3600)
+
+
+class Board(Table):
+    tick_us: Whole = Field(1, ge=1, le=100_000)
+    open_delay_ms: float = Field(4, ge=0, le=100)
+    close_delay_ms: float = Field(3, ge=0, le=100)
+
+
+class Port(Table):
+    name: Name
+    position_m: Vector
+    axis: Vector
+    half_angle_deg: float = Field(10, gt=0, lt=90)
+
+    @model_validator(mode="after")
+    def _points_somewhere(self) -> Self:
+        if math.hypot(*self.axis) < 1e-9:
+            raise ValueError("axis must not be zero")
+        return self
+
+
+class Zones(Table):
+    keep_out_m: float = Field(0, ge=0, le=1e6)
+    ports: list[Port] = Field([], max_length=100)
+    chosen_port: Name | None = None
+    shell_m: Span = (40.0, 60.0)
+    hover_m: Span = (30.0, 40.0)
+
+    @model_validator(mode="after")
+    def _names_agree(self) -> Self:
+        names = [port.name.casefold() for port in self.ports]
+        if len(set(names)) < len(names):
+            raise ValueError("two ports have the same name")
+        if self.chosen_port is not None and self.chosen_port.casefold() not in names:
+            raise ValueError(f"chosen_port {self.chosen_port!r} is none of the ports: {', '.join(names)}")
+        return self
+
+
+class Limits(Table):
+    miss_m: float = Field(0.25, gt=0)
+    miss_m_s: float = Field(0.01, gt=0)
+    delta_v_m_s: float | None = Field(None, ge=0)
+
+
+class Leg(Table):
+    to_m: Vector
+    time_s: float = Field(ge=1, le=MAX_DURATION_S)
+    stop: bool = True
+
+
+class Scenario(Table):
+    format: Literal[1] = 1
+    description: Annotated[str, Field(max_length=2000)] = ""
+    seed: Whole = Field(1, ge=0, lt=2**63)
+    time: Time = Time()
+    target: Target = Target()
+    inspector: Inspector
+    truth: Truth = Truth()
+    errors: Errors = Errors()
+    sensors: Sensors = Sensors()
+    guidance: Guidance = Guidance()
+    board: Board = Board()
+    zones: Zones = Zones()
+    limits: Limits = Limits()
+    legs: list[Leg] = Field([], max_length=MAX_LEGS)
+
+    @property
+    def duration_s(self) -> float:
+        return sum(leg.time_s for leg in self.legs) + self.time.after_route_s
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        if self.duration_s == 0:
+            raise ValueError("there is nothing to fly: give [[legs]], or time.after_route_s")
+        if self.duration_s > MAX_DURATION_S:
+            raise ValueError(f"the legs and time.after_route_s add up to more than {MAX_DURATION_S} s")
+        cycles_per_measurement = self.guidance.rate_hz / self.sensors.rate_hz
+        if cycles_per_measurement > 1 and abs(cycles_per_measurement - round(cycles_per_measurement)) > 1e-6:
+            raise ValueError("guidance.rate_hz must be a whole multiple of sensors.rate_hz")
+        if self.guidance.stale_navigation_s < 1 / min(self.sensors.rate_hz, self.guidance.rate_hz):
+            raise ValueError("guidance.stale_navigation_s is shorter than the time between measurements")
+        if self.guidance.method in ("impulsive", "exact") and not all(leg.stop for leg in self.legs):
+            raise ValueError(f"guidance.method {self.guidance.method!r} stops at every point, so legs cannot have stop = false")
+        return self

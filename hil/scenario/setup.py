@@ -1,0 +1,153 @@
+"""What a mission means for the truth, the board and the flight software."""
+
+import math
+from dataclasses import asdict
+from itertools import accumulate
+
+from firmware_iface.emulator.board import EmulatorConfig
+from firmware_iface.protocol.messages import BRANCHES, VALVE_NAMES, isolation_valve
+from flightsw.config import FlightConfig, TargetOrbit, Uncertainty, Vehicle, Waypoint
+from flightsw.thrusters import THRUST_DIRECTIONS
+from flightsw.units import to_us, to_vector
+from flightsw.zones import Port, Zones
+from groundsim.orbits.elements import circularised, size_and_shape
+from groundsim.textfile import InputError
+from groundsim.truth.atmosphere import density_kg_m3
+from groundsim.truth.config import ErrorSizes, Gravity, TruthConfig, Valve
+from groundsim.truth.dispersions import initial_estimate, stream
+from hil.rig.config import RigConfig
+from hil.scenario.loading import Mission
+from hil.scenario.schema import Scenario
+
+_LEAST_DISTURBANCE_M_S2 = 2e-7
+
+
+def rig_config(mission: Mission) -> RigConfig:
+    scenario = mission.scenario
+    truth = _truth_config(mission)
+    flight = _flight_config(scenario, truth)
+    try:
+        flight.vehicle.planning_limits  # noqa: B018  (it raises if they cannot be kept)
+    except ValueError as error:
+        raise InputError(f"{mission.name}: board: {error}") from None
+    route_us = flight.waypoints[-1].due_us if flight.waypoints else 0
+    return RigConfig(flight, truth, _emulator_config(scenario, flight.vehicle), route_us + to_us(scenario.time.after_route_s))
+
+
+def zones_of(scenario: Scenario) -> Zones:
+    table = scenario.zones
+    ports = tuple(
+        Port(
+            port.name,
+            to_vector(port.position_m),
+            to_vector(part / math.hypot(*port.axis) for part in port.axis),
+            math.radians(port.half_angle_deg),
+        )
+        for port in table.ports
+    )
+    chosen = (port for port in ports if table.chosen_port is None or port.name.casefold() == table.chosen_port.casefold())
+    return Zones(float(table.keep_out_m), ports, next(chosen, None), table.shell_m, table.hover_m)
+
+
+def waypoints_of(scenario: Scenario) -> tuple[Waypoint, ...]:
+    dues_us = accumulate(to_us(leg.time_s) for leg in scenario.legs)
+    return tuple(Waypoint(to_vector(leg.to_m), due_us, leg.stop) for leg, due_us in zip(scenario.legs, dues_us, strict=True))
+
+
+def _period_us(scenario: Scenario) -> int:
+    return to_us(1 / scenario.guidance.rate_hz)
+
+
+def _error_sizes(scenario: Scenario) -> ErrorSizes:
+    errors, sensors = scenario.errors, scenario.sensors
+    return ErrorSizes(
+        thrust_fraction=errors.thrust_3sigma_percent / 300,
+        direction_rad=math.radians(errors.direction_3sigma_deg) / 3,
+        pulse_fraction=errors.pulse_sigma_percent / 100,
+        range_m=sensors.range_sigma_m,
+        range_fraction=sensors.range_sigma_percent / 100,
+        bearing_rad=sensors.bearing_sigma_mrad / 1000,
+        initial_position_m=errors.initial_position_sigma_m,
+        initial_velocity_m_s=errors.initial_velocity_sigma_m_s,
+    )
+
+
+def _truth_config(mission: Mission) -> TruthConfig:
+    scenario = mission.scenario
+    world, target, inspector = scenario.truth, scenario.target, scenario.inspector
+    is_linear, has_air = world.model == "cw", world.model == "j2-drag"
+    thruster = inspector.thruster.build()
+    cycles_per_measurement = max(1, round(scenario.guidance.rate_hz / scenario.sensors.rate_hz))
+    return TruthConfig(
+        is_linear=is_linear,
+        gravity=Gravity(world.mu_m3_s2, world.body_radius_km * 1e3, world.j2 * world.model.startswith("j2")),
+        target_state=circularised(world.mu_m3_s2, mission.target_state) if is_linear else mission.target_state,
+        target_drag_area_m2_kg=has_air * target.drag_coefficient * target.drag_area_m2 / target.mass_kg,
+        relative_state=(*to_vector(inspector.position_m), *to_vector(inspector.velocity_m_s)),
+        mass_kg=float(inspector.mass_kg),
+        propellant_kg=inspector.tank_kg,
+        drag_area_m2=has_air * inspector.drag_coefficient * inspector.drag_area_m2,
+        thrust_n=thruster.thrust_n,
+        exhaust_speed_m_s=thruster.exhaust_speed_m_s,
+        valves=tuple(
+            Valve(direction, isolation_valve(valve)) for valve, direction in enumerate(THRUST_DIRECTIONS * len(BRANCHES))
+        ),
+        errors=_error_sizes(scenario) if scenario.errors.enabled else ErrorSizes(),
+        seed=scenario.seed,
+        sensor_period_us=cycles_per_measurement * _period_us(scenario),
+        sample_period_us=_period_us(scenario),
+        extra_samples_us=tuple(waypoint.due_us for waypoint in waypoints_of(scenario)),
+    )
+
+
+def _flight_config(scenario: Scenario, truth: TruthConfig) -> FlightConfig:
+    """Data sheets and the uploaded orbit. Of the draws, only the erroneous first estimate gets through."""
+    thruster, has_delays = scenario.inspector.thruster.build(), scenario.errors.enabled
+    return FlightConfig(
+        target=TargetOrbit(truth.target_state, **asdict(truth.gravity)),
+        vehicle=Vehicle(
+            mass_kg=truth.mass_kg,
+            propellant_kg=truth.propellant_kg,
+            thruster=thruster,
+            mass_flow_kg_s=0.0 if truth.is_linear else thruster.thrust_n / thruster.exhaust_speed_m_s,
+            tick_us=scenario.board.tick_us,
+            open_delay_us=has_delays * round(scenario.board.open_delay_ms * 1000),
+            close_delay_us=has_delays * round(scenario.board.close_delay_ms * 1000),
+        ),
+        uncertainty=Uncertainty(
+            **asdict(_error_sizes(scenario)),
+            sensor_period_us=truth.sensor_period_us,
+            disturbance_m_s2=max(_LEAST_DISTURBANCE_M_S2, _drag_difference_m_s2(truth)),
+        ),
+        zones=zones_of(scenario),
+        method=scenario.guidance.method,
+        nominal_start=truth.relative_state,
+        initial_estimate=initial_estimate(truth),
+        waypoints=waypoints_of(scenario),
+        period_us=_period_us(scenario),
+        hold_deadband_m=scenario.guidance.hold_deadband_m,
+        stale_navigation_us=to_us(scenario.guidance.stale_navigation_s),
+    )
+
+
+def _drag_difference_m_s2(truth: TruthConfig) -> float:
+    """Its size at perigee, which tells the filter how large a disturbance to look for."""
+    difference_m2_kg = abs(truth.drag_area_m2 / truth.mass_kg - truth.target_drag_area_m2_kg)
+    if not difference_m2_kg:
+        return 0.0
+    semi_major_axis_m, eccentricity = size_and_shape(truth.gravity.mu_m3_s2, truth.target_state)
+    perigee_m = semi_major_axis_m * (1 - eccentricity)
+    speed_squared = truth.gravity.mu_m3_s2 * (1 + eccentricity) / perigee_m
+    return density_kg_m3(perigee_m - truth.gravity.body_radius_m) * speed_squared * difference_m2_kg / 2
+
+
+def _emulator_config(scenario: Scenario, vehicle: Vehicle) -> EmulatorConfig:
+    random, spread = stream(scenario.seed, "valve delays"), scenario.errors.valve_delay_spread_percent / 100
+
+    def delays_us(nominal_us: int) -> tuple[int, ...]:
+        return tuple(round(nominal_us * random.uniform(1 - spread, 1 + spread)) for _ in VALVE_NAMES)
+
+    limits = vehicle.thruster.limits(vehicle.tick_us)
+    return EmulatorConfig(
+        limits.min_on_us, limits.max_on_us, vehicle.tick_us, delays_us(vehicle.open_delay_us), delays_us(vehicle.close_delay_us)
+    )
