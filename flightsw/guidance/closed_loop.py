@@ -16,8 +16,9 @@ from flightsw.planning.stretch import Stretch
 from flightsw.thrusters import THRUST_DIRECTIONS, Pulse
 from flightsw.units import SECOND_US, Array, to_vector
 
-# A predicted miss within these is noise, and chasing it would only spend propellant.
-_SIGNIFICANT_SIGMAS = 1.0
+# A predicted miss is corrected once it exceeds the change that later measurements may yet make to it,
+# and then only in part. Chasing all of it would spend propellant on noise.
+_FORGIVEN_SHARE = 0.7
 _NEGLIGIBLE_M = 0.01
 _NEGLIGIBLE_M_S = 3e-4
 
@@ -27,10 +28,7 @@ class ClosedLoop:
         self._model = model
         self._hold = Hold(config, model)
         self._stretches = deque(stretches)
-        self._transfers_us = deque((s.program.boundaries_us[0], s.program.boundaries_us[-1]) for s in stretches)
-        self._holds_until_us = {
-            s.program.boundaries_us[-1] for s in stretches if s.path.times_s[0] * SECOND_US < s.program.boundaries_us[0] - 1
-        }
+        self._unfinished = deque(stretches)
         self._final_point_m = config.waypoints[-1].position_m if config.waypoints else to_vector(config.nominal_start[:3])
         self._route_end_us = config.waypoints[-1].due_us if config.waypoints else 0
         self._smallest_m_s = config.vehicle.acceleration_m_s2 * config.vehicle.planning_limits.min_on_us / SECOND_US
@@ -38,11 +36,9 @@ class ClosedLoop:
         self._on_times_s: Array | None = None
 
     def activity(self, now_us: int) -> Mode:
-        while self._transfers_us and now_us >= self._transfers_us[0][1]:
-            self._transfers_us.popleft()
-        if not self._transfers_us or self._transfers_us[0][1] in self._holds_until_us:
-            return Mode.HOLD
-        return Mode.TRANSFER
+        while self._unfinished and now_us >= self._unfinished[0].program.boundaries_us[-1]:
+            self._unfinished.popleft()
+        return Mode.TRANSFER if self._unfinished and self._unfinished[0].holds_from_us is None else Mode.HOLD
 
     def step(self, situation: Situation) -> list[Pulse]:
         pulses: list[Pulse] = []
@@ -51,8 +47,8 @@ class ClosedLoop:
             program = stretch.program
             slot_start_us = program.boundaries_us[self._slot]
             if slot_start_us >= situation.decide_until_us:
-                is_holding = self._slot == 0 and situation.earliest_us > stretch.path.times_s[0] * SECOND_US
-                if is_holding and not pulses:
+                is_holding = stretch.holds_from_us is not None and situation.earliest_us > stretch.holds_from_us
+                if is_holding and self._slot == 0 and not pulses:
                     return self._hold.step(situation, program.waypoints[0].position_m, slot_start_us)
                 return pulses
             if slot_start_us >= situation.earliest_us:
@@ -81,14 +77,16 @@ class ClosedLoop:
 
         goals = program.goals
         to_goals = goals.maps @ to_epoch
-        sigmas = np.sqrt(((to_goals @ navigation.covariance) * to_goals).sum(axis=1))
+        predicted_variances = ((to_goals @ navigation.covariance) * to_goals).sum(axis=1)
+        doubts = np.sqrt((predicted_variances - navigation.covariance.diagonal()[program.goal_parts]).clip(0))
         time_left_s = (goals.times_us - program.boundaries_us[slot]) / SECOND_US
         # Half the smallest pulse, fired now, is the finest correction there is.
         finest_m = min(self._smallest_m_s / 2, 1e-3) * time_left_s
-        floors = np.where(program.goal_is_position, np.maximum(_NEGLIGIBLE_M, finest_m), _NEGLIGIBLE_M_S)
-        misses = np.abs(program.misses(at_epoch, slot, on_times_s, accelerations_m_s2))
-        will_miss = (misses > np.maximum(floors, _SIGNIFICANT_SIGMAS * sigmas))[time_left_s > 0].any()
+        floors = np.where(program.goal_parts < 3, np.maximum(_NEGLIGIBLE_M, finest_m), _NEGLIGIBLE_M_S)
+        misses = program.misses(at_epoch, slot, on_times_s, accelerations_m_s2)
+        will_miss = (np.abs(misses) > np.maximum(floors, doubts))[time_left_s > 0].any()
         room_m = program.fence_room_m(at_epoch, slot, on_times_s, accelerations_m_s2)
-        if will_miss or room_m.min(initial=0) < -CLEARANCE_M / 2:
-            return program.solve(at_epoch, slot, accelerations_m_s2, FLIGHT_PRICES, on_times_s)
-        return on_times_s
+        if not will_miss and room_m.min(initial=0) >= -CLEARANCE_M / 2:
+            return on_times_s
+        forgiven = misses.clip(-_FORGIVEN_SHARE * doubts, _FORGIVEN_SHARE * doubts)
+        return program.solve(at_epoch, slot, accelerations_m_s2, FLIGHT_PRICES, on_times_s, forgiven)

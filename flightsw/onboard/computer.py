@@ -21,7 +21,7 @@ from flightsw.thrusters import Pulse
 from flightsw.units import SECOND_US
 
 # The time that a command is given to reach the board.
-_SHORTEST_LEAD_US = 100_000
+_LEAD_US = 100_000
 _REPORTED_OUTLIERS_IN_A_ROW = 3
 
 
@@ -34,7 +34,7 @@ class CycleOutput(NamedTuple):
 class FlightComputer:
     def __init__(self, config: FlightConfig) -> None:
         self._config = config
-        self._lead_us = max(_SHORTEST_LEAD_US, config.period_us) + config.vehicle.open_delay_us
+        self._lead_us = _LEAD_US + config.vehicle.open_delay_us
         model = OrbitModel(config.target)
         plan = plan_route(config, model)
         self._guidance: Guidance
@@ -45,7 +45,7 @@ class FlightComputer:
         self.navigation = Navigator(config, model)
         self._board = BoardManager(config, self._pulse_failed)
         limits = config.vehicle.thruster.limits(config.vehicle.tick_us)
-        self._gate = Gate(limits, config.stale_navigation_us, self._lead_us + config.period_us)
+        self._gate = Gate(limits, config.stale_navigation_us, self._lead_us + 2 * config.period_us)
         self._mode = Mode.STANDBY
         self._now_us = 0
         self._outliers_in_a_row = 0
@@ -108,8 +108,8 @@ class FlightComputer:
         except NoPlanError as error:
             self._board.fault = f"guidance failed: {error}"
             return
-        # The board is given each pulse only when it is nearly due, so it never holds much.
-        due = sorted(pulse for pulse in self._unsent if pulse.start_us < until_us)
+        # A pulse goes out a cycle early, which leaves time for a retry, but no earlier: the board never holds much.
+        due = sorted(pulse for pulse in self._unsent if pulse.start_us < until_us + self._config.period_us)
         for pulse in due:
             self._unsent.remove(pulse)
             if 0 <= pulse.valve < THRUSTER_VALVES:

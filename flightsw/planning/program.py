@@ -12,21 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 from flightsw.config import FlightConfig, Waypoint
-from flightsw.errors import NoPlanError
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.planning.fences import Fence
+from flightsw.planning.settling import LATE_DELTA_V_M_S
 from flightsw.planning.slots import slot_boundaries_us, slot_capacity_us, slot_pulses
-from flightsw.thrusters import Pulse
+from flightsw.planning.solver import minimise
+from flightsw.thrusters import THRUST_DIRECTIONS, Pulse
 from flightsw.units import SECOND_US, Array
 
 _NODE_SPACING_US = 20 * SECOND_US
 _MAX_NODES_PER_SLOT = 16
 _NEAR_FENCE_M = 1.0
-# Braking ends early enough for navigation to find the velocity this well, ...
-_SETTLED_VELOCITY_M_S = 1.5e-3
-# ... but for a last part so small that its own error does not matter.
-_SETTLING_DELTA_V_M_S = 0.06
-_MAX_SETTLING_SHARE = 0.25
 
 
 class Prices(NamedTuple):
@@ -40,7 +36,7 @@ class Prices(NamedTuple):
 
 # Before flight, goals come first. In flight, a few centimetres are not worth a hard burn at the last second.
 PLANNING_PRICES = Prices(per_metre=100.0, per_m_s=1000.0, per_fence_metre=1.0, per_late_m_s=1.0)
-FLIGHT_PRICES = Prices(per_metre=0.3, per_m_s=20.0, per_fence_metre=0.03, per_late_m_s=1.0)
+FLIGHT_PRICES = Prices(per_metre=0.6, per_m_s=20.0, per_fence_metre=0.03, per_late_m_s=1.0)
 
 
 class _Rows(NamedTuple):
@@ -68,17 +64,19 @@ class BurnProgram:
         self._kicks = model.kicks(self._centres_us)
         self.nodes_us = np.concatenate([_nodes_us(begin_us, end_us) for begin_us, end_us in slots_us])
         self.goals = self._goal_rows()
-        self.goal_is_position = np.concatenate([np.arange(6 if w.stop else 3) < 3 for w in waypoints])
+        # Which of x, y, z, vx, vy, vz each goal is.
+        self.goal_parts = np.concatenate([np.arange(6 if waypoint.stop else 3) for waypoint in waypoints])
         self.set_fences([])
-
-        last = waypoints[-1]
-        settling_us = min(_settling_us(config, last), _MAX_SETTLING_SHARE * (last.due_us - start_us))
-        self._is_settling = last.stop & (self._centres_us > last.due_us - settling_us)
-        self._short_leg_factor = max(1.0, 30 * SECOND_US / (last.due_us - start_us))
+        self.set_settling(np.zeros(len(THRUST_DIRECTIONS)))
+        self._short_leg_factor = max(1.0, 30 * SECOND_US / (waypoints[-1].due_us - start_us))
 
     @property
     def slot_count(self) -> int:
         return len(self._centres_us)
+
+    def set_settling(self, times_s: Array) -> None:
+        """Keep each valve nearly idle for its last `times_s` seconds."""
+        self._is_settling = self._centres_us[:, None] > self.boundaries_us[-1] - times_s * SECOND_US
 
     def set_fences(self, fences: Sequence[Fence]) -> None:
         nodes = [fence.node for fence in fences]
@@ -96,15 +94,19 @@ class BurnProgram:
         return np.where(self._fences.times_us > self._centres_us[first_slot], room_m, np.inf)
 
     def solve(
-        self, at_epoch: Array, first_slot: int, accelerations_m_s2: Array, prices: Prices, guess_s: Array | None = None
+        self, at_epoch: Array, first_slot: int, accelerations_m_s2: Array, prices: Prices, guess_s: Array | None = None, forgiven: Array | None = None
     ) -> Array:
-        """On-times in seconds, a row for each slot and a column for each valve."""
+        """On-times in seconds, a row for each slot and a column for each valve.
+
+        `guess_s` is the last solution. Each goal may be missed, free of charge, by its share of `forgiven`.
+        """
+        forgiven = np.zeros(len(self.goals.wanted)) if forgiven is None else forgiven
         watched = np.zeros(len(self._fences.wanted), dtype=bool)
         if guess_s is not None:
             watched = self.fence_room_m(at_epoch, first_slot, guess_s, accelerations_m_s2) < _NEAR_FENCE_M
         # Most fences are far away, so they enter the program only once a solution nears them.
         while True:
-            on_times_s = self._solve_with(watched, at_epoch, first_slot, accelerations_m_s2, prices)
+            on_times_s = self._solve_with(watched, at_epoch, first_slot, accelerations_m_s2, prices, forgiven)
             room_m = self.fence_room_m(at_epoch, first_slot, on_times_s, accelerations_m_s2)
             if not (room_m[~watched] < -1e-6).any():
                 return on_times_s
@@ -116,8 +118,8 @@ class BurnProgram:
 
     def late_delta_v_m_s(self, on_times_s: Array, accelerations_m_s2: Array) -> float:
         """By how much the braking runs over into the time kept for settling."""
-        late_m_s = on_times_s[self._is_settling].sum(axis=0) * np.linalg.norm(accelerations_m_s2, axis=1)
-        return float(late_m_s.max() - _SETTLING_DELTA_V_M_S)
+        late_m_s = (on_times_s * self._is_settling).sum(axis=0) * np.linalg.norm(accelerations_m_s2, axis=1)
+        return float(late_m_s.max() - LATE_DELTA_V_M_S)
 
     def _goal_rows(self) -> _Rows:
         times_us, maps, wanted = [], [], []
@@ -139,10 +141,8 @@ class BurnProgram:
         return excess
 
     def _solve_with(
-        self, watched: Array, at_epoch: Array, first_slot: int, accelerations_m_s2: Array, prices: Prices
+        self, watched: Array, at_epoch: Array, first_slot: int, accelerations_m_s2: Array, prices: Prices, forgiven: Array
     ) -> Array:
-        from scipy.optimize import Bounds, milp
-
         ahead = self.goals.times_us > self._centres_us[first_slot]
         times_us, maps, wanted = (
             np.concatenate((goal[ahead], fence[watched])) for goal, fence in zip(self.goals, self._fences, strict=True)
@@ -152,36 +152,30 @@ class BurnProgram:
         strengths_m_s2 = np.linalg.norm(accelerations_m_s2, axis=1)
         effects = maps @ (self._kicks[first_slot:] @ (accelerations_m_s2.T / strengths_m_s2))
         effects *= (self._centres_us[first_slot:, None] < times_us)[..., None]
-        burns = np.vstack((np.hstack(list(effects)), np.kron(self._is_settling[first_slot:], np.eye(valves))))
+        late = np.eye(valves)[:, None, :] * self._is_settling[first_slot:]
+        burns = np.vstack((effects.transpose(1, 0, 2).reshape(len(maps), -1), late.reshape(valves, -1)))
         slack = np.eye(len(burns))
         matrix = np.hstack((burns, slack[:, : goals + fences], -slack[:, :goals], -slack[:, goals + fences :]))
 
         per_metre = prices.per_metre * self._short_leg_factor
-        goal_prices = np.where(self.goal_is_position[ahead], per_metre, prices.per_m_s)
+        goal_prices = np.where(self.goal_parts[ahead] < 3, per_metre, prices.per_m_s)
         fence_prices, late_prices = np.full(fences, prices.per_fence_metre), np.full(valves, prices.per_late_m_s)
         costs = np.concatenate((np.ones(burns.shape[1]), goal_prices, fence_prices, goal_prices, late_prices))
         most = np.full(len(costs), np.inf)
         most[: burns.shape[1]] = np.outer(self._capacities_s[first_slot:], strengths_m_s2).ravel()
         needed = wanted - maps @ at_epoch
         lower = np.concatenate((needed, np.full(valves, -np.inf)))
-        upper = np.concatenate((needed[:goals], np.full(fences, np.inf), np.full(valves, _SETTLING_DELTA_V_M_S)))
+        upper = np.concatenate((needed[:goals], np.full(fences, np.inf), np.full(valves, LATE_DELTA_V_M_S)))
 
-        result = milp(costs, bounds=Bounds(0, most), constraints=(matrix, lower, upper), options={"presolve": False})
-        if result.x is None:
-            raise NoPlanError(f"the solver failed: {result.message}")
+        lower[:goals] += np.minimum(forgiven[ahead], 0)
+        upper[:goals] += np.maximum(forgiven[ahead], 0)
+
+        delta_vs_m_s = minimise(costs, most, matrix, lower, upper)[: burns.shape[1]]
         on_times_s = np.zeros((self.slot_count, valves))
-        on_times_s[first_slot:] = result.x[: burns.shape[1]].clip(0).reshape(-1, valves) / strengths_m_s2
+        on_times_s[first_slot:] = delta_vs_m_s.reshape(-1, valves) / strengths_m_s2
         return on_times_s
 
 
 def _nodes_us(begin_us: int, end_us: int) -> Array:
     count = min(math.ceil((end_us - begin_us) / _NODE_SPACING_US), _MAX_NODES_PER_SLOT)
     return np.linspace(begin_us, end_us, count + 1)[1:].round()
-
-
-def _settling_us(config: FlightConfig, waypoint: Waypoint) -> float:
-    """A line fitted from a known point through t/Δ samples has a slope good to σ·sqrt(3Δ/t³)."""
-    errors, range_m = config.uncertainty, math.hypot(*waypoint.position_m)
-    noise_m = max(errors.range_sigma_m(range_m), errors.bearing_rad * range_m)
-    period_s = errors.sensor_period_us / SECOND_US
-    return float((3 * period_s * (noise_m / _SETTLED_VELOCITY_M_S) ** 2) ** (1 / 3)) * SECOND_US

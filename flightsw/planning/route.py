@@ -15,7 +15,7 @@ from flightsw.planning.leg import Leg
 from flightsw.planning.limits import check_cycles
 from flightsw.planning.stretch import Stretch, plan_hold, plan_stretch
 from flightsw.planning.transfer import schedule_leg
-from flightsw.thrusters import Pulse
+from flightsw.thrusters import THRUST_DIRECTIONS, Pulse
 from flightsw.units import SECOND_US, format_vector
 from flightsw.zones import BOUNDARY_TOLERANCE_M
 
@@ -43,14 +43,15 @@ def plan_route(config: FlightConfig, model: OrbitModel) -> RoutePlan:
 def _plan_closed_loop(config: FlightConfig, model: OrbitModel) -> RoutePlan:
     _check_waypoints(config)
     start, start_us = np.array(config.nominal_start), 0
-    stretches = []
+    stretches, earlier_m_s = [], np.zeros(len(THRUST_DIRECTIONS))
     for first_leg, waypoints in _between_stops(config.waypoints):
         aim = np.append(waypoints[-1].position_m, np.zeros(3))
         with _naming_legs(first_leg, waypoints):
             if len(waypoints) == 1 and waypoints[0].stop and np.array_equal(start, aim):
                 stretches.append(plan_hold(config, model, start_us, waypoints[0]))
             else:
-                stretches.append(plan_stretch(config, model, start, start_us, waypoints))
+                stretches.append(plan_stretch(config, model, start, start_us, waypoints, earlier_m_s))
+        earlier_m_s = earlier_m_s + stretches[-1].on_times_s.sum(axis=0) * config.vehicle.acceleration_m_s2
         start, start_us = aim, waypoints[-1].due_us
     return RoutePlan(
         stretches,

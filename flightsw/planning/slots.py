@@ -7,31 +7,32 @@ import numpy as np
 from flightsw.thrusters import Pulse, PulseLimits, opposite_valve
 from flightsw.units import SECOND_US, Array
 
-_SHORTEST_SLOT_US = 5 * SECOND_US
+_FIRST_SLOT_US = 5 * SECOND_US
+_LAST_SLOT_US = SECOND_US
 _SLOTS_IN_A_SHORT_LEG = 16
-_SLOTS_IN_A_COAST = 30
-_GROWTH = 0.25
+_SLOTS_IN_A_COAST = 24
+_GROWTH_FROM_START = 0.25
+_GROWTH_FROM_END = 0.15
 # A coarser rounding than this is worth the propellant of two opposed pulses.
 _ROUNDING_LIMIT_M_S = 1e-3
 
 
 def slot_boundaries_us(start_us: int, end_us: int, limits: PulseLimits, period_us: int) -> list[int]:
-    """Short slots at both ends, where the burns are, and long ones between."""
+    """Short slots where the burns are, the shortest at the end for the last trims, and long ones between."""
     leg_us = end_us - start_us
-    room_for_a_pair_us = 2 * (limits.min_on_us + limits.min_off_us)
-    shortest_us = max(min(_SHORTEST_SLOT_US, leg_us // _SLOTS_IN_A_SHORT_LEG), period_us, room_for_a_pair_us)
-    longest_us = max(shortest_us, leg_us // _SLOTS_IN_A_COAST)
-    offsets_us = [0]
-    while True:
-        length_us = min(max(shortest_us, round(offsets_us[-1] * _GROWTH)), longest_us)
-        if 2 * (offsets_us[-1] + length_us) + shortest_us > leg_us:
-            break
-        offsets_us.append(offsets_us[-1] + length_us)
-    middle_us = leg_us - 2 * offsets_us[-1]
-    middle_slots = max(1, middle_us // length_us)
-    offsets_in_middle_us = [offsets_us[-1] + middle_us * k // middle_slots for k in range(1, middle_slots)]
-    return [start_us + offset_us for offset_us in offsets_us + offsets_in_middle_us] + [
-        end_us - offset_us for offset_us in reversed(offsets_us)
+    shortest_us = max(period_us, 2 * (limits.min_on_us + limits.min_off_us))
+    longest_us = max(shortest_us, leg_us // _SLOTS_IN_A_COAST, min(_FIRST_SLOT_US, leg_us // _SLOTS_IN_A_SHORT_LEG))
+
+    def offsets_us(first_us: int, growth: float) -> list[int]:
+        found_us = [0]
+        while True:
+            length_us = max(shortest_us, min(max(first_us, round(found_us[-1] * growth)), longest_us))
+            if 2 * found_us[-1] + 3 * length_us > leg_us:
+                return found_us
+            found_us.append(found_us[-1] + length_us)
+
+    return [start_us + offset_us for offset_us in offsets_us(_FIRST_SLOT_US, _GROWTH_FROM_START)] + [
+        end_us - offset_us for offset_us in reversed(offsets_us(_LAST_SLOT_US, _GROWTH_FROM_END))
     ]
 
 

@@ -12,32 +12,41 @@ from flightsw.motion.path import Path
 from flightsw.planning.fences import BEND_M, CLEARANCE_M, leg_fences
 from flightsw.planning.limits import too_little_time
 from flightsw.planning.program import PLANNING_PRICES, BurnProgram
+from flightsw.planning.settling import settling_times_s
 from flightsw.thrusters import THRUST_DIRECTIONS, Pulse
 from flightsw.units import SECOND_US, Array, to_us
 
 # A hold hands over to the program this long before it is due, so that it ends on its point at rest.
 _HOLD_HANDOVER_US = 30 * SECOND_US
 _FENCE_PASSES = 6
+_MAX_SETTLING_SHARE = 0.25
 _REACHED = 1e-4  # in m and in m/s
 
 
 @dataclass(frozen=True)
 class Stretch:
-    """If the program starts later than the stretch does, the inspector holds at its waypoint until then."""
+    """From `holds_from_us`, if it is set, the inspector holds at its waypoint until the program starts."""
 
     program: BurnProgram
     on_times_s: Array
     pulses: list[Pulse]
     path: Path
     delta_v_m_s: float
+    holds_from_us: int | None = None
 
 
 def plan_stretch(
-    config: FlightConfig, model: OrbitModel, start: Array, start_us: int, waypoints: Sequence[Waypoint]
+    config: FlightConfig,
+    model: OrbitModel,
+    start: Array,
+    start_us: int,
+    waypoints: Sequence[Waypoint],
+    earlier_m_s: Array,
 ) -> Stretch:
+    """`earlier_m_s` is the Δv that each valve has given before this stretch."""
     planner = _Planner(config, model, start, start_us, waypoints)
-    if not planner.arrives(planner.solve()):
-        raise _too_little_time(config, model, start, start_us, waypoints)
+    if not planner.prepare(earlier_m_s):
+        raise _too_little_time(config, model, start, start_us, waypoints, earlier_m_s)
     corners_m = np.array([start[:3], *(waypoint.position_m for waypoint in waypoints)])
     corner_times_us = [start_us, *(waypoint.due_us for waypoint in waypoints)]
     nodes_us = planner.program.nodes_us
@@ -74,9 +83,10 @@ def plan_hold(config: FlightConfig, model: OrbitModel, start_us: int, waypoint: 
     pull_m_s2 = np.abs(model.system(start_us)[3:] @ at_rest)
     if pull_m_s2.max() > 0.8 * config.vehicle.acceleration_m_s2:
         raise NoPlanError(f"the thruster is too weak to hold there against {pull_m_s2.max():.3g} m/s²")
-    ending = plan_stretch(config, model, at_rest, handover_us, [waypoint])
+    ending = plan_stretch(config, model, at_rest, handover_us, [waypoint], np.zeros(len(THRUST_DIRECTIONS)))
     return replace(
         ending,
+        holds_from_us=start_us,
         path=Path.join([Path(np.array([start_us / SECOND_US]), at_rest[None]), ending.path]),
         delta_v_m_s=ending.delta_v_m_s + float(pull_m_s2.sum()) * (handover_us - start_us) / SECOND_US,
     )
@@ -93,13 +103,26 @@ class _Planner:
         strength: float = 1.0,
     ) -> None:
         self.program = BurnProgram(config, model, start_us, waypoints)
-        self._model, self._start = model, start
+        self._config, self._model, self._start = config, model, start
         self._at_epoch = model.to_epoch(start, start_us)
         self._acceleration_m_s2 = strength * config.vehicle.acceleration_m_s2
         self._accelerations_m_s2 = self._acceleration_m_s2 * np.array(THRUST_DIRECTIONS)
 
     def solve(self) -> Array:
         return self.program.solve(self._at_epoch, 0, self._accelerations_m_s2, PLANNING_PRICES)
+
+    def prepare(self, earlier_m_s: Array) -> bool:
+        """Find the braking burns and set their settling times. False if the waypoints are out of reach."""
+        program, on_times_s = self.program, self.solve()
+        if (last := program.waypoints[-1]).stop:
+            leg_us = last.due_us - (program.waypoints[-2].due_us if program.waypoints[1:] else program.boundaries_us[0])
+            is_braking = np.array(program.boundaries_us[:-1]) >= last.due_us - leg_us // 2
+            braking_m_s, before_m_s = (
+                on_times_s[slots].sum(axis=0) * self._acceleration_m_s2 for slots in (is_braking, ~is_braking)
+            )
+            times_s = settling_times_s(self._config, last.position_m, braking_m_s, earlier_m_s + before_m_s)
+            program.set_settling(np.minimum(times_s, _MAX_SETTLING_SHARE * leg_us / SECOND_US))
+        return self.arrives(on_times_s)
 
     def arrives(self, on_times_s: Array) -> bool:
         misses = self.program.misses(self._at_epoch, 0, on_times_s, self._accelerations_m_s2)
@@ -129,7 +152,7 @@ class _Planner:
 
 
 def _too_little_time(
-    config: FlightConfig, model: OrbitModel, start: Array, start_us: int, waypoints: Sequence[Waypoint]
+    config: FlightConfig, model: OrbitModel, start: Array, start_us: int, waypoints: Sequence[Waypoint], earlier_m_s: Array
 ) -> NoPlanError:
     """The time that is offered also serves with a weak thruster, and leaves time to settle."""
     time_s = (waypoints[-1].due_us - start_us) / SECOND_US
@@ -138,7 +161,6 @@ def _too_little_time(
     def works(longer_s: float) -> bool:
         later = [replace(w, due_us=start_us + round((w.due_us - start_us) * longer_s / time_s)) for w in waypoints]
         planner = _Planner(config, model, start, start_us, later, weakest)
-        on_times_s = planner.solve()
-        return planner.arrives(on_times_s) and planner.settles(on_times_s)
+        return planner.prepare(earlier_m_s) and planner.settles(planner.solve())
 
     return too_little_time(time_s, works, from_s=time_s)

@@ -1,0 +1,37 @@
+"""How long before a stop the braking must end, so that navigation can find its error in time to trim it."""
+
+import math
+
+import numpy as np
+
+from flightsw.config import FlightConfig
+from flightsw.units import SECOND_US, Array, Vector
+
+# A last part this small may be braked at any time, as its own error does not matter.
+LATE_DELTA_V_M_S = 0.04
+_KNOWN_VELOCITY_M_S = 0.75e-3
+# The burn is measured while it lasts, which is worth this share of its length.
+_BURN_SHARE = 0.4
+# A valve that is busy to the last second has nothing left to correct with.
+_SPARE_S = 5.0
+# A burn is a train of pulses, so their own errors partly average out.
+_PULSE_AVERAGING = 0.4
+
+
+def settling_times_s(config: FlightConfig, stop_m: Vector, braking_m_s: Array, earlier_m_s: Array) -> Array:
+    """A time for each valve, from its braking Δv and from the Δv by which navigation already knows it.
+
+    A line from a known point through t/Δ samples of noise σ has a slope good to σ·sqrt(3Δ/t³).
+    """
+    errors, range_m = config.uncertainty, math.hypot(*stop_m)
+    noise_m = max(errors.range_sigma_m(range_m), errors.bearing_rad * range_m)
+    is_unknown = earlier_m_s < braking_m_s / 4
+    error_share = np.hypot(
+        is_unknown * max(errors.thrust_fraction, errors.direction_rad), _PULSE_AVERAGING * errors.pulse_fraction
+    )
+    error_m_s = np.maximum(error_share * braking_m_s, _KNOWN_VELOCITY_M_S)
+    information = 1 / _KNOWN_VELOCITY_M_S**2 - 1 / error_m_s**2
+    measuring_s = np.cbrt(3 * errors.sensor_period_us / SECOND_US * noise_m**2 * information)
+    burn_s = braking_m_s / config.vehicle.acceleration_m_s2
+    times_s = np.maximum(measuring_s - _BURN_SHARE * burn_s, _SPARE_S + 3 * error_share * burn_s)
+    return np.where(braking_m_s > LATE_DELTA_V_M_S, times_s, 0.0)
