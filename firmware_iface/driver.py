@@ -106,7 +106,9 @@ class BoardDriver:
         self._pump_until(lambda: link.is_connected or link.foreign_version is not None, timeout_s)
         if not link.is_connected:
             cause = link.explain_silence()
-            raise LinkError(f"no board on {self._port.url} at {self._port.baud} baud: {cause}. {ports_present()}")
+            raise LinkError(
+                f"no board on {self._port.url} at {self._port.baud} baud: {cause}. {ports_present()}"
+            )
         self.take_edges()
 
     def _command(self, command: wire.Message) -> None:

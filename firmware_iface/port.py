@@ -21,6 +21,7 @@ if sys.platform != "win32":
     import termios
 
     _PORT_ERRORS += (termios.error,)
+_OPENING_ERRORS: tuple[type[Exception], ...] = (*_PORT_ERRORS, ValueError)
 
 
 def ports_present() -> str:
@@ -38,7 +39,7 @@ class SerialPort:
             self._serial = serial.serial_for_url(
                 url, baudrate=baud, timeout=0, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
             )
-        except (*_PORT_ERRORS, ValueError) as error:
+        except _OPENING_ERRORS as error:
             raise LinkError(f"cannot open {url}: {_cause(error)}. {ports_present()}") from None
         # USB adapters hold bytes for 16 ms otherwise. Ptys, URLs and other systems lack the setting.
         with suppress(AttributeError, NotImplementedError, ValueError):
@@ -52,7 +53,7 @@ class SerialPort:
         """A descriptor to wait on, where the port has one."""
         try:
             return self._serial.fileno()
-        except (*_PORT_ERRORS, AttributeError):
+        except _PORT_ERRORS:
             return None
 
     def read(self, timeout_s: float = 0.0) -> bytes:

@@ -11,7 +11,12 @@ if TYPE_CHECKING:
 __all__ = ["InputError", "RigError", "RunResult", "run"]
 
 # Loaded on first use, so that `--help` and the rig's processes start quickly.
-_HOMES = {"InputError": "groundsim.textfile", "RigError": "hil.errors", "RunResult": "hil.running", "run": "hil.running"}
+_HOMES = {
+    "InputError": "groundsim.textfile",
+    "RigError": "hil.errors",
+    "RunResult": "hil.running",
+    "run": "hil.running",
+}
 
 
 def __getattr__(name: str) -> object:

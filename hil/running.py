@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from typing import Any
 from firmware_iface.virtual_port import Transport
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.planning.route import plan_route
-from hil.errors import RigError
+from hil.errors import RigError, RunInterruptedError
 from hil.results.folders import new_folder, prepare_folder
 from hil.results.log import RunLog, begin_recording, read_log
 from hil.results.recording import RECORDING_NAME, Ending, Record, RecordingWriter
@@ -49,10 +50,6 @@ class RunOptions:
     transport: Transport = "auto"
 
 
-class RunInterrupted(KeyboardInterrupt):
-    """Ctrl-C ended the run. The message says where its recording is."""
-
-
 def run(
     scenario: str | Path = DEFAULT_SCENARIO,
     *,
@@ -68,14 +65,21 @@ def run(
     Raises InputError for a bad scenario, NoPlanError for one that cannot be flown, and RigError.
     """
     mission = load_mission(scenario, {**(overrides or {}), **({} if seed is None else {"seed": seed})})
-    return fly(mission, RunOptions(None if out is None else Path(out), overwrite, in_process, report))
+    for warning in mission.warnings:
+        warnings.warn(warning, stacklevel=2)
+    try:
+        return fly(mission, RunOptions(None if out is None else Path(out), overwrite, in_process, report))
+    except RunInterruptedError as error:
+        raise KeyboardInterrupt(str(error)) from None
 
 
 def fly(mission: Mission, options: RunOptions, progress: Progress = lambda time_s: None) -> RunResult:
     config = rig_config(mission)
     plan = plan_route(config.flight, OrbitModel(config.flight.target))
     names = (RECORDING_NAME, SUMMARY_NAME, REPORT_NAME)
-    folder = prepare_folder(options.out, names, options.overwrite) if options.out else new_folder(mission.name)
+    folder = (
+        prepare_folder(options.out, names, options.overwrite) if options.out else new_folder(mission.name)
+    )
     recording, seen_from_outside = folder / RECORDING_NAME, None
     with stop_on_signals() as stop:
         with closing(RecordingWriter(recording)) as writer:
@@ -83,7 +87,9 @@ def fly(mission: Mission, options: RunOptions, progress: Progress = lambda time_
             if options.in_process:
                 Conductor(config, writer, stop, progress).run(LocalPeers(config), options.speed)
         if not options.in_process:
-            seen_from_outside = run_linked(config, recording, stop, progress, options.speed, options.transport)
+            seen_from_outside = run_linked(
+                config, recording, stop, progress, options.speed, options.transport
+            )
         log = read_log(recording)
         if log.ending is None and seen_from_outside:
             log = _with_ending(log, seen_from_outside)
@@ -96,9 +102,11 @@ def conclude(log: RunLog, report: bool) -> RunResult:
     folder, summary = log.path.parent, summarise(log)
     write_text(folder / SUMMARY_NAME, json.dumps(summary, indent=2) + "\n")
     if reason := log.ending.cut_short:
-        valves = "The board is disarmed" if log.ending.board_is_safe else "The board did not confirm the disarm"
+        valves = (
+            "The board is disarmed" if log.ending.board_is_safe else "The board did not confirm the disarm"
+        )
         message = f"{reason} at {log.truth[-1, 0] / 1e6:.0f} s. {valves}. The recording is kept in {folder}"
-        raise RunInterrupted(message) if reason == INTERRUPTED else RigError(message)
+        raise RunInterruptedError(message) if reason == INTERRUPTED else RigError(message)
     if report:
         from hil.results.report import render_report
 

@@ -29,9 +29,13 @@ class ClosedLoop:
         self._hold = Hold(config, model)
         self._stretches = deque(stretches)
         self._unfinished = deque(stretches)
-        self._final_point_m = config.waypoints[-1].position_m if config.waypoints else to_vector(config.nominal_start[:3])
+        self._final_point_m = (
+            config.waypoints[-1].position_m if config.waypoints else to_vector(config.nominal_start[:3])
+        )
         self._route_end_us = config.waypoints[-1].due_us if config.waypoints else 0
-        self._smallest_m_s = config.vehicle.acceleration_m_s2 * config.vehicle.planning_limits.min_on_us / SECOND_US
+        self._smallest_m_s = (
+            config.vehicle.acceleration_m_s2 * config.vehicle.planning_limits.min_on_us / SECOND_US
+        )
         self._slot = 0
         self._on_times_s: Array | None = None
 
@@ -47,7 +51,9 @@ class ClosedLoop:
             program = stretch.program
             slot_start_us = program.boundaries_us[self._slot]
             if slot_start_us >= situation.decide_until_us:
-                is_holding = stretch.holds_from_us is not None and situation.earliest_us > stretch.holds_from_us
+                is_holding = (
+                    stretch.holds_from_us is not None and situation.earliest_us > stretch.holds_from_us
+                )
                 if is_holding and self._slot == 0 and not pulses:
                     return self._hold.step(situation, program.waypoints[0].position_m, slot_start_us)
                 return pulses
@@ -65,7 +71,12 @@ class ClosedLoop:
         return pulses
 
     def _corrected(
-        self, program: BurnProgram, on_times_s: Array, accelerations_m_s2: Array, situation: Situation, decided: list[Pulse]
+        self,
+        program: BurnProgram,
+        on_times_s: Array,
+        accelerations_m_s2: Array,
+        situation: Situation,
+        decided: list[Pulse],
     ) -> Array:
         navigation, slot = situation.navigation, self._slot
         to_epoch = np.linalg.inv(self._model.from_epoch(navigation.time_us))

@@ -32,7 +32,9 @@ class Hold:
         pulls_m_s2 = (self._model.system(navigation.time_us)[3:] @ state).tolist()
         on_times_s = np.zeros(len(THRUST_DIRECTIONS))
         for axis, pull_m_s2 in enumerate(pulls_m_s2):
-            velocity_m_s = state[3 + axis] + pull_m_s2 * (situation.earliest_us - navigation.time_us) / SECOND_US
+            velocity_m_s = (
+                state[3 + axis] + pull_m_s2 * (situation.earliest_us - navigation.time_us) / SECOND_US
+            )
             error_m = state[axis] + velocity_m_s * _LOOK_AHEAD_S - point_m[axis]
             if abs(error_m) <= self._deadband_m:
                 continue
@@ -48,7 +50,9 @@ class Hold:
                 on_times_s[valve] = max(on_time_s, min(limits.min_on_us / SECOND_US, 3 * on_time_s))
         if not on_times_s.any():
             return []
-        slot_us = min(round(on_times_s.max() * SECOND_US), _LONGEST_BURN_US) + 2 * (limits.min_on_us + limits.min_off_us)
+        slot_us = min(round(on_times_s.max() * SECOND_US), _LONGEST_BURN_US) + 2 * (
+            limits.min_on_us + limits.min_off_us
+        )
         end_us = situation.earliest_us + slot_us
         if end_us > until_us:
             return []

@@ -51,7 +51,9 @@ class OrbitModel:
         """The transition matrices from time zero to each time."""
         cells, rest_us = np.divmod(np.asarray(times_us, dtype=np.int64), CELL_US)
         self._reach(int(cells.max(initial=0)))
-        transitions: Array = _exponential(self._systems[cells], rest_us / SECOND_US) @ self._transitions[cells]
+        transitions: Array = (
+            _exponential(self._systems[cells], rest_us / SECOND_US) @ self._transitions[cells]
+        )
         return transitions
 
     def to_epoch(self, state: Array, time_us: int) -> Array:

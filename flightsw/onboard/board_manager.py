@@ -28,7 +28,9 @@ class BoardManager:
         self._vehicle = config.vehicle
         self._on_pulse_failed = on_pulse_failed
         limits = config.vehicle.thruster.limits(config.vehicle.tick_us)
-        self._arm = wire.Arm(limits.min_on_us, limits.max_on_us, limits.min_off_us, watchdog_us(config.period_us))
+        self._arm = wire.Arm(
+            limits.min_on_us, limits.max_on_us, limits.min_off_us, watchdog_us(config.period_us)
+        )
         self._link = HostLink(max(_SHORTEST_RETRY_US, config.period_us), _ATTEMPTS)
         self._is_connecting = False
         self._was_armed = False
@@ -67,7 +69,9 @@ class BoardManager:
         tick_us, clock = link.identity.tick_us, link.board.clock
         start_us = clock.to_remote(pulse.start_us - vehicle.open_delay_us)
         duration_us = clock.to_remote(pulse.end_us - vehicle.close_delay_us) - start_us
-        duration_us = min(max(round(duration_us / tick_us) * tick_us, self._arm.min_on_us), self._arm.max_on_us)
+        duration_us = min(
+            max(round(duration_us / tick_us) * tick_us, self._arm.min_on_us), self._arm.max_on_us
+        )
         command = wire.Fire(pulse.valve, start_us - start_us % tick_us, duration_us)
         self._pulses[link.send(command, now_us)] = pulse
 

@@ -108,7 +108,7 @@ class FlightComputer:
         except NoPlanError as error:
             self._board.fault = f"guidance failed: {error}"
             return
-        # A pulse goes out a cycle early, which leaves time for a retry, but no earlier: the board never holds much.
+        # A pulse goes out a cycle early, to leave time for a retry. The board never holds more.
         due = sorted(pulse for pulse in self._unsent if pulse.start_us < until_us + self._config.period_us)
         for pulse in due:
             self._unsent.remove(pulse)

@@ -47,7 +47,9 @@ class Navigator:
         self._estimate[:6] = config.initial_estimate
         self._estimate[_THRUSTS] = _DIRECTIONS.ravel()
         sigmas = np.zeros(_SIZE)
-        sigmas[:9] = np.repeat([errors.initial_position_m, errors.initial_velocity_m_s, errors.disturbance_m_s2], 3)
+        sigmas[:9] = np.repeat(
+            [errors.initial_position_m, errors.initial_velocity_m_s, errors.disturbance_m_s2], 3
+        )
         self._covariance = np.diag(sigmas**2)
         for valve, direction in enumerate(_DIRECTIONS):
             along = np.outer(direction, direction)
@@ -122,7 +124,11 @@ class Navigator:
         rows[:, :6], rows[:, _DISTURBANCE] = self._model.step(self.time_us, duration_us)
         white = _WHITE_ACCELERATION_M2_S3
         wander = self._errors.disturbance_m_s2**2 / _DISTURBANCE_MEMORY_S
-        per_axis = [[white * t**3 / 3, white * t**2 / 2, 0], [white * t**2 / 2, white * t, 0], [0, 0, wander * t]]
+        per_axis = [
+            [white * t**3 / 3, white * t**2 / 2, 0],
+            [white * t**2 / 2, white * t, 0],
+            [0, 0, wander * t],
+        ]
         return rows, (np.array(per_axis)[:, None, :, None] * np.eye(3)[:, None, :]).reshape(9, 9)
 
     def _add_thrust(self, rows: Array, valve: int, response: Array, signed_duration_us: int) -> None:
@@ -142,7 +148,9 @@ class Navigator:
 
     def _switch(self, edge: Edge) -> None:
         (self._open.add if edge.is_open else self._open.discard)(edge.valve)
-        thrusting = {valve for valve in self._open if valve < THRUSTER_VALVES and isolation_valve(valve) in self._open}
+        thrusting = {
+            valve for valve in self._open if valve < THRUSTER_VALVES and isolation_valve(valve) in self._open
+        }
         for valve in sorted(thrusting ^ self._thrusting):
             sign = 1 if valve in thrusting else -1
             if sign > 0:
@@ -152,7 +160,9 @@ class Navigator:
             # A report that comes late still counts from the edge's own time.
             if (late_us := self.time_us - max(edge.time_us, 0)) > 0:
                 rows = np.eye(6, _SIZE)
-                self._add_thrust(rows, valve, sign * self._model.step(edge.time_us, late_us)[1], sign * late_us)
+                self._add_thrust(
+                    rows, valve, sign * self._model.step(edge.time_us, late_us)[1], sign * late_us
+                )
                 self._transform(rows)
         self._thrusting = thrusting
 

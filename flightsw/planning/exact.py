@@ -67,7 +67,9 @@ def _solve(leg: Leg, shape: _Shape) -> list[list[Pulse]] | None:
         on_times_us = [limits.round(on_s * SECOND_US) for on_s in on_times_s * (effects_m > _NEGLIGIBLE_M)]
         # The shape only ever grows, so this ends.
         pieces = [max(old, limits.pieces(abs(us))) for old, us in zip(shape.pieces, on_times_us, strict=True)]
-        paired = [old or 0 < abs(us) < limits.min_on_us for old, us in zip(shape.paired, on_times_us, strict=True)]
+        paired = [
+            old or 0 < abs(us) < limits.min_on_us for old, us in zip(shape.paired, on_times_us, strict=True)
+        ]
         if (pieces, paired) == (shape.pieces, shape.paired):
             return [_pulses(leg, shape, burn, on_time_us) for burn, on_time_us in enumerate(on_times_us)]
         shape.pieces, shape.paired = pieces, paired

@@ -24,7 +24,9 @@ class Fence(NamedTuple):
     bound_m: float
 
 
-def leg_fences(zones: Zones, ends_m: Array, nodes: range, reference_m: Array, around_sphere: bool) -> list[Fence]:
+def leg_fences(
+    zones: Zones, ends_m: Array, nodes: range, reference_m: Array, around_sphere: bool
+) -> list[Fence]:
     """Fences for one leg. No fence asks for more room than the leg's own two ends have."""
     if zones.keep_out_m == 0:
         return []

@@ -60,7 +60,9 @@ class BurnProgram:
             self.boundaries_us += leg[1:]
         slots_us = list(pairwise(self.boundaries_us))
         self._centres_us = np.array([(begin_us + end_us) // 2 for begin_us, end_us in slots_us])
-        self._capacities_s = np.array([slot_capacity_us(b - a, self._limits) for a, b in slots_us]) / SECOND_US
+        self._capacities_s = (
+            np.array([slot_capacity_us(b - a, self._limits) for a, b in slots_us]) / SECOND_US
+        )
         self._kicks = model.kicks(self._centres_us)
         self.nodes_us = np.concatenate([_nodes_us(begin_us, end_us) for begin_us, end_us in slots_us])
         self.goals = self._goal_rows()
@@ -88,13 +90,21 @@ class BurnProgram:
         """Each goal's prediction less its aim, if the slots from `first_slot` on are flown as given."""
         return self._excess(self.goals, at_epoch, first_slot, on_times_s, accelerations_m_s2)
 
-    def fence_room_m(self, at_epoch: Array, first_slot: int, on_times_s: Array, accelerations_m_s2: Array) -> Array:
+    def fence_room_m(
+        self, at_epoch: Array, first_slot: int, on_times_s: Array, accelerations_m_s2: Array
+    ) -> Array:
         """The room to each fence; infinite for those that are behind."""
         room_m = self._excess(self._fences, at_epoch, first_slot, on_times_s, accelerations_m_s2)
         return np.where(self._fences.times_us > self._centres_us[first_slot], room_m, np.inf)
 
     def solve(
-        self, at_epoch: Array, first_slot: int, accelerations_m_s2: Array, prices: Prices, guess_s: Array | None = None, forgiven: Array | None = None
+        self,
+        at_epoch: Array,
+        first_slot: int,
+        accelerations_m_s2: Array,
+        prices: Prices,
+        guess_s: Array | None = None,
+        forgiven: Array | None = None,
     ) -> Array:
         """On-times in seconds, a row for each slot and a column for each valve.
 
@@ -141,11 +151,18 @@ class BurnProgram:
         return excess
 
     def _solve_with(
-        self, watched: Array, at_epoch: Array, first_slot: int, accelerations_m_s2: Array, prices: Prices, forgiven: Array
+        self,
+        watched: Array,
+        at_epoch: Array,
+        first_slot: int,
+        accelerations_m_s2: Array,
+        prices: Prices,
+        forgiven: Array,
     ) -> Array:
         ahead = self.goals.times_us > self._centres_us[first_slot]
         times_us, maps, wanted = (
-            np.concatenate((goal[ahead], fence[watched])) for goal, fence in zip(self.goals, self._fences, strict=True)
+            np.concatenate((goal[ahead], fence[watched]))
+            for goal, fence in zip(self.goals, self._fences, strict=True)
         )
         goals, fences, valves = int(ahead.sum()), int(watched.sum()), len(accelerations_m_s2)
         # The unknowns are Δv, not seconds, which scales the program alike for every thruster.
@@ -155,11 +172,16 @@ class BurnProgram:
         late = np.eye(valves)[:, None, :] * self._is_settling[first_slot:]
         burns = np.vstack((effects.transpose(1, 0, 2).reshape(len(maps), -1), late.reshape(valves, -1)))
         slack = np.eye(len(burns))
-        matrix = np.hstack((burns, slack[:, : goals + fences], -slack[:, :goals], -slack[:, goals + fences :]))
+        matrix = np.hstack(
+            (burns, slack[:, : goals + fences], -slack[:, :goals], -slack[:, goals + fences :])
+        )
 
         per_metre = prices.per_metre * self._short_leg_factor
         goal_prices = np.where(self.goal_parts[ahead] < 3, per_metre, prices.per_m_s)
-        fence_prices, late_prices = np.full(fences, prices.per_fence_metre), np.full(valves, prices.per_late_m_s)
+        fence_prices, late_prices = (
+            np.full(fences, prices.per_fence_metre),
+            np.full(valves, prices.per_late_m_s),
+        )
         costs = np.concatenate((np.ones(burns.shape[1]), goal_prices, fence_prices, goal_prices, late_prices))
         most = np.full(len(costs), np.inf)
         most[: burns.shape[1]] = np.outer(self._capacities_s[first_slot:], strengths_m_s2).ravel()

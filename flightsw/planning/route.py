@@ -1,4 +1,4 @@
-"""Plans a whole route and checks it, so that a route that cannot be flown is refused before anything fires."""
+"""Plans and checks a whole route, so that one that cannot be flown is refused before anything fires."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -36,7 +36,10 @@ def plan_route(config: FlightConfig, model: OrbitModel) -> RoutePlan:
     check_cycles(plan.pulses, vehicle.planning_limits)
     needed_kg = plan.delta_v_m_s / vehicle.acceleration_m_s2 * vehicle.mass_flow_kg_s
     if needed_kg > vehicle.propellant_kg:
-        raise NoPlanError(f"the route needs {needed_kg:.3g} kg of propellant, and the tank holds {vehicle.propellant_kg:.3g} kg")
+        raise NoPlanError(
+            f"the route needs {needed_kg:.3g} kg of propellant, "
+            f"and the tank holds {vehicle.propellant_kg:.3g} kg"
+        )
     return plan
 
 
@@ -51,7 +54,7 @@ def _plan_closed_loop(config: FlightConfig, model: OrbitModel) -> RoutePlan:
                 stretches.append(plan_hold(config, model, start_us, waypoints[0]))
             else:
                 stretches.append(plan_stretch(config, model, start, start_us, waypoints, earlier_m_s))
-        earlier_m_s = earlier_m_s + stretches[-1].on_times_s.sum(axis=0) * config.vehicle.acceleration_m_s2
+        earlier_m_s = earlier_m_s + stretches[-1].starting_m_s
         start, start_us = aim, waypoints[-1].due_us
     return RoutePlan(
         stretches,
@@ -103,7 +106,8 @@ def _check_waypoints(config: FlightConfig) -> None:
         nearest_m, farthest_m = zones.hover_m
         if not nearest_m <= (distance_m := zones.hover_distance_m(final_m)) <= farthest_m:
             raise NoPlanError(
-                f"the route ends {distance_m:.3g} m from the port, outside the hover range of {nearest_m:g}-{farthest_m:g} m"
+                f"the route ends {distance_m:.3g} m from the port, "
+                f"outside the hover range of {nearest_m:g}-{farthest_m:g} m"
             )
 
 
@@ -120,6 +124,10 @@ def _naming_legs(first_leg: int, waypoints: Sequence[Waypoint]) -> Iterator[None
     try:
         yield
     except NoPlanError as error:
-        legs = f"leg {first_leg}" if len(waypoints) == 1 else f"legs {first_leg}-{first_leg + len(waypoints) - 1}"
+        legs = (
+            f"leg {first_leg}"
+            if len(waypoints) == 1
+            else f"legs {first_leg}-{first_leg + len(waypoints) - 1}"
+        )
         where = format_vector(waypoints[-1].position_m)
         raise NoPlanError(f"{legs}, to {where} m: {error}", error.shortest_time_s) from None

@@ -9,7 +9,9 @@ from flightsw.units import SECOND_US, Array, Vector
 
 # A last part this small may be braked at any time, as its own error does not matter.
 LATE_DELTA_V_M_S = 0.04
-_KNOWN_VELOCITY_M_S = 0.75e-3
+# How well navigation is to know the velocity at the stop.
+_VELOCITY_PER_AXIS_M_S = 0.75e-3
+_VELOCITY_ONE_AXIS_M_S = 1.1e-3
 # The burn is measured while it lasts, which is worth this share of its length.
 _BURN_SHARE = 0.4
 # A valve that is busy to the last second has nothing left to correct with.
@@ -27,10 +29,12 @@ def settling_times_s(config: FlightConfig, stop_m: Vector, braking_m_s: Array, e
     noise_m = max(errors.range_sigma_m(range_m), errors.bearing_rad * range_m)
     is_unknown = earlier_m_s < braking_m_s / 4
     error_share = np.hypot(
-        is_unknown * max(errors.thrust_fraction, errors.direction_rad), _PULSE_AVERAGING * errors.pulse_fraction
+        is_unknown * max(errors.thrust_fraction, errors.direction_rad),
+        _PULSE_AVERAGING * errors.pulse_fraction,
     )
-    error_m_s = np.maximum(error_share * braking_m_s, _KNOWN_VELOCITY_M_S)
-    information = 1 / _KNOWN_VELOCITY_M_S**2 - 1 / error_m_s**2
+    # An unknown thruster errs along all three axes, a known one only along its own.
+    wanted_m_s = np.where(is_unknown, _VELOCITY_PER_AXIS_M_S, _VELOCITY_ONE_AXIS_M_S)
+    information = 1 / wanted_m_s**2 - 1 / np.maximum(error_share * braking_m_s, wanted_m_s) ** 2
     measuring_s = np.cbrt(3 * errors.sensor_period_us / SECOND_US * noise_m**2 * information)
     burn_s = braking_m_s / config.vehicle.acceleration_m_s2
     times_s = np.maximum(measuring_s - _BURN_SHARE * burn_s, _SPARE_S + 3 * error_share * burn_s)

@@ -12,7 +12,7 @@ _LAST_SLOT_US = SECOND_US
 _SLOTS_IN_A_SHORT_LEG = 16
 _SLOTS_IN_A_COAST = 24
 _GROWTH_FROM_START = 0.25
-_GROWTH_FROM_END = 0.15
+_GROWTH_FROM_END = 0.08
 # A coarser rounding than this is worth the propellant of two opposed pulses.
 _ROUNDING_LIMIT_M_S = 1e-3
 
@@ -21,7 +21,9 @@ def slot_boundaries_us(start_us: int, end_us: int, limits: PulseLimits, period_u
     """Short slots where the burns are, the shortest at the end for the last trims, and long ones between."""
     leg_us = end_us - start_us
     shortest_us = max(period_us, 2 * (limits.min_on_us + limits.min_off_us))
-    longest_us = max(shortest_us, leg_us // _SLOTS_IN_A_COAST, min(_FIRST_SLOT_US, leg_us // _SLOTS_IN_A_SHORT_LEG))
+    longest_us = max(
+        shortest_us, leg_us // _SLOTS_IN_A_COAST, min(_FIRST_SLOT_US, leg_us // _SLOTS_IN_A_SHORT_LEG)
+    )
 
     def offsets_us(first_us: int, growth: float) -> list[int]:
         found_us = [0]

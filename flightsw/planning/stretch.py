@@ -32,6 +32,7 @@ class Stretch:
     pulses: list[Pulse]
     path: Path
     delta_v_m_s: float
+    starting_m_s: Array
     holds_from_us: int | None = None
 
 
@@ -43,7 +44,7 @@ def plan_stretch(
     waypoints: Sequence[Waypoint],
     earlier_m_s: Array,
 ) -> Stretch:
-    """`earlier_m_s` is the Δv that each valve has given before this stretch."""
+    """`earlier_m_s` is the Δv that each valve has given before this stretch, with a coast to measure it in."""
     planner = _Planner(config, model, start, start_us, waypoints)
     if not planner.prepare(earlier_m_s):
         raise _too_little_time(config, model, start, start_us, waypoints, earlier_m_s)
@@ -58,7 +59,9 @@ def plan_stretch(
         fences = []
         for leg in range(len(waypoints)):
             nodes = range(leg_ends[leg], leg_ends[leg + 1])
-            fences += leg_fences(config.zones, corners_m[leg : leg + 2], nodes, reference_m[nodes], fence_pass > 0)
+            fences += leg_fences(
+                config.zones, corners_m[leg : leg + 2], nodes, reference_m[nodes], fence_pass > 0
+            )
         planner.program.set_fences(fences)
         stretch = planner.stretch(planner.solve())
         survey = config.zones.survey(stretch.path)
@@ -104,6 +107,7 @@ class _Planner:
     ) -> None:
         self.program = BurnProgram(config, model, start_us, waypoints)
         self._config, self._model, self._start = config, model, start
+        self._starting_m_s = np.zeros(len(THRUST_DIRECTIONS))
         self._at_epoch = model.to_epoch(start, start_us)
         self._acceleration_m_s2 = strength * config.vehicle.acceleration_m_s2
         self._accelerations_m_s2 = self._acceleration_m_s2 * np.array(THRUST_DIRECTIONS)
@@ -115,12 +119,14 @@ class _Planner:
         """Find the braking burns and set their settling times. False if the waypoints are out of reach."""
         program, on_times_s = self.program, self.solve()
         if (last := program.waypoints[-1]).stop:
-            leg_us = last.due_us - (program.waypoints[-2].due_us if program.waypoints[1:] else program.boundaries_us[0])
+            leg_us = last.due_us - (
+                program.waypoints[-2].due_us if program.waypoints[1:] else program.boundaries_us[0]
+            )
             is_braking = np.array(program.boundaries_us[:-1]) >= last.due_us - leg_us // 2
-            braking_m_s, before_m_s = (
+            braking_m_s, self._starting_m_s = (
                 on_times_s[slots].sum(axis=0) * self._acceleration_m_s2 for slots in (is_braking, ~is_braking)
             )
-            times_s = settling_times_s(self._config, last.position_m, braking_m_s, earlier_m_s + before_m_s)
+            times_s = settling_times_s(self._config, last.position_m, braking_m_s, earlier_m_s + self._starting_m_s)
             program.set_settling(np.minimum(times_s, _MAX_SETTLING_SHARE * leg_us / SECOND_US))
         return self.arrives(on_times_s)
 
@@ -141,25 +147,34 @@ class _Planner:
         pulses = [pulse for slot in slots for pulse in program.pulses(slot, on_times_s, accelerations_m_s2)]
         # Guidance makes up for rounding to the minimum pulse, so the path is drawn without it.
         ideal = [
-            Pulse((sum(program.boundaries_us[slot : slot + 2]) - to_us(on_time_s)) // 2, to_us(on_time_s), valve)
+            Pulse(
+                (sum(program.boundaries_us[slot : slot + 2]) - to_us(on_time_s)) // 2, to_us(on_time_s), valve
+            )
             for slot in slots
             for valve, on_time_s in enumerate(on_times_s[slot])
             if on_time_s > 0
         ]
         start_us, end_us = program.boundaries_us[0], program.boundaries_us[-1]
         path = self._model.fly(self._start, start_us, end_us, ideal, accelerations_m_s2)
-        return Stretch(program, on_times_s, pulses, path, float(on_times_s.sum()) * self._acceleration_m_s2)
+        return Stretch(program, on_times_s, pulses, path, float(on_times_s.sum()) * self._acceleration_m_s2, self._starting_m_s)
 
 
 def _too_little_time(
-    config: FlightConfig, model: OrbitModel, start: Array, start_us: int, waypoints: Sequence[Waypoint], earlier_m_s: Array
+    config: FlightConfig,
+    model: OrbitModel,
+    start: Array,
+    start_us: int,
+    waypoints: Sequence[Waypoint],
+    earlier_m_s: Array,
 ) -> NoPlanError:
     """The time that is offered also serves with a weak thruster, and leaves time to settle."""
     time_s = (waypoints[-1].due_us - start_us) / SECOND_US
     weakest = max(0.5, 1 - 3 * config.uncertainty.thrust_fraction)
 
     def works(longer_s: float) -> bool:
-        later = [replace(w, due_us=start_us + round((w.due_us - start_us) * longer_s / time_s)) for w in waypoints]
+        later = [
+            replace(w, due_us=start_us + round((w.due_us - start_us) * longer_s / time_s)) for w in waypoints
+        ]
         planner = _Planner(config, model, start, start_us, later, weakest)
         return planner.prepare(earlier_m_s) and planner.settles(planner.solve())
 

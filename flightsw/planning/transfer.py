@@ -90,7 +90,14 @@ def plan_transfer(
         path, miss = leg.fly(pulses), leg.miss(pulses)
         if method == "exact" and (miss_m := np.linalg.norm(miss[:3])) > MISS_LIMIT_M:
             warnings.append(f"a timer tick of {tick_us} µs leaves a miss of {miss_m * 1e3:.1f} mm")
-    return _described(path, (Burn(0.0, to_vector(burns_m_s[0])), Burn(time_s, to_vector(burns_m_s[1]))), pulses, miss, keep_out_m, warnings)
+    return _described(
+        path,
+        (Burn(0.0, to_vector(burns_m_s[0])), Burn(time_s, to_vector(burns_m_s[1]))),
+        pulses,
+        miss,
+        keep_out_m,
+        warnings,
+    )
 
 
 def schedule_leg(leg: Leg, method: ScheduleMethod) -> Schedule:

@@ -20,7 +20,11 @@ def state_from_elements(
     radial_m_s = math.sqrt(mu_m3_s2 / parameter_m) * eccentricity * math.sin(true_anomaly_rad)
     transverse_m_s = math.sqrt(mu_m3_s2 * parameter_m) / radius_m
     node = (math.cos(raan_rad), math.sin(raan_rad), 0.0)
-    apex = (-node[1] * math.cos(inclination_rad), node[0] * math.cos(inclination_rad), math.sin(inclination_rad))
+    apex = (
+        -node[1] * math.cos(inclination_rad),
+        node[0] * math.cos(inclination_rad),
+        math.sin(inclination_rad),
+    )
     latitude_rad = argument_of_periapsis_rad + true_anomaly_rad
     cos, sin = math.cos(latitude_rad), math.sin(latitude_rad)
     up = [cos * a + sin * b for a, b in zip(node, apex, strict=True)]

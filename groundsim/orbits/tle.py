@@ -55,7 +55,10 @@ def _element_lines(path: Path) -> list[str]:
     if starts.count("1") > 1:
         raise InputError(f"{path}: holds {starts.count('1')} element sets; keep only the target's")
     if starts != ["1", "2"]:
-        raise InputError(f"{path}: is not a two-line element set: it needs a line that starts '1 ', then one that starts '2 '")
+        raise InputError(
+            f"{path}: is not a two-line element set: "
+            "it needs a line that starts '1 ', then one that starts '2 '"
+        )
     for (number, line), points in zip(found, _DECIMAL_POINTS, strict=True):
         if len(line) != _LINE_LENGTH or not line.isascii() or any(line[column] != "." for column in points):
             raise InputError(
@@ -63,7 +66,10 @@ def _element_lines(path: Path) -> list[str]:
                 f"and this one's {len(line)} do not fit them; were spaces lost in copying?"
             )
         if line[-1] != str(compute_checksum(line)):
-            raise InputError(f"{path}, line {number}: the checksum is {line[-1]}, but the line adds up to {compute_checksum(line)}")
+            raise InputError(
+                f"{path}, line {number}: the checksum is {line[-1]}, "
+                f"but the line adds up to {compute_checksum(line)}"
+            )
     if found[0][1][2:7] != found[1][1][2:7]:
         raise InputError(f"{path}: its two lines are for different satellites")
     return [line for _, line in found]

@@ -92,7 +92,12 @@ def _free_flight(gravity: Gravity, drag_area_m2_kg: float) -> _Field:
         if not drag_area_m2_kg:
             return (-inwards * x, -inwards * y, -(inwards + 2 * zonal) * z)
         ux, uy = vx + EARTH_RATE_RAD_S * y, vy - EARTH_RATE_RAD_S * x
-        drag = 0.5 * density_kg_m3(max(r - radius_m, 100e3)) * drag_area_m2_kg * math.sqrt(ux * ux + uy * uy + vz * vz)
+        drag = (
+            0.5
+            * density_kg_m3(max(r - radius_m, 100e3))
+            * drag_area_m2_kg
+            * math.sqrt(ux * ux + uy * uy + vz * vz)
+        )
         return (-inwards * x - drag * ux, -inwards * y - drag * uy, -(inwards + 2 * zonal) * z - drag * vz)
 
     return field

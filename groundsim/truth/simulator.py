@@ -119,4 +119,6 @@ class Simulator:
         step_s = (until_us - sample.time_us) / 1e6
         motion = self._dynamics.step(sample.motion, push, step_s)
         mass_kg = sample.mass_kg - push.flow_kg_s * step_s
-        return _Snapshot(TruthSample(until_us, mass_kg, sample.delta_v_m_s + delta_v_m_s, motion), open_valves)
+        return _Snapshot(
+            TruthSample(until_us, mass_kg, sample.delta_v_m_s + delta_v_m_s, motion), open_valves
+        )

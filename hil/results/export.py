@@ -20,7 +20,10 @@ def export_csv(log: RunLog, folder: Path) -> None:
         ((row[0] / SECOND_US, row[1], *row[3:]) for row in (row.tolist() for row in log.truth)),
     )
     for path, openings in ((valves, log.openings()), (isolation, log.openings(of_isolation_valves=True))):
-        rows = ((VALVE_NAMES[each.valve], each.open_us / SECOND_US, each.close_us / SECOND_US) for each in openings)
+        rows = (
+            (VALVE_NAMES[each.valve], each.open_us / SECOND_US, each.close_us / SECOND_US)
+            for each in openings
+        )
         _write(path, ("valve", "open_s", "close_s"), rows)
     _write(
         estimates,

@@ -35,6 +35,8 @@ def new_folder(name: str) -> Path:
         except FileExistsError:
             continue
         except OSError as error:
-            raise InputError(f"{folder}: cannot be made: {error.strerror}; choose a folder with --out") from None
+            raise InputError(
+                f"{folder}: cannot be made: {error.strerror}; choose a folder with --out"
+            ) from None
         break
     return folder

@@ -78,7 +78,9 @@ class RunLog:
             elif valve in opened_us:
                 openings.append(Opening(valve, opened_us.pop(valve), time_us, True))
         end_us = int(self.truth[-1, 0])
-        openings += [Opening(valve, time_us, max(time_us, end_us), False) for valve, time_us in opened_us.items()]
+        openings += [
+            Opening(valve, time_us, max(time_us, end_us), False) for valve, time_us in opened_us.items()
+        ]
         return sorted(openings, key=lambda opening: (opening.open_us, opening.valve))
 
 
@@ -124,7 +126,9 @@ def read_log(run: Path) -> RunLog:
         truth.extend((0, scenario.inspector.mass_kg, 0, *plan[0, 1:], *[math.nan] * 12))
     return RunLog(
         path=reader.path,
-        mission=Mission(header["name"], scenario, datetime.fromisoformat(header["epoch"]), header["target_state"]),
+        mission=Mission(
+            header["name"], scenario, datetime.fromisoformat(header["epoch"]), header["target_state"]
+        ),
         header=header,
         planned=Trajectory(plan[:, 0], plan[:, 1:]),
         planned_delta_v_m_s=once[Record.PLAN]["delta_v_m_s"],

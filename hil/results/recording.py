@@ -89,7 +89,10 @@ class RecordingReader:
             if magic != _MAGIC:
                 raise InputError(f"{self.path}: is not a flyaround recording")
             if version > RECORDING_FORMAT:
-                raise InputError(f"{self.path}: has format {version}; upgrade flyaround, which reads up to {RECORDING_FORMAT}")
+                raise InputError(
+                    f"{self.path}: has format {version}; "
+                    f"upgrade flyaround, which here reads up to {RECORDING_FORMAT}"
+                )
             offset = _PREAMBLE.size
             while offset + _FRAME.size <= size:
                 length, checksum = _FRAME.unpack(file.read(_FRAME.size))

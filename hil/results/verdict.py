@@ -41,7 +41,9 @@ def summarise(log: RunLog) -> Summary:
     arrivals = [_arrival(log, waypoint) for waypoint in route if waypoint.due_us <= log.truth[-1, 0]]
     violations = zones.survey(log.flown).violations
     events = log.events + [
-        Event(round(start_s * SECOND_US), "zone-violation", {"duration_s": end_s - start_s, "depth_m": depth_m})
+        Event(
+            round(start_s * SECOND_US), "zone-violation", {"duration_s": end_s - start_s, "depth_m": depth_m}
+        )
         for start_s, end_s, depth_m in violations
     ]
     ending = log.ending
@@ -78,7 +80,12 @@ def summarise(log: RunLog) -> Summary:
             for event in sorted(events, key=lambda event: event.time_us)
         ],
         "digest": log.digest,
-        "timing": {"cycles": len(log.estimates), "loop_wall_s": 0.0, "overruns": 0, **(ending.timing if ending else {})},
+        "timing": {
+            "cycles": len(log.estimates),
+            "loop_wall_s": 0.0,
+            "overruns": 0,
+            **(ending.timing if ending else {}),
+        },
     }
 
 
@@ -86,7 +93,9 @@ def _arrival(log: RunLog, waypoint: Waypoint) -> dict[str, Any]:
     state = log.truth[np.searchsorted(log.truth[:, 0], waypoint.due_us), 3:9]
     due_s = waypoint.due_us / SECOND_US
     # A point that is flown through has no aim velocity but the plan's.
-    aim_m_s = np.zeros(3) if waypoint.stop else log.planned.states[np.searchsorted(log.planned.times_s, due_s), 3:]
+    aim_m_s = (
+        np.zeros(3) if waypoint.stop else log.planned.states[np.searchsorted(log.planned.times_s, due_s), 3:]
+    )
     return {
         "due_s": due_s,
         "to_m": list(waypoint.position_m),
@@ -122,7 +131,9 @@ def _valve_checks(log: RunLog) -> list[Check]:
     thruster, openings = log.mission.scenario.inspector.thruster, log.openings()
     longest_us = max((opening.close_us - opening.open_us for opening in openings), default=0)
     cycles = Counter(opening.valve for opening in openings)
-    left_open = [opening for opening in openings + log.openings(of_isolation_valves=True) if not opening.did_close]
+    left_open = [
+        opening for opening in openings + log.openings(of_isolation_valves=True) if not opening.did_close
+    ]
     return [
         Check("longest-pulse", longest_us / SECOND_US, thruster.max_on_s, "s"),
         Check("valve-cycles", max(cycles.values(), default=0), thruster.rated_cycles),
@@ -134,7 +145,9 @@ def _propellant_kg(log: RunLog) -> float:
     scenario = log.mission.scenario
     if scenario.truth.model == "cw":
         # That model keeps the mass constant, but the gas is spent all the same.
-        return float(log.truth[0, 1] * log.truth[-1, 2]) / scenario.inspector.thruster.build().exhaust_speed_m_s
+        return (
+            float(log.truth[0, 1] * log.truth[-1, 2]) / scenario.inspector.thruster.build().exhaust_speed_m_s
+        )
     return float(log.truth[0, 1] - log.truth[-1, 1])
 
 

@@ -37,7 +37,9 @@ class Peers(Protocol):
 
 
 class Conductor:
-    def __init__(self, config: RigConfig, recording: RecordingWriter, stop: StopRequest, progress: Progress) -> None:
+    def __init__(
+        self, config: RigConfig, recording: RecordingWriter, stop: StopRequest, progress: Progress
+    ) -> None:
         self._config = config
         self._recording = recording
         self._stop = stop
@@ -62,7 +64,9 @@ class Conductor:
         self._record_truth(all_of_it=True)
         is_complete = self._cycles == len(self._config.cycle_times_us)
         reason = None if is_complete else self._stop.reason or failure
-        ending = Ending(reason, board_is_safe, {"cycles": self._cycles, "loop_wall_s": loop_wall_s, "overruns": 0})
+        ending = Ending(
+            reason, board_is_safe, {"cycles": self._cycles, "loop_wall_s": loop_wall_s, "overruns": 0}
+        )
         self._recording.add(Record.END, ending._asdict())
         self._recording.flush()
 
@@ -101,5 +105,7 @@ class Conductor:
                 self._last_thrust_edge_us = max(self._last_thrust_edge_us, edge.time_us)
 
     def _record_truth(self, all_of_it: bool = False) -> None:
-        for time_us, mass_kg, delta_v_m_s, (relative, target, inspector) in self._simulator.take_samples(all_of_it):
+        for time_us, mass_kg, delta_v_m_s, (relative, target, inspector) in self._simulator.take_samples(
+            all_of_it
+        ):
             self._recording.add(Record.TRUTH, (time_us, mass_kg, delta_v_m_s, *relative, *target, *inspector))

@@ -56,7 +56,9 @@ def find_scenario(name_or_path: str | Path, folder: Path = Path()) -> Path:
     try:
         path.stat()
     except (OSError, ValueError):
-        raise InputError(f"{name_or_path}: no such file, and no shipped scenario of that name; {suggest(name, shipped)}") from None
+        raise InputError(
+            f"{name_or_path}: no such file, and no shipped scenario of that name; {suggest(name, shipped)}"
+        ) from None
     return path
 
 
@@ -100,7 +102,9 @@ def load_mission(source: str | Path, overrides: Mapping[str, Any] | None = None)
 def _read_layers(path: Path, extended_by: list[Path]) -> list[tuple[Path, dict[str, Any]]]:
     """The files of the chain, base first."""
     if path.resolve() in extended_by or len(extended_by) > _MAX_EXTENDS:
-        raise InputError(f"{path}: extends: the chain runs in a circle, or is longer than {_MAX_EXTENDS} files")
+        raise InputError(
+            f"{path}: extends: the chain runs in a circle, or is longer than {_MAX_EXTENDS} files"
+        )
     text = read_text(path)
     try:
         layer = _lower_keys(tomllib.loads(text), path)
@@ -109,7 +113,9 @@ def _read_layers(path: Path, extended_by: list[Path]) -> list[tuple[Path, dict[s
     except ValueError as error:
         raise InputError(f"{path}: is not valid TOML: {error}{_quote_line(text, str(error))}") from None
     if (version := layer.get("format", FORMAT)) != FORMAT:
-        raise InputError(f"{path}: format: is {version!r}, and this version of flyaround reads format {FORMAT}")
+        raise InputError(
+            f"{path}: format: is {version!r}, and this version of flyaround reads format {FORMAT}"
+        )
     if isinstance(target := layer.get("target"), dict) and isinstance(target.get("orbit_file"), str):
         target["orbit_file"] = str(path.parent / target["orbit_file"])
     if (base := layer.pop("extends", None)) is None:
@@ -155,26 +161,48 @@ def _settle_orbit_source(merged: dict[str, Any], layer: dict[str, Any], origin: 
         inherited.pop("orbit_file", None)
     if "orbit_file" not in inherited | target:
         return []
-    return [f"{origin}: target.{key} is not used, as orbit_file gives the orbit" for key in _ELEMENTS if key in target]
+    return [
+        f"{origin}: target.{key} is not used, as orbit_file gives the orbit"
+        for key in _ELEMENTS
+        if key in target
+    ]
 
 
 def _merge(base: dict[str, Any], layer: dict[str, Any]) -> dict[str, Any]:
     merged = dict(base)
     for key, value in layer.items():
         inherited = base.get(key)
-        merged[key] = _merge(inherited if isinstance(inherited, dict) else {}, value) if isinstance(value, dict) else value
+        merged[key] = (
+            _merge(inherited if isinstance(inherited, dict) else {}, value)
+            if isinstance(value, dict)
+            else value
+        )
     return merged
 
 
 def _override(merged: dict[str, Any], key: str, value: Any) -> KeyPath:
-    path: list[str | int] = [int(part) if part.isdecimal() else part for part in re.findall(r"[^.\[\]]+", key.lower())]
-    if path == ["inspector", "thruster", *path[2:]] and path[2:] and isinstance(name := merged.get("inspector", {}).get("thruster", "MD08"), str):
+    path: list[str | int] = [
+        int(part) if part.isdecimal() else part for part in re.findall(r"[^.\[\]]+", key.lower())
+    ]
+    if (
+        path == ["inspector", "thruster", *path[2:]]
+        and path[2:]
+        and isinstance(name := merged.get("inspector", {}).get("thruster", "MD08"), str)
+    ):
         merged.setdefault("inspector", {})["thruster"] = {"name": name}
-    if len(path) == 2 and path[0] == "target" and (ignored := _settle_orbit_source(merged, {"target": {path[1]: value}}, "--set")):
+    if (
+        len(path) == 2
+        and path[0] == "target"
+        and (ignored := _settle_orbit_source(merged, {"target": {path[1]: value}}, "--set"))
+    ):
         raise InputError(ignored[0])
     holder: Any = merged
     for depth, part in enumerate(path):
-        fits = isinstance(holder, list) and part < len(holder) if isinstance(part, int) else isinstance(holder, dict)
+        fits = (
+            isinstance(holder, list) and part < len(holder)
+            if isinstance(part, int)
+            else isinstance(holder, dict)
+        )
         if not fits:
             raise InputError(f"--set {key}: there is no {key_text(path[: depth + 1])} (lists count from 0)")
         if depth < len(path) - 1:
@@ -184,16 +212,24 @@ def _override(merged: dict[str, Any], key: str, value: Any) -> KeyPath:
     return path
 
 
-def _origin_of(path: KeyPath, layers: list[tuple[Path, dict[str, Any]]], overridden: list[KeyPath]) -> Path | str:
+def _origin_of(
+    path: KeyPath, layers: list[tuple[Path, dict[str, Any]]], overridden: list[KeyPath]
+) -> Path | str:
     """Whatever last set this key."""
     if path and any(all(a == b for a, b in zip(path, other, strict=False)) for other in overridden):
         return "--set"
-    for depth in (2, 1):
+    # A missing key is blamed on the last file that has its table.
+    for keys in (path[:2], path[:1]):
         for origin, layer in reversed(layers):
-            table = layer.get(str(path[0])) if path else None
-            if table is not None and (depth == 1 or not isinstance(table, dict) or (path[1:] and path[1] in table)):
+            if _has(layer, keys):
                 return origin
     return layers[-1][0]
+
+
+def _has(value: Any, keys: KeyPath) -> bool:
+    if not keys or not isinstance(value, dict):
+        return True
+    return keys[0] in value and _has(value[keys[0]], keys[1:])
 
 
 def _target_orbit(scenario: Scenario) -> tuple[datetime, State]:
@@ -209,7 +245,9 @@ def _target_orbit(scenario: Scenario) -> tuple[datetime, State]:
     else:
         key, epoch = "target.semi_major_axis_km", scenario.time.epoch or _DEFAULT_EPOCH
         angles_rad = (math.radians(getattr(target, name)) for name in _ELEMENTS[2:])
-        state = state_from_elements(truth.mu_m3_s2, target.semi_major_axis_km * 1e3, target.eccentricity, *angles_rad)
+        state = state_from_elements(
+            truth.mu_m3_s2, target.semi_major_axis_km * 1e3, target.eccentricity, *angles_rad
+        )
     _check_orbit(key, state, truth)
     return epoch, state
 
@@ -220,8 +258,8 @@ def _check_orbit(key: str, state: State, truth: Truth) -> None:
     lowest_m = LOWEST_ALTITUDE_M if truth.model == "j2-drag" else 0.0
     if altitude_m < lowest_m:
         raise InputError(
-            f"{key}: the orbit's lowest point is at an altitude of {altitude_m / 1e3:.0f} km, under the limit "
-            f"of {lowest_m / 1e3:.0f} km; the semi-major axis counts from the centre, not from the surface"
+            f"{key}: the orbit's lowest point is at an altitude of {altitude_m / 1e3:.0f} km, "
+            f"under the limit of {lowest_m / 1e3:.0f} km; the semi-major axis counts from the centre"
         )
     if math.tau * math.sqrt(semi_major_axis_m**3 / truth.mu_m3_s2) < _SHORTEST_PERIOD_S:
         raise InputError(f"{key}: the period is under {_SHORTEST_PERIOD_S} s; check truth.mu_m3_s2")

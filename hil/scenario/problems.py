@@ -36,7 +36,9 @@ def describe(error: ErrorDetails, schema: type[BaseModel]) -> str:
     path, value = error["loc"], error["input"]
     if error["type"] == "extra_forbidden":
         return f"{key_text(path)}: unknown key; {_where_it_belongs(path, schema)}"
-    problem = _PLAINLY.get(error["type"]) or error["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    problem = _PLAINLY.get(error["type"]) or error["msg"].removeprefix("Value error, ").replace(
+        "Input should", "must"
+    )
     if error["type"] != "missing" and not isinstance(value, dict):
         problem += f" (it is {str(value).lower() if isinstance(value, bool) else repr(value):.60})"
     return f"{key_text(path)}: {problem}" if path else problem
@@ -55,7 +57,9 @@ def _where_it_belongs(path: KeyPath, schema: type[BaseModel]) -> str:
     siblings = [key[-1] for key in keys if key[:-1] == tables]
     elsewhere = [".".join(key[:-1]) for key in keys if key[-1] == word]
     if elsewhere and not get_close_matches(word, siblings, 1, 0.8):
-        return "it belongs " + " or ".join(f"in [{table}]" if table else "above the first table" for table in elsewhere)
+        return "it belongs " + " or ".join(
+            f"in [{table}]" if table else "above the first table" for table in elsewhere
+        )
     return suggest(word, siblings)
 
 

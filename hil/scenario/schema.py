@@ -50,7 +50,9 @@ def _instant(value: Any) -> Any:
         try:
             value = datetime.fromisoformat(text.replace("/", "-") if text[:4].isdigit() else text)
         except ValueError:
-            raise ValueError("must be a date and time with the year first, like 2026-03-20T12:00:00Z") from None
+            raise ValueError(
+                "must be a date and time with the year first, like 2026-03-20T12:00:00Z"
+            ) from None
     if isinstance(value, datetime):
         return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
     return datetime.combine(value, time(), UTC) if isinstance(value, date) else value
@@ -96,7 +98,9 @@ class Target(Table):
     @model_validator(mode="after")
     def _in_kilometres(self) -> Self:
         if self.semi_major_axis_km > 1e6:
-            raise ValueError(f"semi_major_axis_km = {self.semi_major_axis_km:g} looks like metres; give kilometres")
+            raise ValueError(
+                f"semi_major_axis_km = {self.semi_major_axis_km:g} looks like metres; give kilometres"
+            )
         return self
 
 
@@ -122,7 +126,9 @@ class ThrusterTable(Table):
 class Inspector(Table):
     mass_kg: float = Field(50, ge=0.1, le=1e6)
     propellant_kg: float | None = Field(None, ge=0)
-    thruster: Annotated[ThrusterTable, BeforeValidator(_thruster)] = Field(default="MD08", validate_default=True)  # type: ignore[assignment]
+    thruster: Annotated[ThrusterTable, BeforeValidator(_thruster)] = Field(
+        default="MD08", validate_default=True
+    )
     position_m: Vector
     velocity_m_s: Vector = (0.0, 0.0, 0.0)
     drag_area_m2: float = Field(0.25, ge=0, le=1e4)
@@ -252,5 +258,5 @@ class Scenario(Table):
         if self.guidance.stale_navigation_s < 1 / min(self.sensors.rate_hz, self.guidance.rate_hz):
             raise ValueError("guidance.stale_navigation_s is shorter than the time between measurements")
         if self.guidance.method in ("impulsive", "exact") and not all(leg.stop for leg in self.legs):
-            raise ValueError(f"guidance.method {self.guidance.method!r} stops at every point, so legs cannot have stop = false")
+            raise ValueError(f"guidance.method {self.guidance.method!r} cannot fly a leg with stop = false")
         return self

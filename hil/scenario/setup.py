@@ -31,7 +31,12 @@ def rig_config(mission: Mission) -> RigConfig:
     except ValueError as error:
         raise InputError(f"{mission.name}: board: {error}") from None
     route_us = flight.waypoints[-1].due_us if flight.waypoints else 0
-    return RigConfig(flight, truth, _emulator_config(scenario, flight.vehicle), route_us + to_us(scenario.time.after_route_s))
+    return RigConfig(
+        flight,
+        truth,
+        _emulator_config(scenario, flight.vehicle),
+        route_us + to_us(scenario.time.after_route_s),
+    )
 
 
 def zones_of(scenario: Scenario) -> Zones:
@@ -45,13 +50,20 @@ def zones_of(scenario: Scenario) -> Zones:
         )
         for port in table.ports
     )
-    chosen = (port for port in ports if table.chosen_port is None or port.name.casefold() == table.chosen_port.casefold())
+    chosen = (
+        port
+        for port in ports
+        if table.chosen_port is None or port.name.casefold() == table.chosen_port.casefold()
+    )
     return Zones(float(table.keep_out_m), ports, next(chosen, None), table.shell_m, table.hover_m)
 
 
 def waypoints_of(scenario: Scenario) -> tuple[Waypoint, ...]:
     dues_us = accumulate(to_us(leg.time_s) for leg in scenario.legs)
-    return tuple(Waypoint(to_vector(leg.to_m), due_us, leg.stop) for leg, due_us in zip(scenario.legs, dues_us, strict=True))
+    return tuple(
+        Waypoint(to_vector(leg.to_m), due_us, leg.stop)
+        for leg, due_us in zip(scenario.legs, dues_us, strict=True)
+    )
 
 
 def _period_us(scenario: Scenario) -> int:
@@ -81,7 +93,9 @@ def _truth_config(mission: Mission) -> TruthConfig:
     return TruthConfig(
         is_linear=is_linear,
         gravity=Gravity(world.mu_m3_s2, world.body_radius_km * 1e3, world.j2 * world.model.startswith("j2")),
-        target_state=circularised(world.mu_m3_s2, mission.target_state) if is_linear else mission.target_state,
+        target_state=circularised(world.mu_m3_s2, mission.target_state)
+        if is_linear
+        else mission.target_state,
         target_drag_area_m2_kg=has_air * target.drag_coefficient * target.drag_area_m2 / target.mass_kg,
         relative_state=(*to_vector(inspector.position_m), *to_vector(inspector.velocity_m_s)),
         mass_kg=float(inspector.mass_kg),
@@ -90,7 +104,8 @@ def _truth_config(mission: Mission) -> TruthConfig:
         thrust_n=thruster.thrust_n,
         exhaust_speed_m_s=thruster.exhaust_speed_m_s,
         valves=tuple(
-            Valve(direction, isolation_valve(valve)) for valve, direction in enumerate(THRUST_DIRECTIONS * len(BRANCHES))
+            Valve(direction, isolation_valve(valve))
+            for valve, direction in enumerate(THRUST_DIRECTIONS * len(BRANCHES))
         ),
         errors=_error_sizes(scenario) if scenario.errors.enabled else ErrorSizes(),
         seed=scenario.seed,
@@ -149,5 +164,9 @@ def _emulator_config(scenario: Scenario, vehicle: Vehicle) -> EmulatorConfig:
 
     limits = vehicle.thruster.limits(vehicle.tick_us)
     return EmulatorConfig(
-        limits.min_on_us, limits.max_on_us, vehicle.tick_us, delays_us(vehicle.open_delay_us), delays_us(vehicle.close_delay_us)
+        limits.min_on_us,
+        limits.max_on_us,
+        vehicle.tick_us,
+        delays_us(vehicle.open_delay_us),
+        delays_us(vehicle.close_delay_us),
     )

@@ -16,7 +16,9 @@ def run_board(address: str, stop: StopRequest, transport: Transport = "auto") ->
     with closing(open_virtual_port(transport)) as port, joined_as("board", address, stop) as peer:
         if (settings := peer.join()) is None:
             return True
-        board = SteppedBoard(TypeAdapter(EmulatorConfig).validate_python(settings["emulator"]), settings["start_us"])
+        board = SteppedBoard(
+            TypeAdapter(EmulatorConfig).validate_python(settings["emulator"]), settings["start_us"]
+        )
         peer.client.send("ready", port.url)
         farewell = b""
         for order in peer.orders():

@@ -31,7 +31,9 @@ def run_flight(address: str, stop: StopRequest) -> None:
                     packet = SensorPacket(time_us, range_bearing and RangeBearing(*range_bearing))
                     output = computer.step(packet, serial_in)
                     port.write(output.serial)
-                    peer.client.send("cycled", output.telemetry, output.events, serial_read, len(output.serial))
+                    peer.client.send(
+                        "cycled", output.telemetry, output.events, serial_read, len(output.serial)
+                    )
             finally:
                 farewell = computer.shut_down()
                 with suppress(LinkError):

@@ -23,7 +23,12 @@ _BOARD_FAREWELL_S = 0.7
 
 
 def run_sim(
-    server: SimServer, config: RigConfig, recording: Path, stop: StopRequest, progress: Progress, speed: float | None
+    server: SimServer,
+    config: RigConfig,
+    recording: Path,
+    stop: StopRequest,
+    progress: Progress,
+    speed: float | None,
 ) -> None:
     with closing(RecordingWriter(recording)) as writer:
         peers = RemotePeers(server, config, stop)

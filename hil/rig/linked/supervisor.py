@@ -84,7 +84,12 @@ class _Child:
 
 
 def run_linked(
-    config: RigConfig, recording: Path, stop: StopRequest, progress: Progress, speed: float | None, transport: Transport
+    config: RigConfig,
+    recording: Path,
+    stop: StopRequest,
+    progress: Progress,
+    speed: float | None,
+    transport: Transport,
 ) -> Ending:
     """The ending as seen from outside, for when the simulator could not record its own."""
     with ExitStack() as cleanup:

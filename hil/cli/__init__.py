@@ -1,0 +1,37 @@
+"""The `flyaround` command. Each subcommand imports its heavy libraries only when it runs."""
+
+import os
+import sys
+
+import typer
+
+from hil.cli import plan, results, run
+from hil.cli.output import report_failure
+
+app = typer.Typer(
+    help="Hardware-in-the-loop flight software for an inspector microsatellite.",
+    epilog="Exit status: 0 passed, 1 a check failed or no plan exists, 2 bad input, 3 the rig broke.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+app.command()(run.run)
+app.command()(run.scenarios)
+app.command()(results.report)
+app.command()(results.export)
+app.add_typer(plan.app, name="plan")
+
+
+def main(arguments: list[str] | None = None) -> int:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    # More threads only slow down matrices as small as ours.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        return int(app(arguments, prog_name="flyaround", standalone_mode=False) or 0)
+    except (Exception, KeyboardInterrupt) as error:
+        return report_failure(error, as_json="--json" in arguments)

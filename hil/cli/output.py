@@ -1,0 +1,93 @@
+"""What all commands share: options, tables, JSON, and the exit status of each kind of failure."""
+
+import json
+import re
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from enum import IntEnum
+from typing import Annotated, Any
+
+import typer
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+OverwriteFlag = Annotated[
+    bool, typer.Option("--overwrite", help="Replace earlier results in the output folder.")
+]
+
+
+class Exit(IntEnum):
+    PASSED = 0
+    FAILED = 1
+    BAD_INPUT = 2
+    RIG_BROKE = 3
+    INTERRUPTED = 130
+
+
+def plain(text: object) -> str:
+    """Users' text must not steer the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", str(text))
+
+
+def say(text: str) -> None:
+    print(plain(text), flush=True)
+
+
+def warn(text: str) -> None:
+    print(f"warning: {plain(text)}", file=sys.stderr, flush=True)
+
+
+def print_json(result: Mapping[str, Any]) -> None:
+    print(json.dumps(result, indent=2, allow_nan=False))
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """A heading that starts with '>' sets its column to the right."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading in headings:
+        table.add_column(
+            heading.lstrip(">"), justify="right" if heading.startswith(">") else "left", overflow="fold"
+        )
+    styles = {"pass": "green", "FAIL": "bold red"}
+    for row in rows:
+        cells = (f"{cell:.4g}" if isinstance(cell, float) else plain(cell) for cell in row)
+        table.add_row(*(Text(cell, styles.get(cell, "")) for cell in cells))
+    Console(width=None if sys.stdout.isatty() else 160).print(table)
+    print()
+
+
+def print_checks(checks: Iterable[Mapping[str, Any]]) -> None:
+    rows = ((c["name"], c["value"], c["limit"], c["unit"], "pass" if c["passed"] else "FAIL") for c in checks)
+    print_table(("check", ">value", ">at most", "unit", ""), rows)
+
+
+def report_failure(error: BaseException, as_json: bool) -> Exit:
+    """Print a known failure without a traceback, and give its exit status. Anything else is a bug."""
+    message, details = str(error), {}
+    if hasattr(error, "format_message"):
+        status, message = Exit.BAD_INPUT, error.format_message()
+    else:
+        from firmware_iface.errors import LinkError
+        from flightsw.errors import NoPlanError
+        from groundsim.textfile import InputError
+        from hil.errors import RigError, RunInterruptedError
+
+        if isinstance(error, NoPlanError):
+            status, message = Exit.FAILED, f"no plan: {error}"
+            details = {"shortest_time_s": error.shortest_time_s} if error.shortest_time_s else {}
+        elif isinstance(error, InputError):
+            status = Exit.BAD_INPUT
+        elif isinstance(error, RunInterruptedError | KeyboardInterrupt | typer.Abort):
+            status, message = Exit.INTERRUPTED, message or "interrupted"
+        elif isinstance(error, RigError | LinkError | OSError):
+            status = Exit.RIG_BROKE
+        else:
+            raise error
+    print(plain(message if message.startswith("Usage:") else f"error: {message}"), file=sys.stderr)
+    if as_json:
+        print_json({"passed": False, "error": message, **details})
+    return status

@@ -1,0 +1,52 @@
+import math
+
+import pytest
+
+from tests.missions import Loop, legs
+
+FIRST_LEG = {"legs": legs(((0, 250, 0), 600))}
+
+
+def test_stale_navigation_cuts_a_burn_and_guidance_recovers_afterwards():
+    loop = Loop(FIRST_LEG)
+    loop.run_until(5)
+    loop.run_until(20, lambda packet: packet._replace(range_bearing=None))
+    assert (loop.telemetry.mode, loop.open_valves >= {2}) == ("transfer", True)
+    loop.run_until(21, lambda packet: packet._replace(range_bearing=None))
+    assert (loop.telemetry.mode, loop.open_valves) == ("coast", {12})
+    loop.run_until(600)
+    assert math.dist(loop.truth[:3], (0, 250, 0)) < 0.25
+
+
+@pytest.mark.parametrize("lost", ["to the board", "from the board"])
+def test_a_cut_line_ends_in_safe_mode_with_every_valve_shut_for_good(lost, monkeypatch):
+    loop = Loop(FIRST_LEG)
+    loop.run_until(10)
+    cycle = loop.peers.board.cycle
+    with monkeypatch.context() as patch:
+        if lost == "to the board":
+            patch.setattr(loop.peers.board, "cycle", lambda _, until_us: cycle(b"", until_us))
+        else:
+            patch.setattr(loop.peers.board, "cycle", lambda *given: cycle(*given)._replace(from_board=b""))
+        loop.run_until(16)
+    assert (loop.telemetry.mode, loop.open_valves) == ("safe", set())
+    edges = len(loop.edges)
+    loop.run_until(60)
+    assert (loop.telemetry.mode, loop.telemetry.armed, len(loop.edges)) == ("safe", False, edges)
+
+
+@pytest.mark.parametrize(
+    ("point_m", "least_m_s", "most_pulses"),
+    # Above the target, holding must at least cancel 3n²x.
+    [((0, 250, 0), 0, 40), ((250, 0, 0), 3 * 1.1309e-3**2 * 250 * 3000, 200)],
+)
+def test_a_position_is_held_without_chattering(point_m, least_m_s, most_pulses):
+    loop = Loop({"inspector.position_m": list(point_m), "legs": [], "time.after_route_s": 3000})
+    farthest_m = 0
+    for time_s in range(100, 3001, 5):
+        loop.run_until(time_s)
+        farthest_m = max(farthest_m, math.dist(loop.truth[:3], point_m))
+    assert loop.telemetry.mode == "hold"
+    assert farthest_m < 0.45
+    assert len(loop.edges) / 2 < most_pulses
+    assert 0.97 * least_m_s < loop.simulator.latest.delta_v_m_s < 1.03 * least_m_s + 0.09

@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+
+from flightsw import cw_thrust_response, cw_transition
+from flightsw.motion.orbit_model import OrbitModel
+from groundsim.truth.simulator import Simulator
+from tests.flightsw.oracle import N, coast
+from tests.missions import config_for
+
+STATE = np.array([30, -200, 45, 0.1, -0.05, 0.02])
+
+
+@pytest.mark.parametrize("time_s", [0.012, 600, 9000])
+def test_the_closed_forms_solve_hills_equations(time_s):
+    push = np.array([1e-3, -2e-3, 3e-3])
+    assert cw_transition(N, time_s) @ STATE == pytest.approx(coast(STATE, time_s), abs=1e-7)
+    assert cw_thrust_response(N, time_s) @ push == pytest.approx(
+        coast([0] * 6, time_s, push), rel=1e-7, abs=1e-13
+    )
+
+
+def test_on_a_circular_orbit_the_onboard_model_is_hills():
+    model = OrbitModel(config_for({"truth.model": "cw"}).flight.target)
+    assert model.from_epoch(3_333_300_000) @ STATE == pytest.approx(coast(STATE, 3333.3), abs=1e-4)
+
+
+@pytest.mark.parametrize(("radius_km", "eccentricity"), [(6780, 0.0005), (7600, 0.1)])
+def test_the_onboard_model_follows_j2_and_eccentricity_where_hill_does_not(radius_km, eccentricity):
+    config = config_for(
+        {
+            "truth.model": "j2",
+            "target.semi_major_axis_km": radius_km,
+            "target.eccentricity": eccentricity,
+            "inspector.position_m": list(STATE[:3]),
+            "inspector.velocity_m_s": list(STATE[3:]),
+        }
+    )
+    simulator = Simulator(config.truth)
+    simulator.advance(1_500_000_000)
+    truth_m = np.array(simulator.latest.motion.relative[:3])
+    onboard_m = (OrbitModel(config.flight.target).from_epoch(1_500_000_000) @ STATE)[:3]
+    hill_m = coast(STATE, 1500, n=N * (6780 / radius_km) ** 1.5)[:3]
+    assert np.linalg.norm(onboard_m - truth_m) < 0.04 < 0.5 < np.linalg.norm(hill_m - truth_m)

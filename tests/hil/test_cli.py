@@ -1,0 +1,80 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from hil.scenario.loading import load_mission
+
+LEG_4_TO_3 = ("plan", "transfer", "--from-m", "-250,0,0", "--to-m", "0,250,0", "--time-s", "600")
+
+
+def test_the_default_run_prints_a_verdict_and_writes_a_report(cli):
+    outcome = cli("run")
+    assert (outcome.status, "PASSED" in outcome.out, "flying" in outcome.err) == (0, True, True)
+    (folder,) = Path("runs").iterdir()
+    assert sorted(path.name for path in folder.iterdir()) == [
+        "recording.flyrec",
+        "report.html",
+        "summary.json",
+    ]
+
+
+def test_a_printed_scenario_is_one_to_start_from(cli):
+    assert "iss-inspection" in cli("scenarios").out
+    Path("copy.toml").write_text(cli("scenarios", "iss-inspection").out, encoding="utf-8")
+    assert load_mission("copy.toml").scenario == load_mission("iss-inspection").scenario
+
+
+def test_plan_transfer_as_json_and_as_a_table(cli):
+    plan = cli(*LEG_4_TO_3, "--thruster", "МД08", "--method", "impulsive", "--json").json
+    assert plan["pulses"][0] == {"valve": "A+x", "start_s": 0, "duration_s": pytest.approx(16.858, abs=0.002)}
+    assert plan["miss_m"][0] == pytest.approx(-26.441, abs=0.003)
+    assert [burn["time_s"] for burn in plan["burns"]] == [0, 600]
+    assert "Miss: 0.000" in cli(*LEG_4_TO_3, "--thruster", "MD08").out
+
+
+def test_an_unsafe_plan_is_printed_and_fails(cli):
+    outcome = cli(
+        "plan",
+        "transfer",
+        "--from-m=-250,0,0",
+        "--to-m=0,-250,0",
+        "--time-s=600",
+        "--keep-out-m=200",
+        "--json",
+    )
+    assert (outcome.status, outcome.json["safe"]) == (1, False)
+    assert outcome.json["min_range_m"] == pytest.approx(105, abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "cause"),
+    [
+        ((*LEG_4_TO_3, "--thruster", "MD08", "--mass-kg", "900"), 1, "shortest time"),
+        ((*LEG_4_TO_3, "--time-s", "nan"), 2, "time_s"),
+        ((*LEG_4_TO_3, "--to-m", "0,5,250,0"), 2, "decimals with a point"),
+        ((*LEG_4_TO_3, "--radius-km", "6780000"), 2, "looks like metres"),
+        ((*LEG_4_TO_3, "--radius-km", "400"), 2, "not the altitude"),
+        ((*LEG_4_TO_3, "--mu", "398600.4"), 2, "km³/s²"),
+        (("run", "iss-inspektion"), 2, "did you mean 'iss-inspection'"),
+        (("run", "--speed", "fast"), 2, "--speed"),
+        (("run", "--sed", "1"), 2, "--seed"),
+        (("run", "--set", "legs.0.to_m=[0,-250,0]"), 1, "keep-out"),
+        (("export", "nowhere", "--csv", "x"), 2, "nowhere"),
+    ],
+)
+def test_a_failure_has_its_status_and_its_cause_before_anything_starts(cli, arguments, status, cause):
+    outcome = cli(*arguments, "--json")
+    assert (outcome.status, outcome.json["passed"]) == (status, False)
+    assert cause in outcome.err
+    assert not Path("runs").exists()
+
+
+def test_help_needs_no_heavy_library():
+    code = "import sys; from hil.cli import main; main(['--help']); print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert "typer" in loaded
+    assert not {"numpy", "pydantic", "zmq", "matplotlib"} & set(loaded)

@@ -1,0 +1,120 @@
+"""Whole flights, judged on truth."""
+
+import math
+from pathlib import Path
+
+import pytest
+
+import hil
+from hil.results.log import read_log
+from tests.groundsim.test_tle import TLE
+from tests.missions import legs, worst_misses
+
+
+def fly(overrides=None, **options):
+    return hil.run(overrides=overrides, **{"in_process": True, "report": False, **options})
+
+
+def assert_precise(summary):
+    miss_m, miss_m_s = worst_misses(summary)
+    assert miss_m < 0.17
+    assert miss_m_s < 0.005
+    assert (summary["zone_violations"], summary["passed"]) == (0, True)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3, 4, 5])
+def test_the_light_thruster_flies_with_the_heavy_ones_precision(seed):
+    summary = fly(seed=seed).summary
+    assert_precise(summary)
+    assert [point["due_s"] for point in summary["waypoints"]] == [600, 1200, 1800, 2100]
+    assert summary["delta_v_m_s"] <= 7.7
+    assert summary["final_mode"] == "hold"
+
+
+OTHER_MISSIONS = {
+    "out of plane": {
+        "legs": legs(((0, 0, 260), 700), ((0, -240, 90), 600), ((0, -250, 0), 300), ((0, -41.6, 0), 450))
+    },
+    "light": {"inspector.mass_kg": 20},
+    "heavy": {"inspector.mass_kg": 120, "legs": legs(((0, 250, 0), 800), ((250, 0, 0), 800))},
+    "eccentric": {
+        "target.semi_major_axis_km": 7600,
+        "target.eccentricity": 0.1,
+        "target.inclination_deg": 98,
+    },
+    "low": {"target.semi_major_axis_km": 6650},
+    "element set": {"target.orbit_file": "orbit.tle"},
+    "coarse timer": {"board.tick_us": 1000, "inspector.thruster": "MD5"},
+    "fly through and wait": {"legs": legs(((0, 250, 0), 600, False), ((250, 0, 0), 600), ((250, 0, 0), 400))},
+    "half shell": {
+        "inspector.position_m": [0, -56.6, 0],
+        "legs": legs(((43, -31.6, 0), 300), ((0, -56.6, 0), 300.5)),
+    },
+}
+
+
+@pytest.mark.parametrize("name", OTHER_MISSIONS)
+def test_other_routes_masses_and_orbits(name):
+    Path("orbit.tle").write_text(TLE)
+    assert_precise(fly(OTHER_MISSIONS[name]).summary)
+
+
+def test_the_time_offered_for_a_refused_leg_can_be_flown():
+    start = {"inspector.position_m": [0, -250, 0]}
+    with pytest.raises(Exception, match="shortest time") as refusal:
+        fly({**start, "legs": legs(((0, -41.6, 0), 120))})
+    assert not Path("runs").exists()
+    assert 226 < refusal.value.shortest_time_s < 260
+    assert_precise(fly({**start, "legs": legs(((0, -41.6, 0), refusal.value.shortest_time_s))}).summary)
+
+
+def test_the_published_miss_appears_through_the_serial_link():
+    ideal = {"truth.model": "cw", "errors.enabled": False, "guidance.method": "impulsive"}
+    summary = fly(ideal, in_process=False).summary
+    assert summary["waypoints"][0]["miss_m"] == pytest.approx([-26.441, 0.316, 0], abs=0.003)
+    assert not summary["passed"]
+
+
+def test_exact_schedules_arrive_through_the_board():
+    summary = fly({"truth.model": "cw", "errors.enabled": False, "guidance.method": "exact"}).summary
+    assert math.hypot(*summary["waypoints"][0]["miss_m"]) < 1e-3
+    assert worst_misses(summary)[0] < 0.05
+
+
+def test_real_valves_stay_within_the_thrusters_limits():
+    log = read_log(fly({"inspector.thruster.max_on_s": 3}).folder)
+    on_times_s = [(opening.close_us - opening.open_us) / 1e6 for opening in log.openings()]
+    assert 0.05 <= min(on_times_s) < 0.06 < 2.5 < max(on_times_s) <= 3
+
+
+@pytest.mark.parametrize(
+    ("overrides", "failing"),
+    [
+        ({"limits.miss_m": 0.001}, {"waypoint-position"}),
+        ({"limits.miss_m_s": 1e-5}, {"waypoint-velocity"}),
+        ({"limits.delta_v_m_s": 1}, {"delta-v"}),
+        (
+            {
+                "guidance.method": "exact",
+                "errors.enabled": False,
+                "truth.model": "cw",
+                "legs": legs(((0, -250, 0), 600)),
+            },
+            {"zone-violations"},
+        ),
+        (
+            {
+                "guidance.method": "exact",
+                "errors.enabled": False,
+                "truth.model": "cw",
+                "inspector.position_m": [0, -50, 0],
+                "legs": legs(((0, -30, 0), 100)),
+            },
+            {"outside-hover-range"},
+        ),
+    ],
+)
+def test_checks_can_fail(overrides, failing):
+    summary = fly({"legs": legs(((0, 250, 0), 600)), **overrides}).summary
+    assert {check["name"] for check in summary["checks"] if not check["passed"]} == failing
+    assert not summary["passed"]

@@ -1,0 +1,56 @@
+"""Helpers that build and fly scenarios."""
+
+import math
+
+from groundsim.truth.simulator import Simulator
+from hil.rig.in_process import LocalPeers
+from hil.scenario.loading import load_mission
+from hil.scenario.setup import rig_config
+
+SHORT_HOP = {"inspector.position_m": [0, -250, 0], "legs": [{"to_m": [1, -248, 0], "time_s": 60}]}
+
+
+def legs(*rows):
+    return [{"to_m": list(row[0]), "time_s": row[1], "stop": row[2:] != (False,)} for row in rows]
+
+
+def config_for(overrides=None):
+    return rig_config(load_mission("iss-inspection", overrides))
+
+
+def worst_misses(summary):
+    points = summary["waypoints"]
+    return (
+        max(math.hypot(*point["miss_m"]) for point in points),
+        max(math.hypot(*point["miss_m_s"]) for point in points if point["stop"]),
+    )
+
+
+class Loop:
+    """The in-process loop a cycle at a time, so that a test can meddle between cycles."""
+
+    def __init__(self, overrides=None):
+        self.config = config_for(overrides)
+        self.peers = LocalPeers(self.config)
+        self.simulator = Simulator(self.config.truth)
+        self.now_us = self.config.cycle_times_us[0]
+        self.events, self.edges, self.telemetry = [], [], None
+
+    def run_until(self, time_s, alter_packet=lambda packet: packet):
+        while self.now_us <= time_s * 1e6:
+            self.simulator.advance(self.now_us)
+            packet = alter_packet(self.simulator.sense(self.now_us))
+            self.now_us += self.config.flight.period_us
+            reply, traffic = self.peers.cycle(packet, self.now_us)
+            self.simulator.add_edges(traffic.edges)
+            self.telemetry = reply.telemetry
+            self.events += reply.events
+            self.edges += traffic.edges
+
+    @property
+    def truth(self):
+        return self.simulator.latest.motion.relative
+
+    @property
+    def open_valves(self):
+        return {valve for valve, is_open in {e.valve: e.is_open for e in self.edges}.items() if is_open}
