@@ -44,7 +44,7 @@ def plan_stretch(
     waypoints: Sequence[Waypoint],
     earlier_m_s: Array,
 ) -> Stretch:
-    """`earlier_m_s` is the Δv that each valve has given before this stretch, with a coast to measure it in."""
+    """`earlier_m_s` is the Δv that each valve has given so far, with a coast to measure it in."""
     planner = _Planner(config, model, start, start_us, waypoints)
     if not planner.prepare(earlier_m_s):
         raise _too_little_time(config, model, start, start_us, waypoints, earlier_m_s)
@@ -126,7 +126,9 @@ class _Planner:
             braking_m_s, self._starting_m_s = (
                 on_times_s[slots].sum(axis=0) * self._acceleration_m_s2 for slots in (is_braking, ~is_braking)
             )
-            times_s = settling_times_s(self._config, last.position_m, braking_m_s, earlier_m_s + self._starting_m_s)
+            times_s = settling_times_s(
+                self._config, last.position_m, braking_m_s, earlier_m_s + self._starting_m_s
+            )
             program.set_settling(np.minimum(times_s, _MAX_SETTLING_SHARE * leg_us / SECOND_US))
         return self.arrives(on_times_s)
 
@@ -156,7 +158,14 @@ class _Planner:
         ]
         start_us, end_us = program.boundaries_us[0], program.boundaries_us[-1]
         path = self._model.fly(self._start, start_us, end_us, ideal, accelerations_m_s2)
-        return Stretch(program, on_times_s, pulses, path, float(on_times_s.sum()) * self._acceleration_m_s2, self._starting_m_s)
+        return Stretch(
+            program,
+            on_times_s,
+            pulses,
+            path,
+            float(on_times_s.sum()) * self._acceleration_m_s2,
+            self._starting_m_s,
+        )
 
 
 def _too_little_time(
@@ -178,4 +187,6 @@ def _too_little_time(
         planner = _Planner(config, model, start, start_us, later, weakest)
         return planner.prepare(earlier_m_s) and planner.settles(planner.solve())
 
-    return too_little_time(time_s, works, from_s=time_s)
+    refusal = too_little_time(time_s, works, from_s=time_s)
+    margin = ", with a margin for weak thrusters and for settling" if refusal.shortest_time_s else ""
+    return NoPlanError(f"{refusal}{margin}", refusal.shortest_time_s)

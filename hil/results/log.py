@@ -97,6 +97,7 @@ def begin_recording(writer: RecordingWriter, mission: Mission, plan: RoutePlan, 
     writer.add(Record.HEADER, header)
     rows = np.column_stack((plan.path.times_s, plan.path.states))
     writer.add(Record.PLAN, {"delta_v_m_s": plan.delta_v_m_s, "path": rows.astype("<f8").tobytes()})
+    writer.flush()
 
 
 def read_log(run: Path) -> RunLog:

@@ -88,13 +88,10 @@ def _path(log: RunLog) -> Figure:
 def _draw_view(axes: Axes, log: RunLog, up_axis: int) -> None:
     scenario, shown = log.mission.scenario, [1, up_axis]
     draw_zones(axes, zones_of(scenario), up_axis)
-    style: dict[str, Any]
-    for positions_m, style in (
-        (log.truth[:, 3:6], {"label": "true", "color": TRUE, "linewidth": 4}),
-        (log.estimates[:, 1:4], {"label": "estimated", "color": ESTIMATED, "linewidth": 1.5}),
-        (log.planned.states, {"label": "planned", "color": PLANNED, "linewidth": 1, "dashes": (3, 5)}),
-    ):
-        axes.plot(*thinned(positions_m)[:, shown].T, **style)
+    axes.plot(*thinned(log.truth[:, 3:6])[:, shown].T, label="true", color=TRUE, linewidth=4)
+    axes.plot(*thinned(log.estimates[:, 1:4])[:, shown].T, label="estimated", color=ESTIMATED, linewidth=1.5)
+    planned_m = thinned(log.planned.states)[:, shown]
+    axes.plot(*planned_m.T, label="planned", color=PLANNED, linewidth=1, dashes=(3, 5))
     points_m = np.array([scenario.inspector.position_m, *(leg.to_m for leg in scenario.legs)])[:, shown]
     axes.plot(*points_m[1:].T, "o", color="white", markeredgecolor="black", label="end of a leg")
     axes.plot(*points_m[0], "s", color="black", label="start")

@@ -184,6 +184,8 @@ def _override(merged: dict[str, Any], key: str, value: Any) -> KeyPath:
     path: list[str | int] = [
         int(part) if part.isdecimal() else part for part in re.findall(r"[^.\[\]]+", key.lower())
     ]
+    if not path:
+        raise InputError(f"--set {key}: names no key")
     if (
         path == ["inspector", "thruster", *path[2:]]
         and path[2:]
@@ -220,9 +222,8 @@ def _origin_of(
         return "--set"
     # A missing key is blamed on the last file that has its table.
     for keys in (path[:2], path[:1]):
-        for origin, layer in reversed(layers):
-            if _has(layer, keys):
-                return origin
+        if origins := [origin for origin, layer in layers if _has(layer, keys)]:
+            return origins[-1]
     return layers[-1][0]
 
 

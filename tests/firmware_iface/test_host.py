@@ -62,7 +62,8 @@ def test_a_reset_ends_the_session_closes_the_valves_and_repeats_nothing():
     line.board.reset()
     line.run(40)
     assert not line.host.is_connected
-    assert line.edges() == [(204_000, True), (230_000, False)]
+    # The board reset at 230 ms, and the host cannot tell that its first word took a step to arrive.
+    assert line.edges() == [(204_000, True), (230_000 + STEP_US, False)]
     assert not line.host.board.status.armed
 
 

@@ -49,4 +49,5 @@ def test_a_position_is_held_without_chattering(point_m, least_m_s, most_pulses):
     assert loop.telemetry.mode == "hold"
     assert farthest_m < 0.45
     assert len(loop.edges) / 2 < most_pulses
-    assert 0.97 * least_m_s < loop.simulator.latest.delta_v_m_s < 1.03 * least_m_s + 0.09
+    # A thruster 1° off costs 2.5 % across its axis, and the run may end anywhere in a bounce.
+    assert 0.97 * least_m_s < loop.simulator.latest.delta_v_m_s < 1.05 * least_m_s + 0.09

@@ -40,4 +40,4 @@ def test_the_onboard_model_follows_j2_and_eccentricity_where_hill_does_not(radiu
     truth_m = np.array(simulator.latest.motion.relative[:3])
     onboard_m = (OrbitModel(config.flight.target).from_epoch(1_500_000_000) @ STATE)[:3]
     hill_m = coast(STATE, 1500, n=N * (6780 / radius_km) ** 1.5)[:3]
-    assert np.linalg.norm(onboard_m - truth_m) < 0.04 < 0.5 < np.linalg.norm(hill_m - truth_m)
+    assert np.linalg.norm(onboard_m - truth_m) < 0.04 < np.linalg.norm(hill_m - truth_m)

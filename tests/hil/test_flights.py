@@ -33,7 +33,7 @@ def test_the_light_thruster_flies_with_the_heavy_ones_precision(seed):
 
 OTHER_MISSIONS = {
     "out of plane": {
-        "legs": legs(((0, 0, 260), 700), ((0, -240, 90), 600), ((0, -250, 0), 300), ((0, -41.6, 0), 450))
+        "legs": legs(((-170, 0, 200), 500), ((0, -190, 230), 600), ((0, -250, 0), 400), ((0, -41.6, 0), 450))
     },
     "light": {"inspector.mass_kg": 20},
     "heavy": {"inspector.mass_kg": 120, "legs": legs(((0, 250, 0), 800), ((250, 0, 0), 800))},
@@ -64,7 +64,8 @@ def test_the_time_offered_for_a_refused_leg_can_be_flown():
     with pytest.raises(Exception, match="shortest time") as refusal:
         fly({**start, "legs": legs(((0, -41.6, 0), 120))})
     assert not Path("runs").exists()
-    assert 226 < refusal.value.shortest_time_s < 260
+    # Full thrust all the way takes 226 s. The offer adds a margin for weak thrusters and settling.
+    assert 226 < refusal.value.shortest_time_s < 1.25 * 226
     assert_precise(fly({**start, "legs": legs(((0, -41.6, 0), refusal.value.shortest_time_s))}).summary)
 
 
