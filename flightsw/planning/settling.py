@@ -16,8 +16,8 @@ _VELOCITY_ONE_AXIS_M_S = 1.1e-3
 _BURN_SHARE = 0.4
 # A valve that is busy to the last second has nothing left to correct with.
 _SPARE_S = 5.0
-# A burn is a train of pulses, so their own errors partly average out.
-_PULSE_AVERAGING = 0.4
+# A long burn is a train of pulses about this long, whose own errors partly average out.
+_PULSE_S = 4.0
 
 
 def settling_times_s(config: FlightConfig, stop_m: Vector, braking_m_s: Array, earlier_m_s: Array) -> Array:
@@ -28,14 +28,14 @@ def settling_times_s(config: FlightConfig, stop_m: Vector, braking_m_s: Array, e
     errors, range_m = config.uncertainty, math.hypot(*stop_m)
     noise_m = max(errors.range_sigma_m(range_m), errors.bearing_rad * range_m)
     is_unknown = earlier_m_s < braking_m_s / 4
+    burn_s = braking_m_s / config.vehicle.acceleration_m_s2
     error_share = np.hypot(
         is_unknown * max(errors.thrust_fraction, errors.direction_rad),
-        _PULSE_AVERAGING * errors.pulse_fraction,
+        errors.pulse_fraction / np.sqrt(np.maximum(1, burn_s / _PULSE_S)),
     )
     # An unknown thruster errs along all three axes, a known one only along its own.
     wanted_m_s = np.where(is_unknown, _VELOCITY_PER_AXIS_M_S, _VELOCITY_ONE_AXIS_M_S)
     information = 1 / wanted_m_s**2 - 1 / np.maximum(error_share * braking_m_s, wanted_m_s) ** 2
     measuring_s = np.cbrt(3 * errors.sensor_period_us / SECOND_US * noise_m**2 * information)
-    burn_s = braking_m_s / config.vehicle.acceleration_m_s2
     times_s = np.maximum(measuring_s - _BURN_SHARE * burn_s, _SPARE_S + 3 * error_share * burn_s)
     return np.where(braking_m_s > LATE_DELTA_V_M_S, times_s, 0.0)

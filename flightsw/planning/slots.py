@@ -15,6 +15,8 @@ _GROWTH_FROM_START = 0.25
 _GROWTH_FROM_END = 0.08
 # A coarser rounding than this is worth the propellant of two opposed pulses.
 _ROUNDING_LIMIT_M_S = 1e-3
+# Such a pair has errors of its own, so it cannot usefully be finer than this share of one pulse.
+_FINEST_PAIR_SHARE = 0.08
 
 
 def slot_boundaries_us(start_us: int, end_us: int, limits: PulseLimits, period_us: int) -> list[int]:
@@ -61,7 +63,8 @@ def slot_pulses(
         push_m_s2, pull_m_s2 = np.linalg.norm(accelerations_m_s2[[valve, opposite]], axis=1)
         wanted_us = (on_times_s[valve] - on_times_s[opposite] * pull_m_s2 / push_m_s2) * SECOND_US
         rounding_us = min(wanted_us, limits.min_on_us - wanted_us)
-        if rounding_us / SECOND_US * push_m_s2 > _ROUNDING_LIMIT_M_S:
+        finest_us = max(_ROUNDING_LIMIT_M_S / push_m_s2 * SECOND_US, _FINEST_PAIR_SHARE * limits.min_on_us)
+        if rounding_us > finest_us:
             opposed_us = limits.min_on_us * max(1.0, push_m_s2 / pull_m_s2)
             add(opposite, opposed_us)
             add(valve, wanted_us + opposed_us * pull_m_s2 / push_m_s2)
