@@ -1,13 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench firmware clean
 
 demo: .venv/product
 	$(BIN)/flyaround run
 
+# Three workers, as the real-time tests mostly wait.
 test: .venv/tools
-	$(BIN)/pytest
+	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: .venv/tools
 	$(BIN)/ruff check .
@@ -17,6 +18,10 @@ lint: .venv/tools
 
 bench: .venv/tools
 	$(BIN)/python -m tests.benchmarks
+
+# For your own board: make firmware FIRMWARE_FLAGS=-DCRYSTAL_HZ=25000000u
+firmware:
+	$(PYTHON) firmware_iface/firmware/build.py build/firmware $(FIRMWARE_FLAGS)
 
 clean:
 	rm -rf .venv build dist

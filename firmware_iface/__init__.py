@@ -2,6 +2,7 @@
 
 from firmware_iface.driver import BoardDriver
 from firmware_iface.errors import CommandRefusedError, LinkError
+from firmware_iface.firmware.qemu import serve_qemu
 from firmware_iface.protocol.ledger import Edge
 from firmware_iface.protocol.messages import PROTOCOL_VERSION, VALVE_NAMES, Identity, Result, Status
 from firmware_iface.serving import serve_emulator
@@ -17,4 +18,5 @@ __all__ = [
     "Result",
     "Status",
     "serve_emulator",
+    "serve_qemu",
 ]

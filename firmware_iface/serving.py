@@ -1,39 +1,68 @@
-"""Serves the emulator on a virtual port, against the wall clock."""
+"""The emulator against the wall clock."""
 
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
 from firmware_iface.emulator.board import Emulator, EmulatorConfig
+from firmware_iface.emulator.defects import find_defect
 from firmware_iface.virtual_port import Transport, VirtualPort, open_virtual_port
+from firmware_iface.wall_clock import monotonic_us
 
 _LONGEST_WAIT_US = 20_000
 
 
-def monotonic_us() -> int:
-    return time.perf_counter_ns() // 1000
+class LiveEmulator:
+    """It is read and written like a port, and never blocks."""
+
+    def __init__(self, config: EmulatorConfig) -> None:
+        self.emulator = Emulator(config, monotonic_us())
+        self._unread = b""
+
+    def fileno(self) -> None:
+        return None
+
+    def longest_wait_s(self) -> float:
+        """How long there will be nothing to read."""
+        event_us = self.emulator.next_event_us()
+        wait_us = _LONGEST_WAIT_US if event_us is None else min(_LONGEST_WAIT_US, event_us - monotonic_us())
+        return 0.0 if self._unread else max(0, wait_us) / 1e6
+
+    def write(self, data: bytes) -> None:
+        self._unread += self.emulator.exchange(data, monotonic_us())
+
+    def read(self) -> bytes:
+        self.write(b"")
+        data, self._unread = self._unread, b""
+        return data
 
 
 @contextmanager
-def serve_emulator(config: EmulatorConfig | None = None, transport: Transport = "auto") -> Iterator[str]:
-    """Run an emulated board in a thread, and give the port name or URL to open."""
+def serve_emulator(
+    *, fault: str | None = None, baud: int | None = None, transport: Transport = "auto"
+) -> Iterator[str]:
+    """Run an emulated board in a thread, and give the port name or URL to open.
+
+    `fault` is one of `flyaround bench --fault`. With `baud`, bytes take as long as on a real line.
+    """
+    board = LiveEmulator(EmulatorConfig(baud=baud, defect=find_defect(fault) if fault else None))
+    with closing(open_virtual_port(transport)) as port, serving(board, port):
+        yield port.url
+
+
+@contextmanager
+def serving(board: LiveEmulator, port: VirtualPort) -> Iterator[None]:
     stop = threading.Event()
-    with closing(open_virtual_port(transport)) as port:
-        emulator = Emulator(config, monotonic_us())
-        thread = threading.Thread(target=_serve, args=(emulator, port, stop), daemon=True)
-        thread.start()
-        try:
-            yield port.url
-        finally:
-            stop.set()
-            thread.join()
 
+    def serve() -> None:
+        while not stop.is_set():
+            board.write(port.read(board.longest_wait_s()))
+            port.write(board.read())
 
-def _serve(emulator: Emulator, port: VirtualPort, stop: threading.Event) -> None:
-    while not stop.is_set():
-        wait_us = _LONGEST_WAIT_US
-        if (event_us := emulator.next_event_us()) is not None:
-            wait_us = max(0, min(wait_us, event_us - monotonic_us()))
-        data = port.read(wait_us / 1e6)
-        port.write(emulator.exchange(data, monotonic_us()))
+    thread = threading.Thread(target=serve, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()

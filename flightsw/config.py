@@ -46,6 +46,10 @@ class Vehicle:
         return self.thruster.thrust_n / self.mass_kg
 
     @property
+    def valve_delays_us(self) -> tuple[int, int]:
+        return self.open_delay_us, self.close_delay_us
+
+    @property
     def planning_limits(self) -> PulseLimits:
         """Drawn in so that both the drive signal and the valve itself stay within the thruster's limits."""
         delays_us = self.open_delay_us + self.close_delay_us

@@ -18,6 +18,7 @@ ANY_LOOPBACK_PORT = "tcp://127.0.0.1:*"
 MAX_MESSAGE_BYTES = 1_000_000
 _LINGER_MS = 200
 _RECONNECT_MS = 20
+_MORE_WITHOUT_WAITING = int(zmq.SNDMORE | zmq.DONTWAIT)
 
 Message = tuple[Any, ...]
 
@@ -68,6 +69,7 @@ class SimServer(_End):
     def __init__(self, address: str = ANY_LOOPBACK_PORT) -> None:
         address = check_loopback(address)
         super().__init__(zmq.ROUTER)
+        self.socket.router_mandatory = True
         try:
             self.socket.bind(address)
         except zmq.ZMQError as error:
@@ -75,10 +77,14 @@ class SimServer(_End):
             raise InputError(f"cannot listen on {address}: {error.strerror}") from None
         self.address = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
-    def send(self, peer: bytes, *message: object) -> None:
-        """Never blocks: a message to a peer that has gone is dropped."""
-        self.socket.send(peer, zmq.SNDMORE)
+    def send(self, peer: bytes, *message: object) -> bool:
+        """Never blocks. False if the peer has gone, or has stopped reading."""
+        try:
+            self.socket.send(peer, _MORE_WITHOUT_WAITING)
+        except zmq.ZMQError:
+            return False
         self.socket.send(msgpack.packb(message))
+        return True
 
     def receive(self, timeout_s: float) -> tuple[bytes, Message] | None:
         frames = self._frames(timeout_s)
@@ -98,6 +104,10 @@ class SimClient(_End):
         except zmq.ZMQError as error:
             self.close()
             raise InputError(f"cannot connect to {address}: {error.strerror}") from None
+
+    @property
+    def is_connected(self) -> bool:
+        return bool(self.socket.poll(0, zmq.POLLOUT))
 
     def send(self, *message: object) -> bool:
         """Never blocks. False if the simulator is not connected."""

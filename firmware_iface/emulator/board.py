@@ -1,85 +1,108 @@
-"""The emulated board: a controller, and valves that take time to move."""
+"""The emulated board: a controller with its own clock, its valves, and the line to it."""
 
-import heapq
 from dataclasses import dataclass
 
 from firmware_iface.emulator.controller import Controller
+from firmware_iface.emulator.defects import FAULTY_CONTROLLERS, SUSPECT_VALVE, Defect
+from firmware_iface.emulator.line import Line
+from firmware_iface.emulator.valves import Valves
 from firmware_iface.protocol import messages as wire
 
 _VALVE_COUNT = len(wire.VALVE_NAMES)
+_MILLION = 1_000_000
+_SLOW_CLOCK_PPM = -20_000
+_SLOW_REPLY_US = 40_000
 
 
 @dataclass(frozen=True)
 class EmulatorConfig:
-    min_on_us: int = 1_000
+    """With no `baud`, bytes take no time."""
+
+    min_on_us: int = 10_000
     max_on_us: int = wire.LONGEST_PULSE_US
     tick_us: int = 1
     open_delays_us: tuple[int, ...] = (4_000,) * _VALVE_COUNT
     close_delays_us: tuple[int, ...] = (3_000,) * _VALVE_COUNT
+    baud: int | None = None
+    clock_error_ppm: int = 0
+    defect: Defect | None = None
 
 
 class Emulator:
     """Bytes and the caller's time go in, bytes come out. The board boots at `now_us`."""
 
     def __init__(self, config: EmulatorConfig | None = None, now_us: int = 0) -> None:
-        self._config = config or EmulatorConfig()
+        self._config = config = config or EmulatorConfig()
         self._now_us = now_us
         self._boot_count = 0
-        self._output = bytearray()
-        self._moves: list[tuple[int, int, int, bool]] = []  # a heap of (time, order, valve, is_open)
-        self._moves_made = 0
-        self._settled_us = [now_us] * _VALVE_COUNT
+        is_slow = config.defect is Defect.SLOW_CLOCK
+        self._clock_rate = _MILLION + (_SLOW_CLOCK_PPM if is_slow else config.clock_error_ppm)
+        self._inward = Line(config.baud)
+        self._outward = Line(config.baud, _SLOW_REPLY_US if config.defect is Defect.SLOW_REPLIES else 0)
+        self._valves = Valves(config.open_delays_us, config.close_delays_us)
+        if config.defect is Defect.VALVE_STUCK_CLOSED:
+            self.stick_valve(SUSPECT_VALVE, is_open=False)
         self.reset()
 
     def reset(self) -> None:
         """Reboot: the outputs drop, and the clock and all counts but the boot count start again."""
+        config = self._config
         self._boot_us = self._now_us
         self._boot_count += 1
-        self._moves.clear()
+        self._valves.lose_power(self._now_us)
         identity = wire.Identity(
             boot_count=self._boot_count,
             capabilities=wire.Capability.SENSED_EDGES,
             valve_count=_VALVE_COUNT,
             queue_size=32,
-            tick_us=self._config.tick_us,
-            min_on_us=self._config.min_on_us,
-            max_on_us=self._config.max_on_us,
+            tick_us=config.tick_us,
+            min_on_us=config.min_on_us,
+            max_on_us=config.max_on_us,
             max_watchdog_us=10_000_000,
             horizon_us=60_000_000,
             padded_name=b"flyaround emulator",
         )
-        self._controller = Controller(identity, self._drive, self._output.extend)
+        self._controller = FAULTY_CONTROLLERS.get(config.defect, Controller)(
+            identity, self._drive, self._write
+        )
+
+    def stick_valve(self, valve: int, is_open: bool) -> None:
+        self._valves.stick(valve, is_open, self._now_us)
 
     def exchange(self, data: bytes, now_us: int) -> bytes:
-        """Run up to `now_us`, receive `data` then, and return all that the board has sent."""
-        self._run_until(now_us)
+        """Put `data` on the line at `now_us`, run up to then, and return what has come back."""
+        now_us = max(now_us, self._now_us)
         if data:
-            self._controller.receive(data, self._now_us - self._boot_us)
-            self._run_until(now_us)
-        output = bytes(self._output)
-        self._output.clear()
-        return output
+            self._inward.send(data, now_us)
+        while (event_us := self._next_action_us()) is not None and event_us <= now_us:
+            self._act(event_us)
+        self._now_us = now_us
+        return self._outward.take(now_us)
 
     def next_event_us(self) -> int | None:
-        """When the board will next act unprompted."""
-        deadline_us = self._controller.next_deadline_us()
-        times_us = [] if deadline_us is None else [deadline_us + self._boot_us]
-        if self._moves:
-            times_us.append(self._moves[0][0])
+        """When `exchange` will next have something to do."""
+        times_us = [self._next_action_us(), self._outward.arrivals[0][0] if self._outward.arrivals else None]
+        return min((time_us for time_us in times_us if time_us is not None), default=None)
+
+    def _next_action_us(self) -> int | None:
+        times_us = [queue[0][0] for queue in (self._valves.moves, self._inward.arrivals) if queue]
+        if (deadline_us := self._controller.next_deadline_us()) is not None:
+            times_us.append(self._boot_us - (-deadline_us * _MILLION // self._clock_rate))
         return min(times_us, default=None)
 
-    def _run_until(self, end_us: int) -> None:
-        while (event_us := self.next_event_us()) is not None and event_us <= end_us:
-            self._now_us = event_us
-            self._controller.run(event_us - self._boot_us)
-            while self._moves and self._moves[0][0] <= event_us:
-                _, _, valve, is_open = heapq.heappop(self._moves)
-                self._controller.sense(valve, is_open, event_us - self._boot_us)
-        self._now_us = max(self._now_us, end_us)
+    def _act(self, now_us: int) -> None:
+        self._now_us = now_us = max(now_us, self._now_us)
+        board_us = (now_us - self._boot_us) * self._clock_rate // _MILLION
+        self._controller.run(board_us)
+        while self._valves.moves and self._valves.moves[0][0] <= now_us:
+            self._controller.sense(*self._valves.take_move(), board_us)
+        if data := self._inward.take(now_us):
+            self._controller.receive(data, board_us)
+
+    def _write(self, frame: bytes) -> None:
+        self._outward.send(frame, self._now_us)
 
     def _drive(self, valve: int, is_open: bool) -> None:
-        delays_us = self._config.open_delays_us if is_open else self._config.close_delays_us
-        # A valve cannot close before it has opened, however short the drive.
-        self._settled_us[valve] = max(self._settled_us[valve], self._now_us + delays_us[valve])
-        self._moves_made += 1
-        heapq.heappush(self._moves, (self._settled_us[valve], self._moves_made, valve, is_open))
+        self._valves.drive(valve, is_open, self._now_us)
+        if is_open and valve == SUSPECT_VALVE and self._config.defect is Defect.VALVE_STUCK_OPEN:
+            self.stick_valve(valve, is_open=True)

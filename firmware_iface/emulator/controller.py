@@ -34,6 +34,7 @@ class Controller:
         self._reports = [wire.ValveReport(valve, 0, 0, 0) for valve in range(len(wire.VALVE_NAMES))]
         self._sensed_mask = 0
         self._edge_count = 0
+        self._boot()
         self._reply(self._status(), UNSOLICITED)
 
     def next_deadline_us(self) -> int | None:
@@ -66,6 +67,9 @@ class Controller:
             if frame.code < wire.FIRST_REPLY_CODE:
                 answer = self._answer(frame)
                 self._reply(wire.Ack(answer) if isinstance(answer, Result) else answer, frame.sequence)
+
+    def _boot(self) -> None:
+        """Where a defective board goes wrong from the start."""
 
     def _answer(self, frame: Frame) -> wire.Message | Result:
         in_session = frame.session == self._session != NO_SESSION
@@ -165,8 +169,11 @@ class Controller:
         )
         result = next((result for applies, result in refusals if applies), Result.OK)
         if result is Result.OK:
-            self._pulses.add(pulse)
+            self._queue(pulse)
         return result
+
+    def _queue(self, pulse: wire.Fire) -> None:
+        self._pulses.add(pulse)
 
     def _set_isolation(self, command: wire.SetIsolation) -> Result:
         if command.branch >= len(wire.BRANCHES) or command.is_open > 1:

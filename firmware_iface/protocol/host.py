@@ -32,8 +32,9 @@ class HostLink:
     again under a new number or session, so no command can run twice.
     """
 
-    def __init__(self, retry_us: int, attempts: int) -> None:
-        self.board = BoardObserver()
+    def __init__(self, retry_us: int, attempts: int, valve_delays_us: tuple[int, int] = (0, 0)) -> None:
+        self.board = BoardObserver(valve_delays_us)
+        self.retries = 0
         self._deframer = Deframer()
         self.identity: wire.Identity | None = None
         self.session = NO_SESSION
@@ -76,6 +77,12 @@ class HostLink:
             self._unanswered[self._sequence] = _Unanswered(command, frame, now_us)
         return self._sequence
 
+    def frame_for(self, command: wire.Message) -> bytes:
+        """A numbered frame that the caller sends itself, and that is never retried."""
+        frame = encode(command, self.session, self._sequence + 1)
+        self._sequence += 1
+        return frame
+
     def receive(self, data: bytes, now_us: int) -> None:
         self._heard_bytes |= bool(data)
         for frame in self._deframer.feed(data):
@@ -112,8 +119,7 @@ class HostLink:
         return "nothing answers; check power, wiring, firmware and the baud rate"
 
     def _queue(self, command: wire.Message) -> bytes:
-        frame = encode(command, self.session, self._sequence + 1)
-        self._sequence += 1
+        frame = self.frame_for(command)
         self._outgoing += frame
         return frame
 
@@ -126,6 +132,7 @@ class HostLink:
                 self._settle(sequence, Result.UNCONFIRMED)
             else:
                 waiting.attempts += 1
+                self.retries += 1
                 waiting.sent_us = now_us
                 frames += waiting.frame
         return frames

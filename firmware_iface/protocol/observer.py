@@ -3,16 +3,21 @@
 from firmware_iface.protocol.clock import ClockTracker
 from firmware_iface.protocol.framing import NO_SESSION, Frame
 from firmware_iface.protocol.ledger import Edge, ValveLedger
-from firmware_iface.protocol.messages import Status, ValveReport
+from firmware_iface.protocol.messages import Capability, Identity, Status, ValveReport
 
 _REMEMBERED_REQUESTS = 64
 _MAX_WAITING_EDGES = 100_000
 
 
 class BoardObserver:
-    """Serves both the host and the tap. It sends nothing, and gives edges on the listener's clock."""
+    """Serves both the host and the tap. It sends nothing, and gives edges on the listener's clock.
 
-    def __init__(self) -> None:
+    `valve_delays_us`, to open and to close, are added to the edges of a board that has no sense lines.
+    """
+
+    def __init__(self, valve_delays_us: tuple[int, int] = (0, 0)) -> None:
+        self._valve_delays_us = valve_delays_us
+        self._is_sensed = True
         self.clock = ClockTracker()
         self.ledger = ValveLedger()
         self.status: Status | None = None
@@ -27,6 +32,10 @@ class BoardObserver:
     def knows_every_edge(self) -> bool:
         return self.status is not None and self.ledger.accounts_for(self.status)
 
+    @property
+    def is_safe(self) -> bool:
+        return self.status is not None and not (self.status.armed or self.status.driven_mask)
+
     def status_requested(self, sequence: int, now_us: int) -> None:
         self._asked_us.setdefault(sequence, now_us)
         if len(self._asked_us) > _REMEMBERED_REQUESTS:
@@ -38,6 +47,8 @@ class BoardObserver:
             del self._waiting[:-_MAX_WAITING_EDGES]
         elif isinstance(frame.message, Status):
             self._hear_status(frame, frame.message, now_us)
+        elif isinstance(frame.message, Identity):
+            self._is_sensed = bool(frame.message.capabilities & Capability.SENSED_EDGES)
 
     def take_edges(self) -> list[Edge]:
         """The edges heard since the last call. They wait until the board's clock is known."""
@@ -73,10 +84,12 @@ class BoardObserver:
         self.resets += 1
 
     def _on_our_clock(self, edge: Edge) -> Edge:
+        if not self._is_sensed:
+            edge = edge._replace(time_us=edge.time_us + self._valve_delays_us[not edge.is_open])
         time_us = self.clock.to_local(edge.time_us)
         if edge.is_open:
             self._opened_us[edge.valve] = (edge.time_us, time_us)
         elif opened := self._opened_us.pop(edge.valve, None):
             # Measured from the opening, so that a new clock estimate cannot change a pulse's length.
-            time_us = opened[1] + self.clock.local_duration(edge.time_us - opened[0])
+            time_us = opened[1] + self.clock.local_duration(max(0, edge.time_us - opened[0]))
         return edge._replace(time_us=time_us)

@@ -31,7 +31,9 @@ class BoardManager:
         self._arm = wire.Arm(
             limits.min_on_us, limits.max_on_us, limits.min_off_us, watchdog_us(config.period_us)
         )
-        self._link = HostLink(max(_SHORTEST_RETRY_US, config.period_us), _ATTEMPTS)
+        self._link = HostLink(
+            max(_SHORTEST_RETRY_US, config.period_us), _ATTEMPTS, config.vehicle.valve_delays_us
+        )
         self._is_connecting = False
         self._was_armed = False
         self._housekeeping: int | None = None
@@ -40,6 +42,10 @@ class BoardManager:
     @property
     def status(self) -> wire.Status | None:
         return self._link.board.status
+
+    @property
+    def identity(self) -> wire.Identity | None:
+        return self._link.identity
 
     @property
     def is_ready(self) -> bool:

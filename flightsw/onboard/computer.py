@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_iface.protocol.messages import THRUSTER_VALVES, VALVE_NAMES, Result
+from firmware_iface.protocol.messages import THRUSTER_VALVES, VALVE_NAMES, Capability, Result
 from flightsw.config import FlightConfig
 from flightsw.errors import NoPlanError
 from flightsw.guidance.closed_loop import ClosedLoop
@@ -55,7 +55,11 @@ class FlightComputer:
 
     def step(self, packet: SensorPacket, serial_in: bytes) -> CycleOutput:
         self._now_us = now_us = packet.time_us
+        known_board = self._board.identity
         self.navigation.advance(now_us, self._board.receive(serial_in, now_us))
+        if (board := self._board.identity) and board is not known_board:
+            edges = "sensed" if board.capabilities & Capability.SENSED_EDGES else "driven"
+            self._report("board-connected", board=board.name, boot_count=board.boot_count, edges=edges)
         self._use_sensors(packet)
         self._update_mode()
         self._gate.update(now_us, self._mode, self._board.is_ready, now_us - self.navigation.last_fix_us)

@@ -5,14 +5,10 @@ import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from enum import IntEnum
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Any
 
 import typer
-
-JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
-OverwriteFlag = Annotated[
-    bool, typer.Option("--overwrite", help="Replace earlier results in the output folder.")
-]
 
 
 class Exit(IntEnum):
@@ -36,6 +32,17 @@ def warn(text: str) -> None:
     print(f"warning: {plain(text)}", file=sys.stderr, flush=True)
 
 
+def say_where(folder: Path) -> None:
+    from hil.results.folders import REPORT_NAME
+
+    report = folder / REPORT_NAME
+    say(f"Report: {report}" if report.exists() else f"Results: {folder}")
+
+
+def note(text: str) -> None:
+    print(plain(text), file=sys.stderr, flush=True)
+
+
 def print_json(result: Mapping[str, Any]) -> None:
     print(json.dumps(result, indent=2, allow_nan=False))
 
@@ -54,15 +61,27 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
         )
     styles = {"pass": "green", "FAIL": "bold red"}
     for row in rows:
-        cells = (f"{cell:.4g}" if isinstance(cell, float) else plain(cell) for cell in row)
+        cells = (
+            f"{cell:.4g}" if isinstance(cell, float) else plain("-" if cell is None else cell) for cell in row
+        )
         table.add_row(*(Text(cell, styles.get(cell, "")) for cell in cells))
     Console(width=None if sys.stdout.isatty() else 160).print(table)
     print()
 
 
-def print_checks(checks: Iterable[Mapping[str, Any]]) -> None:
-    rows = ((c["name"], c["value"], c["limit"], c["unit"], "pass" if c["passed"] else "FAIL") for c in checks)
-    print_table(("check", ">value", ">at most", "unit", ""), rows)
+def print_checks(checks: Iterable[Mapping[str, Any]], *more: str) -> None:
+    rows = (
+        (
+            c["name"],
+            c["value"],
+            c["limit"],
+            c["unit"],
+            "pass" if c["passed"] else "FAIL",
+            *(c[key] for key in more),
+        )
+        for c in checks
+    )
+    print_table(("check", ">value", ">at most", "unit", "", *(key.replace("_", " ") for key in more)), rows)
 
 
 def report_failure(error: BaseException, as_json: bool) -> Exit:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from hil.cli.output import Exit, JsonFlag, print_json, print_table, say, warn
+from hil.cli.options import JsonFlag
+from hil.cli.output import Exit, print_json, print_table, say, warn
 
 if TYPE_CHECKING:
     from flightsw import TransferPlan

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hil.cli.output import JsonFlag, OverwriteFlag, print_json, say, warn
+from hil.cli.options import JsonFlag, OverwriteFlag
+from hil.cli.output import print_json, say, warn
 
 if TYPE_CHECKING:
     from hil.results.log import RunLog
@@ -15,9 +16,9 @@ RunArgument = Annotated[Path, typer.Argument(help="A run's folder, or its record
 
 def report(run: RunArgument, as_json: JsonFlag = False) -> None:
     """Draw a run's report again from its recording."""
+    from hil.results.folders import REPORT_NAME, write_text
     from hil.results.report import render_report
     from hil.results.verdict import summarise
-    from hil.running import REPORT_NAME, write_text
 
     log = _read(run)
     summary, path = summarise(log), log.path.with_name(REPORT_NAME)

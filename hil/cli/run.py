@@ -1,69 +1,65 @@
 """`flyaround run` and `flyaround scenarios`."""
 
-import math
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hil.cli.output import Exit, JsonFlag, OverwriteFlag, print_checks, print_json, print_table, say, warn
+from hil.cli import options
+from hil.cli.output import Exit, print_checks, print_json, print_table, say, say_where
 
 if TYPE_CHECKING:
-    from hil.running import RunResult
+    from hil.running import RunOptions, RunResult
     from hil.scenario.loading import Mission
 
 _PLAIN_PROGRESS_STEPS = 4
 
-ScenarioArgument = Annotated[str, typer.Argument(help="A shipped scenario's name, or a TOML file.")]
-OutOption = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="For the results. Default: a new folder in runs/.")
-]
-SeedOption = Annotated[
-    int | None, typer.Option(metavar="N", min=0, help="Draws the errors. Default: the scenario's.")
-]
-SetOption = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a key, like legs[0].time_s=700."),
-]
-SpeedOption = Annotated[
-    str, typer.Option(metavar="max|FACTOR", help="Mission seconds for each second of wall time.")
-]
-ReportFlag = Annotated[bool, typer.Option(" /--no-report", help="Skip the HTML report.", show_default=False)]
-
 
 def run(
-    scenario: ScenarioArgument = "iss-inspection",
-    out: OutOption = None,
-    seed: SeedOption = None,
+    scenario: options.ScenarioArgument = "iss-inspection",
+    out: options.OutOption = None,
+    seed: options.SeedOption = None,
+    board: options.BoardOption = "emulator",
+    baud: options.BaudOption = 115_200,
     in_process: Annotated[
         bool, typer.Option("--in-process", help="One process, with the same bytes passed through memory.")
     ] = False,
-    speed: SpeedOption = "max",
-    transport: Annotated[
-        Literal["auto", "pty", "socket"],
-        typer.Option(help="The serial line between the flight software and the tap."),
-    ] = "auto",
-    overrides: SetOption = None,
-    report: ReportFlag = True,
-    overwrite: OverwriteFlag = False,
-    as_json: JsonFlag = False,
+    speed: options.SpeedOption = "max",
+    transport: options.TransportOption = "auto",
+    overrides: options.SetOption = None,
+    report: options.ReportFlag = True,
+    junit: options.JunitOption = None,
+    overwrite: options.OverwriteFlag = False,
+    as_json: options.JsonFlag = False,
 ) -> int:
     """Fly a scenario, judge it on truth, and write a report."""
-    from hil.running import RunOptions, fly
+    from hil.running import RunOptions
 
-    options = RunOptions(out, overwrite, in_process, report, parse_speed(speed), transport)
-    mission = load(scenario, seed, overrides)
+    chosen = RunOptions(
+        out, overwrite, in_process, report, options.parse_speed(speed), transport, board, baud
+    )
+    return fly_and_print(options.load(scenario, seed, overrides), chosen, junit, as_json)
+
+
+def fly_and_print(mission: "Mission", chosen: "RunOptions", junit: Path | None, as_json: bool) -> Exit:
+    from hil.results.checks import prepare_junit, write_checks_as_junit
+    from hil.running import fly
+
+    prepare_junit(junit)
     with progress_shown(mission, quiet=as_json) as progress:
-        result = fly(mission, options, progress)
+        result = fly(mission, chosen, progress)
+    if junit:
+        facts = {key: result.summary[key] for key in ("seed", "digest")}
+        write_checks_as_junit(junit, mission.name, result.summary["checks"], facts)
     return print_result(result, as_json)
 
 
 def scenarios(
     name: Annotated[str | None, typer.Argument(help="Print this scenario, to start your own from.")] = None,
-    as_json: JsonFlag = False,
+    as_json: options.JsonFlag = False,
 ) -> None:
     """List the shipped scenarios, or print one."""
     from groundsim.textfile import read_text
@@ -77,30 +73,6 @@ def scenarios(
     print_json({"scenarios": described}) if as_json else print_table(
         ("scenario", "description"), described.items()
     )
-
-
-def load(scenario: str, seed: int | None, assignments: list[str] | None) -> "Mission":
-    from hil.scenario.loading import load_mission, parse_override
-
-    overrides: dict[str, Any] = dict(map(parse_override, assignments or ()))
-    mission = load_mission(scenario, overrides if seed is None else {**overrides, "seed": seed})
-    for warning in mission.warnings:
-        warn(warning)
-    return mission
-
-
-def parse_speed(text: str) -> float | None:
-    if text.lower() == "max":
-        return None
-    try:
-        factor = float(text)
-    except ValueError:
-        factor = math.nan
-    if not 0.01 <= factor < math.inf:
-        raise typer.BadParameter(
-            f"{text!r} is neither 'max' nor a factor of 0.01 or more", param_hint="--speed"
-        )
-    return factor
 
 
 @contextmanager
@@ -132,8 +104,6 @@ def progress_shown(mission: "Mission", quiet: bool) -> Iterator[Callable[[float]
 
 
 def print_result(result: "RunResult", as_json: bool) -> Exit:
-    from hil.running import REPORT_NAME
-
     summary = result.summary
     if as_json:
         print_json(summary)
@@ -146,6 +116,10 @@ def print_result(result: "RunResult", as_json: bool) -> Exit:
             f"{'PASSED' if result.passed else 'FAILED'}  {summary['scenario']}, seed {summary['seed']}: "
             f"{summary['delta_v_m_s']:.3f} m/s, {summary['propellant_kg']:.3f} kg, {summary['pulses']} pulses"
         )
-        report = result.folder / REPORT_NAME
-        say(f"Report: {report}" if report.exists() else f"Results: {result.folder}")
+        if cycle_ms := summary["timing"].get("cycle_ms"):
+            say(
+                f"Cycle time: median {cycle_ms['median']:.1f} ms, p99 {cycle_ms['p99']:.1f} ms, "
+                f"longest {cycle_ms['max']:.1f} ms; {summary['timing']['overruns']} overruns"
+            )
+        say_where(result.folder)
     return Exit.PASSED if result.passed else Exit.FAILED

@@ -7,7 +7,10 @@ from datetime import datetime
 from pathlib import Path
 
 from groundsim.textfile import InputError
+from hil.errors import RigError
 
+SUMMARY_NAME = "summary.json"
+REPORT_NAME = "report.html"
 _RUNS = Path("runs")
 
 
@@ -25,7 +28,18 @@ def prepare_folder(folder: Path, names: Iterable[str], overwrite: bool) -> Path:
     return folder
 
 
-def new_folder(name: str) -> Path:
+def output_folder(chosen: Path | None, name: str, file_names: Iterable[str], overwrite: bool) -> Path:
+    return prepare_folder(chosen, file_names, overwrite) if chosen else _new_folder(name)
+
+
+def write_text(path: Path, text: str) -> None:
+    try:
+        path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise RigError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _new_folder(name: str) -> Path:
     """A folder under runs/ that no other run has, even one that starts in the same second."""
     stem = re.sub(r"[^\w.-]+", "-", name)[:60] + datetime.now().strftime("-%Y%m%d-%H%M%S")
     prepare_folder(_RUNS, (), overwrite=False)

@@ -50,6 +50,7 @@ class RunLog:
     planned_delta_v_m_s: float
     truth: Array
     estimates: Array
+    latencies_us: Array
     edges: list[Edge]
     events: list[Event]
     final_mode: str
@@ -103,7 +104,7 @@ def begin_recording(writer: RecordingWriter, mission: Mission, plan: RoutePlan, 
 def read_log(run: Path) -> RunLog:
     """`run` is a run's folder, or the recording itself."""
     reader = RecordingReader(run / RECORDING_NAME if run.is_dir() else run)
-    truth, estimates = array("d"), array("d")
+    truth, estimates, latencies_us = array("d"), array("d"), array("d")
     edges, events, final_mode = [], [], "standby"
     once: dict[int, Any] = {}
     for kind, content in reader:
@@ -112,6 +113,8 @@ def read_log(run: Path) -> RunLog:
         elif kind == Record.TELEMETRY:
             time_us, final_mode, position, velocity, position_sigma, velocity_sigma = content[:6]
             estimates.extend((time_us, *position, *velocity, *position_sigma, *velocity_sigma))
+        elif kind == Record.LATENCY:
+            latencies_us.append(content[1])
         elif kind == Record.EDGE:
             edges.append(Edge(*content))
         elif kind == Record.EVENT:
@@ -135,6 +138,7 @@ def read_log(run: Path) -> RunLog:
         planned_delta_v_m_s=once[Record.PLAN]["delta_v_m_s"],
         truth=np.frombuffer(truth).reshape(-1, _TRUTH_COLUMNS),
         estimates=np.frombuffer(estimates).reshape(-1, _ESTIMATE_COLUMNS),
+        latencies_us=np.frombuffer(latencies_us),
         edges=edges,
         events=events,
         final_mode=final_mode,

@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -39,8 +40,14 @@ _STYLE: Any = {
 def draw_all(log: RunLog) -> dict[str, str]:
     """Each figure as SVG, by name."""
     drawers = {"path": _path, "valves": _valves, "navigation": _navigation, "delta_v": _delta_v}
-    with rc_context(_STYLE):
+    if len(log.latencies_us):
+        drawers["latency"] = _latency
+    with styled():
         return {name: to_svg(draw(log)) for name, draw in drawers.items()}
+
+
+def styled() -> AbstractContextManager[None]:
+    return rc_context(_STYLE)
 
 
 def to_svg(figure: Figure) -> str:
@@ -65,7 +72,7 @@ def draw_zones(axes: Axes, zones: Zones, up_axis: int) -> None:
     axes.fill([], [], color=FORBIDDEN, label="keep-out zone")
 
 
-def _figure(
+def new_figure(
     height_in: float, rows: int = 1, columns: int = 1, **grid: float
 ) -> tuple[Figure, Sequence[Axes]]:
     figure = Figure(figsize=(10.5, height_in))
@@ -75,7 +82,7 @@ def _figure(
 
 
 def _path(log: RunLog) -> Figure:
-    figure, (left, right) = _figure(5.0, columns=2, wspace=0.2)
+    figure, (left, right) = new_figure(5.0, columns=2, wspace=0.2)
     _draw_view(left, log, up_axis=0)
     if max(np.ptp(log.truth[:, 5]), np.abs(log.planned.states[:, 2]).max()) > _FLAT_M:
         _draw_view(right, log, up_axis=2)
@@ -118,7 +125,7 @@ def _draw_range(axes: Axes, log: RunLog) -> None:
 
 
 def _valves(log: RunLog) -> Figure:
-    figure, (axes,) = _figure(2.9)
+    figure, (axes,) = new_figure(2.9)
     openings = log.openings() + log.openings(of_isolation_valves=True)
     valves = sorted({*range(VALVES_PER_BRANCH), *(opening.valve for opening in openings)})
     end_s = max(log.truth[-1, 0] / SECOND_US, 1.0)
@@ -140,7 +147,7 @@ def _valves(log: RunLog) -> Figure:
 
 
 def _navigation(log: RunLog) -> Figure:
-    figure, panels = _figure(5.0, rows=2, columns=3, wspace=0.22, hspace=0.22)
+    figure, panels = new_figure(5.0, rows=2, columns=3, wspace=0.22, hspace=0.22)
     times_us = log.estimates[:, 0]
     estimates = thinned(log.estimates[(times_us >= 0) & (times_us <= log.truth[-1, 0])])
     errors = estimates[:, 1:7] - log.truth[np.searchsorted(log.truth[:, 0], estimates[:, 0]), 3:9]
@@ -162,10 +169,21 @@ def _navigation(log: RunLog) -> Figure:
 
 
 def _delta_v(log: RunLog) -> Figure:
-    figure, (axes,) = _figure(2.7)
+    figure, (axes,) = new_figure(2.7)
     truth = thinned(log.truth[:, :3])
     axes.plot(truth[:, 0] / SECOND_US, truth[:, 2], color=TRUE, label="spent")
     axes.axhline(log.planned_delta_v_m_s, color=PLANNED, linewidth=1, dashes=(3, 5), label="planned in all")
     axes.set(xlim=(0, max(truth[-1, 0] / SECOND_US, 1.0)), xlabel="mission time (s)", ylabel="Δv (m/s)")
     axes.legend(loc="lower right")
+    return figure
+
+
+def _latency(log: RunLog) -> Figure:
+    return histogram(log.latencies_us / 1e3, "cycle time (ms)", "cycles")
+
+
+def histogram(values: Array, label: str, counted: str) -> Figure:
+    figure, (axes,) = new_figure(2.7)
+    axes.hist(values, bins=60, color=TRUE, log=True)
+    axes.set(xlabel=label, ylabel=counted, xlim=(0, None))
     return figure

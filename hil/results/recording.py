@@ -30,6 +30,7 @@ class Record(IntEnum):
     TRUTH = 6
     EVENT = 7
     END = 8
+    LATENCY = 9
 
 
 class Ending(NamedTuple):
@@ -38,6 +39,7 @@ class Ending(NamedTuple):
     cut_short: str | None
     board_is_safe: bool
     timing: dict[str, Any]
+    edges_too_late: int = 0
 
 
 class RecordingWriter:

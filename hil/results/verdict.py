@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from flightsw.config import Waypoint
 from flightsw.messages import Event
 from flightsw.units import SECOND_US, to_vector
 from flightsw.zones import Zones
+from hil.results.checks import Check
 from hil.results.log import RunLog
 from hil.scenario.setup import waypoints_of, zones_of
 
@@ -21,18 +22,6 @@ _ALLOWANCE_PULSES_PER_LEG = 60
 _ALLOWANCE_M_S2 = 3e-5
 
 Summary = dict[str, Any]
-
-
-class Check(NamedTuple):
-    """It passes if the value is at most the limit."""
-
-    name: str
-    value: float
-    limit: float
-    unit: str = ""
-
-    def as_json(self) -> dict[str, Any]:
-        return {"name": self.name, "passed": bool(self.value <= self.limit), **self._asdict()}
 
 
 def summarise(log: RunLog) -> Summary:
@@ -58,6 +47,7 @@ def summarise(log: RunLog) -> Summary:
         *_hover_check(zones, route, arrivals),
         Check("delta-v", float(log.truth[-1, 2]), _delta_v_limit_m_s(log), "m/s"),
         *_valve_checks(log),
+        *([Check("edges-too-late", ending.edges_too_late, 0)] if ending and len(log.latencies_us) else []),
         Check("ended-in-safe-mode", int(log.final_mode == "safe"), 0),
     ]
     verdicts = [check.as_json() for check in checks]
@@ -80,12 +70,19 @@ def summarise(log: RunLog) -> Summary:
             for event in sorted(events, key=lambda event: event.time_us)
         ],
         "digest": log.digest,
-        "timing": {
-            "cycles": len(log.estimates),
-            "loop_wall_s": 0.0,
-            "overruns": 0,
-            **(ending.timing if ending else {}),
-        },
+        "timing": _timing(log),
+    }
+
+
+def _timing(log: RunLog) -> dict[str, Any]:
+    timing = {"cycles": len(log.estimates), "loop_wall_s": 0.0, "overruns": 0}
+    timing |= log.ending.timing if log.ending else {}
+    if not len(log.latencies_us):
+        return timing
+    median_ms, p90_ms, p99_ms, most_ms = np.percentile(log.latencies_us / 1e3, [50, 90, 99, 100]).tolist()
+    return timing | {
+        "overruns": int((log.latencies_us > SECOND_US / log.mission.scenario.guidance.rate_hz).sum()),
+        "cycle_ms": {"median": median_ms, "p90": p90_ms, "p99": p99_ms, "max": most_ms},
     }
 
 

@@ -1,7 +1,7 @@
 """The simulator's side of a run: it keeps the clock, moves the truth and writes the recording."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, Protocol
 
 from firmware_iface.protocol.messages import THRUSTER_VALVES
@@ -24,6 +24,15 @@ class FlightReply(NamedTuple):
     telemetry: Telemetry
     events: list[Event]
     serial_read: int
+    latency_us: int | None = None
+
+
+class Farewell(NamedTuple):
+    """What was reported while the run ended, and whether the board confirmed that it is safe."""
+
+    reports: Sequence[FlightReply | Traffic]
+    board_is_safe: bool
+    timing: dict[str, float]
 
 
 class Peers(Protocol):
@@ -32,19 +41,23 @@ class Peers(Protocol):
     def cycle(self, packet: SensorPacket, until_us: int) -> Iterable[FlightReply | Traffic]:
         """Start a cycle, and give all that they report until it is over."""
 
-    def shut_down(self) -> tuple[list[Traffic], bool]:
-        """The last traffic, and whether the board confirmed that it is safe."""
+    def shut_down(self) -> Farewell: ...
 
 
 class Conductor:
     def __init__(
-        self, config: RigConfig, recording: RecordingWriter, stop: StopRequest, progress: Progress
+        self,
+        config: RigConfig,
+        recording: RecordingWriter,
+        stop: StopRequest,
+        progress: Progress,
+        rewind_us: int = 0,
     ) -> None:
         self._config = config
         self._recording = recording
         self._stop = stop
         self._progress = progress
-        self._simulator = Simulator(config.truth)
+        self._simulator = Simulator(config.truth, rewind_us)
         self._last_thrust_edge_us = 0
         self._cycles = 0
 
@@ -57,16 +70,15 @@ class Conductor:
             failure = str(error)
         finally:
             loop_wall_s = time.perf_counter() - started_s
-            last_traffic, board_is_safe = peers.shut_down()
-        for traffic in last_traffic:
-            self._take(traffic)
+            farewell = peers.shut_down()
+        for report in farewell.reports:
+            self._take(report)
         self._simulator.advance(self._last_thrust_edge_us)
         self._record_truth(all_of_it=True)
         is_complete = self._cycles == len(self._config.cycle_times_us)
         reason = None if is_complete else self._stop.reason or failure
-        ending = Ending(
-            reason, board_is_safe, {"cycles": self._cycles, "loop_wall_s": loop_wall_s, "overruns": 0}
-        )
+        timing = {"cycles": self._cycles, "loop_wall_s": loop_wall_s, **farewell.timing}
+        ending = Ending(reason, farewell.board_is_safe, timing, self._simulator.edges_too_late)
         self._recording.add(Record.END, ending._asdict())
         self._recording.flush()
 
@@ -94,6 +106,8 @@ class Conductor:
     def _take(self, report: FlightReply | Traffic) -> None:
         if isinstance(report, FlightReply):
             self._recording.add(Record.TELEMETRY, (*report.telemetry, report.serial_read))
+            if report.latency_us is not None:
+                self._recording.add(Record.LATENCY, (report.telemetry.time_us, report.latency_us))
             for event in report.events:
                 self._recording.add(Record.EVENT, event)
             return

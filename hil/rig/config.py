@@ -1,4 +1,4 @@
-"""The settings of a whole rig, and the errors that end a run early."""
+"""The settings of a whole rig."""
 
 from dataclasses import dataclass
 
@@ -12,11 +12,24 @@ _SHORTEST_COUNTDOWN_US = 2_000_000
 
 
 @dataclass(frozen=True)
+class BoardSettings:
+    """What the tap is told. `valve_delays_us` stand in where a board has no sense lines."""
+
+    emulator: EmulatorConfig
+    valve_delays_us: tuple[int, int]
+    start_us: int
+
+
+@dataclass(frozen=True)
 class RigConfig:
     flight: FlightConfig
     truth: TruthConfig
     emulator: EmulatorConfig
     end_us: int
+
+    @property
+    def board(self) -> BoardSettings:
+        return BoardSettings(self.emulator, self.flight.vehicle.valve_delays_us, self.cycle_times_us[0])
 
     @property
     def cycle_times_us(self) -> range:

@@ -2,7 +2,7 @@
 
 from flightsw.messages import SensorPacket
 from flightsw.onboard.computer import FlightComputer
-from hil.rig.conductor import FlightReply
+from hil.rig.conductor import Farewell, FlightReply
 from hil.rig.config import RigConfig
 from hil.rig.tap import SteppedBoard, Traffic
 
@@ -10,7 +10,7 @@ from hil.rig.tap import SteppedBoard, Traffic
 class LocalPeers:
     def __init__(self, config: RigConfig) -> None:
         self.computer = FlightComputer(config.flight)
-        self.board = SteppedBoard(config.emulator, config.cycle_times_us[0])
+        self.board = SteppedBoard(config.board)
         self._to_flight = b""
         self._serial_read = 0
 
@@ -21,5 +21,5 @@ class LocalPeers:
         self._to_flight = traffic.from_board
         return FlightReply(output.telemetry, output.events, self._serial_read), traffic
 
-    def shut_down(self) -> tuple[list[Traffic], bool]:
-        return self.board.shut_down(self.computer.shut_down()), self.board.tap.board_is_safe
+    def shut_down(self) -> Farewell:
+        return Farewell(self.board.shut_down(self.computer.shut_down()), self.board.tap.board.is_safe, {})

@@ -2,20 +2,22 @@
 
 from typing import NamedTuple
 
-from firmware_iface.emulator.board import Emulator, EmulatorConfig
+from firmware_iface.emulator.board import Emulator
 from firmware_iface.protocol.framing import NO_SESSION, UNSOLICITED, Deframer, encode
 from firmware_iface.protocol.ledger import Edge
-from firmware_iface.protocol.messages import Disarm, GetStatus, Heartbeat
+from firmware_iface.protocol.messages import Disarm, GetStatus, GetValves, Heartbeat
 from firmware_iface.protocol.observer import BoardObserver
+from hil.rig.config import BoardSettings
 
 # The board takes these from anyone, so the tap can make it safe when the flight software cannot.
 DISARM_FRAME = encode(Disarm(), NO_SESSION, UNSOLICITED)
 STATUS_REQUEST_FRAME = encode(GetStatus(), NO_SESSION, UNSOLICITED)
+VALVES_REQUEST_FRAME = encode(GetValves(), NO_SESSION, UNSOLICITED)
 SHUTTING_TIME_US = 150_000
 
 
 class Traffic(NamedTuple):
-    """What crossed the line in one cycle, and the edges that the board reported, in mission time."""
+    """What crossed the line in one go, and the edges that the board reported, in mission time."""
 
     time_us: int
     to_board: bytes
@@ -24,15 +26,10 @@ class Traffic(NamedTuple):
 
 
 class Tap:
-    def __init__(self) -> None:
-        self.board = BoardObserver()
+    def __init__(self, valve_delays_us: tuple[int, int]) -> None:
+        self.board = BoardObserver(valve_delays_us)
         self._upward = Deframer()
         self._downward = Deframer()
-
-    @property
-    def board_is_safe(self) -> bool:
-        status = self.board.status
-        return status is not None and not (status.armed or status.driven_mask)
 
     def hear_host(self, data: bytes, now_us: int) -> None:
         for frame in self._upward.feed(data):
@@ -47,10 +44,10 @@ class Tap:
 class SteppedBoard:
     """The tap with an emulator behind it, both on mission time."""
 
-    def __init__(self, config: EmulatorConfig, start_us: int) -> None:
-        self.tap = Tap()
-        self._emulator = Emulator(config, start_us)
-        self._now_us = start_us
+    def __init__(self, settings: BoardSettings) -> None:
+        self.tap = Tap(settings.valve_delays_us)
+        self._emulator = Emulator(settings.emulator, settings.start_us)
+        self._now_us = settings.start_us
 
     def cycle(self, from_host: bytes, until_us: int) -> Traffic:
         """Deliver the host's bytes at once, then run the board up to the next cycle."""

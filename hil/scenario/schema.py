@@ -182,6 +182,8 @@ class Board(Table):
     tick_us: Whole = Field(1, ge=1, le=100_000)
     open_delay_ms: float = Field(4, ge=0, le=100)
     close_delay_ms: float = Field(3, ge=0, le=100)
+    baud: Whole | None = Field(None, ge=9600, le=20_000_000)
+    clock_error_ppm: Whole = Field(0, ge=-20_000, le=20_000)
 
 
 class Port(Table):

@@ -169,4 +169,6 @@ def _emulator_config(scenario: Scenario, vehicle: Vehicle) -> EmulatorConfig:
         vehicle.tick_us,
         delays_us(vehicle.open_delay_us),
         delays_us(vehicle.close_delay_us),
+        scenario.board.baud,
+        scenario.board.clock_error_ppm,
     )

@@ -3,7 +3,7 @@
 import sys
 from importlib import import_module
 
-BENCHMARKS = ("inspection",)
+BENCHMARKS = ("inspection", "real_time")
 
 
 def main(names):

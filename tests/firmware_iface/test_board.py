@@ -2,8 +2,9 @@ from dataclasses import replace
 
 import pytest
 
+from firmware_iface.emulator.board import Emulator, EmulatorConfig
 from firmware_iface.protocol import messages as wire
-from firmware_iface.protocol.framing import encode, wrap
+from firmware_iface.protocol.framing import Deframer, encode, wrap
 from firmware_iface.protocol.messages import BoardState, Fire, Result
 from tests.firmware_iface.harness import LIMITS, Bench
 
@@ -170,3 +171,14 @@ def test_foreign_frames_get_a_named_refusal(start, result):
 
 def test_replies_are_not_answered():
     assert Bench().raw(encode(wire.Ack(0), 0, 1)) == []
+
+
+def test_the_emulator_models_the_baud_rate():
+    emulator = Emulator(EmulatorConfig(baud=115_200))
+    emulator.exchange(b"", 100_000)
+    request = encode(wire.GetStatus(), 0, 1)
+    assert emulator.exchange(request, 100_000) == b""
+    # 17 bytes go out and 45 come back, at 86.8 µs each.
+    assert (len(request), emulator.exchange(b"", 105_380)) == (17, b"")
+    (answer,) = Deframer().feed(emulator.exchange(b"", 105_385))
+    assert answer.message.time_us == 101_476

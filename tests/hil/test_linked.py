@@ -12,13 +12,17 @@ import psutil
 import pytest
 
 from hil.results.log import read_log
+from tests.tools import posix_only
 
-posix_only = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
 PATIENCE_S = 60
 
 
 def start(*arguments):
-    command = [sys.executable, "-m", "hil", "run", "--json", "--no-report", *arguments]
+    return launch("run", "--json", "--no-report", *arguments)
+
+
+def launch(*arguments):
+    command = [sys.executable, "-m", "hil", *arguments]
     return psutil.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, start_new_session=True
     )

@@ -1,35 +1,69 @@
-"""The tap's process: it serves the serial line to the flight software, with the emulator behind it."""
+"""The tap's process: it serves the serial line to the flight software, with the board behind it."""
 
-from contextlib import closing
+from collections.abc import Callable
+from contextlib import ExitStack, closing, nullcontext
+from dataclasses import replace
 
 from pydantic import TypeAdapter
 
+from firmware_iface.connection import Connection
 from firmware_iface.emulator.board import EmulatorConfig
-from firmware_iface.virtual_port import Transport, open_virtual_port
-from hil.rig.linked.peer import joined_as, read_exactly
+from firmware_iface.port import DEFAULT_BAUD
+from firmware_iface.serving import LiveEmulator, serving
+from firmware_iface.virtual_port import Transport, VirtualPort, open_virtual_port
+from hil.errors import RigError
+from hil.rig.boards import unfitness
+from hil.rig.config import BoardSettings
+from hil.rig.linked.peer import Peer, joined_as, read_exactly
+from hil.rig.linked.relay import Relay
 from hil.rig.stopping import StopRequest
 from hil.rig.tap import SteppedBoard
 
 
-def run_board(address: str, stop: StopRequest, transport: Transport = "auto") -> bool:
-    """Whether the board was left safe."""
-    with closing(open_virtual_port(transport)) as port, joined_as("board", address, stop) as peer:
-        if (settings := peer.join()) is None:
+def run_board(
+    address: str,
+    stop: StopRequest,
+    transport: Transport = "auto",
+    board_url: str | None = None,
+    baud: int = DEFAULT_BAUD,
+    idle_emulator: EmulatorConfig | None = None,
+    announce: Callable[[str], None] = lambda url: None,
+) -> bool:
+    """Whether the board was left safe. `idle_emulator` answers on the line until a simulator comes."""
+    with ExitStack() as stack:
+        peer = stack.enter_context(joined_as("board", address, stop))
+        real = stack.enter_context(closing(Connection(board_url, baud))) if board_url else None
+        port = stack.enter_context(closing(open_virtual_port(transport)))
+        announce(port.url)
+        with serving(LiveEmulator(idle_emulator), port) if idle_emulator else nullcontext():
+            welcome = peer.join()
+        if welcome is None:
             return True
-        board = SteppedBoard(
-            TypeAdapter(EmulatorConfig).validate_python(settings["emulator"]), settings["start_us"]
-        )
-        peer.client.send("ready", port.url)
-        farewell = b""
-        for order in peer.orders():
-            match order:
-                case ("cycle", serial_count, until_us):
-                    traffic = board.cycle(read_exactly(port.read, serial_count, stop), until_us)
-                    port.write(traffic.from_board)
-                    peer.client.send("traffic", *traffic)
-                case ("farewell", serial_count):
-                    farewell = read_exactly(port.read, serial_count, stop)
-        for traffic in board.shut_down(farewell):
-            peer.client.send("traffic", *traffic)
-        peer.client.send("stopped", board.tap.board_is_safe)
-        return board.tap.board_is_safe
+        settings = TypeAdapter(BoardSettings).validate_python(welcome)
+        if idle_emulator:
+            settings = replace(settings, emulator=replace(settings.emulator, defect=idle_emulator.defect))
+        if real and (problem := unfitness(real.identity, settings.emulator)):
+            raise RigError(problem)
+        peer.client.send("ready", port.url, real is not None)
+        if (order := peer.await_order("start")) is None:
+            peer.client.send("stopped", True, {})
+            return True
+        if not order[1]:
+            return _run_in_lock_step(peer, port, settings, stop)
+        return Relay(peer, port, real.port if real else LiveEmulator(settings.emulator), settings).run()
+
+
+def _run_in_lock_step(peer: Peer, port: VirtualPort, settings: BoardSettings, stop: StopRequest) -> bool:
+    board, farewell = SteppedBoard(settings), b""
+    for order in peer.orders():
+        match order:
+            case ("cycle", serial_count, until_us):
+                traffic = board.cycle(read_exactly(port.read, serial_count, stop), until_us)
+                port.write(traffic.from_board)
+                peer.client.send("traffic", *traffic)
+            case ("farewell", serial_count):
+                farewell = read_exactly(port.read, serial_count, stop)
+    for traffic in board.shut_down(farewell):
+        peer.client.send("traffic", *traffic)
+    peer.client.send("stopped", board.tap.board.is_safe, {})
+    return board.tap.board.is_safe

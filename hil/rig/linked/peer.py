@@ -22,12 +22,13 @@ class Peer:
         self._role = role
         self._stop = stop
 
-    def join(self, meanwhile: Callable[[], None] = lambda: None) -> Any:
+    def join(self) -> Any:
         """Wait for the simulator, however late it starts, and return the settings it gives us."""
         has_asked = False
         while not self._stop.reason:
-            has_asked = has_asked or self.client.send("join", self._role, LINK_VERSION)
-            meanwhile()
+            has_asked = self.client.is_connected and (
+                has_asked or self.client.send("join", self._role, LINK_VERSION)
+            )
             match self.client.receive(POLL_S):
                 case ("welcome", settings):
                     return settings
@@ -35,13 +36,19 @@ class Peer:
                     raise RigError(f"the simulator refused us: {reason}")
         return None
 
-    def orders(self) -> Iterator[Message]:
-        """The simulator's messages, until it says stop or we are told to."""
+    def orders(self, wait_s: float = POLL_S) -> Iterator[Message]:
+        """The simulator's messages, until it says stop or we are told to. A wait in vain gives ("idle",)."""
         while not self._stop.older_than(_GRACE_S):
-            if message := self.client.receive(POLL_S):
-                if message[0] == "stop":
-                    return
-                yield message
+            message = self.client.receive(wait_s)
+            if message is None and not self.client.is_connected:
+                self._stop.set("the simulator has gone")
+                return
+            if message == ("stop",):
+                return
+            yield message or ("idle",)
+
+    def await_order(self, kind: str) -> Message | None:
+        return next((order for order in self.orders() if order[0] == kind), None)
 
 
 @contextmanager

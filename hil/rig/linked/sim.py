@@ -1,25 +1,27 @@
-"""The simulator's process: the conductor, with its two peers reached over ZeroMQ."""
+"""The simulator's process: the conductor, with its two peers in lock-step or against the wall clock."""
 
+import gc
 import time
 from collections.abc import Iterator
-from contextlib import closing, suppress
-from dataclasses import asdict
+from contextlib import closing
 from pathlib import Path
 
-from firmware_iface.protocol.ledger import Edge
-from flightsw.messages import Event, SensorPacket, Telemetry
-from groundsim.simlink import LINK_VERSION, Message, SimServer
+from firmware_iface.wall_clock import monotonic_us
+from flightsw.messages import SensorPacket
+from groundsim.simlink import SimServer
 from hil.errors import RigError
 from hil.results.recording import RecordingWriter
-from hil.rig.conductor import Conductor, FlightReply, Progress
+from hil.rig.conductor import Conductor, Farewell, FlightReply, Progress
 from hil.rig.config import RigConfig
 from hil.rig.linked.peer import POLL_S
+from hil.rig.linked.roster import ANSWER_TIMEOUT_S, Roster, report_in
 from hil.rig.stopping import StopRequest
 from hil.rig.tap import Traffic
 
-_ANSWER_TIMEOUT_S = 20.0
-_FLIGHT_FAREWELL_S = 0.2
-_BOARD_FAREWELL_S = 0.7
+# An edge that is reported up to this late still acts at its true time.
+_REWIND_US = 10_000_000
+_LAST_REPLY_US = 50_000
+_FINEST_RECEIVE_US = 1_000
 
 
 def run_sim(
@@ -31,105 +33,72 @@ def run_sim(
     speed: float | None,
 ) -> None:
     with closing(RecordingWriter(recording)) as writer:
-        peers = RemotePeers(server, config, stop)
+        roster, is_real_time = Roster(server, config, stop), speed == 1
         try:
-            peers.gather()
+            is_real_time |= roster.gather()
+            if is_real_time and speed not in (None, 1):
+                raise RigError(f"a real board cannot run at --speed {speed:g}")
+            roster.send("board", "start", is_real_time)
         except RigError as error:
             stop.set(str(error))
-        Conductor(config, writer, stop, progress).run(peers, speed)
+        if is_real_time:
+            conductor = Conductor(config, writer, stop, progress, _REWIND_US)
+            gc.freeze()
+            conductor.run(_RealTimePeers(roster, stop))
+        else:
+            Conductor(config, writer, stop, progress).run(_LockStepPeers(roster), speed)
 
 
-class RemotePeers:
-    def __init__(self, server: SimServer, config: RigConfig, stop: StopRequest) -> None:
-        self._server = server
-        self._stop = stop
-        self._settings = {
-            "flight": asdict(config.flight),
-            "board": {"emulator": asdict(config.emulator), "start_us": config.cycle_times_us[0]},
-        }
-        self._peers: dict[str, bytes] = {}
-        self._roles: dict[bytes, str] = {}
+class _LockStepPeers:
+    def __init__(self, roster: Roster) -> None:
+        self._roster = roster
         self._serial_to_flight = 0
 
-    def gather(self) -> None:
-        """Wait, for as long as it takes, until both peers have joined and the serial line is up."""
-        _, port_url = self._await("board", "ready", float("inf"))
-        while "flight" not in self._peers:
-            self._next_message()
-        self._send("flight", "connect", port_url)
-        self._await("flight", "ready", float("inf"))
-
     def cycle(self, packet: SensorPacket, until_us: int) -> Iterator[FlightReply | Traffic]:
-        self._send("flight", "cycle", packet, self._serial_to_flight)
-        _, telemetry, events, serial_read, serial_written = self._await("flight", "cycled")
-        self._send("board", "cycle", serial_written, until_us)
-        yield FlightReply(Telemetry(*telemetry), [Event(*event) for event in events], serial_read)
-        traffic = _traffic(self._await("board", "traffic"))
+        self._roster.send("flight", "cycle", packet, self._serial_to_flight)
+        cycled = self._roster.await_message("flight", "cycled")
+        self._roster.send("board", "cycle", cycled[-1], until_us)
+        reply = report_in(cycled)
+        assert reply
+        yield reply
+        traffic = report_in(self._roster.await_message("board", "traffic"))
+        assert isinstance(traffic, Traffic)
         self._serial_to_flight = len(traffic.from_board)
         yield traffic
 
-    def shut_down(self) -> tuple[list[Traffic], bool]:
-        last_traffic: list[Traffic] = []
-
-        def last_word(role: str, timeout_s: float) -> Message | None:
-            self._send(role, "stop")
-            deadline_s = time.monotonic() + timeout_s
-            while role in self._peers and time.monotonic() < deadline_s:
-                with suppress(RigError):
-                    sender, message = self._receive()
-                    if message[:1] == ("traffic",):
-                        last_traffic.append(_traffic(message))
-                    elif message[:1] == ("stopped",) and sender == role:
-                        return message
-            return None
-
-        if stopped := last_word("flight", _FLIGHT_FAREWELL_S):
-            self._send("board", "farewell", stopped[1])
-        stopped = last_word("board", _BOARD_FAREWELL_S)
-        return last_traffic, bool(stopped and stopped[1])
-
-    def _send(self, role: str, *message: object) -> None:
-        if role in self._peers:
-            self._server.send(self._peers[role], *message)
-
-    def _await(self, role: str, kind: str, timeout_s: float = _ANSWER_TIMEOUT_S) -> Message:
-        deadline_s = time.monotonic() + timeout_s
-        while time.monotonic() < deadline_s:
-            sender, message = self._next_message()
-            if sender == role and message[0] == kind:
-                return message
-        raise RigError(f"the {role} process has not answered for {timeout_s:g} s")
-
-    def _next_message(self) -> tuple[str | None, Message]:
-        sender, message = self._receive()
-        if sender is None and self._stop.reason:
-            raise RigError(self._stop.reason)
-        return sender, message
-
-    def _receive(self) -> tuple[str | None, Message]:
-        """The next message from a peer that has joined; or, after a short wait, none."""
-        if (received := self._server.receive(POLL_S)) is None:
-            return None, ()
-        peer, message = received
-        role = self._roles.get(peer)
-        if role is None:
-            self._admit(peer, message)
-            return None, ()
-        if message[0] == "failed":
-            raise RigError(f"the {role} process failed: {message[-1]}")
-        return role, message
-
-    def _admit(self, peer: bytes, message: Message) -> None:
-        match message:
-            case ("join", "flight" | "board", version) if version != LINK_VERSION:
-                self._server.send(peer, "refused", f"its link version is {LINK_VERSION}, and ours {version}")
-            case ("join", "flight" | "board" as role, _) if role in self._peers:
-                self._server.send(peer, "refused", f"it already has a {role} process")
-            case ("join", "flight" | "board" as role, _):
-                self._peers[role], self._roles[peer] = peer, role
-                self._send(role, "welcome", self._settings[role])
+    def shut_down(self) -> Farewell:
+        return self._roster.shut_down()
 
 
-def _traffic(message: Message) -> Traffic:
-    _, time_us, to_board, from_board, edges = message
-    return Traffic(time_us, to_board, from_board, [Edge(*edge) for edge in edges])
+class _RealTimePeers:
+    """A cycle ends when the wall clock says so, whether or not the flight software has answered."""
+
+    def __init__(self, roster: Roster, stop: StopRequest) -> None:
+        self._roster = roster
+        self._stop = stop
+        self._zero_us: int | None = None  # mission time zero, on the wall clock
+        self._answered_us = 0
+
+    def cycle(self, packet: SensorPacket, until_us: int) -> Iterator[FlightReply | Traffic]:
+        if self._zero_us is None:
+            self._zero_us, self._answered_us = monotonic_us() - packet.time_us, packet.time_us
+        if packet.time_us - self._answered_us > ANSWER_TIMEOUT_S * 1e6:
+            raise RigError(f"the flight process has not answered for {ANSWER_TIMEOUT_S:g} s")
+        self._roster.send("board", "tick", monotonic_us() - self._zero_us)
+        self._roster.send("flight", "cycle", packet, None)
+        end_us = self._zero_us + max(until_us, packet.time_us + _LAST_REPLY_US)
+        while not self._stop.reason:
+            left_us = end_us - monotonic_us()
+            role, message = self._roster.receive(min(POLL_S, left_us / 1e6))
+            report = report_in(message)
+            if isinstance(report, FlightReply):
+                self._answered_us = report.telemetry.time_us
+                yield report._replace(latency_us=monotonic_us() - self._zero_us - self._answered_us)
+            elif report:
+                yield report
+            elif role is None and left_us < _FINEST_RECEIVE_US:
+                time.sleep(max(0, left_us) / 1e6)
+                return
+
+    def shut_down(self) -> Farewell:
+        return self._roster.shut_down()

@@ -9,11 +9,11 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
-from firmware_iface.virtual_port import Transport
 from hil.results.recording import Ending
 from hil.rig.conductor import Progress
 from hil.rig.config import RigConfig
@@ -89,7 +89,7 @@ def run_linked(
     stop: StopRequest,
     progress: Progress,
     speed: float | None,
-    transport: Transport,
+    board_arguments: Mapping[str, object],
 ) -> Ending:
     """The ending as seen from outside, for when the simulator could not record its own."""
     with ExitStack() as cleanup:
@@ -116,7 +116,7 @@ def run_linked(
             pass
         if stop.reason is None:
             flight.start(address=sim.news["address"])
-            board.start(address=sim.news["address"], transport=transport)
+            board.start(address=sim.news["address"], **board_arguments)
             sim.start(config=config, recording=recording, speed=speed)
         while watch():
             pass

@@ -1,0 +1,161 @@
+"""The host's side of the protocol on a real port, one blocking command at a time."""
+
+from collections import deque
+from collections.abc import Callable
+
+from firmware_iface.errors import LinkError
+from firmware_iface.port import ports_present
+from firmware_iface.protocol import messages as wire
+from firmware_iface.protocol.host import HostLink
+from firmware_iface.protocol.ledger import Edge
+from firmware_iface.protocol.messages import Result
+from firmware_iface.replugging import RepluggingPort
+from firmware_iface.wall_clock import monotonic_us
+
+_RETRY_US = 100_000
+_ATTEMPTS = 8
+_POLL_S = 0.005
+_HEARTBEATS_PER_WATCHDOG = 5
+_MAX_UNTAKEN_EDGES = 1_000_000
+_RECOVERY_S = 2.0
+# The board takes these from anyone.
+_NEEDS_NO_SESSION = (wire.GetStatus, wire.Disarm)
+
+
+class Connection:
+    """After an unplug or a reset it says hello again, which leaves the board disarmed. It resends nothing."""
+
+    def __init__(self, url: str, baud: int, timeout_s: float = 3.0) -> None:
+        self.port = RepluggingPort(url, baud)
+        self.link = HostLink(_RETRY_US, _ATTEMPTS)
+        self.sessions_lost = 0
+        self._timeout_s = timeout_s
+        self._port_losses = 0
+        self._edges: deque[Edge] = deque(maxlen=_MAX_UNTAKEN_EDGES)
+        self._heartbeat_period_us: int | None = None
+        self._heartbeat_due_us = 0
+        try:
+            self.status_as_found = self._look_before_hello()
+            self.new_session()
+            self.take_edges()
+        except BaseException:
+            self.port.close()
+            raise
+
+    @property
+    def identity(self) -> wire.Identity:
+        assert self.link.identity is not None
+        return self.link.identity
+
+    def new_session(self) -> None:
+        self._heartbeat_period_us = None
+        self.link.connect(monotonic_us())
+        self._await_session()
+
+    def keep_alive(self, watchdog_us: int | None) -> None:
+        """Send heartbeats from now on, during calls; or, with None, stop."""
+        self._heartbeat_period_us = watchdog_us and watchdog_us // _HEARTBEATS_PER_WATCHDOG
+
+    def command(self, command: wire.Message) -> Result:
+        """The board's answer. Raises LinkError if it is unknown whether the command ran."""
+        self._pump(0)
+        if not self.link.is_connected and not isinstance(command, _NEEDS_NO_SESSION):
+            self._await_session()
+        self._beat_if_due()
+        sequence = self.link.send(command, monotonic_us())
+        results: list[Result] = []
+        # No heartbeat goes out meanwhile, as it would supersede a retry.
+        while not results:
+            self._pump(_POLL_S)
+            results = [done.result for done in self.link.take_outcomes() if done.sequence == sequence]
+        if results[0] in (Result.UNCONFIRMED, Result.FORGOTTEN):
+            raise LinkError(f"the board on {self.port.url} did not confirm {command}: {self._why_silent()}")
+        return results[0]
+
+    def status(self) -> wire.Status:
+        self._pump(0)
+        if not self.link.is_connected:
+            self._await_session()
+        self.command(wire.GetStatus())
+        assert self.link.board.status is not None
+        return self.link.board.status
+
+    def board_time_us(self) -> int:
+        self._pump(0)
+        if not self.link.is_connected or not self.link.board.clock.is_synchronised:
+            self.status()
+        return self.link.board.clock.to_remote(monotonic_us())
+
+    def wait(self, timeout_s: float, is_done: Callable[[], bool] = lambda: False) -> bool:
+        deadline_us = monotonic_us() + timeout_s * 1e6
+        while not is_done() and monotonic_us() < deadline_us:
+            self._beat_if_due()
+            self._pump(_POLL_S)
+        return is_done()
+
+    def take_edges(self) -> list[Edge]:
+        """The edges since the last call, lost reports recovered, on the board's clock."""
+        self.status()
+        if not self.wait(_RECOVERY_S, lambda: self.link.board.knows_every_edge):
+            raise LinkError(f"the board on {self.port.url} does not report all the edges that it counted")
+        edges = list(self._edges)
+        self._edges.clear()
+        return edges
+
+    def make_safe(self) -> bool:
+        """Disarm, and say whether the board confirmed it. If not, its watchdog is left to do it."""
+        self._heartbeat_period_us = None
+        try:
+            self.command(wire.Disarm())
+            self.command(wire.GetStatus())
+        except LinkError:
+            return False
+        return self.link.board.is_safe
+
+    def close(self) -> None:
+        try:
+            self.make_safe()
+        finally:
+            self.port.close()
+
+    def _look_before_hello(self) -> wire.Status:
+        # Hello would disarm the board, and so hide the state that it was in.
+        link, deadline_us = self.link, monotonic_us() + self._timeout_s * 1e6
+        while not link.board.clock.is_synchronised:
+            if link.foreign_version is not None or monotonic_us() > deadline_us:
+                raise self._no_board()
+            link.drop_session()
+            link.send(wire.GetStatus(), monotonic_us())
+            self.wait(_RETRY_US / 1e6, lambda: link.board.clock.is_synchronised)
+        assert link.board.status is not None
+        return link.board.status
+
+    def _await_session(self) -> None:
+        if not self.wait(self._timeout_s, lambda: self.link.is_connected):
+            raise self._no_board()
+
+    def _no_board(self) -> LinkError:
+        cause = self.port.why_lost or self.link.explain_silence()
+        return LinkError(f"no board on {self.port.url} at {self.port.baud} baud: {cause}. {ports_present()}")
+
+    def _why_silent(self) -> str:
+        return self.port.why_lost or (
+            "it does not answer" if self.link.is_connected else "it was reset or unplugged"
+        )
+
+    def _beat_if_due(self) -> None:
+        now_us = monotonic_us()
+        if self._heartbeat_period_us is not None and now_us >= self._heartbeat_due_us:
+            self._heartbeat_due_us = now_us + self._heartbeat_period_us
+            self.link.send(wire.Heartbeat(), now_us)
+
+    def _pump(self, timeout_s: float) -> None:
+        link, had_session = self.link, self.link.is_connected
+        self.port.write(link.transmit(monotonic_us()))
+        link.receive(self.port.read(timeout_s), monotonic_us())
+        self._edges += link.board.take_board_edges()
+        was_unplugged, self._port_losses = self.port.losses > self._port_losses, self.port.losses
+        if had_session and (was_unplugged or not link.is_connected):
+            self.sessions_lost += 1
+            self._heartbeat_period_us = None
+            link.connect(monotonic_us())

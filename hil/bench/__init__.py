@@ -1,0 +1,1 @@
+"""The acceptance suite for a thruster board."""

@@ -1,0 +1,89 @@
+"""`flyaround sim`, `flight` and `board`: one process of the rig each. They may start in any order."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hil.cli import options
+from hil.cli.output import note, say
+from hil.cli.run import fly_and_print
+
+if TYPE_CHECKING:
+    from hil.rig.stopping import StopRequest
+
+_ADDRESS = "tcp://127.0.0.1:5570"
+SimOption = Annotated[str, typer.Option(metavar="ADDRESS", help="Where the simulator listens.")]
+
+
+def sim(
+    scenario: options.ScenarioArgument = "iss-inspection",
+    listen: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Where to wait for the two others.")
+    ] = _ADDRESS,
+    out: options.OutOption = None,
+    seed: options.SeedOption = None,
+    speed: options.SpeedOption = "max",
+    overrides: options.SetOption = None,
+    report: options.ReportFlag = True,
+    junit: options.JunitOption = None,
+    overwrite: options.OverwriteFlag = False,
+    as_json: options.JsonFlag = False,
+) -> int:
+    """Run the simulator alone. It hands out the scenario, and judges and records the run."""
+    from groundsim.simlink import check_loopback
+    from hil.running import RunOptions
+
+    mission, listen = options.load(scenario, seed, overrides), check_loopback(listen)
+    chosen = RunOptions(out, overwrite, report=report, speed=options.parse_speed(speed), listen=listen)
+    note(f"waiting on {listen} for `flyaround flight` and `flyaround board`")
+    return fly_and_print(mission, chosen, junit, as_json)
+
+
+def flight(
+    sim: SimOption = _ADDRESS,
+    port: Annotated[
+        str | None, typer.Option(metavar="URL", help="The tap's port, if it has another name from here.")
+    ] = None,
+) -> None:
+    """Run the flight software alone, for one run."""
+    from hil.rig.linked.flight import run_flight
+    from hil.rig.stopping import stop_on_signals
+
+    with stop_on_signals() as stop:
+        note(f"waiting for the simulator on {sim}")
+        run_flight(sim, stop, port)
+    _raise_if_stopped(stop, "")
+
+
+def board(
+    sim: SimOption = _ADDRESS,
+    board: options.BoardOption = "emulator",
+    baud: options.BaudOption = 115_200,
+    fault: options.FaultOption = None,
+    transport: options.TransportOption = "auto",
+) -> None:
+    """Run the tap and its board alone, for one run. Until then the emulator answers any program."""
+    from firmware_iface.emulator.board import EmulatorConfig
+    from hil.errors import RigError
+    from hil.rig.boards import board_url, describe_safety
+    from hil.rig.linked.board import run_board
+    from hil.rig.stopping import stop_on_signals
+
+    def announce(url: str) -> None:
+        say(f"serial port: {url}")
+        note(f"waiting for the simulator on {sim}")
+
+    idle = EmulatorConfig(baud=baud, defect=options.parse_defect(fault, board))
+    with board_url(board) as url, stop_on_signals() as stop:
+        is_safe = run_board(sim, stop, transport, url, baud, None if url else idle, announce)
+    _raise_if_stopped(stop, f". {describe_safety(is_safe)}")
+    if not is_safe:
+        raise RigError(describe_safety(is_safe))
+
+
+def _raise_if_stopped(stop: "StopRequest", more: str) -> None:
+    from hil.errors import RigError, RunInterruptedError
+    from hil.rig.stopping import INTERRUPTED
+
+    if stop.reason:
+        raise (RunInterruptedError if stop.reason == INTERRUPTED else RigError)(stop.reason + more)

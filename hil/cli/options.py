@@ -1,0 +1,83 @@
+"""The options that several commands share, and their parsing."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from hil.cli.output import warn
+
+if TYPE_CHECKING:
+    from firmware_iface.emulator.defects import Defect
+    from hil.scenario.loading import Mission
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+OverwriteFlag = Annotated[
+    bool, typer.Option("--overwrite", help="Replace earlier results in the output folder.")
+]
+ScenarioArgument = Annotated[str, typer.Argument(help="A shipped scenario's name, or a TOML file.")]
+OutOption = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="For the results. Default: a new folder in runs/.")
+]
+SeedOption = Annotated[
+    int | None, typer.Option(metavar="N", min=0, help="Draws the errors. Default: the scenario's.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key, like legs[0].time_s=700."),
+]
+SpeedOption = Annotated[
+    str,
+    typer.Option(metavar="max|FACTOR", help="1 runs against the wall clock; other factors pace lock-step."),
+]
+ReportFlag = Annotated[bool, typer.Option(" /--no-report", help="Skip the HTML report.", show_default=False)]
+JunitOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the checks as JUnit XML.")]
+BoardOption = Annotated[
+    str, typer.Option(metavar="emulator|qemu|PORT", help="The board. A port may be any pyserial URL.")
+]
+BaudOption = Annotated[int, typer.Option(min=9600, max=20_000_000, help="Of the line to the board.")]
+FaultOption = Annotated[
+    str | None, typer.Option(metavar="KIND", help="Give the emulator a defect, like no-watchdog.")
+]
+TransportOption = Annotated[
+    Literal["auto", "pty", "socket"],
+    typer.Option(help="The serial line between the flight software and the tap."),
+]
+
+
+def load(scenario: str, seed: int | None, assignments: list[str] | None) -> "Mission":
+    from hil.scenario.loading import load_mission, parse_override
+
+    overrides: dict[str, Any] = dict(map(parse_override, assignments or ()))
+    mission = load_mission(scenario, overrides if seed is None else {**overrides, "seed": seed})
+    for warning in mission.warnings:
+        warn(warning)
+    return mission
+
+
+def parse_number(text: str, option: str, least: float, most: float = math.inf) -> float:
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    if not (least <= number <= most and math.isfinite(number)):
+        wanted = f"of {least:g} or more" if most == math.inf else f"from {least:g} to {most:g}"
+        raise typer.BadParameter(f"{text!r} is not a number {wanted}", param_hint=option)
+    return number
+
+
+def parse_speed(text: str) -> float | None:
+    return None if text.lower() == "max" else parse_number(text, "--speed", 0.01)
+
+
+def parse_defect(name: str | None, board: str) -> "Defect | None":
+    from firmware_iface.emulator.defects import find_defect
+    from hil.rig.boards import EMULATOR
+
+    if name and board.lower() != EMULATOR:
+        raise typer.BadParameter("only the emulator can be given a defect", param_hint="--fault")
+    try:
+        return find_defect(name) if name else None
+    except ValueError as error:
+        raise typer.BadParameter(str(error), param_hint="--fault") from None

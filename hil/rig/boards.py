@@ -1,0 +1,53 @@
+"""What `--board` names: the emulator, the firmware in QEMU, or a port."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+
+from firmware_iface.connection import Connection
+from firmware_iface.emulator.board import EmulatorConfig
+from firmware_iface.errors import LinkError
+from firmware_iface.firmware.qemu import serve_qemu
+from firmware_iface.protocol.messages import VALVE_NAMES, Identity
+
+EMULATOR = "emulator"
+QEMU = "qemu"
+
+
+def is_hardware(board: str) -> bool:
+    return board.lower() not in (EMULATOR, QEMU)
+
+
+@contextmanager
+def board_url(board: str) -> Iterator[str | None]:
+    """The port to open; None for the emulator, which each user sets up in its own way."""
+    if board.lower() == QEMU:
+        with serve_qemu() as url:
+            yield url
+    else:
+        yield board if is_hardware(board) else None
+
+
+def unfitness(board: Identity, needed: EmulatorConfig) -> str | None:
+    """Why this board cannot stand in for the one that the scenario describes."""
+    if board.valve_count != len(VALVE_NAMES):
+        problem = f"has {board.valve_count} valves, not {len(VALVE_NAMES)}"
+    elif board.min_on_us > needed.min_on_us:
+        problem = f"allows no pulse under {board.min_on_us / 1e6:g} s; raise inspector.thruster.min_on_s"
+    elif board.max_on_us < needed.max_on_us:
+        problem = f"allows no pulse over {board.max_on_us / 1e6:g} s; lower inspector.thruster.max_on_s"
+    elif not board.tick_us or needed.tick_us % board.tick_us:
+        problem = f"has a timer tick of {board.tick_us} µs; set board.tick_us to that"
+    else:
+        return None
+    return f"the board ({board.name}) {problem}"
+
+
+def disarm_directly(url: str, baud: int) -> bool:
+    """For when the tap has died, and cannot."""
+    with suppress(LinkError), closing(Connection(url, baud, timeout_s=0.5)) as connection:
+        return connection.make_safe()
+    return False
+
+
+def describe_safety(is_safe: bool) -> str:
+    return "The board is disarmed" if is_safe else "The board did not confirm the disarm"

@@ -1,0 +1,86 @@
+"""The tap against the wall clock: it passes bytes on as they come, and tells the simulator what it heard."""
+
+import math
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import zmq
+
+from firmware_iface.protocol.clock import ClockTracker
+from firmware_iface.virtual_port import VirtualPort
+from firmware_iface.wall_clock import monotonic_us
+from hil.rig.config import BoardSettings
+from hil.rig.linked.peer import Peer
+from hil.rig.tap import DISARM_FRAME, SHUTTING_TIME_US, STATUS_REQUEST_FRAME, VALVES_REQUEST_FRAME, Tap
+
+_ANSWER_US = 100_000
+_ATTEMPTS = 3
+
+
+class BoardLine(Protocol):
+    def fileno(self) -> int | None: ...
+    def longest_wait_s(self) -> float: ...
+    def read(self) -> bytes: ...
+    def write(self, data: bytes) -> None: ...
+
+
+class Relay:
+    def __init__(self, peer: Peer, host: VirtualPort, line: BoardLine, settings: BoardSettings) -> None:
+        self._peer = peer
+        self._host = host
+        self._line = line
+        self._tap = Tap(settings.valve_delays_us)
+        # The simulator may be on another machine, so mission time is learned from its ticks.
+        self._mission_clock = ClockTracker()
+
+    def run(self) -> bool:
+        """Whether the board was left safe."""
+        is_safe = True
+        if first_tick := self._peer.await_order("tick"):
+            self._mission_clock.add(first_tick[1], monotonic_us())
+            for order in self._peer.orders(wait_s=0):
+                if order[0] == "tick":
+                    self._mission_clock.add(order[1], monotonic_us())
+                self._pass_on(self._host.read())
+                self._wait_for(self._peer.client.socket, self._host.fileno())
+            is_safe = self._shut_down()
+        self._peer.client.send(
+            "stopped", is_safe, {"board_clock_drift_ppm": self._tap.board.clock.drift * 1e6}
+        )
+        return is_safe
+
+    def _now_us(self) -> int:
+        return self._mission_clock.to_local(monotonic_us())
+
+    def _pass_on(self, to_board: bytes) -> None:
+        now_us = self._now_us()
+        self._tap.hear_host(to_board, now_us)
+        self._line.write(to_board)
+        from_board = self._line.read()
+        self._host.write(from_board)
+        self._tap.hear_board(from_board, self._now_us())
+        if to_board or from_board:
+            self._peer.client.send("traffic", now_us, to_board, from_board, self._tap.board.take_edges())
+
+    def _wait_for(self, *others: Any) -> None:
+        sources = [source for source in (*others, self._line.fileno()) if source is not None]
+        zmq.zmq_poll([(each, zmq.POLLIN) for each in sources], math.ceil(self._line.longest_wait_s() * 1000))
+
+    def _ask(self, frame: bytes, timeout_us: int, is_answered: Callable[[], bool] = lambda: False) -> None:
+        deadline_us = monotonic_us() + timeout_us
+        self._pass_on(frame)
+        while not is_answered() and monotonic_us() < deadline_us:
+            self._wait_for(self._peer.client.socket)
+            self._pass_on(b"")
+
+    def _shut_down(self) -> bool:
+        board = self._tap.board
+        self._ask(DISARM_FRAME, SHUTTING_TIME_US)
+        before = board.status
+        for _ in range(_ATTEMPTS):
+            self._ask(DISARM_FRAME + STATUS_REQUEST_FRAME, _ANSWER_US, lambda: board.status is not before)
+            if board.status is not before and board.is_safe:
+                if not board.knows_every_edge:
+                    self._ask(VALVES_REQUEST_FRAME, _ANSWER_US, lambda: board.knows_every_edge)
+                return True
+        return False

@@ -1,0 +1,117 @@
+"""The simulator's two peers: who has joined, and the messages to and from them."""
+
+import math
+import time
+from contextlib import suppress
+from dataclasses import asdict
+
+from firmware_iface.protocol.ledger import Edge
+from flightsw.messages import Event, Telemetry
+from groundsim.simlink import LINK_VERSION, Message, SimServer
+from hil.errors import RigError
+from hil.rig.conductor import Farewell, FlightReply
+from hil.rig.config import RigConfig
+from hil.rig.linked.peer import POLL_S
+from hil.rig.stopping import StopRequest
+from hil.rig.tap import Traffic
+
+ANSWER_TIMEOUT_S = 20.0
+_FLIGHT_FAREWELL_S = 0.2
+_BOARD_FAREWELL_S = 0.8
+_NOTHING: tuple[None, Message] = (None, ("idle",))
+
+
+class Roster:
+    def __init__(self, server: SimServer, config: RigConfig, stop: StopRequest) -> None:
+        self._server = server
+        self._stop = stop
+        self._settings = {"flight": asdict(config.flight), "board": asdict(config.board)}
+        self._peers: dict[str, bytes] = {}
+        self._roles: dict[bytes, str] = {}
+        self._board_ready: Message | None = None
+
+    def gather(self) -> bool:
+        """Wait, for as long as it takes, until the serial line is up. True if the board is a real one."""
+        while self._board_ready is None or not all(map(self._is_there, self._settings)):
+            self._next_message()
+        _, port_url, is_real = self._board_ready
+        self.send("flight", "connect", port_url)
+        self.await_message("flight", "ready", math.inf)
+        return bool(is_real)
+
+    def send(self, role: str, *message: object) -> None:
+        if role not in self._peers or not self._server.send(self._peers[role], *message):
+            raise RigError(f"the {role} process has gone")
+
+    def await_message(self, role: str, kind: str, timeout_s: float = ANSWER_TIMEOUT_S) -> Message:
+        deadline_s = time.monotonic() + timeout_s
+        while time.monotonic() < deadline_s:
+            sender, message = self._next_message()
+            if sender is None:
+                self.send(role, "ping")
+            elif sender == role and message[0] == kind:
+                return message
+        raise RigError(f"the {role} process has not answered for {timeout_s:g} s")
+
+    def receive(self, timeout_s: float = POLL_S) -> tuple[str | None, Message]:
+        """The next message from a peer that has joined; or, after the wait, none."""
+        if (received := self._server.receive(timeout_s)) is None:
+            return _NOTHING
+        peer, message = received
+        role = self._roles.get(peer)
+        if role is None:
+            self._admit(peer, message)
+            return _NOTHING
+        if message[0] == "failed":
+            raise RigError(f"the {role} process failed: {message[-1]}")
+        if role == "board" and message[0] == "ready":
+            self._board_ready = message
+        return role, message
+
+    def shut_down(self) -> Farewell:
+        reports: list[FlightReply | Traffic] = []
+
+        def last_word(role: str, timeout_s: float) -> Message | None:
+            deadline_s = time.monotonic() + (timeout_s if self._is_there(role, "stop") else 0)
+            while time.monotonic() < deadline_s:
+                with suppress(RigError):
+                    sender, message = self.receive()
+                    if report := report_in(message):
+                        reports.append(report)
+                    elif message[0] == "stopped" and sender == role:
+                        return message
+            return None
+
+        if stopped := last_word("flight", _FLIGHT_FAREWELL_S):
+            self._is_there("board", "farewell", stopped[1])
+        _, board_is_safe, timing = last_word("board", _BOARD_FAREWELL_S) or (None, False, {})
+        return Farewell(reports, board_is_safe, timing)
+
+    def _is_there(self, role: str, *message: object) -> bool:
+        return role in self._peers and self._server.send(self._peers[role], *(message or ("ping",)))
+
+    def _next_message(self) -> tuple[str | None, Message]:
+        sender, message = self.receive()
+        if sender is None and self._stop.reason:
+            raise RigError(self._stop.reason)
+        return sender, message
+
+    def _admit(self, peer: bytes, message: Message) -> None:
+        match message:
+            case ("join", "flight" | "board", version) if version != LINK_VERSION:
+                self._server.send(peer, "refused", f"its link version is {LINK_VERSION}, and ours {version}")
+            case ("join", "flight" | "board" as role, _) if self._is_there(role):
+                self._server.send(peer, "refused", f"it already has a {role} process")
+            case ("join", "flight" | "board" as role, _):
+                self._peers[role], self._roles[peer] = peer, role
+                self._board_ready = None if role == "board" else self._board_ready
+                self._is_there(role, "welcome", self._settings[role])
+
+
+def report_in(message: Message) -> FlightReply | Traffic | None:
+    match message:
+        case ("traffic", time_us, to_board, from_board, edges):
+            return Traffic(time_us, to_board, from_board, [Edge(*edge) for edge in edges])
+        case ("cycled", telemetry, events, serial_read, _):
+            return FlightReply(Telemetry(*telemetry), [Event(*event) for event in events], serial_read)
+    return None

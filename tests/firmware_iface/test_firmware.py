@@ -1,0 +1,219 @@
+"""The C core, built for the host with sanitizers, against the Python emulator and the published vectors."""
+
+import re
+import struct
+import subprocess
+from collections import Counter
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from firmware_iface.emulator.controller import Controller
+from firmware_iface.firmware.build import SOURCES, WARNINGS
+from firmware_iface.protocol import messages as wire
+from firmware_iface.protocol.framing import Deframer, encode, wrap
+from firmware_iface.protocol.messages import Result
+from tests.tools import needs_gcc
+
+pytestmark = needs_gcc
+WRAP = 2**32
+LIMITS = wire.Arm(20_000, 400_000, 5_000, 3_000_000)
+
+
+@pytest.fixture(scope="module")
+def core(tmp_path_factory):
+    program = tmp_path_factory.mktemp("core") / "core"
+    sources = [Path(__file__).with_name("host_port.c"), *SOURCES.glob("core/*.c")]
+    sanitizers = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+    subprocess.run(
+        ["gcc", *WARNINGS, *sanitizers, "-I", SOURCES / "core", *sources, "-o", program], check=True
+    )
+
+    def run(script, first_count=0, tick_us=1):
+        done = subprocess.run(
+            [program, str(first_count), str(tick_us)],
+            input="".join(line + "\n" for line in script),
+            capture_output=True,
+            text=True,
+            check=False,
+            timeout=60,
+            # The core allocates nothing, and the leak checker cannot run in every container.
+            env={"ASAN_OPTIONS": "detect_leaks=0"},
+        )
+        assert (done.returncode, done.stderr) == (0, "")
+        return done.stdout.splitlines()
+
+    return run
+
+
+class Twin:
+    """The Python controller. It notes what it is given and what it does, in the C port's words."""
+
+    def __init__(self, tick_us=1):
+        self.script, self.output, self.replies, self.frames_sent = [], [], [], [b"\0"]
+        self.now_us = self.sequence = 0
+        identity = wire.Identity(1, 1, 14, 32, tick_us, 10_000, WRAP - 1, 10_000_000, 60_000_000, b"example")
+        self.controller = Controller(identity, self._drive, self._write)
+
+    def _drive(self, valve, is_open):
+        self.output.append(f"{self.now_us} drive {valve} {is_open:d}")
+
+    def _write(self, frame):
+        self.output.append(f"{self.now_us} write {frame.hex()}")
+        self.replies += Deframer().feed(frame)
+
+    def frame(self, command, step=1, session=None):
+        sequence = (self.sequence + step) % WRAP
+        self.sequence = max(self.sequence, sequence) if step < 100 and sequence < 2**31 else self.sequence
+        return encode(command, self.replies[-1].session if session is None else session, sequence)
+
+    def receive(self, data):
+        self.frames_sent.append(data)
+        self.script.append(f"receive {data.hex()}")
+        self.controller.receive(data, self.now_us)
+
+    def send(self, *commands):
+        for command in commands:
+            self.receive(self.frame(command))
+
+    def ready(self, limits=LIMITS):
+        self.send(wire.Hello(), limits, wire.SetIsolation(0, 1), wire.SetIsolation(1, 1))
+
+    def sense(self, valve, is_open):
+        self.script.append(f"sense {valve} {is_open:d}")
+        self.controller.sense(valve, is_open, self.now_us)
+
+    def wait(self, duration_us):
+        self.script.append(f"wait {duration_us}")
+        end_us = self.now_us + duration_us
+        while (due_us := self.controller.next_deadline_us()) is not None and due_us <= end_us:
+            self.now_us = due_us
+            self.controller.run(due_us)
+        self.now_us = end_us
+
+
+def near(*values):
+    return st.sampled_from([value + off for value in values for off in (0, 0, 0, -1, 1) if value + off >= 0])
+
+
+u32 = st.integers(0, WRAP - 1)
+plain_commands = st.one_of(
+    st.sampled_from(
+        [wire.Heartbeat(), wire.GetStatus(), wire.GetValves(), wire.Hello(), wire.Disarm(), wire.CloseAll()]
+    ),
+    st.builds(wire.Arm, near(10_000), near(10_000, 400_000), near(0, 5_000), near(0, 50_000, 10_000_000)),
+    st.builds(wire.Cancel, st.integers(0, 0xFFFF)),
+    st.builds(wire.SetIsolation, st.integers(0, 2), st.integers(0, 2)),
+    st.builds(wire.Fire, st.integers(0, 255), st.integers(0, 2**64 - 1), u32),
+    st.just(wire.Ack(0)),
+)
+pulses = st.tuples(
+    st.sampled_from([0, 0, 0, 1, 5, 6, 11, 12]),
+    near(0, 10_000, 35_000, 60_000, 415_000, 60_000_000),
+    near(20_000, 20_000, 400_000),
+)
+steps = st.one_of(
+    st.tuples(st.just("pulses"), st.lists(pulses, min_size=1, max_size=4)),
+    st.tuples(st.just("wait"), near(5_000, 10_000, 20_000, 30_000, 100_000, 3_000_000)),
+    st.tuples(
+        st.just("command"),
+        plain_commands,
+        st.sampled_from([1, 1, 1, 3, 0, -1, -2, -35]),
+        st.none() | st.none() | u32,
+    ),
+    st.tuples(st.just("repeat"), st.integers(1, 45)),
+    st.tuples(
+        st.just("damage"), plain_commands, st.integers(0, 40), st.integers(0, 2), st.binary(max_size=2)
+    ),
+    st.tuples(st.just("odd frame"), st.integers(0, 2), st.integers(0, 0x15), st.binary(max_size=90)),
+    st.tuples(
+        st.just("garbage"), st.binary(max_size=30) | near(96).map(lambda count: b"\0%b\0" % (b"\1" * count))
+    ),
+    st.tuples(st.just("sense"), st.integers(0, 13), st.booleans()),
+    st.sampled_from([("ready",), ("flood",)]),
+)
+
+
+def play(twin, step):
+    match step:
+        case ("pulses", chosen):
+            twin.send(*(wire.Fire(valve, twin.now_us + lead_us, on_us) for valve, lead_us, on_us in chosen))
+        case ("wait", duration_us):
+            twin.wait(duration_us)
+        case ("command", command, sequence_step, session):
+            twin.receive(twin.frame(command, sequence_step, session))
+        case ("repeat", back):
+            twin.receive(twin.frames_sent[-min(back, len(twin.frames_sent))])
+        case ("damage", command, place, dropped, inserted):
+            frame = twin.frame(command)
+            twin.receive(frame[: place % len(frame)] + inserted + frame[place % len(frame) + dropped :])
+        case ("odd frame", version, code, payload):
+            twin.receive(wrap(struct.pack("<BBII", version, code, twin.replies[-1].session, 1) + payload))
+        case ("garbage", data):
+            twin.receive(data)
+        case ("sense", valve, is_open):
+            twin.sense(valve, is_open)
+        case ("ready",):
+            twin.ready()
+        case ("flood",):
+            start_us = twin.now_us - twin.now_us % 1000 + 500_000
+            twin.send(*(wire.Fire(k % 12, start_us + k * 10_000, 20_000) for k in range(34)))
+
+
+def test_the_core_and_the_emulator_answer_alike(core):
+    results = Counter()
+
+    @settings(max_examples=300)
+    @given(st.lists(steps, min_size=15, max_size=60), st.sampled_from([1, 1, 1000]), st.integers(1, 500_000))
+    def compare(chosen, tick_us, until_wrap_us):
+        twin = Twin(tick_us)
+        twin.ready()
+        for step in chosen:
+            play(twin, step)
+        twin.wait(11_000_000)
+        twin.send(wire.GetStatus())
+        assert core(twin.script, WRAP - until_wrap_us, tick_us) == twin.output
+        results.update(reply.message.result for reply in twin.replies if isinstance(reply.message, wire.Ack))
+
+    compare()
+    assert set(results) == set(Result) - {Result.UNCONFIRMED}
+
+
+def test_a_pulse_keeps_its_length_across_the_counters_third_wrap(core):
+    twin = Twin()
+    twin.wait(3 * WRAP - 100_000)
+    twin.ready()
+    twin.send(wire.Fire(4, 3 * WRAP - 10_000, 25_000))
+    twin.wait(200_000)
+    drives = [line for line in core(twin.script) if " drive 4 " in line]
+    assert drives == [f"{3 * WRAP - 10_000} drive 4 1", f"{3 * WRAP + 15_000} drive 4 0"]
+
+
+def test_a_late_timer_never_holds_a_valve_open_past_its_pulse(core):
+    twin = Twin()
+    twin.ready()
+    twin.send(wire.Fire(0, 10_000, 20_000), wire.Fire(0, 40_000, 20_000), wire.Fire(0, 70_000, 20_000))
+    drives = [
+        line.split() for line in core([*twin.script, "stall 75000", "wait 100000"]) if " drive 0 " in line
+    ]
+    assert [(int(time_us), level) for time_us, _, _, level in drives][-2:] == [(75_000, "1"), (90_000, "0")]
+    assert [level for *_, level in drives] == ["1", "0"] * 3
+
+
+def test_both_answer_the_published_vectors(core):
+    page = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text(encoding="utf-8")
+    twin, published = Twin(), []
+    for time_us, what, rest in re.findall(
+        r"^ *(\d+) (host|board|sense|drive) +([0-9a-f ]+?) *#", page, re.MULTILINE
+    ):
+        twin.wait(int(time_us) - twin.now_us)
+        if what == "host":
+            twin.receive(bytes.fromhex(rest))
+        elif what == "sense":
+            twin.sense(*map(int, rest.split()))
+        else:
+            published.append(f"{time_us} {what.replace('board', 'write')} {rest}")
+    assert len(published) > 15
+    assert core(twin.script) == twin.output == published
