@@ -38,8 +38,14 @@ def build_firmware(folder: Path, flags: Sequence[str] = ()) -> Path:
     return image
 
 
-if __name__ == "__main__":
+def main() -> None:
+    if not sys.argv[1:]:
+        sys.exit("usage: python -m firmware_iface.firmware FOLDER [COMPILER FLAGS]")
     try:
         print(build_firmware(Path(sys.argv[1]), sys.argv[2:]))
     except ToolError as error:
         sys.exit(f"error: {error}")
+
+
+if __name__ == "__main__":
+    main()

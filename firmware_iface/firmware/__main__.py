@@ -1,0 +1,3 @@
+from firmware_iface.firmware.build import main
+
+main()
