@@ -1,17 +1,40 @@
 """Guidance, navigation and planning. The names in `__all__` are the whole public API."""
 
-from flightsw.errors import NoPlanError
-from flightsw.motion.cw import cw_thrust_response, cw_transition
-from flightsw.planning.transfer import Burn, TransferPlan, plan_transfer
-from flightsw.thrusters import Pulse, Thruster
+from typing import TYPE_CHECKING
+
+from flightsw.lazy import load_on_use
+
+if TYPE_CHECKING:
+    from flightsw.errors import NoPlanError
+    from flightsw.motion.cw import cw_thrust_response, cw_transition
+    from flightsw.planning.ellipse import EllipsePlan, plan_ellipse
+    from flightsw.planning.survey import ApproachSurvey, plan_survey
+    from flightsw.planning.transfer import Burn, TransferPlan, plan_transfer
+    from flightsw.thrusters import Pulse, Thruster
+else:
+    __getattr__ = load_on_use(
+        __name__,
+        {
+            "flightsw.errors": "NoPlanError",
+            "flightsw.motion.cw": "cw_thrust_response cw_transition",
+            "flightsw.planning.ellipse": "EllipsePlan plan_ellipse",
+            "flightsw.planning.survey": "ApproachSurvey plan_survey",
+            "flightsw.planning.transfer": "Burn TransferPlan plan_transfer",
+            "flightsw.thrusters": "Pulse Thruster",
+        },
+    )
 
 __all__ = [
+    "ApproachSurvey",
     "Burn",
+    "EllipsePlan",
     "NoPlanError",
     "Pulse",
     "Thruster",
     "TransferPlan",
     "cw_thrust_response",
     "cw_transition",
+    "plan_ellipse",
+    "plan_survey",
     "plan_transfer",
 ]

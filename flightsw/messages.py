@@ -18,6 +18,7 @@ class SensorPacket(NamedTuple):
 
     time_us: int
     range_bearing: RangeBearing | None
+    gnss_position_m: Vector | None = None
 
 
 class Event(NamedTuple):

@@ -42,6 +42,13 @@ class Pulse(NamedTuple):
     def valve_name(self) -> str:
         return VALVE_NAMES[self.valve]
 
+    def as_json(self) -> dict[str, str | float]:
+        return {
+            "valve": self.valve_name,
+            "start_s": self.start_us / SECOND_US,
+            "duration_s": self.duration_us / SECOND_US,
+        }
+
 
 @dataclass(frozen=True)
 class PulseLimits:

@@ -10,6 +10,7 @@ Vector = tuple[float, float, float]
 
 SECOND_US = 1_000_000
 EARTH_MU_M3_S2 = 3.986004418e14
+EARTH_RADIUS_M = 6_378_137.0
 STANDARD_GRAVITY_M_S2 = 9.80665
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flightsw.motion.path import Path
-from flightsw.units import Array, Vector
+from flightsw.units import Array, Vector, to_vector
 
 # Arriving on a boundary is no violation, and planned arrivals are good to a millimetre.
 BOUNDARY_TOLERANCE_M = 1e-3
@@ -54,6 +54,34 @@ class Zones:
     chosen_port: Port | None = None
     shell_m: tuple[float, float] = (40.0, 60.0)
     hover_m: tuple[float, float] = (30.0, 40.0)
+    # The speed allowed at the target, and what each metre of range adds to it.
+    speed_limit: tuple[float, float] | None = None
+    demands_passive_safety: bool = False
+
+    def excess_speed_m_s(self, states: Array) -> Array:
+        at_target_m_s, per_metre = self.speed_limit or (math.inf, 0.0)
+        ranges_m, speeds_m_s = np.linalg.norm(states[:, :3], axis=1), np.linalg.norm(states[:, 3:], axis=1)
+        excess_m_s: Array = speeds_m_s - at_target_m_s - per_metre * ranges_m
+        return excess_m_s
+
+    def with_room(self, position_m: Vector, room_m: float) -> Vector:
+        """A point on or just off the sphere, moved out until it has this much room."""
+        range_m = math.hypot(*position_m)
+        is_near = self.keep_out_m > 0 and -BOUNDARY_TOLERANCE_M <= range_m - self.keep_out_m < room_m
+        if not is_near or self.margin_m(np.array(position_m)) >= room_m:
+            return position_m
+        return to_vector(part * (self.keep_out_m + room_m) / range_m for part in position_m)
+
+    def nearest_allowed_m(self, position_m: Array, clearance_m: float) -> Array:
+        """The nearest point outside the sphere, or on a port's axis, if that is nearer."""
+        range_m = np.linalg.norm(position_m)
+        places_m = [
+            (position_m / range_m if range_m else np.array([0, 1, 0])) * (self.keep_out_m + clearance_m)
+        ]
+        for port in self.ports:
+            out_m = max((position_m - port.position_m) @ port.axis, sum(self.hover_m) / 2)
+            places_m.append(port.position_m + out_m * np.array(port.axis))
+        return min(places_m, key=lambda place_m: math.dist(place_m, position_m))
 
     def margin_m(self, positions_m: Array) -> Array:
         """Distance to the boundary: positive where allowed, negative where forbidden."""

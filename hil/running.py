@@ -134,7 +134,7 @@ def conclude(log: RunLog, report: bool) -> RunResult:
         message = f"{reason} at {log.truth[-1, 0] / 1e6:.0f} s. {valves}. The recording is kept in {folder}"
         raise RunInterruptedError(message) if reason == INTERRUPTED else RigError(message)
     if report:
-        from hil.results.report import render_report
+        from hil.plotting.run import render_report
 
         write_text(folder / REPORT_NAME, render_report(log, summary))
     return RunResult(folder, summary)

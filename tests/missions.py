@@ -14,8 +14,8 @@ def legs(*rows):
     return [{"to_m": list(row[0]), "time_s": row[1], "stop": row[2:] != (False,)} for row in rows]
 
 
-def config_for(overrides=None):
-    return rig_config(load_mission("iss-inspection", overrides))
+def config_for(overrides=None, scenario="iss-inspection"):
+    return rig_config(load_mission(scenario, overrides))
 
 
 def worst_misses(summary):
@@ -29,8 +29,8 @@ def worst_misses(summary):
 class Loop:
     """The in-process loop a cycle at a time, so that a test can meddle between cycles."""
 
-    def __init__(self, overrides=None):
-        self.config = config_for(overrides)
+    def __init__(self, overrides=None, scenario="iss-inspection"):
+        self.config = config_for(overrides, scenario)
         self.peers = LocalPeers(self.config)
         self.simulator = Simulator(self.config.truth)
         self.now_us = self.config.cycle_times_us[0]

@@ -1,7 +1,8 @@
-"""Flies the planned stretches a slot at a time, and replans when navigation says that they will miss."""
+"""Flies the planned stages a slot at a time, and replans when navigation says that they will miss."""
 
 import math
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,11 +11,10 @@ from flightsw.guidance.hold import Hold
 from flightsw.guidance.interface import Situation
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.onboard.modes import Mode
-from flightsw.planning.fences import CLEARANCE_M
-from flightsw.planning.program import FLIGHT_PRICES, BurnProgram
-from flightsw.planning.stretch import Stretch
+from flightsw.planning.program import FLIGHT_PRICES, BurnProgram, Prices
+from flightsw.planning.stretch import Stage
 from flightsw.thrusters import THRUST_DIRECTIONS, Pulse
-from flightsw.units import SECOND_US, Array, to_vector
+from flightsw.units import SECOND_US, Array, Vector
 
 # A predicted miss is corrected once it exceeds the change that later measurements may yet make to it,
 # and then only in part. Chasing all of it would spend propellant on noise.
@@ -24,51 +24,66 @@ _NEGLIGIBLE_M_S = 3e-4
 
 
 class ClosedLoop:
-    def __init__(self, config: FlightConfig, model: OrbitModel, stretches: list[Stretch]) -> None:
+    """After its last stage it holds at `final_point_m`; with none, it lets the inspector drift."""
+
+    def __init__(
+        self,
+        config: FlightConfig,
+        model: OrbitModel,
+        stages: Sequence[Stage],
+        final_point_m: Vector | None,
+        prices: Prices = FLIGHT_PRICES,
+    ) -> None:
         self._model = model
+        self._prices = prices
+        self._clearance_m = config.clearance_m
         self._hold = Hold(config, model)
-        self._stretches = deque(stretches)
-        self._unfinished = deque(stretches)
-        self._final_point_m = (
-            config.waypoints[-1].position_m if config.waypoints else to_vector(config.nominal_start[:3])
-        )
-        self._route_end_us = config.waypoints[-1].due_us if config.waypoints else 0
+        self._stages = deque(stages)
+        self._unfinished = deque(stages)
+        self._final_point_m = final_point_m
+        self._route_end_us = stages[-1].end_us if stages else 0
         self._smallest_m_s = (
             config.vehicle.acceleration_m_s2 * config.vehicle.planning_limits.min_on_us / SECOND_US
         )
         self._slot = 0
-        self._on_times_s: Array | None = None
+        self._on_times_s = stages[0].on_times_s if stages else np.empty(0)
 
     def activity(self, now_us: int) -> Mode:
-        while self._unfinished and now_us >= self._unfinished[0].program.boundaries_us[-1]:
+        while self._unfinished and now_us >= self._unfinished[0].end_us:
             self._unfinished.popleft()
-        return Mode.TRANSFER if self._unfinished and self._unfinished[0].holds_from_us is None else Mode.HOLD
+        if not self._unfinished:
+            return Mode.DRIFT if self._final_point_m is None else Mode.HOLD
+        return Mode.TRANSFER if self._unfinished[0].holds_from_us is None else Mode.HOLD
 
     def step(self, situation: Situation) -> list[Pulse]:
         pulses: list[Pulse] = []
-        while self._stretches:
-            stretch = self._stretches[0]
-            program = stretch.program
+        while self._stages:
+            stage = self._stages[0]
+            program = stage.program
             slot_start_us = program.boundaries_us[self._slot]
             if slot_start_us >= situation.decide_until_us:
-                is_holding = (
-                    stretch.holds_from_us is not None and situation.earliest_us > stretch.holds_from_us
-                )
+                is_holding = stage.holds_from_us is not None and situation.earliest_us > stage.holds_from_us
                 if is_holding and self._slot == 0 and not pulses:
                     return self._hold.step(situation, program.waypoints[0].position_m, slot_start_us)
                 return pulses
             if slot_start_us >= situation.earliest_us:
-                on_times_s = stretch.on_times_s if self._on_times_s is None else self._on_times_s
                 accelerations_m_s2 = situation.navigation.accelerations_m_s2[: len(THRUST_DIRECTIONS)]
-                self._on_times_s = self._corrected(program, on_times_s, accelerations_m_s2, situation, pulses)
+                self._on_times_s = self._corrected(
+                    program, self._on_times_s, accelerations_m_s2, situation, pulses
+                )
                 pulses += program.pulses(self._slot, self._on_times_s, accelerations_m_s2)
             self._slot += 1
-            if self._slot == program.slot_count:
-                self._stretches.popleft()
-                self._slot, self._on_times_s = 0, None
-        if situation.earliest_us > self._route_end_us and not pulses:
+            if self._slot == stage.flown_slots:
+                self._next_stage()
+        if self._final_point_m and situation.earliest_us > self._route_end_us and not pulses:
             return self._hold.step(situation, self._final_point_m, math.inf)
         return pulses
+
+    def _next_stage(self) -> None:
+        looked_ahead_s = self._on_times_s[self._stages.popleft().flown_slots :]
+        self._slot = 0
+        if self._stages:
+            self._on_times_s = np.vstack((looked_ahead_s, self._stages[0].on_times_s[len(looked_ahead_s) :]))
 
     def _corrected(
         self,
@@ -94,10 +109,11 @@ class ClosedLoop:
         # Half the smallest pulse, fired now, is the finest correction there is.
         finest_m = min(self._smallest_m_s / 2, 1e-3) * time_left_s
         floors = np.where(program.goal_parts < 3, np.maximum(_NEGLIGIBLE_M, finest_m), _NEGLIGIBLE_M_S)
+        doubts = np.maximum(doubts, program.goal_tolerances)
         misses = program.misses(at_epoch, slot, on_times_s, accelerations_m_s2)
         will_miss = (np.abs(misses) > np.maximum(floors, doubts))[time_left_s > 0].any()
         room_m = program.fence_room_m(at_epoch, slot, on_times_s, accelerations_m_s2)
-        if not will_miss and room_m.min(initial=0) >= -CLEARANCE_M / 2:
+        if not will_miss and room_m.min(initial=0) >= -self._clearance_m / 2:
             return on_times_s
         forgiven = misses.clip(-_FORGIVEN_SHARE * doubts, _FORGIVEN_SHARE * doubts)
-        return program.solve(at_epoch, slot, accelerations_m_s2, FLIGHT_PRICES, on_times_s, forgiven)
+        return program.solve(at_epoch, slot, accelerations_m_s2, self._prices, on_times_s, forgiven)

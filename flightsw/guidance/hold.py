@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from flightsw.config import FlightConfig
+from flightsw.config import AT_REST, FlightConfig
 from flightsw.guidance.interface import Situation
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.planning.slots import slot_pulses
@@ -21,6 +21,8 @@ class Hold:
     def __init__(self, config: FlightConfig, model: OrbitModel) -> None:
         self._model = model
         self._deadband_m = config.hold_deadband_m
+        self._zones = config.zones
+        self._room_m = 2 * (config.hold_deadband_m + config.uncertainty.noise_m(config.zones.keep_out_m))
         self._limits = config.vehicle.planning_limits
 
     def step(self, situation: Situation, point_m: Vector, until_us: float) -> list[Pulse]:
@@ -29,13 +31,14 @@ class Hold:
         if situation.outstanding:
             return []
         state = navigation.state
+        aim = self._model.curve((*self._zones.with_room(point_m, self._room_m), *AT_REST), navigation.time_us)
         pulls_m_s2 = (self._model.system(navigation.time_us)[3:] @ state).tolist()
         on_times_s = np.zeros(len(THRUST_DIRECTIONS))
         for axis, pull_m_s2 in enumerate(pulls_m_s2):
             velocity_m_s = (
                 state[3 + axis] + pull_m_s2 * (situation.earliest_us - navigation.time_us) / SECOND_US
             )
-            error_m = state[axis] + velocity_m_s * _LOOK_AHEAD_S - point_m[axis]
+            error_m = state[axis] + velocity_m_s * _LOOK_AHEAD_S - aim[axis]
             if abs(error_m) <= self._deadband_m:
                 continue
             outwards = math.copysign(1.0, error_m)

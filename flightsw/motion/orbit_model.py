@@ -1,7 +1,8 @@
 """Relative motion linearised about the target's own orbit, eccentricity and J2 included.
 
-On a circular orbit without J2 this is Clohessy-Wiltshire. Time is cut into cells, in each of which
-the system matrix is constant.
+Without J2 this solves the equations that Yamanaka and Ankersen do, and on a circular orbit those of
+Clohessy and Wiltshire. Its states are curvilinear. Time is cut into cells, in each of which the system
+matrix is constant.
 """
 
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flightsw.config import TargetOrbit
+from flightsw.motion import curvilinear
 from flightsw.motion.path import Path
 from flightsw.thrusters import Pulse
 from flightsw.units import SECOND_US, Array
@@ -30,9 +32,42 @@ class OrbitModel:
 
     def __init__(self, orbit: TargetOrbit) -> None:
         self._orbit = orbit
+        self._mean_radius_m = orbit.mean_radius_m
+        self._speed_m_s = orbit.mean_radius_m * orbit.mean_motion_rad_s
         self._target: Sequence[float] = orbit.state
         self._systems = np.empty((0, 6, 6))
         self._transitions = _IDENTITY[None]
+        self._radii: list[
+            tuple[float, float]
+        ] = []  # the target's radius and climb in the middle of each cell
+
+    def curve(self, state: Sequence[float], time_us: int) -> Sequence[float]:
+        """A rectilinear state, in the model's coordinates."""
+        return state if self._orbit.is_flat else curvilinear.curve(map(float, state), *self._radius(time_us))
+
+    def straighten(self, state: Sequence[float], time_us: int) -> Sequence[float]:
+        return state if self._orbit.is_flat else curvilinear.straighten(state, *self._radius(time_us))
+
+    def straighten_path(self, path: Path) -> Path:
+        if self._orbit.is_flat:
+            return path
+        radii = np.array([self._radius(round(time_s * SECOND_US)) for time_s in path.times_s.tolist()])
+        return Path(path.times_s, np.column_stack(curvilinear.straighten(path.states.T, *radii.T)))
+
+    def unmodelled_m_s2(self, state: Array, time_us: int) -> float:
+        """About how large the terms of second order are that the model leaves out."""
+        if self._orbit.is_flat:
+            return 0.0
+        (x, y, z), (radius_m, climb_m_s) = state[:3].tolist(), self._radius(time_us)
+        unevenness = (
+            abs(radius_m / self._mean_radius_m - 1) + abs(climb_m_s) / self._speed_m_s + self._orbit.j2
+        )
+        return float(3 * self._orbit.mu_m3_s2 / radius_m**4 * (x * x + z * z + unevenness * y * y))
+
+    def _radius(self, time_us: int) -> tuple[float, float]:
+        cell = max(0, time_us) // CELL_US
+        self._reach(cell)
+        return self._radii[cell]
 
     def system(self, time_us: int) -> Array:
         """The matrix A of x' = A x."""
@@ -88,7 +123,11 @@ class OrbitModel:
             for _ in range(max(_MIN_NEW_CELLS, len(self._systems) // 4)):
                 targets.append(self._next_target(targets[-1]))
             self._target = targets[-1]
-            systems = self._systems_between(np.array(targets))
+            states = np.array(targets)
+            radii_m = np.linalg.norm(states[:, :3], axis=1)
+            middles_m, climbs_m_s = (radii_m[:-1] + radii_m[1:]) / 2, np.diff(radii_m) / _CELL_S
+            self._radii += zip(middles_m.tolist(), climbs_m_s.tolist(), strict=True)
+            systems = self._systems_between(states)
             transitions = [self._transitions[-1]]
             for step in _exponential(systems, np.array(_CELL_S)):
                 transitions.append(step @ transitions[-1])

@@ -34,6 +34,11 @@ class Path:
         positions_m: Array = before[:, :3] + share * chord_m + share * (1 - share) * bow_m
         return positions_m
 
+    def states_at(self, times_s: Array) -> Array:
+        """Velocities are joined by straight lines."""
+        velocities_m_s = (np.interp(times_s, self.times_s, part) for part in self.states[:, 3:].T)
+        return np.column_stack((self.positions_at(times_s), *velocities_m_s))
+
     def closest_approach(self) -> tuple[float, float]:
         """The time and the range."""
         times_s, ranges_m = self.scan(lambda positions_m: np.linalg.norm(positions_m, axis=-1))

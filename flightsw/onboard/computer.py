@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from firmware_iface.protocol.messages import THRUSTER_VALVES, VALVE_NAMES, Capability, Result
-from flightsw.config import FlightConfig
+from flightsw.config import FlightConfig, Waypoint
 from flightsw.errors import NoPlanError
+from flightsw.guidance.aborting import Aborting
 from flightsw.guidance.closed_loop import ClosedLoop
 from flightsw.guidance.interface import Guidance, Situation
 from flightsw.guidance.open_loop import OpenLoop
@@ -16,12 +17,11 @@ from flightsw.onboard.board_manager import BoardManager
 from flightsw.onboard.gate import Gate
 from flightsw.onboard.modes import Mode, next_mode
 from flightsw.onboard.navigation import Navigator
-from flightsw.planning.route import plan_route
+from flightsw.planning.route import RoutePlan, plan_route
+from flightsw.safety.monitor import ZoneMonitor
 from flightsw.thrusters import Pulse
 from flightsw.units import SECOND_US
 
-# The time that a command is given to reach the board.
-_LEAD_US = 100_000
 _REPORTED_OUTLIERS_IN_A_ROW = 3
 
 
@@ -31,17 +31,27 @@ class CycleOutput(NamedTuple):
     events: list[Event]
 
 
+def _guidance_for(config: FlightConfig, model: OrbitModel, plan: RoutePlan) -> Guidance:
+    last = config.waypoints[-1] if config.waypoints else Waypoint(config.nominal_start[:3], 0)
+    if config.is_open_loop:
+        return OpenLoop(plan.pulses, last.due_us)
+    # A route that ends on an ellipse stays on it by itself.
+    return ClosedLoop(config, model, plan.stages, None if last.tolerance_m else last.position_m)
+
+
 class FlightComputer:
     def __init__(self, config: FlightConfig) -> None:
         self._config = config
-        self._lead_us = _LEAD_US + config.vehicle.open_delay_us
-        model = OrbitModel(config.target)
+        self._lead_us = config.lead_us
+        self._model = model = OrbitModel(config.target)
         plan = plan_route(config, model)
-        self._guidance: Guidance
-        if config.method == "closed-loop":
-            self._guidance = ClosedLoop(config, model, plan.stretches)
-        else:
-            self._guidance = OpenLoop(plan.pulses, config.waypoints[-1].due_us if config.waypoints else 0)
+        # Built now, and far enough for an abort, so that no cycle has to wait for it.
+        model.system(config.end_us + 4 * config.target.period_us)
+        self._guidance = _guidance_for(config, model, plan)
+        self._monitor = ZoneMonitor(config, None if config.is_open_loop else plan.path)
+        self._violation_is_predicted = False
+        self._abort_at_us = config.abort_at_us
+        self._sensor: str | None = None
         self.navigation = Navigator(config, model)
         self._board = BoardManager(config, self._pulse_failed)
         limits = config.vehicle.thruster.limits(config.vehicle.tick_us)
@@ -61,15 +71,14 @@ class FlightComputer:
             edges = "sensed" if board.capabilities & Capability.SENSED_EDGES else "driven"
             self._report("board-connected", board=board.name, boot_count=board.boot_count, edges=edges)
         self._use_sensors(packet)
+        self._consider_abort()
         self._update_mode()
         self._gate.update(now_us, self._mode, self._board.is_ready, now_us - self.navigation.last_fix_us)
         self._sent = [pulse for pulse in self._sent if pulse.end_us > now_us]
         if self._gate.is_open(now_us):
             self._guide()
         elif self._sent or self._unsent:
-            self._board.cancel_pulses(now_us)
-            self._gate.pulses_were_cut(now_us)
-            self._sent, self._unsent = [], []
+            self._cancel_pulses()
         events, self._events = self._events, []
         return CycleOutput(self._board.transmit(now_us), self._telemetry(), events)
 
@@ -78,14 +87,55 @@ class FlightComputer:
         return self._board.shut_down(self._now_us)
 
     def _use_sensors(self, packet: SensorPacket) -> None:
-        if packet.range_bearing is None:
+        if packet.range_bearing:
+            sensor, is_good = "range-bearing", self.navigation.correct(packet.range_bearing)
+        elif packet.gnss_position_m:
+            sensor, is_good = "gnss", self.navigation.correct_by_gnss(packet.gnss_position_m)
+        else:
             return
-        if self.navigation.correct(packet.range_bearing):
+        if self._sensor not in (None, sensor):
+            self._report("sensor-handover", sensor=sensor)
+        self._sensor = sensor
+        if is_good:
             self._outliers_in_a_row = 0
             return
         self._outliers_in_a_row += 1
         if self._outliers_in_a_row <= _REPORTED_OUTLIERS_IN_A_ROW:
             self._report("measurement-rejected", in_a_row=self._outliers_in_a_row)
+
+    def _cancel_pulses(self) -> None:
+        self._board.cancel_pulses(self._now_us)
+        self._gate.pulses_were_cut(self._now_us)
+        self._sent, self._unsent = [], []
+
+    def _consider_abort(self) -> None:
+        if self._now_us < 0 or not self._board.is_ready or self._mode is Mode.ABORT:
+            return
+        was_predicted = self._violation_is_predicted
+        self._violation_is_predicted = self._monitor.predicts_violation(
+            self.navigation, self.navigation.accelerations_m_s2
+        )
+        if self._violation_is_predicted and not was_predicted:
+            self._report("violation-predicted")
+        if self._abort_at_us is not None and self._now_us >= self._abort_at_us:
+            self._abort_at_us = None
+            self._abort("commanded")
+        elif self._violation_is_predicted and not self._config.is_open_loop:
+            self._abort("a zone violation is predicted")
+
+    def _abort(self, reason: str) -> None:
+        self._cancel_pulses()
+        start_us = self._now_us + self._lead_us + self._config.vehicle.planning_limits.min_off_us
+        self._guidance = aborting = Aborting(self._config, self._model, self._situation(), start_us)
+        self._monitor = ZoneMonitor(self._config, None)
+        self._report(
+            "abort", reason=reason, delta_v_m_s=aborting.plan.delta_v_m_s, keeps_zones=aborting.plan.is_safe
+        )
+
+    def _situation(self) -> Situation:
+        earliest_us = self._now_us + self._lead_us
+        until_us = earliest_us + self._config.period_us
+        return Situation(max(0, earliest_us), until_us, self.navigation, self._sent + self._unsent)
 
     def _update_mode(self) -> None:
         if self._board.fault:
@@ -102,13 +152,10 @@ class FlightComputer:
             self._report("mode-changed", mode=mode.value, **details)
 
     def _guide(self) -> None:
-        now_us = self._now_us
-        earliest_us = now_us + self._lead_us
-        until_us = earliest_us + self._config.period_us
+        now_us, situation = self._now_us, self._situation()
+        until_us = situation.decide_until_us
         try:
-            self._unsent += self._guidance.step(
-                Situation(max(0, earliest_us), until_us, self.navigation, self._sent + self._unsent)
-            )
+            self._unsent += self._guidance.step(situation)
         except NoPlanError as error:
             self._board.fault = f"guidance failed: {error}"
             return
@@ -133,7 +180,7 @@ class FlightComputer:
         self._events.append(Event(self._now_us, name, details))
 
     def _telemetry(self) -> Telemetry:
-        x, y, z, vx, vy, vz = self.navigation.state.tolist()
+        x, y, z, vx, vy, vz = self._model.straighten(self.navigation.state.tolist(), self._now_us)
         sx, sy, sz, svx, svy, svz = np.sqrt(self.navigation.covariance.diagonal()).tolist()
         status = self._board.status
         return Telemetry(

@@ -7,19 +7,21 @@ class Mode(StrEnum):
     STANDBY = "standby"  # the board is not yet armed
     TRANSFER = "transfer"  # flying a leg
     HOLD = "hold"  # keeping a position
-    DRIFT = "drift"  # an open-loop route has ended
+    ABORT = "abort"  # leaving the target
+    DRIFT = "drift"  # nothing is left to fly
     COAST = "coast"  # navigation is stale, so nothing fires until it returns
     SAFE = "safe"  # disarmed, with all valves shut
 
 
-FIRING_MODES = frozenset({Mode.TRANSFER, Mode.HOLD})
+FIRING_MODES = frozenset({Mode.TRANSFER, Mode.HOLD, Mode.ABORT})
 
 MODE_TABLE: dict[Mode, frozenset[Mode]] = {
     Mode.STANDBY: frozenset({Mode.TRANSFER, Mode.HOLD, Mode.DRIFT, Mode.COAST, Mode.SAFE}),
-    Mode.TRANSFER: frozenset({Mode.HOLD, Mode.DRIFT, Mode.COAST, Mode.SAFE}),
-    Mode.HOLD: frozenset({Mode.TRANSFER, Mode.COAST, Mode.SAFE}),
-    Mode.DRIFT: frozenset({Mode.SAFE}),
-    Mode.COAST: frozenset({Mode.TRANSFER, Mode.HOLD, Mode.DRIFT, Mode.SAFE}),
+    Mode.TRANSFER: frozenset({Mode.HOLD, Mode.ABORT, Mode.DRIFT, Mode.COAST, Mode.SAFE}),
+    Mode.HOLD: frozenset({Mode.TRANSFER, Mode.ABORT, Mode.COAST, Mode.SAFE}),
+    Mode.ABORT: frozenset({Mode.DRIFT, Mode.COAST, Mode.SAFE}),
+    Mode.DRIFT: frozenset({Mode.ABORT, Mode.SAFE}),
+    Mode.COAST: frozenset({Mode.TRANSFER, Mode.HOLD, Mode.ABORT, Mode.DRIFT, Mode.SAFE}),
     Mode.SAFE: frozenset(),
 }
 

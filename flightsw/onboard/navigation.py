@@ -12,7 +12,7 @@ import numpy as np
 from firmware_iface.protocol.ledger import Edge
 from firmware_iface.protocol.messages import BRANCHES, THRUSTER_VALVES, isolation_valve
 from flightsw.config import FlightConfig
-from flightsw.messages import RangeBearing
+from flightsw.messages import RangeBearing, Vector
 from flightsw.motion.orbit_model import CELL_US, OrbitModel
 from flightsw.thrusters import THRUST_DIRECTIONS
 from flightsw.units import SECOND_US, Array
@@ -28,6 +28,7 @@ _OUTLIER_THRESHOLD = 25.9
 _NOISE_FLOOR_M = 1e-3
 _WHITE_ACCELERATION_M2_S3 = 1e-12
 _DISTURBANCE_MEMORY_S = 3000.0
+_UNMODELLED_MEMORY_S = 500.0
 
 
 class Navigator:
@@ -44,7 +45,7 @@ class Navigator:
         self._step_key = (-1, 0)
 
         self._estimate = np.zeros(_SIZE)
-        self._estimate[:6] = config.initial_estimate
+        self._estimate[:6] = model.curve(config.initial_estimate, 0)
         self._estimate[_THRUSTS] = _DIRECTIONS.ravel()
         sigmas = np.zeros(_SIZE)
         sigmas[:9] = np.repeat(
@@ -58,6 +59,7 @@ class Navigator:
 
     @property
     def state(self) -> Array:
+        """In the orbit model's coordinates."""
         return self._estimate[:6]
 
     @property
@@ -87,9 +89,14 @@ class Navigator:
         noise = (along_m**2 - across_m**2) * direction[:, None] * direction + across_m**2 * np.eye(3)
         return self._use_position(range_m * direction, noise)
 
+    def correct_by_gnss(self, position_m: Vector) -> bool:
+        sigma_m = max(self._errors.gnss_m or 0.0, _NOISE_FLOOR_M)
+        return self._use_position(np.array(position_m), sigma_m**2 * np.eye(3))
+
     def _use_position(self, position_m: Array, noise_m2: Array) -> bool:
         if not math.isfinite(position_m.sum()):
             return False
+        position_m = np.array(self._model.curve((*position_m.tolist(), 0.0, 0.0, 0.0), self.time_us)[:3])
         whiten = np.linalg.inv(np.linalg.cholesky(self._covariance[:3, :3] + noise_m2))
         surprise = whiten @ (position_m - self._estimate[:3])
         if surprise @ surprise > _OUTLIER_THRESHOLD:
@@ -124,6 +131,7 @@ class Navigator:
         rows[:, :6], rows[:, _DISTURBANCE] = self._model.step(self.time_us, duration_us)
         white = _WHITE_ACCELERATION_M2_S3
         wander = self._errors.disturbance_m_s2**2 / _DISTURBANCE_MEMORY_S
+        wander += self._model.unmodelled_m_s2(self.state, self.time_us) ** 2 / _UNMODELLED_MEMORY_S
         per_axis = [
             [white * t**3 / 3, white * t**2 / 2, 0],
             [white * t**2 / 2, white * t, 0],

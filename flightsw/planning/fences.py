@@ -8,54 +8,72 @@ import numpy as np
 from flightsw.units import Array
 from flightsw.zones import Port, Zones
 
-CLEARANCE_M = 1.0
-# How far a direct leg may be bent to clear a boundary. More is a detour, which the user must choose.
+# How far a direct leg may be bent to clear a boundary. More is a detour.
 BEND_M = 10.0
+CONE_MOUTH_M = 25.0  # a cone's fences reach this far out, so that no step cuts its rim
 _STEERING_SHARE = 0.7  # of a cone's half angle
 _CONE_FACES = 8
-_CONE_MOUTH_M = 25.0  # a cone's fences reach this far out, so that no step cuts its rim
+_SPEED_SHARE = 0.95  # of the limit; the rest is left for the thrusters' errors
+_SPEED_SCALE_S = 30.0  # a speed counts as the distance that it covers in this time
 
 
 class Fence(NamedTuple):
-    """At its node, normal · position must be at least `bound_m`."""
+    """At its time, normal · state must be at least `bound_m`. A normal of three parts is for the position."""
 
-    node: int
+    time_us: int
     normal: Array
     bound_m: float
 
 
-def leg_fences(
-    zones: Zones, ends_m: Array, nodes: range, reference_m: Array, around_sphere: bool
+def zone_fences(
+    zones: Zones,
+    inner_ends_m: Array,
+    times_us: Array,
+    reference_m: Array,
+    clearances_m: Array,
+    around_sphere: bool,
 ) -> list[Fence]:
-    """Fences for one leg. No fence asks for more room than the leg's own two ends have."""
+    """`inner_ends_m` are the path's ends that lie in the sphere. With none, it stays outside."""
     if zones.keep_out_m == 0:
         return []
-    clearance_m = float(np.clip(0.9 * zones.margin_m(ends_m).min(), 0, CLEARANCE_M))
-    inner_ends_m = ends_m[np.linalg.norm(ends_m, axis=1) < zones.keep_out_m]
     ranges_m = np.linalg.norm(reference_m, axis=1)
     shell_margins_m = zones.shell_margin_m(reference_m)
     cone_margins_m = np.array([port.cone_margin_m(reference_m) for port in zones.ports]).T
+    half_angles_rad = [_steering_angle_rad(port, inner_ends_m) for port in zones.ports]
     fences = []
-    for k, (node, position_m) in enumerate(zip(nodes, reference_m, strict=True)):
-        may_be_inside = len(inner_ends_m) and zones.ports and ranges_m[k] < zones.keep_out_m + _CONE_MOUTH_M
+    for k, (time_us, position_m) in enumerate(zip(times_us, reference_m, strict=True)):
+        may_be_inside = len(inner_ends_m) and zones.ports and ranges_m[k] < zones.keep_out_m + CONE_MOUTH_M
         cone_margin_m = cone_margins_m[k].max() if may_be_inside else -math.inf
         if may_be_inside and cone_margin_m < 0 and shell_margins_m[k] > max(cone_margin_m, -BEND_M):
-            planes = _shell_planes(zones, position_m, clearance_m)
-        elif cone_margin_m > -BEND_M:
-            planes = _cone_planes(zones.ports[cone_margins_m[k].argmax()], position_m, inner_ends_m)
+            planes = _shell_planes(zones, position_m, clearances_m[k])
+        elif cone_margin_m > (-BEND_M if ranges_m[k] < zones.keep_out_m else 0):
+            port = cone_margins_m[k].argmax()
+            planes = _cone_planes(zones.ports[port], position_m, half_angles_rad[port])
         elif around_sphere and ranges_m[k] > 0:
-            planes = [(position_m / ranges_m[k], zones.keep_out_m + clearance_m)]
+            planes = [(position_m / ranges_m[k], zones.keep_out_m + clearances_m[k])]
         else:
             planes = []
-        fences += [Fence(node, normal, float(bound_m)) for normal, bound_m in planes]
+        fences += [Fence(int(time_us), normal, float(bound_m)) for normal, bound_m in planes]
     return fences
 
 
-def _cone_planes(port: Port, position_m: Array, inner_ends_m: Array) -> list[tuple[Array, float]]:
-    _, end_angles_rad = port.polar(inner_ends_m)
-    half_angle_rad = end_angles_rad[end_angles_rad <= port.half_angle_rad].max(
-        initial=_STEERING_SHARE * port.half_angle_rad
+def speed_fence(limit: tuple[float, float], time_us: int, position_m: Array, heading: Array) -> Fence:
+    """Holds the speed along `heading` to the limit. The range is measured along the reference's bearing."""
+    at_target_m_s, per_metre = limit
+    bearing = position_m / max(math.hypot(*position_m), 1e-9)
+    normal = np.concatenate((_SPEED_SHARE * per_metre * bearing, -heading))
+    return Fence(time_us, _SPEED_SCALE_S * normal, -_SPEED_SCALE_S * _SPEED_SHARE * at_target_m_s)
+
+
+def _steering_angle_rad(port: Port, inner_ends_m: Array) -> float:
+    """No fence asks for more room than the path's own ends have."""
+    _, angles_rad = port.polar(inner_ends_m)
+    return float(
+        angles_rad[angles_rad <= port.half_angle_rad].max(initial=_STEERING_SHARE * port.half_angle_rad)
     )
+
+
+def _cone_planes(port: Port, position_m: Array, half_angle_rad: float) -> list[tuple[Array, float]]:
     # One face looks straight at the reference, where the pyramid touches its cone.
     axis, offset_m = np.array(port.axis), position_m - port.position_m
     across = offset_m - (offset_m @ axis) * axis

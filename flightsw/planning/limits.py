@@ -7,18 +7,19 @@ from collections.abc import Callable, Iterable
 from flightsw.errors import NoPlanError
 from flightsw.thrusters import Pulse, PulseLimits
 
-_LONGEST_SEARCHED_S = 86_400.0
 _SEARCH_GROWTH = 1.15
 
 
-def too_little_time(time_s: float, works: Callable[[float], bool], from_s: float = 1.0) -> NoPlanError:
+def too_little_time(
+    time_s: float, works: Callable[[float], bool], from_s: float = 1.0, longest_s: float = 86_400.0
+) -> NoPlanError:
     """The refusal of `time_s`, with the shortest whole number of seconds for which `works` holds."""
     reason = f"the thruster cannot fly this in {time_s:g} s"
     # Near singular times a longer leg can fail where a shorter one works, so search upwards.
     fails_s, works_s = math.ceil(from_s) - 1, math.ceil(from_s)
     while not works(works_s):
-        if works_s > _LONGEST_SEARCHED_S:
-            return NoPlanError(f"{reason}, nor in any time up to a day")
+        if works_s > longest_s:
+            return NoPlanError(f"{reason}, nor in any time up to {longest_s:g} s")
         fails_s, works_s = works_s, math.ceil(works_s * _SEARCH_GROWTH)
     while works_s - fails_s > 1:
         middle_s = (fails_s + works_s) // 2

@@ -4,7 +4,6 @@ Its unknowns are each valve's on-time in each slot. Every goal is soft, at a pri
 missed, so that there is always an answer in flight; the caller judges what was missed.
 """
 
-import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,15 +12,15 @@ import numpy as np
 
 from flightsw.config import FlightConfig, Waypoint
 from flightsw.motion.orbit_model import OrbitModel
+from flightsw.motion.path import Path
 from flightsw.planning.fences import Fence
 from flightsw.planning.settling import LATE_DELTA_V_M_S
-from flightsw.planning.slots import slot_boundaries_us, slot_capacity_us, slot_pulses
+from flightsw.planning.slots import slot_capacity_us, slot_pulses
 from flightsw.planning.solver import minimise
 from flightsw.thrusters import THRUST_DIRECTIONS, Pulse
-from flightsw.units import SECOND_US, Array
+from flightsw.units import SECOND_US, Array, to_us
 
-_NODE_SPACING_US = 20 * SECOND_US
-_MAX_NODES_PER_SLOT = 16
+_MAX_FENCE_ROUNDS = 4
 _NEAR_FENCE_M = 1.0
 
 
@@ -48,29 +47,44 @@ class _Rows(NamedTuple):
 
 
 class BurnProgram:
+    """`haste` makes Δv dearer the later it is given: by this share in the last slot."""
+
     def __init__(
-        self, config: FlightConfig, model: OrbitModel, start_us: int, waypoints: Sequence[Waypoint]
+        self,
+        config: FlightConfig,
+        model: OrbitModel,
+        boundaries_us: Sequence[int],
+        waypoints: Sequence[Waypoint],
+        haste: float = 0.0,
     ) -> None:
         self.waypoints = waypoints
+        self.boundaries_us = boundaries_us
         self._model = model
         self._limits = config.vehicle.planning_limits
-        self.boundaries_us = [start_us]
-        for waypoint in waypoints:
-            leg = slot_boundaries_us(self.boundaries_us[-1], waypoint.due_us, self._limits, config.period_us)
-            self.boundaries_us += leg[1:]
-        slots_us = list(pairwise(self.boundaries_us))
+        slots_us = list(pairwise(boundaries_us))
         self._centres_us = np.array([(begin_us + end_us) // 2 for begin_us, end_us in slots_us])
         self._capacities_s = (
             np.array([slot_capacity_us(b - a, self._limits) for a, b in slots_us]) / SECOND_US
         )
         self._kicks = model.kicks(self._centres_us)
-        self.nodes_us = np.concatenate([_nodes_us(begin_us, end_us) for begin_us, end_us in slots_us])
-        self.goals = self._goal_rows()
-        # Which of x, y, z, vx, vy, vz each goal is.
-        self.goal_parts = np.concatenate([np.arange(6 if waypoint.stop else 3) for waypoint in waypoints])
+        duration_us = boundaries_us[-1] - boundaries_us[0]
+        self._slot_prices = 1 + haste * (self._centres_us - boundaries_us[0]) / duration_us
+        self._short_leg_factor = max(1.0, 30 * SECOND_US / duration_us)
+        aims = [
+            (point, part) for point in waypoints for part in range(3 if point.velocity_m_s is None else 6)
+        ]
+        # Which of x, y, z, vx, vy, vz each goal is, and how far it may be missed.
+        self.goal_parts = np.array([part for _, part in aims], dtype=int)
+        scales = np.where(self.goal_parts < 3, 1.0, config.target.mean_motion_rad_s)
+        self.goal_tolerances = scales * [point.tolerance_m for point, _ in aims]
+        times_us = np.array([point.due_us for point, _ in aims], dtype=int)
+        self.goals = _Rows(
+            times_us,
+            model.from_epoch(times_us)[np.arange(len(aims)), self.goal_parts],
+            np.array([model.curve(point.state, point.due_us)[part] for point, part in aims]),
+        )
         self.set_fences([])
         self.set_settling(np.zeros(len(THRUST_DIRECTIONS)))
-        self._short_leg_factor = max(1.0, 30 * SECOND_US / (waypoints[-1].due_us - start_us))
 
     @property
     def slot_count(self) -> int:
@@ -78,13 +92,18 @@ class BurnProgram:
 
     def set_settling(self, times_s: Array) -> None:
         """Keep each valve nearly idle for its last `times_s` seconds."""
+        self.settling_times_s = times_s
         self._is_settling = self._centres_us[:, None] > self.boundaries_us[-1] - times_s * SECOND_US
 
     def set_fences(self, fences: Sequence[Fence]) -> None:
-        nodes = [fence.node for fence in fences]
-        normals = np.array([fence.normal for fence in fences]).reshape(-1, 3)
-        maps = np.einsum("fi,fij->fj", normals, self._model.from_epoch(self.nodes_us)[nodes, :3])
-        self._fences = _Rows(self.nodes_us[nodes], maps, np.array([fence.bound_m for fence in fences]))
+        self.fences = fences
+        normals = np.zeros((len(fences), 6))
+        for row, fence in zip(normals, fences, strict=True):
+            row[: len(fence.normal)] = fence.normal
+        times_us = np.array([fence.time_us for fence in fences], dtype=int)
+        distinct_us, which = np.unique(times_us, return_inverse=True)
+        maps = np.einsum("fi,fij->fj", normals, self._model.from_epoch(distinct_us)[which])
+        self._fences = _Rows(times_us, maps, np.array([fence.bound_m for fence in fences]))
 
     def misses(self, at_epoch: Array, first_slot: int, on_times_s: Array, accelerations_m_s2: Array) -> Array:
         """Each goal's prediction less its aim, if the slots from `first_slot` on are flown as given."""
@@ -115,12 +134,15 @@ class BurnProgram:
         if guess_s is not None:
             watched = self.fence_room_m(at_epoch, first_slot, guess_s, accelerations_m_s2) < _NEAR_FENCE_M
         # Most fences are far away, so they enter the program only once a solution nears them.
-        while True:
+        for rounds_left in reversed(range(_MAX_FENCE_ROUNDS)):
+            if rounds_left == 0:
+                watched = self._fences.times_us > self._centres_us[first_slot]
             on_times_s = self._solve_with(watched, at_epoch, first_slot, accelerations_m_s2, prices, forgiven)
             room_m = self.fence_room_m(at_epoch, first_slot, on_times_s, accelerations_m_s2)
             if not (room_m[~watched] < -1e-6).any():
-                return on_times_s
+                break
             watched |= room_m < _NEAR_FENCE_M
+        return on_times_s
 
     def pulses(self, slot: int, on_times_s: Array, accelerations_m_s2: Array) -> list[Pulse]:
         begin_us, end_us = self.boundaries_us[slot : slot + 2]
@@ -131,14 +153,13 @@ class BurnProgram:
         late_m_s = (on_times_s * self._is_settling).sum(axis=0) * np.linalg.norm(accelerations_m_s2, axis=1)
         return float(late_m_s.max() - LATE_DELTA_V_M_S)
 
-    def _goal_rows(self) -> _Rows:
-        times_us, maps, wanted = [], [], []
-        for waypoint in self.waypoints:
-            count = 6 if waypoint.stop else 3
-            times_us += [waypoint.due_us] * count
-            maps += list(self._model.from_epoch(waypoint.due_us)[:count])
-            wanted += [*waypoint.position_m, 0.0, 0.0, 0.0][:count]
-        return _Rows(np.array(times_us), np.array(maps), np.array(wanted))
+    def fly(self, start: Array, on_times_s: Array, accelerations_m_s2: Array, end_us: int) -> Path:
+        """The path in the model's coordinates. Guidance makes up for rounding, so it is drawn without."""
+        ideal = []
+        for slot, valve in np.argwhere(on_times_s > 0).tolist():
+            on_time_us = to_us(on_times_s[slot, valve])
+            ideal.append(Pulse(int(self._centres_us[slot]) - on_time_us // 2, on_time_us, valve))
+        return self._model.fly(start, self.boundaries_us[0], end_us, ideal, accelerations_m_s2)
 
     def _excess(
         self, rows: _Rows, at_epoch: Array, first_slot: int, on_times_s: Array, accelerations_m_s2: Array
@@ -170,7 +191,9 @@ class BurnProgram:
         effects = maps @ (self._kicks[first_slot:] @ (accelerations_m_s2.T / strengths_m_s2))
         effects *= (self._centres_us[first_slot:, None] < times_us)[..., None]
         late = np.eye(valves)[:, None, :] * self._is_settling[first_slot:]
-        burns = np.vstack((effects.transpose(1, 0, 2).reshape(len(maps), -1), late.reshape(valves, -1)))
+        burns = np.vstack(
+            (effects.transpose(1, 0, 2).reshape(len(maps), late[0].size), late.reshape(valves, -1))
+        )
         slack = np.eye(len(burns))
         matrix = np.hstack(
             (burns, slack[:, : goals + fences], -slack[:, :goals], -slack[:, goals + fences :])
@@ -182,7 +205,8 @@ class BurnProgram:
             np.full(fences, prices.per_fence_metre),
             np.full(valves, prices.per_late_m_s),
         )
-        costs = np.concatenate((np.ones(burns.shape[1]), goal_prices, fence_prices, goal_prices, late_prices))
+        burn_prices = np.repeat(self._slot_prices[first_slot:], valves)
+        costs = np.concatenate((burn_prices, goal_prices, fence_prices, goal_prices, late_prices))
         most = np.full(len(costs), np.inf)
         most[: burns.shape[1]] = np.outer(self._capacities_s[first_slot:], strengths_m_s2).ravel()
         needed = wanted - maps @ at_epoch
@@ -196,8 +220,3 @@ class BurnProgram:
         on_times_s = np.zeros((self.slot_count, valves))
         on_times_s[first_slot:] = delta_vs_m_s.reshape(-1, valves) / strengths_m_s2
         return on_times_s
-
-
-def _nodes_us(begin_us: int, end_us: int) -> Array:
-    count = min(math.ceil((end_us - begin_us) / _NODE_SPACING_US), _MAX_NODES_PER_SLOT)
-    return np.linspace(begin_us, end_us, count + 1)[1:].round()

@@ -1,8 +1,9 @@
 """Plans and checks a whole route, so that one that cannot be flown is refused before anything fires."""
 
+import math
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,72 +14,110 @@ from flightsw.motion.orbit_model import OrbitModel
 from flightsw.motion.path import Path
 from flightsw.planning.leg import Leg
 from flightsw.planning.limits import check_cycles
-from flightsw.planning.stretch import Stretch, plan_hold, plan_stretch
+from flightsw.planning.stretch import Stage, plan_hold, plan_stretch
 from flightsw.planning.transfer import schedule_leg
+from flightsw.safety.review import check_passive_safety, moment_without_abort_s
 from flightsw.thrusters import THRUST_DIRECTIONS, Pulse
-from flightsw.units import SECOND_US, format_vector
+from flightsw.units import SECOND_US, format_vector, to_us
 from flightsw.zones import BOUNDARY_TOLERANCE_M
+
+_SLOWER = (1.1, 1.25, 1.5, 2, 3, 5)
 
 
 @dataclass(frozen=True)
 class RoutePlan:
-    """Closed-loop guidance flies the `stretches`; open-loop guidance fires the `pulses`."""
+    """Closed-loop guidance flies the `stages`; open-loop guidance fires the `pulses`."""
 
-    stretches: list[Stretch]
+    stages: list[Stage]
     pulses: list[Pulse]
     path: Path
     delta_v_m_s: float
 
 
 def plan_route(config: FlightConfig, model: OrbitModel) -> RoutePlan:
-    plan = _plan_closed_loop(config, model) if config.method == "closed-loop" else _plan_open_loop(config)
+    if config.is_open_loop:
+        plan = _plan_open_loop(config)
+    else:
+        _check_waypoints(config)
+        # Aimed at the very sphere, the inspector would arrive inside it every other time.
+        zones, room_m = config.zones, config.uncertainty.noise_m(config.zones.keep_out_m)
+        aims = (replace(w, position_m=zones.with_room(w.position_m, room_m)) for w in config.waypoints)
+        config = replace(config, waypoints=tuple(aims))
+        plan = _plan_closed_loop(config, model)
+        if (trapped_s := moment_without_abort_s(config, model, plan.path)) is not None:
+            raise _too_fast_to_abort(config, model, trapped_s)
+    if config.zones.demands_passive_safety:
+        check_passive_safety(config, model, plan.path)
     vehicle = config.vehicle
     check_cycles(plan.pulses, vehicle.planning_limits)
     needed_kg = plan.delta_v_m_s / vehicle.acceleration_m_s2 * vehicle.mass_flow_kg_s
     if needed_kg > vehicle.propellant_kg:
         raise NoPlanError(
             f"the route needs {needed_kg:.3g} kg of propellant, "
-            f"and the tank holds {vehicle.propellant_kg:.3g} kg"
+            f"and the tank holds {vehicle.propellant_kg:.3g} kg; carry more, or stop less often"
         )
+    errors = config.uncertainty
+    if errors.near_sensor_reach_m and errors.gnss_m is None:
+        farthest_m = np.linalg.norm(plan.path.states[:, :3], axis=1).max()
+        if farthest_m > errors.near_sensor_reach_m:
+            raise NoPlanError(
+                f"the path goes out to {farthest_m:.0f} m, past the sensor; set sensors.gnss_sigma_m"
+            )
     return plan
 
 
 def _plan_closed_loop(config: FlightConfig, model: OrbitModel) -> RoutePlan:
-    _check_waypoints(config)
-    start, start_us = np.array(config.nominal_start), 0
+    start, start_us = config.nominal_start, 0
     stretches, earlier_m_s = [], np.zeros(len(THRUST_DIRECTIONS))
-    for first_leg, waypoints in _between_stops(config.waypoints):
-        aim = np.append(waypoints[-1].position_m, np.zeros(3))
-        with _naming_legs(first_leg, waypoints):
-            if len(waypoints) == 1 and waypoints[0].stop and np.array_equal(start, aim):
+    for waypoints in _between_known_velocities(config.waypoints):
+        with _naming_legs(waypoints):
+            if len(waypoints) == 1 and waypoints[0].stop and start == waypoints[0].state:
                 stretches.append(plan_hold(config, model, start_us, waypoints[0]))
             else:
                 stretches.append(plan_stretch(config, model, start, start_us, waypoints, earlier_m_s))
         earlier_m_s = earlier_m_s + stretches[-1].starting_m_s
-        start, start_us = aim, waypoints[-1].due_us
+        start, start_us = waypoints[-1].state, waypoints[-1].due_us
     return RoutePlan(
-        stretches,
+        [stage for stretch in stretches for stage in stretch.stages],
         [pulse for stretch in stretches for pulse in stretch.pulses],
         Path.join([_starting_point(config), *(stretch.path for stretch in stretches)]),
         sum(stretch.delta_v_m_s for stretch in stretches),
     )
 
 
+def _too_fast_to_abort(config: FlightConfig, model: OrbitModel, trapped_s: float) -> NoPlanError:
+    reason = f"from {trapped_s:.0f} s no abort can keep to the zones"
+    ahead = [k for k, point in enumerate(config.waypoints) if point.due_us >= trapped_s * SECOND_US]
+    if trapped_s == 0 or not ahead:
+        return NoPlanError(f"{reason}: the inspector starts too fast")
+    before, (fast, *later) = config.waypoints[: ahead[0]], config.waypoints[ahead[0] :]
+    time_s = (fast.due_us - (before[-1].due_us if before else 0)) / SECOND_US
+    for slower_s in (math.ceil(time_s * factor) for factor in _SLOWER):
+        delayed = (replace(w, due_us=w.due_us + to_us(slower_s - time_s)) for w in (fast, *later))
+        slower = replace(config, waypoints=(*before, *delayed))
+        with suppress(NoPlanError):
+            if moment_without_abort_s(slower, model, _plan_closed_loop(slower, model).path) is None:
+                return NoPlanError(
+                    f"leg {fast.leg}: {reason}; slowed to {slower_s} s, it can", float(slower_s)
+                )
+    return NoPlanError(f"leg {fast.leg}: {reason}; stop at its end, or keep farther from the boundary")
+
+
 def _plan_open_loop(config: FlightConfig) -> RoutePlan:
     """Each leg is planned from its nominal point. Zones are not enforced: this is the published method."""
-    assert config.method != "closed-loop"
+    assert config.method == "impulsive" or config.method == "exact"
     target, vehicle, limits = config.target, config.vehicle, config.vehicle.planning_limits
     radius_m, speed_m_s = np.linalg.norm(np.reshape(target.state, (2, 3)), axis=1)
     n = cw.mean_motion_rad_s(1 / (2 / radius_m - speed_m_s**2 / target.mu_m3_s2), target.mu_m3_s2)
     start, start_us = np.array(config.nominal_start), 0
     pulses: list[Pulse] = []
     paths = [_starting_point(config)]
-    for number, waypoint in enumerate(config.waypoints, 1):
+    for waypoint in config.waypoints:
         aim_m = np.array(waypoint.position_m)
         # The valve that braked may be the one that starts the next leg, and needs its rest.
         earliest_us = limits.min_off_us if pulses else 0
         leg = Leg(n, start, aim_m, waypoint.due_us - start_us, vehicle.acceleration_m_s2, limits, earliest_us)
-        with _naming_legs(number, [waypoint]):
+        with _naming_legs([waypoint]):
             leg_pulses = schedule_leg(leg, config.method).pulses
         path = leg.fly(leg_pulses)
         paths.append(Path(path.times_s + start_us / SECOND_US, path.states))
@@ -94,13 +133,18 @@ def _starting_point(config: FlightConfig) -> Path:
 
 def _check_waypoints(config: FlightConfig) -> None:
     zones = config.zones
-    named = {"the start": config.nominal_start[:3]}
-    named |= {f"the end of leg {k}": waypoint.position_m for k, waypoint in enumerate(config.waypoints, 1)}
-    for name, position_m in named.items():
+    named = [("the start", config.nominal_start[:3])]
+    named += [
+        (f"{'the ellipse' if point.tolerance_m else 'the end'} of leg {point.leg}", point.position_m)
+        for point in config.waypoints
+    ]
+    for name, position_m in named:
         if (margin_m := float(zones.margin_m(np.array(position_m)))) < -BOUNDARY_TOLERANCE_M:
+            allowed_m = zones.nearest_allowed_m(np.array(position_m), config.clearance_m).round(1)
             raise NoPlanError(
                 f"{name}, {format_vector(position_m)} m, lies {-margin_m:.3g} m inside the keep-out zone "
-                f"(the {zones.keep_out_m:g} m sphere, less the ports' cones and the half shell)"
+                f"(the {zones.keep_out_m:g} m sphere, less the ports' cones and the half shell); "
+                f"a point near it that is allowed is {format_vector(allowed_m)} m"
             )
     if config.waypoints and zones.calls_for_hover(final_m := config.waypoints[-1].position_m):
         nearest_m, farthest_m = zones.hover_m
@@ -111,23 +155,21 @@ def _check_waypoints(config: FlightConfig) -> None:
             )
 
 
-def _between_stops(waypoints: Sequence[Waypoint]) -> Iterator[tuple[int, Sequence[Waypoint]]]:
+def _between_known_velocities(waypoints: Sequence[Waypoint]) -> Iterator[Sequence[Waypoint]]:
     first = 0
-    for index, waypoint in enumerate(waypoints):
-        if waypoint.stop or index == len(waypoints) - 1:
-            yield first + 1, waypoints[first : index + 1]
-            first = index + 1
+    for after, waypoint in enumerate(waypoints, 1):
+        if waypoint.velocity_m_s is not None or after == len(waypoints):
+            yield waypoints[first:after]
+            first = after
 
 
 @contextmanager
-def _naming_legs(first_leg: int, waypoints: Sequence[Waypoint]) -> Iterator[None]:
+def _naming_legs(waypoints: Sequence[Waypoint]) -> Iterator[None]:
     try:
         yield
     except NoPlanError as error:
-        legs = (
-            f"leg {first_leg}"
-            if len(waypoints) == 1
-            else f"legs {first_leg}-{first_leg + len(waypoints) - 1}"
-        )
-        where = format_vector(waypoints[-1].position_m)
-        raise NoPlanError(f"{legs}, to {where} m: {error}", error.shortest_time_s) from None
+        first, last = waypoints[0], waypoints[-1]
+        legs = f"leg {last.leg}" if first.leg == last.leg else f"legs {first.leg}-{last.leg}"
+        raise NoPlanError(
+            f"{legs}, to {format_vector(last.position_m)} m: {error}", error.shortest_time_s
+        ) from None

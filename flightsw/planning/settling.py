@@ -26,7 +26,7 @@ def settling_times_s(config: FlightConfig, stop_m: Vector, braking_m_s: Array, e
     A line from a known point through t/Δ samples of noise σ has a slope good to σ·sqrt(3Δ/t³).
     """
     errors, range_m = config.uncertainty, math.hypot(*stop_m)
-    noise_m = max(errors.range_sigma_m(range_m), errors.bearing_rad * range_m)
+    noise_m = errors.noise_m(range_m)
     is_unknown = earlier_m_s < braking_m_s / 4
     burn_s = braking_m_s / config.vehicle.acceleration_m_s2
     error_share = np.hypot(

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -42,6 +42,11 @@ class TransferPlan:
     min_range_time_s: float
     safe: bool
     warnings: tuple[str, ...]
+    _path: Path = field(repr=False, compare=False)
+
+    def positions_m(self, times_s: Sequence[float] | Array) -> Array:
+        """Where the inspector is at these times."""
+        return self._path.positions_at(np.asarray(times_s, dtype=float))
 
     @property
     def total_delta_v_m_s(self) -> float:
@@ -63,9 +68,9 @@ def plan_transfer(
     tick_us: int = 1,
 ) -> TransferPlan:
     """Go from `from_m` to rest at `to_m`. Raises NoPlanError, or ValueError for a bad argument."""
-    start = np.append(_checked_vector("from_m", from_m), _checked_vector("velocity_m_s", velocity_m_s))
-    aim_m = _checked_vector("to_m", to_m)
-    _check_positive(time_s=time_s, radius_m=radius_m, mu_m3_s2=mu_m3_s2, mass_kg=mass_kg, tick_us=tick_us)
+    start = np.append(checked_vector("from_m", from_m), checked_vector("velocity_m_s", velocity_m_s))
+    aim_m = checked_vector("to_m", to_m)
+    check_positive(time_s=time_s, radius_m=radius_m, mu_m3_s2=mu_m3_s2, mass_kg=mass_kg, tick_us=tick_us)
     if not 0 <= keep_out_m < math.inf:
         raise ValueError(f"keep_out_m must be zero or more, not {keep_out_m}")
     if method not in ("impulsive", "exact"):
@@ -134,6 +139,7 @@ def _described(
         min_range_time_s=min_range_time_s,
         safe=min_range_m >= keep_out_m - BOUNDARY_TOLERANCE_M,
         warnings=tuple(filter(None, warnings)),
+        _path=path,
     )
 
 
@@ -142,14 +148,14 @@ def _delivered_m_s(leg: Leg, pulses: list[Pulse]) -> Array:
     return sum(on_times_us, np.zeros(3)) * (leg.acceleration_m_s2 / SECOND_US)
 
 
-def _checked_vector(name: str, values: Sequence[float]) -> Array:
+def checked_vector(name: str, values: Sequence[float]) -> Array:
     vector = np.asarray(values, dtype=float)
     if vector.shape != (3,) or not (np.abs(vector) < 1e9).all():
         raise ValueError(f"{name} must be three finite numbers under 1e9, not {values}")
     return vector
 
 
-def _check_positive(**values: float) -> None:
+def check_positive(**values: float) -> None:
     for name, value in values.items():
         if not 1e-30 < value < 1e30:
             raise ValueError(f"{name} must be a positive, finite number, not {value}")

@@ -28,6 +28,7 @@ class ErrorSizes:
     bearing_rad: float = 0.0
     initial_position_m: float = 0.0
     initial_velocity_m_s: float = 0.0
+    gnss_m: float | None = None
 
 
 @dataclass(frozen=True)
@@ -58,3 +59,5 @@ class TruthConfig:
     sensor_period_us: int
     sample_period_us: int
     extra_samples_us: tuple[int, ...]
+    near_sensor_reach_m: float | None = None
+    has_gnss: bool = False

@@ -48,6 +48,16 @@ class RangeBearingSensor:
         )
 
 
+class RelativeGnss:
+    def __init__(self, config: TruthConfig) -> None:
+        self._sigma_m = config.errors.gnss_m or 0.0
+        self._random = stream(config.seed, "relative GNSS")
+
+    def measure(self, position_m: Vector) -> Vector:
+        x, y, z = (self._random.gauss(part, self._sigma_m) for part in position_m)
+        return (x, y, z)
+
+
 def _tilted(direction: Vector, sigma_rad: float, random: Random) -> Vector:
     """Turned by `sigma_rad` about each of the two axes across it."""
     x, y, z = direction

@@ -7,8 +7,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from flightsw.messages import SensorPacket
+from groundsim.orbits.elements import State
 from groundsim.truth.config import TruthConfig
-from groundsim.truth.dispersions import DispersedThruster, RangeBearingSensor
+from groundsim.truth.dispersions import DispersedThruster, RangeBearingSensor, RelativeGnss
 from groundsim.truth.dynamics import Dynamics, InertialDynamics, LinearDynamics, Motion, Push
 
 _LONGEST_STEP_US = 1_000_000
@@ -26,6 +27,19 @@ class _Snapshot(NamedTuple):
     open_valves: dict[int, float]  # with each one's thrust in N, before any edge of this instant
 
 
+def dynamics_for(config: TruthConfig) -> Dynamics:
+    return LinearDynamics(config) if config.is_linear else InertialDynamics(config)
+
+
+def coast(config: TruthConfig, motion: Motion, mass_kg: float, steps: int, step_s: float) -> list[State]:
+    """The relative states of a drift without thrust, from `motion` on."""
+    dynamics, push, states = dynamics_for(config), Push(None, mass_kg, 0.0), [motion.relative]
+    for _ in range(steps):
+        motion = dynamics.step(motion, push, step_s)
+        states.append(motion.relative)
+    return states
+
+
 class Simulator:
     """There is a sample at every edge. One is given out once `rewind_us` has passed it; until then a
     late edge can still change it.
@@ -35,9 +49,10 @@ class Simulator:
         self.edges_too_late = 0
         self._config = config
         self._rewind_us = rewind_us
-        self._dynamics: Dynamics = LinearDynamics(config) if config.is_linear else InertialDynamics(config)
+        self._dynamics = dynamics_for(config)
         self._thrusters = [DispersedThruster(config, valve) for valve in range(len(config.valves))]
         self._sensor = RangeBearingSensor(config)
+        self._gnss = RelativeGnss(config)
         self._history = deque([_Snapshot(TruthSample(0, config.mass_kg, 0.0, self._dynamics.start()), {})])
         self._settled = [self.latest]
         self._edges: dict[int, list[tuple[int, float | None]]] = {}
@@ -76,7 +91,11 @@ class Simulator:
         """The packet for this instant, to which truth must have been advanced."""
         if now_us < 0 or now_us % self._config.sensor_period_us:
             return SensorPacket(now_us, None)
-        return SensorPacket(now_us, self._sensor.measure(self.latest.motion.relative[:3]))
+        position_m = self.latest.motion.relative[:3]
+        if math.hypot(*position_m) <= (self._config.near_sensor_reach_m or math.inf):
+            return SensorPacket(now_us, self._sensor.measure(position_m))
+        # Nearer in, the target's own structure spoils GNSS.
+        return SensorPacket(now_us, None, self._gnss.measure(position_m) if self._config.has_gnss else None)
 
     def take_samples(self, all_of_them: bool = False) -> list[TruthSample]:
         if all_of_them:

@@ -46,10 +46,16 @@ TransportOption = Annotated[
 ]
 
 
-def load(scenario: str, seed: int | None, assignments: list[str] | None) -> "Mission":
-    from hil.scenario.loading import load_mission, parse_override
+def parse_overrides(assignments: list[str] | None) -> dict[str, Any]:
+    from hil.scenario.loading import parse_override
 
-    overrides: dict[str, Any] = dict(map(parse_override, assignments or ()))
+    return dict(map(parse_override, assignments or ()))
+
+
+def load(scenario: str, seed: int | None, assignments: list[str] | None) -> "Mission":
+    from hil.scenario.loading import load_mission
+
+    overrides = parse_overrides(assignments)
     mission = load_mission(scenario, overrides if seed is None else {**overrides, "seed": seed})
     for warning in mission.warnings:
         warn(warning)

@@ -16,8 +16,8 @@ RunArgument = Annotated[Path, typer.Argument(help="A run's folder, or its record
 
 def report(run: RunArgument, as_json: JsonFlag = False) -> None:
     """Draw a run's report again from its recording."""
+    from hil.plotting.run import render_report
     from hil.results.folders import REPORT_NAME, write_text
-    from hil.results.report import render_report
     from hil.results.verdict import summarise
 
     log = _read(run)

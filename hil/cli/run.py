@@ -78,7 +78,7 @@ def scenarios(
 @contextmanager
 def progress_shown(mission: "Mission", quiet: bool) -> Iterator[Callable[[float], None]]:
     """On standard error: a bar in a terminal, a few lines in a log."""
-    duration_s = mission.scenario.duration_s
+    duration_s = mission.end_us / 1e6
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
@@ -112,10 +112,14 @@ def print_result(result: "RunResult", as_json: bool) -> Exit:
         for event in summary["events"]:
             if event["name"] == "mode-changed" and event["mode"] == "safe":
                 say(f"Safe mode at {event['time_s']:g} s: {event['reason']}")
+            elif event["name"] == "abort":
+                say(f"Abort at {event['time_s']:g} s: {event['reason']}")
         say(
             f"{'PASSED' if result.passed else 'FAILED'}  {summary['scenario']}, seed {summary['seed']}: "
             f"{summary['delta_v_m_s']:.3f} m/s, {summary['propellant_kg']:.3f} kg, {summary['pulses']} pulses"
         )
+        if coverage := summary["coverage"]:
+            say(f"Surface seen sunlit: {coverage['sunlit_percent']:.1f} %")
         if cycle_ms := summary["timing"].get("cycle_ms"):
             say(
                 f"Cycle time: median {cycle_ms['median']:.1f} ms, p99 {cycle_ms['p99']:.1f} ms, "

@@ -8,11 +8,15 @@ import numpy as np
 
 from flightsw.config import Waypoint
 from flightsw.messages import Event
+from flightsw.safety.free_drift import moments_along_s
 from flightsw.units import SECOND_US, to_vector
 from flightsw.zones import Zones
+from groundsim.inspection import Coverage
 from hil.results.checks import Check
+from hil.results.coverage import coverage_of
+from hil.results.drifting import true_drift
 from hil.results.log import RunLog
-from hil.scenario.setup import waypoints_of, zones_of
+from hil.scenario.setup import zones_of
 
 SUMMARY_FORMAT = 1
 # The Δv limit, where the scenario gives none: the plan's, and an allowance for corrections.
@@ -20,14 +24,18 @@ _DELTA_V_FACTOR = 1.1
 _ALLOWANCE_PER_LEG_M_S = 0.05
 _ALLOWANCE_PULSES_PER_LEG = 60
 _ALLOWANCE_M_S2 = 3e-5
+_COVERAGE_FIGURES = ("sunlit_percent", "any_light_percent", "eclipse_percent")
 
 Summary = dict[str, Any]
 
 
 def summarise(log: RunLog) -> Summary:
     scenario = log.mission.scenario
-    zones, route = zones_of(scenario), waypoints_of(scenario)
-    arrivals = [_arrival(log, waypoint) for waypoint in route if waypoint.due_us <= log.truth[-1, 0]]
+    zones, route, coverage = zones_of(scenario), log.mission.route.leg_ends, coverage_of(log)
+    aborts = [event for event in log.events if event.name == "abort"]
+    # Legs that an abort cancelled are not judged.
+    judged_until_us = aborts[0].time_us if aborts else log.truth[-1, 0]
+    arrivals = [_arrival(log, waypoint) for waypoint in route if waypoint.due_us <= judged_until_us]
     violations = zones.survey(log.flown).violations
     events = log.events + [
         Event(
@@ -42,10 +50,15 @@ def summarise(log: RunLog) -> Summary:
         events.append(Event(int(log.truth[-1, 0]), "run-cut-short", details))  # type: ignore[arg-type]
     checks = [
         Check("run-cut-short", int(bool(cut_short)), 0),
-        *_waypoint_checks(log, arrivals),
+        *_waypoint_checks(
+            log, [each for each, point in zip(arrivals, route, strict=False) if not point.tolerance_m]
+        ),
+        *_ellipse_check(log, judged_until_us),
         Check("zone-violations", len(violations), 0),
         *_hover_check(zones, route, arrivals),
-        Check("delta-v", float(log.truth[-1, 2]), _delta_v_limit_m_s(log), "m/s"),
+        *_safety_checks(log, zones, aborts),
+        *_coverage_check(log, coverage),
+        Check("delta-v", float(log.truth[-1, 2]), _delta_v_limit_m_s(log, aborts), "m/s"),
         *_valve_checks(log),
         *([Check("edges-too-late", ending.edges_too_late, 0)] if ending and len(log.latencies_us) else []),
         Check("ended-in-safe-mode", int(log.final_mode == "safe"), 0),
@@ -65,6 +78,8 @@ def summarise(log: RunLog) -> Summary:
         "min_range_m": log.flown.closest_approach()[1],
         "zone_violations": len(violations),
         "final_mode": log.final_mode,
+        "aborted": bool(aborts),
+        "coverage": coverage and {name: getattr(coverage, name) for name in _COVERAGE_FIGURES},
         "events": [
             {"time_s": event.time_us / SECOND_US, "name": event.name, **event.details}
             for event in sorted(events, key=lambda event: event.time_us)
@@ -116,12 +131,43 @@ def _waypoint_checks(log: RunLog, arrivals: list[dict[str, Any]]) -> list[Check]
     ]
 
 
-def _hover_check(zones: Zones, route: tuple[Waypoint, ...], arrivals: list[dict[str, Any]]) -> list[Check]:
+def _hover_check(zones: Zones, route: list[Waypoint], arrivals: list[dict[str, Any]]) -> list[Check]:
     if not route or len(arrivals) < len(route) or not zones.calls_for_hover(route[-1].position_m):
         return []
     distance_m = zones.hover_distance_m(to_vector(np.add(route[-1].position_m, arrivals[-1]["miss_m"])))
     nearest_m, farthest_m = zones.hover_m
     return [Check("outside-hover-range", max(0.0, nearest_m - distance_m, distance_m - farthest_m), 0, "m")]
+
+
+def _ellipse_check(log: RunLog, until_us: float) -> list[Check]:
+    times_us, distances_m = log.truth[:, 0], []
+    for ellipse, start_us, end_us in log.mission.route.laps:
+        on_it = (start_us <= times_us) & (times_us <= min(end_us, until_us))
+        distances_m += [float(ellipse.distances_m(log.truth[on_it, 3:6]).max())] if on_it.any() else []
+    limit_m = log.mission.scenario.limits.off_ellipse_m
+    return [Check("off-ellipse", max(distances_m), limit_m, "m")] if distances_m else []
+
+
+def _safety_checks(log: RunLog, zones: Zones, aborts: list[Event]) -> list[Check]:
+    checks = [Check("unplanned-aborts", sum(abort.details["reason"] != "commanded" for abort in aborts), 0)]
+    if zones.speed_limit:
+        checks.append(
+            Check("over-speed-limit", max(0.0, zones.excess_speed_m_s(log.truth[:, 3:9]).max()), 0, "m/s")
+        )
+    if aborts and zones.keep_out_m:
+        drift = true_drift(log, log.truth[-1, 0] / SECOND_US)
+        checks.append(Check("enters-within-24-h-of-abort", int(drift.enters_after_s is not None), 0))
+    if zones.demands_passive_safety and len(log.truth) > 1:
+        drifts = (true_drift(log, moment_s) for moment_s in moments_along_s(log.flown, even=25, in_burns=25))
+        checks.append(Check("unsafe-losses-of-thrust", sum(d.enters_after_s is not None for d in drifts), 0))
+    return checks
+
+
+def _coverage_check(log: RunLog, coverage: Coverage | None) -> list[Check]:
+    wanted_percent = log.mission.scenario.limits.coverage_percent
+    if coverage is None or wanted_percent is None:
+        return []
+    return [Check("surface-not-seen", max(0.0, 100 - coverage.sunlit_percent), 100 - wanted_percent, "%")]
 
 
 def _valve_checks(log: RunLog) -> list[Check]:
@@ -148,12 +194,23 @@ def _propellant_kg(log: RunLog) -> float:
     return float(log.truth[0, 1] - log.truth[-1, 1])
 
 
-def _delta_v_limit_m_s(log: RunLog) -> float:
+def _delta_v_limit_m_s(log: RunLog, aborts: list[Event]) -> float:
     scenario = log.mission.scenario
     if scenario.limits.delta_v_m_s is not None:
         return scenario.limits.delta_v_m_s
     thruster = scenario.inspector.thruster
     smallest_m_s = thruster.thrust_n * thruster.min_on_s / scenario.inspector.mass_kg
     per_leg_m_s = max(_ALLOWANCE_PER_LEG_M_S, _ALLOWANCE_PULSES_PER_LEG * smallest_m_s)
-    allowance_m_s = per_leg_m_s * max(1, len(scenario.legs)) + _ALLOWANCE_M_S2 * scenario.duration_s
-    return _DELTA_V_FACTOR * log.planned_delta_v_m_s + allowance_m_s
+    allowance_m_s = (
+        per_leg_m_s * max(1, len(scenario.legs)) + _ALLOWANCE_M_S2 * log.mission.end_us / SECOND_US
+    )
+    # Holding after the route costs 3n²|x| + n²|z| a second.
+    x, _, z = np.abs(log.planned.states[-1, :3])
+    allowance_m_s += (
+        _DELTA_V_FACTOR
+        * log.mission.orbit.mean_motion_rad_s**2
+        * float(3 * x + z)
+        * scenario.time.after_route_s
+    )
+    planned_m_s = log.planned_delta_v_m_s + sum(float(abort.details["delta_v_m_s"]) for abort in aborts)
+    return _DELTA_V_FACTOR * planned_m_s + allowance_m_s

@@ -14,6 +14,7 @@ from hil.rig.stopping import StopRequest
 from hil.rig.tap import Traffic
 
 _PROGRESS_INTERVAL_S = 0.1
+_LONGEST_ABORT_US = 7_200_000_000
 
 Progress = Callable[[float], None]
 
@@ -60,6 +61,8 @@ class Conductor:
         self._simulator = Simulator(config.truth, rewind_us)
         self._last_thrust_edge_us = 0
         self._cycles = 0
+        self._is_complete = False
+        self._mode = ""
 
     def run(self, peers: Peers, speed: float | None = None) -> None:
         """Fly to the end, or until told to stop. However it ends, the board is disarmed first."""
@@ -75,8 +78,7 @@ class Conductor:
             self._take(report)
         self._simulator.advance(self._last_thrust_edge_us)
         self._record_truth(all_of_it=True)
-        is_complete = self._cycles == len(self._config.cycle_times_us)
-        reason = None if is_complete else self._stop.reason or failure
+        reason = None if self._is_complete else self._stop.reason or failure
         timing = {"cycles": self._cycles, "loop_wall_s": loop_wall_s, **farewell.timing}
         ending = Ending(reason, farewell.board_is_safe, timing, self._simulator.edges_too_late)
         self._recording.add(Record.END, ending._asdict())
@@ -85,7 +87,7 @@ class Conductor:
     def _loop(self, peers: Peers, speed: float | None) -> None:
         times_us = self._config.cycle_times_us
         started_s = reported_s = time.perf_counter()
-        for now_us in times_us:
+        for now_us in range(times_us.start, times_us.stop + _LONGEST_ABORT_US, times_us.step):
             if speed:
                 self._stop.wait(started_s + (now_us - times_us[0]) / 1e6 / speed - time.perf_counter())
             if self._stop.reason:
@@ -94,17 +96,22 @@ class Conductor:
             self._record_truth()
             packet = self._simulator.sense(now_us)
             self._recording.add(Record.SENSORS, packet)
-            # The last cycle takes no time, so that nothing fires after the end.
-            for report in peers.cycle(packet, min(now_us + times_us.step, times_us[-1])):
+            # An abort is flown to its end. The last cycle takes no time, so that nothing fires after it.
+            is_last = now_us >= times_us[-1] and self._mode != "abort"
+            for report in peers.cycle(packet, now_us if is_last else now_us + times_us.step):
                 self._take(report)
             self._recording.flush()
             self._cycles += 1
+            if is_last:
+                break
             if time.perf_counter() > reported_s + _PROGRESS_INTERVAL_S:
                 reported_s = time.perf_counter()
                 self._progress(max(0, now_us) / 1e6)
+        self._is_complete = True
 
     def _take(self, report: FlightReply | Traffic) -> None:
         if isinstance(report, FlightReply):
+            self._mode = report.telemetry.mode
             self._recording.add(Record.TELEMETRY, (*report.telemetry, report.serial_read))
             if report.latency_us is not None:
                 self._recording.add(Record.LATENCY, (report.telemetry.time_us, report.latency_us))

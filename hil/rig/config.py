@@ -25,7 +25,6 @@ class RigConfig:
     flight: FlightConfig
     truth: TruthConfig
     emulator: EmulatorConfig
-    end_us: int
 
     @property
     def board(self) -> BoardSettings:
@@ -35,4 +34,4 @@ class RigConfig:
     def cycle_times_us(self) -> range:
         period_us = self.flight.period_us
         countdown_cycles = max(_COUNTDOWN_CYCLES, _SHORTEST_COUNTDOWN_US // period_us)
-        return range(-countdown_cycles * period_us, self.end_us + period_us, period_us)
+        return range(-countdown_cycles * period_us, self.flight.end_us + period_us, period_us)

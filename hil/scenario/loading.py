@@ -6,21 +6,26 @@ import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from groundsim.orbits.elements import State, size_and_shape, state_from_elements
+from flightsw.config import TargetOrbit
+from flightsw.units import to_us
+from groundsim.orbits.elements import State, circularised, size_and_shape, state_from_elements
 from groundsim.textfile import InputError, read_text
 from groundsim.truth.atmosphere import LOWEST_ALTITUDE_M
 from hil.scenario.problems import KeyPath, describe, key_text, suggest
-from hil.scenario.schema import FORMAT, Scenario, Truth
+from hil.scenario.route import Route, route_of
+from hil.scenario.schema import FORMAT, MAX_DURATION_S, Scenario, Table, Truth
 
 DEFAULT_SCENARIO = "iss-inspection"
 _SHIPPED = Path(__file__).parent / "shipped"
 _DEFAULT_EPOCH = datetime(2026, 3, 20, 12, tzinfo=UTC)
 _MAX_EXTENDS = 20
+_Table = TypeVar("_Table", bound=Table)
 _MAX_NESTING = 8
 _MAX_PROBLEMS = 10
 _SHORTEST_PERIOD_S = 1000
@@ -43,6 +48,33 @@ class Mission:
     epoch: datetime
     target_state: State
     warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def orbit(self) -> TargetOrbit:
+        world = self.scenario.truth
+        is_flat, j2 = world.model == "cw", world.j2 * world.model.startswith("j2")
+        state = circularised(world.mu_m3_s2, self.target_state) if is_flat else self.target_state
+        return TargetOrbit(state, world.mu_m3_s2, world.body_radius_km * 1e3, j2, is_flat)
+
+    @cached_property
+    def route(self) -> Route:
+        return route_of(self.scenario, self.orbit)
+
+    def as_tables(self) -> dict[str, Any]:
+        """The scenario, standing alone."""
+        tables = self.scenario.model_dump(exclude_unset=True, exclude_none=True)
+        if orbit_file := self.scenario.target.orbit_file:
+            tables["target"] = {key: value for key, value in tables["target"].items() if key not in _ELEMENTS}
+            tables["target"]["orbit_file"] = str(Path(orbit_file).resolve())
+        return tables
+
+    @property
+    def corners_m(self) -> list[tuple[float, float, float]]:
+        return [self.scenario.inspector.position_m, *(end.position_m for end in self.route.leg_ends)]
+
+    @property
+    def end_us(self) -> int:
+        return self.route.end_us + to_us(self.scenario.time.after_route_s)
 
 
 def shipped_scenarios() -> dict[str, Path]:
@@ -96,7 +128,18 @@ def load_mission(source: str | Path, overrides: Mapping[str, Any] | None = None)
         epoch, state = _target_orbit(scenario)
     except InputError as error:
         raise InputError(f"{_origin_of(('target',), layers, overridden)}: {error}") from None
-    return Mission(path.stem, scenario, epoch, state, tuple(warnings))
+    mission = Mission(path.stem, scenario, epoch, state, tuple(warnings))
+    if mission.end_us > to_us(MAX_DURATION_S):
+        raise InputError(f"{path}: the legs and time.after_route_s add up to more than {MAX_DURATION_S} s")
+    return mission
+
+
+def check_table(kind: type[_Table], values: Mapping[str, Any]) -> _Table:
+    """One table of a scenario, given some other way."""
+    try:
+        return kind.model_validate(values)
+    except ValidationError as error:
+        raise InputError(describe(error.errors()[0], kind)) from None
 
 
 def _read_layers(path: Path, extended_by: list[Path]) -> list[tuple[Path, dict[str, Any]]]:

@@ -8,7 +8,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from flightsw.config import Method
+from flightsw.config import OPEN_LOOP_METHODS, Method
+from flightsw.planning.ellipse import MAX_ORBITS
 from flightsw.thrusters import Thruster, find_thruster
 from flightsw.units import EARTH_MU_M3_S2
 from groundsim.truth.config import Model
@@ -169,6 +170,8 @@ class Sensors(Table):
     range_sigma_m: float = Field(0.02, ge=0, le=100)
     range_sigma_percent: float = Field(0.05, ge=0, le=10)
     bearing_sigma_mrad: float = Field(0.5, ge=0, le=50)
+    reach_m: float | None = Field(None, gt=0)
+    gnss_sigma_m: float | None = Field(None, ge=0, le=1000)
 
 
 class Guidance(Table):
@@ -176,6 +179,8 @@ class Guidance(Table):
     rate_hz: float = Field(1, ge=0.5, le=20)
     hold_deadband_m: float = Field(0.15, ge=0.001, le=1000)
     stale_navigation_s: float = Field(15, gt=0, le=3600)
+    clearance_m: float = Field(2, ge=0.1, le=1000)
+    abort_at_s: float | None = Field(None, ge=0, le=MAX_DURATION_S)
 
 
 class Board(Table):
@@ -205,9 +210,14 @@ class Zones(Table):
     chosen_port: Name | None = None
     shell_m: Span = (40.0, 60.0)
     hover_m: Span = (30.0, 40.0)
+    speed_limit_m_s: float | None = Field(None, ge=0.01)
+    speed_limit_per_m: float = Field(0, ge=0, le=1)
+    passively_safe: bool = False
 
     @model_validator(mode="after")
     def _names_agree(self) -> Self:
+        if self.speed_limit_per_m and self.speed_limit_m_s is None:
+            raise ValueError("speed_limit_per_m needs speed_limit_m_s, the limit at the target")
         names = [port.name.casefold() for port in self.ports]
         if len(set(names)) < len(names):
             raise ValueError("two ports have the same name")
@@ -220,12 +230,70 @@ class Limits(Table):
     miss_m: float = Field(0.25, gt=0)
     miss_m_s: float = Field(0.01, gt=0)
     delta_v_m_s: float | None = Field(None, ge=0)
+    off_ellipse_m: float = Field(2, gt=0)
+    coverage_percent: float | None = Field(None, ge=0, le=100)
+
+
+class EllipseTable(Table):
+    radial_m: float = Field(ge=1, le=1e5)
+    normal_m: float = Field(0, ge=-1e5, le=1e5)
+    orbits: Whole = Field(5, ge=1, le=MAX_ORBITS)
+    entry: Annotated[Literal["minimum", "inner", "outer", "spiral", "transfer"], BeforeValidator(_choice)] = (
+        "minimum"
+    )
+    phase_deg: float = Field(0, ge=-360, le=360)
+    returns: bool = False
+
+    @property
+    def leaves_the_target(self) -> bool:
+        return self.entry not in ("spiral", "transfer")
+
+    @model_validator(mode="after")
+    def _fits_its_entry(self) -> Self:
+        if self.returns and not self.leaves_the_target:
+            raise ValueError(f"an ellipse with entry = {self.entry!r} has no return; add a leg after it")
+        if self.phase_deg and self.entry != "transfer":
+            raise ValueError("phase_deg is for entry = 'transfer'; the others fix their own phase")
+        return self
 
 
 class Leg(Table):
-    to_m: Vector
-    time_s: float = Field(ge=1, le=MAX_DURATION_S)
+    to_m: Vector | None = None
+    time_s: float | None = Field(None, ge=1, le=MAX_DURATION_S)
     stop: bool = True
+    ellipse: EllipseTable | None = None
+
+    @property
+    def rests_at_m(self) -> tuple[float, float, float] | None:
+        if self.ellipse:
+            return (0.0, 0.0, 0.0) if self.ellipse.returns else None
+        return self.to_m if self.stop else None
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        if (self.to_m is None) == (self.ellipse is None):
+            raise ValueError("give either to_m or ellipse")
+        is_timed = self.ellipse is None or self.ellipse.entry == "transfer"
+        if is_timed and self.time_s is None:
+            raise ValueError("time_s is missing")
+        if self.ellipse and (not self.stop or (self.time_s and not is_timed)):
+            raise ValueError("an ellipse takes no stop, and time_s only with entry = 'transfer'")
+        return self
+
+
+class Inspection(Table):
+    shape: Annotated[Literal["sphere", "box"], BeforeValidator(_choice)] = "sphere"
+    radius_m: float = Field(5, gt=0, le=1e4)
+    size_m: Vector = (10.0, 10.0, 10.0)
+    range_m: Span = (10.0, 300.0)
+    view_angle_deg: float = Field(70, gt=0, le=90)
+    sun_angle_deg: float = Field(90, gt=0, le=90)
+
+    @model_validator(mode="after")
+    def _has_a_surface(self) -> Self:
+        if min(self.size_m) <= 0:
+            raise ValueError("size_m must be three positive lengths")
+        return self
 
 
 class Scenario(Table):
@@ -241,24 +309,41 @@ class Scenario(Table):
     guidance: Guidance = Guidance()
     board: Board = Board()
     zones: Zones = Zones()
+    inspection: Inspection | None = None
     limits: Limits = Limits()
     legs: list[Leg] = Field([], max_length=MAX_LEGS)
 
-    @property
-    def duration_s(self) -> float:
-        return sum(leg.time_s for leg in self.legs) + self.time.after_route_s
+    @model_validator(mode="after")
+    def _ellipses_can_start(self) -> Self:
+        rests_at_m = None if any(self.inspector.velocity_m_s) else self.inspector.position_m
+        for number, leg in enumerate(self.legs):
+            if leg.ellipse and leg.ellipse.leaves_the_target and rests_at_m != (0, 0, 0):
+                raise ValueError(
+                    f"legs[{number}]: entry {leg.ellipse.entry!r} starts at rest at [0, 0, 0]; "
+                    "from elsewhere, use entry = 'transfer' with a time_s"
+                )
+            if (
+                leg.ellipse
+                and leg.ellipse.entry == "spiral"
+                and (not rests_at_m or rests_at_m[::2] != (0, 0))
+            ):
+                raise ValueError(f"legs[{number}]: entry 'spiral' starts at rest on the along-track axis")
+            rests_at_m = leg.rests_at_m
+        return self
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
-        if self.duration_s == 0:
+        if not self.legs and not self.time.after_route_s:
             raise ValueError("there is nothing to fly: give [[legs]], or time.after_route_s")
-        if self.duration_s > MAX_DURATION_S:
-            raise ValueError(f"the legs and time.after_route_s add up to more than {MAX_DURATION_S} s")
+        if self.limits.coverage_percent is not None and not self.inspection:
+            raise ValueError("limits.coverage_percent needs an [inspection] table")
         cycles_per_measurement = self.guidance.rate_hz / self.sensors.rate_hz
         if cycles_per_measurement > 1 and abs(cycles_per_measurement - round(cycles_per_measurement)) > 1e-6:
             raise ValueError("guidance.rate_hz must be a whole multiple of sensors.rate_hz")
         if self.guidance.stale_navigation_s < 1 / min(self.sensors.rate_hz, self.guidance.rate_hz):
             raise ValueError("guidance.stale_navigation_s is shorter than the time between measurements")
-        if self.guidance.method in ("impulsive", "exact") and not all(leg.stop for leg in self.legs):
-            raise ValueError(f"guidance.method {self.guidance.method!r} cannot fly a leg with stop = false")
+        if self.guidance.method in OPEN_LOOP_METHODS and not all(leg.stop and leg.to_m for leg in self.legs):
+            raise ValueError(
+                f"guidance.method {self.guidance.method!r} cannot fly an ellipse, or stop = false"
+            )
         return self

@@ -1,16 +1,15 @@
 """What a mission means for the truth, the board and the flight software."""
 
 import math
-from dataclasses import asdict
-from itertools import accumulate
+from dataclasses import asdict, replace
 
 from firmware_iface.emulator.board import EmulatorConfig
 from firmware_iface.protocol.messages import BRANCHES, VALVE_NAMES, isolation_valve
-from flightsw.config import FlightConfig, TargetOrbit, Uncertainty, Vehicle, Waypoint
+from flightsw.config import FlightConfig, Uncertainty, Vehicle
 from flightsw.thrusters import THRUST_DIRECTIONS
 from flightsw.units import to_us, to_vector
 from flightsw.zones import Port, Zones
-from groundsim.orbits.elements import circularised, size_and_shape
+from groundsim.orbits.elements import size_and_shape
 from groundsim.textfile import InputError
 from groundsim.truth.atmosphere import density_kg_m3
 from groundsim.truth.config import ErrorSizes, Gravity, TruthConfig, Valve
@@ -24,19 +23,13 @@ _LEAST_DISTURBANCE_M_S2 = 2e-7
 
 def rig_config(mission: Mission) -> RigConfig:
     scenario = mission.scenario
-    truth = _truth_config(mission)
-    flight = _flight_config(scenario, truth)
+    truth = truth_config(mission)
+    flight = _flight_config(mission, truth)
     try:
         flight.vehicle.planning_limits  # noqa: B018  (it raises if they cannot be kept)
     except ValueError as error:
         raise InputError(f"{mission.name}: board: {error}") from None
-    route_us = flight.waypoints[-1].due_us if flight.waypoints else 0
-    return RigConfig(
-        flight,
-        truth,
-        _emulator_config(scenario, flight.vehicle),
-        route_us + to_us(scenario.time.after_route_s),
-    )
+    return RigConfig(flight, truth, _emulator_config(scenario, flight.vehicle))
 
 
 def zones_of(scenario: Scenario) -> Zones:
@@ -55,14 +48,15 @@ def zones_of(scenario: Scenario) -> Zones:
         for port in ports
         if table.chosen_port is None or port.name.casefold() == table.chosen_port.casefold()
     )
-    return Zones(float(table.keep_out_m), ports, next(chosen, None), table.shell_m, table.hover_m)
-
-
-def waypoints_of(scenario: Scenario) -> tuple[Waypoint, ...]:
-    dues_us = accumulate(to_us(leg.time_s) for leg in scenario.legs)
-    return tuple(
-        Waypoint(to_vector(leg.to_m), due_us, leg.stop)
-        for leg, due_us in zip(scenario.legs, dues_us, strict=True)
+    speed_limit = (table.speed_limit_m_s, table.speed_limit_per_m) if table.speed_limit_m_s else None
+    return Zones(
+        float(table.keep_out_m),
+        ports,
+        next(chosen, None),
+        table.shell_m,
+        table.hover_m,
+        speed_limit,
+        table.passively_safe,
     )
 
 
@@ -81,21 +75,21 @@ def _error_sizes(scenario: Scenario) -> ErrorSizes:
         bearing_rad=sensors.bearing_sigma_mrad / 1000,
         initial_position_m=errors.initial_position_sigma_m,
         initial_velocity_m_s=errors.initial_velocity_sigma_m_s,
+        gnss_m=sensors.gnss_sigma_m,
     )
 
 
-def _truth_config(mission: Mission) -> TruthConfig:
+def truth_config(mission: Mission) -> TruthConfig:
     scenario = mission.scenario
     world, target, inspector = scenario.truth, scenario.target, scenario.inspector
+    orbit = mission.orbit
     is_linear, has_air = world.model == "cw", world.model == "j2-drag"
     thruster = inspector.thruster.build()
     cycles_per_measurement = max(1, round(scenario.guidance.rate_hz / scenario.sensors.rate_hz))
     return TruthConfig(
         is_linear=is_linear,
-        gravity=Gravity(world.mu_m3_s2, world.body_radius_km * 1e3, world.j2 * world.model.startswith("j2")),
-        target_state=circularised(world.mu_m3_s2, mission.target_state)
-        if is_linear
-        else mission.target_state,
+        gravity=Gravity(orbit.mu_m3_s2, orbit.body_radius_m, orbit.j2),
+        target_state=orbit.state,
         target_drag_area_m2_kg=has_air * target.drag_coefficient * target.drag_area_m2 / target.mass_kg,
         relative_state=(*to_vector(inspector.position_m), *to_vector(inspector.velocity_m_s)),
         mass_kg=float(inspector.mass_kg),
@@ -111,15 +105,18 @@ def _truth_config(mission: Mission) -> TruthConfig:
         seed=scenario.seed,
         sensor_period_us=cycles_per_measurement * _period_us(scenario),
         sample_period_us=_period_us(scenario),
-        extra_samples_us=tuple(waypoint.due_us for waypoint in waypoints_of(scenario)),
+        extra_samples_us=tuple(waypoint.due_us for waypoint in mission.route.leg_ends),
+        near_sensor_reach_m=scenario.sensors.reach_m,
+        has_gnss=scenario.sensors.gnss_sigma_m is not None,
     )
 
 
-def _flight_config(scenario: Scenario, truth: TruthConfig) -> FlightConfig:
+def _flight_config(mission: Mission, truth: TruthConfig) -> FlightConfig:
     """Data sheets and the uploaded orbit. Of the draws, only the erroneous first estimate gets through."""
+    scenario, abort_at_s = mission.scenario, mission.scenario.guidance.abort_at_s
     thruster, has_delays = scenario.inspector.thruster.build(), scenario.errors.enabled
     return FlightConfig(
-        target=TargetOrbit(truth.target_state, **asdict(truth.gravity)),
+        target=replace(mission.orbit, drag_m_s2=_drag_difference_m_s2(truth, 0)),
         vehicle=Vehicle(
             mass_kg=truth.mass_kg,
             propellant_kg=truth.propellant_kg,
@@ -132,28 +129,33 @@ def _flight_config(scenario: Scenario, truth: TruthConfig) -> FlightConfig:
         uncertainty=Uncertainty(
             **asdict(_error_sizes(scenario)),
             sensor_period_us=truth.sensor_period_us,
-            disturbance_m_s2=max(_LEAST_DISTURBANCE_M_S2, _drag_difference_m_s2(truth)),
+            disturbance_m_s2=max(_LEAST_DISTURBANCE_M_S2, abs(_drag_difference_m_s2(truth, 1))),
+            near_sensor_reach_m=truth.near_sensor_reach_m,
         ),
         zones=zones_of(scenario),
         method=scenario.guidance.method,
         nominal_start=truth.relative_state,
         initial_estimate=initial_estimate(truth),
-        waypoints=waypoints_of(scenario),
+        waypoints=mission.route.waypoints,
         period_us=_period_us(scenario),
         hold_deadband_m=scenario.guidance.hold_deadband_m,
         stale_navigation_us=to_us(scenario.guidance.stale_navigation_s),
+        clearance_m=scenario.guidance.clearance_m,
+        end_us=mission.end_us,
+        abort_at_us=None if abort_at_s is None else to_us(abort_at_s),
     )
 
 
-def _drag_difference_m_s2(truth: TruthConfig) -> float:
-    """Its size at perigee, which tells the filter how large a disturbance to look for."""
-    difference_m2_kg = abs(truth.drag_area_m2 / truth.mass_kg - truth.target_drag_area_m2_kg)
+def _drag_difference_m_s2(truth: TruthConfig, share_of_eccentricity: float) -> float:
+    """The inspector's drag less the target's, along the track: at perigee (1), or at the mean height (0)."""
+    difference_m2_kg = truth.target_drag_area_m2_kg - truth.drag_area_m2 / truth.mass_kg
     if not difference_m2_kg:
         return 0.0
     semi_major_axis_m, eccentricity = size_and_shape(truth.gravity.mu_m3_s2, truth.target_state)
-    perigee_m = semi_major_axis_m * (1 - eccentricity)
-    speed_squared = truth.gravity.mu_m3_s2 * (1 + eccentricity) / perigee_m
-    return density_kg_m3(perigee_m - truth.gravity.body_radius_m) * speed_squared * difference_m2_kg / 2
+    eccentricity *= share_of_eccentricity
+    radius_m = semi_major_axis_m * (1 - eccentricity)
+    speed_squared = truth.gravity.mu_m3_s2 * (1 + eccentricity) / radius_m
+    return density_kg_m3(radius_m - truth.gravity.body_radius_m) * speed_squared * difference_m2_kg / 2
 
 
 def _emulator_config(scenario: Scenario, vehicle: Vehicle) -> EmulatorConfig:

@@ -1,12 +1,14 @@
 """Measures the figures of docs/validation.md. Name benchmarks to run only those."""
 
+import os
 import sys
 from importlib import import_module
 
-BENCHMARKS = ("inspection", "real_time")
+BENCHMARKS = ("inspection", "real_time", "close_range")
 
 
 def main(names):
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if unknown := set(names) - set(BENCHMARKS):
         sys.exit(f"no benchmark is called {unknown.pop()}; choose from {', '.join(BENCHMARKS)}")
     all_met = True

@@ -1,7 +1,10 @@
+import math
+
 import numpy as np
 import pytest
 
 from flightsw import cw_thrust_response, cw_transition
+from flightsw.motion import curvilinear
 from flightsw.motion.orbit_model import OrbitModel
 from groundsim.truth.simulator import Simulator
 from tests.flightsw.oracle import N, coast
@@ -41,3 +44,25 @@ def test_the_onboard_model_follows_j2_and_eccentricity_where_hill_does_not(radiu
     onboard_m = (OrbitModel(config.flight.target).from_epoch(1_500_000_000) @ STATE)[:3]
     hill_m = coast(STATE, 1500, n=N * (6780 / radius_km) ** 1.5)[:3]
     assert np.linalg.norm(onboard_m - truth_m) < 0.04 < np.linalg.norm(hill_m - truth_m)
+
+
+@pytest.mark.parametrize(("radius_km", "eccentricity", "within_m"), [(6780, 0, 0.5), (7600, 0.1, 40)])
+def test_at_10_km_the_model_follows_the_orbits_curvature(radius_km, eccentricity, within_m):
+    orbit = {"target.semi_major_axis_km": radius_km, "target.eccentricity": eccentricity}
+    config = config_for({"truth.model": "two-body", "inspector.position_m": [0, 10_000, 0], **orbit})
+    model, period_us = OrbitModel(config.flight.target), config.flight.target.period_us
+    simulator = Simulator(config.truth)
+    simulator.advance(period_us)
+    truth_m, start = simulator.latest.motion.relative[:3], config.flight.nominal_start
+    curved_m = model.straighten(model.from_epoch(period_us) @ model.curve(start, 0), period_us)[:3]
+    straight_m = (model.from_epoch(period_us) @ start)[:3]
+    assert math.dist(curved_m, truth_m) < within_m < 250 < math.dist(straight_m, truth_m)
+
+
+def test_curvilinear_velocity_is_the_derivative_of_curvilinear_position():
+    state, step_s = np.array([900.0, 40_000, -7000, 3, -2, 1]), 0.01
+    now = np.array(curvilinear.curve(state.tolist(), 7e6, 500.0))
+    moved = [*(state[:3] + step_s * state[3:]).tolist(), 0, 0, 0]
+    later = np.array(curvilinear.curve(moved, 7e6 + 500 * step_s, 500.0))
+    assert (later - now)[:3] / step_s == pytest.approx(now[3:], abs=1e-5)
+    assert curvilinear.straighten(now.tolist(), 7e6, 500.0) == pytest.approx(state, abs=1e-7)

@@ -24,6 +24,22 @@ def plan(overrides):
             r"end of leg 2, \(20, 20, 0\) m, lies .* inside",
         ),
         ({**AT_POINT_1, "legs": legs(((0, -26.6, 0), 400))}, "20 m from the port, outside the hover range"),
+        ({"legs": legs(((190, 0, 0), 600))}, r"allowed is \(202, 0, 0\) m"),
+        (
+            {**AT_POINT_1, "legs": legs(((0, -41.6, 0), 200, False))},
+            r"no abort can keep to the zones; slowed to",
+        ),
+        (
+            {
+                "inspector.position_m": [0, 210, 0],
+                "inspector.velocity_m_s": [0, -0.55, 0],
+                "legs": legs(((0, 300, 0), 600)),
+            },
+            "starts too fast",
+        ),
+        ({"zones.passively_safe": True}, "not passively safe"),
+        ({"sensors.reach_m": 100}, "past the sensor"),
+        ({"zones.speed_limit_m_s": 0.5}, r"speed limit.*shortest time that works"),
         ({"inspector.propellant_kg": 0.3}, "propellant"),
         ({"inspector.thruster.rated_cycles": 5}, "rated for 5 cycles"),
         ({"inspector.mass_kg": 150}, r"leg 4.*shortest time that works"),

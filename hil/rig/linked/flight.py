@@ -39,12 +39,14 @@ def _fly(computer: FlightComputer, peer: Peer, port: SerialPort, stop: StopReque
     serial_read = 0
     for order in peer.orders():
         match order:
-            case ("cycle", (time_us, range_bearing), serial_count):
+            case ("cycle", (time_us, range_bearing, gnss_position_m), serial_count):
                 serial_in = (
                     port.read() if serial_count is None else read_exactly(port.read, serial_count, stop)
                 )
                 serial_read += len(serial_in)
-                packet = SensorPacket(time_us, range_bearing and RangeBearing(*range_bearing))
+                packet = SensorPacket(
+                    time_us, range_bearing and RangeBearing(*range_bearing), gnss_position_m
+                )
                 output = computer.step(packet, serial_in)
                 port.write(output.serial)
                 peer.client.send("cycled", output.telemetry, output.events, serial_read, len(output.serial))

@@ -6,20 +6,18 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hil.bench.probe import Probe
-from hil.results.plots import PLANNED, TRUE, histogram, new_figure, styled, thinned, to_svg
-from hil.results.report import render_page
+from hil.plotting.canvas import PLANNED, TRUE, histogram, new_figure, thinned, to_svg
+from hil.plotting.pages import render_page
 
 
 def render_bench_report(probe: Probe, result: dict[str, Any]) -> str:
-    figures = {}
-    with styled():
-        if probe.on_time_errors_us:
-            figures["on_time"] = to_svg(_on_time(probe))
-        if probe.round_trips_us:
-            figures["round_trip"] = to_svg(
-                histogram(np.array(probe.round_trips_us) / 1e3, "round trip (ms)", "commands")
-            )
-        figures["clock"] = to_svg(_clock(probe))
+    figures = {"clock": to_svg(_clock, probe)}
+    if probe.on_time_errors_us:
+        figures["on_time"] = to_svg(_on_time, probe)
+    if probe.round_trips_us:
+        figures["round_trip"] = to_svg(
+            histogram, np.array(probe.round_trips_us) / 1e3, "round trip (ms)", "commands"
+        )
     return render_page("bench.html", result=result, figures=figures)
 
 

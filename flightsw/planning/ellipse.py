@@ -1,0 +1,149 @@
+"""A closed fly-around ellipse centred on the target, and the burns that reach it, in CW motion."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+
+from flightsw.motion import cw
+from flightsw.motion.path import Path
+from flightsw.planning.transfer import Burn, check_positive
+from flightsw.units import EARTH_MU_M3_S2, Array, to_vector
+
+Scheme = Literal["inner", "outer", "minimum"]
+# Along-track burns: the time in half periods, and the size in n·ΔR. Then the phase on arrival.
+# The first two are from Ruban et al. 2023, doi:10.25206/2588-0373-2023-7-4-56-64.
+_SCHEMES: dict[str, tuple[tuple[tuple[int, float], ...], float]] = {
+    "inner": (((0, 1 / 4), (1, -3 / 8), (3, 1 / 8)), 0.0),
+    "outer": (((0, -1 / 4), (1, 3 / 8), (3, -1 / 8)), math.pi),
+    "minimum": (((0, 1 / 8), (1, -1 / 4), (2, 1 / 8)), math.pi),
+}
+# While it spirals in, the ellipse's centre is off the target's height by at most this many ΔR.
+_SPIRAL_OFFSET = 1.5
+MAX_ORBITS = 150
+
+
+@dataclass(frozen=True)
+class Ellipse:
+    """At phase θ the inspector is at (radial·cos θ, -2·radial·sin θ, normal·sin θ).
+
+    With a normal half-axis it never crosses the along-track axis, so a drift along that cannot hit.
+    """
+
+    radial_m: float
+    normal_m: float = 0.0
+
+    def states(self, n: float, phases_rad: Array) -> Array:
+        cos, sin, r, z = np.cos(phases_rad), np.sin(phases_rad), self.radial_m, self.normal_m
+        return np.stack(
+            (r * cos, -2 * r * sin, z * sin, -n * r * sin, -2 * n * r * cos, n * z * cos), axis=-1
+        )
+
+    def distances_m(self, positions_m: Array) -> Array:
+        """From each position to the nearest point of the curve, for positions that are near it."""
+        phases_rad = np.arctan2(-positions_m[:, 1] / 2, positions_m[:, 0])
+        for _ in range(4):
+            points_m, tangents_m = np.hsplit(self.states(1.0, phases_rad), 2)
+            along = ((positions_m - points_m) * tangents_m).sum(axis=1) / (tangents_m**2).sum(axis=1)
+            phases_rad = phases_rad + along.clip(-0.5, 0.5)
+        distances_m: Array = np.linalg.norm(positions_m - self.states(1.0, phases_rad)[:, :3], axis=1)
+        return distances_m
+
+
+@dataclass(frozen=True)
+class EllipsePlan:
+    """`burns` reach the ellipse, at the last one's time; `return_burns` lead back to the target."""
+
+    ellipse: Ellipse
+    period_s: float
+    orbits: int
+    burns: tuple[Burn, ...]
+    return_burns: tuple[Burn, ...]
+
+    @property
+    def total_delta_v_m_s(self) -> float:
+        return sum(math.hypot(*burn.delta_v_m_s) for burn in self.burns)
+
+    @property
+    def round_trip_delta_v_m_s(self) -> float:
+        return self.total_delta_v_m_s + sum(math.hypot(*burn.delta_v_m_s) for burn in self.return_burns)
+
+    def positions_m(self, times_s: Sequence[float] | Array) -> Array:
+        """Where the inspector is at these times."""
+        path = fly_burns(
+            math.tau / self.period_s, np.zeros(6), self.burns + self.return_burns, np.asarray(times_s)
+        )
+        return path.states[:, :3]
+
+
+def plan_ellipse(
+    radial_m: float,
+    scheme: Scheme = "minimum",
+    *,
+    normal_m: float = 0.0,
+    orbits: int = 5,
+    radius_m: float = 6_771_000.0,
+    mu_m3_s2: float = EARTH_MU_M3_S2,
+) -> EllipsePlan:
+    """From rest at the target, round it `orbits` times, and back. Raises ValueError for a bad argument."""
+    check_positive(radial_m=radial_m, radius_m=radius_m, mu_m3_s2=mu_m3_s2)
+    if scheme not in _SCHEMES:
+        raise ValueError(f"scheme must be one of {', '.join(get_args(Scheme))}, not {scheme!r}")
+    if orbits not in range(1, MAX_ORBITS + 1):
+        raise ValueError(f"orbits must be a whole number from 1 to {MAX_ORBITS}, not {orbits}")
+    if not (abs(normal_m) <= radius_m / 20 and radial_m <= radius_m / 20):
+        raise ValueError(
+            f"the half-axes must be under a twentieth of the orbit's radius, {radius_m / 20:g} m"
+        )
+    n, ellipse = cw.mean_motion_rad_s(radius_m, mu_m3_s2), Ellipse(radial_m, normal_m)
+    burns = burns_from_target(n, ellipse, scheme)
+    return EllipsePlan(ellipse, math.tau / n, orbits, burns, burns_back(n, burns, orbits))
+
+
+def burns_from_target(n: float, ellipse: Ellipse, scheme: str) -> tuple[Burn, ...]:
+    steps, phase_rad = _SCHEMES[scheme]
+    tilt_m_s = n * ellipse.normal_m * math.cos(phase_rad)
+    return tuple(
+        Burn(
+            halves * math.pi / n,
+            to_vector((0, size * n * ellipse.radial_m, tilt_m_s * (halves == steps[-1][0]))),
+        )
+        for halves, size in steps
+    )
+
+
+def burns_back(n: float, burns: Sequence[Burn], orbits: int) -> tuple[Burn, ...]:
+    """The way there, run backwards."""
+    end_s = 2 * burns[-1].time_s + orbits * math.tau / n
+    return tuple(
+        Burn(end_s - burn.time_s, to_vector(-np.array(burn.delta_v_m_s))) for burn in reversed(burns)
+    )
+
+
+def spiral_burns(n: float, ellipse: Ellipse, from_y_m: float) -> tuple[Burn, ...]:
+    """From rest on the along-track axis, so that losing thrust at any moment is safe.
+
+    The ellipse is opened far away, without drift. The drift is then started and stopped at an apsis
+    that it does not move, so the path always winds round the axis and never crosses it.
+    """
+    side, period_s = math.copysign(1.0, from_y_m), math.tau / n
+    centre_m = from_y_m - side * 2 * ellipse.radial_m
+    orbits = max(1, math.ceil(abs(centre_m) / (3 * math.pi * _SPIRAL_OFFSET * ellipse.radial_m)))
+    drift_m_s = centre_m / (3 * orbits * period_s)
+    return (
+        Burn(0.0, to_vector((side * n * ellipse.radial_m, 0, 0))),
+        Burn(period_s / 4, to_vector((0, 0, side * n * ellipse.normal_m))),
+        Burn(period_s * 3 / 4, to_vector((0, drift_m_s, 0))),
+        Burn(period_s * (3 / 4 + orbits), to_vector((0, -drift_m_s, 0))),
+    )
+
+
+def fly_burns(n: float, start: Array, burns: Sequence[Burn], times_s: Array) -> Path:
+    """At a burn's own time, the velocity is the one after it."""
+    states = cw.cw_transition(n, times_s) @ start
+    for burn in burns:
+        since_s = times_s - burn.time_s
+        states += (since_s > -1e-6)[:, None] * (cw.cw_transition(n, since_s)[:, :, 3:] @ burn.delta_v_m_s)
+    return Path(times_s, states)

@@ -1,0 +1,226 @@
+"""Finds the cheapest path through a stretch's waypoints that keeps to the zones.
+
+The zones are not convex. Each pass stands flat fences beside the last pass's path, and solves again.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from flightsw.config import FlightConfig, Waypoint
+from flightsw.motion.orbit_model import OrbitModel
+from flightsw.motion.path import Path
+from flightsw.planning.detours import points_along, ways_between
+from flightsw.planning.fences import BEND_M, Fence, speed_fence, zone_fences
+from flightsw.planning.program import PLANNING_PRICES, BurnProgram
+from flightsw.planning.settling import settling_times_s
+from flightsw.planning.slots import node_times_us, slots_for
+from flightsw.thrusters import THRUST_DIRECTIONS
+from flightsw.units import SECOND_US, Array
+from flightsw.zones import Survey
+
+_PASSES = 12
+_WORTHWHILE_SAVING = 0.002
+_MAX_SETTLING_SHARE = 0.25
+_REACHED = 1e-4  # in m and in m/s
+_NEARLY_TOO_FAST = 0.85
+_RAMP_M = 50.0
+
+
+class Attempt(NamedTuple):
+    """`shortfall_m` is how far it is from keeping its fences. The path is in the model's coordinates."""
+
+    on_times_s: Array
+    fences: Sequence[Fence]
+    path: Path
+    delta_v_m_s: float
+    shortfall_m: float
+    survey: Survey
+    excess_speed_m_s: float
+
+    @property
+    def is_legal(self) -> bool:
+        return not self.survey.violations and self.excess_speed_m_s <= 0 and self.shortfall_m < math.inf
+
+    @property
+    def cost_m_s(self) -> float:
+        return self.delta_v_m_s + PLANNING_PRICES.per_fence_metre * self.shortfall_m
+
+
+class PathSearch:
+    """`start` is rectilinear. `strength` is the share of their thrust that the thrusters are to give."""
+
+    def __init__(
+        self,
+        config: FlightConfig,
+        model: OrbitModel,
+        start: Sequence[float],
+        start_us: int,
+        waypoints: Sequence[Waypoint],
+        strength: float = 1.0,
+    ) -> None:
+        self.program = BurnProgram(config, model, slots_for(config, start_us, waypoints), waypoints)
+        self.starting_m_s = np.zeros(len(THRUST_DIRECTIONS))
+        self.accelerations_m_s2 = strength * config.vehicle.acceleration_m_s2 * np.array(THRUST_DIRECTIONS)
+        self._acceleration_m_s2 = strength * config.vehicle.acceleration_m_s2
+        self._config, self._model = config, model
+        self._start = np.array(model.curve(start, start_us))
+        self._at_epoch = model.to_epoch(self._start, start_us)
+        self._corners_m = np.array([start[:3], *(waypoint.position_m for waypoint in waypoints)])
+        self._corner_times_us = [start_us, *(waypoint.due_us for waypoint in waypoints)]
+        self._nodes_us = node_times_us(self.program.boundaries_us)
+        ends = np.searchsorted(self._nodes_us, self._corner_times_us, side="right")
+        self._legs = [slice(first, after) for first, after in pairwise(ends)]
+        self._extra_clearance_m = 0.0
+        self._headings: list[tuple[int, Array]] = []
+        self._guess_s: Array | None = None
+
+    def prepare(self, earlier_m_s: Array) -> bool:
+        """Find the braking burns and set their settling times. False if the waypoints are out of reach."""
+        self._guess_s = self._solve()
+        self._set_settling(self._guess_s, earlier_m_s)
+        return self._arrives(self._guess_s)
+
+    def settles(self, attempt: Attempt) -> bool:
+        return self.program.late_delta_v_m_s(attempt.on_times_s, self.accelerations_m_s2) < _REACHED
+
+    def search(self, earlier_m_s: Array) -> Attempt:
+        """The best attempt, legal or not. The program is left with its fences."""
+        straight_m = np.column_stack(
+            [np.interp(self._nodes_us, self._corner_times_us, a) for a in self._corners_m.T]
+        )
+        # The direct legs, held only to the corridors.
+        attempt = self._attempt(straight_m, around_sphere=False)
+        is_optimal = self._config.method == "optimal"
+        if is_optimal and attempt.survey.violations:
+            attempt = self._best_detours(attempt)
+            self._set_settling(attempt.on_times_s, earlier_m_s)
+        elif (
+            attempt.survey.lowest_margin_m < -BEND_M and (direct_m := self._clear_two_impulse_m()) is not None
+        ):
+            # Over an orbit or more, the cheapest path need not be the direct one.
+            attempt = self._attempt(direct_m)
+        if is_optimal or attempt.survey.lowest_margin_m >= -BEND_M:
+            attempt = self._refined(attempt, until_cheapest=is_optimal)
+        self.program.set_fences(attempt.fences)
+        return attempt
+
+    def _refined(self, attempt: Attempt, until_cheapest: bool) -> Attempt:
+        best: Attempt | None = None
+        for _ in range(_PASSES):
+            before, attempt = attempt, self._attempt(self._reference_m(attempt))
+            keeps_fences = attempt.shortfall_m < self._config.clearance_m / 2
+            if attempt.is_legal and (best is None or attempt.cost_m_s < best.cost_m_s):
+                best = attempt
+            has_converged = abs(before.cost_m_s - attempt.cost_m_s) < _WORTHWHILE_SAVING * attempt.delta_v_m_s
+            if attempt.is_legal and ((keeps_fences and not until_cheapest) or has_converged):
+                break
+            if keeps_fences and attempt.survey.violations:
+                # A fast path cuts the corner between two nodes.
+                self._extra_clearance_m += self._config.clearance_m - attempt.survey.lowest_margin_m
+        return best or attempt
+
+    def _best_detours(self, direct: Attempt) -> Attempt:
+        reference_m, times_us = self._reference_m(direct), self._corner_times_us
+        starts_us = [violation.start_s * SECOND_US for violation in direct.survey.violations]
+        ways_m = {}
+        for leg in np.unique(np.searchsorted(times_us, starts_us).clip(1, len(self._legs)) - 1).tolist():
+            shares = (self._nodes_us[self._legs[leg]] - times_us[leg]) / (times_us[leg + 1] - times_us[leg])
+            ways = ways_between(self._config.zones, *self._corners_m[leg : leg + 2])
+            # A leg that starts and ends slowly covers little of its way at first.
+            eased = (shares + shares**2 * (3 - 2 * shares)) / 2
+            ways_m[leg] = [points_along(way_m, eased) for way_m in ways]
+            if np.linalg.norm(self._corners_m[leg : leg + 2], axis=1).min() < self._config.zones.keep_out_m:
+                # Later passes hardly move the time of passing a cone's mouth, so other times are tried too.
+                ways_m[leg] += [points_along(ways[0], eased**power) for power in (0.65, 1.5)]
+            reference_m[self._legs[leg]] = ways_m[leg][0]
+        best = self._attempt(self._reference_m(self._attempt(reference_m)))
+        for leg, (_, *others_m) in ways_m.items():
+            for way_m in others_m:
+                reference_m = self._reference_m(best)
+                reference_m[self._legs[leg]] = way_m
+                other = self._attempt(self._reference_m(self._attempt(reference_m)))
+                best = min(best, other, key=lambda attempt: attempt.cost_m_s)
+        return best
+
+    def _clear_two_impulse_m(self) -> Array | None:
+        """The nodes of a single leg's two-impulse path, if that nearly clears the zones."""
+        if len(self._legs) > 1:
+            return None
+        reach = self._model.from_epoch(self._nodes_us)[:, :3]
+        kick = self._model.kicks(self._corner_times_us[0])
+        needed_m = self.program.goals.wanted[:3] - reach[-1] @ self._at_epoch
+        nodes_m: Array = reach @ (self._at_epoch + kick @ np.linalg.lstsq(reach[-1] @ kick, needed_m)[0])
+        return nodes_m if self._config.zones.margin_m(nodes_m).min() >= -BEND_M else None
+
+    def _reference_m(self, attempt: Attempt) -> Array:
+        return attempt.path.positions_at(self._nodes_us / SECOND_US)
+
+    def _attempt(self, reference_m: Array, around_sphere: bool = True) -> Attempt:
+        zones, program = self._config.zones, self.program
+        program.set_fences(self._fences(reference_m, around_sphere))
+        self._guess_s = on_times_s = self._solve()
+        path = program.fly(self._start, on_times_s, self.accelerations_m_s2, program.boundaries_us[-1])
+        if zones.speed_limit:
+            self._note_headings(path.states_at(self._nodes_us / SECOND_US))
+        room_m = program.fence_room_m(self._at_epoch, 0, on_times_s, self.accelerations_m_s2)
+        return Attempt(
+            on_times_s,
+            program.fences,
+            path,
+            float(on_times_s.sum()) * self._acceleration_m_s2,
+            -float(room_m.min(initial=0)) if self._arrives(on_times_s) else math.inf,
+            zones.survey(self._model.straighten_path(path)),
+            float(zones.excess_speed_m_s(path.states).max()),
+        )
+
+    def _fences(self, reference_m: Array, around_sphere: bool) -> list[Fence]:
+        zones, fences = self._config.zones, []
+        for leg, nodes in enumerate(self._legs):
+            ends_m, times_us = self._corners_m[leg : leg + 2], self._nodes_us[nodes]
+            # Near an end that has less room than we like, ask for no more than it has.
+            rooms_m = 0.9 * zones.margin_m(ends_m).clip(0)
+            distances_m = np.linalg.norm(reference_m[nodes, None] - ends_m, axis=2)
+            wanted_m = self._config.clearance_m + self._extra_clearance_m
+            clearances_m = np.minimum((rooms_m + wanted_m * distances_m / _RAMP_M).min(axis=1), wanted_m)
+            inner_ends_m = ends_m[np.linalg.norm(ends_m, axis=1) < zones.keep_out_m]
+            fences += zone_fences(
+                zones, inner_ends_m, times_us, reference_m[nodes], clearances_m, around_sphere
+            )
+        if limit := zones.speed_limit:
+            fences += [
+                speed_fence(limit, int(self._nodes_us[k]), reference_m[k], way) for k, way in self._headings
+            ]
+        return fences
+
+    def _note_headings(self, states: Array) -> None:
+        """A limit on speed is round, so each pass adds a flat cut wherever the path came near it."""
+        speeds_m_s = np.linalg.norm(states[:, 3:], axis=1)
+        is_fast = self._config.zones.excess_speed_m_s(states) > (_NEARLY_TOO_FAST - 1) * speeds_m_s
+        for node in np.flatnonzero(is_fast).tolist():
+            heading = states[node, 3:] / speeds_m_s[node]
+            if not any(other == node and way @ heading > 0.999 for other, way in self._headings):
+                self._headings.append((node, heading))
+
+    def _solve(self) -> Array:
+        return self.program.solve(self._at_epoch, 0, self.accelerations_m_s2, PLANNING_PRICES, self._guess_s)
+
+    def _arrives(self, on_times_s: Array) -> bool:
+        misses = self.program.misses(self._at_epoch, 0, on_times_s, self.accelerations_m_s2)
+        return bool(np.abs(misses).max() < _REACHED)
+
+    def _set_settling(self, on_times_s: Array, earlier_m_s: Array) -> None:
+        if not (last := self.program.waypoints[-1]).stop:
+            return
+        leg_us = last.due_us - self._corner_times_us[-2]
+        is_braking = np.array(self.program.boundaries_us[:-1]) >= last.due_us - leg_us // 2
+        braking_m_s, self.starting_m_s = (
+            on_times_s[slots].sum(axis=0) * self._acceleration_m_s2 for slots in (is_braking, ~is_braking)
+        )
+        times_s = settling_times_s(
+            self._config, last.position_m, braking_m_s, earlier_m_s + self.starting_m_s
+        )
+        self.program.set_settling(np.minimum(times_s, _MAX_SETTLING_SHARE * leg_us / SECOND_US))

@@ -1,0 +1,1 @@
+"""What happens when the plan is given up: braking, drifting and leaving."""

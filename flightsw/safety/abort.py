@@ -1,0 +1,150 @@
+"""Plans a way out that breaks no zone, onto a path that needs no more thrust.
+
+The inspector brakes, backs up the corridor if it is in one, and ends ahead of or behind the target.
+It stays clear there for one whole orbit and drifts away faster than a day's drag can undo, so every
+later orbit is clearer still.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from flightsw.config import FlightConfig
+from flightsw.motion.cw import cw_transition
+from flightsw.motion.orbit_model import OrbitModel
+from flightsw.motion.path import Path
+from flightsw.planning.detours import arc, lengths_along_m, points_along, way_out
+from flightsw.planning.fences import Fence, zone_fences
+from flightsw.planning.program import BurnProgram, Prices
+from flightsw.planning.slots import Spacing, node_times_us, slot_boundaries_us
+from flightsw.planning.stretch import Stage
+from flightsw.safety.braking import braking_positions_m, braking_times_s
+from flightsw.units import SECOND_US, Array, to_us
+
+SAFE_FOR_S = 86_400.0
+# Keeping clear is worth any propellant.
+ABORT_PRICES = Prices(per_metre=0.0, per_m_s=0.0, per_fence_metre=3.0, per_late_m_s=0.0)
+_SPACING = Spacing(0.3, 0.5, 20 * SECOND_US, 14)
+_HEADING_S = 400.0
+_USUAL_M_S = 0.4
+_HASTE = 0.5
+_CORRIDOR_SPEED_M_S = 0.45
+_SHELL_SPEED_M_S = 0.15
+_LAST_BURNS_S = 180.0
+_COAST_NODES_PER_ORBIT = 60
+# The room to the sphere grows at this rate, which covers the error of the last burn.
+_CLEARANCE_GROWTH_M_S = 0.02
+_LARGEST_CLEARANCE_M = 100.0
+_LEAST_DRIFT_M_S = 0.05
+# The air may be this many times denser than expected.
+_DRAG_FACTOR = 3.0
+
+
+class AbortPlan(NamedTuple):
+    """If `lowest_margin_m` is negative, no way out keeps to the zones, and this one breaks them least."""
+
+    stage: Stage
+    path: Path
+    delta_v_m_s: float
+    lowest_margin_m: float
+    is_safe: bool
+
+
+def plan_abort(
+    config: FlightConfig, model: OrbitModel, start: Array, start_us: int, accelerations_m_s2: Array
+) -> AbortPlan:
+    """`start` is in the model's coordinates."""
+    # It ends ahead (1) or behind (-1), whichever it is heading for. Below the target, orbits run ahead.
+    x, y, *_ = cw_transition(config.target.mean_motion_rad_s, _HEADING_S) @ start
+    is_inside = math.hypot(*start[:3]) < config.zones.keep_out_m
+    x, y = start[:2] if is_inside else (x, y)
+    side = math.copysign(1.0, y if abs(y) > abs(x) else -x)
+    plans = [_plan(config, model, start, start_us, accelerations_m_s2, side, slowness=1.0)]
+    is_dear = not is_inside and plans[0].delta_v_m_s > _USUAL_M_S
+    if is_dear or not plans[0].is_safe:
+        plans.append(_plan(config, model, start, start_us, accelerations_m_s2, -side, slowness=1.0))
+    if not any(plan.is_safe for plan in plans):
+        plans.append(_plan(config, model, start, start_us, accelerations_m_s2, side, slowness=2.5))
+    if safe := [plan for plan in plans if plan.is_safe]:
+        return min(safe, key=lambda plan: plan.delta_v_m_s)
+    return max(plans, key=lambda plan: plan.lowest_margin_m)
+
+
+def _plan(
+    config: FlightConfig,
+    model: OrbitModel,
+    start: Array,
+    start_us: int,
+    accelerations_m_s2: Array,
+    side: float,
+    slowness: float,
+) -> AbortPlan:
+    zones, period_us = config.zones, config.target.period_us
+    strengths_m_s2 = np.linalg.norm(accelerations_m_s2, axis=1)
+    weakest_m_s2 = max(strengths_m_s2.min(), strengths_m_s2.max() / 10)
+    braking_s = braking_times_s(start[None, 3:], weakest_m_s2)
+    stopped_s = float(braking_s.max())
+    rest_m = braking_positions_m(start[None], braking_s, np.array([[stopped_s]]), 0.0)[0, 0]
+    # Where braking straight would end in a forbidden place, the way out starts from here instead.
+    way_m = way_out(zones, rest_m if zones.margin_m(rest_m) > 0 else start[:3])
+    lengths_m = lengths_along_m(way_m)
+    speeds_m_s = np.append(np.full(max(0, len(way_m) - 2), _SHELL_SPEED_M_S), _CORRIDOR_SPEED_M_S)
+    way_times_s = stopped_s + slowness * np.append(0, (np.diff(lengths_m) / speeds_m_s).cumsum())
+    outside_s = way_times_s[-1] + (len(way_m) > 1) * _CORRIDOR_SPEED_M_S / weakest_m_s2
+    burns_end_us = start_us + to_us(outside_s + slowness * max(_LAST_BURNS_S, 1 / weakest_m_s2))
+    # Then the way turns onto the along-track axis, about as fast as the orbit does.
+    turn_m = arc(way_m[-1], np.array([0, side * max(math.hypot(*way_m[-1]), 1.0), 0]))
+    turn_s = max(
+        1.0, lengths_along_m(turn_m)[-1] / max(math.hypot(*way_m[-1]), 1.0) / config.target.mean_motion_rad_s
+    )
+    clear_us = max(burns_end_us, start_us + to_us(outside_s + turn_s))
+
+    boundaries_us = slot_boundaries_us(config, start_us, burns_end_us, _SPACING)
+    coast_us = np.arange(burns_end_us, clear_us + period_us * 21 // 20, period_us // _COAST_NODES_PER_ORBIT)[
+        1:
+    ]
+    nodes_us = np.append(node_times_us(boundaries_us), coast_us).astype(np.float64)
+    times_s = (nodes_us - start_us) / SECOND_US
+    reference_m = np.column_stack([np.interp(times_s, way_times_s, axis) for axis in way_m.T])
+    is_braking, is_turning = times_s < stopped_s, times_s > outside_s
+    if zones.margin_m(rest_m) > 0:
+        reference_m[is_braking] = braking_positions_m(start[None], braking_s, times_s[None, is_braking], 0.0)[
+            0
+        ]
+    reference_m[is_turning] = points_along(turn_m, (times_s[is_turning] - outside_s) / turn_s)
+    room_m = float(np.clip(0.9 * zones.margin_m(start[:3]), 0, config.clearance_m))
+    clearances_m = room_m + np.where(
+        times_s > way_times_s[-1],
+        np.minimum(_CLEARANCE_GROWTH_M_S * (times_s - way_times_s[-1]), _LARGEST_CLEARANCE_M),
+        0,
+    )
+    on_the_axis_m = way_m[-1:] if len(way_m) > 1 else np.empty((0, 3))
+    fences = zone_fences(zones, on_the_axis_m, nodes_us, reference_m, clearances_m, around_sphere=True)
+
+    program = BurnProgram(config, model, boundaries_us, [], _HASTE)
+    program.set_fences([*fences, _drift_fence(config, model, clear_us, side)])
+    at_epoch = model.to_epoch(start, start_us)
+    on_times_s = program.solve(at_epoch, 0, accelerations_m_s2, ABORT_PRICES)
+    path = program.fly(start, on_times_s, accelerations_m_s2, burns_end_us)
+    lowest_margin_m = float(
+        zones.margin_m(path.positions_at(np.linspace(path.times_s[0], path.times_s[-1], 1000))).min()
+    )
+    rooms_m = program.fence_room_m(at_epoch, 0, on_times_s, accelerations_m_s2)
+    gets_away = rooms_m[-len(coast_us) - 1 :].min() > -config.clearance_m
+    return AbortPlan(
+        Stage(program, on_times_s, program.slot_count),
+        path,
+        float((on_times_s @ strengths_m_s2).sum()),
+        lowest_margin_m if gets_away else min(lowest_margin_m, float(rooms_m.min())),
+        bool(gets_away and lowest_margin_m >= min(0.0, float(zones.margin_m(start[:3])))),
+    )
+
+
+def _drift_fence(config: FlightConfig, model: OrbitModel, time_us: int, side: float) -> Fence:
+    period_us = config.target.period_us
+    now, an_orbit_later = model.from_epoch([time_us, time_us + period_us])
+    gain = (an_orbit_later @ np.linalg.inv(now) - np.eye(6))[1]
+    # A steady push of a along the track changes the drift by 3·a·t. Half of that cannot bring it back.
+    drift_m_s = _LEAST_DRIFT_M_S + 1.5 * _DRAG_FACTOR * config.uncertainty.disturbance_m_s2 * SAFE_FOR_S
+    return Fence(time_us, side * gain, drift_m_s * period_us / SECOND_US)

@@ -1,0 +1,38 @@
+"""How much room is left to the zones if the inspector brakes to rest."""
+
+import numpy as np
+
+from flightsw.config import FlightConfig
+from flightsw.units import SECOND_US, Array
+
+# The rest of the thrust is kept for the orbit's own pull and for errors.
+_BRAKING_SHARE = 0.75
+_SHARES_OF_THE_STOP = np.linspace(0, 1, 9)
+
+
+def reaction_s(config: FlightConfig) -> float:
+    """From when a state is reached until an abort's first pulse."""
+    return (config.lead_us + 2 * config.period_us) / SECOND_US
+
+
+def braking_times_s(velocities_m_s: Array, accelerations_m_s2: Array | float) -> Array:
+    return np.abs(velocities_m_s) / (_BRAKING_SHARE * accelerations_m_s2)
+
+
+def braking_positions_m(states: Array, braking_s: Array, times_s: Array, coast_s: float) -> Array:
+    """For each state a row of positions, at `times_s` after it. Each axis coasts, then brakes by itself."""
+    positions_m, velocities_m_s, braking_s = states[:, None, :3], states[:, None, 3:], braking_s[:, None]
+    braked_s = np.clip(times_s[..., None] - coast_s, 0, braking_s)
+    travel_s = np.minimum(times_s[..., None], coast_s) + braked_s - braked_s**2 / (2 * braking_s + 1e-12)
+    braking_m: Array = positions_m + velocities_m_s * travel_s
+    return braking_m
+
+
+def stopping_margins_m(config: FlightConfig, states: Array, accelerations_m_s2: Array | float) -> Array:
+    """For each state, the least room on the way to rest."""
+    braking_s, coast_s = braking_times_s(states[:, 3:], accelerations_m_s2), reaction_s(config)
+    times_s = (coast_s + braking_s.max(axis=1, keepdims=True)) * _SHARES_OF_THE_STOP
+    margins_m: Array = config.zones.margin_m(braking_positions_m(states, braking_s, times_s, coast_s)).min(
+        axis=1
+    )
+    return margins_m

@@ -1,0 +1,43 @@
+"""Refuses a plan from which there is not always a safe way out."""
+
+import numpy as np
+
+from flightsw.config import FlightConfig
+from flightsw.errors import NoPlanError
+from flightsw.motion.orbit_model import OrbitModel
+from flightsw.motion.path import Path
+from flightsw.safety.abort import plan_abort
+from flightsw.safety.braking import stopping_margins_m
+from flightsw.safety.free_drift import free_drifts
+from flightsw.thrusters import THRUST_DIRECTIONS
+from flightsw.units import SECOND_US
+
+_MOMENTS_TRIED = 12
+
+
+def moment_without_abort_s(config: FlightConfig, model: OrbitModel, path: Path) -> float | None:
+    """From rest in an allowed place there is always a way out. Where braking is in doubt, one is planned."""
+    if not config.zones.keep_out_m:
+        return None
+    margins_m = stopping_margins_m(config, path.states, config.vehicle.acceleration_m_s2)
+    doubtful = np.flatnonzero(margins_m < 0)
+    if not len(doubtful):
+        return None
+    spread = doubtful[np.linspace(0, len(doubtful) - 1, _MOMENTS_TRIED).round().astype(int)]
+    accelerations_m_s2 = config.vehicle.acceleration_m_s2 * np.array(THRUST_DIRECTIONS)
+    for sample in np.union1d(spread, [margins_m.argmin()]):
+        time_us = round(path.times_s[sample] * SECOND_US)
+        state = np.array(model.curve(path.states[sample].tolist(), time_us))
+        if not plan_abort(config, model, state, time_us, accelerations_m_s2).is_safe:
+            return float(time_us / SECOND_US)
+    return None
+
+
+def check_passive_safety(config: FlightConfig, model: OrbitModel, path: Path) -> None:
+    for lost_at_s, enters_after_s, _ in free_drifts(config, model, path):
+        if enters_after_s is not None:
+            raise NoPlanError(
+                f"the route is not passively safe: with thrust lost at {lost_at_s:.0f} s, the inspector "
+                f"enters the keep-out zone {enters_after_s:.0f} s later. An ellipse with entry = 'spiral' "
+                "is, if both its half-axes are about twice the sphere's radius"
+            )

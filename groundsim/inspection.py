@@ -1,0 +1,119 @@
+"""How much of the target's surface a camera pointed at it sees: in range, at a usable angle, and sunlit.
+
+The target is convex, and holds its attitude in its own RTN frame.
+"""
+
+import math
+import warnings
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+import erfa
+import numpy as np
+
+from flightsw.units import Array, Vector
+
+_SPHERE_PATCHES = 3000
+_PATCHES_PER_EDGE = 12
+_VIEWS_AT_ONCE = 200
+_J2000 = datetime(2000, 1, 1, 12, tzinfo=UTC)
+_J2000_JULIAN_DATE = 2_451_545.0
+
+
+class Surface(NamedTuple):
+    """Patches, a row each. Their shares of the area add up to one."""
+
+    centres_m: Array
+    normals: Array
+    shares: Array
+
+
+@dataclass(frozen=True)
+class Camera:
+    """The angles are between the surface's normal and the camera, or the Sun."""
+
+    range_m: tuple[float, float] = (10.0, 300.0)
+    view_angle_deg: float = 70.0
+    sun_angle_deg: float = 90.0
+
+
+class Coverage(NamedTuple):
+    """For each patch, when it was first seen sunlit (infinite if never), and whether it was seen at all."""
+
+    surface: Surface
+    first_lit_s: Array
+    is_seen: Array
+    eclipse_percent: float
+
+    @property
+    def sunlit_percent(self) -> float:
+        return round(100 * float(self.surface.shares @ np.isfinite(self.first_lit_s)), 9)
+
+    @property
+    def any_light_percent(self) -> float:
+        return round(100 * float(self.surface.shares @ self.is_seen), 9)
+
+
+def sphere(radius_m: float, patches: int = _SPHERE_PATCHES) -> Surface:
+    # A Fibonacci lattice gives each patch the same area.
+    heights = (np.arange(patches) + 0.5) / patches * 2 - 1
+    turns_rad, rings = np.arange(patches) * math.pi * (3 - math.sqrt(5)), np.sqrt(1 - heights**2)
+    normals = np.column_stack((rings * np.cos(turns_rad), rings * np.sin(turns_rad), heights))
+    return Surface(radius_m * normals, normals, np.full(patches, 1 / patches))
+
+
+def box(size_m: Vector) -> Surface:
+    steps = (np.arange(_PATCHES_PER_EDGE) + 0.5) / _PATCHES_PER_EDGE - 0.5
+    first, second = (grid.ravel() for grid in np.meshgrid(steps, steps))
+    faces = [(axis, sign) for axis in range(3) for sign in (1, -1)]
+    centres = [
+        np.roll(np.column_stack((0 * first + sign / 2, first, second)), axis, 1) for axis, sign in faces
+    ]
+    normals = np.repeat([sign * np.eye(3)[axis] for axis, sign in faces], len(first), axis=0)
+    areas_m2 = np.repeat([math.prod(size_m) / size_m[axis] for axis, _ in faces], len(first))
+    return Surface(np.vstack(centres) * size_m, normals, areas_m2 / areas_m2.sum())
+
+
+def sun_directions(epoch: datetime, times_s: Array) -> Array:
+    """Unit vectors from the Earth, in GCRF."""
+    knots_s = np.linspace(times_s.min(), times_s.max(), 11)
+    with warnings.catch_warnings():
+        # Outside 1900-2100 it is less exact, and still far better than is needed.
+        warnings.simplefilter("ignore", erfa.ErfaWarning)
+        earth, _ = erfa.epv00(_J2000_JULIAN_DATE, (epoch - _J2000) / timedelta(days=1) + knots_s / 86_400)
+    suns = np.column_stack([np.interp(times_s, knots_s, -axis) for axis in earth["p"].T])
+    directions: Array = suns / np.linalg.norm(suns, axis=1, keepdims=True)
+    return directions
+
+
+def sunlight_rtn(suns: Array, targets: Array, body_radius_m: float) -> Array:
+    """The Sun's direction in the RTN frame of each inertial state; zero in the body's cylindrical shadow."""
+    radii_m, momenta = np.linalg.norm(targets[:, :3], axis=1), np.cross(targets[:, :3], targets[:, 3:])
+    radial, normal = (
+        targets[:, :3] / radii_m[:, None],
+        momenta / np.linalg.norm(momenta, axis=1, keepdims=True),
+    )
+    light = np.column_stack(
+        [(suns * axis).sum(axis=1) for axis in (radial, np.cross(normal, radial), normal)]
+    )
+    light[light[:, 0] < -np.sqrt((1 - (body_radius_m / radii_m) ** 2).clip(0))] = 0
+    return light
+
+
+def cover(surface: Surface, camera: Camera, times_s: Array, positions_m: Array, sunlight: Array) -> Coverage:
+    centres_m, normals, _ = surface
+    first_lit_s, is_seen = np.full(len(normals), np.inf), np.zeros(len(normals))
+    (nearest_m, farthest_m), heights_m = camera.range_m, (centres_m * normals).sum(axis=1)
+    for first in range(0, len(times_s), _VIEWS_AT_ONCE):
+        views, left = slice(first, first + _VIEWS_AT_ONCE), np.flatnonzero(np.isinf(first_lit_s))
+        cameras_m = positions_m[views]
+        squares_m2 = (cameras_m**2).sum(axis=1)[:, None] - 2 * cameras_m @ centres_m[left].T
+        distances_m = np.sqrt((squares_m2 + (centres_m[left] ** 2).sum(axis=1)).clip(0))
+        above_m = cameras_m @ normals[left].T - heights_m[left]
+        sees = (nearest_m <= distances_m) & (distances_m <= farthest_m)
+        sees &= above_m > distances_m * math.cos(math.radians(camera.view_angle_deg))
+        is_lit = sees & (sunlight[views] @ normals[left].T > math.cos(math.radians(camera.sun_angle_deg)))
+        is_seen[left] = np.maximum(is_seen[left], sees.any(axis=0))
+        first_lit_s[left] = np.where(is_lit.any(axis=0), times_s[views][is_lit.argmax(axis=0)], np.inf)
+    return Coverage(surface, first_lit_s, is_seen, 100 * float((~sunlight.any(axis=1)).mean()))

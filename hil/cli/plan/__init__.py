@@ -1,0 +1,9 @@
+"""`flyaround plan`: planning without flying."""
+
+import typer
+
+from hil.cli.plan import ellipse, scenario, survey, transfer
+
+app = typer.Typer(help="Plan a manoeuvre without flying it.", no_args_is_help=True, rich_markup_mode=None)
+for command in (transfer.transfer, survey.survey, ellipse.ellipse, scenario.route, scenario.thrusters):
+    app.command()(command)

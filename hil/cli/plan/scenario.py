@@ -1,0 +1,87 @@
+"""`flyaround plan route` and `flyaround plan thrusters`."""
+
+import math
+from typing import Any
+
+from hil.cli import options
+from hil.cli.output import Exit, print_json, print_table, say
+from hil.cli.plan import shared
+
+_THRUSTER_COLUMNS = {
+    "thruster": "thruster",
+    "thrust_n": ">thrust (N)",
+    "installed_mass_kg": ">12 units (kg)",
+    "smallest_impulse_n_s": ">least impulse (N·s)",
+    "delta_v_m_s": ">Δv (m/s)",
+    "pulses": ">pulses",
+    "open_loop_miss_m": ">open-loop miss (m)",
+    "closed_loop_miss_m": ">closed-loop miss (m)",
+    "remark": "",
+}
+
+
+def route(
+    scenario: options.ScenarioArgument = "iss-inspection",
+    overrides: options.SetOption = None,
+    plot: shared.PlotOption = None,
+    save_scenario: shared.SaveOption = None,
+    as_json: options.JsonFlag = False,
+) -> int:
+    """The on/off schedule that flies a scenario's legs on the least propellant."""
+    from hil.planning import planned_route
+
+    planned = planned_route(scenario, options.parse_overrides(overrides))
+    if plot:
+        from hil.plotting.canvas import save_figure
+        from hil.plotting.plans import route_figure
+
+        save_figure(plot, route_figure, planned)
+    if save_scenario:
+        shared.write_scenario(save_scenario, planned.mission.as_tables())
+    result = planned.as_json()
+    print_json(result) if as_json else _print_route(result)
+    return Exit.PASSED if result["safe"] else Exit.FAILED
+
+
+def thrusters(
+    scenario: options.ScenarioArgument = "iss-inspection",
+    overrides: options.SetOption = None,
+    plot: shared.PlotOption = None,
+    as_json: options.JsonFlag = False,
+) -> None:
+    """Fly a scenario with each thruster of the catalogue, and compare them."""
+    from hil.planning import compare_thrusters
+
+    rows = compare_thrusters(scenario, overrides=options.parse_overrides(overrides))
+    if plot:
+        from hil.plotting.canvas import save_figure
+        from hil.plotting.plans import thrusters_figure
+
+        save_figure(plot, thrusters_figure, rows)
+    if as_json:
+        print_json({"rows": rows})
+    else:
+        print_table(
+            list(_THRUSTER_COLUMNS.values()), ([row[key] for key in _THRUSTER_COLUMNS] for row in rows)
+        )
+        say("Open loop is the published method in CW with perfect parts. The rest is flown, with the errors.")
+
+
+def _print_route(result: dict[str, Any]) -> None:
+    from flightsw.units import format_vector
+
+    shared.print_pulses(result["pulses"])
+    ends = (
+        [leg, f"{end['due_s']:g}", format_vector(end["to_m"]), f"{math.hypot(*end['velocity_m_s']):.3f}"]
+        for leg, end in enumerate(result["waypoints"], 1)
+    )
+    print_table(("leg", ">due (s)", "to (m)", ">speed there (m/s)"), ends)
+    say(f"Total Δv: {result['total_delta_v_m_s']:.3f} m/s, {result['propellant_kg']:.3f} kg of propellant")
+    say(f"Closest approach: {result['min_range_m']:.1f} m")
+    if not result["safe"]:
+        say("UNSAFE: it breaks a zone")
+    if entries := [loss for loss in result["losses_of_thrust"] if loss["enters_after_s"] is not None]:
+        after_s, at_s = min((loss["enters_after_s"], loss["lost_at_s"]) for loss in entries)
+        say(f"Not passively safe: with thrust lost at {at_s:.0f} s, the zone is {after_s:.0f} s away")
+    elif result["losses_of_thrust"]:
+        say("Passively safe: with thrust lost at any moment, it stays out of the zone for 24 h")

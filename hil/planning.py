@@ -1,0 +1,126 @@
+"""The planners that take a whole scenario."""
+
+import math
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from firmware_iface.protocol.messages import THRUSTER_VALVES
+from flightsw.config import FlightConfig
+from flightsw.errors import NoPlanError
+from flightsw.motion.orbit_model import OrbitModel
+from flightsw.planning import route
+from flightsw.planning.transfer import plan_transfer
+from flightsw.safety.free_drift import Drift, free_drifts
+from flightsw.thrusters import CATALOGUE, Thruster
+from flightsw.units import SECOND_US
+from hil.running import RunOptions, fly
+from hil.scenario.loading import DEFAULT_SCENARIO, Mission, load_mission
+from hil.scenario.setup import rig_config
+
+Overrides = Mapping[str, Any] | None
+
+
+class PlannedRoute(NamedTuple):
+    mission: Mission
+    config: FlightConfig
+    plan: route.RoutePlan
+    drifts: list[Drift]
+
+    def as_json(self) -> dict[str, Any]:
+        plan, vehicle = self.plan, self.config.vehicle
+        ends = self.mission.route.leg_ends
+        velocities_m_s = plan.path.states_at(np.array([end.due_us / SECOND_US for end in ends]))[
+            :, 3:
+        ].tolist()
+        return {
+            "total_delta_v_m_s": plan.delta_v_m_s,
+            "propellant_kg": plan.delta_v_m_s * vehicle.mass_kg / vehicle.thruster.exhaust_speed_m_s,
+            "min_range_m": plan.path.closest_approach()[1],
+            "safe": not self.config.zones.survey(plan.path).violations,
+            "passively_safe": all(drift.enters_after_s is None for drift in self.drifts),
+            "waypoints": [
+                {"due_s": end.due_us / SECOND_US, "to_m": list(end.position_m), "velocity_m_s": velocity_m_s}
+                for end, velocity_m_s in zip(ends, velocities_m_s, strict=True)
+            ],
+            "pulses": [pulse.as_json() for pulse in sorted(plan.pulses)],
+            "losses_of_thrust": [drift._asdict() for drift in self.drifts],
+        }
+
+
+def planned_route(scenario: str | Path, overrides: Overrides) -> PlannedRoute:
+    mission = load_mission(scenario, {"guidance.method": "optimal", **(overrides or {})})
+    config = rig_config(mission).flight
+    model = OrbitModel(config.target)
+    plan = route.plan_route(config, model)
+    return PlannedRoute(mission, config, plan, free_drifts(config, model, plan.path))
+
+
+def plan_route(scenario: str | Path = DEFAULT_SCENARIO, *, overrides: Overrides = None) -> dict[str, Any]:
+    """The least-propellant schedule, as `flyaround plan route --json` gives it."""
+    return planned_route(scenario, overrides).as_json()
+
+
+def compare_thrusters(
+    scenario: str | Path = DEFAULT_SCENARIO, *, overrides: Overrides = None
+) -> list[dict[str, Any]]:
+    """Fly the scenario with each thruster of the catalogue: the rows of `flyaround plan thrusters --json`."""
+    overrides = dict(overrides or {})
+    if load_mission(scenario, overrides).scenario.guidance.method != "optimal":
+        overrides["guidance.method"] = "closed-loop"
+    return [
+        _trial(each, load_mission(scenario, overrides | {"inspector.thruster": each.name}))
+        for each in CATALOGUE
+    ]
+
+
+def _trial(thruster: Thruster, mission: Mission) -> dict[str, Any]:
+    row: dict[str, Any] = {
+        "thruster": thruster.name,
+        "thrust_n": thruster.thrust_n,
+        "installed_mass_kg": THRUSTER_VALVES * thruster.mass_kg,
+        "smallest_impulse_n_s": thruster.thrust_n * thruster.min_on_s,
+        "open_loop_miss_m": _open_loop_miss_m(thruster, mission),
+    }
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            summary = fly(mission, RunOptions(Path(folder), in_process=True, report=False)).summary
+    except NoPlanError as refusal:
+        flown = dict.fromkeys(("closed_loop_miss_m", "delta_v_m_s", "propellant_kg", "pulses"))
+        return row | flown | {"passed": False, "remark": str(refusal)}
+    return row | {
+        "closed_loop_miss_m": max(
+            (math.hypot(*point["miss_m"]) for point in summary["waypoints"]), default=None
+        ),
+        **{key: summary[key] for key in ("delta_v_m_s", "propellant_kg", "pulses", "passed")},
+        "remark": ", ".join(f"fails {check['name']}" for check in summary["checks"] if not check["passed"]),
+    }
+
+
+def _open_loop_miss_m(thruster: Thruster, mission: Mission) -> float | None:
+    """As the paper works it: in CW, with perfect parts, each leg from its nominal point to a stop."""
+    inspector, orbit, misses_m = mission.scenario.inspector, mission.orbit, []
+    from_m, velocity_m_s = inspector.position_m, inspector.velocity_m_s
+    for leg in mission.scenario.legs:
+        if leg.to_m is None or leg.time_s is None:
+            return None
+        try:
+            plan = plan_transfer(
+                from_m,
+                leg.to_m,
+                leg.time_s,
+                velocity_m_s=velocity_m_s,
+                radius_m=orbit.mean_radius_m,
+                mu_m3_s2=orbit.mu_m3_s2,
+                thruster=thruster,
+                mass_kg=inspector.mass_kg,
+                method="impulsive",
+            )
+        except NoPlanError:
+            return None
+        misses_m.append(math.hypot(*plan.miss_m))
+        from_m, velocity_m_s = leg.to_m, (0.0, 0.0, 0.0)
+    return max(misses_m, default=None)

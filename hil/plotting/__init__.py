@@ -1,0 +1,1 @@
+"""Figures and pages. Only this package imports matplotlib and Jinja."""

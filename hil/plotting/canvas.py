@@ -1,0 +1,68 @@
+"""The look that all figures share. Long series are thinned, so that pages stay small."""
+
+import io
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from flightsw.units import Array
+from groundsim.textfile import InputError
+
+TRUE, ESTIMATED, PLANNED, FORBIDDEN, MARGIN = "#1f5fa8", "#f0a020", "#222222", "#f3cfcb", "#b3261e"
+AXIS_NAMES = ("radial x", "along-track y", "normal z")
+MAX_POINTS = 1500
+_STYLE: Any = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "flyaround",
+    "font.size": 10,
+    "axes.grid": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "grid.alpha": 0.25,
+    "legend.frameon": False,
+}
+
+
+def to_svg(draw: Callable[..., Figure], *arguments: object) -> str:
+    text = io.StringIO()
+    with rc_context(_STYLE):
+        draw(*arguments).savefig(
+            text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        )
+    return text.getvalue()[text.getvalue().index("<svg") :]
+
+
+def save_figure(path: Path, draw: Callable[..., Figure], *arguments: object) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with rc_context(_STYLE):
+            draw(*arguments).savefig(path, dpi=110)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def thinned(rows: Array) -> Array:
+    kept = np.linspace(0, len(rows) - 1, min(len(rows), MAX_POINTS)).round().astype(int)
+    return rows.take(kept, axis=0)
+
+
+def new_figure(
+    height_in: float, rows: int = 1, columns: int = 1, **grid: float
+) -> tuple[Figure, Sequence[Axes]]:
+    figure = Figure(figsize=(10.5, height_in))
+    # Fixed margins: a layout engine would double the drawing time.
+    margins = {"left": 0.09, "right": 0.985, "bottom": 0.5 / height_in, "top": 1 - 0.35 / height_in, **grid}
+    return figure, list(figure.subplots(rows, columns, squeeze=False, gridspec_kw=margins).flat)
+
+
+def histogram(values: Array, label: str, counted: str) -> Figure:
+    figure, (axes,) = new_figure(2.7)
+    axes.hist(values, bins=60, color=TRUE, log=True)
+    axes.set(xlabel=label, ylabel=counted, xlim=(0, None))
+    return figure

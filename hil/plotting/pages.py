@@ -1,0 +1,15 @@
+"""A report is one HTML file, with no script and nothing fetched."""
+
+import math
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+
+def render_page(template: str, **values: Any) -> str:
+    pages = Environment(
+        loader=PackageLoader("hil.plotting"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    pages.filters["length_of"] = lambda vector: math.hypot(*vector)
+    pages.filters["figure"] = lambda number: f"{number:.4g}" if isinstance(number, float) else number
+    return pages.get_template(template).render(values)

@@ -1,0 +1,138 @@
+"""A run's report."""
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from firmware_iface.protocol.messages import VALVE_NAMES, VALVES_PER_BRANCH
+from flightsw.motion.orbit_model import OrbitModel
+from flightsw.safety.free_drift import free_drifts
+from flightsw.units import SECOND_US
+from groundsim.inspection import Coverage
+from hil.plotting.canvas import (
+    AXIS_NAMES,
+    ESTIMATED,
+    MARGIN,
+    MAX_POINTS,
+    PLANNED,
+    TRUE,
+    histogram,
+    new_figure,
+    thinned,
+    to_svg,
+)
+from hil.plotting.pages import render_page
+from hil.plotting.space import drift_figure, path_figure
+from hil.results.coverage import coverage_of
+from hil.results.log import RunLog
+from hil.results.verdict import Summary
+from hil.scenario.setup import rig_config, zones_of
+
+_MAX_EVENTS = 500
+
+
+def render_report(log: RunLog, summary: Summary) -> str:
+    drawers = {"path": _path, "valves": _valves, "navigation": _navigation, "delta_v": _delta_v}
+    figures = {name: to_svg(draw, log) for name, draw in drawers.items()}
+    config = rig_config(log.mission).flight
+    if drifts := free_drifts(config, OrbitModel(config.target), log.planned):
+        figures["drift"] = to_svg(drift_figure, config.zones, drifts)
+    if coverage := coverage_of(log):
+        figures["coverage"] = to_svg(_coverage, coverage, log.truth[-1, 0] / SECOND_US)
+    if len(log.latencies_us):
+        figures["latency"] = to_svg(histogram, log.latencies_us / 1e3, "cycle time (ms)", "cycles")
+    return render_page(
+        "run.html",
+        summary=summary,
+        mission=log.mission,
+        header=log.header,
+        unread_bytes=log.unread_bytes,
+        entries=[drift for drift in drifts if drift.enters_after_s is not None],
+        figures=figures,
+        max_events=_MAX_EVENTS,
+    )
+
+
+def _path(log: RunLog) -> Figure:
+    lines = [
+        (log.truth[:, 3:6], {"label": "true", "color": TRUE, "linewidth": 4}),
+        (log.estimates[:, 1:4], {"label": "estimated", "color": ESTIMATED, "linewidth": 1.5}),
+        (log.planned.states[:, :3], {"label": "planned", "color": PLANNED, "linewidth": 1, "dashes": (3, 5)}),
+    ]
+    return path_figure(
+        zones_of(log.mission.scenario), log.truth[:, 0] / SECOND_US, lines, np.array(log.mission.corners_m)
+    )
+
+
+def _coverage(coverage: Coverage, end_s: float) -> Figure:
+    figure, (left, right) = new_figure(3.3, columns=2, wspace=0.22)
+    (x, y, z), is_lit = coverage.surface.centres_m.T, np.isfinite(coverage.first_lit_s)
+    places_deg = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+    for label, colour, chosen in (
+        ("seen sunlit", TRUE, is_lit),
+        ("seen dark only", ESTIMATED, ~is_lit & (coverage.is_seen > 0)),
+        ("not seen", MARGIN, coverage.is_seen == 0),
+    ):
+        left.plot(*places_deg[:, chosen], ".", color=colour, markersize=4, label=label)
+    left.set(xlabel="from the zenith, towards along-track (°)", ylabel="towards the orbit normal (°)")
+    left.legend(loc="lower center", bbox_to_anchor=(0.5, 0.98), ncols=3, markerscale=3, columnspacing=0.5)
+    times_s = np.linspace(0, end_s, 300)
+    right.plot(
+        times_s, 100 * (coverage.first_lit_s <= times_s[:, None]) @ coverage.surface.shares, color=TRUE
+    )
+    right.set(xlabel="mission time (s)", ylabel="surface seen sunlit (%)", ylim=(0, 101))
+    return figure
+
+
+def _valves(log: RunLog) -> Figure:
+    figure, (axes,) = new_figure(2.9)
+    openings = log.openings() + log.openings(of_isolation_valves=True)
+    valves = sorted({*range(VALVES_PER_BRANCH), *(opening.valve for opening in openings)})
+    end_s = max(log.truth[-1, 0] / SECOND_US, 1.0)
+    pixel_s = end_s / MAX_POINTS
+    bars: dict[int, list[list[float]]] = {valve: [] for valve in valves}
+    for valve, open_us, close_us, _ in openings:
+        open_s, close_s = open_us / SECOND_US, max(close_us / SECOND_US, open_us / SECOND_US + pixel_s)
+        if bars[valve] and open_s < bars[valve][-1][1] + pixel_s / 2:
+            bars[valve][-1][1] = close_s
+        else:
+            bars[valve].append([open_s, close_s])
+    lines = [
+        [(open_s, row), (close_s, row)] for row, valve in enumerate(valves) for open_s, close_s in bars[valve]
+    ]
+    axes.add_collection(LineCollection(lines, colors=TRUE, linewidths=11, capstyle="butt"))
+    axes.set_yticks(range(len(valves)), [VALVE_NAMES[valve] for valve in valves])
+    axes.set(xlim=(0, end_s), ylim=(len(valves) - 0.4, -0.6), xlabel="mission time (s)")
+    return figure
+
+
+def _navigation(log: RunLog) -> Figure:
+    figure, panels = new_figure(5.0, rows=2, columns=3, wspace=0.22, hspace=0.22)
+    times_us = log.estimates[:, 0]
+    estimates = thinned(log.estimates[(times_us >= 0) & (times_us <= log.truth[-1, 0])])
+    errors = estimates[:, 1:7] - log.truth[np.searchsorted(log.truth[:, 0], estimates[:, 0]), 3:9]
+    times_s = estimates[:, 0] / SECOND_US
+    for part, axes in enumerate(panels):
+        scale = 1 if part < 3 else 1000
+        error, bound = scale * errors[:, part], scale * 3 * estimates[:, 7 + part]
+        axes.fill_between(times_s, -bound, bound, color=ESTIMATED, alpha=0.25, linewidth=0)
+        axes.plot(times_s, error, color=TRUE, linewidth=0.8)
+        axes.locator_params(nbins=5)
+        if len(times_s):
+            # The first seconds' wide bound would flatten all the rest.
+            reach = 1.15 * max(np.percentile(bound, 99), np.percentile(np.abs(error), 99.5), 1e-9)
+            axes.set_ylim(-reach, reach)
+        axes.set(**{"title": AXIS_NAMES[part]} if part < 3 else {"xlabel": "mission time (s)"})
+    panels[0].set_ylabel("position error (m)")
+    panels[3].set_ylabel("velocity error (mm/s)")
+    return figure
+
+
+def _delta_v(log: RunLog) -> Figure:
+    figure, (axes,) = new_figure(2.7)
+    truth = thinned(log.truth[:, :3])
+    axes.plot(truth[:, 0] / SECOND_US, truth[:, 2], color=TRUE, label="spent")
+    axes.axhline(log.planned_delta_v_m_s, color=PLANNED, linewidth=1, dashes=(3, 5), label="planned in all")
+    axes.set(xlim=(0, max(truth[-1, 0] / SECOND_US, 1.0)), xlabel="mission time (s)", ylabel="Δv (m/s)")
+    axes.legend(loc="lower right")
+    return figure

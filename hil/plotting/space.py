@@ -1,0 +1,104 @@
+"""Paths over the zones, and what becomes of them without thrust."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from flightsw.safety.free_drift import Drift
+from flightsw.units import Array
+from flightsw.zones import Zones
+from hil.plotting.canvas import AXIS_NAMES, FORBIDDEN, MARGIN, PLANNED, TRUE, new_figure, thinned
+
+_MAX_LABELS = 20
+_FLAT_M = 2.0  # a path with less height than this needs no second view
+_FAR_RADII = 8  # a path that reaches beyond this many radii of the sphere gets a close-up
+_ZONE_GRID = 301
+
+# Positions, and how to draw them.
+Line = tuple[Array, Mapping[str, Any]]
+
+
+def path_figure(zones: Zones, times_s: Array, lines: Sequence[Line], points_m: Array) -> Figure:
+    """`times_s` go with the first line. `points_m` are the start, and the end of each leg."""
+    figure, (left, right) = new_figure(5.0, columns=2, wspace=0.22)
+    positions_m = lines[0][0]
+    ranges_m = np.linalg.norm(positions_m, axis=1)
+    is_far = ranges_m.max() > _FAR_RADII * (zones.keep_out_m or math.inf) > ranges_m.min() * 2
+    draw_view(left, zones, lines, points_m, (1, 0))
+    if np.abs(positions_m[:, 2]).max() > max(_FLAT_M, ranges_m.max() / 500):
+        draw_view(right, zones, lines, points_m, (2, 0) if is_far else (1, 2))
+    elif is_far:
+        draw_view(right, zones, lines, points_m, (1, 0))
+        right.set_aspect("equal", "box")
+        right.set(xlim=np.array([-3, 3]) * zones.keep_out_m, ylim=np.array([-3, 3]) * zones.keep_out_m)
+    else:
+        _draw_range(right, zones, thinned(times_s), thinned(positions_m))
+    figure.legend(*left.get_legend_handles_labels(), loc="upper center", ncols=7)
+    return figure
+
+
+def draw_view(
+    axes: Axes, zones: Zones, lines: Sequence[Line], points_m: Array, shown: tuple[int, int]
+) -> None:
+    _draw_zones(axes, zones, shown)
+    for positions_m, style in lines:
+        axes.plot(*thinned(positions_m)[:, shown].T, **style)
+    points_m = points_m[:, shown]
+    axes.plot(*points_m[1:].T, "o", color="white", markeredgecolor="black", label="end of a leg")
+    axes.plot(*points_m[0], "s", color="black", label="start")
+    axes.plot(0, 0, "+", color="black", markersize=10, label="target")
+    for leg, point_m in enumerate(points_m[1 : _MAX_LABELS + 1] if len(points_m) > 2 else (), 1):
+        axes.annotate(
+            str(leg), point_m, xytext=(-7, 7), textcoords="offset points", ha="right", weight="bold"
+        )
+    axes.set(xlabel=f"{AXIS_NAMES[shown[0]]} (m)", ylabel=f"{AXIS_NAMES[shown[1]]} (m)")
+    axes.use_sticky_edges = False
+    axes.margins(0.08)
+    axes.set_aspect("equal", "datalim")
+
+
+def _draw_zones(axes: Axes, zones: Zones, shown: tuple[int, int]) -> None:
+    """The forbidden part of the plane through the target that holds these two axes."""
+    if not zones.keep_out_m:
+        return
+    span_m = np.linspace(-1.02, 1.02, _ZONE_GRID) * zones.keep_out_m
+    points_m = np.zeros((_ZONE_GRID, _ZONE_GRID, 3))
+    points_m[..., shown[0]], points_m[..., shown[1]] = np.meshgrid(span_m, span_m)
+    axes.contourf(span_m, span_m, zones.margin_m(points_m), levels=[-math.inf, 0], colors=[FORBIDDEN])
+    axes.fill([], [], color=FORBIDDEN, label="keep-out zone")
+
+
+def _draw_range(axes: Axes, zones: Zones, times_s: Array, positions_m: Array) -> None:
+    axes.plot(times_s, np.linalg.norm(positions_m, axis=1), color=TRUE, label="range")
+    if zones.keep_out_m:
+        axes.plot(times_s, zones.margin_m(positions_m), color=MARGIN, label="room to the keep-out zone")
+        axes.axhline(0, color=PLANNED, linewidth=0.8)
+    axes.set(xlabel="mission time (s)", ylabel="distance (m)")
+    axes.legend()
+
+
+def drift_figure(zones: Zones, drifts: Sequence[Drift]) -> Figure:
+    figure, panels = new_figure(3.0, columns=2, wspace=0.22)
+    draw_drifts(panels, zones, drifts)
+    return figure
+
+
+def draw_drifts(panels: Sequence[Axes], zones: Zones, drifts: Sequence[Drift]) -> None:
+    left, right = panels
+    lost_s, enters_s, ranges_m = np.array(drifts, dtype=float).T
+    enters = np.isfinite(enters_s)
+    left.plot(lost_s[~enters], ranges_m[~enters], ".", color=TRUE, label="stays out")
+    left.plot(lost_s[enters], ranges_m[enters], ".", color=MARGIN, label="enters")
+    left.axhspan(0, zones.keep_out_m, color=FORBIDDEN, zorder=0)
+    left.set(xlabel="thrust lost at (s)", ylabel="closest approach in 24 h (m)", ylim=(0, None))
+    left.legend(loc="lower center", bbox_to_anchor=(0.5, 0.98), ncols=2)
+    right.set(xlabel="thrust lost at (s)", ylabel="enters the zone after (s)", xlim=left.get_xlim())
+    if enters.any():
+        right.semilogy(lost_s[enters], enters_s[enters].clip(1), ".", color=MARGIN)
+    else:
+        right.set_yticks([])
+        right.text(0.5, 0.5, "never, in 24 h", ha="center", transform=right.transAxes)

@@ -1,0 +1,27 @@
+"""What a run saw of the target."""
+
+import numpy as np
+
+from flightsw.units import SECOND_US
+from groundsim import inspection
+from groundsim.inspection import Camera, Coverage, Surface
+from hil.results.log import RunLog
+from hil.scenario.schema import Inspection
+
+_PICTURE_INTERVAL_US = 10 * SECOND_US
+
+
+def surface_and_camera(table: Inspection) -> tuple[Surface, Camera]:
+    surface = inspection.sphere(table.radius_m) if table.shape == "sphere" else inspection.box(table.size_m)
+    return surface, Camera(table.range_m, table.view_angle_deg, table.sun_angle_deg)
+
+
+def coverage_of(log: RunLog) -> Coverage | None:
+    mission, times_us = log.mission, log.truth[:, 0]
+    if mission.scenario.inspection is None or len(times_us) < 2:
+        return None
+    rows = log.truth[np.searchsorted(times_us, np.arange(0, times_us[-1], _PICTURE_INTERVAL_US))]
+    times_s = rows[:, 0] / SECOND_US
+    suns = inspection.sun_directions(mission.epoch, times_s)
+    sunlight = inspection.sunlight_rtn(suns, rows[:, 9:15], mission.orbit.body_radius_m)
+    return inspection.cover(*surface_and_camera(mission.scenario.inspection), times_s, rows[:, 3:6], sunlight)

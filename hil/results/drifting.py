@@ -1,0 +1,25 @@
+"""Truth carried on for a day without thrust, from a moment of a run."""
+
+import numpy as np
+
+from flightsw.motion.path import Path
+from flightsw.safety.abort import SAFE_FOR_S
+from flightsw.safety.free_drift import Drift, first_entry
+from flightsw.units import SECOND_US
+from groundsim.truth.dynamics import Motion
+from groundsim.truth.simulator import coast
+from hil.results.log import RunLog
+from hil.scenario.setup import truth_config, zones_of
+
+_STEPS_PER_ORBIT = 240
+
+
+def true_drift(log: RunLog, from_s: float) -> Drift:
+    row = log.truth[
+        min(int(np.searchsorted(log.truth[:, 0], from_s * SECOND_US)), len(log.truth) - 1)
+    ].tolist()
+    steps = int(np.ceil(SAFE_FOR_S * SECOND_US / log.mission.orbit.period_us * _STEPS_PER_ORBIT))
+    motion = Motion(tuple(row[3:9]), tuple(row[9:15]), tuple(row[15:]))
+    states = coast(truth_config(log.mission), motion, row[1], steps, SAFE_FOR_S / steps)
+    path = Path(np.linspace(0, SAFE_FOR_S, steps + 1), np.array(states))
+    return Drift(row[0] / SECOND_US, *first_entry(zones_of(log.mission.scenario), path))

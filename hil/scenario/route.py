@@ -1,0 +1,96 @@
+"""A scenario's legs as the waypoints that the flight software is given."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from flightsw.config import AT_REST, TargetOrbit, Waypoint
+from flightsw.motion import curvilinear
+from flightsw.planning.ellipse import Ellipse, burns_back, burns_from_target, fly_burns, spiral_burns
+from flightsw.planning.transfer import Burn
+from flightsw.units import to_us, to_vector
+from hil.scenario.schema import Leg, Scenario
+
+# An ellipse is flown as four loose waypoints an orbit.
+_TOLERANCE_M = 0.5
+_TOLERANCE_PER_METRE = 0.0005
+
+
+class Lap(NamedTuple):
+    """The time spent on an ellipse."""
+
+    ellipse: Ellipse
+    start_us: int
+    end_us: int
+
+
+@dataclass(frozen=True)
+class Route:
+    waypoints: tuple[Waypoint, ...]
+    laps: tuple[Lap, ...]
+
+    @property
+    def end_us(self) -> int:
+        return self.waypoints[-1].due_us if self.waypoints else 0
+
+    @property
+    def leg_ends(self) -> list[Waypoint]:
+        return list({waypoint.leg: waypoint for waypoint in self.waypoints}.values())
+
+
+def route_of(scenario: Scenario, orbit: TargetOrbit) -> Route:
+    waypoints: list[Waypoint] = []
+    laps = []
+    for number, leg in enumerate(scenario.legs, 1):
+        start = waypoints[-1] if waypoints else Waypoint(to_vector(scenario.inspector.position_m), 0)
+        if leg.ellipse:
+            points, lap = _ellipse_leg(leg, number, start, orbit)
+            waypoints += points
+            laps.append(lap)
+        else:
+            assert leg.to_m is not None
+            assert leg.time_s is not None
+            due_us = start.due_us + to_us(leg.time_s)
+            waypoints.append(Waypoint(to_vector(leg.to_m), due_us, AT_REST if leg.stop else None, leg=number))
+    return Route(tuple(waypoints), tuple(laps))
+
+
+def _ellipse_leg(leg: Leg, number: int, start: Waypoint, orbit: TargetOrbit) -> tuple[list[Waypoint], Lap]:
+    assert leg.ellipse is not None
+    table, n = leg.ellipse, orbit.mean_motion_rad_s
+    ellipse, quarter_s = Ellipse(table.radial_m, table.normal_m), math.pi / 2 / n
+    state, zero_us = np.array(start.state), start.due_us
+    burns: tuple[Burn, ...] = ()
+    if table.entry == "transfer":
+        state, zero_us = ellipse.states(n, np.radians(table.phase_deg)), zero_us + to_us(leg.time_s or 0)
+    elif table.entry == "spiral":
+        burns = spiral_burns(n, ellipse, start.position_m[1])
+    else:
+        burns = burns_from_target(n, ellipse, table.entry)
+    arrival = round(burns[-1].time_s / quarter_s) if burns else 0
+    departure = arrival + 4 * table.orbits
+    burns += burns_back(n, burns, table.orbits) if table.returns else ()
+    last = round(burns[-1].time_s / quarter_s) if table.returns else departure
+    path = fly_burns(n, state, burns, np.linspace(0, last * quarter_s, last + 1))
+    burn_quarters = {round(burn.time_s / quarter_s) for burn in burns}
+
+    waypoints, last_known = [], 0
+    for quarter in range(0 if table.entry == "transfer" else 1, last + 1):
+        row = path.states[quarter].tolist()
+        row = row if orbit.is_flat else curvilinear.straighten(row, orbit.mean_radius_m, 0.0)
+        # A velocity cuts the route into pieces that are planned apart. It is given once an orbit, in a coast.
+        is_known = quarter in (0, last) or (
+            last_known + 4 <= quarter < last - 1 and quarter not in burn_quarters
+        )
+        last_known = quarter if is_known else last_known
+        tolerance_m = _TOLERANCE_M + _TOLERANCE_PER_METRE * math.hypot(*row[:3])
+        velocity_m_s = to_vector(row[3:]) if is_known else None
+        due_us = zero_us + to_us(quarter * quarter_s)
+        waypoints.append(Waypoint(to_vector(np.round(row[:3], 4)), due_us, velocity_m_s, tolerance_m, number))
+    if table.returns:
+        waypoints[-1] = Waypoint(AT_REST, waypoints[-1].due_us, leg=number)
+    return waypoints, Lap(
+        ellipse, zero_us + to_us(arrival * quarter_s), zero_us + to_us(departure * quarter_s)
+    )
