@@ -25,8 +25,8 @@ class Port:
     def polar(self, positions_m: Array) -> tuple[Array, Array]:
         """Distance from the port, and angle off its axis."""
         offsets_m = positions_m - self.position_m
-        across_m = np.linalg.norm(np.cross(offsets_m, self.axis), axis=-1)
-        return np.linalg.norm(offsets_m, axis=-1), np.arctan2(across_m, offsets_m @ self.axis)
+        squared_m2, along_m = (offsets_m * offsets_m).sum(axis=-1), offsets_m @ self.axis
+        return np.sqrt(squared_m2), np.arctan2(np.sqrt(np.maximum(squared_m2 - along_m**2, 0)), along_m)
 
     def cone_margin_m(self, positions_m: Array) -> Array:
         distance_m, angle_rad = self.polar(positions_m)

@@ -11,12 +11,12 @@ import numpy as np
 from firmware_iface.protocol.messages import THRUSTER_VALVES
 from flightsw.config import FlightConfig
 from flightsw.errors import NoPlanError
-from flightsw.motion.orbit_model import OrbitModel
 from flightsw.planning import route
 from flightsw.planning.transfer import plan_transfer
 from flightsw.safety.free_drift import Drift, free_drifts
 from flightsw.thrusters import CATALOGUE, Thruster
 from flightsw.units import SECOND_US
+from groundsim.orbits.elements import size_and_shape
 from hil.running import RunOptions, fly
 from hil.scenario.loading import DEFAULT_SCENARIO, Mission, load_mission
 from hil.scenario.setup import rig_config
@@ -54,8 +54,7 @@ class PlannedRoute(NamedTuple):
 def planned_route(scenario: str | Path, overrides: Overrides) -> PlannedRoute:
     mission = load_mission(scenario, {"guidance.method": "optimal", **(overrides or {})})
     config = rig_config(mission).flight
-    model = OrbitModel(config.target)
-    plan = route.plan_route(config, model)
+    model, plan = route.prepare_flight(config)
     return PlannedRoute(mission, config, plan, free_drifts(config, model, plan.path))
 
 
@@ -113,7 +112,7 @@ def _open_loop_miss_m(thruster: Thruster, mission: Mission) -> float | None:
                 leg.to_m,
                 leg.time_s,
                 velocity_m_s=velocity_m_s,
-                radius_m=orbit.mean_radius_m,
+                radius_m=size_and_shape(orbit.mu_m3_s2, orbit.state)[0],
                 mu_m3_s2=orbit.mu_m3_s2,
                 thruster=thruster,
                 mass_kg=inspector.mass_kg,

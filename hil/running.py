@@ -12,8 +12,7 @@ from typing import Any
 from firmware_iface.connection import Connection
 from firmware_iface.port import DEFAULT_BAUD
 from firmware_iface.virtual_port import Transport
-from flightsw.motion.orbit_model import OrbitModel
-from flightsw.planning.route import plan_route
+from flightsw.planning.route import prepare_flight
 from groundsim.simlink import SimServer
 from groundsim.textfile import InputError
 from hil.errors import RigError, RunInterruptedError
@@ -91,7 +90,7 @@ def fly(mission: Mission, options: RunOptions, progress: Progress = lambda time_
             f"--board {options.board} runs against the wall clock: drop --in-process and --speed"
         )
     config = rig_config(mission)
-    plan = plan_route(config.flight, OrbitModel(config.flight.target))
+    _, plan = prepare_flight(config.flight)
     with ExitStack() as stack:
         server = stack.enter_context(closing(SimServer(options.listen))) if options.listen else None
         if url := stack.enter_context(board_url(options.board)):

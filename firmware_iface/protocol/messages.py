@@ -59,43 +59,44 @@ class Capability(IntFlag):
     SENSED_EDGES = 1  # without it, valve reports give the drive signal's edges
 
 
-@dataclass(frozen=True, slots=True)
+# Messages are never changed. They are not frozen only because that trebles the time to make one.
+@dataclass(slots=True, unsafe_hash=True)
 class Message:
     CODE: ClassVar[int]
     LAYOUT: ClassVar[Struct] = Struct("")
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Hello(Message):
     CODE = 0x01
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class GetStatus(Message):
     CODE = 0x02
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class GetValves(Message):
     CODE = 0x03
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Disarm(Message):
     CODE = 0x04
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class CloseAll(Message):
     CODE = 0x05
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Heartbeat(Message):
     CODE = 0x10
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Arm(Message):
     CODE = 0x11
     LAYOUT = Struct("<IIII")
@@ -105,7 +106,7 @@ class Arm(Message):
     watchdog_us: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Fire(Message):
     CODE = 0x12
     LAYOUT = Struct("<BQI")
@@ -114,14 +115,14 @@ class Fire(Message):
     duration_us: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Cancel(Message):
     CODE = 0x13
     LAYOUT = Struct("<H")
     valve_mask: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class SetIsolation(Message):
     CODE = 0x14
     LAYOUT = Struct("<BB")
@@ -129,14 +130,14 @@ class SetIsolation(Message):
     is_open: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Ack(Message):
     CODE = 0x80
     LAYOUT = Struct("<B")
     result: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Identity(Message):
     """Who the board is and what it can do."""
 
@@ -159,7 +160,7 @@ class Identity(Message):
         return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Status(Message):
     """The board at one instant of its own clock. Bit n of a mask is valve n."""
 
@@ -181,7 +182,7 @@ class Status(Message):
         return self.state == BoardState.ARMED
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class ValveReport(Message):
     """A valve's latest edge, and its open time since boot up to that edge."""
 

@@ -66,7 +66,8 @@ class OrbitModel:
 
     def _radius(self, time_us: int) -> tuple[float, float]:
         cell = max(0, time_us) // CELL_US
-        self._reach(cell)
+        if cell >= len(self._radii):
+            self._reach(cell)
         return self._radii[cell]
 
     def system(self, time_us: int) -> Array:

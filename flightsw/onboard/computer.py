@@ -17,7 +17,7 @@ from flightsw.onboard.board_manager import BoardManager
 from flightsw.onboard.gate import Gate
 from flightsw.onboard.modes import Mode, next_mode
 from flightsw.onboard.navigation import Navigator
-from flightsw.planning.route import RoutePlan, plan_route
+from flightsw.planning.route import RoutePlan, prepare_flight
 from flightsw.safety.monitor import ZoneMonitor
 from flightsw.thrusters import Pulse
 from flightsw.units import SECOND_US
@@ -43,8 +43,8 @@ class FlightComputer:
     def __init__(self, config: FlightConfig) -> None:
         self._config = config
         self._lead_us = config.lead_us
-        self._model = model = OrbitModel(config.target)
-        plan = plan_route(config, model)
+        model, plan = prepare_flight(config)
+        self._model = model
         # Built now, and far enough for an abort, so that no cycle has to wait for it.
         model.system(config.end_us + 4 * config.target.period_us)
         self._guidance = _guidance_for(config, model, plan)
@@ -112,9 +112,7 @@ class FlightComputer:
         if self._now_us < 0 or not self._board.is_ready or self._mode is Mode.ABORT:
             return
         was_predicted = self._violation_is_predicted
-        self._violation_is_predicted = self._monitor.predicts_violation(
-            self.navigation, self.navigation.accelerations_m_s2
-        )
+        self._violation_is_predicted = self._monitor.predicts_violation(self.navigation)
         if self._violation_is_predicted and not was_predicted:
             self._report("violation-predicted")
         if self._abort_at_us is not None and self._now_us >= self._abort_at_us:

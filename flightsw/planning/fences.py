@@ -12,7 +12,7 @@ from flightsw.zones import Port, Zones
 BEND_M = 10.0
 CONE_MOUTH_M = 25.0  # a cone's fences reach this far out, so that no step cuts its rim
 _STEERING_SHARE = 0.7  # of a cone's half angle
-_CONE_FACES = 8
+_FACE_TURNS = np.array([(math.cos(k * math.tau / 8), math.sin(k * math.tau / 8)) for k in range(8)])
 _SPEED_SHARE = 0.95  # of the limit; the rest is left for the thrusters' errors
 _SPEED_SCALE_S = 30.0  # a speed counts as the distance that it covers in this time
 
@@ -77,13 +77,17 @@ def _cone_planes(port: Port, position_m: Array, half_angle_rad: float) -> list[t
     # One face looks straight at the reference, where the pyramid touches its cone.
     axis, offset_m = np.array(port.axis), position_m - port.position_m
     across = offset_m - (offset_m @ axis) * axis
-    if np.linalg.norm(across) < 1e-6:
-        across = np.cross(axis, np.eye(3)[np.abs(axis).argmin()])
-    across /= np.linalg.norm(across)
-    turns_rad = np.arange(_CONE_FACES)[:, None] * math.tau / _CONE_FACES
-    outwards = np.cos(turns_rad) * across + np.sin(turns_rad) * np.cross(axis, across)
+    if math.hypot(*across) < 1e-6:
+        across = _cross(axis, np.eye(3)[np.abs(axis).argmin()])
+    across /= math.hypot(*across)
+    outwards = _FACE_TURNS @ (across, _cross(axis, across))
     normals = math.sin(half_angle_rad) * axis - math.cos(half_angle_rad) * outwards
-    return [(normal, normal @ port.position_m) for normal in normals]
+    return list(zip(normals, (normals @ port.position_m).tolist(), strict=True))
+
+
+def _cross(a: Array, b: Array) -> Array:
+    # numpy's own takes twenty times as long on one pair.
+    return np.array([a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]])
 
 
 def _shell_planes(zones: Zones, position_m: Array, clearance_m: float) -> list[tuple[Array, float]]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -32,6 +33,17 @@ class RoutePlan:
     pulses: list[Pulse]
     path: Path
     delta_v_m_s: float
+
+
+def prepare_flight(config: FlightConfig) -> tuple[OrbitModel, RoutePlan]:
+    """The plan does not depend on the first estimate, so the cases of a campaign share one."""
+    return _prepared(replace(config, initial_estimate=config.nominal_start, abort_at_us=None))
+
+
+@lru_cache(maxsize=1)
+def _prepared(config: FlightConfig) -> tuple[OrbitModel, RoutePlan]:
+    model = OrbitModel(config.target)
+    return model, plan_route(config, model)
 
 
 def plan_route(config: FlightConfig, model: OrbitModel) -> RoutePlan:

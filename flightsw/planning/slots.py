@@ -32,7 +32,7 @@ class Spacing(NamedTuple):
 
 # A stop needs the shortest slots, for its last trims.
 TO_A_STOP = Spacing(0.25, 0.08, SECOND_US, 24)
-FLYING_THROUGH = Spacing(0.25, 0.25, 2 * SECOND_US, 16)
+FLYING_THROUGH = Spacing(0.25, 0.12, SECOND_US, 16)
 LOOSELY = Spacing(0.8, 0.8, 5 * SECOND_US, 6)
 
 

@@ -9,10 +9,11 @@ from flightsw.motion.path import Path
 from flightsw.onboard.navigation import Navigator
 from flightsw.safety.braking import braking_times_s, reaction_s, stopping_margins_m
 from flightsw.thrusters import valve_for
-from flightsw.units import SECOND_US, Array
+from flightsw.units import SECOND_US
 
 _LEAST_ROOM_M = 0.5
 _SIGMAS = 3.0
+_LONGEST_REST_S = 10.0
 # Guidance may run this much before or behind its plan.
 _PLAN_WINDOW_S = 20.0
 
@@ -21,6 +22,7 @@ class ZoneMonitor:
     def __init__(self, config: FlightConfig, planned: Path | None) -> None:
         self._config = config
         self._reaction_s = reaction_s(config)
+        self._clear_until_s = 0.0
         self._planned_times_s = self._planned_margins_m = np.empty(0)
         if planned is not None and config.zones.keep_out_m:
             self._planned_times_s = planned.times_s
@@ -28,24 +30,30 @@ class ZoneMonitor:
                 config, planned.states, config.vehicle.acceleration_m_s2
             )
 
-    def predicts_violation(self, navigation: Navigator, accelerations_m_s2: Array) -> bool:
-        """`accelerations_m_s2` are those of the valves in use."""
-        config, state = self._config, navigation.state
-        if not config.zones.keep_out_m:
+    def predicts_violation(self, navigation: Navigator) -> bool:
+        config, time_s = self._config, navigation.time_us / SECOND_US
+        if not config.zones.keep_out_m or time_s < self._clear_until_s:
             return False
+        state, accelerations_m_s2 = navigation.state, navigation.accelerations_m_s2
         x, y, z, vx, vy, vz = state.tolist()
         sigmas = np.sqrt(navigation.covariance.diagonal()).tolist()
-        speed_m_s, range_m = math.hypot(vx, vy, vz), math.hypot(x, y, z)
-        brakes_m_s2 = np.abs(
-            [accelerations_m_s2[valve_for(axis, -v), axis] for axis, v in enumerate((vx, vy, vz))]
-        )
-        brakes_m_s2 = brakes_m_s2.clip(config.vehicle.acceleration_m_s2 / 10)
-        stop_s = self._reaction_s + float(braking_times_s(state[3:], brakes_m_s2).max())
+        speed_m_s, nominal_m_s2 = math.hypot(vx, vy, vz), config.vehicle.acceleration_m_s2
+        brakes = (accelerations_m_s2[valve_for(axis, -v), axis] for axis, v in enumerate((vx, vy, vz)))
+        brakes_m_s2 = np.array([max(abs(brake_m_s2), nominal_m_s2 / 10) for brake_m_s2 in brakes])
         doubt_m = _SIGMAS * (max(sigmas[:3]) + max(sigmas[3:]) * self._reaction_s)
-        if range_m - speed_m_s * stop_s - doubt_m > config.zones.keep_out_m + _LEAST_ROOM_M:
-            return False
-        margin_m = float(stopping_margins_m(config, state[None], brakes_m_s2)[0]) - doubt_m
-        return bool(margin_m < min(_LEAST_ROOM_M, self._allowance_m(navigation.time_us / SECOND_US)))
+        braking_s = float(braking_times_s(state[3:], brakes_m_s2).max())
+        margin_m = (
+            math.hypot(x, y, z)
+            - speed_m_s * (self._reaction_s + braking_s / 2)
+            - config.zones.keep_out_m
+            - doubt_m
+        )
+        if margin_m < _LEAST_ROOM_M:
+            margin_m = float(stopping_margins_m(config, state[None], brakes_m_s2)[0]) - doubt_m
+        # Even with all valves pushing the wrong way, the margin shrinks no faster than this.
+        closing_m_s = 3 * (speed_m_s + 2 * nominal_m_s2 * _LONGEST_REST_S) * nominal_m_s2 / brakes_m_s2.min()
+        self._clear_until_s = time_s + min(_LONGEST_REST_S, (margin_m - _LEAST_ROOM_M) / closing_m_s)
+        return bool(margin_m < _LEAST_ROOM_M and margin_m < self._allowance_m(time_s))
 
     def _allowance_m(self, time_s: float) -> float:
         """A plan may itself come close, as to a point on the sphere. Then only doing worse is an alarm."""

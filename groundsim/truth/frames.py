@@ -19,8 +19,11 @@ def unit(a: Sequence[float]) -> Vector:
 
 
 def rtn_axes(state: Sequence[float]) -> Axes:
-    radial, normal = unit(state[:3]), unit(cross(state[:3], state[3:6]))
-    return radial, cross(normal, radial), normal
+    x, y, z, vx, vy, vz = state
+    hx, hy, hz = y * vz - z * vy, z * vx - x * vz, x * vy - y * vx
+    r, h = math.hypot(x, y, z), math.hypot(hx, hy, hz)
+    x, y, z, hx, hy, hz = x / r, y / r, z / r, hx / h, hy / h, hz / h
+    return (x, y, z), (hy * z - hz * y, hz * x - hx * z, hx * y - hy * x), (hx, hy, hz)
 
 
 def into(axes: Axes, x: float, y: float, z: float) -> Vector:

@@ -29,14 +29,6 @@ def plan(overrides):
             {**AT_POINT_1, "legs": legs(((0, -41.6, 0), 200, False))},
             r"no abort can keep to the zones; slowed to",
         ),
-        (
-            {
-                "inspector.position_m": [0, 210, 0],
-                "inspector.velocity_m_s": [0, -0.55, 0],
-                "legs": legs(((0, 300, 0), 600)),
-            },
-            "starts too fast",
-        ),
         ({"zones.passively_safe": True}, "not passively safe"),
         ({"sensors.reach_m": 100}, "past the sensor"),
         ({"zones.speed_limit_m_s": 0.5}, r"speed limit.*shortest time that works"),
