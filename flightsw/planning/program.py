@@ -22,6 +22,9 @@ from flightsw.units import SECOND_US, Array, to_us
 
 _MAX_FENCE_ROUNDS = 4
 _NEAR_FENCE_M = 1.0
+# A valve that burns right up to a point flown through has nothing left to trim with, so that costs extra.
+_TRIMMING_US = 5 * SECOND_US
+_TRIMMING_PREMIUM = 0.2
 
 
 class Prices(NamedTuple):
@@ -69,6 +72,10 @@ class BurnProgram:
         self._kicks = model.kicks(self._centres_us)
         duration_us = boundaries_us[-1] - boundaries_us[0]
         self._slot_prices = 1 + haste * (self._centres_us - boundaries_us[0]) / duration_us
+        for point in waypoints:
+            if not point.stop and not point.tolerance_m:
+                left_us = point.due_us - self._centres_us
+                self._slot_prices[(left_us > 0) & (left_us < _TRIMMING_US)] += _TRIMMING_PREMIUM
         self._short_leg_factor = max(1.0, 30 * SECOND_US / duration_us)
         aims = [
             (point, part) for point in waypoints for part in range(3 if point.velocity_m_s is None else 6)
