@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 from flightsw.thrusters import PulseLimits, Thruster
@@ -31,6 +32,9 @@ class Waypoint:
     @property
     def stop(self) -> bool:
         return self.velocity_m_s == AT_REST
+
+    def holds_at(self, before: "Waypoint") -> bool:
+        return self.stop and self.state == before.state
 
     @property
     def state(self) -> State:
@@ -92,7 +96,7 @@ class Vehicle:
     def valve_delays_us(self) -> tuple[int, int]:
         return self.open_delay_us, self.close_delay_us
 
-    @property
+    @cached_property
     def planning_limits(self) -> PulseLimits:
         """Drawn in so that both the drive signal and the valve itself stay within the thruster's limits."""
         delays_us = self.open_delay_us + self.close_delay_us
@@ -143,12 +147,19 @@ class FlightConfig:
     clearance_m: float
     end_us: int
     abort_at_us: int | None = None
+    handles_faults: bool = True
+    give_up_blind_us: int = 300_000_000
+    own_guidance: str | None = None
+
+    @property
+    def start(self) -> Waypoint:
+        return Waypoint(self.nominal_start[:3], 0, self.nominal_start[3:], leg=0)
 
     @property
     def is_open_loop(self) -> bool:
         return self.method in OPEN_LOOP_METHODS
 
-    @property
+    @cached_property
     def lead_us(self) -> int:
         """The time that a pulse is given to reach the board and open its valve."""
         return _COMMAND_LEAD_US + self.vehicle.open_delay_us

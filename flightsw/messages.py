@@ -1,6 +1,7 @@
 """What the flight software is told and what it reports. Each is defined here once."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 Vector = tuple[float, float, float]
 Detail = str | int | float | bool
@@ -19,6 +20,11 @@ class SensorPacket(NamedTuple):
     time_us: int
     range_bearing: RangeBearing | None
     gnss_position_m: Vector | None = None
+
+
+def sensor_packet(unpacked: Sequence[Any]) -> SensorPacket:
+    time_us, range_bearing, gnss_position_m = unpacked
+    return SensorPacket(time_us, range_bearing and RangeBearing(*range_bearing), gnss_position_m)
 
 
 class Event(NamedTuple):

@@ -20,7 +20,7 @@ from hil.results.folders import REPORT_NAME, SUMMARY_NAME, output_folder, write_
 from hil.results.log import RunLog, begin_recording, read_log
 from hil.results.recording import RECORDING_NAME, Ending, Record, RecordingWriter
 from hil.results.verdict import Summary, summarise
-from hil.rig.boards import EMULATOR, board_url, describe_safety, disarm_directly, unfitness
+from hil.rig.boards import EMULATOR, board_url, check_injectable, describe_safety, disarm_directly, unfitness
 from hil.rig.conductor import Conductor, Progress
 from hil.rig.config import RigConfig
 from hil.rig.in_process import LocalPeers
@@ -74,9 +74,7 @@ def run(
     Raises InputError for a bad scenario, NoPlanError for one that cannot be flown, and RigError
     or LinkError if the rig or the board fails.
     """
-    mission = load_mission(scenario, {**(overrides or {}), **({} if seed is None else {"seed": seed})})
-    for warning in mission.warnings:
-        warnings.warn(warning, stacklevel=2)
+    mission = load_with_warnings(scenario, seed, overrides)
     try:
         folder = None if out is None else Path(out)
         return fly(mission, RunOptions(folder, overwrite, in_process, report, board=board, baud=baud))
@@ -84,59 +82,87 @@ def run(
         raise KeyboardInterrupt(str(error)) from None
 
 
+def load_with_warnings(
+    scenario: str | Path, seed: int | None, overrides: Mapping[str, Any] | None
+) -> Mission:
+    mission = load_mission(scenario, {**(overrides or {}), **({} if seed is None else {"seed": seed})})
+    for warning in mission.warnings:
+        warnings.warn(warning, stacklevel=3)
+    return mission
+
+
 def fly(mission: Mission, options: RunOptions, progress: Progress = lambda time_s: None) -> RunResult:
-    if options.board.lower() != EMULATOR and (options.in_process or options.speed not in (None, 1)):
-        raise InputError(
-            f"--board {options.board} runs against the wall clock: drop --in-process and --speed"
-        )
-    config = rig_config(mission)
-    _, plan = prepare_flight(config.flight)
     with ExitStack() as stack:
         server = stack.enter_context(closing(SimServer(options.listen))) if options.listen else None
-        if url := stack.enter_context(board_url(options.board)):
-            _check_board(url, options.baud, config)
-        names = (RECORDING_NAME, SUMMARY_NAME, REPORT_NAME)
-        recording = output_folder(options.out, mission.name, names, options.overwrite) / RECORDING_NAME
+        config, recording, url = prepare_run(stack, mission, options)
         stop, seen_from_outside = stack.enter_context(stop_on_signals()), None
-        with closing(RecordingWriter(recording)) as writer:
-            begin_recording(writer, mission, plan, "in-process" if options.in_process else "linked")
-            if options.in_process:
-                Conductor(config, writer, stop, progress).run(LocalPeers(config), options.speed)
-        if server:
+        if options.in_process:
+            with closing(RecordingWriter(recording)) as writer:
+                Conductor(config, LocalPeers(config), writer).run(stop, progress, options.speed)
+        elif server:
             run_sim(server, config, recording, stop, progress, options.speed)
-        elif not options.in_process:
+        else:
             board = {"transport": options.transport, "board_url": url, "baud": options.baud}
             seen_from_outside = run_linked(config, recording, stop, progress, options.speed, board)
-        log = read_log(recording)
-        ending = log.ending or seen_from_outside
-        assert ending is not None
-        if url and not ending.board_is_safe:
-            ending = ending._replace(board_is_safe=disarm_directly(url, options.baud))
-        if ending != log.ending:
-            log = _with_ending(log, ending)
+        log = read_ended_log(recording, seen_from_outside, url, options.baud)
     return conclude(log, options.report)
 
 
-def _check_board(url: str, baud: int, config: RigConfig) -> None:
-    with closing(Connection(url, baud)) as connection:
-        if problem := unfitness(connection.identity, config.emulator):
-            raise InputError(problem)
+def prepare_run(
+    stack: ExitStack, mission: Mission, options: RunOptions
+) -> tuple[RigConfig, Path, str | None]:
+    """Check the plan and the board, and begin the recording. The last is the board's port, if it has one."""
+    config = rig_config(mission)
+    if options.board.lower() != EMULATOR:
+        if options.in_process or options.speed not in (None, 1):
+            raise InputError(
+                f"--board {options.board} runs against the wall clock: drop --in-process and --speed"
+            )
+        check_injectable(config.faults)
+    _, plan = prepare_flight(config.flight)
+    if url := stack.enter_context(board_url(options.board)):
+        with closing(Connection(url, options.baud)) as connection:
+            if problem := unfitness(connection.identity, config.emulator):
+                raise InputError(problem)
+    names = (RECORDING_NAME, SUMMARY_NAME, REPORT_NAME)
+    recording = output_folder(options.out, mission.name, names, options.overwrite) / RECORDING_NAME
+    with closing(RecordingWriter(recording)) as writer:
+        begin_recording(writer, mission, plan, "in-process" if options.in_process else "linked")
+    return config, recording, url
 
 
-def conclude(log: RunLog, report: bool) -> RunResult:
-    """Write the summary and the report beside the recording. A run that was cut short then raises."""
-    assert log.ending is not None
+def read_ended_log(recording: Path, seen_from_outside: Ending | None, url: str | None, baud: int) -> RunLog:
+    """A real board that has not confirmed its disarm is told once more."""
+    log = read_log(recording)
+    ending = log.ending or seen_from_outside
+    assert ending is not None
+    if url and not ending.board_is_safe:
+        ending = ending._replace(board_is_safe=disarm_directly(url, baud))
+    return log if ending == log.ending else _with_ending(log, ending)
+
+
+def write_results(log: RunLog, report: bool) -> RunResult:
     folder, summary = log.path.parent, summarise(log)
     write_text(folder / SUMMARY_NAME, json.dumps(summary, indent=2) + "\n")
-    if reason := log.ending.cut_short:
-        valves = describe_safety(log.ending.board_is_safe)
-        message = f"{reason} at {log.truth[-1, 0] / 1e6:.0f} s. {valves}. The recording is kept in {folder}"
-        raise RunInterruptedError(message) if reason == INTERRUPTED else RigError(message)
     if report:
         from hil.plotting.run import render_report
 
         write_text(folder / REPORT_NAME, render_report(log, summary))
     return RunResult(folder, summary)
+
+
+def conclude(log: RunLog, report: bool) -> RunResult:
+    """Write the summary and the report beside the recording. A run that was cut short then raises."""
+    assert log.ending is not None
+    reason = log.ending.cut_short
+    result = write_results(log, report and not reason)
+    if reason:
+        valves = describe_safety(log.ending.board_is_safe)
+        message = (
+            f"{reason} at {log.truth[-1, 0] / 1e6:.0f} s. {valves}. The recording is kept in {result.folder}"
+        )
+        raise RunInterruptedError(message) if reason == INTERRUPTED else RigError(message)
+    return result
 
 
 def _with_ending(log: RunLog, ending: Ending) -> RunLog:

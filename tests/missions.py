@@ -1,8 +1,10 @@
 """Helpers that build and fly scenarios."""
 
 import math
+from unittest.mock import patch
 
-from groundsim.truth.simulator import Simulator
+from hil.results.recording import Record
+from hil.rig.conductor import Conductor
 from hil.rig.in_process import LocalPeers
 from hil.scenario.loading import load_mission
 from hil.scenario.setup import rig_config
@@ -32,20 +34,30 @@ class Loop:
     def __init__(self, overrides=None, scenario="iss-inspection"):
         self.config = config_for(overrides, scenario)
         self.peers = LocalPeers(self.config)
-        self.simulator = Simulator(self.config.truth)
-        self.now_us = self.config.cycle_times_us[0]
-        self.events, self.edges, self.telemetry = [], [], None
+        self.conductor = Conductor(self.config, self.peers, self)
+        self.simulator = self.conductor.simulator
+        self.events, self.edges = [], []
+
+    def add(self, kind, content):
+        if kind in (Record.EVENT, Record.EDGE):
+            (self.events if kind == Record.EVENT else self.edges).append(content)
+
+    def flush(self):
+        pass
 
     def run_until(self, time_s, alter_packet=lambda packet: packet):
-        while self.now_us <= time_s * 1e6:
-            self.simulator.advance(self.now_us)
-            packet = alter_packet(self.simulator.sense(self.now_us))
-            self.now_us += self.config.flight.period_us
-            reply, traffic = self.peers.cycle(packet, self.now_us)
-            self.simulator.add_edges(traffic.edges)
-            self.telemetry = reply.telemetry
-            self.events += reply.events
-            self.edges += traffic.edges
+        sense = self.simulator.sense
+        with patch.object(self.simulator, "sense", lambda now_us: alter_packet(sense(now_us))):
+            while self.conductor.next_us <= time_s * 1e6:
+                self.conductor.step()
+
+    @property
+    def telemetry(self):
+        return self.conductor.telemetry
+
+    @property
+    def navigation(self):
+        return self.peers.computer.tracker.navigation
 
     @property
     def truth(self):

@@ -43,7 +43,7 @@ class HostLink:
         self._heard_bytes = False
         self._retry_us = retry_us
         self._attempts = attempts
-        self._sequence = 0
+        self.last_sequence = 0
         self._session_since = 0
         self._hello_due_us: int | None = None
         self._valves_due_us: int | None = None
@@ -55,11 +55,17 @@ class HostLink:
     def is_connected(self) -> bool:
         return self.session != NO_SESSION
 
+    @property
+    def damaged_frames(self) -> int:
+        return (
+            self._deframer.malformed_frames + self._deframer.bad_checksums + self._deframer.oversized_frames
+        )
+
     def connect(self, now_us: int) -> None:
         """Open a new session, which disarms the board. Hello repeats until it is answered."""
         self.drop_session()
         self._hello_due_us = now_us
-        self._session_since = self._sequence + 1
+        self._session_since = self.last_sequence + 1
 
     def drop_session(self) -> None:
         self.session = NO_SESSION
@@ -71,16 +77,16 @@ class HostLink:
         """Queue a command, and return the number that its outcome will carry."""
         frame = self._queue(command)
         if isinstance(command, wire.Heartbeat | wire.GetStatus):
-            self.board.status_requested(self._sequence, now_us)
+            self.board.status_requested(self.last_sequence, now_us)
         # A repeated heartbeat would not feed the watchdog; the next one does its job.
         if not isinstance(command, wire.Heartbeat):
-            self._unanswered[self._sequence] = _Unanswered(command, frame, now_us)
-        return self._sequence
+            self._unanswered[self.last_sequence] = _Unanswered(command, frame, now_us)
+        return self.last_sequence
 
     def frame_for(self, command: wire.Message) -> bytes:
         """A numbered frame that the caller sends itself, and that is never retried."""
-        frame = encode(command, self.session, self._sequence + 1)
-        self._sequence += 1
+        frame = encode(command, self.session, self.last_sequence + 1)
+        self.last_sequence += 1
         return frame
 
     def receive(self, data: bytes, now_us: int) -> None:
@@ -147,11 +153,13 @@ class HostLink:
     def _hear(self, frame: Frame, now_us: int) -> None:
         resets = self.board.resets
         self.board.hear(frame, now_us)
-        is_current = frame.sequence != UNSOLICITED and self._session_since <= frame.sequence <= self._sequence
+        is_current = (
+            frame.sequence != UNSOLICITED and self._session_since <= frame.sequence <= self.last_sequence
+        )
         match frame.message:
             case wire.Identity() as identity if is_current and self._hello_due_us is not None:
                 self.identity, self.session, self._hello_due_us = identity, frame.session, None
-                self._session_since = self._sequence + 1
+                self._session_since = self.last_sequence + 1
                 return
             case wire.Ack(result):
                 self._settle(frame.sequence, _RESULTS.get(result, Result.UNCONFIRMED))

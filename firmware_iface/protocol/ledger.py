@@ -19,9 +19,13 @@ class ValveLedger:
     def __init__(self) -> None:
         self._latest: dict[int, ValveReport] = {}
         self._edge_count = 0
+        self.open_valves: set[int] = set()
+
+    def latest(self, valve: int) -> ValveReport:
+        return self._latest.get(valve) or ValveReport(valve, 0, 0, 0)
 
     def openings(self, valve: int) -> int:
-        return (self._latest[valve].edge_count + 1) // 2 if valve in self._latest else 0
+        return (self.latest(valve).edge_count + 1) // 2
 
     def accounts_for(self, status: Status) -> bool:
         """Whether every edge that the board has counted is known."""
@@ -35,6 +39,7 @@ class ValveLedger:
         if report.valve >= len(VALVE_NAMES) or (before and report.edge_count <= before.edge_count):
             return []
         self._latest[report.valve] = report
+        (self.open_valves.add if report.is_open else self.open_valves.discard)(report.valve)
         self._edge_count += report.edge_count - (before.edge_count if before else 0)
         latest = Edge(report.edge_time_us, report.valve, report.is_open)
         if before is None:

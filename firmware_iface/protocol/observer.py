@@ -25,6 +25,7 @@ class BoardObserver:
         self.resets = 0
         self._asked_us: dict[int, int] = {}
         self._waiting: list[Edge] = []
+        self._before_reset: list[Edge] = []
         self._closed_by_reset: list[Edge] = []
         self._opened_us: dict[int, tuple[int, int]] = {}  # on the board's clock and on ours
 
@@ -52,7 +53,13 @@ class BoardObserver:
 
     def take_edges(self) -> list[Edge]:
         """The edges heard since the last call. They wait until the board's clock is known."""
-        edges, self._closed_by_reset = self._closed_by_reset, []
+        edges, self._before_reset = self._before_reset, []
+        for edge in self._closed_by_reset:
+            # Once the new clock is known, its zero is the best word on when the outputs dropped.
+            boot_us = self.clock.to_local(0) if self.clock.is_synchronised else edge.time_us
+            opened_us = (other.time_us for other in edges if other.valve == edge.valve)
+            edges.append(edge._replace(time_us=max([min(edge.time_us, boot_us), *opened_us])))
+        self._closed_by_reset = []
         if self._waiting and self.clock.is_synchronised:
             edges += [self._on_our_clock(edge) for edge in self._waiting]
             self._waiting = []
@@ -77,9 +84,11 @@ class BoardObserver:
             self.clock.add(asked_us, status.time_us)
 
     def _forget_last_boot(self, boot_us: int) -> None:
-        edges = self.take_edges()
-        edges += [Edge(max(boot_us, ours), valve, False) for valve, (_, ours) in self._opened_us.items()]
-        self._closed_by_reset, self._waiting, self._opened_us = edges, [], {}
+        self._before_reset = self.take_edges()
+        self._closed_by_reset = [
+            Edge(max(boot_us, ours), v, False) for v, (_, ours) in self._opened_us.items()
+        ]
+        self._waiting, self._opened_us = [], {}
         self.clock, self.ledger = ClockTracker(), ValveLedger()
         self.resets += 1
 

@@ -1,24 +1,20 @@
 """Flies an abort."""
 
-import numpy as np
-
 from flightsw.config import FlightConfig
 from flightsw.guidance.closed_loop import ClosedLoop
 from flightsw.guidance.interface import Situation
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.onboard.modes import Mode
 from flightsw.safety.abort import ABORT_PRICES, plan_abort
-from flightsw.thrusters import THRUST_DIRECTIONS, Pulse
+from flightsw.thrusters import Pulse
 
 
 class Aborting:
     """It starts at `start_us`, by when the pulses of the old plan must have been cancelled."""
 
     def __init__(self, config: FlightConfig, model: OrbitModel, situation: Situation, start_us: int) -> None:
-        navigation = situation.navigation
-        state = model.from_epoch(start_us) @ model.to_epoch(navigation.state, navigation.time_us)
-        accelerations_m_s2 = navigation.accelerations_m_s2[: len(THRUST_DIRECTIONS)]
-        self.plan = plan_abort(config, model, np.asarray(state), start_us, accelerations_m_s2)
+        state = model.coast(situation.navigation.state, situation.navigation.time_us, start_us)
+        self.plan = plan_abort(config, model, state, start_us, situation.accelerations_m_s2)
         self._loop = ClosedLoop(config, model, [self.plan.stage], None, ABORT_PRICES)
 
     def activity(self, now_us: int) -> Mode:

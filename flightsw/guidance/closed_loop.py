@@ -13,7 +13,7 @@ from flightsw.motion.orbit_model import OrbitModel
 from flightsw.onboard.modes import Mode
 from flightsw.planning.program import FLIGHT_PRICES, BurnProgram, Prices
 from flightsw.planning.stretch import Stage
-from flightsw.thrusters import THRUST_DIRECTIONS, Pulse
+from flightsw.thrusters import Pulse
 from flightsw.units import SECOND_US, Array, Vector
 
 # A predicted miss is corrected once it exceeds the change that later measurements may yet make to it,
@@ -48,6 +48,17 @@ class ClosedLoop:
         self._slot = 0
         self._on_times_s = stages[0].on_times_s if stages else np.empty(0)
 
+    @property
+    def stages_left(self) -> int:
+        return len(self._stages)
+
+    def extend(self, stages: Sequence[Stage]) -> None:
+        if not self._stages:
+            self._on_times_s = stages[0].on_times_s
+        self._stages += stages
+        self._unfinished += stages
+        self._route_end_us = stages[-1].end_us
+
     def activity(self, now_us: int) -> Mode:
         while self._unfinished and now_us >= self._unfinished[0].end_us:
             self._unfinished.popleft()
@@ -67,7 +78,7 @@ class ClosedLoop:
                     return self._hold.step(situation, program.waypoints[0].position_m, slot_start_us)
                 return pulses
             if slot_start_us >= situation.earliest_us:
-                accelerations_m_s2 = situation.navigation.accelerations_m_s2[: len(THRUST_DIRECTIONS)]
+                accelerations_m_s2 = situation.accelerations_m_s2
                 self._on_times_s = self._corrected(
                     program, self._on_times_s, accelerations_m_s2, situation, pulses
                 )
@@ -98,7 +109,7 @@ class ClosedLoop:
         at_epoch = to_epoch @ navigation.state
         for pulse in (*situation.outstanding, *decided):
             if (left_us := pulse.end_us - max(pulse.start_us, navigation.time_us)) > 0:
-                delta_v_m_s = navigation.accelerations_m_s2[pulse.valve] * left_us / SECOND_US
+                delta_v_m_s = accelerations_m_s2[pulse.valve] * left_us / SECOND_US
                 at_epoch += self._model.kicks(pulse.end_us - left_us // 2) @ delta_v_m_s
 
         goals = program.goals

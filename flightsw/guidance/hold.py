@@ -48,7 +48,7 @@ class Hold:
             inwards_m_s = max(bounce_m_s, 2 * abs(error_m) / _CROSSING_TIME_S)
             if -outwards * velocity_m_s < inwards_m_s / 3:
                 valve = valve_for(axis, -outwards)
-                strength_m_s2 = np.linalg.norm(navigation.accelerations_m_s2[valve])
+                strength_m_s2 = np.linalg.norm(situation.accelerations_m_s2[valve])
                 on_time_s = (inwards_m_s + outwards * velocity_m_s) / strength_m_s2
                 on_times_s[valve] = max(on_time_s, min(limits.min_on_us / SECOND_US, 3 * on_time_s))
         if not on_times_s.any():
@@ -59,4 +59,4 @@ class Hold:
         end_us = situation.earliest_us + slot_us
         if end_us > until_us:
             return []
-        return slot_pulses(on_times_s, navigation.accelerations_m_s2, situation.earliest_us, end_us, limits)
+        return slot_pulses(on_times_s, situation.accelerations_m_s2, situation.earliest_us, end_us, limits)

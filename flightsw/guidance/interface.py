@@ -4,9 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
+from flightsw.faults.plumbing import Plumbing
 from flightsw.onboard.modes import Mode
 from flightsw.onboard.navigation import Navigator
-from flightsw.thrusters import Pulse
+from flightsw.thrusters import THRUST_DIRECTIONS, Pulse
+from flightsw.units import Array
+
+_DIRECTIONS = np.array(THRUST_DIRECTIONS)
+# The planners divide by a valve's strength, so even a lost one keeps this share.
+_LEAST_SHARE = 0.01
 
 
 @dataclass(slots=True)
@@ -17,6 +25,17 @@ class Situation:
     decide_until_us: int
     navigation: Navigator
     outstanding: Sequence[Pulse]
+    plumbing: Plumbing
+
+    @property
+    def accelerations_m_s2(self) -> Array:
+        """A row for each direction."""
+        shares = self.navigation.thrust_shares[self.plumbing.valves]
+        for direction, (nominal, share) in enumerate(zip(THRUST_DIRECTIONS, shares.tolist(), strict=True)):
+            along = nominal[0] * share[0] + nominal[1] * share[1] + nominal[2] * share[2]
+            if along < _LEAST_SHARE or direction in self.plumbing.lost:
+                shares[direction] = _LEAST_SHARE * _DIRECTIONS[direction]
+        return shares * self.navigation.nominal_acceleration_m_s2
 
 
 class Guidance(Protocol):

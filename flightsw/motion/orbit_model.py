@@ -15,7 +15,7 @@ from flightsw.config import TargetOrbit
 from flightsw.motion import curvilinear
 from flightsw.motion.path import Path
 from flightsw.thrusters import Pulse
-from flightsw.units import SECOND_US, Array
+from flightsw.units import SECOND_US, Array, Vector
 
 CELL_US = 10 * SECOND_US
 _CELL_S = CELL_US / SECOND_US
@@ -44,6 +44,11 @@ class OrbitModel:
     def curve(self, state: Sequence[float], time_us: int) -> Sequence[float]:
         """A rectilinear state, in the model's coordinates."""
         return state if self._orbit.is_flat else curvilinear.curve(map(float, state), *self._radius(time_us))
+
+    def curve_position(self, position_m: Vector, time_us: int) -> Vector:
+        if self._orbit.is_flat:
+            return position_m
+        return curvilinear.curve_position(position_m, self._radius(time_us)[0])
 
     def straighten(self, state: Sequence[float], time_us: int) -> Sequence[float]:
         return state if self._orbit.is_flat else curvilinear.straighten(state, *self._radius(time_us))
@@ -94,6 +99,9 @@ class OrbitModel:
 
     def to_epoch(self, state: Array, time_us: int) -> Array:
         return np.linalg.solve(self.from_epoch(time_us), state).astype(np.float64)
+
+    def coast(self, state: Array, from_us: int, to_us: int) -> Array:
+        return self.from_epoch(to_us) @ self.to_epoch(state, from_us)
 
     def kicks(self, times_us: ArrayLike) -> Array:
         """What a unit Δv along each axis, given at each time, adds to the state at epoch."""

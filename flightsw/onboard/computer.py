@@ -1,28 +1,23 @@
 """One control cycle: sensors and serial bytes in; serial bytes, telemetry and events out."""
 
+import math
 from typing import NamedTuple
 
-import numpy as np
-
-from firmware_iface.protocol.messages import THRUSTER_VALVES, VALVE_NAMES, Capability, Result
-from flightsw.config import FlightConfig, Waypoint
+from firmware_iface.protocol.messages import VALVE_NAMES, VALVES_PER_BRANCH
+from flightsw.config import FlightConfig
 from flightsw.errors import NoPlanError
-from flightsw.guidance.aborting import Aborting
-from flightsw.guidance.closed_loop import ClosedLoop
-from flightsw.guidance.interface import Guidance, Situation
-from flightsw.guidance.open_loop import OpenLoop
+from flightsw.faults.alarms import Alarm
+from flightsw.faults.plumbing import Plumbing
+from flightsw.guidance.interface import Situation
 from flightsw.messages import Detail, Event, SensorPacket, Telemetry
-from flightsw.motion.orbit_model import OrbitModel
-from flightsw.onboard.board_manager import BoardManager
-from flightsw.onboard.gate import Gate
+from flightsw.onboard.firing import Firing
 from flightsw.onboard.modes import Mode, next_mode
-from flightsw.onboard.navigation import Navigator
-from flightsw.planning.route import RoutePlan, prepare_flight
-from flightsw.safety.monitor import ZoneMonitor
-from flightsw.thrusters import Pulse
+from flightsw.onboard.pilot import Pilot
+from flightsw.onboard.tracking import Tracker
+from flightsw.planning.route import prepare_flight
 from flightsw.units import SECOND_US
 
-_REPORTED_OUTLIERS_IN_A_ROW = 3
+_RESTARTED = "the flight software restarted"
 
 
 class CycleOutput(NamedTuple):
@@ -31,53 +26,36 @@ class CycleOutput(NamedTuple):
     events: list[Event]
 
 
-def _guidance_for(config: FlightConfig, model: OrbitModel, plan: RoutePlan) -> Guidance:
-    last = config.waypoints[-1] if config.waypoints else Waypoint(config.nominal_start[:3], 0)
-    if config.is_open_loop:
-        return OpenLoop(plan.pulses, last.due_us)
-    # A route that ends on an ellipse stays on it by itself.
-    return ClosedLoop(config, model, plan.stages, None if last.tolerance_m else last.position_m)
-
-
 class FlightComputer:
     def __init__(self, config: FlightConfig) -> None:
         self._config = config
-        self._lead_us = config.lead_us
-        model, plan = prepare_flight(config)
-        self._model = model
+        self._model, plan = prepare_flight(config)
         # Built now, and far enough for an abort, so that no cycle has to wait for it.
-        model.system(config.end_us + 4 * config.target.period_us)
-        self._guidance = _guidance_for(config, model, plan)
-        self._monitor = ZoneMonitor(config, None if config.is_open_loop else plan.path)
-        self._violation_is_predicted = False
-        self._abort_at_us = config.abort_at_us
-        self._sensor: str | None = None
-        self.navigation = Navigator(config, model)
-        self._board = BoardManager(config, self._pulse_failed)
-        limits = config.vehicle.thruster.limits(config.vehicle.tick_us)
-        self._gate = Gate(limits, config.stale_navigation_us, self._lead_us + 2 * config.period_us)
+        self._model.system(config.end_us + 4 * config.target.period_us)
+        self._plumbing = Plumbing()
+        self._firing = Firing(config, self._plumbing, self._report)
+        self._board = self._firing.board
+        self.tracker = Tracker(config, self._model, self._report)
+        self._pilot = Pilot(config, self._model, plan, self.tracker, self._report, self._cancel_pulses)
         self._mode = Mode.STANDBY
         self._now_us = 0
-        self._outliers_in_a_row = 0
-        self._unsent: list[Pulse] = []
-        self._sent: list[Pulse] = []
+        self._is_first_cycle = True
+        self._troubles = (0, 0)
         self._events: list[Event] = []
 
     def step(self, packet: SensorPacket, serial_in: bytes) -> CycleOutput:
         self._now_us = now_us = packet.time_us
-        known_board = self._board.identity
-        self.navigation.advance(now_us, self._board.receive(serial_in, now_us))
-        if (board := self._board.identity) and board is not known_board:
-            edges = "sensed" if board.capabilities & Capability.SENSED_EDGES else "driven"
-            self._report("board-connected", board=board.name, boot_count=board.boot_count, edges=edges)
-        self._use_sensors(packet)
-        self._consider_abort()
-        self._update_mode()
-        self._gate.update(now_us, self._mode, self._board.is_ready, now_us - self.navigation.last_fix_us)
-        self._sent = [pulse for pulse in self._sent if pulse.end_us > now_us]
-        if self._gate.is_open(now_us):
-            self._guide()
-        elif self._sent or self._unsent:
+        if self._is_first_cycle and now_us > 0:
+            self._come_up_safe()
+        self._is_first_cycle = False
+        self.tracker.update(packet, self._board.receive(serial_in, now_us))
+        if self._config.handles_faults:
+            self._handle_faults()
+        try:
+            self._fly()
+        except NoPlanError as error:
+            self._board.why_safe = f"guidance failed: {error}"
+            self._update_mode(is_ready=False)
             self._cancel_pulses()
         events, self._events = self._events, []
         return CycleOutput(self._board.transmit(now_us), self._telemetry(), events)
@@ -86,101 +64,96 @@ class FlightComputer:
         """The bytes that disarm the board."""
         return self._board.shut_down(self._now_us)
 
-    def _use_sensors(self, packet: SensorPacket) -> None:
-        if packet.range_bearing:
-            sensor, is_good = "range-bearing", self.navigation.correct(packet.range_bearing)
-        elif packet.gnss_position_m:
-            sensor, is_good = "gnss", self.navigation.correct_by_gnss(packet.gnss_position_m)
-        else:
+    def _come_up_safe(self) -> None:
+        """The mission clock is already running, so all that we were told of the start is stale."""
+        self._report(Alarm.FLIGHT_RESTARTED)
+        self._board.why_safe = _RESTARTED
+        self.tracker.start_afresh(self._now_us)
+
+    def _handle_faults(self) -> None:
+        board, tracker, plumbing = self._board, self.tracker, self._plumbing
+        faults, suspects = board.check_valves(self._now_us)
+        for valve, fault in faults.items():
+            self._condemn(valve, fault)
+        for valve, share in tracker.take_weak_valves().items():
+            self._condemn(valve, Alarm.VALVE_WEAK, thrust_percent=100 * share)
+        # When in doubt, a branch is shut.
+        board.feed(plumbing.branches - {valve // VALVES_PER_BRANCH for valve in suspects}, self._now_us)
+        if not plumbing.branches:
+            board.why_safe = "no branch can be used"
+        if (troubles := (tracker.resets, tracker.gaps + self._firing.failures)) != self._troubles:
+            self._pilot.upset(tracker.navigation.time_us, is_slight=troubles[0] == self._troubles[0])
+            self._troubles = troubles
+        if (
+            board.why_safe == _RESTARTED
+            and board.is_current
+            and tracker.is_settled
+            and not self._config.is_open_loop
+        ):
+            # We cannot know what became of the route, so it is not taken up again.
+            vehicle = self._config.vehicle
+            used_kg = vehicle.mass_flow_kg_s * board.open_time_us() / SECOND_US
+            tracker.navigation.used_propellant_kg = min(used_kg, vehicle.propellant_kg)
+            board.why_safe = None
+            self._pilot.ask_for_abort(_RESTARTED)
+
+    def _condemn(self, valve: int, fault: Alarm, **details: Detail) -> None:
+        valves = self._plumbing.valves
+        if self._plumbing.condemn(valve, fault):
+            self._report(fault, valve=VALVE_NAMES[valve], **details)
+            if valves != self._plumbing.valves or valve in valves:
+                self._cancel_pulses()
+                self._pilot.upset(self.tracker.navigation.time_us)
+
+    def _fly(self) -> None:
+        now_us, firing, is_ready = self._now_us, self._firing, self._board.is_ready
+        earliest_us, navigation = now_us + self._config.lead_us, self.tracker.navigation
+        situation = Situation(
+            max(0, earliest_us),
+            earliest_us + self._config.period_us,
+            navigation,
+            firing.outstanding(navigation.time_us),
+            self._plumbing,
+        )
+        if is_ready and now_us >= 0:
+            self._pilot.review(now_us, situation)
+            situation.outstanding = firing.outstanding(navigation.time_us)
+        self._update_mode(is_ready)
+        firing.gate.update(now_us, self._mode, is_ready, self.tracker.age_us)
+        if firing.gate.is_open(now_us):
+            firing.send(self._pilot.step(situation), now_us)
             return
-        if self._sensor not in (None, sensor):
-            self._report("sensor-handover", sensor=sensor)
-        self._sensor = sensor
-        if is_good:
-            self._outliers_in_a_row = 0
-            return
-        self._outliers_in_a_row += 1
-        if self._outliers_in_a_row <= _REPORTED_OUTLIERS_IN_A_ROW:
-            self._report("measurement-rejected", in_a_row=self._outliers_in_a_row)
+        self._cancel_pulses()
+        if now_us >= 0 and self._mode is not Mode.DRIFT:
+            self._pilot.upset(navigation.time_us)
 
     def _cancel_pulses(self) -> None:
-        self._board.cancel_pulses(self._now_us)
-        self._gate.pulses_were_cut(self._now_us)
-        self._sent, self._unsent = [], []
+        self._firing.cancel(self._now_us)
 
-    def _consider_abort(self) -> None:
-        if self._now_us < 0 or not self._board.is_ready or self._mode is Mode.ABORT:
-            return
-        was_predicted = self._violation_is_predicted
-        self._violation_is_predicted = self._monitor.predicts_violation(self.navigation)
-        if self._violation_is_predicted and not was_predicted:
-            self._report("violation-predicted")
-        if self._abort_at_us is not None and self._now_us >= self._abort_at_us:
-            self._abort_at_us = None
-            self._abort("commanded")
-        elif self._violation_is_predicted and not self._config.is_open_loop:
-            self._abort("a zone violation is predicted")
-
-    def _abort(self, reason: str) -> None:
-        self._cancel_pulses()
-        start_us = self._now_us + self._lead_us + self._config.vehicle.planning_limits.min_off_us
-        self._guidance = aborting = Aborting(self._config, self._model, self._situation(), start_us)
-        self._monitor = ZoneMonitor(self._config, None)
-        self._report(
-            "abort", reason=reason, delta_v_m_s=aborting.plan.delta_v_m_s, keeps_zones=aborting.plan.is_safe
-        )
-
-    def _situation(self) -> Situation:
-        earliest_us = self._now_us + self._lead_us
-        until_us = earliest_us + self._config.period_us
-        return Situation(max(0, earliest_us), until_us, self.navigation, self._sent + self._unsent)
-
-    def _update_mode(self) -> None:
-        if self._board.fault:
-            self._change_mode(Mode.SAFE, reason=self._board.fault)
-        elif self._now_us - self.navigation.last_fix_us > self._config.stale_navigation_us:
+    def _update_mode(self, is_ready: bool) -> None:
+        if self._board.why_safe:
+            self._change_mode(Mode.SAFE, reason=self._board.why_safe)
+        elif not is_ready:
+            self._change_mode(Mode.STANDBY if self._mode in (Mode.STANDBY, Mode.SAFE) else Mode.RECOVER)
+        elif (wanted := self._pilot.activity(self._now_us)) in (Mode.ABORT, Mode.DRIFT):
+            self._change_mode(wanted)
+        elif self.tracker.age_us > self._config.stale_navigation_us:
             self._change_mode(Mode.COAST, reason="navigation is stale")
-        elif self._board.is_ready:
-            self._change_mode(self._guidance.activity(self._now_us))
+        else:
+            self._change_mode(wanted)
 
     def _change_mode(self, wanted: Mode, **details: Detail) -> None:
-        mode = next_mode(self._mode, wanted)
-        if mode is not self._mode:
+        if wanted is not self._mode and (mode := next_mode(self._mode, wanted)) is not self._mode:
             self._mode = mode
             self._report("mode-changed", mode=mode.value, **details)
 
-    def _guide(self) -> None:
-        now_us, situation = self._now_us, self._situation()
-        until_us = situation.decide_until_us
-        try:
-            self._unsent += self._guidance.step(situation)
-        except NoPlanError as error:
-            self._board.fault = f"guidance failed: {error}"
-            return
-        # A pulse goes out a cycle early, to leave time for a retry. The board never holds more.
-        due = sorted(pulse for pulse in self._unsent if pulse.start_us < until_us + self._config.period_us)
-        for pulse in due:
-            self._unsent.remove(pulse)
-            if 0 <= pulse.valve < THRUSTER_VALVES:
-                self._gate.count_cycles(pulse.valve, self._board.cycles_used(pulse.valve))
-            if refusal := self._gate.admit(pulse, now_us):
-                self._report("pulse-blocked", reason=refusal, start_s=pulse.start_us / SECOND_US)
-            else:
-                self._board.fire(pulse, now_us)
-                self._sent.append(pulse)
-
-    def _pulse_failed(self, pulse: Pulse, result: Result) -> None:
-        self._report("pulse-failed", valve=VALVE_NAMES[pulse.valve], reason=result.name.lower())
-        if pulse in self._sent:
-            self._sent.remove(pulse)
-
-    def _report(self, name: str, **details: Detail) -> None:
-        self._events.append(Event(self._now_us, name, details))
+    def _report(self, name: str, /, **details: Detail) -> None:
+        self._events.append(Event(self._now_us, str(name), details))
 
     def _telemetry(self) -> Telemetry:
-        x, y, z, vx, vy, vz = self._model.straighten(self.navigation.state.tolist(), self._now_us)
-        sx, sy, sz, svx, svy, svz = np.sqrt(self.navigation.covariance.diagonal()).tolist()
-        status = self._board.status
+        navigation, status = self.tracker.shown, self._board.status
+        x, y, z, vx, vy, vz = self._model.straighten(navigation.state.tolist(), self._now_us)
+        sx, sy, sz, svx, svy, svz = map(math.sqrt, navigation.covariance.diagonal().tolist())
         return Telemetry(
             time_us=self._now_us,
             mode=self._mode.value,
@@ -188,7 +161,7 @@ class FlightComputer:
             velocity_m_s=(vx, vy, vz),
             position_sigma_m=(sx, sy, sz),
             velocity_sigma_m_s=(svx, svy, svz),
-            propellant_kg=self._config.vehicle.propellant_kg - self.navigation.used_propellant_kg,
+            propellant_kg=self._config.vehicle.propellant_kg - navigation.used_propellant_kg,
             armed=bool(status and status.armed),
             open_valve_mask=status.sensed_mask if status else 0,
         )

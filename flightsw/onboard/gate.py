@@ -15,7 +15,9 @@ class Gate:
         self._rested_us: dict[int, int] = {}
 
     def update(self, now_us: int, mode: Mode, board_is_ready: bool, navigation_age_us: int) -> None:
-        is_open = mode in FIRING_MODES and board_is_ready and navigation_age_us <= self._stale_navigation_us
+        # Near a zone, leaving on the filter's word alone is safer than drifting on.
+        can_navigate = navigation_age_us <= self._stale_navigation_us or mode is Mode.ABORT
+        is_open = mode in FIRING_MODES and board_is_ready and can_navigate
         self._opened_at_us = now_us if is_open else None
 
     def is_open(self, now_us: int) -> bool:

@@ -10,19 +10,23 @@ class Mode(StrEnum):
     ABORT = "abort"  # leaving the target
     DRIFT = "drift"  # nothing is left to fly
     COAST = "coast"  # navigation is stale, so nothing fires until it returns
+    RECOVER = "recover"  # the board or a branch is being brought back, so nothing fires
     SAFE = "safe"  # disarmed, with all valves shut
 
 
 FIRING_MODES = frozenset({Mode.TRANSFER, Mode.HOLD, Mode.ABORT})
 
+_INTERRUPTIONS = frozenset({Mode.COAST, Mode.RECOVER, Mode.SAFE})
+
 MODE_TABLE: dict[Mode, frozenset[Mode]] = {
-    Mode.STANDBY: frozenset({Mode.TRANSFER, Mode.HOLD, Mode.DRIFT, Mode.COAST, Mode.SAFE}),
-    Mode.TRANSFER: frozenset({Mode.HOLD, Mode.ABORT, Mode.DRIFT, Mode.COAST, Mode.SAFE}),
-    Mode.HOLD: frozenset({Mode.TRANSFER, Mode.ABORT, Mode.COAST, Mode.SAFE}),
-    Mode.ABORT: frozenset({Mode.DRIFT, Mode.COAST, Mode.SAFE}),
-    Mode.DRIFT: frozenset({Mode.ABORT, Mode.SAFE}),
-    Mode.COAST: frozenset({Mode.TRANSFER, Mode.HOLD, Mode.ABORT, Mode.DRIFT, Mode.SAFE}),
-    Mode.SAFE: frozenset(),
+    Mode.STANDBY: FIRING_MODES | {Mode.DRIFT, Mode.COAST, Mode.SAFE},
+    Mode.TRANSFER: _INTERRUPTIONS | {Mode.HOLD, Mode.ABORT, Mode.DRIFT},
+    Mode.HOLD: _INTERRUPTIONS | {Mode.TRANSFER, Mode.ABORT},
+    Mode.ABORT: frozenset({Mode.DRIFT, Mode.RECOVER, Mode.SAFE}),
+    Mode.DRIFT: frozenset({Mode.ABORT, Mode.RECOVER, Mode.SAFE}),
+    Mode.COAST: FIRING_MODES | {Mode.DRIFT, Mode.RECOVER, Mode.SAFE},
+    Mode.RECOVER: FIRING_MODES | {Mode.DRIFT, Mode.COAST, Mode.SAFE},
+    Mode.SAFE: frozenset({Mode.STANDBY}),
 }
 
 

@@ -5,14 +5,16 @@ thrust vector as a share of the nominal, and the error of the pulse that each va
 Thrust acts between the edges that the board sensed, never as commanded.
 """
 
+import copy
 import math
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from firmware_iface.protocol.ledger import Edge
 from firmware_iface.protocol.messages import BRANCHES, THRUSTER_VALVES, isolation_valve
 from flightsw.config import FlightConfig
-from flightsw.messages import RangeBearing, Vector
+from flightsw.messages import SensorPacket, Vector
 from flightsw.motion.orbit_model import CELL_US, OrbitModel
 from flightsw.thrusters import THRUST_DIRECTIONS
 from flightsw.units import SECOND_US, Array
@@ -23,12 +25,27 @@ _PULSES = _THRUSTS.stop
 _SIZE = _PULSES + THRUSTER_VALVES
 _DIRECTIONS = np.array(THRUST_DIRECTIONS * len(BRANCHES))
 
-# Chi-square with three degrees of freedom: a good measurement fails once in 100,000.
-_OUTLIER_THRESHOLD = 25.9
 _NOISE_FLOOR_M = 1e-3
 _WHITE_ACCELERATION_M2_S3 = 1e-12
 _DISTURBANCE_MEMORY_S = 3000.0
 _UNMODELLED_MEMORY_S = 500.0
+# When the filter has gone wrong, any valve that fired this recently may be off by this share.
+_SUSPECT_FOR_US = 120 * SECOND_US
+_SUSPECT_SHARE = 0.3
+_GOING_WRONG_S = 8.0
+_UNKNOWN_POSITION_M = 1000.0
+_UNKNOWN_VELOCITY_M_S = 3.0
+
+
+class Innovation(NamedTuple):
+    """A measurement against its prediction. `surprise` is the residual in standard deviations."""
+
+    time_us: int
+    residual_m: Vector
+    noise_m: float
+    surprise: Vector
+    chi_square: float
+    whitening: tuple[float, ...]
 
 
 class Navigator:
@@ -42,6 +59,7 @@ class Navigator:
         self._open: set[int] = set()
         self._thrusting: set[int] = set()
         self._edges_ahead: list[Edge] = []
+        self._last_fired_us: dict[int, int] = {}
         self._step_key = (-1, 0)
 
         self._estimate = np.zeros(_SIZE)
@@ -67,9 +85,13 @@ class Navigator:
         return self._covariance[:6, :6]
 
     @property
-    def accelerations_m_s2(self) -> Array:
-        """What each valve is now believed to give, a row each."""
-        return self._estimate[_THRUSTS].reshape(-1, 3) * self._nominal_acceleration_m_s2()
+    def thrust_shares(self) -> Array:
+        """Each valve's thrust as it is now believed to be: a row each, in units of the nominal."""
+        return self._estimate[_THRUSTS].reshape(-1, 3)
+
+    @property
+    def nominal_acceleration_m_s2(self) -> float:
+        return self._vehicle.thruster.thrust_n / (self._vehicle.mass_kg - self.used_propellant_kg)
 
     def advance(self, now_us: int, edges: list[Edge]) -> None:
         if edges:
@@ -80,37 +102,75 @@ class Navigator:
             self._switch(edge)
         self._predict(now_us)
 
-    def correct(self, measurement: RangeBearing) -> bool:
-        """Use a measurement taken now. False if it was rejected as an outlier."""
-        range_m, (x, y, z) = measurement
-        expected_range_m = math.hypot(*self._estimate[:3].tolist())
-        along_m = max(self._errors.range_sigma_m(expected_range_m), _NOISE_FLOOR_M)
-        across_m = max(self._errors.bearing_rad * expected_range_m, _NOISE_FLOOR_M)
-        return self._use_position((range_m * x, range_m * y, range_m * z), (x, y, z), along_m, across_m)
+    def strength(self, valve: int) -> tuple[float, float]:
+        """A valve's thrust as a share of the nominal, and the standard deviation of that."""
+        direction, thrust = _DIRECTIONS[valve], _thrust_of(valve)
+        variance = direction @ self._covariance[thrust, thrust] @ direction
+        return float(direction @ self._estimate[thrust]), math.sqrt(variance)
 
-    def correct_by_gnss(self, position_m: Vector) -> bool:
-        sigma_m = max(self._errors.gnss_m or 0.0, _NOISE_FLOOR_M)
-        return self._use_position(position_m, (1.0, 0.0, 0.0), sigma_m, sigma_m)
+    def compare(self, packet: SensorPacket) -> Innovation:
+        """The packet must be of this instant, and hold a measurement."""
+        ex, ey, ez = self._estimate[:3].tolist()
+        if packet.range_bearing:
+            range_m, sight = packet.range_bearing
+            position_m = (range_m * sight[0], range_m * sight[1], range_m * sight[2])
+            expected_range_m = math.hypot(ex, ey, ez)
+            along_m = max(self._errors.range_sigma_m(expected_range_m), _NOISE_FLOOR_M)
+            across_m = max(self._errors.bearing_rad * expected_range_m, _NOISE_FLOOR_M)
+        else:
+            assert packet.gnss_position_m
+            position_m, sight = packet.gnss_position_m, (1.0, 0.0, 0.0)
+            along_m = across_m = max(self._errors.gnss_m or 0.0, _NOISE_FLOOR_M)
+        if not math.isfinite(sum(position_m) + sum(sight)):
+            unknown = (math.nan, math.nan, math.nan)
+            return Innovation(self.time_us, unknown, along_m, unknown, math.nan, ())
+        x, y, z = self._model.curve_position(position_m, self.time_us)
+        x, y, z = x - ex, y - ey, z - ez
+        w = _whitening(self._covariance[:3, :3].tolist(), sight, along_m**2, across_m**2)
+        a, b, c = w[0] * x, w[3] * x + w[4] * y, w[6] * x + w[7] * y + w[8] * z
+        return Innovation(
+            self.time_us, (x, y, z), max(along_m, across_m), (a, b, c), a * a + b * b + c * c, w
+        )
 
-    def _use_position(
-        self, position_m: Vector, line_of_sight: Vector, along_m: float, across_m: float
-    ) -> bool:
-        if not math.isfinite(sum(position_m) + sum(line_of_sight)):
-            return False
-        measured_m = self._model.curve((*position_m, 0.0, 0.0, 0.0), self.time_us)[:3]
-        whiten = _whitening(self._covariance[:3, :3].tolist(), line_of_sight, along_m**2, across_m**2)
-        surprise = whiten @ (measured_m - self._estimate[:3])
-        if surprise @ surprise > _OUTLIER_THRESHOLD:
-            return False
+    def correct(self, innovation: Innovation) -> None:
         # In this form the covariance stays exactly symmetric.
-        gain = whiten @ self._covariance[:3]
-        self._estimate += surprise @ gain
-        self._covariance -= gain.T @ gain
+        gain = np.dot(np.array(innovation.whitening).reshape(3, 3), self._covariance[:3])
+        self._estimate += np.dot(innovation.surprise, gain)
+        self._covariance -= np.dot(gain.T, gain)
         self.last_fix_us = self.time_us
-        return True
 
-    def _nominal_acceleration_m_s2(self) -> float:
-        return self._vehicle.thruster.thrust_n / (self._vehicle.mass_kg - self.used_propellant_kg)
+    def doubt(self, error_m: float) -> list[int]:
+        """Widen the covariance to cover an error that it did not expect. Gives the valves under suspicion."""
+        self._widen(2 * error_m, 2 * error_m / _GOING_WRONG_S)
+        recent = (
+            v for v, fired_us in self._last_fired_us.items() if self.time_us - fired_us < _SUSPECT_FOR_US
+        )
+        suspects = sorted({*self._thrusting, *recent})
+        for valve in suspects:
+            along = np.outer(_DIRECTIONS[valve], _DIRECTIONS[valve])
+            self._covariance[_thrust_of(valve), _thrust_of(valve)] += _SUSPECT_SHARE**2 * along
+        return suspects
+
+    def start_afresh(self, time_us: int) -> None:
+        """Know nothing of the motion, as after a restart in flight."""
+        self.time_us = time_us
+        self._estimate[3:6] = 0
+        self._widen(_UNKNOWN_POSITION_M, _UNKNOWN_VELOCITY_M_S)
+
+    def move_to(self, innovation: Innovation) -> None:
+        """Take a measurement as the first guess, however far it is from the last."""
+        self._estimate[:3] += innovation.residual_m
+
+    def without_the_board(self) -> Self:
+        """A copy that expects no thrust, and is ready for some."""
+        other = copy.copy(self)
+        other._estimate, other._covariance = self._estimate.copy(), self._covariance.copy()
+        other._open, other._thrusting, other._edges_ahead = set(), set(), []
+        other._widen(0.0, _GOING_WRONG_S * self.nominal_acceleration_m_s2)
+        return other
+
+    def _widen(self, position_m: float, velocity_m_s: float) -> None:
+        self._covariance[:6, :6] += np.diag(np.repeat([position_m**2, velocity_m_s**2], 3))
 
     def _predict(self, until_us: int) -> None:
         while (duration_us := min(until_us - self.time_us, CELL_US)) > 0:
@@ -141,7 +201,7 @@ class Navigator:
         return rows, (np.array(per_axis)[:, None, :, None] * np.eye(3)[:, None, :]).reshape(9, 9)
 
     def _add_thrust(self, rows: Array, valve: int, response: Array, signed_duration_us: int) -> None:
-        effect = response * self._nominal_acceleration_m_s2()
+        effect = response * self.nominal_acceleration_m_s2
         rows[:, _thrust_of(valve)] = effect
         rows[:, _PULSES + valve] = effect @ _DIRECTIONS[valve]
         used_kg = self.used_propellant_kg + self._vehicle.mass_flow_kg_s * signed_duration_us / SECOND_US
@@ -162,6 +222,7 @@ class Navigator:
         }
         for valve in sorted(thrusting ^ self._thrusting):
             sign = 1 if valve in thrusting else -1
+            self._last_fired_us[valve] = self.time_us
             if sign > 0:
                 index = _PULSES + valve
                 self._estimate[index] = self._covariance[index, :] = self._covariance[:, index] = 0
@@ -180,7 +241,9 @@ def _thrust_of(valve: int) -> slice:
     return slice(_THRUSTS.start + 3 * valve, _THRUSTS.start + 3 * valve + 3)
 
 
-def _whitening(prior_m2: list[list[float]], sight: Vector, along_m2: float, across_m2: float) -> Array:
+def _whitening(
+    prior_m2: list[list[float]], sight: Vector, along_m2: float, across_m2: float
+) -> tuple[float, ...]:
     """The inverse Cholesky factor of the residual's covariance. Written out, it is five times as fast."""
     (xx, _, _), (yx, yy, _), (zx, zy, zz) = prior_m2
     (x, y, z), extra_m2 = sight, along_m2 - across_m2
@@ -189,6 +252,4 @@ def _whitening(prior_m2: list[list[float]], sight: Vector, along_m2: float, acro
     c = math.sqrt(yy + across_m2 + extra_m2 * y * y - b * b)
     e = (zy + extra_m2 * z * y - d * b) / c
     f = math.sqrt(zz + across_m2 + extra_m2 * z * z - d * d - e * e)
-    return np.array(
-        ((1 / a, 0, 0), (-b / (a * c), 1 / c, 0), ((b * e - c * d) / (a * c * f), -e / (c * f), 1 / f))
-    )
+    return (1 / a, 0.0, 0.0, -b / (a * c), 1 / c, 0.0, (b * e - c * d) / (a * c * f), -e / (c * f), 1 / f)

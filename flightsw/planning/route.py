@@ -15,11 +15,11 @@ from flightsw.motion.orbit_model import OrbitModel
 from flightsw.motion.path import Path
 from flightsw.planning.leg import Leg
 from flightsw.planning.limits import check_cycles
-from flightsw.planning.stretch import Stage, plan_hold, plan_stretch
+from flightsw.planning.stretch import Stage, Stretch, plan_hold, plan_stretch
 from flightsw.planning.transfer import schedule_leg
 from flightsw.safety.review import check_passive_safety, moment_without_abort_s
 from flightsw.thrusters import THRUST_DIRECTIONS, Pulse
-from flightsw.units import SECOND_US, format_vector, to_us
+from flightsw.units import SECOND_US, Array, format_vector, to_us
 from flightsw.zones import BOUNDARY_TOLERANCE_M
 
 _SLOWER = (1.1, 1.25, 1.5, 2, 3, 5)
@@ -51,10 +51,7 @@ def plan_route(config: FlightConfig, model: OrbitModel) -> RoutePlan:
         plan = _plan_open_loop(config)
     else:
         _check_waypoints(config)
-        # Aimed at the very sphere, the inspector would arrive inside it every other time.
-        zones, room_m = config.zones, config.uncertainty.noise_m(config.zones.keep_out_m)
-        aims = (replace(w, position_m=zones.with_room(w.position_m, room_m)) for w in config.waypoints)
-        config = replace(config, waypoints=tuple(aims))
+        config = replace(config, waypoints=aims_for(config, config.waypoints))
         plan = _plan_closed_loop(config, model)
         if (trapped_s := moment_without_abort_s(config, model, plan.path)) is not None:
             raise _too_fast_to_abort(config, model, trapped_s)
@@ -78,17 +75,30 @@ def plan_route(config: FlightConfig, model: OrbitModel) -> RoutePlan:
     return plan
 
 
+def aims_for(config: FlightConfig, waypoints: Sequence[Waypoint]) -> tuple[Waypoint, ...]:
+    """Aimed at the very sphere, the inspector would arrive inside it every other time."""
+    zones, room_m = config.zones, config.uncertainty.noise_m(config.zones.keep_out_m)
+    return tuple(replace(w, position_m=zones.with_room(w.position_m, room_m)) for w in waypoints)
+
+
+def plan_from_waypoint(
+    config: FlightConfig,
+    model: OrbitModel,
+    start: Waypoint,
+    waypoints: Sequence[Waypoint],
+    earlier_m_s: Array,
+) -> Stretch:
+    with _naming_legs(waypoints):
+        if waypoints[0].holds_at(start) and len(waypoints) == 1:
+            return plan_hold(config, model, start.due_us, waypoints[0])
+        return plan_stretch(config, model, start.state, start.due_us, waypoints, earlier_m_s)
+
+
 def _plan_closed_loop(config: FlightConfig, model: OrbitModel) -> RoutePlan:
-    start, start_us = config.nominal_start, 0
-    stretches, earlier_m_s = [], np.zeros(len(THRUST_DIRECTIONS))
-    for waypoints in _between_known_velocities(config.waypoints):
-        with _naming_legs(waypoints):
-            if len(waypoints) == 1 and waypoints[0].stop and start == waypoints[0].state:
-                stretches.append(plan_hold(config, model, start_us, waypoints[0]))
-            else:
-                stretches.append(plan_stretch(config, model, start, start_us, waypoints, earlier_m_s))
-        earlier_m_s = earlier_m_s + stretches[-1].starting_m_s
-        start, start_us = waypoints[-1].state, waypoints[-1].due_us
+    start, stretches, earlier_m_s = config.start, [], np.zeros(len(THRUST_DIRECTIONS))
+    for waypoints in between_known_velocities(config.waypoints):
+        stretches.append(plan_from_waypoint(config, model, start, waypoints, earlier_m_s))
+        start, earlier_m_s = waypoints[-1], earlier_m_s + stretches[-1].starting_m_s
     return RoutePlan(
         [stage for stretch in stretches for stage in stretch.stages],
         [pulse for stretch in stretches for pulse in stretch.pulses],
@@ -167,7 +177,7 @@ def _check_waypoints(config: FlightConfig) -> None:
             )
 
 
-def _between_known_velocities(waypoints: Sequence[Waypoint]) -> Iterator[Sequence[Waypoint]]:
+def between_known_velocities(waypoints: Sequence[Waypoint]) -> Iterator[Sequence[Waypoint]]:
     first = 0
     for after, waypoint in enumerate(waypoints, 1):
         if waypoint.velocity_m_s is not None or after == len(waypoints):

@@ -68,6 +68,29 @@ def plan_stretch(
         )
     if not attempt or not attempt.is_legal:
         raise _too_little_time(config, model, start, start_us, waypoints, earlier_m_s, attempt)
+    return _stretch_of(config, model, search, attempt)
+
+
+def find_stretch(
+    config: FlightConfig,
+    model: OrbitModel,
+    start: Sequence[float],
+    start_us: int,
+    waypoints: Sequence[Waypoint],
+    earlier_m_s: Array,
+    strength: float,
+) -> Stretch | None:
+    """For use in flight: it must leave time to settle, and no time is spent on saying why there is none."""
+    search = PathSearch(config, model, start, start_us, waypoints, strength)
+    if not search.prepare(earlier_m_s):
+        return None
+    attempt = search.search(earlier_m_s)
+    return (
+        _stretch_of(config, model, search, attempt) if attempt.is_legal and search.settles(attempt) else None
+    )
+
+
+def _stretch_of(config: FlightConfig, model: OrbitModel, search: PathSearch, attempt: Attempt) -> Stretch:
     program, on_times_s = search.program, attempt.on_times_s
     slots = np.flatnonzero(on_times_s.any(axis=1)).tolist()
     pulses = [

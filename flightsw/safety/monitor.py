@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from flightsw.config import FlightConfig
+from flightsw.guidance.interface import Situation
 from flightsw.motion.path import Path
-from flightsw.onboard.navigation import Navigator
 from flightsw.safety.braking import braking_times_s, reaction_s, stopping_margins_m
 from flightsw.thrusters import valve_for
 from flightsw.units import SECOND_US
@@ -14,33 +14,31 @@ from flightsw.units import SECOND_US
 _LEAST_ROOM_M = 0.5
 _SIGMAS = 3.0
 _LONGEST_REST_S = 10.0
+# With no sensor, the error of the velocity goes on growing into position for about this long.
+_BLIND_ABORT_S = 120.0
 # Guidance may run this much before or behind its plan.
 _PLAN_WINDOW_S = 20.0
 
 
 class ZoneMonitor:
-    def __init__(self, config: FlightConfig, planned: Path | None) -> None:
+    def __init__(self, config: FlightConfig) -> None:
         self._config = config
         self._reaction_s = reaction_s(config)
         self._clear_until_s = 0.0
-        self._planned_times_s = self._planned_margins_m = np.empty(0)
-        if planned is not None and config.zones.keep_out_m:
-            self._planned_times_s = planned.times_s
-            self._planned_margins_m = stopping_margins_m(
-                config, planned.states, config.vehicle.acceleration_m_s2
-            )
 
-    def predicts_violation(self, navigation: Navigator) -> bool:
-        config, time_s = self._config, navigation.time_us / SECOND_US
+    def predicts_violation(self, situation: Situation, planned: Path | None, is_blind: bool) -> bool:
+        config, navigation = self._config, situation.navigation
+        time_s = navigation.time_us / SECOND_US
         if not config.zones.keep_out_m or time_s < self._clear_until_s:
             return False
-        state, accelerations_m_s2 = navigation.state, navigation.accelerations_m_s2
+        state, accelerations_m_s2 = navigation.state, situation.accelerations_m_s2.tolist()
         x, y, z, vx, vy, vz = state.tolist()
-        sigmas = np.sqrt(navigation.covariance.diagonal()).tolist()
+        variances = navigation.covariance.diagonal().tolist()
         speed_m_s, nominal_m_s2 = math.hypot(vx, vy, vz), config.vehicle.acceleration_m_s2
-        brakes = (accelerations_m_s2[valve_for(axis, -v), axis] for axis, v in enumerate((vx, vy, vz)))
+        brakes = (accelerations_m_s2[valve_for(axis, -v)][axis] for axis, v in enumerate((vx, vy, vz)))
         brakes_m_s2 = np.array([max(abs(brake_m_s2), nominal_m_s2 / 10) for brake_m_s2 in brakes])
-        doubt_m = _SIGMAS * (max(sigmas[:3]) + max(sigmas[3:]) * self._reaction_s)
+        unseen_s = _BLIND_ABORT_S if is_blind else self._reaction_s
+        doubt_m = _SIGMAS * (math.sqrt(max(variances[:3])) + math.sqrt(max(variances[3:])) * unseen_s)
         braking_s = float(braking_times_s(state[3:], brakes_m_s2).max())
         margin_m = (
             math.hypot(x, y, z)
@@ -53,14 +51,15 @@ class ZoneMonitor:
         # Even with all valves pushing the wrong way, the margin shrinks no faster than this.
         closing_m_s = 3 * (speed_m_s + 2 * nominal_m_s2 * _LONGEST_REST_S) * nominal_m_s2 / brakes_m_s2.min()
         self._clear_until_s = time_s + min(_LONGEST_REST_S, (margin_m - _LEAST_ROOM_M) / closing_m_s)
-        return bool(margin_m < _LEAST_ROOM_M and margin_m < self._allowance_m(time_s))
+        return bool(margin_m < _LEAST_ROOM_M and margin_m < self._allowance_m(planned, time_s))
 
-    def _allowance_m(self, time_s: float) -> float:
+    def _allowance_m(self, planned: Path | None, time_s: float) -> float:
         """A plan may itself come close, as to a point on the sphere. Then only doing worse is an alarm."""
-        if not len(self._planned_times_s):
+        if planned is None:
             return math.inf
-        first, after = np.searchsorted(
-            self._planned_times_s, (time_s - _PLAN_WINDOW_S, time_s + _PLAN_WINDOW_S)
+        first, after = np.searchsorted(planned.times_s, (time_s - _PLAN_WINDOW_S, time_s + _PLAN_WINDOW_S))
+        states = planned.states[max(0, first - 1) : after + 1]
+        planned_m = float(
+            stopping_margins_m(self._config, states, self._config.vehicle.acceleration_m_s2).min()
         )
-        planned_m = float(self._planned_margins_m[max(0, first - 1) : after + 1].min())
         return planned_m - max(2 * _LEAST_ROOM_M, abs(planned_m) / 2)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from flightsw.messages import SensorPacket
 from groundsim.orbits.elements import State
 from groundsim.truth.config import TruthConfig
-from groundsim.truth.dispersions import DispersedThruster, RangeBearingSensor, RelativeGnss
+from groundsim.truth.dispersions import DispersedThruster, RangeBearingSensor, RelativeGnss, stream
 from groundsim.truth.dynamics import Dynamics, InertialDynamics, LinearDynamics, Motion, Push
 
 _LONGEST_STEP_US = 1_000_000
@@ -58,10 +58,25 @@ class Simulator:
         self._edges: dict[int, list[tuple[int, float | None]]] = {}
         self._stops_us = sorted(config.extra_samples_us)
         self._now_us = 0
+        self._weakenings: list[tuple[int, int, float]] = []
+        self._sensor_faults: list[tuple[range, float | None]] = []
+        self._outliers = stream(config.seed, "outliers")
 
     @property
     def latest(self) -> TruthSample:
         return self._history[-1].sample
+
+    @property
+    def open_valves(self) -> list[int]:
+        return sorted(self._history[-1].open_valves)
+
+    def weaken(self, valve: int, share: float, from_us: int) -> None:
+        """Pulses that open from then on give this share of their thrust."""
+        self._weakenings.append((valve, from_us, share))
+
+    def spoil_sensors(self, during_us: range, outlier_m: float | None) -> None:
+        """Each measurement is off by `outlier_m` (1σ) on each axis; with None, there is none."""
+        self._sensor_faults.append((during_us, outlier_m))
 
     def add_edges(self, edges: Iterable[tuple[int, int, bool]]) -> None:
         """Each is (time in µs, valve, is open)."""
@@ -72,6 +87,9 @@ class Simulator:
             thrust_n = None
             if is_open:
                 thrust_n = self._thrusters[valve].next_pulse_n() if valve < len(self._thrusters) else 0.0
+                thrust_n *= math.prod(
+                    s for v, from_us, s in self._weakenings if v == valve and from_us <= time_us
+                )
             self._edges.setdefault(time_us, []).append((valve, thrust_n))
             insort(self._stops_us, time_us)
             while self.latest.time_us > time_us:
@@ -92,7 +110,14 @@ class Simulator:
         if now_us < 0 or now_us % self._config.sensor_period_us:
             return SensorPacket(now_us, None)
         position_m = self.latest.motion.relative[:3]
-        if math.hypot(*position_m) <= (self._config.near_sensor_reach_m or math.inf):
+        is_near = math.hypot(*position_m) <= (self._config.near_sensor_reach_m or math.inf)
+        for during_us, outlier_m in self._sensor_faults:
+            if now_us in during_us:
+                if outlier_m is None:
+                    return SensorPacket(now_us, None)
+                x, y, z = (self._outliers.gauss(part, outlier_m) for part in position_m)
+                position_m = (x, y, z)
+        if is_near:
             return SensorPacket(now_us, self._sensor.measure(position_m))
         # Nearer in, the target's own structure spoils GNSS.
         return SensorPacket(now_us, None, self._gnss.measure(position_m) if self._config.has_gnss else None)

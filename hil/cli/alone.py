@@ -51,7 +51,7 @@ def flight(
 
     with stop_on_signals() as stop:
         note(f"waiting for the simulator on {sim}")
-        run_flight(sim, stop, port)
+        run_flight(sim, stop, port, lambda: note("killed by an injected flight-crash; start it again"))
     _raise_if_stopped(stop, "")
 
 

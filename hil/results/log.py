@@ -5,8 +5,10 @@ import json
 import math
 import struct
 from array import array
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,7 +22,7 @@ from flightsw.motion.path import Path as Trajectory
 from flightsw.planning.route import RoutePlan
 from flightsw.units import SECOND_US, Array
 from groundsim.textfile import InputError
-from hil.results.recording import RECORDING_NAME, Ending, Record, RecordingReader, RecordingWriter
+from hil.results.recording import RECORDING_NAME, Ending, Record, Recorder, RecordingReader
 from hil.scenario.loading import Mission
 from hil.scenario.schema import Scenario
 
@@ -85,9 +87,14 @@ class RunLog:
         return sorted(openings, key=lambda opening: (opening.open_us, opening.valve))
 
 
-def begin_recording(writer: RecordingWriter, mission: Mission, plan: RoutePlan, rig: str) -> None:
+@cache
+def installed_version() -> str:
+    return version("flyaround")
+
+
+def begin_recording(writer: Recorder, mission: Mission, plan: RoutePlan, rig: str) -> None:
     header = {
-        "flyaround": version("flyaround"),
+        "flyaround": installed_version(),
         "name": mission.name,
         "scenario": json.loads(mission.scenario.model_dump_json()),
         "seed": mission.scenario.seed,
@@ -101,48 +108,70 @@ def begin_recording(writer: RecordingWriter, mission: Mission, plan: RoutePlan, 
     writer.flush()
 
 
+class LogBuilder:
+    """Takes records from a file, or straight from a run that keeps none."""
+
+    def __init__(self) -> None:
+        self._truth, self._estimates, self._latencies_us = array("d"), array("d"), array("d")
+        self._edges: list[Edge] = []
+        self._events: list[Event] = []
+        self._final_mode = "standby"
+        self._once: dict[int, Any] = {}
+        self._takers: dict[int, Callable[[Any], None]] = {
+            Record.TRUTH: self._truth.extend,
+            Record.TELEMETRY: self._take_telemetry,
+            Record.LATENCY: lambda content: self._latencies_us.append(content[1]),
+            Record.EDGE: lambda content: self._edges.append(Edge(*content)),
+            Record.EVENT: lambda content: self._events.append(Event(*content)),
+            **{
+                kind: partial(self._once.__setitem__, kind)
+                for kind in (Record.HEADER, Record.PLAN, Record.END)
+            },
+        }
+
+    def add(self, kind: int, content: Any) -> None:
+        if take := self._takers.get(kind):
+            take(content)
+
+    def flush(self) -> None:
+        """There is no file."""
+
+    def build(self, path: Path, whole_bytes: int = 0, unread_bytes: int = 0) -> RunLog:
+        once, truth = self._once, self._truth
+        if Record.PLAN not in once:
+            raise InputError(f"{path}: ends before its scenario and plan are complete")
+        header, plan = once[Record.HEADER], np.frombuffer(once[Record.PLAN]["path"], "<f8").reshape(-1, 7)
+        scenario = Scenario.model_validate(json.loads(json.dumps(header["scenario"])))
+        if not truth:
+            # The run ended before it began, so all that is known is where it was to start.
+            truth.extend((0, scenario.inspector.mass_kg, 0, *plan[0, 1:], *[math.nan] * 12))
+        return RunLog(
+            path=path,
+            mission=Mission(
+                header["name"], scenario, datetime.fromisoformat(header["epoch"]), header["target_state"]
+            ),
+            header=header,
+            planned=Trajectory(plan[:, 0], plan[:, 1:]),
+            planned_delta_v_m_s=once[Record.PLAN]["delta_v_m_s"],
+            truth=np.frombuffer(truth).reshape(-1, _TRUTH_COLUMNS),
+            estimates=np.frombuffer(self._estimates).reshape(-1, _ESTIMATE_COLUMNS),
+            latencies_us=np.frombuffer(self._latencies_us),
+            edges=self._edges,
+            events=self._events,
+            final_mode=self._final_mode,
+            ending=Ending(**once[Record.END]) if Record.END in once else None,
+            whole_bytes=whole_bytes,
+            unread_bytes=unread_bytes,
+        )
+
+    def _take_telemetry(self, content: Any) -> None:
+        time_us, self._final_mode, position, velocity, position_sigma, velocity_sigma = content[:6]
+        self._estimates.extend((time_us, *position, *velocity, *position_sigma, *velocity_sigma))
+
+
 def read_log(run: Path) -> RunLog:
     """`run` is a run's folder, or the recording itself."""
-    reader = RecordingReader(run / RECORDING_NAME if run.is_dir() else run)
-    truth, estimates, latencies_us = array("d"), array("d"), array("d")
-    edges, events, final_mode = [], [], "standby"
-    once: dict[int, Any] = {}
+    reader, builder = RecordingReader(run / RECORDING_NAME if run.is_dir() else run), LogBuilder()
     for kind, content in reader:
-        if kind == Record.TRUTH:
-            truth.extend(content)
-        elif kind == Record.TELEMETRY:
-            time_us, final_mode, position, velocity, position_sigma, velocity_sigma = content[:6]
-            estimates.extend((time_us, *position, *velocity, *position_sigma, *velocity_sigma))
-        elif kind == Record.LATENCY:
-            latencies_us.append(content[1])
-        elif kind == Record.EDGE:
-            edges.append(Edge(*content))
-        elif kind == Record.EVENT:
-            events.append(Event(*content))
-        elif kind in (Record.HEADER, Record.PLAN, Record.END):
-            once[kind] = content
-    if Record.PLAN not in once:
-        raise InputError(f"{reader.path}: ends before its scenario and plan are complete")
-    header, plan = once[Record.HEADER], np.frombuffer(once[Record.PLAN]["path"], "<f8").reshape(-1, 7)
-    scenario = Scenario.model_validate(json.loads(json.dumps(header["scenario"])))
-    if not truth:
-        # The run ended before it began, so all that is known is where it was to start.
-        truth.extend((0, scenario.inspector.mass_kg, 0, *plan[0, 1:], *[math.nan] * 12))
-    return RunLog(
-        path=reader.path,
-        mission=Mission(
-            header["name"], scenario, datetime.fromisoformat(header["epoch"]), header["target_state"]
-        ),
-        header=header,
-        planned=Trajectory(plan[:, 0], plan[:, 1:]),
-        planned_delta_v_m_s=once[Record.PLAN]["delta_v_m_s"],
-        truth=np.frombuffer(truth).reshape(-1, _TRUTH_COLUMNS),
-        estimates=np.frombuffer(estimates).reshape(-1, _ESTIMATE_COLUMNS),
-        latencies_us=np.frombuffer(latencies_us),
-        edges=edges,
-        events=events,
-        final_mode=final_mode,
-        ending=Ending(**once[Record.END]) if Record.END in once else None,
-        whole_bytes=reader.whole_bytes,
-        unread_bytes=reader.unread_bytes,
-    )
+        builder.add(kind, content)
+    return builder.build(reader.path, reader.whole_bytes, reader.unread_bytes)

@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Iterator
 from enum import IntEnum
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import msgpack
 
@@ -31,6 +31,7 @@ class Record(IntEnum):
     EVENT = 7
     END = 8
     LATENCY = 9
+    FLIGHT_SERIAL = 10
 
 
 class Ending(NamedTuple):
@@ -40,6 +41,11 @@ class Ending(NamedTuple):
     board_is_safe: bool
     timing: dict[str, Any]
     edges_too_late: int = 0
+
+
+class Recorder(Protocol):
+    def add(self, kind: Record, content: Any) -> None: ...
+    def flush(self) -> None: ...
 
 
 class RecordingWriter:
@@ -52,7 +58,7 @@ class RecordingWriter:
             raise RigError(f"cannot write {path}: {error.strerror}") from None
         self._unwritten = bytearray(b"" if self._file.tell() else _PREAMBLE.pack(_MAGIC, RECORDING_FORMAT))
 
-    def add(self, kind: Record, content: object) -> None:
+    def add(self, kind: Record, content: Any) -> None:
         body = self._packer.pack((kind.value, content))
         self._unwritten += _FRAME.pack(len(body), zlib.crc32(body))
         self._unwritten += body

@@ -8,10 +8,12 @@ import numpy as np
 
 from flightsw.config import Waypoint
 from flightsw.messages import Event
+from flightsw.onboard.pilot import COMMANDED
 from flightsw.safety.free_drift import moments_along_s
 from flightsw.units import SECOND_US, to_vector
 from flightsw.zones import Zones
 from groundsim.inspection import Coverage
+from hil.results import faults
 from hil.results.checks import Check
 from hil.results.coverage import coverage_of
 from hil.results.drifting import true_drift
@@ -24,6 +26,8 @@ _DELTA_V_FACTOR = 1.1
 _ALLOWANCE_PER_LEG_M_S = 0.05
 _ALLOWANCE_PULSES_PER_LEG = 60
 _ALLOWANCE_M_S2 = 3e-5
+_PER_FAULT_M_S = 0.5
+_PER_FAULT_SHARE = 0.25
 _COVERAGE_FIGURES = ("sunlit_percent", "any_light_percent", "eclipse_percent")
 
 Summary = dict[str, Any]
@@ -34,8 +38,11 @@ def summarise(log: RunLog) -> Summary:
     zones, route, coverage = zones_of(scenario), log.mission.route.leg_ends, coverage_of(log)
     aborts = [event for event in log.events if event.name == "abort"]
     # Legs that an abort cancelled are not judged.
-    judged_until_us = aborts[0].time_us if aborts else log.truth[-1, 0]
-    arrivals = [_arrival(log, waypoint) for waypoint in route if waypoint.due_us <= judged_until_us]
+    judged_until_us = faults.cancelled_from_us(log, aborts[0]) if aborts else log.truth[-1, 0]
+    arrivals = [
+        _arrival(log, point) for point in route if faults.delayed_us(log, point.due_us) <= judged_until_us
+    ]
+    delay_s = (faults.delayed_us(log, log.mission.route.end_us) - log.mission.route.end_us) / SECOND_US
     violations = zones.survey(log.flown).violations
     events = log.events + [
         Event(
@@ -57,7 +64,10 @@ def summarise(log: RunLog) -> Summary:
         Check("zone-violations", len(violations), 0),
         *_hover_check(zones, route, arrivals),
         *_safety_checks(log, zones, aborts),
-        *_coverage_check(log, coverage),
+        *([Check("delay", delay_s, scenario.limits.delay_s, "s")] if delay_s else []),
+        # In real time, a fault need not have been injected to be real.
+        *([] if len(log.latencies_us) else [Check("false-alarms", faults.false_alarms(log), 0)]),
+        *([] if aborts else _coverage_check(log, coverage)),
         Check("delta-v", float(log.truth[-1, 2]), _delta_v_limit_m_s(log, aborts), "m/s"),
         *_valve_checks(log),
         *([Check("edges-too-late", ending.edges_too_late, 0)] if ending and len(log.latencies_us) else []),
@@ -79,6 +89,8 @@ def summarise(log: RunLog) -> Summary:
         "zone_violations": len(violations),
         "final_mode": log.final_mode,
         "aborted": bool(aborts),
+        "delay_s": delay_s,
+        "faults": faults.describe_faults(log),
         "coverage": coverage and {name: getattr(coverage, name) for name in _COVERAGE_FIGURES},
         "events": [
             {"time_s": event.time_us / SECOND_US, "name": event.name, **event.details}
@@ -102,11 +114,13 @@ def _timing(log: RunLog) -> dict[str, Any]:
 
 
 def _arrival(log: RunLog, waypoint: Waypoint) -> dict[str, Any]:
-    state = log.truth[np.searchsorted(log.truth[:, 0], waypoint.due_us), 3:9]
-    due_s = waypoint.due_us / SECOND_US
+    planned_s, due_s = waypoint.due_us / SECOND_US, faults.delayed_us(log, waypoint.due_us) / SECOND_US
+    state = log.flown.states_at(np.array([due_s]))[0]
     # A point that is flown through has no aim velocity but the plan's.
     aim_m_s = (
-        np.zeros(3) if waypoint.stop else log.planned.states[np.searchsorted(log.planned.times_s, due_s), 3:]
+        np.zeros(3)
+        if waypoint.stop
+        else log.planned.states[np.searchsorted(log.planned.times_s, planned_s), 3:]
     )
     return {
         "due_s": due_s,
@@ -141,7 +155,8 @@ def _hover_check(zones: Zones, route: list[Waypoint], arrivals: list[dict[str, A
 
 def _ellipse_check(log: RunLog, until_us: float) -> list[Check]:
     times_us, distances_m = log.truth[:, 0], []
-    for ellipse, start_us, end_us in log.mission.route.laps:
+    for ellipse, *lap_us in log.mission.route.laps:
+        start_us, end_us = (faults.delayed_us(log, time_us) for time_us in lap_us)
         on_it = (start_us <= times_us) & (times_us <= min(end_us, until_us))
         distances_m += [float(ellipse.distances_m(log.truth[on_it, 3:6]).max())] if on_it.any() else []
     limit_m = log.mission.scenario.limits.off_ellipse_m
@@ -149,7 +164,11 @@ def _ellipse_check(log: RunLog, until_us: float) -> list[Check]:
 
 
 def _safety_checks(log: RunLog, zones: Zones, aborts: list[Event]) -> list[Check]:
-    checks = [Check("unplanned-aborts", sum(abort.details["reason"] != "commanded" for abort in aborts), 0)]
+    may_abort = log.mission.scenario.limits.may_abort
+    is_unplanned = bool(aborts) and aborts[0].details["reason"] != COMMANDED
+    if may_abort is None:
+        may_abort = bool(aborts) and any(fault.time_us <= aborts[0].time_us for fault in faults.injected(log))
+    checks = [Check("unplanned-aborts", int(is_unplanned), int(may_abort))]
     if zones.speed_limit:
         checks.append(
             Check("over-speed-limit", max(0.0, zones.excess_speed_m_s(log.truth[:, 3:9]).max()), 0, "m/s")
@@ -172,11 +191,10 @@ def _coverage_check(log: RunLog, coverage: Coverage | None) -> list[Check]:
 
 def _valve_checks(log: RunLog) -> list[Check]:
     thruster, openings = log.mission.scenario.inspector.thruster, log.openings()
-    longest_us = max((opening.close_us - opening.open_us for opening in openings), default=0)
+    feeds, stuck = log.openings(of_isolation_valves=True), faults.stuck_open_valves(log)
+    longest_us = max((faults.longest_thrust_us(opening, feeds) for opening in openings), default=0)
     cycles = Counter(opening.valve for opening in openings)
-    left_open = [
-        opening for opening in openings + log.openings(of_isolation_valves=True) if not opening.did_close
-    ]
+    left_open = [each for each in openings + feeds if not each.did_close and each.valve not in stuck]
     return [
         Check("longest-pulse", longest_us / SECOND_US, thruster.max_on_s, "s"),
         Check("valve-cycles", max(cycles.values(), default=0), thruster.rated_cycles),
@@ -211,6 +229,9 @@ def _delta_v_limit_m_s(log: RunLog, aborts: list[Event]) -> float:
         * log.mission.orbit.mean_motion_rad_s**2
         * float(3 * x + z)
         * scenario.time.after_route_s
+    )
+    allowance_m_s += len(faults.injected(log)) * max(
+        _PER_FAULT_M_S, _PER_FAULT_SHARE * log.planned_delta_v_m_s
     )
     planned_m_s = log.planned_delta_v_m_s + sum(float(abort.details["delta_v_m_s"]) for abort in aborts)
     return _DELTA_V_FACTOR * planned_m_s + allowance_m_s

@@ -1,6 +1,6 @@
 """What `--board` names: the emulator, the firmware in QEMU, or a port."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 
 from firmware_iface.connection import Connection
@@ -8,6 +8,8 @@ from firmware_iface.emulator.board import EmulatorConfig
 from firmware_iface.errors import LinkError
 from firmware_iface.firmware.qemu import serve_qemu
 from firmware_iface.protocol.messages import VALVE_NAMES, Identity
+from hil.errors import NeedsEmulatorError
+from hil.rig.faults import NEEDS_THE_EMULATOR, Fault
 
 EMULATOR = "emulator"
 QEMU = "qemu"
@@ -40,6 +42,13 @@ def unfitness(board: Identity, needed: EmulatorConfig) -> str | None:
     else:
         return None
     return f"the board ({board.name}) {problem}"
+
+
+def check_injectable(faults: Iterable[Fault]) -> None:
+    """For a board that is not the emulator."""
+    for fault in faults:
+        if fault.kind in NEEDS_THE_EMULATOR:
+            raise NeedsEmulatorError(f"the fault {fault.kind} can be injected only into the emulator")
 
 
 def disarm_directly(url: str, baud: int) -> bool:

@@ -5,26 +5,32 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, Protocol
 
 from firmware_iface.protocol.messages import THRUSTER_VALVES
+from flightsw.faults.alarms import ALARMS
 from flightsw.messages import Event, SensorPacket, Telemetry
+from flightsw.units import SECOND_US, to_us
 from groundsim.truth.simulator import Simulator
 from hil.errors import RigError
-from hil.results.recording import Ending, Record, RecordingWriter
+from hil.results.recording import Ending, Record, Recorder
 from hil.rig.config import RigConfig
+from hil.rig.injection import INJECTED, Injector, Victims
 from hil.rig.stopping import StopRequest
 from hil.rig.tap import Traffic
 
 _PROGRESS_INTERVAL_S = 0.1
-_LONGEST_ABORT_US = 7_200_000_000
+# How long past its end a run goes on: in a mode that is still to be resolved, and after a fault.
+_OVERTIME_US = {"abort": 7200 * SECOND_US, "coast": 600 * SECOND_US, "recover": 600 * SECOND_US}
+_AFTER_A_FAULT_US = 30 * SECOND_US
 
 Progress = Callable[[float], None]
 
 
 class FlightReply(NamedTuple):
-    """`serial_read` counts all bytes so far, which tells a replay what each cycle saw."""
+    """With the bytes that the flight software read and wrote in the cycle, which a replay needs."""
 
     telemetry: Telemetry
     events: list[Event]
-    serial_read: int
+    serial_in: bytes
+    serial_out: bytes
     latency_us: int | None = None
 
 
@@ -36,7 +42,7 @@ class Farewell(NamedTuple):
     timing: dict[str, float]
 
 
-class Peers(Protocol):
+class Peers(Victims, Protocol):
     """The flight software and the tap, wherever they run."""
 
     def cycle(self, packet: SensorPacket, until_us: int) -> Iterable[FlightReply | Traffic]:
@@ -46,87 +52,118 @@ class Peers(Protocol):
 
 
 class Conductor:
-    def __init__(
-        self,
-        config: RigConfig,
-        recording: RecordingWriter,
-        stop: StopRequest,
-        progress: Progress,
-        rewind_us: int = 0,
-    ) -> None:
-        self._config = config
+    """`next_us` is the time of the next cycle. `on_event` hears each event as it is recorded."""
+
+    def __init__(self, config: RigConfig, peers: Peers, recording: Recorder, rewind_us: int = 0) -> None:
+        self.simulator = Simulator(config.truth, rewind_us)
+        self.injector = Injector(config.faults, self.simulator, peers)
+        self.telemetry: Telemetry | None = None
+        self.on_event: Callable[[Event], None] = lambda event: None
+        times_us = config.cycle_times_us
+        self.next_us, self._period_us, self._end_us = times_us[0], times_us.step, times_us[-1]
+        self._peers = peers
         self._recording = recording
-        self._stop = stop
-        self._progress = progress
-        self._simulator = Simulator(config.truth, rewind_us)
+        self._eventful_until_us = 0
         self._last_thrust_edge_us = 0
         self._cycles = 0
         self._is_complete = False
-        self._mode = ""
+        self._started_s = time.perf_counter()
 
-    def run(self, peers: Peers, speed: float | None = None) -> None:
+    def run(
+        self, stop: StopRequest, progress: Progress = lambda time_s: None, speed: float | None = None
+    ) -> None:
         """Fly to the end, or until told to stop. However it ends, the board is disarmed first."""
-        started_s, failure = time.perf_counter(), None
+        failure = None
         try:
-            self._loop(peers, speed)
+            self._loop(stop, progress, speed)
         except RigError as error:
             failure = str(error)
         finally:
-            loop_wall_s = time.perf_counter() - started_s
-            farewell = peers.shut_down()
+            self.finish(stop.reason or failure or "the simulator failed")
+
+    def step(self, may_end: bool = False) -> None:
+        now_us, simulator = self.next_us, self.simulator
+        self.next_us += self._period_us
+        # The last cycle takes no time, so that nothing fires after it.
+        is_last = may_end and now_us >= self._end_us and self._has_settled(now_us)
+        until_us = now_us if is_last else self.next_us
+        for event in self.injector.start_cycle(now_us, until_us):
+            self._take_event(event)
+        simulator.advance(now_us)
+        self._record_truth()
+        packet = simulator.sense(now_us)
+        self._recording.add(Record.SENSORS, packet)
+        for report in self._peers.cycle(packet, until_us):
+            self._take(report)
+        self._recording.flush()
+        self._cycles += 1
+        self._is_complete = is_last
+
+    def finish(self, reason: str) -> None:
+        """Disarm the board and end the recording. `reason` counts only if the run has not reached its end."""
+        timing = {"cycles": self._cycles, "loop_wall_s": time.perf_counter() - self._started_s}
+        farewell = self._peers.shut_down()
         for report in farewell.reports:
             self._take(report)
-        self._simulator.advance(self._last_thrust_edge_us)
+        self.simulator.advance(self._last_thrust_edge_us)
         self._record_truth(all_of_it=True)
-        reason = None if self._is_complete else self._stop.reason or failure
-        timing = {"cycles": self._cycles, "loop_wall_s": loop_wall_s, **farewell.timing}
-        ending = Ending(reason, farewell.board_is_safe, timing, self._simulator.edges_too_late)
+        cut_short = None if self._is_complete else reason
+        ending = Ending(
+            cut_short, farewell.board_is_safe, timing | farewell.timing, self.simulator.edges_too_late
+        )
         self._recording.add(Record.END, ending._asdict())
         self._recording.flush()
 
-    def _loop(self, peers: Peers, speed: float | None) -> None:
-        times_us = self._config.cycle_times_us
-        started_s = reported_s = time.perf_counter()
-        for now_us in range(times_us.start, times_us.stop + _LONGEST_ABORT_US, times_us.step):
+    def _loop(self, stop: StopRequest, progress: Progress, speed: float | None) -> None:
+        first_us, started_s = self.next_us, time.perf_counter()
+        reported_s = started_s
+        while not self._is_complete:
             if speed:
-                self._stop.wait(started_s + (now_us - times_us[0]) / 1e6 / speed - time.perf_counter())
-            if self._stop.reason:
+                stop.wait(started_s + (self.next_us - first_us) / SECOND_US / speed - time.perf_counter())
+            if stop.reason:
                 return
-            self._simulator.advance(now_us)
-            self._record_truth()
-            packet = self._simulator.sense(now_us)
-            self._recording.add(Record.SENSORS, packet)
-            # An abort is flown to its end. The last cycle takes no time, so that nothing fires after it.
-            is_last = now_us >= times_us[-1] and self._mode != "abort"
-            for report in peers.cycle(packet, now_us if is_last else now_us + times_us.step):
-                self._take(report)
-            self._recording.flush()
-            self._cycles += 1
-            if is_last:
-                break
+            self.step(may_end=True)
             if time.perf_counter() > reported_s + _PROGRESS_INTERVAL_S:
                 reported_s = time.perf_counter()
-                self._progress(max(0, now_us) / 1e6)
-        self._is_complete = True
+                progress(max(0, self.next_us - self._period_us) / SECOND_US)
+
+    def _has_settled(self, now_us: int) -> bool:
+        overtime_us = _OVERTIME_US.get(self.telemetry.mode if self.telemetry else "", 0)
+        return now_us >= max(self._eventful_until_us, self._end_us + overtime_us)
 
     def _take(self, report: FlightReply | Traffic) -> None:
         if isinstance(report, FlightReply):
-            self._mode = report.telemetry.mode
-            self._recording.add(Record.TELEMETRY, (*report.telemetry, report.serial_read))
+            self.telemetry = report.telemetry
+            self._recording.add(Record.TELEMETRY, report.telemetry)
+            for event in report.events:
+                self._take_event(event)
+            self._recording.add(
+                Record.FLIGHT_SERIAL, (report.telemetry.time_us, report.serial_in, report.serial_out)
+            )
             if report.latency_us is not None:
                 self._recording.add(Record.LATENCY, (report.telemetry.time_us, report.latency_us))
-            for event in report.events:
-                self._recording.add(Record.EVENT, event)
             return
         self._recording.add(Record.SERIAL, report[:3])
-        self._simulator.add_edges(report.edges)
+        if report.edges:
+            self.simulator.add_edges(report.edges)
         for edge in report.edges:
             self._recording.add(Record.EDGE, edge)
             if edge.valve < THRUSTER_VALVES:
                 self._last_thrust_edge_us = max(self._last_thrust_edge_us, edge.time_us)
 
+    def _take_event(self, event: Event) -> None:
+        self._recording.add(Record.EVENT, event)
+        self.on_event(event)
+        if event.name == "route-replanned":
+            self._end_us += to_us(float(event.details["delay_s"]))
+        elif event.name == INJECTED or event.name in ALARMS:
+            over_us = event.time_us + to_us(float(event.details.get("duration_s", 0)))
+            self._eventful_until_us = max(
+                self._eventful_until_us, min(over_us, self._end_us) + _AFTER_A_FAULT_US
+            )
+
     def _record_truth(self, all_of_it: bool = False) -> None:
-        for time_us, mass_kg, delta_v_m_s, (relative, target, inspector) in self._simulator.take_samples(
+        for time_us, mass_kg, delta_v_m_s, (relative, target, inspector) in self.simulator.take_samples(
             all_of_it
         ):
             self._recording.add(Record.TRUTH, (time_us, mass_kg, delta_v_m_s, *relative, *target, *inspector))

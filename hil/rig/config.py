@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from firmware_iface.emulator.board import EmulatorConfig
 from flightsw.config import FlightConfig
 from groundsim.truth.config import TruthConfig
+from hil.rig.faults import Fault
 
 # Enough cycles to greet, synchronise and arm the board, and to send the pulses of time zero.
 _COUNTDOWN_CYCLES = 8
@@ -18,6 +19,7 @@ class BoardSettings:
     emulator: EmulatorConfig
     valve_delays_us: tuple[int, int]
     start_us: int
+    seed: int
 
 
 @dataclass(frozen=True)
@@ -25,10 +27,13 @@ class RigConfig:
     flight: FlightConfig
     truth: TruthConfig
     emulator: EmulatorConfig
+    faults: tuple[Fault, ...] = ()
 
     @property
     def board(self) -> BoardSettings:
-        return BoardSettings(self.emulator, self.flight.vehicle.valve_delays_us, self.cycle_times_us[0])
+        return BoardSettings(
+            self.emulator, self.flight.vehicle.valve_delays_us, self.cycle_times_us[0], self.truth.seed
+        )
 
     @property
     def cycle_times_us(self) -> range:

@@ -1,25 +1,39 @@
 """The flight software and the board in this process, with the same bytes passed through memory."""
 
+from collections.abc import Sequence
+
 from flightsw.messages import SensorPacket
 from flightsw.onboard.computer import FlightComputer
 from hil.rig.conductor import Farewell, FlightReply
 from hil.rig.config import RigConfig
+from hil.rig.faults import Fault
 from hil.rig.tap import SteppedBoard, Traffic
 
 
 class LocalPeers:
     def __init__(self, config: RigConfig) -> None:
-        self.computer = FlightComputer(config.flight)
+        self.computer: FlightComputer | None = FlightComputer(config.flight)
         self.board = SteppedBoard(config.board)
+        self._config = config
         self._to_flight = b""
-        self._serial_read = 0
 
-    def cycle(self, packet: SensorPacket, until_us: int) -> tuple[FlightReply, Traffic]:
-        self._serial_read += len(self._to_flight)
-        output = self.computer.step(packet, self._to_flight)
-        traffic = self.board.cycle(output.serial, until_us)
-        self._to_flight = traffic.from_board
-        return FlightReply(output.telemetry, output.events, self._serial_read), traffic
+    def cycle(self, packet: SensorPacket, until_us: int) -> Sequence[FlightReply | Traffic]:
+        if self.computer is None:
+            return self.board.cycle(b"", until_us)[:1]
+        serial_in = self._to_flight
+        serial_out, telemetry, events = self.computer.step(packet, serial_in)
+        traffic, self._to_flight = self.board.cycle(serial_out, until_us)
+        return FlightReply(telemetry, events, serial_in, serial_out), traffic
+
+    def inject(self, fault: Fault) -> None:
+        self.board.saboteur.add(fault)
+
+    def kill_flight(self) -> None:
+        self.computer, self._to_flight = None, b""
+
+    def restart_flight(self) -> None:
+        self.computer = FlightComputer(self._config.flight)
 
     def shut_down(self) -> Farewell:
-        return Farewell(self.board.shut_down(self.computer.shut_down()), self.board.tap.board.is_safe, {})
+        traffic = self.board.shut_down(self.computer.shut_down() if self.computer else b"")
+        return Farewell(traffic, self.board.tap.board.is_safe, {})

@@ -8,6 +8,7 @@ from firmware_iface.protocol.ledger import Edge
 from firmware_iface.protocol.messages import Disarm, GetStatus, GetValves, Heartbeat
 from firmware_iface.protocol.observer import BoardObserver
 from hil.rig.config import BoardSettings
+from hil.rig.faults import Saboteur
 
 # The board takes these from anyone, so the tap can make it safe when the flight software cannot.
 DISARM_FRAME = encode(Disarm(), NO_SESSION, UNSOLICITED)
@@ -17,7 +18,7 @@ SHUTTING_TIME_US = 150_000
 
 
 class Traffic(NamedTuple):
-    """What crossed the line in one go, and the edges that the board reported, in mission time."""
+    """What went to and came from the board in one go, and the edges that it reported, in mission time."""
 
     time_us: int
     to_board: bytes
@@ -46,19 +47,39 @@ class SteppedBoard:
 
     def __init__(self, settings: BoardSettings) -> None:
         self.tap = Tap(settings.valve_delays_us)
+        self.saboteur = Saboteur(settings.seed)
         self._emulator = Emulator(settings.emulator, settings.start_us)
         self._now_us = settings.start_us
 
-    def cycle(self, from_host: bytes, until_us: int) -> Traffic:
-        """Deliver the host's bytes at once, then run the board up to the next cycle."""
-        now_us, self._now_us = self._now_us, until_us
+    def cycle(self, from_host: bytes, until_us: int) -> tuple[Traffic, bytes]:
+        """Deliver the host's bytes at once, then run the board up to the next cycle. Gives the host's too."""
+        now_us, self._now_us, saboteur = self._now_us, until_us, self.saboteur
         self.tap.hear_host(from_host, now_us)
-        from_board = self._emulator.exchange(from_host, now_us) + self._emulator.exchange(b"", until_us)
-        self.tap.hear_board(from_board, until_us)
-        return Traffic(now_us, from_host, from_board, self.tap.board.take_edges())
+        if saboteur.next_change_us() is None:
+            from_board = self._exchange(from_host, now_us, until_us)
+            return Traffic(now_us, from_host, from_board, self.tap.board.take_edges()), from_board
+        saboteur.act(now_us, self._emulator)
+        to_board = saboteur.carry(from_host)
+        from_board = self._exchange(to_board, now_us, now_us)
+        to_host, time_us = saboteur.carry(from_board), now_us
+        while time_us < until_us:
+            change_us = saboteur.next_change_us()
+            from_us, time_us = time_us, until_us if change_us is None else min(change_us, until_us)
+            # Heard at once, so that the tap knows to the microsecond when a board was reset.
+            part = self._exchange(b"", from_us, from_us) + self._exchange(b"", from_us, time_us)
+            from_board, to_host = from_board + part, to_host + saboteur.carry(part)
+            if time_us < until_us:
+                saboteur.act(time_us, self._emulator)
+        return Traffic(now_us, to_board, from_board, self.tap.board.take_edges()), to_host
 
     def shut_down(self, from_host: bytes) -> list[Traffic]:
+        self.saboteur = Saboteur(0)
         return [
-            self.cycle(from_host + DISARM_FRAME, self._now_us + SHUTTING_TIME_US),
-            self.cycle(STATUS_REQUEST_FRAME, self._now_us + SHUTTING_TIME_US),
+            self.cycle(from_host + DISARM_FRAME, self._now_us + SHUTTING_TIME_US)[0],
+            self.cycle(STATUS_REQUEST_FRAME, self._now_us + SHUTTING_TIME_US)[0],
         ]
+
+    def _exchange(self, to_board: bytes, now_us: int, until_us: int) -> bytes:
+        from_board = self._emulator.exchange(to_board, now_us) + self._emulator.exchange(b"", until_us)
+        self.tap.hear_board(from_board, until_us)
+        return from_board

@@ -4,7 +4,7 @@ import math
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
@@ -17,9 +17,11 @@ from flightsw.units import to_us
 from groundsim.orbits.elements import State, circularised, size_and_shape, state_from_elements
 from groundsim.textfile import InputError, read_text
 from groundsim.truth.atmosphere import LOWEST_ALTITUDE_M
+from hil.scenario.own_class import locate_class
 from hil.scenario.problems import KeyPath, describe, key_text, suggest
 from hil.scenario.route import Route, route_of
-from hil.scenario.schema import FORMAT, MAX_DURATION_S, Scenario, Table, Truth
+from hil.scenario.schema import FORMAT, Scenario, Truth
+from hil.scenario.values import MAX_DURATION_S, Table
 
 DEFAULT_SCENARIO = "iss-inspection"
 _SHIPPED = Path(__file__).parent / "shipped"
@@ -113,9 +115,33 @@ def load_mission(source: str | Path, overrides: Mapping[str, Any] | None = None)
     for origin, layer in layers:
         warnings += _settle_orbit_source(merged, layer, origin)
         merged = _merge(merged, layer)
-    overridden = []
-    for key, value in (overrides or {}).items():
-        overridden.append(_override(merged, key, value))
+    overridden = [_override(merged, key, value) for key, value in (overrides or {}).items()]
+    scenario = _checked(merged, layers, overridden)
+    try:
+        epoch, state = _target_orbit(scenario)
+    except InputError as error:
+        raise InputError(f"{_origin_of(('target',), layers, overridden)}: {error}") from None
+    mission = Mission(path.stem, scenario, epoch, state)
+    if mission.end_us > to_us(MAX_DURATION_S):
+        raise InputError(f"{path}: the legs and time.after_route_s add up to more than {MAX_DURATION_S} s")
+    warnings += [
+        f"{path}: faults[{number}] at {fault.at_s:g} s lies after the route's end"
+        for number, fault in enumerate(scenario.faults)
+        if to_us(fault.at_s) > mission.end_us
+    ]
+    return replace(mission, warnings=tuple(warnings))
+
+
+def with_overrides(mission: Mission, overrides: Mapping[str, Any]) -> Mission:
+    """The target's orbit stays as it is."""
+    tables = mission.scenario.model_dump()
+    overridden = [_override(tables, key, value) for key, value in overrides.items()]
+    return replace(mission, scenario=_checked(tables, [(Path(mission.name), {})], overridden))
+
+
+def _checked(
+    merged: dict[str, Any], layers: list[tuple[Path, dict[str, Any]]], overridden: list[KeyPath]
+) -> Scenario:
     try:
         scenario = Scenario.model_validate(merged)
     except ValidationError as error:
@@ -124,14 +150,15 @@ def load_mission(source: str | Path, overrides: Mapping[str, Any] | None = None)
             for problem in sorted(error.errors(), key=lambda problem: problem["type"] == "missing")
         ]
         raise InputError("\n".join(problems[:_MAX_PROBLEMS])) from None
+    if (path := scenario.guidance.own_class) is None:
+        return scenario
+    key = ("guidance", "own_class")
+    origin = _origin_of(key, layers, overridden)
     try:
-        epoch, state = _target_orbit(scenario)
-    except InputError as error:
-        raise InputError(f"{_origin_of(('target',), layers, overridden)}: {error}") from None
-    mission = Mission(path.stem, scenario, epoch, state, tuple(warnings))
-    if mission.end_us > to_us(MAX_DURATION_S):
-        raise InputError(f"{path}: the legs and time.after_route_s add up to more than {MAX_DURATION_S} s")
-    return mission
+        path = locate_class(path, origin.parent if isinstance(origin, Path) else Path())
+    except ValueError as error:
+        raise InputError(f"{origin}: {key_text(key)}: {error}") from None
+    return scenario.model_copy(update={"guidance": scenario.guidance.model_copy(update={"own_class": path})})
 
 
 def check_table(kind: type[_Table], values: Mapping[str, Any]) -> _Table:

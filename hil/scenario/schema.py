@@ -3,60 +3,20 @@
 import math
 from contextlib import suppress
 from dataclasses import asdict
-from datetime import UTC, date, datetime, time
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from flightsw.config import OPEN_LOOP_METHODS, Method
 from flightsw.planning.ellipse import MAX_ORBITS
 from flightsw.thrusters import Thruster, find_thruster
 from flightsw.units import EARTH_MU_M3_S2
 from groundsim.truth.config import Model
+from hil.scenario.fault_tables import MAX_FAULTS, FaultHandling, FaultTable, RandomFaults
+from hil.scenario.values import CHOICE, MAX_DURATION_S, Instant, Name, Span, Table, Vector, Whole
 
 FORMAT = 1
 MAX_LEGS = 1000
-MAX_DURATION_S = 10 * 86_400
-
-
-def _numbers(count: int) -> BeforeValidator:
-    def check(value: Any) -> Any:
-        if not isinstance(value, list | tuple):
-            raise ValueError(f"must be a list of {count} numbers in square brackets")
-        if len(value) != count:
-            hint = "; write decimals with a point, not a comma" if len(value) > count else ""
-            raise ValueError(f"must have {count} numbers, not {len(value)}{hint}")
-        return tuple(value)
-
-    return BeforeValidator(check)
-
-
-def _rising(pair: tuple[float, float]) -> tuple[float, float]:
-    if not 0 <= pair[0] < pair[1]:
-        raise ValueError("must be [nearest, farthest], with 0 <= nearest < farthest")
-    return pair
-
-
-def _choice(value: Any) -> Any:
-    return value.strip().lower().replace("_", "-") if isinstance(value, str) else value
-
-
-def _whole(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def _instant(value: Any) -> Any:
-    if isinstance(value, str):
-        text = value.strip().upper().removesuffix("UTC").strip()
-        try:
-            value = datetime.fromisoformat(text.replace("/", "-") if text[:4].isdigit() else text)
-        except ValueError:
-            raise ValueError(
-                "must be a date and time with the year first, like 2026-03-20T12:00:00Z"
-            ) from None
-    if isinstance(value, datetime):
-        return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
-    return datetime.combine(value, time(), UTC) if isinstance(value, date) else value
 
 
 def _thruster(value: Any) -> Any:
@@ -68,19 +28,8 @@ def _thruster(value: Any) -> Any:
     return value
 
 
-_Coordinate = Annotated[float, Field(ge=-1e7, le=1e7)]
-Vector = Annotated[tuple[_Coordinate, _Coordinate, _Coordinate], _numbers(3)]
-Span = Annotated[tuple[float, float], _numbers(2), AfterValidator(_rising)]
-Whole = Annotated[int, BeforeValidator(_whole)]
-Name = Annotated[str, Field(max_length=200)]
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
-
-
 class Time(Table):
-    epoch: Annotated[datetime, BeforeValidator(_instant)] | None = None
+    epoch: Instant | None = None
     after_route_s: float = Field(0, ge=0, le=MAX_DURATION_S)
 
 
@@ -149,7 +98,7 @@ class Inspector(Table):
 
 
 class Truth(Table):
-    model: Annotated[Model, BeforeValidator(_choice)] = "j2-drag"
+    model: Annotated[Model, CHOICE] = "j2-drag"
     mu_m3_s2: float = Field(EARTH_MU_M3_S2, ge=1, le=1e21)
     body_radius_km: float = Field(6378.137, gt=0, le=1e6)
     j2: float = Field(1.08262668e-3, ge=0, le=0.1)
@@ -175,11 +124,12 @@ class Sensors(Table):
 
 
 class Guidance(Table):
-    method: Annotated[Method, BeforeValidator(_choice)] = "closed-loop"
+    method: Annotated[Method, CHOICE] = "closed-loop"
     rate_hz: float = Field(1, ge=0.5, le=20)
     hold_deadband_m: float = Field(0.15, ge=0.001, le=1000)
     stale_navigation_s: float = Field(15, gt=0, le=3600)
     clearance_m: float = Field(2, ge=0.1, le=1000)
+    own_class: Annotated[str, Field(max_length=1000)] | None = None
     abort_at_s: float | None = Field(None, ge=0, le=MAX_DURATION_S)
 
 
@@ -230,6 +180,8 @@ class Limits(Table):
     miss_m: float = Field(0.25, gt=0)
     miss_m_s: float = Field(0.01, gt=0)
     delta_v_m_s: float | None = Field(None, ge=0)
+    may_abort: bool | None = None
+    delay_s: float = Field(600, ge=0)
     off_ellipse_m: float = Field(2, gt=0)
     coverage_percent: float | None = Field(None, ge=0, le=100)
 
@@ -238,9 +190,7 @@ class EllipseTable(Table):
     radial_m: float = Field(ge=1, le=1e5)
     normal_m: float = Field(0, ge=-1e5, le=1e5)
     orbits: Whole = Field(5, ge=1, le=MAX_ORBITS)
-    entry: Annotated[Literal["minimum", "inner", "outer", "spiral", "transfer"], BeforeValidator(_choice)] = (
-        "minimum"
-    )
+    entry: Annotated[Literal["minimum", "inner", "outer", "spiral", "transfer"], CHOICE] = "minimum"
     phase_deg: float = Field(0, ge=-360, le=360)
     returns: bool = False
 
@@ -282,7 +232,7 @@ class Leg(Table):
 
 
 class Inspection(Table):
-    shape: Annotated[Literal["sphere", "box"], BeforeValidator(_choice)] = "sphere"
+    shape: Annotated[Literal["sphere", "box"], CHOICE] = "sphere"
     radius_m: float = Field(5, gt=0, le=1e4)
     size_m: Vector = (10.0, 10.0, 10.0)
     range_m: Span = (10.0, 300.0)
@@ -312,6 +262,9 @@ class Scenario(Table):
     inspection: Inspection | None = None
     limits: Limits = Limits()
     legs: list[Leg] = Field([], max_length=MAX_LEGS)
+    faults: list[FaultTable] = Field([], max_length=MAX_FAULTS)
+    random_faults: RandomFaults | None = None
+    fault_handling: FaultHandling = FaultHandling()
 
     @model_validator(mode="after")
     def _ellipses_can_start(self) -> Self:
@@ -342,6 +295,8 @@ class Scenario(Table):
             raise ValueError("guidance.rate_hz must be a whole multiple of sensors.rate_hz")
         if self.guidance.stale_navigation_s < 1 / min(self.sensors.rate_hz, self.guidance.rate_hz):
             raise ValueError("guidance.stale_navigation_s is shorter than the time between measurements")
+        if self.guidance.method in OPEN_LOOP_METHODS and self.guidance.own_class:
+            raise ValueError("guidance.own_class cannot go with an open-loop guidance.method")
         if self.guidance.method in OPEN_LOOP_METHODS and not all(leg.stop and leg.to_m for leg in self.legs):
             raise ValueError(
                 f"guidance.method {self.guidance.method!r} cannot fly an ellipse, or stop = false"

@@ -15,6 +15,7 @@ from groundsim.truth.atmosphere import density_kg_m3
 from groundsim.truth.config import ErrorSizes, Gravity, TruthConfig, Valve
 from groundsim.truth.dispersions import initial_estimate, stream
 from hil.rig.config import RigConfig
+from hil.scenario.faults import faults_of
 from hil.scenario.loading import Mission
 from hil.scenario.schema import Scenario
 
@@ -29,7 +30,7 @@ def rig_config(mission: Mission) -> RigConfig:
         flight.vehicle.planning_limits  # noqa: B018  (it raises if they cannot be kept)
     except ValueError as error:
         raise InputError(f"{mission.name}: board: {error}") from None
-    return RigConfig(flight, truth, _emulator_config(scenario, flight.vehicle))
+    return RigConfig(flight, truth, _emulator_config(scenario, flight.vehicle), faults_of(mission))
 
 
 def zones_of(scenario: Scenario) -> Zones:
@@ -143,6 +144,9 @@ def _flight_config(mission: Mission, truth: TruthConfig) -> FlightConfig:
         clearance_m=scenario.guidance.clearance_m,
         end_us=mission.end_us,
         abort_at_us=None if abort_at_s is None else to_us(abort_at_s),
+        handles_faults=scenario.fault_handling.enabled,
+        give_up_blind_us=to_us(scenario.fault_handling.give_up_blind_s),
+        own_guidance=scenario.guidance.own_class,
     )
 
 

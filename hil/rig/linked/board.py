@@ -14,6 +14,7 @@ from firmware_iface.virtual_port import Transport, VirtualPort, open_virtual_por
 from hil.errors import RigError
 from hil.rig.boards import unfitness
 from hil.rig.config import BoardSettings
+from hil.rig.faults import Fault
 from hil.rig.linked.peer import Peer, joined_as, read_exactly
 from hil.rig.linked.relay import Relay
 from hil.rig.stopping import StopRequest
@@ -57,10 +58,14 @@ def _run_in_lock_step(peer: Peer, port: VirtualPort, settings: BoardSettings, st
     board, farewell = SteppedBoard(settings), b""
     for order in peer.orders():
         match order:
+            case ("cycle", None, until_us):  # there is no flight software
+                peer.client.send("traffic", *board.cycle(b"", until_us)[0], 0)
             case ("cycle", serial_count, until_us):
-                traffic = board.cycle(read_exactly(port.read, serial_count, stop), until_us)
-                port.write(traffic.from_board)
-                peer.client.send("traffic", *traffic)
+                traffic, to_host = board.cycle(read_exactly(port.read, serial_count, stop), until_us)
+                port.write(to_host)
+                peer.client.send("traffic", *traffic, len(to_host))
+            case ("fault", fault):
+                board.saboteur.add(Fault(*fault))
             case ("farewell", serial_count):
                 farewell = read_exactly(port.read, serial_count, stop)
     for traffic in board.shut_down(farewell):

@@ -54,7 +54,7 @@ def _run(role: str, stop: StopRequest) -> None:
     elif role == "flight":
         from hil.rig.linked.flight import run_flight
 
-        run_flight(stop=stop, **_obey(stop))
+        run_flight(stop=stop, last_words=lambda: _report(was_told_to_crash=True), **_obey(stop))
     else:
         from hil.rig.linked.board import run_board
 

@@ -1,6 +1,9 @@
 """The flight software's process: a shell that adds ZeroMQ and a serial port to the flight computer."""
 
 import gc
+import os
+import signal
+from collections.abc import Callable
 from contextlib import closing, suppress
 
 from pydantic import TypeAdapter
@@ -8,14 +11,22 @@ from pydantic import TypeAdapter
 from firmware_iface.errors import LinkError
 from firmware_iface.port import SerialPort
 from flightsw.config import FlightConfig
-from flightsw.messages import RangeBearing, SensorPacket
+from flightsw.messages import sensor_packet
 from flightsw.onboard.computer import FlightComputer
 from hil.rig.linked.peer import Peer, joined_as, read_exactly
 from hil.rig.stopping import StopRequest
 
 
-def run_flight(address: str, stop: StopRequest, port_url: str | None = None) -> None:
-    """`port_url` replaces the name that the tap gives its port, which only holds on the tap's machine."""
+def run_flight(
+    address: str,
+    stop: StopRequest,
+    port_url: str | None = None,
+    last_words: Callable[[], None] = lambda: None,
+) -> None:
+    """`port_url` replaces the name that the tap gives its port, which only holds on the tap's machine.
+
+    `last_words` is called before an injected crash kills the process.
+    """
     with joined_as("flight", address, stop) as peer:
         if (settings := peer.join()) is None:
             return
@@ -27,7 +38,7 @@ def run_flight(address: str, stop: StopRequest, port_url: str | None = None) -> 
             gc.freeze()
             peer.client.send("ready")
             try:
-                _fly(computer, peer, port, stop)
+                _fly(computer, peer, port, stop, last_words)
             finally:
                 farewell = computer.shut_down()
                 with suppress(LinkError):
@@ -35,18 +46,20 @@ def run_flight(address: str, stop: StopRequest, port_url: str | None = None) -> 
             peer.client.send("stopped", len(farewell))
 
 
-def _fly(computer: FlightComputer, peer: Peer, port: SerialPort, stop: StopRequest) -> None:
-    serial_read = 0
+def _fly(
+    computer: FlightComputer, peer: Peer, port: SerialPort, stop: StopRequest, last_words: Callable[[], None]
+) -> None:
     for order in peer.orders():
         match order:
-            case ("cycle", (time_us, range_bearing, gnss_position_m), serial_count):
+            case ("cycle", packet, serial_count):
                 serial_in = (
                     port.read() if serial_count is None else read_exactly(port.read, serial_count, stop)
                 )
-                serial_read += len(serial_in)
-                packet = SensorPacket(
-                    time_us, range_bearing and RangeBearing(*range_bearing), gnss_position_m
-                )
-                output = computer.step(packet, serial_in)
-                port.write(output.serial)
-                peer.client.send("cycled", output.telemetry, output.events, serial_read, len(output.serial))
+                serial_out, telemetry, events = computer.step(sensor_packet(packet), serial_in)
+                port.write(serial_out)
+                peer.client.send("cycled", telemetry, events, serial_in, serial_out)
+            case ("crash", serial_count):
+                # Left unread, these would reach the next process on some lines and not on others.
+                read_exactly(port.read, serial_count, stop)
+                last_words()
+                os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))

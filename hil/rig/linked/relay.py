@@ -7,9 +7,11 @@ from typing import Any, Protocol
 import zmq
 
 from firmware_iface.protocol.clock import ClockTracker
+from firmware_iface.serving import LiveEmulator
 from firmware_iface.virtual_port import VirtualPort
 from firmware_iface.wall_clock import monotonic_us
 from hil.rig.config import BoardSettings
+from hil.rig.faults import Fault, Saboteur
 from hil.rig.linked.peer import Peer
 from hil.rig.tap import DISARM_FRAME, SHUTTING_TIME_US, STATUS_REQUEST_FRAME, VALVES_REQUEST_FRAME, Tap
 
@@ -30,6 +32,7 @@ class Relay:
         self._host = host
         self._line = line
         self._tap = Tap(settings.valve_delays_us)
+        self._saboteur = Saboteur(settings.seed)
         # The simulator may be on another machine, so mission time is learned from its ticks.
         self._mission_clock = ClockTracker()
 
@@ -41,6 +44,8 @@ class Relay:
             for order in self._peer.orders(wait_s=0):
                 if order[0] == "tick":
                     self._mission_clock.add(order[1], monotonic_us())
+                elif order[0] == "fault":
+                    self._saboteur.add(Fault(*order[1]))
                 self._pass_on(self._host.read())
                 self._wait_for(self._peer.client.socket, self._host.fileno())
             is_safe = self._shut_down()
@@ -54,10 +59,14 @@ class Relay:
 
     def _pass_on(self, to_board: bytes) -> None:
         now_us = self._now_us()
+        if (change_us := self._saboteur.next_change_us()) is not None and change_us <= now_us:
+            self._line.write(b"")  # an emulator catches up with the clock
+            self._saboteur.act(now_us, self._line.emulator if isinstance(self._line, LiveEmulator) else None)
         self._tap.hear_host(to_board, now_us)
+        to_board = self._saboteur.carry(to_board)
         self._line.write(to_board)
         from_board = self._line.read()
-        self._host.write(from_board)
+        self._host.write(self._saboteur.carry(from_board))
         self._tap.hear_board(from_board, self._now_us())
         if to_board or from_board:
             self._peer.client.send("traffic", now_us, to_board, from_board, self._tap.board.take_edges())
@@ -74,7 +83,7 @@ class Relay:
             self._pass_on(b"")
 
     def _shut_down(self) -> bool:
-        board = self._tap.board
+        board, self._saboteur = self._tap.board, Saboteur(0)
         self._ask(DISARM_FRAME, SHUTTING_TIME_US)
         before = board.status
         for _ in range(_ATTEMPTS):

@@ -34,10 +34,17 @@ class Roster:
         """Wait, for as long as it takes, until the serial line is up. True if the board is a real one."""
         while self._board_ready is None or not all(map(self._is_there, self._settings)):
             self._next_message()
-        _, port_url, is_real = self._board_ready
-        self.send("flight", "connect", port_url)
+        self.connect_flight()
         self.await_message("flight", "ready", math.inf)
-        return bool(is_real)
+        return bool(self._board_ready[2])
+
+    def connect_flight(self) -> bool:
+        """Tell the flight software its port, if it has joined. It answers "ready"."""
+        return self._board_ready is not None and self._is_there("flight", "connect", self._board_ready[1])
+
+    def kill_flight(self, unread_bytes: int) -> None:
+        self._is_there("flight", "crash", unread_bytes)
+        self._roles.pop(self._peers.pop("flight", b""), None)
 
     def send(self, role: str, *message: object) -> None:
         if role not in self._peers or not self._server.send(self._peers[role], *message):
@@ -110,8 +117,10 @@ class Roster:
 
 def report_in(message: Message) -> FlightReply | Traffic | None:
     match message:
-        case ("traffic", time_us, to_board, from_board, edges):
+        case ("traffic", time_us, to_board, from_board, edges, *_):
             return Traffic(time_us, to_board, from_board, [Edge(*edge) for edge in edges])
-        case ("cycled", telemetry, events, serial_read, _):
-            return FlightReply(Telemetry(*telemetry), [Event(*event) for event in events], serial_read)
+        case ("cycled", telemetry, events, serial_in, serial_out):
+            return FlightReply(
+                Telemetry(*telemetry), [Event(*event) for event in events], serial_in, serial_out
+            )
     return None

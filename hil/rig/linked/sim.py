@@ -9,10 +9,12 @@ from pathlib import Path
 from firmware_iface.wall_clock import monotonic_us
 from flightsw.messages import SensorPacket
 from groundsim.simlink import SimServer
-from hil.errors import RigError
-from hil.results.recording import RecordingWriter
+from hil.errors import NeedsEmulatorError, RigError
+from hil.results.recording import Recorder, RecordingWriter
+from hil.rig.boards import check_injectable
 from hil.rig.conductor import Conductor, Farewell, FlightReply, Progress
 from hil.rig.config import RigConfig
+from hil.rig.faults import Fault
 from hil.rig.linked.peer import POLL_S
 from hil.rig.linked.roster import ANSWER_TIMEOUT_S, Roster, report_in
 from hil.rig.stopping import StopRequest
@@ -33,59 +35,90 @@ def run_sim(
     speed: float | None,
 ) -> None:
     with closing(RecordingWriter(recording)) as writer:
-        roster, is_real_time = Roster(server, config, stop), speed == 1
-        try:
-            is_real_time |= roster.gather()
-            if is_real_time and speed not in (None, 1):
+        conductor, is_real_time = gather(server, config, writer, stop, speed)
+        conductor.run(stop, progress, None if is_real_time else speed)
+
+
+def gather(
+    server: SimServer, config: RigConfig, recorder: Recorder, stop: StopRequest, speed: float | None
+) -> tuple[Conductor, bool]:
+    """Wait for the peers, and say whether the run is in real time. A failure sets `stop`."""
+    roster, is_real_time = Roster(server, config, stop), speed == 1
+    try:
+        if roster.gather():
+            is_real_time = True
+            if speed not in (None, 1):
                 raise RigError(f"a real board cannot run at --speed {speed:g}")
-            roster.send("board", "start", is_real_time)
-        except RigError as error:
-            stop.set(str(error))
-        if is_real_time:
-            conductor = Conductor(config, writer, stop, progress, _REWIND_US)
-            gc.freeze()
-            conductor.run(_RealTimePeers(roster, stop))
-        else:
-            Conductor(config, writer, stop, progress).run(_LockStepPeers(roster), speed)
+            check_injectable(config.faults)
+        roster.send("board", "start", is_real_time)
+    except (RigError, NeedsEmulatorError) as error:
+        stop.set(str(error))
+    if not is_real_time:
+        return Conductor(config, _LockStepPeers(roster), recorder), False
+    gc.freeze()
+    return Conductor(config, _RealTimePeers(roster, stop), recorder, _REWIND_US), True
 
 
-class _LockStepPeers:
+class _LinkedPeers:
     def __init__(self, roster: Roster) -> None:
         self._roster = roster
+        self._has_flight = True
         self._serial_to_flight = 0
 
-    def cycle(self, packet: SensorPacket, until_us: int) -> Iterator[FlightReply | Traffic]:
-        self._roster.send("flight", "cycle", packet, self._serial_to_flight)
-        cycled = self._roster.await_message("flight", "cycled")
-        self._roster.send("board", "cycle", cycled[-1], until_us)
-        reply = report_in(cycled)
-        assert reply
-        yield reply
-        traffic = report_in(self._roster.await_message("board", "traffic"))
-        assert isinstance(traffic, Traffic)
-        self._serial_to_flight = len(traffic.from_board)
-        yield traffic
+    def inject(self, fault: Fault) -> None:
+        self._roster.send("board", "fault", fault)
+
+    def kill_flight(self) -> None:
+        self._roster.kill_flight(self._serial_to_flight)
+        self._has_flight, self._serial_to_flight = False, 0
 
     def shut_down(self) -> Farewell:
         return self._roster.shut_down()
 
 
-class _RealTimePeers:
+class _LockStepPeers(_LinkedPeers):
+    def cycle(self, packet: SensorPacket, until_us: int) -> Iterator[FlightReply | Traffic]:
+        reply = None
+        if self._has_flight:
+            self._roster.send("flight", "cycle", packet, self._serial_to_flight)
+            reply = report_in(self._roster.await_message("flight", "cycled"))
+        self._roster.send(
+            "board", "cycle", len(reply.serial_out) if isinstance(reply, FlightReply) else None, until_us
+        )
+        if reply:
+            yield reply
+        message = self._roster.await_message("board", "traffic")
+        traffic, self._serial_to_flight = report_in(message), message[-1]
+        assert traffic
+        yield traffic
+
+    def restart_flight(self) -> None:
+        """The clock waits for the new process, so that the run does not depend on how long that takes."""
+        self._roster.gather()
+        self._has_flight = True
+
+
+class _RealTimePeers(_LinkedPeers):
     """A cycle ends when the wall clock says so, whether or not the flight software has answered."""
 
     def __init__(self, roster: Roster, stop: StopRequest) -> None:
-        self._roster = roster
+        super().__init__(roster)
         self._stop = stop
+        self._wants_flight = False
         self._zero_us: int | None = None  # mission time zero, on the wall clock
         self._answered_us = 0
 
     def cycle(self, packet: SensorPacket, until_us: int) -> Iterator[FlightReply | Traffic]:
         if self._zero_us is None:
             self._zero_us, self._answered_us = monotonic_us() - packet.time_us, packet.time_us
-        if packet.time_us - self._answered_us > ANSWER_TIMEOUT_S * 1e6:
+        if not self._has_flight:
+            self._answered_us = packet.time_us
+            self._wants_flight = self._wants_flight and not self._roster.connect_flight()
+        elif packet.time_us - self._answered_us > ANSWER_TIMEOUT_S * 1e6:
             raise RigError(f"the flight process has not answered for {ANSWER_TIMEOUT_S:g} s")
         self._roster.send("board", "tick", monotonic_us() - self._zero_us)
-        self._roster.send("flight", "cycle", packet, None)
+        if self._has_flight:
+            self._roster.send("flight", "cycle", packet, None)
         end_us = self._zero_us + max(until_us, packet.time_us + _LAST_REPLY_US)
         while not self._stop.reason:
             left_us = end_us - monotonic_us()
@@ -96,9 +129,11 @@ class _RealTimePeers:
                 yield report._replace(latency_us=monotonic_us() - self._zero_us - self._answered_us)
             elif report:
                 yield report
+            elif role == "flight" and message[0] == "ready":
+                self._has_flight = True
             elif role is None and left_us < _FINEST_RECEIVE_US:
                 time.sleep(max(0, left_us) / 1e6)
                 return
 
-    def shut_down(self) -> Farewell:
-        return self._roster.shut_down()
+    def restart_flight(self) -> None:
+        self._wants_flight = True

@@ -10,7 +10,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Mapping
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -56,7 +56,7 @@ class _Child:
     def failure(self) -> str | None:
         if not (status := self.process.poll()):
             return None
-        self._reader.join(0.1)
+        self._reader.join(0.5)
         self._errors.seek(0)
         last_words = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
         cause = self.news.get("failure") or last_words or f"exit status {status}"
@@ -83,6 +83,53 @@ class _Child:
                 self.news.update(json.loads(line))
 
 
+class Crew:
+    """Child processes. One that dies sets `stop`, unless it was told to crash: that one is started again."""
+
+    def __init__(self, stop: StopRequest) -> None:
+        self.children: dict[str, _Child] = {}
+        self._stop = stop
+        self._address = ""
+
+    def spawn(self, *roles: str) -> None:
+        for role in roles:
+            self.children[role] = _Child(role)
+
+    def start_peers(self, address: str, board_arguments: Mapping[str, object]) -> None:
+        self._address = address
+        self.children["flight"].start(address=address)
+        self.children["board"].start(address=address, **board_arguments)
+
+    def watch(self) -> bool:
+        """Wait a moment, and say whether the run goes on."""
+        self._stop.wait(_WATCH_INTERVAL_S)
+        # Of several failures, the one that a signal caused came first.
+        for child in sorted(self.children.values(), key=lambda child: child.process.poll() or 0):
+            if (failure := child.failure()) and child.news.get("was_told_to_crash"):
+                child.close()
+                self.spawn("flight")
+                self.children["flight"].start(address=self._address)
+            elif failure:
+                self._stop.set(failure)
+        return self._stop.reason is None
+
+    def ending(self) -> Ending:
+        """As seen from outside, for when the simulator could not record its own."""
+        board_is_safe = self.children["board"].news.get("board_is_safe", False)
+        return Ending(self._stop.reason or "the simulator stopped", board_is_safe, {})
+
+    def close(self) -> None:
+        with ExitStack() as cleanup:
+            for child in self.children.values():
+                cleanup.callback(child.close)
+            for child in self.children.values():
+                child.ask_to_stop(self._stop.reason or "the run is over")
+            deadline_s = time.monotonic() + _STOPPING_S
+            for child in self.children.values():
+                with suppress(subprocess.TimeoutExpired):
+                    child.process.wait(max(0, deadline_s - time.monotonic()))
+
+
 def run_linked(
     config: RigConfig,
     recording: Path,
@@ -91,39 +138,24 @@ def run_linked(
     speed: float | None,
     board_arguments: Mapping[str, object],
 ) -> Ending:
-    """The ending as seen from outside, for when the simulator could not record its own."""
-    with ExitStack() as cleanup:
-        children = []
-        for role in ("sim", "flight", "board"):
-            children.append(_Child(role))
-            cleanup.callback(children[-1].close)
-        sim, flight, board = children
-        started_s = time.monotonic()
+    with closing(Crew(stop)) as crew:
+        crew.spawn("sim", "flight", "board")
+        sim, started_s = crew.children["sim"], time.monotonic()
 
-        def watch() -> bool:
-            stop.wait(_WATCH_INTERVAL_S)
-            # Of several failures, the one that a signal caused came first.
-            for child in sorted(children, key=lambda child: child.process.poll() or 0):
-                if failure := child.failure():
-                    stop.set(failure)
+        def goes_on() -> bool:
             if "time_s" in sim.news:
                 progress(sim.news["time_s"])
             elif time.monotonic() > started_s + _STARTING_S:
                 stop.set(f"the processes did not start within {_STARTING_S:g} s")
-            return stop.reason is None and sim.process.poll() is None
+            # A simulator that has just died is seen by the watch that follows.
+            is_running = sim.process.poll() is None
+            return crew.watch() and is_running
 
-        while "address" not in sim.news and watch():
+        while "address" not in sim.news and goes_on():
             pass
         if stop.reason is None:
-            flight.start(address=sim.news["address"])
-            board.start(address=sim.news["address"], **board_arguments)
+            crew.start_peers(sim.news["address"], board_arguments)
             sim.start(config=config, recording=recording, speed=speed)
-        while watch():
+        while goes_on():
             pass
-        for child in children:
-            child.ask_to_stop(stop.reason or "the run is over")
-        deadline_s = time.monotonic() + _STOPPING_S
-        for child in children:
-            with suppress(subprocess.TimeoutExpired):
-                child.process.wait(max(0, deadline_s - time.monotonic()))
-    return Ending(stop.reason or "the simulator stopped", board.news.get("board_is_safe", False), {})
+    return crew.ending()

@@ -1,0 +1,89 @@
+"""Compares what the valves did with what they were told, all on the board's own clock."""
+
+from collections import deque
+from typing import NamedTuple
+
+from firmware_iface.protocol import messages as wire
+from firmware_iface.protocol.observer import BoardObserver
+from flightsw.faults.alarms import Alarm
+
+_SLACK_US = 30_000
+# A report may be on its way for this long.
+_LATENCY_US = 100_000
+_REMEMBERED_PULSES = 40  # more than a board can queue
+
+
+class Findings(NamedTuple):
+    """`suspects` seem to be open unasked. A lost report looks the same, until a status settles it."""
+
+    faults: dict[int, Alarm]
+    suspects: list[int]
+
+
+class ValveWatch:
+    def __init__(self, board: BoardObserver, valve_delays_us: tuple[int, int]) -> None:
+        self._board = board
+        self._slack_us = _SLACK_US + 2 * max(valve_delays_us)
+        self.forget()
+
+    def forget(self) -> None:
+        """For a board whose clock has started again."""
+        self._sent = [deque[wire.Fire](maxlen=_REMEMBERED_PULSES) for _ in range(wire.THRUSTER_VALVES)]
+        self._promised: list[tuple[int, wire.Fire]] = []
+        self._cut_before = 0
+        self._mismatched_since_us: dict[int, int] = {}
+
+    def sent(self, pulse: wire.Fire) -> None:
+        self._sent[pulse.valve].append(pulse)
+
+    def confirmed(self, sequence: int, pulse: wire.Fire) -> None:
+        if sequence > self._cut_before:
+            self._promised.append((sequence, pulse))
+
+    def pulses_were_cut(self, sequence: int) -> None:
+        """Pulses sent before this command need not happen."""
+        self._cut_before, self._promised = sequence, []
+
+    def check(self, now_us: int, is_current: bool) -> Findings:
+        """`is_current`: a status has just come, and every edge up to it is known."""
+        board, findings = self._board, Findings({}, [])
+        if board.status is None or not board.clock.is_synchronised:
+            return findings
+        status_us = board.status.time_us
+        for valve in board.ledger.open_valves:
+            if valve >= wire.THRUSTER_VALVES:
+                continue
+            opened_us = board.ledger.latest(valve).edge_time_us
+            ends_us = (p.start_us + p.duration_us for p in self._sent[valve] if p.start_us <= opened_us)
+            due_us = max([opened_us, *ends_us])
+            if is_current and status_us > due_us + self._slack_us:
+                findings.faults[valve] = Alarm.VALVE_STUCK_OPEN
+            elif board.clock.to_remote(now_us) > due_us + _LATENCY_US:
+                findings.suspects.append(valve)
+        if is_current:
+            self._check_promises(board.status, findings.faults)
+            self._check_masks(board.status, findings.faults)
+        return findings
+
+    def _check_promises(self, status: wire.Status, faults: dict[int, Alarm]) -> None:
+        """A short pulse can fall between two statuses, so each must show in the valve's edges."""
+        for promise in [
+            each for each in self._promised if status.time_us > each[1].start_us + self._slack_us
+        ]:
+            self._promised.remove(promise)
+            pulse = promise[1]
+            latest = self._board.ledger.latest(pulse.valve)
+            if status.armed and not latest.is_open and latest.edge_time_us < pulse.start_us:
+                faults[pulse.valve] = Alarm.VALVE_STUCK_CLOSED
+
+    def _check_masks(self, status: wire.Status, faults: dict[int, Alarm]) -> None:
+        """A valve that disagrees with its drive for two statuses, and has not moved between them."""
+        before, self._mismatched_since_us = self._mismatched_since_us, {}
+        mismatched = status.driven_mask ^ status.sensed_mask
+        for valve in range(min(mismatched.bit_length(), len(wire.VALVE_NAMES))):
+            if mismatched >> valve & 1:
+                latest, since_us = self._board.ledger.latest(valve), before.get(valve, status.time_us)
+                since_us = since_us if latest.edge_time_us <= since_us else status.time_us
+                self._mismatched_since_us[valve] = since_us
+                if status.time_us > since_us + self._slack_us:
+                    faults[valve] = Alarm.VALVE_STUCK_OPEN if latest.is_open else Alarm.VALVE_STUCK_CLOSED

@@ -1,0 +1,99 @@
+"""The route as it now stands: flown by the plan from the ground, and planned again after a fault."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from flightsw.config import FlightConfig, Waypoint
+from flightsw.errors import NoPlanError
+from flightsw.guidance.closed_loop import ClosedLoop
+from flightsw.guidance.interface import Situation
+from flightsw.motion.orbit_model import OrbitModel
+from flightsw.motion.path import Path
+from flightsw.onboard.modes import Mode
+from flightsw.planning.route import RoutePlan, aims_for, between_known_velocities, plan_from_waypoint
+from flightsw.planning.stretch import Stretch, find_stretch
+from flightsw.thrusters import Pulse
+from flightsw.units import SECOND_US, Array
+
+# Navigation needs this long to know the velocity well enough for a stop.
+APPROACH_US = 60 * SECOND_US
+_DELAYS_US = tuple(seconds * SECOND_US for seconds in (0, 30, 60, 120, 240, 480))
+_CALIBRATED_SHARE = 0.5  # of the data sheet's error
+_FULL_STRENGTH = 0.9
+
+
+class Itinerary:
+    """`path` is what is planned so far. After a replan, later stretches are planned one ahead."""
+
+    def __init__(self, config: FlightConfig, model: OrbitModel, plan: RoutePlan) -> None:
+        self.path = plan.path
+        self._config = config
+        self._model = model
+        self._waypoints = [config.start, *aims_for(config, config.waypoints)]
+        last = (config.start, *config.waypoints)[-1]
+        # A route that ends on an ellipse stays on it by itself.
+        self._final_point_m = None if last.tolerance_m else last.position_m
+        self._loop = ClosedLoop(config, model, plan.stages, self._final_point_m)
+        self._unplanned: deque[Sequence[Waypoint]] = deque()
+        self._planned_to = last
+
+    def activity(self, now_us: int) -> Mode:
+        return self._loop.activity(now_us)
+
+    def step(self, situation: Situation) -> list[Pulse]:
+        if self._unplanned and self._loop.stages_left <= 1:
+            waypoints = self._unplanned.popleft()
+            known_m_s = self._calibration(situation)
+            stretch = plan_from_waypoint(self._config, self._model, self._planned_to, waypoints, known_m_s)
+            self._loop.extend(stretch.stages)
+            self._planned_to, self.path = waypoints[-1], Path.join([self.path, stretch.path])
+        return self._loop.step(situation)
+
+    def next_waypoint(self, since_us: int, now_us: int) -> Waypoint | None:
+        """The first that an upset since `since_us` bears on, if it needs a new plan.
+
+        A stop that came due meanwhile is flown again. A hold and an ellipse mend themselves.
+        """
+        for before, point in zip(self._waypoints, self._waypoints[1:], strict=False):
+            if point.due_us > (since_us if point.stop else now_us + APPROACH_US // 6):
+                is_holding = point.holds_at(before) and point.due_us > now_us + APPROACH_US
+                return None if point.tolerance_m or is_holding else point
+        return None
+
+    def replan(self, first: Waypoint, situation: Situation, start_us: int, attempt: int) -> int | None:
+        """Try one plan, with more delay the later the attempt. Gives the delay, if the plan was taken."""
+        if attempt >= len(_DELAYS_US):
+            raise NoPlanError("the route cannot be regained")
+        overdue_us = max(0, start_us + first.stop * APPROACH_US - first.due_us)
+        delay_us = -(-overdue_us // SECOND_US) * SECOND_US + _DELAYS_US[attempt]
+        index = self._waypoints.index(first)
+        delayed = [replace(point, due_us=point.due_us + delay_us) for point in self._waypoints[index:]]
+        waypoints, *later = between_known_velocities(delayed)
+        # Once a plan has failed, the direct way may be what is wrong with it.
+        config = replace(self._config, method="optimal") if attempt else self._config
+        if (stretch := self._find(config, waypoints, situation, start_us)) is None:
+            return None
+        self._waypoints = [Waypoint(tuple(stretch.path.states[0, :3]), start_us, None), *delayed]
+        self._loop = ClosedLoop(self._config, self._model, stretch.stages, self._final_point_m)
+        self._unplanned, self._planned_to, self.path = deque(later), waypoints[-1], stretch.path
+        return delay_us
+
+    def _find(
+        self, config: FlightConfig, waypoints: Sequence[Waypoint], situation: Situation, start_us: int
+    ) -> Stretch | None:
+        model, navigation = self._model, situation.navigation
+        start = model.straighten(
+            model.coast(navigation.state, navigation.time_us, start_us).tolist(), start_us
+        )
+        weakest = min(navigation.strength(valve)[0] for valve in situation.plumbing.valves)
+        strength = 1.0 if weakest > _FULL_STRENGTH else max(weakest, 0.1)
+        return find_stretch(config, model, start, start_us, waypoints, self._calibration(situation), strength)
+
+    def _calibration(self, situation: Situation) -> Array:
+        """As the Δv that each valve has given: plenty if navigation has measured it, or else none."""
+        measured = _CALIBRATED_SHARE * self._config.uncertainty.thrust_fraction
+        sigmas = [situation.navigation.strength(valve)[1] for valve in situation.plumbing.valves]
+        return np.where(np.array(sigmas) < measured, np.inf, 0.0)

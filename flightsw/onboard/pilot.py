@@ -1,0 +1,186 @@
+"""Chooses what is flown: the route, the route again after a fault, or an abort."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from flightsw.config import FlightConfig
+from flightsw.errors import NoPlanError
+from flightsw.faults.alarms import Alarm, Report
+from flightsw.faults.propellant import is_down_to_reserve
+from flightsw.guidance.aborting import Aborting
+from flightsw.guidance.interface import Guidance, Situation
+from flightsw.guidance.itinerary import APPROACH_US, Itinerary
+from flightsw.guidance.open_loop import OpenLoop
+from flightsw.guidance.own import OwnGuidance
+from flightsw.motion.orbit_model import OrbitModel
+from flightsw.onboard.modes import Mode
+from flightsw.onboard.tracking import Tracker
+from flightsw.planning.route import RoutePlan
+from flightsw.safety.monitor import ZoneMonitor
+from flightsw.thrusters import Pulse
+from flightsw.units import SECOND_US
+
+COMMANDED = "commanded"
+# A line that stays a little noisy must not put a stop off for ever.
+_MOST_DELAYS_OF_A_LEG = 3
+
+
+@dataclass
+class _Upset:
+    since_us: int
+    is_slight: bool
+    attempts: int = 0
+
+
+class Pilot:
+    """`cancel_pulses` is called whenever the pulses of an old plan must not be flown."""
+
+    def __init__(
+        self,
+        config: FlightConfig,
+        model: OrbitModel,
+        plan: RoutePlan,
+        tracker: Tracker,
+        report: Report,
+        cancel_pulses: Callable[[], None],
+    ) -> None:
+        self._config = config
+        self._model = model
+        self._tracker = tracker
+        self._report = report
+        self._cancel_pulses = cancel_pulses
+        self._guidance = self._first_guidance(plan)
+        self._monitor = ZoneMonitor(config)
+        self._acts_alone = config.handles_faults and not config.is_open_loop
+        self._violation_is_predicted = False
+        self._is_low_on_propellant = False
+        self._abort_at_us = config.abort_at_us
+        self._abort_wanted: str | None = None
+        self._abort_reason = ""
+        self._upset: _Upset | None = None
+        self._delays: dict[int, int] = {}
+
+    @property
+    def is_aborting(self) -> bool:
+        return isinstance(self._guidance, Aborting)
+
+    def activity(self, now_us: int) -> Mode:
+        return self._guidance.activity(now_us)
+
+    def ask_for_abort(self, reason: str) -> None:
+        """It starts as soon as the board is ready."""
+        self._abort_wanted = self._abort_wanted or reason
+
+    def upset(self, since_us: int, is_slight: bool = False) -> None:
+        """The plan was not flown as it should be. A slight upset matters only just before a stop."""
+        if self._upset:
+            self._upset = _Upset(min(since_us, self._upset.since_us), is_slight and self._upset.is_slight)
+        elif self._acts_alone:
+            self._upset = _Upset(since_us, is_slight)
+
+    def review(self, now_us: int, situation: Situation) -> None:
+        """For each cycle in which the board is ready."""
+        is_blind = self._tracker.age_us > self._config.stale_navigation_us
+        if not self.is_aborting:
+            self._watch(now_us, situation, is_blind)
+        if self._abort_wanted:
+            self._abort(now_us, situation, self._abort_wanted)
+        elif self._upset and self.is_aborting and self._tracker.is_settled:
+            upset, self._upset = self._upset, None
+            if not upset.is_slight:
+                self._abort(now_us, situation, self._abort_reason)
+        elif self._upset and not is_blind and self._tracker.is_settled:
+            self._recover(now_us, situation, self._upset)
+
+    def step(self, situation: Situation) -> list[Pulse]:
+        """Raises NoPlanError if guidance fails and there is no abort to fall back on."""
+        try:
+            return self._guidance.step(situation)
+        except NoPlanError as error:
+            self._report("guidance-failed", reason=str(error))
+            if self.is_aborting or not self._acts_alone:
+                raise
+            self.ask_for_abort(f"guidance failed: {error}")
+            return []
+
+    def _first_guidance(self, plan: RoutePlan) -> Guidance:
+        config = self._config
+        if config.own_guidance:
+            return OwnGuidance(config, self._model)
+        if config.is_open_loop:
+            return OpenLoop(plan.pulses, (config.start, *config.waypoints)[-1].due_us)
+        return Itinerary(config, self._model, plan)
+
+    def _watch(self, now_us: int, situation: Situation, is_blind: bool) -> None:
+        config, danger = self._config, None
+        if self._abort_at_us is not None and now_us >= self._abort_at_us:
+            self.ask_for_abort(COMMANDED)
+        planned = self._guidance.path if isinstance(self._guidance, Itinerary) and not is_blind else None
+        was_predicted = self._violation_is_predicted
+        self._violation_is_predicted = self._monitor.predicts_violation(situation, planned, is_blind)
+        if self._violation_is_predicted:
+            if not was_predicted:
+                self._report("violation-predicted")
+            danger = (
+                "the position is too uncertain so near a zone"
+                if is_blind
+                else "a zone violation is predicted"
+            )
+        elif self._tracker.age_us > config.give_up_blind_us:
+            danger = "navigation has not come back"
+        elif situation.plumbing.lost:
+            danger = "no valve is left for one direction"
+        elif (
+            config.handles_faults
+            and not self._is_low_on_propellant
+            and is_down_to_reserve(config, situation.navigation)
+        ):
+            self._is_low_on_propellant, danger = True, "the propellant is down to the reserve"
+            left_kg = config.vehicle.propellant_kg - situation.navigation.used_propellant_kg
+            self._report(Alarm.LOW_PROPELLANT, propellant_kg=left_kg)
+        if danger and self._acts_alone:
+            self.ask_for_abort(danger)
+
+    def _start_us(self, now_us: int) -> int:
+        """When a new plan can start, with the old one's pulses cut and their valves rested."""
+        return now_us + self._config.lead_us + self._config.vehicle.planning_limits.min_off_us
+
+    def _abort(self, now_us: int, situation: Situation, reason: str) -> None:
+        self._cancel_pulses()
+        self._abort_wanted, self._abort_reason = None, reason
+        # Planned on a filter that is still settling, it is planned again afterwards.
+        self._upset = None if self._tracker.is_settled else _Upset(now_us, is_slight=False)
+        self._guidance = aborting = Aborting(self._config, self._model, situation, self._start_us(now_us))
+        self._report(
+            "abort", reason=reason, delta_v_m_s=aborting.plan.delta_v_m_s, keeps_zones=aborting.plan.is_safe
+        )
+
+    def _recover(self, now_us: int, situation: Situation, upset: _Upset) -> None:
+        """One attempt in a cycle, which bounds the time that a cycle can take."""
+        route = self._guidance
+        first = route.next_waypoint(upset.since_us, now_us) if isinstance(route, Itinerary) else None
+        if first is None or (
+            upset.is_slight
+            and (
+                first.due_us > now_us + APPROACH_US or self._delays.get(first.leg, 0) >= _MOST_DELAYS_OF_A_LEG
+            )
+        ):
+            self._upset = None
+            return
+        assert isinstance(route, Itinerary)
+        try:
+            delay_us = route.replan(first, situation, self._start_us(now_us), upset.attempts)
+        except NoPlanError as error:
+            self._abort(now_us, situation, str(error))
+            return
+        upset.attempts += 1
+        if delay_us is not None:
+            self._cancel_pulses()
+            self._upset = None
+            self._delays[first.leg] = self._delays.get(first.leg, 0) + (delay_us > 0)
+            self._report(
+                "route-replanned",
+                leg=first.leg,
+                was_due_s=first.due_us / SECOND_US,
+                delay_s=delay_us / SECOND_US,
+            )

@@ -1,0 +1,80 @@
+"""The faults of a run, what the flight software made of them, and how they moved the route."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from firmware_iface.protocol.messages import VALVE_NAMES, isolation_valve
+from flightsw.faults.alarms import ALARMS, Alarm
+from flightsw.messages import Event
+from flightsw.units import SECOND_US, to_us
+from hil.results.log import Opening, RunLog
+from hil.rig.injection import INJECTED
+
+# An abort this soon after a fault has ended is put down to it.
+_AFTERMATH_S = 60.0
+_SIGNS = {
+    "valve-weak": (Alarm.VALVE_WEAK, Alarm.NAVIGATION_RESET),
+    "serial-noise": (Alarm.SERIAL_NOISE, Alarm.SERIAL_CUT),
+    "flight-crash": (Alarm.FLIGHT_RESTARTED,),
+}
+
+
+def injected(log: RunLog) -> list[Event]:
+    return [event for event in log.events if event.name == INJECTED]
+
+
+def describe_faults(log: RunLog) -> list[dict[str, Any]]:
+    """`detected_after_s` is None for a fault that never showed, as in a valve that was not needed."""
+    rows = []
+    for time_us, _, details in injected(log):
+        signs, valve = _SIGNS.get(str(details["kind"]), (details["kind"],)), details.get("valve")
+        found_us = (
+            event.time_us
+            for event in log.events
+            if event.name in signs and event.time_us >= time_us and event.details.get("valve", valve) == valve
+        )
+        after_s = next(((us - time_us) / SECOND_US for us in found_us), None)
+        rows.append({"at_s": time_us / SECOND_US, **details, "detected_after_s": after_s})
+    return rows
+
+
+def false_alarms(log: RunLog) -> int:
+    """Those before the first injected fault. A low tank needs no fault."""
+    first_us = min((event.time_us for event in injected(log)), default=None)
+    alarms = [event for event in log.events if event.name in ALARMS and event.name != Alarm.LOW_PROPELLANT]
+    return sum(first_us is None or event.time_us < first_us for event in alarms)
+
+
+def cancelled_from_us(log: RunLog, abort: Event) -> int:
+    """The route ends with an abort, or with the outage that led to it."""
+    causes_us = (
+        time_us
+        for time_us, _, details in injected(log)
+        if 0 <= abort.time_us - time_us <= to_us(float(details.get("duration_s", 0)) + _AFTERMATH_S)
+    )
+    return min(causes_us, default=abort.time_us)
+
+
+def delayed_us(log: RunLog, planned_us: int) -> int:
+    """A time of the route, as the replans have moved it."""
+    for event in log.events:
+        if event.name == "route-replanned" and planned_us >= to_us(float(event.details["was_due_s"])):
+            planned_us += to_us(float(event.details["delay_s"]))
+    return planned_us
+
+
+def stuck_open_valves(log: RunLog) -> set[int]:
+    stuck = (details for _, _, details in injected(log) if details["kind"] == "valve-stuck-open")
+    return {VALVE_NAMES.index(str(details["valve"])) for details in stuck}
+
+
+def longest_thrust_us(opening: Opening, feeds: Sequence[Opening]) -> int:
+    """An open valve pushes only while its isolation valve, among `feeds`, is open too."""
+    return max(
+        (
+            max(0, min(opening.close_us, feed.close_us) - max(opening.open_us, feed.open_us))
+            for feed in feeds
+            if feed.valve == isolation_valve(opening.valve)
+        ),
+        default=0,
+    )

@@ -1,0 +1,66 @@
+"""Hands each fault, when it is due, to the part of the rig that plays it."""
+
+from bisect import insort
+from collections.abc import Iterable
+from typing import Protocol
+
+from firmware_iface.protocol.messages import VALVE_NAMES
+from flightsw.messages import Detail, Event
+from flightsw.units import SECOND_US
+from groundsim.truth.simulator import Simulator
+from hil.rig.faults import Fault
+
+INJECTED = "fault-injected"
+KILLED = "flight-killed"
+
+
+class Victims(Protocol):
+    def inject(self, fault: Fault) -> None:
+        """A fault of the line or the board, which the tap plays at its exact time."""
+
+    def kill_flight(self) -> None: ...
+
+    def restart_flight(self) -> None: ...
+
+
+class Injector:
+    def __init__(self, faults: Iterable[Fault], simulator: Simulator, victims: Victims) -> None:
+        self._waiting = sorted(faults)
+        self._simulator = simulator
+        self._victims = victims
+        self._crashes: list[Fault] = []
+        self._down_until_us: int | None = None
+
+    def add(self, fault: Fault) -> None:
+        insort(self._waiting, fault)
+
+    def start_cycle(self, now_us: int, until_us: int) -> list[Event]:
+        events = []
+        while self._waiting and self._waiting[0].at_us < until_us:
+            events.append(self._hand_over(self._waiting.pop(0)))
+        if self._down_until_us is not None and now_us >= self._down_until_us:
+            self._down_until_us = None
+            self._victims.restart_flight()
+        while self._crashes and self._crashes[0].at_us <= now_us:
+            if self._down_until_us is None:
+                self._victims.kill_flight()
+                events.append(Event(now_us, KILLED, {}))
+            self._down_until_us = max(self._down_until_us or 0, self._crashes.pop(0).end_us)
+        return events
+
+    def _hand_over(self, fault: Fault) -> Event:
+        if fault.kind == "valve-weak":
+            self._simulator.weaken(fault.valve, fault.size, fault.at_us)
+        elif fault.kind in ("sensor-dropout", "sensor-outliers"):
+            outlier_m = fault.size if fault.kind == "sensor-outliers" else None
+            self._simulator.spoil_sensors(range(fault.at_us, fault.end_us), outlier_m)
+        elif fault.kind == "flight-crash":
+            self._crashes.append(fault)
+        else:
+            self._victims.inject(fault)
+        details: dict[str, Detail] = {"kind": fault.kind}
+        if fault.kind.startswith("valve"):
+            details["valve"] = VALVE_NAMES[fault.valve]
+        else:
+            details["duration_s"] = fault.duration_us / SECOND_US
+        return Event(fault.at_us, INJECTED, details)

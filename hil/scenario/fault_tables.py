@@ -1,0 +1,80 @@
+"""The tables of a scenario that deal with faults."""
+
+from typing import Annotated, Self, get_args
+
+from pydantic import AfterValidator, Field, model_validator
+
+from firmware_iface.protocol.messages import THRUSTER_VALVES, VALVE_NAMES, VALVES_PER_BRANCH
+from hil.rig.faults import Kind
+from hil.scenario.values import CHOICE, MAX_DURATION_S, Table, Whole
+
+MAX_FAULTS = 1000
+_USUAL_DURATION_S = 5.0
+_SIZES = {
+    "thrust_percent": "valve-weak",
+    "byte_error_percent": "serial-noise",
+    "outlier_m": "sensor-outliers",
+}
+
+
+def _valve_name(text: str) -> str:
+    for name in VALVE_NAMES:
+        if name.lower() == text.strip().lower().replace("−", "-").replace("–", "-"):
+            return name
+    raise ValueError(f"must be one of {', '.join(VALVE_NAMES)}")
+
+
+ValveName = Annotated[str, AfterValidator(_valve_name)]
+
+
+class FaultTable(Table):
+    at_s: float = Field(ge=0, le=MAX_DURATION_S)
+    kind: Annotated[Kind, CHOICE]
+    valve: ValveName | None = None
+    duration_s: float | None = Field(None, ge=0, le=MAX_DURATION_S)
+    thrust_percent: float = Field(50, ge=0, lt=100)
+    byte_error_percent: float = Field(2, gt=0, le=100)
+    outlier_m: float = Field(10, gt=0, le=1e5)
+
+    @property
+    def lasts_s(self) -> float:
+        if self.duration_s is None:
+            return 0.0 if self.valve or self.kind == "board-reset" else _USUAL_DURATION_S
+        return self.duration_s
+
+    @model_validator(mode="after")
+    def _fits_its_kind(self) -> Self:
+        if self.kind.startswith("valve") != bool(self.valve):
+            raise ValueError(
+                f"{self.kind} takes no valve" if self.valve else f'{self.kind} needs a valve, like "A+y"'
+            )
+        if self.valve and self.duration_s is not None:
+            raise ValueError(f"{self.kind} lasts for good, and takes no duration_s")
+        if self.kind == "valve-weak" and self.valve not in VALVE_NAMES[:THRUSTER_VALVES]:
+            raise ValueError("only a thruster's valve can be weak")
+        for key, kind in _SIZES.items():
+            if self.kind != kind and getattr(self, key) != FaultTable.model_fields[key].default:
+                raise ValueError(f"{key} is for {kind}")
+        return self
+
+
+class RandomFaults(Table):
+    count: Whole = Field(1, ge=0, le=MAX_FAULTS)
+    kinds: list[Annotated[Kind, CHOICE]] = Field(list(get_args(Kind)), min_length=1)
+    valves: list[ValveName] = Field(list(VALVE_NAMES[:VALVES_PER_BRANCH]), min_length=1)
+    longest_s: float = Field(10, gt=0, le=MAX_DURATION_S)
+    from_s: float = Field(0, ge=0, le=MAX_DURATION_S)
+    until_s: float | None = Field(None, gt=0, le=MAX_DURATION_S)
+
+    @model_validator(mode="after")
+    def _can_be_drawn(self) -> Self:
+        if self.until_s is not None and self.until_s < self.from_s:
+            raise ValueError("until_s lies before from_s")
+        if "valve-weak" in self.kinds and not set(self.valves) & set(VALVE_NAMES[:THRUSTER_VALVES]):
+            raise ValueError("valve-weak needs a thruster's valve among the valves")
+        return self
+
+
+class FaultHandling(Table):
+    enabled: bool = True
+    give_up_blind_s: float = Field(300, gt=0, le=MAX_DURATION_S)

@@ -1,0 +1,53 @@
+"""A scenario's faults: those that it lists, and those that its seed draws."""
+
+import math
+from random import Random
+from typing import Any
+
+from firmware_iface.protocol.messages import THRUSTER_VALVES, VALVE_NAMES
+from flightsw.units import SECOND_US, to_us
+from groundsim.truth.dispersions import stream
+from hil.rig.faults import Fault
+from hil.scenario.fault_tables import FaultTable, RandomFaults
+from hil.scenario.loading import Mission
+
+
+def fault_of(table: FaultTable) -> Fault:
+    sizes = {
+        "valve-weak": table.thrust_percent / 100,
+        "serial-noise": table.byte_error_percent / 100,
+        "sensor-outliers": table.outlier_m,
+    }
+    valve = VALVE_NAMES.index(table.valve) if table.valve else 0
+    return Fault(to_us(table.at_s), table.kind, to_us(table.lasts_s), valve, sizes.get(table.kind, 0.0))
+
+
+def faults_of(mission: Mission) -> tuple[Fault, ...]:
+    scenario, tables = mission.scenario, list(mission.scenario.faults)
+    if wanted := scenario.random_faults:
+        random = stream(scenario.seed, "faults")
+        tables += [_drawn(wanted, random, mission.end_us / SECOND_US) for _ in range(wanted.count)]
+    return tuple(sorted(map(fault_of, tables)))
+
+
+def _drawn(wanted: RandomFaults, random: Random, end_s: float) -> FaultTable:
+    def spread(least: float, most: float) -> float:
+        return math.exp(random.uniform(math.log(least), math.log(most)))
+
+    kind, until_s = random.choice(wanted.kinds), min(end_s, wanted.until_s or end_s)
+    keys: dict[str, Any] = {
+        "kind": kind,
+        "at_s": round(random.uniform(min(wanted.from_s, until_s), until_s), 3),
+    }
+    if kind.startswith("valve"):
+        thrusters = [name for name in wanted.valves if VALVE_NAMES.index(name) < THRUSTER_VALVES]
+        keys["valve"] = random.choice(thrusters if kind == "valve-weak" else wanted.valves)
+    else:
+        keys["duration_s"] = round(random.uniform(min(1.0, wanted.longest_s), wanted.longest_s), 3)
+    if kind == "valve-weak":
+        keys["thrust_percent"] = random.uniform(20, 80)
+    elif kind == "serial-noise":
+        keys["byte_error_percent"] = spread(0.5, 10)
+    elif kind == "sensor-outliers":
+        keys["outlier_m"] = spread(2, 100)
+    return FaultTable(**keys)

@@ -1,0 +1,61 @@
+"""The kinds of value that the tables of a scenario are made of, as people write them."""
+
+from datetime import UTC, date, datetime, time
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+MAX_DURATION_S = 10 * 86_400
+
+
+def _numbers(count: int) -> BeforeValidator:
+    def check(value: Any) -> Any:
+        if not isinstance(value, list | tuple):
+            raise ValueError(f"must be a list of {count} numbers in square brackets")
+        if len(value) != count:
+            hint = "; write decimals with a point, not a comma" if len(value) > count else ""
+            raise ValueError(f"must have {count} numbers, not {len(value)}{hint}")
+        return tuple(value)
+
+    return BeforeValidator(check)
+
+
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if not 0 <= pair[0] < pair[1]:
+        raise ValueError("must be [nearest, farthest], with 0 <= nearest < farthest")
+    return pair
+
+
+def _choice(value: Any) -> Any:
+    return value.strip().lower().replace("_", "-") if isinstance(value, str) else value
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _instant(value: Any) -> Any:
+    if isinstance(value, str):
+        text = value.strip().upper().removesuffix("UTC").strip()
+        try:
+            value = datetime.fromisoformat(text.replace("/", "-") if text[:4].isdigit() else text)
+        except ValueError:
+            raise ValueError(
+                "must be a date and time with the year first, like 2026-03-20T12:00:00Z"
+            ) from None
+    if isinstance(value, datetime):
+        return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
+    return datetime.combine(value, time(), UTC) if isinstance(value, date) else value
+
+
+_Coordinate = Annotated[float, Field(ge=-1e7, le=1e7)]
+Vector = Annotated[tuple[_Coordinate, _Coordinate, _Coordinate], _numbers(3)]
+Span = Annotated[tuple[float, float], _numbers(2), AfterValidator(_rising)]
+Whole = Annotated[int, BeforeValidator(_whole)]
+Instant = Annotated[datetime, BeforeValidator(_instant)]
+CHOICE = BeforeValidator(_choice)
+Name = Annotated[str, Field(max_length=200)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
