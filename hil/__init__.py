@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from hil.errors import RigError
     from hil.planning import compare_thrusters, plan_route
     from hil.running import RunResult, run
+    from hil.stepping import Flight, Truth
 else:
     __getattr__ = load_on_use(
         __name__,
@@ -17,7 +18,8 @@ else:
             "hil.errors": "RigError",
             "hil.planning": "compare_thrusters plan_route",
             "hil.running": "RunResult run",
+            "hil.stepping": "Flight Truth",
         },
     )
 
-__all__ = ["InputError", "RigError", "RunResult", "compare_thrusters", "plan_route", "run"]
+__all__ = ["Flight", "InputError", "RigError", "RunResult", "Truth", "compare_thrusters", "plan_route", "run"]

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from hil.cli import alone, bench, plan, results, run
+from hil.cli import alone, bench, campaign, plan, results, run
 from hil.cli.output import report_failure
 
 app = typer.Typer(
@@ -21,6 +21,8 @@ app.command()(run.run)
 app.command()(run.scenarios)
 app.command()(results.report)
 app.command()(results.export)
+app.command()(results.replay)
+app.command()(campaign.campaign)
 app.command()(bench.bench)
 app.command()(alone.sim)
 app.command()(alone.flight)

@@ -3,12 +3,15 @@
 import json
 import re
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from enum import IntEnum
 from pathlib import Path
 from typing import Any
 
 import typer
+
+_PLAIN_PROGRESS_STEPS = 4
 
 
 class Exit(IntEnum):
@@ -82,6 +85,30 @@ def print_checks(checks: Iterable[Mapping[str, Any]], *more: str) -> None:
         for c in checks
     )
     print_table(("check", ">value", ">at most", "unit", "", *(key.replace("_", " ") for key in more)), rows)
+
+
+@contextmanager
+def progress_shown(total: float, unit: str, quiet: bool) -> Iterator[Callable[[float], None]]:
+    """On standard error: a bar in a terminal, a few lines in a log."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+
+        count = TextColumn(f"{{task.completed:.0f}} of {total:.0f} {unit}")
+        columns = (TextColumn("flying"), BarColumn(), count, TimeRemainingColumn())
+        with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task("", total=total)
+            yield lambda done: bar.update(task, completed=done)
+        return
+    shown_step = -1
+
+    def show(done: float) -> None:
+        nonlocal shown_step
+        if not quiet and (step := int(done / total * _PLAIN_PROGRESS_STEPS)) > shown_step:
+            shown_step = step
+            note(f"flying: {done:.0f} of {total:.0f} {unit}")
+
+    yield show
 
 
 def report_failure(error: BaseException, as_json: bool) -> Exit:

@@ -1,12 +1,12 @@
-"""`flyaround report` and `flyaround export`."""
+"""`flyaround report`, `export` and `replay`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hil.cli.options import JsonFlag, OverwriteFlag
-from hil.cli.output import print_json, say, warn
+from hil.cli.options import JsonFlag, OverwriteFlag, SetOption, parse_overrides
+from hil.cli.output import Exit, print_json, print_table, say, warn
 
 if TYPE_CHECKING:
     from hil.results.log import RunLog
@@ -44,6 +44,33 @@ def export(
         print_json({"files": [str(csv / name) for name in CSV_NAMES]})
     else:
         say(f"Wrote {', '.join(CSV_NAMES)} to {csv}")
+
+
+def replay(run: RunArgument, overrides: SetOption = None, as_json: JsonFlag = False) -> int:
+    """Feed a run's recorded inputs to today's flight software, and show where it first differs."""
+    from groundsim.textfile import InputError
+    from hil.results.replay import replay as replay_log
+    from hil.scenario.loading import with_overrides
+    from hil.scenario.setup import rig_config
+
+    log, changes = _read(run), parse_overrides(overrides)
+    if (own_class := log.mission.scenario.guidance.own_class) and "guidance.own_class" not in changes:
+        # A recording may come from anyone, and must not choose the code that runs here.
+        raise InputError(
+            f"{log.path} was flown by {own_class}; name it with --set guidance.own_class=FILE:CLASS"
+        )
+    result = replay_log(log, rig_config(with_overrides(log.mission, changes)).flight)
+    if as_json:
+        print_json(result)
+    elif first := result["first_difference"]:
+        print_table(
+            ("what", "recorded", "now"),
+            ([str(cell) for cell in row.values()] for row in first["differences"]),
+        )
+        say(f"DIFFERS at {first['time_s']:g} s, after {result['cycles']} cycles that agree")
+    else:
+        say(f"SAME in all {result['cycles']} cycles")
+    return Exit.PASSED if result["passed"] else Exit.FAILED
 
 
 def _read(run: Path) -> "RunLog":

@@ -1,21 +1,16 @@
 """`flyaround run` and `flyaround scenarios`."""
 
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hil.cli import options
-from hil.cli.output import Exit, print_checks, print_json, print_table, say, say_where
+from hil.cli.output import Exit, print_checks, print_json, print_table, progress_shown, say, say_where
 
 if TYPE_CHECKING:
     from hil.running import RunOptions, RunResult
     from hil.scenario.loading import Mission
-
-_PLAIN_PROGRESS_STEPS = 4
 
 
 def run(
@@ -49,7 +44,7 @@ def fly_and_print(mission: "Mission", chosen: "RunOptions", junit: Path | None, 
     from hil.running import fly
 
     prepare_junit(junit)
-    with progress_shown(mission, quiet=as_json) as progress:
+    with progress_shown(mission.end_us / 1e6, "s", quiet=as_json) as progress:
         result = fly(mission, chosen, progress)
     if junit:
         facts = {key: result.summary[key] for key in ("seed", "digest")}
@@ -75,43 +70,24 @@ def scenarios(
     )
 
 
-@contextmanager
-def progress_shown(mission: "Mission", quiet: bool) -> Iterator[Callable[[float], None]]:
-    """On standard error: a bar in a terminal, a few lines in a log."""
-    duration_s = mission.end_us / 1e6
-    if sys.stderr.isatty():
-        from rich.console import Console
-        from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
-
-        columns = (
-            TextColumn("flying"),
-            BarColumn(),
-            TextColumn("{task.completed:.0f} of {task.total:.0f} s"),
-        )
-        with Progress(*columns, TimeElapsedColumn(), console=Console(stderr=True), transient=True) as bar:
-            task = bar.add_task("", total=duration_s)
-            yield lambda time_s: bar.update(task, completed=time_s)
-        return
-    shown_step = -1
-
-    def show(time_s: float) -> None:
-        nonlocal shown_step
-        if not quiet and (step := int(time_s / duration_s * _PLAIN_PROGRESS_STEPS)) > shown_step:
-            shown_step = step
-            print(f"flying: {time_s:.0f} of {duration_s:.0f} s", file=sys.stderr, flush=True)
-
-    yield show
-
-
 def print_result(result: "RunResult", as_json: bool) -> Exit:
     summary = result.summary
     if as_json:
         print_json(summary)
     else:
         print_checks(summary["checks"])
+        for fault in summary["faults"]:
+            after_s = fault["detected_after_s"]
+            found = "never showed" if after_s is None else f"found after {after_s:.1f} s"
+            say(
+                f"Fault at {fault['at_s']:g} s: {fault['kind']} {fault.get('valve', '')}".rstrip()
+                + f", {found}"
+            )
         for event in summary["events"]:
             if event["name"] == "mode-changed" and event["mode"] == "safe":
                 say(f"Safe mode at {event['time_s']:g} s: {event['reason']}")
+            elif event["name"] == "route-replanned":
+                say(f"Replanned at {event['time_s']:g} s, with a delay of {event['delay_s']:g} s")
             elif event["name"] == "abort":
                 say(f"Abort at {event['time_s']:g} s: {event['reason']}")
         say(

@@ -42,11 +42,16 @@ def path_figure(zones: Zones, times_s: Array, lines: Sequence[Line], points_m: A
 
 
 def draw_view(
-    axes: Axes, zones: Zones, lines: Sequence[Line], points_m: Array, shown: tuple[int, int]
+    axes: Axes,
+    zones: Zones,
+    lines: Sequence[Line],
+    points_m: Array,
+    shown: tuple[int, int],
+    is_thinned: bool = True,
 ) -> None:
     _draw_zones(axes, zones, shown)
     for positions_m, style in lines:
-        axes.plot(*thinned(positions_m)[:, shown].T, **style)
+        axes.plot(*(thinned(positions_m) if is_thinned else positions_m)[:, shown].T, **style)
     points_m = points_m[:, shown]
     axes.plot(*points_m[1:].T, "o", color="white", markeredgecolor="black", label="end of a leg")
     axes.plot(*points_m[0], "s", color="black", label="start")

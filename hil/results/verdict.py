@@ -92,13 +92,14 @@ def summarise(log: RunLog) -> Summary:
         "delay_s": delay_s,
         "faults": faults.describe_faults(log),
         "coverage": coverage and {name: getattr(coverage, name) for name in _COVERAGE_FIGURES},
-        "events": [
-            {"time_s": event.time_us / SECOND_US, "name": event.name, **event.details}
-            for event in sorted(events, key=lambda event: event.time_us)
-        ],
+        "events": [event_as_json(event) for event in sorted(events, key=lambda event: event.time_us)],
         "digest": log.digest,
         "timing": _timing(log),
     }
+
+
+def event_as_json(event: Event) -> dict[str, Any]:
+    return {"time_s": event.time_us / SECOND_US, "name": event.name, **event.details}
 
 
 def _timing(log: RunLog) -> dict[str, Any]:

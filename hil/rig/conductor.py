@@ -13,7 +13,7 @@ from hil.errors import RigError
 from hil.results.recording import Ending, Record, Recorder
 from hil.rig.config import RigConfig
 from hil.rig.injection import INJECTED, Injector, Victims
-from hil.rig.stopping import StopRequest
+from hil.rig.stopping import INTERRUPTED, StopRequest
 from hil.rig.tap import Traffic
 
 _PROGRESS_INTERVAL_S = 0.1
@@ -69,17 +69,24 @@ class Conductor:
         self._is_complete = False
         self._started_s = time.perf_counter()
 
+    @property
+    def now_us(self) -> int:
+        return self.next_us - self._period_us
+
     def run(
         self, stop: StopRequest, progress: Progress = lambda time_s: None, speed: float | None = None
     ) -> None:
         """Fly to the end, or until told to stop. However it ends, the board is disarmed first."""
-        failure = None
+        failure = INTERRUPTED
         try:
             self._loop(stop, progress, speed)
         except RigError as error:
             failure = str(error)
+        except Exception as error:
+            failure = f"the run failed with {type(error).__name__}: {error}"
+            raise
         finally:
-            self.finish(stop.reason or failure or "the simulator failed")
+            self.finish(stop.reason or failure)
 
     def step(self, may_end: bool = False) -> None:
         now_us, simulator = self.next_us, self.simulator
@@ -125,7 +132,7 @@ class Conductor:
             self.step(may_end=True)
             if time.perf_counter() > reported_s + _PROGRESS_INTERVAL_S:
                 reported_s = time.perf_counter()
-                progress(max(0, self.next_us - self._period_us) / SECOND_US)
+                progress(max(0, self.now_us) / SECOND_US)
 
     def _has_settled(self, now_us: int) -> bool:
         overtime_us = _OVERTIME_US.get(self.telemetry.mode if self.telemetry else "", 0)

@@ -36,6 +36,8 @@ def run_sim(
 ) -> None:
     with closing(RecordingWriter(recording)) as writer:
         conductor, is_real_time = gather(server, config, writer, stop, speed)
+        if is_real_time:
+            gc.freeze()
         conductor.run(stop, progress, None if is_real_time else speed)
 
 
@@ -55,7 +57,6 @@ def gather(
         stop.set(str(error))
     if not is_real_time:
         return Conductor(config, _LockStepPeers(roster), recorder), False
-    gc.freeze()
     return Conductor(config, _RealTimePeers(roster, stop), recorder, _REWIND_US), True
 
 

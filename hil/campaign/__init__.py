@@ -1,0 +1,1 @@
+"""Monte Carlo: one scenario flown with many seeds."""

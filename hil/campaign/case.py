@@ -1,0 +1,102 @@
+"""Flies one case in memory, and boils it down to a row."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flightsw.motion.orbit_model import OrbitModel
+from flightsw.planning.route import prepare_flight
+from groundsim.truth.dispersions import stream
+from hil.campaign.fingerprint import code_fingerprint
+from hil.errors import RigError
+from hil.results.faults import false_alarms
+from hil.results.log import LogBuilder, RunLog, begin_recording
+from hil.results.verdict import summarise
+from hil.rig.conductor import Conductor
+from hil.rig.in_process import LocalPeers
+from hil.rig.stopping import StopRequest
+from hil.scenario.loading import Mission
+from hil.scenario.setup import rig_config
+
+Case = dict[str, Any]
+_PATH_POINTS = 160
+_UNSAFE_IF_FAILED = {"zone-violations", "enters-within-24-h-of-abort", "longest-pulse", "valves-left-open"}
+# What a case that broke has in place of its figures.
+_BLANK: Case = {
+    "passed": False,
+    "outcome": "error",
+    "failed_checks": [],
+    "zone_violations": 0,
+    "false_alarms": 0,
+    "faults": [],
+    "path_m": [],
+    **dict.fromkeys(
+        ("worst_miss_m", "worst_miss_m_s", "delta_v_m_s", "min_range_m", "delay_s", "nees", "digest")
+    ),
+}
+
+
+def fly_case(mission: Mission, seed: int, fingerprint: str) -> Case:
+    if code_fingerprint(mission.scenario.guidance.own_class) != fingerprint:
+        raise RigError("a worker has another version of flyaround, or of your guidance, than the campaign")
+    try:
+        return {
+            "seed": seed,
+            **_fly(replace(mission, scenario=mission.scenario.model_copy(update={"seed": seed}))),
+        }
+    except Exception as error:
+        # One case that trips over a bug must not take the others with it.
+        return {"seed": seed, **_BLANK, "error": f"{type(error).__name__}: {error}"[:500]}
+
+
+def _fly(mission: Mission) -> Case:
+    config, builder = rig_config(mission), LogBuilder()
+    model, plan = prepare_flight(config.flight)
+    begin_recording(builder, mission, plan, "in-process")
+    peers = LocalPeers(config)
+    conductor = Conductor(config, peers, builder)
+    # One moment a case, so that the samples are independent.
+    checked_us = stream(mission.scenario.seed, "filter check").uniform(0, mission.end_us)
+    while conductor.next_us < checked_us:
+        conductor.step()
+    nees = _normalised_error_squared(peers, conductor, model)
+    conductor.run(StopRequest())
+    return {**_row(builder.build(Path())), "nees": nees, "error": None}
+
+
+def _normalised_error_squared(peers: LocalPeers, conductor: Conductor, model: OrbitModel) -> float | None:
+    if peers.computer is None:
+        return None
+    navigation, truth = peers.computer.tracker.shown, conductor.simulator.latest
+    error = navigation.state - model.curve(truth.motion.relative, truth.time_us)
+    return float(error @ np.linalg.pinv(navigation.covariance) @ error)
+
+
+def _row(log: RunLog) -> Case:
+    summary = summarise(log)
+    values = {check["name"]: check["value"] for check in summary["checks"]}
+    failed = [check["name"] for check in summary["checks"] if not check["passed"]]
+    if _UNSAFE_IF_FAILED.intersection(failed):
+        outcome = "unsafe"
+    elif summary["aborted"] and summary["final_mode"] == "drift":
+        outcome = "aborted"
+    else:
+        has_finished = len(summary["waypoints"]) == len(log.mission.route.leg_ends) and not summary["aborted"]
+        outcome = "finished" if has_finished and summary["final_mode"] in ("hold", "drift") else "stranded"
+    times_s = log.flown.times_s
+    return {
+        "passed": summary["passed"],
+        "outcome": outcome,
+        "failed_checks": failed,
+        "worst_miss_m": max((math.hypot(*point["miss_m"]) for point in summary["waypoints"]), default=None),
+        "worst_miss_m_s": values.get("waypoint-velocity"),
+        "false_alarms": false_alarms(log),
+        **{
+            key: summary[key]
+            for key in ("delta_v_m_s", "zone_violations", "min_range_m", "delay_s", "faults", "digest")
+        },
+        "path_m": log.flown.positions_at(np.linspace(0, times_s[-1], _PATH_POINTS)).round(2).tolist(),
+    }

@@ -1,0 +1,32 @@
+"""Tells whether two campaigns, or two machines, run the same code."""
+
+import hashlib
+from functools import cache
+from pathlib import Path
+
+_PACKAGES = ("firmware_iface", "flightsw", "groundsim", "hil")
+
+
+def code_fingerprint(own_class: str | None) -> str:
+    """Of flyaround's source, and of the file or package that holds the user's guidance."""
+    module, _, folder = (own_class or "").partition("@")
+    top = Path(folder, module.partition(":")[0].partition(".")[0])
+    own = (
+        [file for file in (top.with_suffix(".py"), *sorted(top.rglob("*.py"))) if file.is_file()]
+        if folder
+        else []
+    )
+    return _hash_of(own, _our_fingerprint())
+
+
+@cache
+def _our_fingerprint() -> str:
+    root = Path(__file__).parents[2]
+    return _hash_of([file for name in _PACKAGES for file in sorted((root / name).rglob("*.py"))])
+
+
+def _hash_of(files: list[Path], start: str = "") -> str:
+    digest = hashlib.sha256(start.encode())
+    for file in files:
+        digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]

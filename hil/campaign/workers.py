@@ -1,0 +1,105 @@
+"""Where cases are flown: in this process, in local processes, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import ExitStack
+from itertools import islice
+
+from groundsim.textfile import InputError
+from hil.campaign.case import Case
+from hil.errors import RigError
+from hil.rig.stopping import StopRequest
+
+_POLL_S = 0.2
+_CONNECT_S = 10
+# Each worker has one case in hand and one waiting, however long the campaign.
+_CASES_A_WORKER = 2
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def fly_cases(
+    fly: Callable[[int], Case], seeds: Iterable[int], jobs: int, scheduler: str | None, stop: StopRequest
+) -> Generator[Case, None, None]:
+    """In the order in which they end."""
+    if jobs == 1 and not scheduler:
+        for seed in seeds:
+            if stop.reason:
+                return
+            yield fly(seed)
+        return
+    with ExitStack() as stack:
+        executor, count_workers = (
+            _cluster(stack, scheduler) if scheduler else (_pool(stack, jobs), lambda: jobs)
+        )
+        waiting, flying = iter(seeds), set[Future[Case]]()
+        try:
+            while not stop.reason:
+                room = _CASES_A_WORKER * max(1, count_workers()) - len(flying)
+                flying |= {executor.submit(fly, seed) for seed in islice(waiting, max(0, room))}
+                if not flying:
+                    return
+                done, flying = wait(flying, _POLL_S, FIRST_COMPLETED)
+                for future in done:
+                    yield future.result()
+        except (BrokenProcessPool, CancelledError, OSError) as error:
+            lost = f"the scheduler at {scheduler} was lost" if scheduler else "a worker process died"
+            raise RigError(f"{lost} ({type(error).__name__})") from None
+        except ImportError as error:
+            raise RigError(
+                f"a worker cannot run flyaround: {error}; install the same version there"
+            ) from None
+
+
+def _pool(stack: ExitStack, jobs: int) -> Executor:
+    # More threads only slow down matrices as small as ours.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker)
+
+    def close() -> None:
+        # A case under way may be long, and nothing is lost with it.
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.kill()
+        pool.shutdown(cancel_futures=True)
+
+    stack.callback(close)
+    return pool
+
+
+def _start_worker() -> None:
+    def leave_with_the_parent() -> None:
+        parent = multiprocessing.parent_process()
+        assert parent is not None
+        parent.join()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=leave_with_the_parent, daemon=True).start()
+
+
+def _cluster(stack: ExitStack, address: str) -> tuple[Executor, Callable[[], int]]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: install flyaround with its extra, as '.[dask]'") from None
+    try:
+        client = stack.enter_context(Client(address, timeout=_CONNECT_S, set_as_default=False))
+    except ValueError as error:
+        raise InputError(f"--scheduler {address}: {error}; write it like tcp://127.0.0.1:8786") from None
+    except (OSError, RuntimeError):
+        raise RigError(f"no Dask scheduler answers at {address}") from None
+
+    def count_threads() -> int:
+        if client.status != "running":
+            raise ConnectionError
+        return sum(client.nthreads().values())
+
+    return client.get_executor(pure=False), count_threads

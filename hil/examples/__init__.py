@@ -1,0 +1,1 @@
+"""Worked examples to copy. They use only the public API."""

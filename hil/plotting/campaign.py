@@ -1,0 +1,90 @@
+"""A campaign's report."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from hil.campaign.case import Case
+from hil.campaign.running import describe_case
+from hil.campaign.statistics import worst_first
+from hil.plotting.canvas import ESTIMATED, MARGIN, PLANNED, TRUE, new_figure, to_svg
+from hil.plotting.pages import render_page
+from hil.plotting.space import Line, draw_view
+from hil.scenario.loading import Mission
+from hil.scenario.setup import zones_of
+
+_MOST_PATHS = 100  # of each colour
+_WORST_SHOWN = 12
+_COLOURS = {"passed": TRUE, "aborted safely": ESTIMATED, "failed": MARGIN}
+
+
+def render_campaign(mission: Mission, summary: dict[str, Any], cases: Iterable[Case]) -> str:
+    """`cases` have their paths, and are read only once."""
+    paths_m: dict[str, list[Any]] = {label: [] for label in _COLOURS}
+    for case in cases:
+        label = (
+            "failed" if not case["passed"] else "aborted safely" if case["outcome"] == "aborted" else "passed"
+        )
+        if case["path_m"] and len(paths_m[label]) < _MOST_PATHS:
+            paths_m[label].append(np.array([*case["path_m"], [np.nan] * 3]))
+    lines: list[Line] = [
+        (
+            np.vstack(paths),
+            {
+                "label": label,
+                "color": _COLOURS[label],
+                "linewidth": 0.7,
+                "alpha": 0.7,
+                "zorder": 3 if label == "passed" else 2,
+            },
+        )
+        for label, paths in paths_m.items()
+        if paths
+    ]
+    return render_page(
+        "campaign.html",
+        summary=summary,
+        mission=mission,
+        worst=[(case, describe_case(case)) for case in worst_first(summary["cases"])[:_WORST_SHOWN]],
+        most_paths=_MOST_PATHS,
+        bundle=to_svg(_bundle, mission, lines),
+        distributions=to_svg(_distributions, mission, summary["cases"]),
+    )
+
+
+def _bundle(mission: Mission, lines: Sequence[Line]) -> Figure:
+    figure, panels = new_figure(5.0, columns=2, wspace=0.22)
+    zones, corners_m = zones_of(mission.scenario), np.array(mission.corners_m)
+    # Aborts drift far away, so the view is held to the cases that flew the route.
+    on_route_m = [points_m for points_m, style in lines if style["label"] == "passed"]
+    reach_m = 1.2 * max(zones.keep_out_m, np.nanmax(np.abs(np.vstack([corners_m, *on_route_m]))), 1.0)
+    near = [
+        (np.where(np.abs(points_m).max(axis=1, keepdims=True) > 1.4 * reach_m, np.nan, points_m), style)
+        for points_m, style in lines
+    ]
+    for axes, shown in zip(panels, ((1, 0), (1, 2)), strict=True):
+        draw_view(axes, zones, near, corners_m, shown, is_thinned=False)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="upper center", ncols=7)
+    return figure
+
+
+def _distributions(mission: Mission, cases: Sequence[Case]) -> Figure:
+    figure, panels = new_figure(2.9, columns=3, wspace=0.25, left=0.07)
+    limits = mission.scenario.limits
+    columns = (
+        ("worst_miss_m", 1, "worst miss (m)", limits.miss_m),
+        ("worst_miss_m_s", 1e3, "worst speed at a stop (mm/s)", limits.miss_m_s),
+        ("delta_v_m_s", 1, "Δv (m/s)", limits.delta_v_m_s),
+    )
+    for axes, (key, scale, label, limit) in zip(panels, columns, strict=True):
+        axes.hist([scale * case[key] for case in cases if case[key] is not None], bins=40, color=TRUE)
+        if limit is not None:
+            axes.axvline(scale * limit, color=PLANNED, linewidth=1, dashes=(3, 3), label="limit")
+            axes.legend()
+        axes.set(xlabel=label)
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    panels[0].set(ylabel="cases")
+    return figure

@@ -1,0 +1,91 @@
+"""Feeds a recording's inputs to today's flight software, and finds where its answers first differ."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from firmware_iface.protocol.framing import Deframer
+from flightsw.config import FlightConfig
+from flightsw.messages import Event, SensorPacket, Telemetry, sensor_packet
+from flightsw.onboard.computer import CycleOutput, FlightComputer
+from flightsw.units import SECOND_US
+from hil.results.log import RunLog
+from hil.results.recording import Record, RecordingReader
+from hil.rig.injection import INJECTED, KILLED
+
+# Another machine's arithmetic may differ in the last digits.
+_TOLERANCE = 1e-7
+_MOST_UNANSWERED = 10_000
+
+
+class _Cycle(NamedTuple):
+    follows_a_restart: bool
+    packet: SensorPacket
+    serial_in: bytes
+    output: CycleOutput
+
+
+def replay(log: RunLog, config: FlightConfig) -> dict[str, Any]:
+    """It stops at the first difference: from there on, the recorded inputs would not have come."""
+    computer, cycles = FlightComputer(config), 0
+    for cycle in _cycles(log):
+        computer = FlightComputer(config) if cycle.follows_a_restart else computer
+        differences = list(_differences(cycle.output, computer.step(cycle.packet, cycle.serial_in)))
+        if differences:
+            first = {"time_s": cycle.packet.time_us / SECOND_US, "differences": differences}
+            return {"passed": False, "cycles": cycles, "first_difference": first}
+        cycles += 1
+    return {"passed": True, "cycles": cycles, "first_difference": None}
+
+
+def _cycles(log: RunLog) -> Iterator[_Cycle]:
+    packets: dict[int, SensorPacket] = {}
+    events: list[Event] = []
+    was_killed = False
+    for kind, content in RecordingReader(log.path):
+        if kind == Record.SENSORS:
+            packets[content[0]] = sensor_packet(content)
+            if len(packets) > _MOST_UNANSWERED:
+                del packets[next(iter(packets))]
+        elif kind == Record.TELEMETRY:
+            telemetry = Telemetry(*content)
+        elif kind == Record.EVENT and content[1] == KILLED:
+            was_killed = True
+        elif kind == Record.EVENT and content[1] != INJECTED:
+            events.append(Event(*content))
+        elif kind == Record.FLIGHT_SERIAL:
+            time_us, serial_in, serial_out = content
+            yield _Cycle(
+                was_killed, packets.pop(time_us), serial_in, CycleOutput(serial_out, telemetry, events)
+            )
+            was_killed, events = False, []
+
+
+def _differences(recorded: CycleOutput, now: CycleOutput) -> Iterator[dict[str, Any]]:
+    pairs: list[tuple[str, Any, Any]] = list(
+        zip(Telemetry._fields, recorded.telemetry, now.telemetry, strict=True)
+    )
+    pairs.append(("events", _events(recorded), _events(now)))
+    if recorded.serial != now.serial:
+        pairs.append(("commands to the board", _commands(recorded.serial), _commands(now.serial)))
+    for what, before, after in pairs:
+        if not _is_same(before, after):
+            yield {"what": what, "recorded": before, "now": after}
+
+
+def _events(output: CycleOutput) -> list[dict[str, Any]]:
+    return [{"name": event.name, **event.details} for event in output.events]
+
+
+def _commands(data: bytes) -> list[str]:
+    return [f"#{frame.sequence} {frame.message}" for frame in Deframer().feed(data)]
+
+
+def _is_same(before: Any, after: Any) -> bool:
+    if isinstance(before, dict) and isinstance(after, dict):
+        return _is_same(list(before.items()), list(after.items()))
+    if isinstance(before, list | tuple) and isinstance(after, list | tuple):
+        return len(before) == len(after) and all(map(_is_same, before, after))
+    if isinstance(before, float) and isinstance(after, float):
+        return math.isclose(before, after, rel_tol=0, abs_tol=_TOLERANCE)
+    return bool(before == after)

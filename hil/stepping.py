@@ -1,0 +1,212 @@
+"""A run that its caller steps, injects faults into and looks at."""
+
+import threading
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from firmware_iface.port import DEFAULT_BAUD
+from firmware_iface.protocol.messages import VALVE_NAMES
+from flightsw.messages import Telemetry, Vector
+from flightsw.units import SECOND_US, to_us
+from groundsim.simlink import SimServer
+from groundsim.textfile import InputError
+from hil.errors import RigError
+from hil.results.folders import REPORT_NAME
+from hil.results.log import RunLog, read_log
+from hil.results.recording import RecordingWriter
+from hil.results.verdict import event_as_json
+from hil.rig.boards import EMULATOR, check_injectable
+from hil.rig.conductor import Conductor
+from hil.rig.config import RigConfig
+from hil.rig.in_process import LocalPeers
+from hil.rig.linked.sim import gather
+from hil.rig.linked.supervisor import Crew
+from hil.rig.stopping import StopRequest
+from hil.running import (
+    RunOptions,
+    RunResult,
+    conclude,
+    load_with_warnings,
+    prepare_run,
+    read_ended_log,
+    write_results,
+)
+from hil.scenario.fault_tables import FaultTable
+from hil.scenario.faults import fault_of
+from hil.scenario.loading import DEFAULT_SCENARIO, check_table
+
+
+@dataclass(frozen=True)
+class Truth:
+    """What the simulator knows. `open_valves` are by name, isolation valves among them."""
+
+    position_m: Vector
+    velocity_m_s: Vector
+    mass_kg: float
+    delta_v_m_s: float
+    open_valves: frozenset[str]
+
+
+class Flight:
+    """It starts just before time zero. With the emulator it runs in this process, and waits between calls.
+
+    With any other board the wall clock runs on, and a caller that dawdles lets the watchdog shut the valves.
+    """
+
+    def __init__(
+        self,
+        scenario: str | Path = DEFAULT_SCENARIO,
+        *,
+        out: str | Path | None = None,
+        seed: int | None = None,
+        overrides: Mapping[str, Any] | None = None,
+        board: str = EMULATOR,
+        baud: int = DEFAULT_BAUD,
+        overwrite: bool = False,
+    ) -> None:
+        self.events: list[dict[str, Any]] = []
+        self._waited_for = 0
+        self._is_emulated, self._baud = board.lower() == EMULATOR, baud
+        self._stop = StopRequest()
+        self._crew: Crew | None = None
+        self._result: RunResult | None = None
+        self._has_ended = False
+        mission = load_with_warnings(scenario, seed, overrides)
+        options = RunOptions(Path(out) if out else None, overwrite, self._is_emulated, board=board, baud=baud)
+        with ExitStack() as stack:
+            config, self._recording, self._url = prepare_run(stack, mission, options)
+            self._rig = stack.enter_context(ExitStack())
+            self._conductor = self._start_rig(config)
+            self._conductor.on_event = lambda event: self.events.append(event_as_json(event))
+            self._board = stack.pop_all()
+        try:
+            while self._conductor.next_us < 0:
+                self.step()
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def folder(self) -> Path:
+        return self._recording.parent
+
+    @property
+    def time_s(self) -> float:
+        """Of the last cycle."""
+        return self._conductor.now_us / SECOND_US
+
+    @property
+    def truth(self) -> Truth:
+        simulator = self._conductor.simulator
+        _, mass_kg, delta_v_m_s, motion = simulator.latest
+        open_valves = frozenset(VALVE_NAMES[valve] for valve in simulator.open_valves)
+        return Truth(motion.relative[:3], motion.relative[3:], mass_kg, delta_v_m_s, open_valves)
+
+    @property
+    def telemetry(self) -> Telemetry:
+        """The last that the flight software sent."""
+        if self._conductor.telemetry is None:
+            raise RigError("the flight software has not answered yet")
+        return self._conductor.telemetry
+
+    def step(self, cycles: int = 1) -> None:
+        for _ in range(cycles):
+            self._check_running()
+            self._conductor.step()
+
+    def run_until(self, time_s: float) -> None:
+        """Mission time. It may lie past the route's end."""
+        while self._conductor.next_us <= to_us(time_s):
+            self.step()
+
+    def run_for(self, seconds: float) -> None:
+        self.run_until(self.time_s + seconds)
+
+    def wait_for(self, event: str | Callable[[], object], timeout_s: float) -> dict[str, Any] | None:
+        """Step until a condition holds, or until an event of this name that no earlier wait has passed."""
+        __tracebackhide__ = True
+        deadline_us = self._conductor.now_us + to_us(timeout_s)
+        while True:
+            if callable(event) and event():
+                return None
+            for index in range(self._waited_for, len(self.events)):
+                if self.events[index]["name"] == event:
+                    self._waited_for = index + 1
+                    return self.events[index]
+            if self._conductor.next_us > deadline_us:
+                wanted = "the condition did not hold" if callable(event) else f"no {event!r} event came"
+                last = ", ".join(f"{each['name']} at {each['time_s']:g} s" for each in self.events[-3:])
+                raise TimeoutError(
+                    f"{wanted} by {self.time_s:g} s, in mode {self.telemetry.mode}. Last events: {last}"
+                )
+            self.step()
+
+    def inject(self, kind: str, **keys: Any) -> None:
+        """With the keys of a scenario's `[[faults]]`. Without `at_s`, it starts with the next cycle."""
+        next_s = max(0, self._conductor.next_us) / SECOND_US
+        fault = fault_of(check_table(FaultTable, {"kind": kind, "at_s": next_s, **keys}))
+        if fault.at_us < self._conductor.next_us:
+            raise InputError(f"at_s: {keys['at_s']:g} s has passed; the next cycle is at {next_s:g} s")
+        if not self._is_emulated:
+            check_injectable([fault])
+        self._check_running()
+        self._conductor.injector.add(fault)
+
+    def finish(self, *, report: bool = False) -> RunResult:
+        """Fly the rest of the scenario, and judge it."""
+        if self._result is None:
+            self._check_running()
+            self._result = conclude(self._end(lambda: self._conductor.run(self._stop)), report)
+        return self._result
+
+    def close(self) -> None:
+        """Stop here, with the board disarmed and the recording kept."""
+        if not self._has_ended:
+            self._end(lambda: self._conductor.finish(self._stop.reason or "stopped by its caller"))
+
+    def write_report(self) -> Path:
+        """Close the flight, and write its summary and report beside the recording."""
+        self.close()
+        return write_results(read_log(self._recording), report=True).folder / REPORT_NAME
+
+    def _check_running(self) -> None:
+        if self._has_ended or self._stop.reason:
+            raise RigError("the flight has ended" if self._has_ended else self._stop.reason)
+
+    def _end(self, finish: Callable[[], None]) -> RunLog:
+        self._has_ended = True
+        with self._board:
+            with self._rig:
+                finish()
+            return read_ended_log(
+                self._recording, self._crew.ending() if self._crew else None, self._url, self._baud
+            )
+
+    def _start_rig(self, config: RigConfig) -> Conductor:
+        rig, stop = self._rig, self._stop
+        writer = rig.enter_context(closing(RecordingWriter(self._recording)))
+        if self._is_emulated:
+            return Conductor(config, LocalPeers(config), writer)
+        server = rig.enter_context(closing(SimServer()))
+        self._crew = crew = rig.enter_context(closing(Crew(stop)))
+        crew.spawn("flight", "board")
+        crew.start_peers(server.address, {"board_url": self._url, "baud": self._baud})
+
+        def watch() -> None:
+            while crew.watch():
+                pass
+
+        watcher = threading.Thread(target=watch, daemon=True)
+        watcher.start()
+        rig.callback(watcher.join)
+        rig.callback(stop.set, "the run is over")
+        return gather(server, config, writer, stop, None)[0]
