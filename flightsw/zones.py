@@ -13,6 +13,11 @@ from flightsw.units import Array, Vector, to_vector
 BOUNDARY_TOLERANCE_M = 1e-3
 
 
+def _lengths(vectors: Array) -> Array:
+    lengths: Array = np.sqrt(np.vecdot(vectors, vectors))
+    return lengths
+
+
 @dataclass(frozen=True)
 class Port:
     """A docking port. `axis` is the unit vector pointing out of it."""
@@ -25,7 +30,7 @@ class Port:
     def polar(self, positions_m: Array) -> tuple[Array, Array]:
         """Distance from the port, and angle off its axis."""
         offsets_m = positions_m - self.position_m
-        squared_m2, along_m = (offsets_m * offsets_m).sum(axis=-1), offsets_m @ self.axis
+        squared_m2, along_m = np.vecdot(offsets_m, offsets_m), offsets_m @ self.axis
         return np.sqrt(squared_m2), np.arctan2(np.sqrt(np.maximum(squared_m2 - along_m**2, 0)), along_m)
 
     def cone_margin_m(self, positions_m: Array) -> Array:
@@ -85,19 +90,20 @@ class Zones:
 
     def margin_m(self, positions_m: Array) -> Array:
         """Distance to the boundary: positive where allowed, negative where forbidden."""
-        margins_m = [np.linalg.norm(positions_m, axis=-1) - self.keep_out_m, self.shell_margin_m(positions_m)]
-        margins_m += [port.cone_margin_m(positions_m) for port in self.ports]
-        widest_m: Array = np.max(margins_m, axis=0)
+        widest_m: Array = np.maximum(
+            _lengths(positions_m) - self.keep_out_m, self.shell_margin_m(positions_m)
+        )
+        for port in self.ports:
+            widest_m = np.maximum(widest_m, port.cone_margin_m(positions_m))
         return widest_m
 
     def shell_margin_m(self, positions_m: Array) -> Array:
         if self.chosen_port is None:
             return np.full(positions_m.shape[:-1], -np.inf)
         offsets_m = positions_m - self.chosen_port.position_m
-        distance_m = np.linalg.norm(offsets_m, axis=-1)
-        inner_m, outer_m = self.shell_m
-        limits_m = [distance_m - inner_m, outer_m - distance_m, offsets_m @ self.chosen_port.axis]
-        margin_m: Array = np.min(limits_m, axis=0)
+        distance_m, (inner_m, outer_m) = _lengths(offsets_m), self.shell_m
+        in_the_shell_m = np.minimum(distance_m - inner_m, outer_m - distance_m)
+        margin_m: Array = np.minimum(in_the_shell_m, offsets_m @ self.chosen_port.axis)
         return margin_m
 
     def hover_distance_m(self, position_m: Vector) -> float:

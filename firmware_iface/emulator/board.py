@@ -69,11 +69,11 @@ class Emulator:
     def stick_valve(self, valve: int, is_open: bool) -> None:
         self._valves.stick(valve, is_open, self._now_us)
 
-    def exchange(self, data: bytes, now_us: int) -> bytes:
-        """Put `data` on the line at `now_us`, run up to then, and return what has come back."""
-        now_us = max(now_us, self._now_us)
+    def exchange(self, data: bytes, now_us: int, for_us: int = 0) -> bytes:
+        """Put `data` on the line at `now_us`, run until `for_us` later, and return what has come back."""
         if data:
-            self._inward.send(data, now_us)
+            self._inward.send(data, max(now_us, self._now_us))
+        now_us = max(now_us + for_us, self._now_us)
         while (event_us := self._next_action_us()) is not None and event_us <= now_us:
             self._act(event_us)
         self._now_us = now_us
@@ -85,10 +85,12 @@ class Emulator:
         return min((time_us for time_us in times_us if time_us is not None), default=None)
 
     def _next_action_us(self) -> int | None:
-        times_us = [queue[0][0] for queue in (self._valves.moves, self._inward.arrivals) if queue]
-        if (deadline_us := self._controller.next_deadline_us()) is not None:
-            times_us.append(self._boot_us - (-deadline_us * _MILLION // self._clock_rate))
-        return min(times_us, default=None)
+        if (next_us := self._controller.next_deadline_us()) is not None:
+            next_us = self._boot_us - (-next_us * _MILLION // self._clock_rate)
+        for queue in (self._valves.moves, self._inward.arrivals):
+            if queue and (next_us is None or queue[0][0] < next_us):
+                next_us = queue[0][0]
+        return next_us
 
     def _act(self, now_us: int) -> None:
         self._now_us = now_us = max(now_us, self._now_us)

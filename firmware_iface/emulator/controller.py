@@ -41,7 +41,7 @@ class Controller:
         """When `run` must next be called."""
         if self._state is not BoardState.ARMED:
             return None
-        return min([self._fed_us + self._limits.watchdog_us, *self._pulses.deadlines_us()])
+        return min(self._fed_us + self._limits.watchdog_us, self._pulses.deadline_us)
 
     def run(self, now_us: int) -> None:
         self._now_us = now_us
@@ -74,6 +74,10 @@ class Controller:
     def _answer(self, frame: Frame) -> wire.Message | Result:
         in_session = frame.session == self._session != NO_SESSION
         match frame.message:
+            case wire.Heartbeat() if in_session:
+                if frame.sequence > self._newest_sequence:
+                    self._newest_sequence, self._fed_us = frame.sequence, self._now_us
+                return self._status()
             case None if frame.version != wire.PROTOCOL_VERSION:
                 return Result.BAD_VERSION
             case None:
@@ -93,10 +97,6 @@ class Controller:
                 return Result.OK
             case _ if not in_session:
                 return Result.WRONG_SESSION
-            case wire.Heartbeat():
-                if frame.sequence > self._newest_sequence:
-                    self._newest_sequence, self._fed_us = frame.sequence, self._now_us
-                return self._status()
             case command:
                 return self._execute_once(command, frame.sequence)
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from firmware_iface.protocol.messages import VALVE_NAMES, Fire
 
 ALL_VALVES = (1 << len(VALVE_NAMES)) - 1
+_NEVER_US = 2**70
 
 
 class PulseQueue:
@@ -12,6 +13,7 @@ class PulseQueue:
 
     def __init__(self, drive: Callable[[int, bool], None]) -> None:
         self.driven_mask = 0
+        self.deadline_us = _NEVER_US  # when `run` next has work
         self._drive = drive
         self._waiting: list[Fire] = []
         self._ends_us: dict[int, int] = {}
@@ -44,6 +46,7 @@ class PulseQueue:
 
     def add(self, pulse: Fire) -> None:
         self._waiting.append(pulse)
+        self._find_deadline()
 
     def shut(self, valve_mask: int, now_us: int) -> None:
         self._waiting = [pulse for pulse in self._waiting if not valve_mask >> pulse.valve & 1]
@@ -51,11 +54,11 @@ class PulseQueue:
             if valve_mask >> valve & 1:
                 self._ends_us.pop(valve, None)
                 self.set_output(valve, False, now_us)
-
-    def deadlines_us(self) -> list[int]:
-        return [*self._ends_us.values(), *(pulse.start_us for pulse in self._waiting)]
+        self._find_deadline()
 
     def run(self, now_us: int) -> None:
+        if now_us < self.deadline_us:
+            return
         for valve in sorted(valve for valve, end_us in self._ends_us.items() if end_us <= now_us):
             del self._ends_us[valve]
             self.set_output(valve, False, now_us)
@@ -64,3 +67,9 @@ class PulseQueue:
             self._waiting.remove(pulse)
             self._ends_us[pulse.valve] = pulse.start_us + pulse.duration_us
             self.set_output(pulse.valve, True, now_us)
+        self._find_deadline()
+
+    def _find_deadline(self) -> None:
+        self.deadline_us = min(
+            [_NEVER_US, *self._ends_us.values(), *[pulse.start_us for pulse in self._waiting]]
+        )

@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from functools import lru_cache
 from typing import NamedTuple
 
 from cobs import cobs
@@ -14,6 +15,7 @@ UNSOLICITED = 0
 
 _HEADER = struct.Struct("<BBII")
 _CRC_BYTES = 4
+_CRC_RESIDUE = 0x2144DF1C  # the CRC-32 of any bytes followed by their own
 
 
 class Frame(NamedTuple):
@@ -50,29 +52,35 @@ class Deframer:
         self._partial = b""
 
     def feed(self, data: bytes) -> list[Frame]:
-        *whole, partial = (self._partial + data).split(b"\0")
+        pieces, frames = (self._partial + data).split(b"\0"), []
         # One byte past the limit is enough to remember that the frame is too long.
-        self._partial = partial[: MAX_ENCODED_BYTES + 1]
-        return [frame for encoded in whole if encoded and (frame := self._decode(encoded))]
+        self._partial = pieces.pop()[: MAX_ENCODED_BYTES + 1]
+        for encoded in filter(None, pieces):
+            if len(encoded) > MAX_ENCODED_BYTES:
+                self.oversized_frames += 1
+                continue
+            frame, checksum_is_right = _decode(encoded)
+            if frame is None:
+                self.malformed_frames += 1
+            elif checksum_is_right or not self._verify_checksums:
+                frames.append(frame)
+            else:
+                self.bad_checksums += 1
+        return frames
 
-    def _decode(self, encoded: bytes) -> Frame | None:
-        if len(encoded) > MAX_ENCODED_BYTES:
-            self.oversized_frames += 1
-            return None
-        try:
-            raw: bytes = cobs.decode(encoded)
-        except cobs.DecodeError:
-            raw = b""
-        if len(raw) < _HEADER.size + _CRC_BYTES:
-            self.malformed_frames += 1
-            return None
-        body, checksum = raw[:-_CRC_BYTES], int.from_bytes(raw[-_CRC_BYTES:], "little")
-        if self._verify_checksums and zlib.crc32(body) != checksum:
-            self.bad_checksums += 1
-            return None
-        version, code, session, sequence = _HEADER.unpack_from(body)
-        kind = MESSAGE_TYPES.get(code) if version == PROTOCOL_VERSION else None
-        message = None
-        if kind and len(body) == _HEADER.size + kind.LAYOUT.size:
-            message = kind(*kind.LAYOUT.unpack_from(body, _HEADER.size))
-        return Frame(version, code, session, sequence, message)
+
+# In one process, the tap and the receiver both read every frame.
+@lru_cache(maxsize=64)
+def _decode(encoded: bytes) -> tuple[Frame | None, bool]:
+    try:
+        raw: bytes = cobs.decode(encoded)
+    except cobs.DecodeError:
+        return None, False
+    if (payload_bytes := len(raw) - _HEADER.size - _CRC_BYTES) < 0:
+        return None, False
+    version, code, session, sequence = _HEADER.unpack_from(raw)
+    kind = MESSAGE_TYPES.get(code) if version == PROTOCOL_VERSION else None
+    message = None
+    if kind and payload_bytes == kind.LAYOUT.size:
+        message = kind(*kind.LAYOUT.unpack_from(raw, _HEADER.size))
+    return Frame(version, code, session, sequence, message), zlib.crc32(raw) == _CRC_RESIDUE

@@ -76,7 +76,7 @@ class HostLink:
     def send(self, command: wire.Message, now_us: int) -> int:
         """Queue a command, and return the number that its outcome will carry."""
         frame = self._queue(command)
-        if isinstance(command, wire.Heartbeat | wire.GetStatus):
+        if isinstance(command, wire.STATUS_REQUESTS):
             self.board.status_requested(self.last_sequence, now_us)
         # A repeated heartbeat would not feed the watchdog; the next one does its job.
         if not isinstance(command, wire.Heartbeat):
@@ -106,7 +106,7 @@ class HostLink:
             self._queue(wire.Hello())
         self._recover_lost_reports(now_us)
         # Retries go first: behind a newer command they would be superseded.
-        data = self._retries(now_us) + self._outgoing
+        data = (self._retries(now_us) if self._unanswered else b"") + self._outgoing
         self._outgoing.clear()
         return data
 

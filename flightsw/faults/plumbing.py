@@ -28,13 +28,13 @@ class Plumbing:
         usable = list(filter(self._is_usable, range(len(BRANCHES))))
         self.valves: list[int] = []
         self.lost: set[int] = set()
-        self.branches: set[int] = set()
+        self.branch_mask = 0
         for direction in range(VALVES_PER_BRANCH):
             twins = [branch * VALVES_PER_BRANCH + direction for branch in usable]
             working = [valve for valve in twins if self._faults.get(valve) is not Alarm.VALVE_STUCK_CLOSED]
             # A healthy valve is better than a weak one.
             self.valves.append(min(working, key=lambda valve: valve in self._faults, default=direction))
             if working:
-                self.branches.add(self.valves[-1] // VALVES_PER_BRANCH)
+                self.branch_mask |= 1 << self.valves[-1] // VALVES_PER_BRANCH
             else:
                 self.lost.add(direction)

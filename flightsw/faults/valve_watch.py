@@ -61,8 +61,10 @@ class ValveWatch:
             elif board.clock.to_remote(now_us) > due_us + _LATENCY_US:
                 findings.suspects.append(valve)
         if is_current:
-            self._check_promises(board.status, findings.faults)
-            self._check_masks(board.status, findings.faults)
+            if self._promised:
+                self._check_promises(board.status, findings.faults)
+            if self._mismatched_since_us or board.status.driven_mask != board.status.sensed_mask:
+                self._check_masks(board.status, findings.faults)
         return findings
 
     def _check_promises(self, status: wire.Status, faults: dict[int, Alarm]) -> None:

@@ -11,6 +11,7 @@ from flightsw.guidance.hold import Hold
 from flightsw.guidance.interface import Situation
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.onboard.modes import Mode
+from flightsw.onboard.navigation import Navigator
 from flightsw.planning.program import FLIGHT_PRICES, BurnProgram, Prices
 from flightsw.planning.stretch import Stage
 from flightsw.thrusters import Pulse
@@ -46,6 +47,7 @@ class ClosedLoop:
             config.vehicle.acceleration_m_s2 * config.vehicle.planning_limits.min_on_us / SECOND_US
         )
         self._slot = 0
+        self._is_fresh = False
         self._on_times_s = stages[0].on_times_s if stages else np.empty(0)
 
     @property
@@ -79,9 +81,14 @@ class ClosedLoop:
                 return pulses
             if slot_start_us >= situation.earliest_us:
                 accelerations_m_s2 = situation.accelerations_m_s2
-                self._on_times_s = self._corrected(
-                    program, self._on_times_s, accelerations_m_s2, situation, pulses
-                )
+                # In the middle of a burn or a coast, a plan that is one slot old is as good as new.
+                if self._is_fresh and program.is_steady(self._slot, self._on_times_s):
+                    self._is_fresh = False
+                else:
+                    on_times_s = self._corrected(
+                        program, self._on_times_s, accelerations_m_s2, situation, pulses
+                    )
+                    self._is_fresh, self._on_times_s = on_times_s is not self._on_times_s, on_times_s
                 pulses += program.pulses(self._slot, self._on_times_s, accelerations_m_s2)
             self._slot += 1
             if self._slot == stage.flown_slots:
@@ -104,27 +111,55 @@ class ClosedLoop:
         situation: Situation,
         decided: list[Pulse],
     ) -> Array:
-        navigation, slot = situation.navigation, self._slot
-        to_epoch = np.linalg.inv(self._model.from_epoch(navigation.time_us))
-        at_epoch = to_epoch @ navigation.state
-        for pulse in (*situation.outstanding, *decided):
-            if (left_us := pulse.end_us - max(pulse.start_us, navigation.time_us)) > 0:
-                delta_v_m_s = accelerations_m_s2[pulse.valve] * left_us / SECOND_US
-                at_epoch += self._model.kicks(pulse.end_us - left_us // 2) @ delta_v_m_s
-
-        goals = program.goals
-        to_goals = goals.maps @ to_epoch
-        predicted_variances = ((to_goals @ navigation.covariance) * to_goals).sum(axis=1)
-        doubts = np.sqrt((predicted_variances - navigation.covariance.diagonal()[program.goal_parts]).clip(0))
-        time_left_s = (goals.times_us - program.boundaries_us[slot]) / SECOND_US
-        # Half the smallest pulse, fired now, is the finest correction there is.
-        finest_m = min(self._smallest_m_s / 2, 1e-3) * time_left_s
-        floors = np.where(program.goal_parts < 3, np.maximum(_NEGLIGIBLE_M, finest_m), _NEGLIGIBLE_M_S)
-        doubts = np.maximum(doubts, program.goal_tolerances)
+        navigation, slot, goals = situation.navigation, self._slot, program.goals
+        to_epoch = self._model.back_to_epoch(navigation.time_us)
+        at_epoch = to_epoch.dot(
+            self._with_pulses(navigation, (*situation.outstanding, *decided), accelerations_m_s2)
+        )
+        to_goals, covariance = goals.maps.dot(to_epoch), navigation.covariance
+        variances = (to_goals.dot(covariance) * to_goals).sum(axis=1) - covariance.diagonal()[
+            program.goal_parts
+        ]
+        doubts = np.maximum(np.sqrt(np.maximum(variances, 0)), program.goal_tolerances)
         misses = program.misses(at_epoch, slot, on_times_s, accelerations_m_s2)
-        will_miss = (np.abs(misses) > np.maximum(floors, doubts))[time_left_s > 0].any()
-        room_m = program.fence_room_m(at_epoch, slot, on_times_s, accelerations_m_s2)
-        if not will_miss and room_m.min(initial=0) >= -self._clearance_m / 2:
-            return on_times_s
-        forgiven = misses.clip(-_FORGIVEN_SHARE * doubts, _FORGIVEN_SHARE * doubts)
+        start_us, finest_m_s = program.boundaries_us[slot], min(self._smallest_m_s / 2, 1e-3)
+        will_miss = any(
+            # Half the smallest pulse, fired now, is the finest correction there is.
+            due_us > start_us
+            and abs(miss)
+            > max(
+                doubt,
+                max(_NEGLIGIBLE_M, finest_m_s * (due_us - start_us) / SECOND_US)
+                if part < 3
+                else _NEGLIGIBLE_M_S,
+            )
+            for miss, doubt, due_us, part in zip(
+                misses.tolist(),
+                doubts.tolist(),
+                goals.times_us.tolist(),
+                program.goal_parts.tolist(),
+                strict=True,
+            )
+        )
+        if not will_miss:
+            room_m = program.fence_room_m(at_epoch, slot, on_times_s, accelerations_m_s2)
+            if room_m.min(initial=0) >= -self._clearance_m / 2:
+                return on_times_s
+        forgiven = np.copysign(np.minimum(np.abs(misses), _FORGIVEN_SHARE * doubts), misses)
         return program.solve(at_epoch, slot, accelerations_m_s2, self._prices, on_times_s, forgiven)
+
+    def _with_pulses(
+        self, navigation: Navigator, pulses: Sequence[Pulse], accelerations_m_s2: Array
+    ) -> Array:
+        """The state that would coast to where these pulses lead. They end soon, so a series serves."""
+        now_us, moments = navigation.time_us, np.zeros((3, len(accelerations_m_s2)))
+        for pulse in pulses:
+            if (left_s := (pulse.end_us - max(pulse.start_us, now_us)) / SECOND_US) > 0:
+                ahead_s = (pulse.end_us - now_us) / SECOND_US - left_s / 2
+                moments[:, pulse.valve] += left_s, -left_s * ahead_s, left_s * ahead_s**2 / 2
+        if not pulses:
+            return navigation.state
+        kicks, system = np.zeros((3, 6)), self._model.system(now_us)
+        kicks[:, 3:] = moments.dot(accelerations_m_s2)
+        state: Array = navigation.state + kicks[0] + system.dot(kicks[1] + system.dot(kicks[2]))
+        return state

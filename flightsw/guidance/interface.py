@@ -12,7 +12,6 @@ from flightsw.onboard.navigation import Navigator
 from flightsw.thrusters import THRUST_DIRECTIONS, Pulse
 from flightsw.units import Array
 
-_DIRECTIONS = np.array(THRUST_DIRECTIONS)
 # The planners divide by a valve's strength, so even a lost one keeps this share.
 _LEAST_SHARE = 0.01
 
@@ -30,12 +29,11 @@ class Situation:
     @property
     def accelerations_m_s2(self) -> Array:
         """A row for each direction."""
-        shares = self.navigation.thrust_shares[self.plumbing.valves]
-        for direction, (nominal, share) in enumerate(zip(THRUST_DIRECTIONS, shares.tolist(), strict=True)):
-            along = nominal[0] * share[0] + nominal[1] * share[1] + nominal[2] * share[2]
-            if along < _LEAST_SHARE or direction in self.plumbing.lost:
-                shares[direction] = _LEAST_SHARE * _DIRECTIONS[direction]
-        return shares * self.navigation.nominal_acceleration_m_s2
+        shares = self.navigation.thrust_shares(self.plumbing.valves)
+        for direction, ((a, b, c), (x, y, z)) in enumerate(zip(THRUST_DIRECTIONS, shares, strict=True)):
+            if a * x + b * y + c * z < _LEAST_SHARE or direction in self.plumbing.lost:
+                shares[direction] = (_LEAST_SHARE * a, _LEAST_SHARE * b, _LEAST_SHARE * c)
+        return np.array(shares) * self.navigation.nominal_acceleration_m_s2
 
 
 class Guidance(Protocol):

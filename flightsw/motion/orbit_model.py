@@ -6,6 +6,7 @@ matrix is constant.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -21,8 +22,10 @@ CELL_US = 10 * SECOND_US
 _CELL_S = CELL_US / SECOND_US
 _MIN_NEW_CELLS = 256
 _SERIES_TERMS = 6
+_REMEMBERED = 2048
 _GRADIENT_STEP_M = 50.0
 _IDENTITY = np.eye(6)
+_EXPONENTS = np.arange(_SERIES_TERMS + 1.0)
 
 _Numbers = TypeVar("_Numbers", float, Array)
 
@@ -37,6 +40,9 @@ class OrbitModel:
         self._target: Sequence[float] = orbit.state
         self._systems = np.empty((0, 6, 6))
         self._transitions = _IDENTITY[None]
+        # The cases of a campaign ask for the same cells and instants.
+        self.back_to_epoch = lru_cache(_REMEMBERED)(self._back_to_epoch)
+        self._powers = lru_cache(_REMEMBERED)(self._powers_of)
         self._radii: list[
             tuple[float, float]
         ] = []  # the target's radius and climb in the middle of each cell
@@ -70,7 +76,7 @@ class OrbitModel:
         return float(3 * self._orbit.mu_m3_s2 / radius_m**4 * (x * x + z * z + unevenness * y * y))
 
     def _radius(self, time_us: int) -> tuple[float, float]:
-        cell = max(0, time_us) // CELL_US
+        cell = time_us // CELL_US if time_us > 0 else 0
         if cell >= len(self._radii):
             self._reach(cell)
         return self._radii[cell]
@@ -82,11 +88,22 @@ class OrbitModel:
         system: Array = self._systems[cell]
         return system
 
-    def step(self, time_us: int, duration_us: int) -> tuple[Array, Array]:
-        """The transition matrix and the response to a constant acceleration, for a short step."""
-        system = self.system(time_us + duration_us // 2)
-        integral = _integral_of_exponential(system, np.array(duration_us / SECOND_US))
-        return _IDENTITY + system @ integral, integral[:, 3:]
+    def step(self, time_us: int, duration_us: int) -> Array:
+        """For a short step: the transition matrix, and beside it the response to a constant acceleration."""
+        powers = self._powers(max(0, time_us + duration_us // 2) // CELL_US)
+        step: Array = ((duration_us / SECOND_US) ** _EXPONENTS).dot(powers).reshape(6, 9)
+        return step
+
+    def _powers_of(self, cell: int) -> Array:
+        """The terms of the series of `step`, a row each."""
+        system, terms = np.zeros((9, 9)), [np.eye(6, 9)]
+        system[:6, :6], system[3:6, 6:] = self.system(cell * CELL_US), np.eye(3)
+        for power in range(1, _SERIES_TERMS + 1):
+            terms.append(terms[-1].dot(system) / power)
+        return np.array(terms).reshape(len(terms), -1)
+
+    def _back_to_epoch(self, time_us: int) -> Array:
+        return np.linalg.inv(self.from_epoch(time_us)).astype(np.float64)
 
     def from_epoch(self, times_us: ArrayLike) -> Array:
         """The transition matrices from time zero to each time."""
@@ -190,13 +207,8 @@ class OrbitModel:
         return systems
 
 
-def _integral_of_exponential(systems: Array, times_s: Array) -> Array:
-    times_s = times_s[..., None, None]
-    scaled, series = systems * times_s, _IDENTITY
-    for term in range(_SERIES_TERMS, 1, -1):
-        series = _IDENTITY + scaled @ series / term
-    return series * times_s
-
-
 def _exponential(systems: Array, times_s: Array) -> Array:
-    return _IDENTITY + systems @ _integral_of_exponential(systems, times_s)
+    scaled, series = systems * times_s[..., None, None], _IDENTITY
+    for term in range(_SERIES_TERMS, 0, -1):
+        series = _IDENTITY + scaled @ series / term
+    return series

@@ -1,6 +1,6 @@
 """Brings the board up, keeps it alive, and brings it back after a fault of the line or a reset."""
 
-from collections.abc import Callable, Set
+from collections.abc import Callable
 
 from firmware_iface.protocol import messages as wire
 from firmware_iface.protocol.host import HostLink
@@ -93,11 +93,10 @@ class BoardManager:
     def check_valves(self, now_us: int) -> Findings:
         return self._watch.check(now_us, self.is_current)
 
-    def feed(self, branches: Set[int], now_us: int) -> None:
+    def feed(self, branch_mask: int, now_us: int) -> None:
         """Have these branches open, and the others shut."""
-        wanted_mask = sum(1 << branch for branch in branches)
-        self._isolate(self._wanted_mask & ~wanted_mask, now_us)
-        self._wanted_mask = wanted_mask
+        self._isolate(self._wanted_mask & ~branch_mask, now_us)
+        self._wanted_mask = branch_mask
 
     def fire(self, pulse: Pulse, now_us: int) -> None:
         """Drive the valve early by its delays, so that it is open when the pulse says."""

@@ -77,9 +77,11 @@ class FlightComputer:
             self._condemn(valve, fault)
         for valve, share in tracker.take_weak_valves().items():
             self._condemn(valve, Alarm.VALVE_WEAK, thrust_percent=100 * share)
-        # When in doubt, a branch is shut.
-        board.feed(plumbing.branches - {valve // VALVES_PER_BRANCH for valve in suspects}, self._now_us)
-        if not plumbing.branches:
+        branch_mask = plumbing.branch_mask
+        for valve in suspects:  # when in doubt, a branch is shut
+            branch_mask &= ~(1 << valve // VALVES_PER_BRANCH)
+        board.feed(branch_mask, self._now_us)
+        if not plumbing.branch_mask:
             board.why_safe = "no branch can be used"
         if (troubles := (tracker.resets, tracker.gaps + self._firing.failures)) != self._troubles:
             self._pilot.upset(tracker.navigation.time_us, is_slight=troubles[0] == self._troubles[0])
@@ -156,7 +158,7 @@ class FlightComputer:
         sx, sy, sz, svx, svy, svz = map(math.sqrt, navigation.covariance.diagonal().tolist())
         return Telemetry(
             time_us=self._now_us,
-            mode=self._mode.value,
+            mode=str(self._mode),
             position_m=(x, y, z),
             velocity_m_s=(vx, vy, vz),
             position_sigma_m=(sx, sy, sz),

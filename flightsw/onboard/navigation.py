@@ -2,14 +2,18 @@
 
 Beside position and velocity it estimates a slowly changing disturbance (mostly drag), each valve's
 thrust vector as a share of the nominal, and the error of the pulse that each valve is giving now.
+A valve's four states are added when it first fires, which keeps the matrices small.
 Thrust acts between the edges that the board sensed, never as commanded.
 """
 
 import copy
 import math
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from firmware_iface.protocol.ledger import Edge
 from firmware_iface.protocol.messages import BRANCHES, THRUSTER_VALVES, isolation_valve
@@ -20,10 +24,11 @@ from flightsw.thrusters import THRUST_DIRECTIONS
 from flightsw.units import SECOND_US, Array
 
 _DISTURBANCE = slice(6, 9)
-_THRUSTS = slice(9, 9 + 3 * THRUSTER_VALVES)
-_PULSES = _THRUSTS.stop
-_SIZE = _PULSES + THRUSTER_VALVES
-_DIRECTIONS = np.array(THRUST_DIRECTIONS * len(BRANCHES))
+_CORE = 9
+_NOMINAL = THRUST_DIRECTIONS * len(BRANCHES)
+_DIRECTIONS = np.array(_NOMINAL)
+# From a valve's four states to its push.
+_PUSHES = [np.column_stack((np.eye(3), direction)) for direction in _NOMINAL]
 
 _NOISE_FLOOR_M = 1e-3
 _WHITE_ACCELERATION_M2_S3 = 1e-12
@@ -60,20 +65,12 @@ class Navigator:
         self._thrusting: set[int] = set()
         self._edges_ahead: list[Edge] = []
         self._last_fired_us: dict[int, int] = {}
+        self._first_state: dict[int, int] = {}  # of each valve that has fired
         self._step_key = (-1, 0)
 
-        self._estimate = np.zeros(_SIZE)
-        self._estimate[:6] = model.curve(config.initial_estimate, 0)
-        self._estimate[_THRUSTS] = _DIRECTIONS.ravel()
-        sigmas = np.zeros(_SIZE)
-        sigmas[:9] = np.repeat(
-            [errors.initial_position_m, errors.initial_velocity_m_s, errors.disturbance_m_s2], 3
-        )
-        self._covariance = np.diag(sigmas**2)
-        for valve, direction in enumerate(_DIRECTIONS):
-            along = np.outer(direction, direction)
-            spread = errors.thrust_fraction**2 * along + errors.direction_rad**2 * (np.eye(3) - along)
-            self._covariance[_thrust_of(valve), _thrust_of(valve)] = spread
+        self._estimate = np.append(model.curve(config.initial_estimate, 0), np.zeros(3))
+        sigmas = [errors.initial_position_m, errors.initial_velocity_m_s, errors.disturbance_m_s2]
+        self._covariance = np.diag(np.repeat(sigmas, 3) ** 2)
 
     @property
     def state(self) -> Array:
@@ -85,13 +82,13 @@ class Navigator:
         return self._covariance[:6, :6]
 
     @property
-    def thrust_shares(self) -> Array:
-        """Each valve's thrust as it is now believed to be: a row each, in units of the nominal."""
-        return self._estimate[_THRUSTS].reshape(-1, 3)
-
-    @property
     def nominal_acceleration_m_s2(self) -> float:
         return self._vehicle.thruster.thrust_n / (self._vehicle.mass_kg - self.used_propellant_kg)
+
+    def thrust_shares(self, valves: Sequence[int]) -> list[Sequence[float]]:
+        """The thrust that each is now believed to give, in units of the nominal."""
+        estimate, firsts = self._estimate.tolist(), self._first_state
+        return [estimate[firsts[v] : firsts[v] + 3] if v in firsts else _NOMINAL[v] for v in valves]
 
     def advance(self, now_us: int, edges: list[Edge]) -> None:
         if edges:
@@ -104,7 +101,9 @@ class Navigator:
 
     def strength(self, valve: int) -> tuple[float, float]:
         """A valve's thrust as a share of the nominal, and the standard deviation of that."""
-        direction, thrust = _DIRECTIONS[valve], _thrust_of(valve)
+        if valve not in self._first_state:
+            return 1.0, self._errors.thrust_fraction
+        direction, thrust = _DIRECTIONS[valve], self._thrust_of(valve)
         variance = direction @ self._covariance[thrust, thrust] @ direction
         return float(direction @ self._estimate[thrust]), math.sqrt(variance)
 
@@ -133,10 +132,10 @@ class Navigator:
         )
 
     def correct(self, innovation: Innovation) -> None:
-        # In this form the covariance stays exactly symmetric.
-        gain = np.dot(np.array(innovation.whitening).reshape(3, 3), self._covariance[:3])
-        self._estimate += np.dot(innovation.surprise, gain)
-        self._covariance -= np.dot(gain.T, gain)
+        numbers = np.array(innovation.whitening + innovation.surprise).reshape(4, 3)
+        gain = numbers[:3].dot(self._covariance[:3])
+        self._estimate += numbers[3].dot(gain)
+        self._covariance -= gain.T.dot(gain)
         self.last_fix_us = self.time_us
 
     def doubt(self, error_m: float) -> list[int]:
@@ -148,7 +147,7 @@ class Navigator:
         suspects = sorted({*self._thrusting, *recent})
         for valve in suspects:
             along = np.outer(_DIRECTIONS[valve], _DIRECTIONS[valve])
-            self._covariance[_thrust_of(valve), _thrust_of(valve)] += _SUSPECT_SHARE**2 * along
+            self._covariance[self._thrust_of(valve), self._thrust_of(valve)] += _SUSPECT_SHARE**2 * along
         return suspects
 
     def start_afresh(self, time_us: int) -> None:
@@ -165,6 +164,7 @@ class Navigator:
         """A copy that expects no thrust, and is ready for some."""
         other = copy.copy(self)
         other._estimate, other._covariance = self._estimate.copy(), self._covariance.copy()
+        other._first_state = dict(self._first_state)
         other._open, other._thrusting, other._edges_ahead = set(), set(), []
         other._widen(0.0, _GOING_WRONG_S * self.nominal_acceleration_m_s2)
         return other
@@ -172,48 +172,62 @@ class Navigator:
     def _widen(self, position_m: float, velocity_m_s: float) -> None:
         self._covariance[:6, :6] += np.diag(np.repeat([position_m**2, velocity_m_s**2], 3))
 
+    def _thrust_of(self, valve: int) -> slice:
+        return slice(self._first_state[valve], self._first_state[valve] + 3)
+
+    def _add_states(self, valve: int) -> None:
+        errors, first, along = (
+            self._errors,
+            len(self._estimate),
+            np.outer(_DIRECTIONS[valve], _DIRECTIONS[valve]),
+        )
+        self._first_state[valve] = first
+        self._estimate = np.append(self._estimate, (*_NOMINAL[valve], 0.0))
+        self._covariance = np.pad(self._covariance, (0, 4))
+        spread = errors.thrust_fraction**2 * along + errors.direction_rad**2 * (np.eye(3) - along)
+        self._covariance[first:-1, first:-1] = spread
+        self._step_key = (-1, 0)
+
     def _predict(self, until_us: int) -> None:
-        while (duration_us := min(until_us - self.time_us, CELL_US)) > 0:
-            key = ((self.time_us + duration_us // 2) // CELL_US, duration_us)
-            if key != self._step_key:
-                self._step_key, self._step = key, self._coasting_step(duration_us)
-            rows, noise = self._step
+        while (duration_us := until_us - self.time_us) > 0:
+            duration_us = min(duration_us, CELL_US)
+            cell = (self.time_us + duration_us // 2) // CELL_US
+            if (cell, duration_us) != self._step_key:
+                self._prepare_step(cell, duration_us)
+            transition = self._transition
             if self._thrusting:
-                rows = rows.copy()
+                transition = transition.copy()
                 for valve in self._thrusting:
-                    self._add_thrust(rows, valve, rows[:, _DISTURBANCE], duration_us)
-            self._transform(rows)
-            self._covariance[:9, :9] += noise
+                    self._add_thrust(transition, valve, transition[:6, _DISTURBANCE], duration_us)
+            self._transform(transition)
+            self._covariance += self._noise
             self.time_us += duration_us
 
-    def _coasting_step(self, duration_us: int) -> tuple[Array, Array]:
-        """The top six rows of the transition matrix, and the process noise."""
-        rows, t = np.zeros((6, _SIZE)), duration_us / SECOND_US
-        rows[:, :6], rows[:, _DISTURBANCE] = self._model.step(self.time_us, duration_us)
-        white = _WHITE_ACCELERATION_M2_S3
-        wander = self._errors.disturbance_m_s2**2 / _DISTURBANCE_MEMORY_S
-        wander += self._model.unmodelled_m_s2(self.state, self.time_us) ** 2 / _UNMODELLED_MEMORY_S
-        per_axis = [
-            [white * t**3 / 3, white * t**2 / 2, 0],
-            [white * t**2 / 2, white * t, 0],
-            [0, 0, wander * t],
-        ]
-        return rows, (np.array(per_axis)[:, None, :, None] * np.eye(3)[:, None, :]).reshape(9, 9)
+    def _prepare_step(self, cell: int, duration_us: int) -> None:
+        """The transition matrix of a coast, and the process noise."""
+        if cell != self._step_key[0]:
+            self._wander_m2_s5 = self._errors.disturbance_m_s2**2 / _DISTURBANCE_MEMORY_S
+            self._wander_m2_s5 += (
+                self._model.unmodelled_m_s2(self.state, self.time_us) ** 2 / _UNMODELLED_MEMORY_S
+            )
+            # Rounding would slowly make it lopsided.
+            self._covariance = (self._covariance + self._covariance.T) / 2
+        self._step_key, t, white = (cell, duration_us), duration_us / SECOND_US, _WHITE_ACCELERATION_M2_S3
+        identity, noise_places = _shapes(len(self._estimate))
+        self._transition, self._noise = identity.copy(), np.zeros(identity.shape)
+        self._transition[:6, :_CORE] = self._model.step(self.time_us, duration_us)
+        per_axis = (white * t**3 / 3, white * t**2 / 2, white * t**2 / 2, white * t, self._wander_m2_s5 * t)
+        self._noise.put(noise_places, per_axis)
 
-    def _add_thrust(self, rows: Array, valve: int, response: Array, signed_duration_us: int) -> None:
-        effect = response * self.nominal_acceleration_m_s2
-        rows[:, _thrust_of(valve)] = effect
-        rows[:, _PULSES + valve] = effect @ _DIRECTIONS[valve]
+    def _add_thrust(self, transition: Array, valve: int, response: Array, signed_duration_us: int) -> None:
+        first = self._first_state[valve]
+        transition[:6, first : first + 4] = response.dot(_PUSHES[valve] * self.nominal_acceleration_m_s2)
         used_kg = self.used_propellant_kg + self._vehicle.mass_flow_kg_s * signed_duration_us / SECOND_US
         self.used_propellant_kg = min(used_kg, self._vehicle.propellant_kg)
 
-    def _transform(self, rows: Array) -> None:
-        self._estimate[:6] = rows @ self._estimate
-        top = rows @ self._covariance
-        corner = top @ rows.T
-        top[:, :6] = (corner + corner.T) / 2
-        self._covariance[:6] = top
-        self._covariance[:, :6] = top.T
+    def _transform(self, transition: Array) -> None:
+        self._estimate = transition.dot(self._estimate)
+        self._covariance = transition.dot(self._covariance).dot(transition.T)
 
     def _switch(self, edge: Edge) -> None:
         (self._open.add if edge.is_open else self._open.discard)(edge.valve)
@@ -224,21 +238,26 @@ class Navigator:
             sign = 1 if valve in thrusting else -1
             self._last_fired_us[valve] = self.time_us
             if sign > 0:
-                index = _PULSES + valve
+                if valve not in self._first_state:
+                    self._add_states(valve)
+                index = self._first_state[valve] + 3
                 self._estimate[index] = self._covariance[index, :] = self._covariance[:, index] = 0
                 self._covariance[index, index] = self._errors.pulse_fraction**2
             # A report that comes late still counts from the edge's own time.
             if (late_us := self.time_us - max(edge.time_us, 0)) > 0:
-                rows = np.eye(6, _SIZE)
-                self._add_thrust(
-                    rows, valve, sign * self._model.step(edge.time_us, late_us)[1], sign * late_us
-                )
-                self._transform(rows)
+                transition, response = np.eye(len(self._estimate)), self._model.step(edge.time_us, late_us)
+                self._add_thrust(transition, valve, sign * response[:, _DISTURBANCE], sign * late_us)
+                self._transform(transition)
         self._thrusting = thrusting
 
 
-def _thrust_of(valve: int) -> slice:
-    return slice(_THRUSTS.start + 3 * valve, _THRUSTS.start + 3 * valve + 3)
+@lru_cache
+def _shapes(size: int) -> tuple[Array, NDArray[np.intp]]:
+    """The identity, and where the five entries of each axis's process noise lie."""
+    blocks = ((0, 0), (0, 3), (3, 0), (3, 3), (6, 6))
+    return np.eye(size), np.array(
+        [(row + axis) * size + column + axis for axis in range(3) for row, column in blocks]
+    )
 
 
 def _whitening(

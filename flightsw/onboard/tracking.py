@@ -79,6 +79,8 @@ class Tracker:
 
     def take_weak_valves(self) -> dict[int, float]:
         """The suspects that have proved weak, with the share of their thrust that is left."""
+        if not self._suspects:
+            return {}
         weak, bound = {}, 1 - max(_LEAST_WEAKNESS, 5 * self._config.uncertainty.thrust_fraction)
         for valve in sorted(self._suspects):
             share, sigma = self.navigation.strength(valve)

@@ -22,6 +22,7 @@ from flightsw.units import SECOND_US, Array, to_us
 
 _MAX_FENCE_ROUNDS = 4
 _NEAR_FENCE_M = 1.0
+_NEAR_GOAL_US = 10 * SECOND_US
 # A valve that burns right up to a point flown through has nothing left to trim with, so that costs extra.
 _TRIMMING_US = 5 * SECOND_US
 _TRIMMING_PREMIUM = 0.2
@@ -42,11 +43,12 @@ FLIGHT_PRICES = Prices(per_metre=0.6, per_m_s=20.0, per_fence_metre=0.03, per_la
 
 
 class _Rows(NamedTuple):
-    """Linear functions of the state at epoch. Each feels only the slots before its time."""
+    """Linear functions of the state at epoch. `effects` are what each slot's Δv adds, axis by axis."""
 
     times_us: Array
     maps: Array
     wanted: Array
+    effects: Array
 
 
 class BurnProgram:
@@ -85,7 +87,7 @@ class BurnProgram:
         scales = np.where(self.goal_parts < 3, 1.0, config.target.mean_motion_rad_s)
         self.goal_tolerances = scales * [point.tolerance_m for point, _ in aims]
         times_us = np.array([point.due_us for point, _ in aims], dtype=int)
-        self.goals = _Rows(
+        self.goals = self._rows(
             times_us,
             model.from_epoch(times_us)[np.arange(len(aims)), self.goal_parts],
             np.array([model.curve(point.state, point.due_us)[part] for point, part in aims]),
@@ -101,6 +103,8 @@ class BurnProgram:
         """Keep each valve nearly idle for its last `times_s` seconds."""
         self.settling_times_s = times_s
         self._is_settling = self._centres_us[:, None] > self.boundaries_us[-1] - times_s * SECOND_US
+        late = np.eye(len(times_s))[:, None, :] * self._is_settling
+        self._late_rows = late[self._is_settling.any(axis=0)].reshape(-1, self._is_settling.size)
 
     def set_fences(self, fences: Sequence[Fence]) -> None:
         self.fences = fences
@@ -110,18 +114,19 @@ class BurnProgram:
         times_us = np.array([fence.time_us for fence in fences], dtype=int)
         distinct_us, which = np.unique(times_us, return_inverse=True)
         maps = np.einsum("fi,fij->fj", normals, self._model.from_epoch(distinct_us)[which])
-        self._fences = _Rows(times_us, maps, np.array([fence.bound_m for fence in fences]))
+        self._fences = self._rows(times_us, maps, np.array([fence.bound_m for fence in fences]))
 
     def misses(self, at_epoch: Array, first_slot: int, on_times_s: Array, accelerations_m_s2: Array) -> Array:
         """Each goal's prediction less its aim, if the slots from `first_slot` on are flown as given."""
-        return self._excess(self.goals, at_epoch, first_slot, on_times_s, accelerations_m_s2)
+        return _excess(self.goals, at_epoch, first_slot, on_times_s, accelerations_m_s2)
 
     def fence_room_m(
         self, at_epoch: Array, first_slot: int, on_times_s: Array, accelerations_m_s2: Array
     ) -> Array:
         """The room to each fence; infinite for those that are behind."""
-        room_m = self._excess(self._fences, at_epoch, first_slot, on_times_s, accelerations_m_s2)
-        return np.where(self._fences.times_us > self._centres_us[first_slot], room_m, np.inf)
+        room_m = _excess(self._fences, at_epoch, first_slot, on_times_s, accelerations_m_s2)
+        room_m[self._fences.times_us <= self._centres_us[first_slot]] = np.inf
+        return room_m
 
     def solve(
         self,
@@ -151,6 +156,16 @@ class BurnProgram:
             watched |= room_m < _NEAR_FENCE_M
         return on_times_s
 
+    def is_steady(self, slot: int, on_times_s: Array) -> bool:
+        """Whether each valve stays fully open, or shut, through this slot and the next, with no goal near."""
+        next_goal = self.goals.times_us.searchsorted(self._centres_us[slot])
+        if not 0 < slot < self.slot_count - 1 or next_goal == len(self.goals.times_us):
+            return False
+        if self.goals.times_us[next_goal] - self._centres_us[slot] < _NEAR_GOAL_US:
+            return False
+        now, then = (on_times_s[slot : slot + 2] / self._capacities_s[slot : slot + 2, None]).tolist()
+        return all(max(a, b) < 1e-6 or min(a, b) > 1 - 1e-6 for a, b in zip(now, then, strict=True))
+
     def pulses(self, slot: int, on_times_s: Array, accelerations_m_s2: Array) -> list[Pulse]:
         begin_us, end_us = self.boundaries_us[slot : slot + 2]
         return slot_pulses(on_times_s[slot], accelerations_m_s2, begin_us, end_us, self._limits)
@@ -168,15 +183,10 @@ class BurnProgram:
             ideal.append(Pulse(int(self._centres_us[slot]) - on_time_us // 2, on_time_us, valve))
         return self._model.fly(start, self.boundaries_us[0], end_us, ideal, accelerations_m_s2)
 
-    def _excess(
-        self, rows: _Rows, at_epoch: Array, first_slot: int, on_times_s: Array, accelerations_m_s2: Array
-    ) -> Array:
-        gains = (self._kicks @ (on_times_s @ accelerations_m_s2)[..., None])[..., 0]
-        gains[:first_slot] = 0
-        after_slots = at_epoch + np.vstack((np.zeros(6), gains.cumsum(axis=0)))
-        felt = after_slots[np.searchsorted(self._centres_us, rows.times_us)]
-        excess: Array = (rows.maps * felt).sum(axis=1) - rows.wanted
-        return excess
+    def _rows(self, times_us: Array, maps: Array, wanted: Array) -> _Rows:
+        effects = maps @ self._kicks.transpose(1, 0, 2).reshape(6, -1)
+        # Each feels only the slots before its time.
+        return _Rows(times_us, maps, wanted, effects * (self._centres_us.repeat(3) < times_us[:, None]))
 
     def _solve_with(
         self,
@@ -187,43 +197,48 @@ class BurnProgram:
         prices: Prices,
         forgiven: Array,
     ) -> Array:
-        ahead = self.goals.times_us > self._centres_us[first_slot]
-        times_us, maps, wanted = (
-            np.concatenate((goal[ahead], fence[watched]))
-            for goal, fence in zip(self.goals, self._fences, strict=True)
-        )
-        goals, fences, valves = int(ahead.sum()), int(watched.sum()), len(accelerations_m_s2)
+        first_goal = self.goals.times_us.searchsorted(self._centres_us[first_slot], side="right")
+        maps, wanted, effects = (part[first_goal:] for part in self.goals[1:])
+        goals, valves, forgiven = len(wanted), len(accelerations_m_s2), forgiven[first_goal:]
+        if watched.any():
+            both = zip((maps, wanted, effects), self._fences[1:], strict=True)
+            maps, wanted, effects = (np.concatenate((goal, fence[watched])) for goal, fence in both)
         # The unknowns are Δv, not seconds, which scales the program alike for every thruster.
-        strengths_m_s2 = np.linalg.norm(accelerations_m_s2, axis=1)
-        effects = maps @ (self._kicks[first_slot:] @ (accelerations_m_s2.T / strengths_m_s2))
-        effects *= (self._centres_us[first_slot:, None] < times_us)[..., None]
-        late = np.eye(valves)[:, None, :] * self._is_settling[first_slot:]
-        burns = np.vstack(
-            (effects.transpose(1, 0, 2).reshape(len(maps), late[0].size), late.reshape(valves, -1))
-        )
-        slack = np.eye(len(burns))
-        matrix = np.hstack(
-            (burns, slack[:, : goals + fences], -slack[:, :goals], -slack[:, goals + fences :])
-        )
+        strengths_m_s2 = np.sqrt((accelerations_m_s2 * accelerations_m_s2).sum(axis=1))
+        late = self._late_rows[:, first_slot * valves :]
+        aims, rows, burns = len(wanted), len(wanted) + len(late), late.shape[1]
+        # After the burns comes each row's slack, and then a second for each goal, which may miss either way.
+        matrix = np.zeros((rows, burns + rows + goals))
+        by_valve = effects[:, 3 * first_slot :].reshape(-1, 3).dot(accelerations_m_s2.T / strengths_m_s2)
+        matrix[:aims, :burns], matrix[aims:, :burns] = by_valve.reshape(aims, burns), late
+        slack = np.eye(rows)
+        slack[aims:] *= -1
+        matrix[:, burns : burns + rows], matrix[:, burns + rows :] = slack, -slack[:, :goals]
 
-        per_metre = prices.per_metre * self._short_leg_factor
-        goal_prices = np.where(self.goal_parts[ahead] < 3, per_metre, prices.per_m_s)
-        fence_prices, late_prices = (
-            np.full(fences, prices.per_fence_metre),
-            np.full(valves, prices.per_late_m_s),
+        costs, most = np.empty(matrix.shape[1]), np.full(matrix.shape[1], np.inf)
+        costs[:burns] = self._slot_prices[first_slot:].repeat(valves)
+        costs[burns : burns + goals] = costs[burns + rows :] = np.where(
+            self.goal_parts[first_goal:] < 3, prices.per_metre * self._short_leg_factor, prices.per_m_s
         )
-        burn_prices = np.repeat(self._slot_prices[first_slot:], valves)
-        costs = np.concatenate((burn_prices, goal_prices, fence_prices, goal_prices, late_prices))
-        most = np.full(len(costs), np.inf)
-        most[: burns.shape[1]] = np.outer(self._capacities_s[first_slot:], strengths_m_s2).ravel()
-        needed = wanted - maps @ at_epoch
-        lower = np.concatenate((needed, np.full(valves, -np.inf)))
-        upper = np.concatenate((needed[:goals], np.full(fences, np.inf), np.full(valves, LATE_DELTA_V_M_S)))
+        costs[burns + goals : burns + aims] = prices.per_fence_metre
+        costs[burns + aims : burns + rows] = prices.per_late_m_s
+        most[:burns] = (self._capacities_s[first_slot:, None] * strengths_m_s2).ravel()
 
-        lower[:goals] += np.minimum(forgiven[ahead], 0)
-        upper[:goals] += np.maximum(forgiven[ahead], 0)
+        lower, upper = np.full(rows, -np.inf), np.full(rows, np.inf)
+        lower[:aims] = wanted - maps.dot(at_epoch)
+        upper[:goals], upper[aims:] = lower[:goals] + np.maximum(forgiven, 0), LATE_DELTA_V_M_S
+        lower[:goals] += np.minimum(forgiven, 0)
 
-        delta_vs_m_s = minimise(costs, most, matrix, lower, upper)[: burns.shape[1]]
         on_times_s = np.zeros((self.slot_count, valves))
+        delta_vs_m_s = minimise(costs, most, matrix, lower, upper)[:burns]
         on_times_s[first_slot:] = delta_vs_m_s.reshape(-1, valves) / strengths_m_s2
         return on_times_s
+
+
+def _excess(
+    rows: _Rows, at_epoch: Array, first_slot: int, on_times_s: Array, accelerations_m_s2: Array
+) -> Array:
+    delta_vs_m_s = on_times_s.dot(accelerations_m_s2)
+    delta_vs_m_s[:first_slot] = 0
+    excess: Array = rows.maps.dot(at_epoch) + rows.effects.dot(delta_vs_m_s.ravel()) - rows.wanted
+    return excess

@@ -90,10 +90,11 @@ def slot_pulses(
             begin_us = limits.round((start_us + end_us - limits.span_us(rounded_us)) / 2)
             pulses.extend(limits.split(valve, begin_us, rounded_us))
 
-    for valve in np.flatnonzero(on_times_s > 0).tolist():
+    times_s, rows_m_s2 = on_times_s.tolist(), accelerations_m_s2.tolist()
+    for valve in (valve for valve, time_s in enumerate(times_s) if time_s > 0):
         opposite = opposite_valve(valve)
-        push_m_s2, pull_m_s2 = np.linalg.norm(accelerations_m_s2[[valve, opposite]], axis=1)
-        wanted_us = (on_times_s[valve] - on_times_s[opposite] * pull_m_s2 / push_m_s2) * SECOND_US
+        push_m_s2, pull_m_s2 = math.hypot(*rows_m_s2[valve]), math.hypot(*rows_m_s2[opposite])
+        wanted_us = (times_s[valve] - times_s[opposite] * pull_m_s2 / push_m_s2) * SECOND_US
         rounding_us = min(wanted_us, limits.min_on_us - wanted_us)
         finest_us = max(_ROUNDING_LIMIT_M_S / push_m_s2 * SECOND_US, _FINEST_PAIR_SHARE * limits.min_on_us)
         if rounding_us > finest_us:

@@ -1,5 +1,8 @@
 """Linear programs on HiGHS."""
 
+import threading
+from functools import cache
+
 import highspy
 import numpy as np
 
@@ -9,26 +12,34 @@ from flightsw.units import Array
 _NEGLIGIBLE = 1e-9
 # The first is the quickest. It stalls on one program in some thousands, which the others then solve.
 _ATTEMPTS: tuple[dict[str, str | int], ...] = (
+    {"presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1},
     {"presolve": "off"},
     {"presolve": "on", "simplex_strategy": 4},
     {"presolve": "on", "solver": "ipm"},
 )
 
 
+@cache
+def _solver(attempt: int, thread: int) -> highspy.Highs:
+    """Making one takes a third as long as a solve. Given a new program, it keeps nothing of the last."""
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    for name, value in _ATTEMPTS[attempt].items():
+        highs.setOptionValue(name, value)
+    return highs
+
+
 def minimise(costs: Array, most: Array, matrix: Array, lower: Array, upper: Array) -> Array:
     """The x with 0 ≤ x ≤ most and lower ≤ matrix·x ≤ upper that costs least."""
-    columns, rows = np.nonzero(np.abs(matrix.T) > _NEGLIGIBLE)
-    starts = np.searchsorted(columns, np.arange(len(costs) + 1))
-    for options in _ATTEMPTS:
-        highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
-        for name, value in options.items():
-            highs.setOptionValue(name, value)
+    entries = np.flatnonzero(np.abs(matrix) > _NEGLIGIBLE)
+    starts = entries.searchsorted(np.arange(0, matrix.size + 1, len(costs)))
+    for attempt in range(len(_ATTEMPTS)):
+        highs = _solver(attempt, threading.get_ident())
         highs.passModel(
             len(costs),
             len(lower),
-            len(rows),
-            highspy.MatrixFormat.kColwise.value,
+            len(entries),
+            highspy.MatrixFormat.kRowwise.value,
             highspy.ObjSense.kMinimize.value,
             0.0,
             costs,
@@ -37,11 +48,11 @@ def minimise(costs: Array, most: Array, matrix: Array, lower: Array, upper: Arra
             lower,
             upper,
             starts.astype(np.int32),
-            rows.astype(np.int32),
-            matrix[rows, columns],
+            (entries % len(costs)).astype(np.int32),
+            matrix.take(entries),
             np.zeros(len(costs), np.int32),
         )
         highs.run()
         if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kOptimal:
-            return np.array(highs.getSolution().col_value).clip(0, most)
+            return np.minimum(np.maximum(highs.getSolution().col_value, 0), most).astype(np.float64)
     raise NoPlanError(f"the solver failed: {highs.modelStatusToString(status)}")

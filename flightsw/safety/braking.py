@@ -6,7 +6,7 @@ from flightsw.config import FlightConfig
 from flightsw.units import SECOND_US, Array
 
 # The rest of the thrust is kept for the orbit's own pull and for errors.
-_BRAKING_SHARE = 0.75
+BRAKING_SHARE = 0.75
 _SHARES_OF_THE_STOP = np.linspace(0, 1, 9)
 
 
@@ -16,13 +16,13 @@ def reaction_s(config: FlightConfig) -> float:
 
 
 def braking_times_s(velocities_m_s: Array, accelerations_m_s2: Array | float) -> Array:
-    return np.abs(velocities_m_s) / (_BRAKING_SHARE * accelerations_m_s2)
+    return np.abs(velocities_m_s) / (BRAKING_SHARE * accelerations_m_s2)
 
 
 def braking_positions_m(states: Array, braking_s: Array, times_s: Array, coast_s: float) -> Array:
     """For each state a row of positions, at `times_s` after it. Each axis coasts, then brakes by itself."""
     positions_m, velocities_m_s, braking_s = states[:, None, :3], states[:, None, 3:], braking_s[:, None]
-    braked_s = np.clip(times_s[..., None] - coast_s, 0, braking_s)
+    braked_s = np.minimum(np.maximum(times_s[..., None] - coast_s, 0), braking_s)
     travel_s = np.minimum(times_s[..., None], coast_s) + braked_s - braked_s**2 / (2 * braking_s + 1e-12)
     braking_m: Array = positions_m + velocities_m_s * travel_s
     return braking_m

@@ -7,7 +7,7 @@ import numpy as np
 from flightsw.config import FlightConfig
 from flightsw.guidance.interface import Situation
 from flightsw.motion.path import Path
-from flightsw.safety.braking import braking_times_s, reaction_s, stopping_margins_m
+from flightsw.safety.braking import BRAKING_SHARE, reaction_s, stopping_margins_m
 from flightsw.thrusters import valve_for
 from flightsw.units import SECOND_US
 
@@ -36,10 +36,13 @@ class ZoneMonitor:
         variances = navigation.covariance.diagonal().tolist()
         speed_m_s, nominal_m_s2 = math.hypot(vx, vy, vz), config.vehicle.acceleration_m_s2
         brakes = (accelerations_m_s2[valve_for(axis, -v)][axis] for axis, v in enumerate((vx, vy, vz)))
-        brakes_m_s2 = np.array([max(abs(brake_m_s2), nominal_m_s2 / 10) for brake_m_s2 in brakes])
+        brakes_m_s2 = [max(abs(brake_m_s2), nominal_m_s2 / 10) for brake_m_s2 in brakes]
         unseen_s = _BLIND_ABORT_S if is_blind else self._reaction_s
         doubt_m = _SIGMAS * (math.sqrt(max(variances[:3])) + math.sqrt(max(variances[3:])) * unseen_s)
-        braking_s = float(braking_times_s(state[3:], brakes_m_s2).max())
+        braking_s = (
+            max(abs(v) / brake_m_s2 for v, brake_m_s2 in zip((vx, vy, vz), brakes_m_s2, strict=True))
+            / BRAKING_SHARE
+        )
         margin_m = (
             math.hypot(x, y, z)
             - speed_m_s * (self._reaction_s + braking_s / 2)
@@ -47,10 +50,14 @@ class ZoneMonitor:
             - doubt_m
         )
         if margin_m < _LEAST_ROOM_M:
-            margin_m = float(stopping_margins_m(config, state[None], brakes_m_s2)[0]) - doubt_m
-        # Even with all valves pushing the wrong way, the margin shrinks no faster than this.
-        closing_m_s = 3 * (speed_m_s + 2 * nominal_m_s2 * _LONGEST_REST_S) * nominal_m_s2 / brakes_m_s2.min()
-        self._clear_until_s = time_s + min(_LONGEST_REST_S, (margin_m - _LEAST_ROOM_M) / closing_m_s)
+            margin_m = float(stopping_margins_m(config, state[None], np.array(brakes_m_s2))[0]) - doubt_m
+        # Even with all valves pushing the wrong way, the stopping point takes this long to use up the room.
+        room_m = max(0.0, margin_m - _LEAST_ROOM_M) / (
+            1 + 1.1 * nominal_m_s2 / (BRAKING_SHARE * min(brakes_m_s2))
+        )
+        push_m_s2 = 2 * nominal_m_s2
+        clear_s = (math.sqrt(speed_m_s**2 + 2 * push_m_s2 * room_m) - speed_m_s) / push_m_s2
+        self._clear_until_s = time_s + min(_LONGEST_REST_S, clear_s)
         return bool(margin_m < _LEAST_ROOM_M and margin_m < self._allowance_m(planned, time_s))
 
     def _allowance_m(self, planned: Path | None, time_s: float) -> float:

@@ -61,5 +61,6 @@ class RelativeGnss:
 def _tilted(direction: Vector, sigma_rad: float, random: Random) -> Vector:
     """Turned by `sigma_rad` about each of the two axes across it."""
     x, y, z = direction
-    dx, dy, dz = cross([random.gauss(0, sigma_rad) for _ in range(3)], direction)
+    gauss = random.gauss
+    dx, dy, dz = cross((gauss(0.0, sigma_rad), gauss(0.0, sigma_rad), gauss(0.0, sigma_rad)), direction)
     return unit((x + dx, y + dy, z + dz))

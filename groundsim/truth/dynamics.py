@@ -1,6 +1,7 @@
-"""The equations of motion of both spacecraft, stepped by fourth-order Runge-Kutta."""
+"""The equations of motion of both spacecraft. Plain floats: small arrays are ten times slower."""
 
 import math
+import operator
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
@@ -10,8 +11,9 @@ from groundsim.truth import frames
 from groundsim.truth.atmosphere import EARTH_RATE_RAD_S, density_kg_m3
 from groundsim.truth.config import Gravity, TruthConfig
 
-# Time into the step, position and velocity; gives the acceleration.
-_Field = Callable[[float, float, float, float, float, float, float], Vector]
+_Field = Callable[[float, float, float], Vector]
+_NOTHING = (0.0, 0.0, 0.0)
+_TAYLOR_TERMS = 5
 
 
 class Motion(NamedTuple):
@@ -40,19 +42,20 @@ class InertialDynamics:
 
     def __init__(self, config: TruthConfig) -> None:
         self._config = config
-        self._on_target = _free_flight(config.gravity, config.target_drag_area_m2_kg)
+        self._gravity = _gravity_field(config.gravity)
 
     def start(self) -> Motion:
         target, relative = self._config.target_state, self._config.relative_state
-        return Motion(relative, target, frames.from_relative(target, self._on_target(0, *target), relative))
+        return Motion(relative, target, frames.from_relative(target, self._gravity(*target[:3]), relative))
 
     def step(self, motion: Motion, push: Push, step_s: float) -> Motion:
-        field = _free_flight(self._config.gravity, self._config.drag_area_m2 / push.mass_kg)
-        if push.force_n:
-            field = _with_thrust(field, push.force_n, push.mass_kg, push.flow_kg_s)
-        target = _runge_kutta(self._on_target, motion.target, step_s)
-        inspector = _runge_kutta(field, motion.inspector, step_s)
-        return Motion(frames.to_relative(target, self._on_target(0, *target), inspector), target, inspector)
+        config, gravity = self._config, self._gravity
+        radius_m = config.gravity.body_radius_m
+        target = _orbit_step(gravity, radius_m, motion.target, step_s, config.target_drag_area_m2_kg)
+        inspector = _orbit_step(
+            gravity, radius_m, motion.inspector, step_s, config.drag_area_m2 / push.mass_kg, push
+        )
+        return Motion(frames.to_relative(target, gravity(*target[:3]), inspector), target, inspector)
 
 
 class LinearDynamics:
@@ -60,74 +63,79 @@ class LinearDynamics:
 
     def __init__(self, config: TruthConfig) -> None:
         self._config = config
-        self._on_target = _free_flight(config.gravity, 0.0)
+        self._gravity = _gravity_field(config.gravity)
         self._rate_rad_s = math.sqrt(config.gravity.mu_m3_s2 / math.hypot(*config.target_state[:3]) ** 3)
 
     def start(self) -> Motion:
         return self._motion(self._config.relative_state, self._config.target_state)
 
     def step(self, motion: Motion, push: Push, step_s: float) -> Motion:
-        n = self._rate_rad_s
-        ax, ay, az = (force_n / push.mass_kg for force_n in push.force_n or (0.0, 0.0, 0.0))
-
-        def hill(_t: float, x: float, _y: float, z: float, vx: float, vy: float, _vz: float) -> Vector:
-            return (3 * n * n * x + 2 * n * vy + ax, ay - 2 * n * vx, az - n * n * z)
-
-        target = _runge_kutta(self._on_target, motion.target, step_s)
-        return self._motion(_runge_kutta(hill, motion.relative, step_s), target)
+        n, (ax, ay, az) = self._rate_rad_s, (force_n / push.mass_kg for force_n in push.force_n or _NOTHING)
+        # The equations are linear, so each term of their Taylor series follows from the last.
+        total = term = motion.relative
+        for order in range(1, _TAYLOR_TERMS + 1):
+            (x, _, z, vx, vy, vz), h = term, step_s / order
+            pull = (3 * n * n * x + 2 * n * vy + ax, ay - 2 * n * vx, az - n * n * z)
+            term, (ax, ay, az) = (h * vx, h * vy, h * vz, h * pull[0], h * pull[1], h * pull[2]), _NOTHING
+            x, y, z, vx, vy, vz = map(operator.add, total, term)
+            total = (x, y, z, vx, vy, vz)
+        return self._motion(total, _orbit_step(self._gravity, 0.0, motion.target, step_s, 0.0))
 
     def _motion(self, relative: State, target: State) -> Motion:
-        return Motion(relative, target, frames.from_relative(target, self._on_target(0, *target), relative))
+        return Motion(relative, target, frames.from_relative(target, self._gravity(*target[:3]), relative))
 
 
-def _free_flight(gravity: Gravity, drag_area_m2_kg: float) -> _Field:
-    mu, radius_m = gravity.mu_m3_s2, gravity.body_radius_m
-    oblateness = 1.5 * gravity.j2 * mu * radius_m * radius_m
+def _gravity_field(gravity: Gravity) -> _Field:
+    mu, sqrt = gravity.mu_m3_s2, math.sqrt
+    oblateness = 1.5 * gravity.j2 * gravity.body_radius_m**2
 
-    def field(_t: float, x: float, y: float, z: float, vx: float, vy: float, vz: float) -> Vector:
+    def field(x: float, y: float, z: float) -> Vector:
         r2 = x * x + y * y + z * z
-        r = math.sqrt(r2)
-        zonal = oblateness / (r2 * r2 * r)
-        inwards = mu / (r2 * r) + zonal * (1 - 5 * z * z / r2)
-        if not drag_area_m2_kg:
-            return (-inwards * x, -inwards * y, -(inwards + 2 * zonal) * z)
-        ux, uy = vx + EARTH_RATE_RAD_S * y, vy - EARTH_RATE_RAD_S * x
-        drag = (
-            0.5
-            * density_kg_m3(max(r - radius_m, 100e3))
-            * drag_area_m2_kg
-            * math.sqrt(ux * ux + uy * uy + vz * vz)
-        )
-        return (-inwards * x - drag * ux, -inwards * y - drag * uy, -(inwards + 2 * zonal) * z - drag * vz)
+        pull = -mu / (r2 * sqrt(r2))
+        zonal = pull * oblateness / r2
+        level = pull + zonal * (1.0 - 5.0 * z * z / r2)
+        return (level * x, level * y, (level + 2.0 * zonal) * z)
 
     return field
 
 
-def _with_thrust(free: _Field, force_n: Vector, mass_kg: float, flow_kg_s: float) -> _Field:
-    def field(t: float, x: float, y: float, z: float, vx: float, vy: float, vz: float) -> Vector:
-        ax, ay, az = free(t, x, y, z, vx, vy, vz)
-        fx, fy, fz = frames.out_of(frames.rtn_axes((x, y, z, vx, vy, vz)), *force_n)
-        now_kg = mass_kg - flow_kg_s * t
-        return (ax + fx / now_kg, ay + fy / now_kg, az + fz / now_kg)
-
-    return field
-
-
-def _runge_kutta(field: _Field, state: State, h: float) -> State:
-    x, y, z, vx1, vy1, vz1 = state
-    half, sixth = h / 2, h / 6
-    ax1, ay1, az1 = field(0.0, x, y, z, vx1, vy1, vz1)
-    vx2, vy2, vz2 = vx1 + half * ax1, vy1 + half * ay1, vz1 + half * az1
-    ax2, ay2, az2 = field(half, x + half * vx1, y + half * vy1, z + half * vz1, vx2, vy2, vz2)
-    vx3, vy3, vz3 = vx1 + half * ax2, vy1 + half * ay2, vz1 + half * az2
-    ax3, ay3, az3 = field(half, x + half * vx2, y + half * vy2, z + half * vz2, vx3, vy3, vz3)
-    vx4, vy4, vz4 = vx1 + h * ax3, vy1 + h * ay3, vz1 + h * az3
-    ax4, ay4, az4 = field(h, x + h * vx3, y + h * vy3, z + h * vz3, vx4, vy4, vz4)
+def _orbit_step(
+    gravity: _Field, radius_m: float, state: State, h: float, drag_area_m2_kg: float, push: Push | None = None
+) -> State:
+    """Fourth-order Runge-Kutta-Nyström. Drag is so weak that its value in mid-step serves for all of it."""
+    x, y, z, vx, vy, vz = state
+    half, push = h / 2.0, push if push and push.force_n else None
+    ax, ay, az = gravity(x, y, z)
+    if push:
+        ax, ay, az = _with_thrust(push, 0.0, state, ax, ay, az)
+    ux, uy, uz = vx + half * ax, vy + half * ay, vz + half * az
+    px, py, pz = x + half * (vx + ux) / 2.0, y + half * (vy + uy) / 2.0, z + half * (vz + uz) / 2.0
+    bx, by, bz = gravity(px, py, pz)
+    if push:
+        bx, by, bz = _with_thrust(push, half, (px, py, pz, ux, uy, uz), bx, by, bz)
+    qx, qy, qz = x + h * (vx + half * bx), y + h * (vy + half * by), z + h * (vz + half * bz)
+    cx, cy, cz = gravity(qx, qy, qz)
+    if push:
+        cx, cy, cz = _with_thrust(push, h, (qx, qy, qz, vx + h * bx, vy + h * by, vz + h * bz), cx, cy, cz)
+    dx = dy = dz = 0.0
+    if drag_area_m2_kg:
+        ux, uy = ux + EARTH_RATE_RAD_S * py, uy - EARTH_RATE_RAD_S * px
+        density = density_kg_m3(math.hypot(px, py, pz) - radius_m)
+        slowing = -half * density * drag_area_m2_kg * math.hypot(ux, uy, uz)
+        dx, dy, dz = slowing * ux, slowing * uy, slowing * uz
+    sixth = h / 6.0
     return (
-        x + sixth * (vx1 + 2 * (vx2 + vx3) + vx4),
-        y + sixth * (vy1 + 2 * (vy2 + vy3) + vy4),
-        z + sixth * (vz1 + 2 * (vz2 + vz3) + vz4),
-        vx1 + sixth * (ax1 + 2 * (ax2 + ax3) + ax4),
-        vy1 + sixth * (ay1 + 2 * (ay2 + ay3) + ay4),
-        vz1 + sixth * (az1 + 2 * (az2 + az3) + az4),
+        x + h * (vx + sixth * (ax + 2.0 * bx) + dx / 2.0),
+        y + h * (vy + sixth * (ay + 2.0 * by) + dy / 2.0),
+        z + h * (vz + sixth * (az + 2.0 * bz) + dz / 2.0),
+        vx + (sixth * (ax + 4.0 * bx + cx) + dx),
+        vy + (sixth * (ay + 4.0 * by + cy) + dy),
+        vz + (sixth * (az + 4.0 * bz + cz) + dz),
     )
+
+
+def _with_thrust(push: Push, time_s: float, state: State, ax: float, ay: float, az: float) -> Vector:
+    assert push.force_n
+    fx, fy, fz = frames.out_of(frames.rtn_axes(state), *push.force_n)
+    mass_kg = push.mass_kg - push.flow_kg_s * time_s
+    return (ax + fx / mass_kg, ay + fy / mass_kg, az + fz / mass_kg)

@@ -1,6 +1,7 @@
 """A spacecraft's RTN frame, and relative states in it. Plain floats: small arrays are ten times slower."""
 
 import math
+import operator
 from collections.abc import Sequence
 
 from flightsw.messages import Vector
@@ -26,11 +27,6 @@ def rtn_axes(state: Sequence[float]) -> Axes:
     return (x, y, z), (hy * z - hz * y, hz * x - hx * z, hx * y - hy * x), (hx, hy, hz)
 
 
-def into(axes: Axes, x: float, y: float, z: float) -> Vector:
-    r, t, n = axes
-    return (r[0] * x + r[1] * y + r[2] * z, t[0] * x + t[1] * y + t[2] * z, n[0] * x + n[1] * y + n[2] * z)
-
-
 def out_of(axes: Axes, x: float, y: float, z: float) -> Vector:
     r, t, n = axes
     return (r[0] * x + t[0] * y + n[0] * z, r[1] * x + t[1] * y + n[1] * z, r[2] * x + t[2] * y + n[2] * z)
@@ -38,12 +34,13 @@ def out_of(axes: Axes, x: float, y: float, z: float) -> Vector:
 
 def to_relative(target: Sequence[float], acceleration: Vector, inspector: Sequence[float]) -> State:
     """The inspector's state in the target's rotating frame. `acceleration` is the target's."""
-    axes = rtn_axes(target)
-    dx, dy, dz, dvx, dvy, dvz = [ours - theirs for ours, theirs in zip(inspector, target, strict=True)]
-    position = into(axes, dx, dy, dz)
-    vx, vy, vz = into(axes, dvx, dvy, dvz)
-    swept = cross(_frame_rate_rad_s(axes, target, acceleration), position)
-    return (*position, vx - swept[0], vy - swept[1], vz - swept[2])
+    axes = (rx, ry, rz), (tx, ty, tz), (nx, ny, nz) = rtn_axes(target)
+    dx, dy, dz, du, dv, dw = map(operator.sub, inspector, target)
+    x, y, z = rx * dx + ry * dy + rz * dz, tx * dx + ty * dy + tz * dz, nx * dx + ny * dy + nz * dz
+    roll, _, pitch = _frame_rate_rad_s(axes, target, acceleration)
+    vx = rx * du + ry * dv + rz * dw + pitch * y
+    vy = tx * du + ty * dv + tz * dw - pitch * x + roll * z
+    return (x, y, z, vx, vy, nx * du + ny * dv + nz * dw - roll * y)
 
 
 def from_relative(target: Sequence[float], acceleration: Vector, relative: Sequence[float]) -> State:
@@ -56,6 +53,8 @@ def from_relative(target: Sequence[float], acceleration: Vector, relative: Seque
 
 
 def _frame_rate_rad_s(axes: Axes, state: Sequence[float], acceleration: Vector) -> Vector:
-    transverse_m_s = into(axes, *state[3:6])[1]
+    _, (tx, ty, tz), (nx, ny, nz) = axes
+    (x, y, z, vx, vy, vz), (ax, ay, az) = state, acceleration
+    transverse_m_s = tx * vx + ty * vy + tz * vz
     # A pull out of the plane, such as J2's, turns the frame about its radial axis.
-    return (into(axes, *acceleration)[2] / transverse_m_s, 0.0, transverse_m_s / math.hypot(*state[:3]))
+    return ((nx * ax + ny * ay + nz * az) / transverse_m_s, 0.0, transverse_m_s / math.hypot(x, y, z))

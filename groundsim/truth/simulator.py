@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from flightsw.messages import SensorPacket
+from flightsw.messages import SensorPacket, Vector
 from groundsim.orbits.elements import State
 from groundsim.truth.config import TruthConfig
 from groundsim.truth.dispersions import DispersedThruster, RangeBearingSensor, RelativeGnss, stream
@@ -25,6 +25,8 @@ class TruthSample(NamedTuple):
 class _Snapshot(NamedTuple):
     sample: TruthSample
     open_valves: dict[int, float]  # with each one's thrust in N, before any edge of this instant
+    force_n: Vector = (0.0, 0.0, 0.0)
+    total_thrust_n: float = 0.0
 
 
 def dynamics_for(config: TruthConfig) -> Dynamics:
@@ -136,33 +138,40 @@ class Simulator:
         del self._stops_us[: bisect_right(self._stops_us, history[0].sample.time_us)]
 
     def _step(self, snapshot: _Snapshot, until_us: int) -> _Snapshot:
-        config, (sample, open_valves) = self._config, snapshot
-        for valve, thrust_n in self._edges.get(sample.time_us, ()):
-            open_valves = {other: n for other, n in open_valves.items() if other != valve}
-            if thrust_n is not None:
-                open_valves[valve] = thrust_n
-        firing = [
-            (thrust_n, self._thrusters[valve].direction)
-            for valve, thrust_n in open_valves.items()
-            if valve < len(config.valves) and config.valves[valve].isolation_valve in open_valves
-        ]
-        push, delta_v_m_s = Push(None, sample.mass_kg, 0.0), 0.0
-        if total_n := sum(thrust_n for thrust_n, _ in firing):
-            x, y, z = (sum(thrust_n * direction[axis] for thrust_n, direction in firing) for axis in range(3))
-            if config.is_linear:
-                push = Push((x, y, z), sample.mass_kg, 0.0)
-                delta_v_m_s = total_n / sample.mass_kg * (until_us - sample.time_us) / 1e6
-            else:
-                flow_kg_s = total_n / config.exhaust_speed_m_s
-                left_kg = sample.mass_kg - (config.mass_kg - config.propellant_kg)
-                if (empty_in_us := math.floor(left_kg / flow_kg_s * 1e6)) > 0:
-                    until_us = min(until_us, sample.time_us + empty_in_us)
-                    push = Push((x, y, z), sample.mass_kg, flow_kg_s)
-                    burnt_share = flow_kg_s * (until_us - sample.time_us) / 1e6 / sample.mass_kg
-                    delta_v_m_s = -config.exhaust_speed_m_s * math.log1p(-burnt_share)
-        step_s = (until_us - sample.time_us) / 1e6
-        motion = self._dynamics.step(sample.motion, push, step_s)
-        mass_kg = sample.mass_kg - push.flow_kg_s * step_s
-        return _Snapshot(
-            TruthSample(until_us, mass_kg, sample.delta_v_m_s + delta_v_m_s, motion), open_valves
+        config, ((time_us, mass_kg, delta_v_m_s, motion), open_valves, force_n, total_n) = (
+            self._config,
+            snapshot,
         )
+        if time_us in self._edges:
+            open_valves, force_n, total_n = self._switched(open_valves, self._edges[time_us])
+        push = Push(None, mass_kg, 0.0)
+        if total_n and config.is_linear:
+            push = Push(force_n, mass_kg, 0.0)
+            delta_v_m_s += total_n / mass_kg * (until_us - time_us) / 1e6
+        elif total_n:
+            flow_kg_s, left_kg = (
+                total_n / config.exhaust_speed_m_s,
+                mass_kg - (config.mass_kg - config.propellant_kg),
+            )
+            if (empty_in_us := math.floor(left_kg / flow_kg_s * 1e6)) > 0:
+                until_us = min(until_us, time_us + empty_in_us)
+                push, burnt_kg = Push(force_n, mass_kg, flow_kg_s), flow_kg_s * (until_us - time_us) / 1e6
+                delta_v_m_s -= config.exhaust_speed_m_s * math.log1p(-burnt_kg / mass_kg)
+                mass_kg -= burnt_kg
+        motion = self._dynamics.step(motion, push, (until_us - time_us) / 1e6)
+        return _Snapshot(TruthSample(until_us, mass_kg, delta_v_m_s, motion), open_valves, force_n, total_n)
+
+    def _switched(
+        self, open_valves: dict[int, float], edges: list[tuple[int, float | None]]
+    ) -> tuple[dict[int, float], Vector, float]:
+        open_valves, valves = dict(open_valves), self._config.valves
+        for valve, new_n in edges:
+            open_valves.pop(valve, None)
+            if new_n is not None:
+                open_valves[valve] = new_n
+        x = y = z = total_n = 0.0
+        for valve, thrust_n in open_valves.items():
+            if valve < len(valves) and valves[valve].isolation_valve in open_valves:
+                a, b, c = self._thrusters[valve].direction
+                x, y, z, total_n = x + a * thrust_n, y + b * thrust_n, z + c * thrust_n, total_n + thrust_n
+        return open_valves, (x, y, z), total_n

@@ -1,5 +1,6 @@
 """Where cases are flown: in this process, in local processes, or on a Dask cluster."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -82,6 +83,7 @@ def _start_worker() -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(50_000)  # a case makes a million small objects, and hardly any cycles
     threading.Thread(target=leave_with_the_parent, daemon=True).start()
 
 

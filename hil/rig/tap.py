@@ -5,7 +5,7 @@ from typing import NamedTuple
 from firmware_iface.emulator.board import Emulator
 from firmware_iface.protocol.framing import NO_SESSION, UNSOLICITED, Deframer, encode
 from firmware_iface.protocol.ledger import Edge
-from firmware_iface.protocol.messages import Disarm, GetStatus, GetValves, Heartbeat
+from firmware_iface.protocol.messages import STATUS_REQUESTS, Disarm, GetStatus, GetValves
 from firmware_iface.protocol.observer import BoardObserver
 from hil.rig.config import BoardSettings
 from hil.rig.faults import Saboteur
@@ -34,7 +34,7 @@ class Tap:
 
     def hear_host(self, data: bytes, now_us: int) -> None:
         for frame in self._upward.feed(data):
-            if isinstance(frame.message, Heartbeat | GetStatus) and frame.sequence != UNSOLICITED:
+            if type(frame.message) in STATUS_REQUESTS and frame.sequence != UNSOLICITED:
                 self.board.status_requested(frame.sequence, now_us)
 
     def hear_board(self, data: bytes, now_us: int) -> None:
@@ -80,6 +80,6 @@ class SteppedBoard:
         ]
 
     def _exchange(self, to_board: bytes, now_us: int, until_us: int) -> bytes:
-        from_board = self._emulator.exchange(to_board, now_us) + self._emulator.exchange(b"", until_us)
+        from_board = self._emulator.exchange(to_board, now_us, until_us - now_us)
         self.tap.hear_board(from_board, until_us)
         return from_board
