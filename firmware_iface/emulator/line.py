@@ -28,7 +28,7 @@ class Line:
             self.arrivals.append((self._free_us + self._latency_us, piece))
 
     def take(self, now_us: int) -> bytes:
-        pieces = []
-        while self.arrivals and self.arrivals[0][0] <= now_us:
-            pieces.append(self.arrivals.popleft()[1])
-        return b"".join(pieces)
+        data, arrivals = b"", self.arrivals
+        while arrivals and arrivals[0][0] <= now_us:
+            data += arrivals.popleft()[1]
+        return data

@@ -27,7 +27,8 @@ class ClockTracker:
         return bool(self._lowest)
 
     def to_remote(self, local_us: int) -> int:
-        return local_us + self._offset_us + round(self.drift * (local_us - self._anchor_us))
+        drifted_us = round(self.drift * (local_us - self._anchor_us)) if self.drift else 0
+        return local_us + self._offset_us + drifted_us
 
     def to_local(self, remote_us: int) -> int:
         return self._anchor_us + self.local_duration(remote_us - self._offset_us - self._anchor_us)

@@ -2,7 +2,9 @@
 
 import struct
 import zlib
+from collections.abc import Callable, Iterable
 from functools import lru_cache
+from operator import attrgetter
 from typing import NamedTuple
 
 from cobs import cobs
@@ -16,6 +18,15 @@ UNSOLICITED = 0
 _HEADER = struct.Struct("<BBII")
 _CRC_BYTES = 4
 _CRC_RESIDUE = 0x2144DF1C  # the CRC-32 of any bytes followed by their own
+
+
+def _fields_getter(names: tuple[str, ...]) -> Callable[[Message], Iterable[object]]:
+    return (
+        attrgetter(*names) if len(names) > 1 else lambda message: [getattr(message, name) for name in names]
+    )
+
+
+_FIELDS_OF = {code: _fields_getter(kind.__match_args__) for code, kind in MESSAGE_TYPES.items()}
 
 
 class Frame(NamedTuple):
@@ -35,7 +46,7 @@ def wrap(body: bytes) -> bytes:
 
 def encode(message: Message, session: int, sequence: int) -> bytes:
     try:
-        payload = message.LAYOUT.pack(*[getattr(message, name) for name in message.__match_args__])  # type: ignore[var-annotated]
+        payload = message.LAYOUT.pack(*_FIELDS_OF[message.CODE](message))
     except struct.error as error:
         raise ValueError(f"{message} does not fit the protocol: {error}") from None
     return wrap(_HEADER.pack(PROTOCOL_VERSION, message.CODE, session, sequence) + payload)

@@ -53,6 +53,8 @@ class BoardObserver:
 
     def take_edges(self) -> list[Edge]:
         """The edges heard since the last call. They wait until the board's clock is known."""
+        if not (self._waiting or self._before_reset or self._closed_by_reset):
+            return []
         edges, self._before_reset = self._before_reset, []
         for edge in self._closed_by_reset:
             # Once the new clock is known, its zero is the best word on when the outputs dropped.
@@ -101,4 +103,4 @@ class BoardObserver:
         elif opened := self._opened_us.pop(edge.valve, None):
             # Measured from the opening, so that a new clock estimate cannot change a pulse's length.
             time_us = opened[1] + self.clock.local_duration(max(0, edge.time_us - opened[0]))
-        return edge._replace(time_us=time_us)
+        return Edge(time_us, edge.valve, edge.is_open)

@@ -1,7 +1,6 @@
 """Compares what the valves did with what they were told, all on the board's own clock."""
 
 from collections import deque
-from typing import NamedTuple
 
 from firmware_iface.protocol import messages as wire
 from firmware_iface.protocol.observer import BoardObserver
@@ -13,11 +12,9 @@ _LATENCY_US = 100_000
 _REMEMBERED_PULSES = 40  # more than a board can queue
 
 
-class Findings(NamedTuple):
-    """`suspects` seem to be open unasked. A lost report looks the same, until a status settles it."""
-
-    faults: dict[int, Alarm]
-    suspects: list[int]
+# The faults found, and the valves that seem to be open unasked. A lost report looks the same as that,
+# until a status settles it.
+Findings = tuple[dict[int, Alarm], list[int]]
 
 
 class ValveWatch:
@@ -46,9 +43,11 @@ class ValveWatch:
 
     def check(self, now_us: int, is_current: bool) -> Findings:
         """`is_current`: a status has just come, and every edge up to it is known."""
-        board, findings = self._board, Findings({}, [])
+        board = self._board
+        faults: dict[int, Alarm] = {}
+        suspects: list[int] = []
         if board.status is None or not board.clock.is_synchronised:
-            return findings
+            return faults, suspects
         status_us = board.status.time_us
         for valve in board.ledger.open_valves:
             if valve >= wire.THRUSTER_VALVES:
@@ -57,15 +56,15 @@ class ValveWatch:
             ends_us = (p.start_us + p.duration_us for p in self._sent[valve] if p.start_us <= opened_us)
             due_us = max([opened_us, *ends_us])
             if is_current and status_us > due_us + self._slack_us:
-                findings.faults[valve] = Alarm.VALVE_STUCK_OPEN
+                faults[valve] = Alarm.VALVE_STUCK_OPEN
             elif board.clock.to_remote(now_us) > due_us + _LATENCY_US:
-                findings.suspects.append(valve)
+                suspects.append(valve)
         if is_current:
             if self._promised:
-                self._check_promises(board.status, findings.faults)
+                self._check_promises(board.status, faults)
             if self._mismatched_since_us or board.status.driven_mask != board.status.sensed_mask:
-                self._check_masks(board.status, findings.faults)
-        return findings
+                self._check_masks(board.status, faults)
+        return faults, suspects
 
     def _check_promises(self, status: wire.Status, faults: dict[int, Alarm]) -> None:
         """A short pulse can fall between two statuses, so each must show in the valve's edges."""

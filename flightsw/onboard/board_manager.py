@@ -95,8 +95,9 @@ class BoardManager:
 
     def feed(self, branch_mask: int, now_us: int) -> None:
         """Have these branches open, and the others shut."""
-        self._isolate(self._wanted_mask & ~branch_mask, now_us)
-        self._wanted_mask = branch_mask
+        if branch_mask != self._wanted_mask:
+            self._isolate(self._wanted_mask & ~branch_mask, now_us)
+            self._wanted_mask = branch_mask
 
     def fire(self, pulse: Pulse, now_us: int) -> None:
         """Drive the valve early by its delays, so that it is open when the pulse says."""

@@ -119,7 +119,8 @@ class FlightComputer:
         )
         if is_ready and now_us >= 0:
             self._pilot.review(now_us, situation)
-            situation.outstanding = firing.outstanding(navigation.time_us)
+            # A new plan has cancelled them.
+            situation.outstanding = situation.outstanding and firing.outstanding(navigation.time_us)
         self._update_mode(is_ready)
         firing.gate.update(now_us, self._mode, is_ready, self.tracker.age_us)
         if firing.gate.is_open(now_us):
@@ -156,14 +157,16 @@ class FlightComputer:
         navigation, status = self.tracker.shown, self._board.status
         x, y, z, vx, vy, vz = self._model.straighten(navigation.state.tolist(), self._now_us)
         sx, sy, sz, svx, svy, svz = map(math.sqrt, navigation.covariance.diagonal().tolist())
+        propellant_kg = self._config.vehicle.propellant_kg - navigation.used_propellant_kg
+        armed, open_valve_mask = (status.armed, status.sensed_mask) if status else (False, 0)
         return Telemetry(
-            time_us=self._now_us,
-            mode=str(self._mode),
-            position_m=(x, y, z),
-            velocity_m_s=(vx, vy, vz),
-            position_sigma_m=(sx, sy, sz),
-            velocity_sigma_m_s=(svx, svy, svz),
-            propellant_kg=self._config.vehicle.propellant_kg - navigation.used_propellant_kg,
-            armed=bool(status and status.armed),
-            open_valve_mask=status.sensed_mask if status else 0,
+            self._now_us,
+            str(self._mode),
+            (x, y, z),
+            (vx, vy, vz),
+            (sx, sy, sz),
+            (svx, svy, svz),
+            propellant_kg,
+            armed,
+            open_valve_mask,
         )

@@ -8,12 +8,12 @@ Thrust acts between the edges that the board sensed, never as commanded.
 
 import copy
 import math
+import struct
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from firmware_iface.protocol.ledger import Edge
 from firmware_iface.protocol.messages import BRANCHES, THRUSTER_VALVES, isolation_valve
@@ -25,6 +25,7 @@ from flightsw.units import SECOND_US, Array
 
 _DISTURBANCE = slice(6, 9)
 _CORE = 9
+_TWELVE_FLOATS = struct.Struct("12d")
 _NOMINAL = THRUST_DIRECTIONS * len(BRANCHES)
 _DIRECTIONS = np.array(_NOMINAL)
 # From a valve's four states to its push.
@@ -67,6 +68,10 @@ class Navigator:
         self._last_fired_us: dict[int, int] = {}
         self._first_state: dict[int, int] = {}  # of each valve that has fired
         self._step_key = (-1, 0)
+        self._noise_cell = -1
+        self._numbers = bytearray(_TWELVE_FLOATS.size)
+        rows = np.frombuffer(self._numbers).reshape(4, 3)
+        self._whitening, self._surprise = rows[:3], rows[3]
 
         self._estimate = np.append(model.curve(config.initial_estimate, 0), np.zeros(3))
         sigmas = [errors.initial_position_m, errors.initial_velocity_m_s, errors.disturbance_m_s2]
@@ -132,9 +137,10 @@ class Navigator:
         )
 
     def correct(self, innovation: Innovation) -> None:
-        numbers = np.array(innovation.whitening + innovation.surprise).reshape(4, 3)
-        gain = numbers[:3].dot(self._covariance[:3])
-        self._estimate += numbers[3].dot(gain)
+        # Filling an array that is already there takes a third of the time that making one does.
+        _TWELVE_FLOATS.pack_into(self._numbers, 0, *innovation.whitening, *innovation.surprise)
+        gain = self._whitening.dot(self._covariance[:3])
+        self._estimate += self._surprise.dot(gain)
         self._covariance -= gain.T.dot(gain)
         self.last_fix_us = self.time_us
 
@@ -200,28 +206,28 @@ class Navigator:
                 for valve in self._thrusting:
                     self._add_thrust(transition, valve, transition[:6, _DISTURBANCE], duration_us)
             self._transform(transition)
-            self._covariance += self._noise
             self.time_us += duration_us
 
     def _prepare_step(self, cell: int, duration_us: int) -> None:
-        """The transition matrix of a coast, and the process noise."""
-        if cell != self._step_key[0]:
-            self._wander_m2_s5 = self._errors.disturbance_m_s2**2 / _DISTURBANCE_MEMORY_S
-            self._wander_m2_s5 += (
-                self._model.unmodelled_m_s2(self.state, self.time_us) ** 2 / _UNMODELLED_MEMORY_S
-            )
-            # Rounding would slowly make it lopsided.
-            self._covariance = (self._covariance + self._covariance.T) / 2
-        self._step_key, t, white = (cell, duration_us), duration_us / SECOND_US, _WHITE_ACCELERATION_M2_S3
-        identity, noise_places = _shapes(len(self._estimate))
-        self._transition, self._noise = identity.copy(), np.zeros(identity.shape)
+        self._step_key, self._transition = (cell, duration_us), _identity(len(self._estimate)).copy()
         self._transition[:6, :_CORE] = self._model.step(self.time_us, duration_us)
-        per_axis = (white * t**3 / 3, white * t**2 / 2, white * t**2 / 2, white * t, self._wander_m2_s5 * t)
-        self._noise.put(noise_places, per_axis)
+        if cell != self._noise_cell:
+            self._noise_cell = cell
+            self._add_process_noise()
+
+    def _add_process_noise(self) -> None:
+        """It is so small that a whole cell's can be added at the cell's start."""
+        t, white = CELL_US / SECOND_US, _WHITE_ACCELERATION_M2_S3
+        wander = self._errors.disturbance_m_s2**2 / _DISTURBANCE_MEMORY_S
+        wander += self._model.unmodelled_m_s2(self.state, self.time_us) ** 2 / _UNMODELLED_MEMORY_S
+        # Rounding would slowly make it lopsided.
+        self._covariance = (self._covariance + self._covariance.T) / 2
+        size = len(self._estimate) + 1
+        self._covariance.flat[3 * size : _CORE * size : size] += (white * t,) * 3 + (wander * t,) * 3
 
     def _add_thrust(self, transition: Array, valve: int, response: Array, signed_duration_us: int) -> None:
         first = self._first_state[valve]
-        transition[:6, first : first + 4] = response.dot(_PUSHES[valve] * self.nominal_acceleration_m_s2)
+        transition[:6, first : first + 4] = response.dot(_PUSHES[valve]) * self.nominal_acceleration_m_s2
         used_kg = self.used_propellant_kg + self._vehicle.mass_flow_kg_s * signed_duration_us / SECOND_US
         self.used_propellant_kg = min(used_kg, self._vehicle.propellant_kg)
 
@@ -252,12 +258,8 @@ class Navigator:
 
 
 @lru_cache
-def _shapes(size: int) -> tuple[Array, NDArray[np.intp]]:
-    """The identity, and where the five entries of each axis's process noise lie."""
-    blocks = ((0, 0), (0, 3), (3, 0), (3, 3), (6, 6))
-    return np.eye(size), np.array(
-        [(row + axis) * size + column + axis for axis in range(3) for row, column in blocks]
-    )
+def _identity(size: int) -> Array:
+    return np.eye(size)
 
 
 def _whitening(

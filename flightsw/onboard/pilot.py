@@ -53,7 +53,7 @@ class Pilot:
         self._monitor = ZoneMonitor(config)
         self._acts_alone = config.handles_faults and not config.is_open_loop
         self._violation_is_predicted = False
-        self._is_low_on_propellant = False
+        self._watches_propellant = config.handles_faults
         self._abort_at_us = config.abort_at_us
         self._abort_wanted: str | None = None
         self._abort_reason = ""
@@ -130,12 +130,8 @@ class Pilot:
             danger = "navigation has not come back"
         elif situation.plumbing.lost:
             danger = "no valve is left for one direction"
-        elif (
-            config.handles_faults
-            and not self._is_low_on_propellant
-            and is_down_to_reserve(config, situation.navigation)
-        ):
-            self._is_low_on_propellant, danger = True, "the propellant is down to the reserve"
+        elif self._watches_propellant and is_down_to_reserve(config, situation.navigation):
+            self._watches_propellant, danger = False, "the propellant is down to the reserve"
             left_kg = config.vehicle.propellant_kg - situation.navigation.used_propellant_kg
             self._report(Alarm.LOW_PROPELLANT, propellant_kg=left_kg)
         if danger and self._acts_alone:

@@ -6,7 +6,7 @@ from random import Random
 from flightsw.messages import RangeBearing, Vector
 from groundsim.orbits.elements import State
 from groundsim.truth.config import TruthConfig
-from groundsim.truth.frames import cross, unit
+from groundsim.truth.frames import unit
 
 
 def stream(seed: int, purpose: str) -> Random:
@@ -60,7 +60,6 @@ class RelativeGnss:
 
 def _tilted(direction: Vector, sigma_rad: float, random: Random) -> Vector:
     """Turned by `sigma_rad` about each of the two axes across it."""
-    x, y, z = direction
-    gauss = random.gauss
-    dx, dy, dz = cross((gauss(0.0, sigma_rad), gauss(0.0, sigma_rad), gauss(0.0, sigma_rad)), direction)
-    return unit((x + dx, y + dy, z + dz))
+    (x, y, z), gauss = direction, random.gauss
+    a, b, c = gauss(0.0, sigma_rad), gauss(0.0, sigma_rad), gauss(0.0, sigma_rad)
+    return unit((x + (b * z - c * y), y + (c * x - a * z), z + (a * y - b * x)))

@@ -28,6 +28,8 @@ from hil.scenario.schema import Scenario
 
 _TRUTH_COLUMNS = 21
 _ESTIMATE_COLUMNS = 13
+_TRUTH_ROW = struct.Struct(f"{_TRUTH_COLUMNS}d")
+_ESTIMATE_ROW = struct.Struct(f"{_ESTIMATE_COLUMNS}d")
 
 
 class Opening(NamedTuple):
@@ -118,7 +120,7 @@ class LogBuilder:
         self._final_mode = "standby"
         self._once: dict[int, Any] = {}
         self._takers: dict[int, Callable[[Any], None]] = {
-            Record.TRUTH: self._truth.extend,
+            Record.TRUTH: lambda content: self._truth.frombytes(_TRUTH_ROW.pack(*content)),
             Record.TELEMETRY: self._take_telemetry,
             Record.LATENCY: lambda content: self._latencies_us.append(content[1]),
             Record.EDGE: lambda content: self._edges.append(Edge(*content)),
@@ -166,7 +168,9 @@ class LogBuilder:
 
     def _take_telemetry(self, content: Any) -> None:
         time_us, self._final_mode, position, velocity, position_sigma, velocity_sigma = content[:6]
-        self._estimates.extend((time_us, *position, *velocity, *position_sigma, *velocity_sigma))
+        self._estimates.frombytes(
+            _ESTIMATE_ROW.pack(time_us, *position, *velocity, *position_sigma, *velocity_sigma)
+        )
 
 
 def read_log(run: Path) -> RunLog:
