@@ -2,6 +2,8 @@
 
 import re
 import shlex
+import subprocess
+import sys
 from importlib import import_module
 from pathlib import Path
 
@@ -28,6 +30,8 @@ def test_a_pages_links_lead_somewhere_and_its_examples_run(name, cli):
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text_of(name), re.DOTALL | re.MULTILINE):
         if saved := re.match(r"# (\w[\w-]*\.\w+)\n", code):
             Path(saved[1]).write_text(code, encoding="utf-8")
+            if saved[1].startswith("test_"):
+                subprocess.run([sys.executable, "-m", "pytest", "-q", saved[1]], check=True)
         elif language == "python":
             exec(code, {})
         elif language == "sh":

@@ -7,14 +7,13 @@ import numpy as np
 
 from flightsw.faults.alarms import Alarm, Episodes, Report
 from flightsw.onboard.navigation import Innovation
-from flightsw.units import SECOND_US
+from flightsw.units import SECOND_US, Vector
 
 # Chi-square with three degrees of freedom. A good measurement passes the first once in 100,000, and
 # the running mean of good ones passes the second once in a billion.
 _OUTLIER = 25.9
 _BIASED = 45.0
 _GROSS = 100.0
-_NEW_SHARE = 0.25
 _WITNESSES = 4
 # Chi-square with six degrees of freedom: how far four residuals may lie from one straight line.
 _AGREEMENT = 28.0
@@ -29,13 +28,25 @@ class Judgement(Enum):
     FILTER_IS_WRONG = auto()
 
 
+class _RunningMean:
+    def __init__(self, new_share: float) -> None:
+        self._new_share = new_share
+        self._bound = _BIASED * new_share / (2 - new_share)
+        self._mean = (0.0, 0.0, 0.0)
+
+    def is_biased(self, surprise: Vector) -> bool:
+        (a, b, c), (x, y, z), share = surprise, self._mean, self._new_share
+        self._mean = x, y, z = x + share * (a - x), y + share * (b - y), z + share * (c - z)
+        return x * x + y * y + z * z > self._bound
+
+
 class ResidualWatch:
     def __init__(self, report: Report) -> None:
         self._report = report
-        self._mean = (0.0, 0.0, 0.0)
         self._rejected: deque[Innovation] = deque(maxlen=_WITNESSES)
         self._outliers = Episodes(_EPISODE_US)
         self._alarms = Episodes(_EPISODE_US)
+        self._start_again()
 
     def judge(self, innovation: Innovation) -> Judgement:
         if not innovation.chi_square <= _OUTLIER:
@@ -46,13 +57,7 @@ class ResidualWatch:
                 return self._start_again()
             self._blame_the_sensor(innovation.time_us)
             return Judgement.OUTLIER
-        (x, y, z), (mx, my, mz) = innovation.surprise, self._mean
-        self._mean = mx, my, mz = (
-            mx + _NEW_SHARE * (x - mx),
-            my + _NEW_SHARE * (y - my),
-            mz + _NEW_SHARE * (z - mz),
-        )
-        if (mx * mx + my * my + mz * mz) * (2 - _NEW_SHARE) / _NEW_SHARE > _BIASED:
+        if self._quick.is_biased(innovation.surprise) or self._slow.is_biased(innovation.surprise):
             return self._start_again()
         if self._rejected:
             # Near the threshold, a filter that is going wrong also loses a measurement now and then.
@@ -72,7 +77,8 @@ class ResidualWatch:
         return bool(np.sum(scatter_m2) < _AGREEMENT * noise_m**2)
 
     def _start_again(self) -> Judgement:
-        self._mean = (0.0, 0.0, 0.0)
+        # A burn that falls short shows in the quick mean, and a small pulse that does in the slow one.
+        self._quick, self._slow = _RunningMean(0.25), _RunningMean(0.06)
         self._rejected.clear()
         return Judgement.FILTER_IS_WRONG
 

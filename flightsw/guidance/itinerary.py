@@ -1,8 +1,10 @@
 """The route as it now stands: flown by the plan from the ground, and planned again after a fault."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,9 +20,9 @@ from flightsw.planning.stretch import Stretch, find_stretch
 from flightsw.thrusters import Pulse
 from flightsw.units import SECOND_US, Array
 
-# Navigation needs this long to know the velocity well enough for a stop.
-APPROACH_US = 60 * SECOND_US
-_DELAYS_US = tuple(seconds * SECOND_US for seconds in (0, 30, 60, 120, 240, 480))
+# Navigation needs this long to know the velocity well enough for a stop; on a short leg, half of it.
+_APPROACH_US = 60 * SECOND_US
+_DELAYS = (0, 0.5, 1, 2, 4, 8, 16)  # in approaches
 _CALIBRATED_SHARE = 0.5  # of the data sheet's error
 _FULL_STRENGTH = 0.9
 
@@ -39,6 +41,7 @@ class Itinerary:
         self._loop = ClosedLoop(config, model, plan.stages, self._final_point_m)
         self._unplanned: deque[Sequence[Waypoint]] = deque()
         self._planned_to = last
+        self._legs_us = {b.leg: b.due_us - a.due_us for a, b in pairwise(self._waypoints)}
 
     def activity(self, now_us: int) -> Mode:
         return self._loop.activity(now_us)
@@ -52,23 +55,28 @@ class Itinerary:
             self._planned_to, self.path = waypoints[-1], Path.join([self.path, stretch.path])
         return self._loop.step(situation)
 
+    def approach_us(self, point: Waypoint) -> int:
+        return min(_APPROACH_US, self._legs_us[point.leg] // 2)
+
     def next_waypoint(self, since_us: int, now_us: int) -> Waypoint | None:
         """The first that an upset since `since_us` bears on, if it needs a new plan.
 
         A stop that came due meanwhile is flown again. A hold and an ellipse mend themselves.
         """
-        for before, point in zip(self._waypoints, self._waypoints[1:], strict=False):
-            if point.due_us > (since_us if point.stop else now_us + APPROACH_US // 6):
-                is_holding = point.holds_at(before) and point.due_us > now_us + APPROACH_US
+        for before, point in pairwise(self._waypoints):
+            if point.due_us > (since_us if point.stop else now_us + self.approach_us(point) // 6):
+                is_holding = point.holds_at(before) and point.due_us > now_us + self.approach_us(point)
                 return None if point.tolerance_m or is_holding else point
         return None
 
     def replan(self, first: Waypoint, situation: Situation, start_us: int, attempt: int) -> int | None:
         """Try one plan, with more delay the later the attempt. Gives the delay, if the plan was taken."""
-        if attempt >= len(_DELAYS_US):
+        if attempt >= len(_DELAYS):
             raise NoPlanError("the route cannot be regained")
-        overdue_us = max(0, start_us + first.stop * APPROACH_US - first.due_us)
-        delay_us = -(-overdue_us // SECOND_US) * SECOND_US + _DELAYS_US[attempt]
+        overdue_us = max(0, start_us + first.stop * self.approach_us(first) - first.due_us)
+        delay_us = (
+            math.ceil((overdue_us + _DELAYS[attempt] * self.approach_us(first)) / SECOND_US) * SECOND_US
+        )
         index = self._waypoints.index(first)
         delayed = [replace(point, due_us=point.due_us + delay_us) for point in self._waypoints[index:]]
         waypoints, *later = between_known_velocities(delayed)

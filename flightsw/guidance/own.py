@@ -94,7 +94,7 @@ class OwnGuidance:
         return Mode.TRANSFER if now_us < self._end_us else Mode.HOLD
 
     def step(self, situation: Situation) -> list[Pulse]:
-        if situation.decide_until_us <= 0:
+        if situation.earliest_us == 0:  # the countdown
             return []
         time_us = situation.navigation.time_us
         state = self._model.straighten(situation.navigation.state.tolist(), time_us)

@@ -51,6 +51,8 @@ class BoardManager:
         self._is_connecting = False
         self._has_asked_to_arm = False
         self._is_armed = False
+        self._is_cut = False
+        self._heard_us = 0
         self._current_us = 0
         self._resets = 0
         self._wanted_mask = 1  # a bit for each branch
@@ -87,6 +89,7 @@ class BoardManager:
         self.is_current = (
             has_news and link.is_connected and board.clock.is_synchronised and board.knows_every_edge
         )
+        self._watch_silence(bool(data), now_us)
         self._supervise(now_us)
         return board.take_edges() if self.is_current else None
 
@@ -177,6 +180,19 @@ class BoardManager:
             self.why_safe = self.why_safe or "the board was disarmed by something else"
         self._listen_for_noise(status, now_us)
 
+    def _watch_silence(self, has_heard: bool, now_us: int) -> None:
+        if has_heard:
+            self._heard_us, self._is_cut = now_us, False
+        elif self._is_armed and now_us - self._heard_us >= max(
+            2 * self._config.period_us, _SHORTEST_WATCHDOG_US
+        ):
+            self._raise(Alarm.SERIAL_CUT)
+
+    def _raise(self, alarm: Alarm) -> None:
+        if self._config.handles_faults and not (alarm is Alarm.SERIAL_CUT and self._is_cut):
+            self._report(alarm)
+        self._is_cut |= alarm is Alarm.SERIAL_CUT
+
     def _listen_for_noise(self, status: wire.Status, now_us: int) -> None:
         # Counting starts with the first good status, after any boot banner.
         counts = (
@@ -187,13 +203,12 @@ class BoardManager:
             self._damaged_frames = counts if self.is_current else None
         elif counts != self._damaged_frames:
             self._damaged_frames = counts
-            if self._noise.begins(now_us) and self._config.handles_faults:
-                self._report(Alarm.SERIAL_NOISE)
+            if self._noise.begins(now_us):
+                self._raise(Alarm.SERIAL_NOISE)
 
     def _lose(self, alarm: Alarm, now_us: int) -> None:
-        if self._config.handles_faults:
-            self._report(alarm)
-        else:
+        self._raise(alarm)
+        if not self._config.handles_faults:
             self.why_safe = self.why_safe or _LOSSES[alarm]
         # Hello disarms, so the valves shut even if only the board's answers are lost.
         self._connect(now_us)

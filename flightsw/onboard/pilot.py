@@ -9,7 +9,7 @@ from flightsw.faults.alarms import Alarm, Report
 from flightsw.faults.propellant import is_down_to_reserve
 from flightsw.guidance.aborting import Aborting
 from flightsw.guidance.interface import Guidance, Situation
-from flightsw.guidance.itinerary import APPROACH_US, Itinerary
+from flightsw.guidance.itinerary import Itinerary
 from flightsw.guidance.open_loop import OpenLoop
 from flightsw.guidance.own import OwnGuidance
 from flightsw.motion.orbit_model import OrbitModel
@@ -154,16 +154,13 @@ class Pilot:
     def _recover(self, now_us: int, situation: Situation, upset: _Upset) -> None:
         """One attempt in a cycle, which bounds the time that a cycle can take."""
         route = self._guidance
-        first = route.next_waypoint(upset.since_us, now_us) if isinstance(route, Itinerary) else None
-        if first is None or (
-            upset.is_slight
-            and (
-                first.due_us > now_us + APPROACH_US or self._delays.get(first.leg, 0) >= _MOST_DELAYS_OF_A_LEG
-            )
-        ):
+        if not isinstance(route, Itinerary) or not (first := route.next_waypoint(upset.since_us, now_us)):
             self._upset = None
             return
-        assert isinstance(route, Itinerary)
+        is_far = first.due_us > now_us + route.approach_us(first)
+        if upset.is_slight and (is_far or self._delays.get(first.leg, 0) >= _MOST_DELAYS_OF_A_LEG):
+            self._upset = None
+            return
         try:
             delay_us = route.replan(first, situation, self._start_us(now_us), upset.attempts)
         except NoPlanError as error:

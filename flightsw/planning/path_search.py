@@ -66,7 +66,7 @@ class PathSearch:
         self.starting_m_s = np.zeros(len(THRUST_DIRECTIONS))
         self.accelerations_m_s2 = strength * config.vehicle.acceleration_m_s2 * np.array(THRUST_DIRECTIONS)
         self._acceleration_m_s2 = strength * config.vehicle.acceleration_m_s2
-        self._config, self._model = config, model
+        self._config, self._model, self._is_at_full_strength = config, model, strength == 1
         self._start = np.array(model.curve(start, start_us))
         self._at_epoch = model.to_epoch(self._start, start_us)
         self._corners_m = np.array([start[:3], *(waypoint.position_m for waypoint in waypoints)])
@@ -221,6 +221,10 @@ class PathSearch:
             on_times_s[slots].sum(axis=0) * self._acceleration_m_s2 for slots in (is_braking, ~is_braking)
         )
         times_s = settling_times_s(
-            self._config, last.position_m, braking_m_s, earlier_m_s + self.starting_m_s
+            self._config,
+            last.position_m,
+            braking_m_s,
+            earlier_m_s + self.starting_m_s,
+            self._is_at_full_strength,
         )
         self.program.set_settling(np.minimum(times_s, _MAX_SETTLING_SHARE * leg_us / SECOND_US))

@@ -20,7 +20,9 @@ _SPARE_S = 5.0
 _PULSE_S = 4.0
 
 
-def settling_times_s(config: FlightConfig, stop_m: Vector, braking_m_s: Array, earlier_m_s: Array) -> Array:
+def settling_times_s(
+    config: FlightConfig, stop_m: Vector, braking_m_s: Array, earlier_m_s: Array, may_be_weaker: bool
+) -> Array:
     """A time for each valve, from its braking Δv and from the Δv by which navigation already knows it.
 
     A line from a known point through t/Δ samples of noise σ has a slope good to σ·sqrt(3Δ/t³).
@@ -38,4 +40,7 @@ def settling_times_s(config: FlightConfig, stop_m: Vector, braking_m_s: Array, e
     information = 1 / wanted_m_s**2 - 1 / np.maximum(error_share * braking_m_s, wanted_m_s) ** 2
     measuring_s = np.cbrt(3 * errors.sensor_period_us / SECOND_US * noise_m**2 * information)
     times_s = np.maximum(measuring_s - _BURN_SHARE * burn_s, _SPARE_S + 3 * error_share * burn_s)
+    if may_be_weaker:
+        # A valve that is 3σ weak overshoots, and the way back takes this long.
+        times_s = np.maximum(times_s, burn_s * (3 * error_share + np.sqrt(6 * error_share)))
     return np.where(braking_m_s > LATE_DELTA_V_M_S, times_s, 0.0)

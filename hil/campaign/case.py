@@ -62,14 +62,14 @@ def _fly(mission: Mission) -> Case:
     checked_us = stream(mission.scenario.seed, "filter check").uniform(0, mission.end_us)
     while conductor.next_us < checked_us:
         conductor.step()
-    nees = _normalised_error_squared(peers, conductor, model)
+    is_healthy = all(fault.at_us > conductor.now_us for fault in config.faults)
+    nees = _normalised_error_squared(peers, conductor, model) if is_healthy else None
     conductor.run(StopRequest())
     return {**_row(builder.build(Path())), "nees": nees, "error": None}
 
 
-def _normalised_error_squared(peers: LocalPeers, conductor: Conductor, model: OrbitModel) -> float | None:
-    if peers.computer is None:
-        return None
+def _normalised_error_squared(peers: LocalPeers, conductor: Conductor, model: OrbitModel) -> float:
+    assert peers.computer
     navigation, truth = peers.computer.tracker.shown, conductor.simulator.latest
     error = navigation.state - model.curve(truth.motion.relative, truth.time_us)
     return float(error @ np.linalg.pinv(navigation.covariance) @ error)

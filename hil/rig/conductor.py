@@ -19,7 +19,7 @@ from hil.rig.tap import Traffic
 _PROGRESS_INTERVAL_S = 0.1
 # How long past its end a run goes on: in a mode that is still to be resolved, and after a fault.
 _OVERTIME_US = {"abort": 7200 * SECOND_US, "coast": 600 * SECOND_US, "recover": 600 * SECOND_US}
-_AFTER_A_FAULT_US = 30 * SECOND_US
+_CYCLES_AFTER_A_FAULT = 40
 
 Progress = Callable[[float], None]
 
@@ -166,7 +166,7 @@ class Conductor:
         elif event.name == INJECTED or event.name in ALARMS:
             over_us = event.time_us + to_us(float(event.details.get("duration_s", 0)))
             self._eventful_until_us = max(
-                self._eventful_until_us, min(over_us, self._end_us) + _AFTER_A_FAULT_US
+                self._eventful_until_us, min(over_us, self._end_us) + _CYCLES_AFTER_A_FAULT * self._period_us
             )
 
     def _record_truth(self, all_of_it: bool = False) -> None:

@@ -4,7 +4,7 @@ import os
 import sys
 from importlib import import_module
 
-BENCHMARKS = ("inspection", "real_time", "close_range")
+BENCHMARKS = ("inspection", "real_time", "close_range", "campaigns")
 
 
 def main(names):

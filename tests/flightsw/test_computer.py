@@ -2,6 +2,7 @@ import math
 
 import pytest
 
+from hil.rig.tap import DISARM_FRAME
 from tests.missions import Loop, legs
 
 FIRST_LEG = {"legs": legs(((0, 250, 0), 600))}
@@ -18,21 +19,43 @@ def test_stale_navigation_cuts_a_burn_and_guidance_recovers_afterwards():
     assert math.dist(loop.truth[:3], (0, 250, 0)) < 0.25
 
 
-@pytest.mark.parametrize("lost", ["to the board", "from the board"])
-def test_a_cut_line_ends_in_safe_mode_with_every_valve_shut_for_good(lost, monkeypatch):
-    loop = Loop(FIRST_LEG)
-    loop.run_until(10)
+def cut_one_way(loop, lost, monkeypatch):
     cycle = loop.peers.board.cycle
     with monkeypatch.context() as patch:
         if lost == "to the board":
             patch.setattr(loop.peers.board, "cycle", lambda _, until_us: cycle(b"", until_us))
         else:
-            patch.setattr(loop.peers.board, "cycle", lambda *given: cycle(*given)._replace(from_board=b""))
+            patch.setattr(loop.peers.board, "cycle", lambda *given: (cycle(*given)[0], b""))
         loop.run_until(16)
+
+
+@pytest.mark.parametrize("lost", ["to the board", "from the board"])
+def test_a_line_cut_one_way_shuts_every_valve_until_it_is_back(lost, monkeypatch):
+    loop = Loop(FIRST_LEG)
+    loop.run_until(10)
+    cut_one_way(loop, lost, monkeypatch)
+    assert (loop.telemetry.mode, loop.open_valves) == ("recover", set())
+    loop.run_until(600)
+    assert math.dist(loop.truth[:3], (0, 250, 0)) < 0.25
+
+
+@pytest.mark.parametrize("lost", ["to the board", "from the board"])
+def test_without_fault_handling_they_stay_shut_for_good(lost, monkeypatch):
+    loop = Loop({**FIRST_LEG, "fault_handling.enabled": False})
+    loop.run_until(10)
+    cut_one_way(loop, lost, monkeypatch)
     assert (loop.telemetry.mode, loop.open_valves) == ("safe", set())
     edges = len(loop.edges)
     loop.run_until(60)
     assert (loop.telemetry.mode, loop.telemetry.armed, len(loop.edges)) == ("safe", False, edges)
+
+
+def test_a_board_that_someone_else_disarms_is_not_armed_again():
+    loop = Loop(FIRST_LEG)
+    loop.run_until(10)
+    loop.peers.board.cycle(DISARM_FRAME, loop.conductor.next_us)
+    loop.run_until(60)
+    assert (loop.telemetry.mode, loop.telemetry.armed, loop.open_valves) == ("safe", False, set())
 
 
 @pytest.mark.parametrize(

@@ -29,6 +29,12 @@ def test_a_lost_link_or_stale_navigation_shuts_it():
     assert gate(navigation_age_us=100).admit(GOOD, 0) is None
 
 
+def test_only_an_abort_fires_blind_and_not_even_that_without_the_board():
+    assert gate(Mode.ABORT, navigation_age_us=101).admit(GOOD, 0) is None
+    assert gate(Mode.HOLD, navigation_age_us=101).admit(GOOD, 0)
+    assert gate(Mode.ABORT, board_is_ready=False).admit(GOOD, 0)
+
+
 @pytest.mark.parametrize(
     ("field", "admitted", "refused"),
     [
@@ -54,5 +60,6 @@ def test_rest_and_rated_cycles():
 
 
 @pytest.mark.parametrize("mode", Mode)
-def test_safe_mode_can_always_be_entered_and_is_never_left_unasked(mode):
-    assert next_mode(mode, Mode.SAFE) is next_mode(Mode.SAFE, mode) is Mode.SAFE
+def test_safe_mode_can_always_be_entered_and_is_left_only_for_standby(mode):
+    assert next_mode(mode, Mode.SAFE) is Mode.SAFE
+    assert next_mode(Mode.SAFE, mode) is (Mode.STANDBY if mode is Mode.STANDBY else Mode.SAFE)

@@ -16,7 +16,7 @@ def test_the_errors_agree_with_the_covariance():
         loop = Loop({**FIRST_LEG, "seed": seed})
         for time_s in (30, 300, 600):
             loop.run_until(time_s)
-            navigation = loop.peers.computer.navigation
+            navigation = loop.navigation
             error = navigation.state - loop.truth
             squared.append(error @ np.linalg.solve(navigation.covariance, error))
     # The mean of 30 draws of chi-square with six degrees of freedom, at 99.9 %.
@@ -29,7 +29,9 @@ def test_it_learns_a_thrusters_strength(seed):
     loop.run_until(300)
     true_m_s2 = DispersedThruster(loop.config.truth, 2).thrust_n / loop.simulator.latest.mass_kg
     assert true_m_s2 != pytest.approx(0.819 / 50, rel=0.015)
-    assert loop.peers.computer.navigation.accelerations_m_s2[2, 1] == pytest.approx(true_m_s2, rel=0.01)
+    assert loop.navigation.strength(2)[0] * loop.navigation.nominal_acceleration_m_s2 == pytest.approx(
+        true_m_s2, rel=0.01
+    )
 
 
 @pytest.mark.parametrize("error_m", [5, float("nan")])
@@ -44,7 +46,8 @@ def test_an_outlier_is_reported_and_changes_nothing(error_m):
         loop.run_until(20)
         loop.run_until(21, alter)
     assert spoiled.telemetry == blind.telemetry
-    assert spoiled.events[-1].name == "measurement-rejected"
+    spoiled.run_until(22)
+    assert spoiled.events[-1].name == "sensor-outliers"
 
 
 def test_thrust_counts_between_the_sensed_edges_even_when_they_come_late():

@@ -1,0 +1,180 @@
+import csv
+import json
+import os
+import shlex
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from xml.etree import ElementTree
+
+import psutil
+import pytest
+from scipy import stats
+
+from hil.campaign.statistics import filter_consistency, pass_rate_bound
+from tests.hil.test_linked import PATIENCE_S, assert_gone, launch
+from tests.tools import posix_only
+
+HOP = """extends = "iss-inspection"
+inspector.position_m = [0, -250, 0]
+legs = [{to_m = [2, -230, 0], time_s = 150}]
+limits = {miss_m = 0.3, miss_m_s = 0.02}
+random_faults = {}
+"""
+
+
+@pytest.fixture
+def campaign(cli):
+    Path("my hop.toml").write_text(HOP)
+    return lambda *arguments: cli("campaign", "my hop.toml", "--no-report", "--json", *arguments)
+
+
+def stored(folder):
+    with suppress(FileNotFoundError):
+        return Path(folder, "cases.jsonl").read_bytes().count(b"\n") - 1
+    return 0
+
+
+def await_cases(folder, count):
+    deadline_s = time.monotonic() + PATIENCE_S
+    while stored(folder) < count:
+        assert time.monotonic() < deadline_s
+        time.sleep(0.02)
+
+
+def test_a_sample_of_the_inspection(cli):
+    summary = cli("campaign", "--runs", 12, "--json", "--out", "out", "--junit", "cases.xml").json
+    assert (summary["runs"], summary["zone_violations"], summary["false_alarms"]) == (12, 0, 0)
+    assert (summary["worst_miss_m"]["max"] < 0.25, summary["filter"]["consistent"]) == (True, True)
+    with Path("out/cases.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert [(int(row["seed"]), float(row["delta_v_m_s"])) for row in rows] == [
+        (case["seed"], case["delta_v_m_s"]) for case in summary["cases"]
+    ]
+    assert len(ElementTree.parse("cases.xml").findall(".//testcase")) == 12
+    page = Path("out/report.html").read_text(encoding="utf-8")
+    assert (page.count("<svg"), "flyaround run iss-inspection --seed 7" in page) == (2, True)
+
+
+def test_a_sample_with_random_faults(cli):
+    summary = cli("campaign", "iss-inspection-faults", "--runs", 16, "--json", "--no-report").json
+    assert (summary["zone_violations"], set(summary["outcomes"])) == (0, {"finished", "aborted"})
+    assert all(len(case["faults"]) == 1 for case in summary["cases"])
+
+
+def test_cases_do_not_depend_on_the_workers_and_each_reruns_alone(campaign, cli):
+    one, three = (
+        campaign("--runs", 8, "--seed", 40, "--set", "inspector.mass_kg=45", "--jobs", jobs).json
+        for jobs in (1, 3)
+    )
+    assert one == three
+    assert len({case["digest"] for case in one["cases"]}) == 8
+    rerun = cli(*shlex.split(one["rerun"])[1:], 46, "--no-report", "--json").json
+    assert rerun["digest"] == one["cases"][6]["digest"]
+
+
+def test_failing_cases_fail_it_unless_a_share_is_allowed(campaign):
+    strict = (
+        "--runs",
+        6,
+        "--jobs",
+        1,
+        "--out",
+        "out",
+        "--set",
+        "limits.miss_m=0.04",
+        "--set",
+        "random_faults.count=0",
+    )
+    outcome = campaign(*strict, "--junit", "cases.xml")
+    failed = 6 - outcome.json["passed_runs"]
+    assert (outcome.status, 0 < failed < 6) == (1, True)
+    assert len(ElementTree.parse("cases.xml").findall(".//failure")) == failed
+    assert campaign(*strict, "--min-pass-percent", 10).status == 0
+
+
+@posix_only
+@pytest.mark.parametrize("how", [signal.SIGINT, getattr(signal, "SIGKILL", None)])
+def test_an_interrupted_campaign_resumes(campaign, how):
+    run = launch("campaign", "my hop.toml", "--runs", "2000", "--jobs", "2", "--out", "out")
+    await_cases("out", 4)
+    workers = dict(enumerate(run.children()))
+    os.killpg(run.pid, how) if how == signal.SIGINT else run.kill()
+    _, err = run.communicate(timeout=PATIENCE_S)
+    assert_gone(workers)
+    assert how != signal.SIGINT or (run.returncode, "--out out resumes" in err, "Traceback" in err) == (
+        130,
+        True,
+        False,
+    )
+    kept, runs = Path("out/cases.jsonl").read_bytes(), stored("out") + 6
+    Path("out/cases.jsonl").write_bytes(kept + b'{"seed": 99')
+    assert campaign("--runs", runs, "--out", "out").json == campaign("--runs", runs, "--jobs", 1).json
+    assert (Path("out/cases.jsonl").read_bytes().startswith(kept), stored("out")) == (True, runs)
+
+
+def test_the_folder_of_another_campaign_is_left_alone(campaign):
+    campaign("--runs", 1, "--out", "out")
+    before = Path("out/cases.jsonl").read_bytes()
+    outcome = campaign("--runs", 2, "--out", "out", "--set", "inspector.mass_kg=40")
+    assert (outcome.status, "another scenario" in outcome.err) == (2, True)
+    assert Path("out/cases.jsonl").read_bytes() == before
+
+
+def test_a_dask_cluster_gives_the_same_cases_though_a_worker_is_killed(campaign):
+    with ExitStack() as stack:
+
+        def dask(*arguments):
+            command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
+            command += ["--dashboard-address", "127.0.0.1:0"]
+            process = stack.enter_context(psutil.Popen(command, stderr=subprocess.DEVNULL))
+            stack.callback(lambda: process.poll() is None and process.kill())
+            return process
+
+        dask("scheduler", "--port", "0", "--scheduler-file", "cluster.json")
+        workers = [
+            dask("worker", "--scheduler-file", "cluster.json", "--nthreads", "1", "--no-nanny") for _ in "ab"
+        ]
+        deadline_s, address = time.monotonic() + PATIENCE_S, None
+        while address is None:
+            assert time.monotonic() < deadline_s
+            time.sleep(0.1)
+            with suppress(OSError, ValueError):
+                address = json.loads(Path("cluster.json").read_text())["address"]
+        run = launch(
+            "campaign",
+            "my hop.toml",
+            "--runs",
+            "40",
+            "--scheduler",
+            address,
+            "--out",
+            "out",
+            "--json",
+            "--no-report",
+        )
+        await_cases("out", 10)
+        workers[0].kill()
+        assert stored("out") < 40
+        out, _ = run.communicate(timeout=PATIENCE_S)
+    assert json.loads(out) == campaign("--runs", 40).json
+
+
+@pytest.mark.parametrize(("passed", "runs"), [(1, 1), (9, 10), (1, 50), (487, 500), (1000, 1000)])
+def test_the_pass_rates_bound(passed, runs):
+    assert pass_rate_bound(passed, runs) == pytest.approx(
+        stats.beta.ppf(0.05, passed, runs - passed + 1), abs=1e-8
+    )
+
+
+@pytest.mark.parametrize("samples", [10, 1000])
+def test_the_chi_square_test(samples):
+    low, high = stats.chi2.ppf([0.005, 0.995], 6 * samples) / samples
+    verdicts = [
+        filter_consistency([mean] * samples)["consistent"]
+        for mean in (low - 0.01, low + 0.01, high - 0.01, high + 0.01)
+    ]
+    assert verdicts == [False, True, True, False]
