@@ -101,6 +101,8 @@ def parse_override(assignment: str) -> tuple[str, Any]:
     key, equals, text = assignment.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set {assignment}: write KEY=VALUE, like inspector.mass_kg=60")
+    if re.fullmatch(r"[+-]?(\d+\.|\.\d+)", text.strip()):  # TOML wants a digit on both sides
+        return key.strip(), float(text)
     try:
         return key.strip(), tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):

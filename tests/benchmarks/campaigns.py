@@ -1,5 +1,6 @@
 """The Monte Carlo figures. It takes about a quarter of an hour."""
 
+from tests.benchmarks.close_range import fly_all
 from tests.benchmarks.figures import Figure, measure
 
 
@@ -32,3 +33,15 @@ def figures():
     for kind, row in on["faults"].items():
         yield Figure(f"{kind}: of {row['runs']}, pass", row["passed_runs"])
         yield Figure("  without fault handling", off["faults"][kind]["passed_runs"])
+
+    survived_s = 0
+    for duration_s in range(10, 60, 5):
+        cases = [
+            {"faults": [{"kind": kind, "at_s": at_s, "duration_s": duration_s}], "time.after_route_s": 60}
+            for kind in ("flight-crash", "serial-cut")
+            for at_s in range(2040, 2091, 10)
+        ]
+        if any(run["zone_violations"] for run in fly_all("iss-inspection", cases)):
+            break
+        survived_s = duration_s
+    yield Figure("longest crash or cut survived in the last braking", survived_s, "s", None, 10)

@@ -116,7 +116,7 @@ def test_the_monitor_aborts_a_vehicle_that_is_pushed_towards_the_sphere():
     loop.peers.computer._pilot._guidance.step = lambda situation: []
     loop.run_until(5)
     # A pulse that no guidance asked for.
-    loop.peers.computer._unsent.append(Pulse(7_000_000, 20_000_000, 3))
+    loop.peers.computer._firing._unsent.append(Pulse(7_000_000, 20_000_000, 3))
     ranges_m = []
     for time_s in range(6, 600):
         loop.run_until(time_s)

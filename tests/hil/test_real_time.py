@@ -88,8 +88,8 @@ def test_a_stalled_flight_process_is_counted_and_truth_goes_on():
     summary = json.loads(run.communicate(timeout=PATIENCE_S)[0])
     assert summary["timing"]["overruns"] >= 4
     assert summary["timing"]["cycle_ms"]["max"] > 2000
-    assert summary["waypoints"][0]["due_s"] == 8
-    assert any("watchdog" in event.get("reason", "") for event in summary["events"])
+    assert summary["waypoints"][0]["due_s"] == 8 + summary["delay_s"]
+    assert "board-watchdog" in [event["name"] for event in summary["events"]]
 
 
 @posix_only
