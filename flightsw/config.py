@@ -88,7 +88,7 @@ class Vehicle:
     open_delay_us: int
     close_delay_us: int
 
-    @property
+    @cached_property
     def acceleration_m_s2(self) -> float:
         return self.thruster.thrust_n / self.mass_kg
 

@@ -18,13 +18,10 @@ class ClockTracker:
 
     def __init__(self) -> None:
         self.drift = 0.0
+        self.is_synchronised = False
         self._lowest: deque[tuple[int, int]] = deque(maxlen=_BUCKETS)
         self._anchor_us = 0
         self._offset_us = 0
-
-    @property
-    def is_synchronised(self) -> bool:
-        return bool(self._lowest)
 
     def to_remote(self, local_us: int) -> int:
         drifted_us = round(self.drift * (local_us - self._anchor_us)) if self.drift else 0
@@ -41,6 +38,7 @@ class ClockTracker:
         residual_us = remote_us - self.to_remote(local_us)
         if not self._lowest or local_us // _BUCKET_US > self._lowest[-1][0] // _BUCKET_US:
             self._lowest.append(sample)
+            self.is_synchronised = True
             if residual_us != 0:
                 self._refit()
         elif local_us >= self._lowest[-1][0] and sample[1] < self._lowest[-1][1]:

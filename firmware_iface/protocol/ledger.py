@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from firmware_iface.protocol.messages import VALVE_NAMES, Status, ValveReport
 
+_VALVES = len(VALVE_NAMES)
+
 
 class Edge(NamedTuple):
     """A valve opened or closed."""
@@ -31,7 +33,7 @@ class ValveLedger:
         """Whether every edge that the board has counted is known."""
         if status.edge_count == 0 and not self._latest:
             self._latest = {valve: ValveReport(valve, 0, 0, 0) for valve in range(len(VALVE_NAMES))}
-        return len(self._latest) == len(VALVE_NAMES) and self._edge_count >= status.edge_count
+        return len(self._latest) == _VALVES and self._edge_count >= status.edge_count
 
     def apply(self, report: ValveReport) -> list[Edge]:
         """The edges that this report adds."""

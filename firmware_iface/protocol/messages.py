@@ -55,6 +55,9 @@ class BoardState(IntEnum):
     WATCHDOG = 3
 
 
+_ARMED = BoardState.ARMED.value
+
+
 class Capability(IntFlag):
     SENSED_EDGES = 1  # without it, valve reports give the drive signal's edges
 
@@ -179,7 +182,7 @@ class Status(Message):
 
     @property
     def armed(self) -> bool:
-        return self.state == BoardState.ARMED
+        return self.state == _ARMED
 
 
 @dataclass(slots=True, unsafe_hash=True)

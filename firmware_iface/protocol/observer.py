@@ -81,7 +81,8 @@ class BoardObserver:
             elif went_back:
                 return
         self.status, self.status_heard_us = status, now_us
-        self.ledger.accounts_for(status)
+        if not status.edge_count:
+            self.ledger.accounts_for(status)
         if (asked_us := self._asked_us.pop(frame.sequence, None)) is not None:
             self.clock.add(asked_us, status.time_us)
 

@@ -1,7 +1,5 @@
 """Compares what the valves did with what they were told, all on the board's own clock."""
 
-from collections import deque
-
 from firmware_iface.protocol import messages as wire
 from firmware_iface.protocol.observer import BoardObserver
 from flightsw.faults.alarms import Alarm
@@ -25,13 +23,18 @@ class ValveWatch:
 
     def forget(self) -> None:
         """For a board whose clock has started again."""
-        self._sent = [deque[wire.Fire](maxlen=_REMEMBERED_PULSES) for _ in range(wire.THRUSTER_VALVES)]
+        self._sent: list[list[tuple[int, int]]] = [[] for _ in range(wire.THRUSTER_VALVES)]
         self._promised: list[tuple[int, wire.Fire]] = []
         self._cut_before = 0
         self._mismatched_since_us: dict[int, int] = {}
 
     def sent(self, pulse: wire.Fire) -> None:
-        self._sent[pulse.valve].append(pulse)
+        # A pulse that ended before the valve's last edge can explain nothing more.
+        moved_us = self._board.ledger.latest(pulse.valve).edge_time_us
+        earlier = [
+            span_us for span_us in self._sent[pulse.valve][-_REMEMBERED_PULSES:] if span_us[1] >= moved_us
+        ]
+        self._sent[pulse.valve] = [*earlier, (pulse.start_us, pulse.start_us + pulse.duration_us)]
 
     def confirmed(self, sequence: int, pulse: wire.Fire) -> None:
         if sequence > self._cut_before:
@@ -53,8 +56,9 @@ class ValveWatch:
             if valve >= wire.THRUSTER_VALVES:
                 continue
             opened_us = board.ledger.latest(valve).edge_time_us
-            ends_us = (p.start_us + p.duration_us for p in self._sent[valve] if p.start_us <= opened_us)
-            due_us = max([opened_us, *ends_us])
+            due_us = max(
+                [opened_us] + [end_us for start_us, end_us in self._sent[valve] if start_us <= opened_us]
+            )
             if is_current and status_us > due_us + self._slack_us:
                 faults[valve] = Alarm.VALVE_STUCK_OPEN
             elif board.clock.to_remote(now_us) > due_us + _LATENCY_US:

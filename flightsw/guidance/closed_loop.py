@@ -20,6 +20,7 @@ from flightsw.units import SECOND_US, Array, Vector
 # A predicted miss is corrected once it exceeds the change that later measurements may yet make to it,
 # and then only in part. Chasing all of it would spend propellant on noise.
 _FORGIVEN_SHARE = 0.7
+_FRESH_SLOTS = 3
 _NEGLIGIBLE_M = 0.01
 _NEGLIGIBLE_M_S = 3e-4
 
@@ -47,7 +48,7 @@ class ClosedLoop:
             config.vehicle.acceleration_m_s2 * config.vehicle.planning_limits.min_on_us / SECOND_US
         )
         self._slot = 0
-        self._is_fresh = False
+        self._fresh_for = 0
         self._on_times_s = stages[0].on_times_s if stages else np.empty(0)
 
     @property
@@ -80,16 +81,15 @@ class ClosedLoop:
                     return self._hold.step(situation, program.waypoints[0].position_m, slot_start_us)
                 return pulses
             if slot_start_us >= situation.earliest_us:
-                accelerations_m_s2 = situation.accelerations_m_s2
-                # In the middle of a burn or a coast, a plan that is one slot old is as good as new.
-                if self._is_fresh and program.is_steady(self._slot, self._on_times_s):
-                    self._is_fresh = False
+                # In the middle of a burn or a coast, a plan that is a few slots old is as good as new.
+                if self._fresh_for and program.is_steady(self._slot, self._on_times_s):
+                    self._fresh_for -= 1
                 else:
-                    on_times_s = self._corrected(
-                        program, self._on_times_s, accelerations_m_s2, situation, pulses
-                    )
-                    self._is_fresh, self._on_times_s = on_times_s is not self._on_times_s, on_times_s
-                pulses += program.pulses(self._slot, self._on_times_s, accelerations_m_s2)
+                    on_times_s = self._corrected(program, self._on_times_s, situation, pulses)
+                    self._fresh_for = 1 if on_times_s is self._on_times_s else _FRESH_SLOTS
+                    self._on_times_s = on_times_s
+                if self._on_times_s[self._slot].any():
+                    pulses += program.pulses(self._slot, self._on_times_s, situation.accelerations_m_s2)
             self._slot += 1
             if self._slot == stage.flown_slots:
                 self._next_stage()
@@ -107,11 +107,11 @@ class ClosedLoop:
         self,
         program: BurnProgram,
         on_times_s: Array,
-        accelerations_m_s2: Array,
         situation: Situation,
         decided: list[Pulse],
     ) -> Array:
         navigation, slot, goals = situation.navigation, self._slot, program.goals
+        accelerations_m_s2 = situation.accelerations_m_s2
         to_epoch = self._model.back_to_epoch(navigation.time_us)
         at_epoch = to_epoch.dot(
             self._with_pulses(navigation, (*situation.outstanding, *decided), accelerations_m_s2)

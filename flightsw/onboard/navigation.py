@@ -10,7 +10,6 @@ import copy
 import math
 import struct
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -192,7 +191,6 @@ class Navigator:
         self._covariance = np.pad(self._covariance, (0, 4))
         spread = errors.thrust_fraction**2 * along + errors.direction_rad**2 * (np.eye(3) - along)
         self._covariance[first:-1, first:-1] = spread
-        self._step_key = (-1, 0)
 
     def _predict(self, until_us: int) -> None:
         while (duration_us := until_us - self.time_us) > 0:
@@ -200,17 +198,17 @@ class Navigator:
             cell = (self.time_us + duration_us // 2) // CELL_US
             if (cell, duration_us) != self._step_key:
                 self._prepare_step(cell, duration_us)
-            transition = self._transition
+            rows = self._coasting_rows
             if self._thrusting:
-                transition = transition.copy()
+                rows = np.zeros((6, len(self._estimate)))
+                rows[:, :_CORE] = self._coasting_rows
                 for valve in self._thrusting:
-                    self._add_thrust(transition, valve, transition[:6, _DISTURBANCE], duration_us)
-            self._transform(transition)
+                    self._add_thrust(rows, valve, self._coasting_rows[:, _DISTURBANCE], duration_us)
+            self._transform(rows)
             self.time_us += duration_us
 
     def _prepare_step(self, cell: int, duration_us: int) -> None:
-        self._step_key, self._transition = (cell, duration_us), _identity(len(self._estimate)).copy()
-        self._transition[:6, :_CORE] = self._model.step(self.time_us, duration_us)
+        self._step_key, self._coasting_rows = (cell, duration_us), self._model.step(self.time_us, duration_us)
         if cell != self._noise_cell:
             self._noise_cell = cell
             self._add_process_noise()
@@ -225,15 +223,18 @@ class Navigator:
         size = len(self._estimate) + 1
         self._covariance.flat[3 * size : _CORE * size : size] += (white * t,) * 3 + (wander * t,) * 3
 
-    def _add_thrust(self, transition: Array, valve: int, response: Array, signed_duration_us: int) -> None:
+    def _add_thrust(self, rows: Array, valve: int, response: Array, signed_duration_us: int) -> None:
         first = self._first_state[valve]
-        transition[:6, first : first + 4] = response.dot(_PUSHES[valve]) * self.nominal_acceleration_m_s2
+        rows[:, first : first + 4] = response.dot(_PUSHES[valve]) * self.nominal_acceleration_m_s2
         used_kg = self.used_propellant_kg + self._vehicle.mass_flow_kg_s * signed_duration_us / SECOND_US
         self.used_propellant_kg = min(used_kg, self._vehicle.propellant_kg)
 
-    def _transform(self, transition: Array) -> None:
-        self._estimate = transition.dot(self._estimate)
-        self._covariance = transition.dot(self._covariance).dot(transition.T)
+    def _transform(self, rows: Array) -> None:
+        """`rows` are the top six of the transition matrix, less the columns of zeros at their right."""
+        estimate, covariance, width = self._estimate, self._covariance, rows.shape[1]
+        estimate[:6] = rows.dot(estimate[:width])
+        covariance[:6] = rows.dot(covariance[:width])
+        covariance[:, :6] = covariance[:, :width].dot(rows.T)
 
     def _switch(self, edge: Edge) -> None:
         (self._open.add if edge.is_open else self._open.discard)(edge.valve)
@@ -251,15 +252,10 @@ class Navigator:
                 self._covariance[index, index] = self._errors.pulse_fraction**2
             # A report that comes late still counts from the edge's own time.
             if (late_us := self.time_us - max(edge.time_us, 0)) > 0:
-                transition, response = np.eye(len(self._estimate)), self._model.step(edge.time_us, late_us)
-                self._add_thrust(transition, valve, sign * response[:, _DISTURBANCE], sign * late_us)
-                self._transform(transition)
+                rows, response = np.eye(6, len(self._estimate)), self._model.step(edge.time_us, late_us)
+                self._add_thrust(rows, valve, sign * response[:, _DISTURBANCE], sign * late_us)
+                self._transform(rows)
         self._thrusting = thrusting
-
-
-@lru_cache
-def _identity(size: int) -> Array:
-    return np.eye(size)
 
 
 def _whitening(

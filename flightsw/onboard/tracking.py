@@ -24,6 +24,7 @@ class Tracker:
 
     def __init__(self, config: FlightConfig, model: OrbitModel, report: Report) -> None:
         self.navigation = Navigator(config, model)
+        self.age_us = 0  # of the last good measurement
         self.resets = 0
         self.gaps = 0
         self._config = config
@@ -42,10 +43,6 @@ class Tracker:
     def shown(self) -> Navigator:
         """The best estimate for this very instant, for telemetry."""
         return self._stand_in or self.navigation
-
-    @property
-    def age_us(self) -> int:
-        return self.navigation.time_us - self.navigation.last_fix_us
 
     @property
     def is_settled(self) -> bool:
@@ -76,6 +73,7 @@ class Tracker:
         self.navigation.advance(packet.time_us, edges)
         if has_measurement:
             self._use(packet)
+        self.age_us = self.navigation.time_us - self.navigation.last_fix_us
 
     def take_weak_valves(self) -> dict[int, float]:
         """The suspects that have proved weak, with the share of their thrust that is left."""
@@ -118,6 +116,9 @@ class Tracker:
             self._report(Alarm.NAVIGATION_RESET, error_m=error_m)
             self.resets, self._fixes_since_reset = self.resets + 1, 0
             innovation = navigation.compare(packet)
-        self.gaps += self.age_us > _MISSED_FIXES * self._config.uncertainty.sensor_period_us
+        self.gaps += (
+            packet.time_us - navigation.last_fix_us
+            > _MISSED_FIXES * self._config.uncertainty.sensor_period_us
+        )
         self._fixes_since_reset += 1
         navigation.correct(innovation)

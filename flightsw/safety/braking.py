@@ -1,9 +1,12 @@
 """How much room is left to the zones if the inspector brakes to rest."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from flightsw.config import FlightConfig
-from flightsw.units import SECOND_US, Array
+from flightsw.units import SECOND_US, Array, Vector
 
 # The rest of the thrust is kept for the orbit's own pull and for errors.
 BRAKING_SHARE = 0.75
@@ -26,6 +29,22 @@ def braking_positions_m(states: Array, braking_s: Array, times_s: Array, coast_s
     travel_s = np.minimum(times_s[..., None], coast_s) + braked_s - braked_s**2 / (2 * braking_s + 1e-12)
     braking_m: Array = positions_m + velocities_m_s * travel_s
     return braking_m
+
+
+def least_stopping_range_m(
+    position_m: Vector, velocity_m_s: Vector, accelerations_m_s2: Sequence[float], coast_s: float
+) -> float:
+    """A quick lower bound: the path keeps near the straight line from here to rest."""
+    (x, y, z), (vx, vy, vz), (ax, ay, az) = position_m, velocity_m_s, accelerations_m_s2
+    times_s = tx, ty, tz = [
+        coast_s + abs(v) / (2 * BRAKING_SHARE * a) for v, a in ((vx, ax), (vy, ay), (vz, az))
+    ]
+    dx, dy, dz = vx * tx, vy * ty, vz * tz
+    share = min(1.0, max(0.0, -(x * dx + y * dy + z * dz) / (dx * dx + dy * dy + dz * dz + 1e-12)))
+    # An axis that stops sooner than the last runs ahead of the line, by no more than this.
+    longest_s = max(times_s)
+    bow_m = math.hypot(*(d * (1 - t / longest_s) for d, t in zip((dx, dy, dz), times_s, strict=True)))
+    return math.hypot(x + share * dx, y + share * dy, z + share * dz) - bow_m
 
 
 def stopping_margins_m(config: FlightConfig, states: Array, accelerations_m_s2: Array | float) -> Array:

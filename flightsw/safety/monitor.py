@@ -7,7 +7,7 @@ import numpy as np
 from flightsw.config import FlightConfig
 from flightsw.guidance.interface import Situation
 from flightsw.motion.path import Path
-from flightsw.safety.braking import BRAKING_SHARE, reaction_s, stopping_margins_m
+from flightsw.safety.braking import BRAKING_SHARE, least_stopping_range_m, reaction_s, stopping_margins_m
 from flightsw.thrusters import valve_for
 from flightsw.units import SECOND_US
 
@@ -39,16 +39,8 @@ class ZoneMonitor:
         brakes_m_s2 = [max(abs(brake_m_s2), nominal_m_s2 / 10) for brake_m_s2 in brakes]
         unseen_s = _BLIND_ABORT_S if is_blind else self._reaction_s
         doubt_m = _SIGMAS * (math.sqrt(max(variances[:3])) + math.sqrt(max(variances[3:])) * unseen_s)
-        braking_s = (
-            max(abs(v) / brake_m_s2 for v, brake_m_s2 in zip((vx, vy, vz), brakes_m_s2, strict=True))
-            / BRAKING_SHARE
-        )
-        margin_m = (
-            math.hypot(x, y, z)
-            - speed_m_s * (self._reaction_s + braking_s / 2)
-            - config.zones.keep_out_m
-            - doubt_m
-        )
+        margin_m = least_stopping_range_m((x, y, z), (vx, vy, vz), brakes_m_s2, self._reaction_s)
+        margin_m -= config.zones.keep_out_m + doubt_m
         if margin_m < _LEAST_ROOM_M:
             margin_m = float(stopping_margins_m(config, state[None], np.array(brakes_m_s2))[0]) - doubt_m
         # Even with all valves pushing the wrong way, the stopping point takes this long to use up the room.

@@ -13,6 +13,7 @@ from groundsim.truth.dispersions import DispersedThruster, RangeBearingSensor, R
 from groundsim.truth.dynamics import Dynamics, InertialDynamics, LinearDynamics, Motion, Push
 
 _LONGEST_STEP_US = 1_000_000
+_NEVER_US = 2**62
 
 
 class TruthSample(NamedTuple):
@@ -58,8 +59,9 @@ class Simulator:
         self._history = deque([_Snapshot(TruthSample(0, config.mass_kg, 0.0, self._dynamics.start()), {})])
         self._settled = [self.latest]
         self._edges: dict[int, list[tuple[int, float | None]]] = {}
-        self._stops_us = sorted(config.extra_samples_us)
+        self._stops_us = [*sorted(config.extra_samples_us), _NEVER_US]
         self._now_us = 0
+        self._no_push = Push(None, config.mass_kg, 0.0)
         self._weakenings: list[tuple[int, int, float]] = []
         self._sensor_faults: list[tuple[range, float | None]] = []
         self._outliers = stream(config.seed, "outliers")
@@ -98,14 +100,15 @@ class Simulator:
                 self._history.pop()
 
     def advance(self, now_us: int) -> None:
-        self._now_us = max(self._now_us, now_us)
-        period_us = self._config.sample_period_us
-        while (time_us := self.latest.time_us) < self._now_us:
-            until_us = min(self._now_us, time_us + _LONGEST_STEP_US, (time_us // period_us + 1) * period_us)
-            if (stop := bisect_right(self._stops_us, time_us)) < len(self._stops_us):
-                until_us = min(until_us, self._stops_us[stop])
-            self._history.append(self._step(self._history[-1], until_us))
-        self._settle(self._now_us - self._rewind_us)
+        self._now_us = now_us = max(self._now_us, now_us)
+        period_us, stops_us, snapshot = self._config.sample_period_us, self._stops_us, self._history[-1]
+        while (time_us := snapshot.sample.time_us) < now_us:
+            stop_us = stops_us[bisect_right(stops_us, time_us)]
+            until_us = min(
+                now_us, stop_us, time_us + _LONGEST_STEP_US, (time_us // period_us + 1) * period_us
+            )
+            self._history.append(snapshot := self._step(snapshot, until_us))
+        self._settle(now_us - self._rewind_us)
 
     def sense(self, now_us: int) -> SensorPacket:
         """The packet for this instant, to which truth must have been advanced."""
@@ -144,7 +147,7 @@ class Simulator:
         )
         if time_us in self._edges:
             open_valves, force_n, total_n = self._switched(open_valves, self._edges[time_us])
-        push = Push(None, mass_kg, 0.0)
+        push = self._no_push = self._no_push if self._no_push.mass_kg == mass_kg else Push(None, mass_kg, 0.0)
         if total_n and config.is_linear:
             push = Push(force_n, mass_kg, 0.0)
             delta_v_m_s += total_n / mass_kg * (until_us - time_us) / 1e6

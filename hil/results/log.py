@@ -132,8 +132,8 @@ class LogBuilder:
         }
 
     def add(self, kind: int, content: Any) -> None:
-        if take := self._takers.get(kind):
-            take(content)
+        if kind in self._takers:
+            self._takers[kind](content)
 
     def flush(self) -> None:
         """There is no file."""
