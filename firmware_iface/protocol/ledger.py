@@ -29,11 +29,11 @@ class ValveLedger:
     def openings(self, valve: int) -> int:
         return (self.latest(valve).edge_count + 1) // 2
 
-    def accounts_for(self, status: Status) -> bool:
-        """Whether every edge that the board has counted is known."""
+    def accounts_for(self, status: Status, later_edges: int = 0) -> bool:
+        """Whether every edge that the board has counted is known. `later_edges` came after the status."""
         if status.edge_count == 0 and not self._latest:
             self._latest = {valve: ValveReport(valve, 0, 0, 0) for valve in range(len(VALVE_NAMES))}
-        return len(self._latest) == _VALVES and self._edge_count >= status.edge_count
+        return len(self._latest) == _VALVES and self._edge_count - later_edges >= status.edge_count
 
     def apply(self, report: ValveReport) -> list[Edge]:
         """The edges that this report adds."""

@@ -21,8 +21,9 @@ class BoardObserver:
         self.clock = ClockTracker()
         self.ledger = ValveLedger()
         self.status: Status | None = None
-        self.status_heard_us = 0
+        self.status_was_explained = False  # by the reports that came before it
         self.resets = 0
+        self._later_edges = 0
         self._asked_us: dict[int, int] = {}
         self._waiting: list[Edge] = []
         self._before_reset: list[Edge] = []
@@ -31,7 +32,7 @@ class BoardObserver:
 
     @property
     def knows_every_edge(self) -> bool:
-        return self.status is not None and self.ledger.accounts_for(self.status)
+        return self.status is not None and self.ledger.accounts_for(self.status, self._later_edges)
 
     @property
     def is_safe(self) -> bool:
@@ -44,7 +45,10 @@ class BoardObserver:
 
     def hear(self, frame: Frame, now_us: int) -> None:
         if isinstance(frame.message, ValveReport):
-            self._waiting += self.ledger.apply(frame.message)
+            edges = self.ledger.apply(frame.message)
+            # Counted with the others, a newer edge would make up for one that was lost.
+            self._later_edges += bool(edges and self.status and edges[-1].time_us > self.status.time_us)
+            self._waiting += edges
             del self._waiting[:-_MAX_WAITING_EDGES]
         elif isinstance(frame.message, Status):
             self._hear_status(frame, frame.message, now_us)
@@ -80,9 +84,8 @@ class BoardObserver:
                 self._forget_last_boot(boot_us=now_us - status.time_us)
             elif went_back:
                 return
-        self.status, self.status_heard_us = status, now_us
-        if not status.edge_count:
-            self.ledger.accounts_for(status)
+        self.status = status
+        self._later_edges, self.status_was_explained = 0, self.ledger.accounts_for(status)
         if (asked_us := self._asked_us.pop(frame.sequence, None)) is not None:
             self.clock.add(asked_us, status.time_us)
 

@@ -57,6 +57,7 @@ class BoardManager:
         self._resets = 0
         self._wanted_mask = 1  # a bit for each branch
         self._pulses: dict[int, Pulse] = {}
+        self._unanswered_cuts: set[int] = set()
 
     @property
     def status(self) -> wire.Status | None:
@@ -81,7 +82,11 @@ class BoardManager:
         link.receive(data, now_us)
         if link.identity and link.identity is not known_board:
             self._announce(link.identity)
+        if self._unanswered_cuts:
+            # A cut that is retried also ends the pulses that were sent after it.
+            self._watch.pulses_were_cut(link.last_sequence)
         for sequence, command, result in link.take_outcomes():
+            self._unanswered_cuts.discard(sequence)
             self._take_outcome(sequence, command, result)
         if link.foreign_version is not None:
             self.why_safe = self.why_safe or link.explain_silence()
@@ -94,7 +99,7 @@ class BoardManager:
         return board.take_edges() if self.is_current else None
 
     def check_valves(self, now_us: int) -> Findings:
-        return self._watch.check(now_us, self.is_current)
+        return self._watch.check(now_us, self.is_current and self._link.board.status_was_explained)
 
     def feed(self, branch_mask: int, now_us: int) -> None:
         """Have these branches open, and the others shut."""
@@ -245,4 +250,4 @@ class BoardManager:
     def _cut_pulses(self, command: wire.Message, now_us: int) -> None:
         # With no session there is nothing to cut, as the hello that is going out disarms the board.
         if self._link.is_connected or isinstance(command, wire.Disarm):
-            self._watch.pulses_were_cut(self._link.send(command, now_us))
+            self._unanswered_cuts.add(self._link.send(command, now_us))

@@ -85,7 +85,8 @@ def _row(log: RunLog) -> Case:
         outcome = "aborted"
     else:
         has_finished = len(summary["waypoints"]) == len(log.mission.route.leg_ends) and not summary["aborted"]
-        outcome = "finished" if has_finished and summary["final_mode"] in ("hold", "drift") else "stranded"
+        is_in_hand = summary["passed"] or summary["final_mode"] in ("hold", "drift")
+        outcome = "finished" if has_finished and is_in_hand else "stranded"
     times_s = log.flown.times_s
     return {
         "passed": summary["passed"],

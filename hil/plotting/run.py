@@ -85,9 +85,9 @@ def _coverage(coverage: Coverage, end_s: float) -> Figure:
 
 
 def _valves(log: RunLog) -> Figure:
-    figure, (axes,) = new_figure(2.9)
     openings = log.openings() + log.openings(of_isolation_valves=True)
     valves = sorted({*range(VALVES_PER_BRANCH), *(opening.valve for opening in openings)})
+    figure, (axes,) = new_figure(max(2.9, 0.9 + 0.22 * len(valves)))
     end_s = max(log.truth[-1, 0] / SECOND_US, 1.0)
     pixel_s = end_s / MAX_POINTS
     bars: dict[int, list[list[float]]] = {valve: [] for valve in valves}

@@ -1,8 +1,10 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
+from firmware_iface.protocol.framing import Frame
 from firmware_iface.protocol.ledger import ValveLedger
-from firmware_iface.protocol.messages import ValveReport
+from firmware_iface.protocol.messages import Status, ValveReport
+from firmware_iface.protocol.observer import BoardObserver
 
 
 def rebuilt(times_us, lost):
@@ -33,3 +35,18 @@ def test_whatever_is_lost_the_open_time_is_kept_and_the_edges_stay_in_order(time
     assert [edge.is_open for edge in edges] == [True, False] * (len(edges) // 2)
     assert found_us == sorted(found_us)
     assert sum(found_us[1::2]) - sum(found_us[::2]) == sum(times_us[1::2]) - sum(times_us[::2])
+
+
+def test_a_newer_edge_does_not_hide_a_lost_one():
+    board = BoardObserver()
+    for message in (
+        Status(0, 1, 1, 0, 0, 0, 0, 0, 0, 0),
+        ValveReport(0, 1, 100, 0),
+        # Valve 0 closed at 200, and that report was lost.
+        Status(300, 1, 1, 0, 0, 0, 2, 0, 0, 0),
+        ValveReport(1, 1, 400, 0),
+    ):
+        board.hear(Frame(1, message.CODE, 1, 0, message), 0)
+    assert not board.knows_every_edge
+    board.hear(Frame(1, ValveReport.CODE, 1, 0, ValveReport(0, 2, 200, 100)), 0)
+    assert (board.knows_every_edge, board.status_was_explained) == (True, False)

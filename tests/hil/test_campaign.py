@@ -3,6 +3,7 @@ import json
 import os
 import shlex
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -161,6 +162,15 @@ def test_a_dask_cluster_gives_the_same_cases_though_a_worker_is_killed(campaign)
         assert stored("out") < 40
         out, _ = run.communicate(timeout=PATIENCE_S)
     assert json.loads(out) == campaign("--runs", 40).json
+
+
+def test_a_scheduler_that_is_not_there(campaign, monkeypatch):
+    monkeypatch.setattr("hil.campaign.workers._CONNECT_S", 0.3)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        outcome = campaign("--scheduler", f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
+    assert (outcome.status, "no Dask scheduler answers" in outcome.err) == (3, True)
+    assert campaign("--scheduler", "carrier-pigeon://127.0.0.1:1").status == 2
 
 
 @pytest.mark.parametrize(("passed", "runs"), [(1, 1), (9, 10), (1, 50), (487, 500), (1000, 1000)])

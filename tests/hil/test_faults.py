@@ -11,6 +11,7 @@ import psutil
 import pytest
 
 import hil
+from flightsw import Pulse
 from hil.results.log import read_log
 from tests.hil.test_close_range import value
 from tests.hil.test_linked import PATIENCE_S, start
@@ -78,6 +79,26 @@ def test_one_that_sticks_during_a_pulse_is_isolated_within_two_cycles_of_its_end
     due_us = next(e.time_us for e in healthy.edges if e.valve == 2 and not e.is_open and e.time_us > 11e6)
     shut_us = next(e.time_us for e in stuck.edges if e.valve == 12 and not e.is_open)
     assert 0 < shut_us - due_us < 2e6
+
+
+def test_a_line_that_stays_noisy_condemns_no_valve():
+    noise = {"kind": "serial-noise", "at_s": 0, "duration_s": 3000, "byte_error_percent": 0.3}
+    for seed in range(3):
+        summary = fly(noise, seed=seed).summary
+        assert summary["zone_violations"] == 0
+        assert not [event for event in summary["events"] if event["name"].startswith("valve")]
+
+
+def test_a_cancel_that_arrives_late_does_not_make_a_valve_look_stuck():
+    loop = Loop({**FIRST_LEG, "errors.enabled": False})
+    loop.run_until(100)
+    board, now_us = loop.peers.computer._board, loop.conductor.next_us
+    board.cancel_pulses(now_us)
+    board._link.transmit(now_us)  # lost on the line
+    board.fire(Pulse(now_us + 1_500_000, 100_000, 4), now_us)
+    loop.run_until(110)
+    assert not [edge for edge in loop.edges if edge.valve == 4 and edge.time_us > now_us]
+    assert "valve-stuck-closed" not in [event.name for event in loop.events]
 
 
 def test_a_spare_that_leaks_is_never_fed_so_a_weak_valve_is_compensated():
