@@ -12,7 +12,9 @@ from firmware_iface.protocol.messages import Result
 from firmware_iface.replugging import RepluggingPort
 from firmware_iface.wall_clock import monotonic_us
 
-_RETRY_US = 100_000
+_SHORTEST_RETRY_US = 100_000
+# Heartbeats pause for a retry, which must therefore fit well inside a watchdog time of a second.
+_LONGEST_RETRY_US = 400_000
 _ATTEMPTS = 8
 _POLL_S = 0.005
 _HEARTBEATS_PER_WATCHDOG = 5
@@ -25,9 +27,10 @@ _NEEDS_NO_SESSION = (wire.GetStatus, wire.Disarm)
 class Connection:
     """After an unplug or a reset it says hello again, which leaves the board disarmed. It resends nothing."""
 
-    def __init__(self, url: str, baud: int, timeout_s: float = 3.0) -> None:
+    def __init__(self, url: str, baud: int, timeout_s: float = 3.0, round_trip_s: float = 0.0) -> None:
         self.port = RepluggingPort(url, baud)
-        self.link = HostLink(_RETRY_US, _ATTEMPTS)
+        self._retry_us = round(min(max(2e6 * round_trip_s, _SHORTEST_RETRY_US), _LONGEST_RETRY_US))
+        self.link = HostLink(self._retry_us, _ATTEMPTS)
         self.sessions_lost = 0
         self._timeout_s = timeout_s
         self._port_losses = 0
@@ -126,7 +129,7 @@ class Connection:
                 raise self._no_board()
             link.drop_session()
             link.send(wire.GetStatus(), monotonic_us())
-            self.wait(_RETRY_US / 1e6, lambda: link.board.clock.is_synchronised)
+            self.wait(self._retry_us / 1e6, lambda: link.board.clock.is_synchronised)
         assert link.board.status is not None
         return link.board.status
 

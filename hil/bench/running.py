@@ -53,7 +53,8 @@ def run_bench(
         url = stack.enter_context(board_url(options.board)) or stack.enter_context(
             serve_emulator(fault=options.fault, baud=options.baud)
         )
-        board = stack.enter_context(closing(Connection(url, options.baud)))
+        round_trip_s = options.limits.get("round-trip", 0) / 1e3
+        board = stack.enter_context(closing(Connection(url, options.baud, round_trip_s=round_trip_s)))
         if is_hardware(options.board):
             confirm(board.identity)
         folder = output_folder(options.out, "bench", (SUMMARY_NAME, REPORT_NAME), options.overwrite)

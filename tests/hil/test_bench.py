@@ -10,6 +10,9 @@ import pytest
 from firmware_iface import BoardDriver, serve_emulator
 from firmware_iface.connection import Connection
 from firmware_iface.emulator.defects import Defect
+from firmware_iface.protocol import messages as wire
+from firmware_iface.protocol.host import HostLink
+from firmware_iface.replugging import RepluggingPort
 from hil.bench.suite import TESTS
 from tests.hil.test_linked import PATIENCE_S, launch
 from tests.tools import needs_qemu, posix_only
@@ -70,6 +73,11 @@ def test_a_defect_fails_its_check(cli, defect, check):
     assert (outcome.status, check in failed(outcome.json)) == (1, True)
 
 
+def test_a_lost_command_fails_the_soak_on_a_slow_link_too(cli):
+    outcome = cli("bench", "--fault=drops-commands", "--only=soak", "--limit=round-trip=9000", "--json")
+    assert "a command had to be repeated" in failed(outcome.json)["soak"]
+
+
 def test_nothing_more_is_fired_past_a_valve_that_is_stuck_open(cli):
     outcome = cli(
         "bench",
@@ -89,6 +97,26 @@ def test_nothing_more_is_fired_past_a_valve_that_is_stuck_open(cli):
         "ends-shut": "A+y",
     }
     assert len(ElementTree.parse("j.xml").findall("testsuite/testcase/failure")) == 3
+
+
+@pytest.mark.parametrize(
+    ("round_trip_ms", "failures"), [(30, {"soak": "a command had to be repeated"}), (200, {})]
+)
+def test_a_late_answer_is_judged_by_the_round_trip_limit(cli, monkeypatch, round_trip_ms, failures):
+    send, read, deaf_until_s = HostLink.send, RepluggingPort.read, []
+
+    def send_then_go_deaf(link, command, now_us):
+        if isinstance(command, wire.Fire) and not deaf_until_s:
+            deaf_until_s.append(time.monotonic() + 0.15)
+        return send(link, command, now_us)
+
+    def read_unless_deaf(port, timeout_s=0.0):
+        return b"" if deaf_until_s and time.monotonic() < deaf_until_s[0] else read(port, timeout_s)
+
+    monkeypatch.setattr(HostLink, "send", send_then_go_deaf)
+    monkeypatch.setattr(RepluggingPort, "read", read_unless_deaf)
+    outcome = cli("bench", "--only=soak", "--soak-s=0.1", f"--limit=round-trip={round_trip_ms}", "--json")
+    assert failed(outcome.json) == failures
 
 
 def test_a_limit_can_be_tightened(cli):
