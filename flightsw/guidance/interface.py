@@ -33,7 +33,7 @@ class Situation:
         for direction, ((a, b, c), (x, y, z)) in enumerate(zip(THRUST_DIRECTIONS, shares, strict=True)):
             if a * x + b * y + c * z < _LEAST_SHARE or direction in self.plumbing.lost:
                 shares[direction] = (_LEAST_SHARE * a, _LEAST_SHARE * b, _LEAST_SHARE * c)
-        return np.array(shares) * self.navigation.nominal_acceleration_m_s2
+        return np.array(shares, np.float64) * self.navigation.nominal_acceleration_m_s2
 
 
 class Guidance(Protocol):

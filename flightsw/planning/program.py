@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from flightsw.config import FlightConfig, Waypoint
 from flightsw.motion.orbit_model import OrbitModel
@@ -190,7 +191,7 @@ class BurnProgram:
 
     def _solve_with(
         self,
-        watched: Array,
+        watched: NDArray[np.bool_],
         at_epoch: Array,
         first_slot: int,
         accelerations_m_s2: Array,
