@@ -97,6 +97,25 @@ class Zones:
             widest_m = np.maximum(widest_m, port.cone_margin_m(positions_m))
         return widest_m
 
+    def margin_at_m(self, position_m: Vector) -> float:
+        """`margin_m` of one point, in a tenth of the time: telemetry needs it in every cycle."""
+        widest_m = math.hypot(*position_m) - self.keep_out_m
+        for port in self.ports:
+            (x, y, z), (a, b, c), (px, py, pz) = position_m, port.axis, port.position_m
+            distance_m, along_m = (
+                math.hypot(x - px, y - py, z - pz),
+                (x - px) * a + (y - py) * b + (z - pz) * c,
+            )
+            angle_rad = math.atan2(math.sqrt(max(distance_m**2 - along_m**2, 0)), along_m)
+            widest_m = max(
+                widest_m, distance_m * math.sin(max(port.half_angle_rad - angle_rad, -math.pi / 2))
+            )
+            if port == self.chosen_port:
+                widest_m = max(
+                    widest_m, min(distance_m - self.shell_m[0], self.shell_m[1] - distance_m, along_m)
+                )
+        return widest_m
+
     def shell_margin_m(self, positions_m: Array) -> Array:
         if self.chosen_port is None:
             return np.full(positions_m.shape[:-1], -np.inf)

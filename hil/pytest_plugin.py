@@ -12,6 +12,7 @@ import pytest
 
 if TYPE_CHECKING:
     from firmware_iface.driver import BoardDriver
+    from groundsim.station.station import GroundStation
     from hil.stepping import Flight
 
 _FLIGHTS = pytest.StashKey[list["Flight"]]()
@@ -33,6 +34,10 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         metavar="DIR",
         help="where failing tests keep their recordings and reports (default: %(default)s)",
     )
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    config.addinivalue_line("markers", "flight(scenario, **keys): what the station fixture flies, as for fly")
 
 
 @pytest.fixture
@@ -57,6 +62,13 @@ def fly(
             return flight
 
         yield start
+
+
+@pytest.fixture
+def station(request: pytest.FixtureRequest, fly: Callable[..., "Flight"]) -> "GroundStation":
+    """A `groundsim.GroundStation` on a flight of its own, which `@pytest.mark.flight(...)` may choose."""
+    chosen = request.node.get_closest_marker("flight")
+    return (fly(*chosen.args, **chosen.kwargs) if chosen else fly()).station(request.node.name)
 
 
 @pytest.fixture

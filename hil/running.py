@@ -3,9 +3,9 @@
 import json
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,8 @@ from firmware_iface.connection import Connection
 from firmware_iface.port import DEFAULT_BAUD
 from firmware_iface.virtual_port import Transport
 from flightsw.planning.route import prepare_flight
-from groundsim.simlink import SimServer
+from groundsim.links.keys import RigKey
+from groundsim.links.sockets import Listener
 from groundsim.textfile import InputError
 from hil.errors import RigError, RunInterruptedError
 from hil.results.folders import REPORT_NAME, SUMMARY_NAME, output_folder, write_text
@@ -23,9 +24,11 @@ from hil.results.verdict import Summary, summarise
 from hil.rig.boards import EMULATOR, board_url, check_injectable, describe_safety, disarm_directly, unfitness
 from hil.rig.conductor import Conductor, Progress
 from hil.rig.config import RigConfig
+from hil.rig.ground import Serving, serve_ground
 from hil.rig.in_process import LocalPeers
 from hil.rig.linked.sim import run_sim
 from hil.rig.linked.supervisor import run_linked
+from hil.rig.scripting import ScriptRunner
 from hil.rig.stopping import INTERRUPTED, stop_on_signals
 from hil.scenario.loading import DEFAULT_SCENARIO, Mission, load_mission
 from hil.scenario.setup import rig_config
@@ -55,6 +58,9 @@ class RunOptions:
     baud: int = DEFAULT_BAUD
     # With an address to listen on, the simulator runs in this process and waits for its peers.
     listen: str | None = None
+    key: RigKey | None = None
+    serving: Serving | None = None
+    script: Path | None = None
 
 
 def run(
@@ -68,6 +74,7 @@ def run(
     in_process: bool = False,
     report: bool = True,
     overwrite: bool = False,
+    script: str | Path | None = None,
 ) -> RunResult:
     """Fly a shipped scenario or a file, as `flyaround run` does. `overrides` is keyed like `--set`.
 
@@ -77,7 +84,8 @@ def run(
     mission = load_with_warnings(scenario, seed, overrides)
     try:
         folder = None if out is None else Path(out)
-        return fly(mission, RunOptions(folder, overwrite, in_process, report, board=board, baud=baud))
+        options = RunOptions(folder, overwrite, in_process, report, board=board, baud=baud)
+        return fly(mission, replace(options, script=Path(script) if script else None))
     except RunInterruptedError as error:
         raise KeyboardInterrupt(str(error)) from None
 
@@ -91,19 +99,42 @@ def load_with_warnings(
     return mission
 
 
-def fly(mission: Mission, options: RunOptions, progress: Progress = lambda time_s: None) -> RunResult:
+def fly(
+    mission: Mission,
+    options: RunOptions,
+    progress: Progress = lambda time_s: None,
+    on_serving: Callable[[str], None] = lambda address: None,
+) -> RunResult:
     with ExitStack() as stack:
-        server = stack.enter_context(closing(SimServer(options.listen))) if options.listen else None
+        server = (
+            stack.enter_context(closing(Listener(options.listen, options.key))) if options.listen else None
+        )
+        serving, script = options.serving, None
+        if serving:
+            # An address that is taken is bad input, and is found before anything is written.
+            serving.listen().close()
+        if options.script:
+            script = stack.enter_context(closing(ScriptRunner(options.script, serving or Serving())))
+            serving = script.serving
         config, recording, url = prepare_run(stack, mission, options)
         stop, seen_from_outside = stack.enter_context(stop_on_signals()), None
+
+        def announce(address: str) -> None:
+            on_serving(address)
+            if script:
+                script.start(address, stop)
+
         if options.in_process:
-            with closing(RecordingWriter(recording)) as writer:
-                Conductor(config, LocalPeers(config), writer).run(stop, progress, options.speed)
+            writer = RecordingWriter(recording)
+            with closing(writer), serve_ground(config, writer, serving, announce) as ground:
+                Conductor(config, LocalPeers(config), writer, ground).run(stop, progress, options.speed)
         elif server:
-            run_sim(server, config, recording, stop, progress, options.speed)
+            run_sim(server, config, recording, stop, progress, options.speed, serving, announce)
         else:
             board = {"transport": options.transport, "board_url": url, "baud": options.baud}
-            seen_from_outside = run_linked(config, recording, stop, progress, options.speed, board)
+            seen_from_outside = run_linked(
+                config, recording, stop, progress, options.speed, board, serving, announce
+            )
         log = read_ended_log(recording, seen_from_outside, url, options.baud)
     return conclude(log, options.report)
 

@@ -1,5 +1,6 @@
 """A run that its caller steps, injects faults into and looks at."""
 
+import math
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
@@ -11,19 +12,21 @@ from firmware_iface.port import DEFAULT_BAUD
 from firmware_iface.protocol.messages import VALVE_NAMES
 from flightsw.messages import Telemetry, Vector
 from flightsw.units import SECOND_US, to_us
-from groundsim.simlink import SimServer
+from groundsim.links.sockets import Listener
+from groundsim.station.station import GroundStation
 from groundsim.textfile import InputError
 from hil.errors import RigError
 from hil.results.folders import REPORT_NAME
 from hil.results.log import RunLog, read_log
 from hil.results.recording import RecordingWriter
-from hil.results.verdict import event_as_json
 from hil.rig.boards import EMULATOR, check_injectable
 from hil.rig.conductor import Conductor
 from hil.rig.config import RigConfig
+from hil.rig.ground import Ground
 from hil.rig.in_process import LocalPeers
 from hil.rig.linked.sim import gather
 from hil.rig.linked.supervisor import Crew
+from hil.rig.local_line import LocalLine
 from hil.rig.stopping import StopRequest
 from hil.running import (
     RunOptions,
@@ -80,7 +83,7 @@ class Flight:
             config, self._recording, self._url = prepare_run(stack, mission, options)
             self._rig = stack.enter_context(ExitStack())
             self._conductor = self._start_rig(config)
-            self._conductor.on_event = lambda event: self.events.append(event_as_json(event))
+            self._conductor.on_event = lambda event: self.events.append(event.as_json())
             self._board = stack.pop_all()
         try:
             while self._conductor.next_us < 0:
@@ -117,6 +120,10 @@ class Flight:
         if self._conductor.telemetry is None:
             raise RigError("the flight software has not answered yet")
         return self._conductor.telemetry
+
+    def station(self, name: str = "test") -> GroundStation:
+        """Attach a ground station. Whenever it waits, this flight is stepped."""
+        return GroundStation._over(LocalLine(self._ground.switchboard, self.step), name, "free", math.inf)
 
     def step(self, cycles: int = 1) -> None:
         for _ in range(cycles):
@@ -194,9 +201,10 @@ class Flight:
     def _start_rig(self, config: RigConfig) -> Conductor:
         rig, stop = self._rig, self._stop
         writer = rig.enter_context(closing(RecordingWriter(self._recording)))
+        self._ground = Ground(config, writer)
         if self._is_emulated:
-            return Conductor(config, LocalPeers(config), writer)
-        server = rig.enter_context(closing(SimServer()))
+            return Conductor(config, LocalPeers(config), writer, self._ground)
+        server = rig.enter_context(closing(Listener()))
         self._crew = crew = rig.enter_context(closing(Crew(stop)))
         crew.spawn("flight", "board")
         crew.start_peers(server.address, {"board_url": self._url, "baud": self._baud})
@@ -209,4 +217,4 @@ class Flight:
         watcher.start()
         rig.callback(watcher.join)
         rig.callback(stop.set, "the run is over")
-        return gather(server, config, writer, stop, None)[0]
+        return gather(server, config, writer, stop, None, self._ground)[0]

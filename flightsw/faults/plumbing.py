@@ -9,7 +9,15 @@ class Plumbing:
 
     def __init__(self) -> None:
         self._faults: dict[int, Alarm] = {}
+        self._preferred = 0
         self._route()
+
+    def prefer(self, branch: int) -> bool:
+        """False if the branch may not be fed. A faulty valve of it is still served by its twin."""
+        if self._is_usable(branch):
+            self._preferred = branch
+            self._route()
+        return self._is_usable(branch)
 
     def condemn(self, valve: int, fault: Alarm) -> bool:
         """True if this is news."""
@@ -26,6 +34,7 @@ class Plumbing:
 
     def _route(self) -> None:
         usable = list(filter(self._is_usable, range(len(BRANCHES))))
+        usable.sort(key=lambda branch: branch != self._preferred)
         self.valves: list[int] = []
         self.lost: set[int] = set()
         self.branch_mask = 0

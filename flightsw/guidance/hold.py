@@ -20,9 +20,8 @@ _LONGEST_BURN_US = 5 * SECOND_US
 class Hold:
     def __init__(self, config: FlightConfig, model: OrbitModel) -> None:
         self._model = model
-        self._deadband_m = config.hold_deadband_m
         self._zones = config.zones
-        self._room_m = 2 * (config.hold_deadband_m + config.uncertainty.noise_m(config.zones.keep_out_m))
+        self._noise_m = config.uncertainty.noise_m(config.zones.keep_out_m)
         self._limits = config.vehicle.planning_limits
 
     def step(self, situation: Situation, point_m: Vector, until_us: float) -> list[Pulse]:
@@ -30,8 +29,9 @@ class Hold:
         navigation, limits = situation.navigation, self._limits
         if situation.outstanding:
             return []
-        state = navigation.state
-        aim = self._model.curve((*self._zones.with_room(point_m, self._room_m), *AT_REST), navigation.time_us)
+        state, deadband_m = navigation.state, situation.hold_deadband_m
+        room_m = 2 * (deadband_m + self._noise_m)
+        aim = self._model.curve((*self._zones.with_room(point_m, room_m), *AT_REST), navigation.time_us)
         pulls_m_s2 = (self._model.system(navigation.time_us)[3:] @ state).tolist()
         on_times_s = np.zeros(len(THRUST_DIRECTIONS))
         for axis, pull_m_s2 in enumerate(pulls_m_s2):
@@ -39,11 +39,11 @@ class Hold:
                 state[3 + axis] + pull_m_s2 * (situation.earliest_us - navigation.time_us) / SECOND_US
             )
             error_m = state[axis] + velocity_m_s * _LOOK_AHEAD_S - aim[axis]
-            if abs(error_m) <= self._deadband_m:
+            if abs(error_m) <= deadband_m:
                 continue
             outwards = math.copysign(1.0, error_m)
             # Against a steady pull, go just fast enough to turn round near the far wall.
-            bounce_m = min(abs(error_m), 2 * self._deadband_m) + _BOUNCE_SHARE * self._deadband_m
+            bounce_m = min(abs(error_m), 2 * deadband_m) + _BOUNCE_SHARE * deadband_m
             bounce_m_s = math.sqrt(2 * max(0.0, outwards * pull_m_s2) * bounce_m)
             inwards_m_s = max(bounce_m_s, 2 * abs(error_m) / _CROSSING_TIME_S)
             if -outwards * velocity_m_s < inwards_m_s / 3:

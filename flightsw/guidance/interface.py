@@ -25,6 +25,7 @@ class Situation:
     navigation: Navigator
     outstanding: Sequence[Pulse]
     plumbing: Plumbing
+    hold_deadband_m: float
 
     @property
     def accelerations_m_s2(self) -> Array:

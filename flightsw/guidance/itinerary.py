@@ -30,18 +30,35 @@ _FULL_STRENGTH = 0.9
 class Itinerary:
     """`path` is what is planned so far. After a replan, later stretches are planned one ahead."""
 
-    def __init__(self, config: FlightConfig, model: OrbitModel, plan: RoutePlan) -> None:
+    def __init__(
+        self,
+        config: FlightConfig,
+        model: OrbitModel,
+        plan: RoutePlan,
+        waypoints: Sequence[Waypoint],
+        unplanned: Sequence[Sequence[Waypoint]] = (),
+    ) -> None:
+        """The first waypoint is the start. `unplanned` are the last stretches, if the plan stops short."""
         self.path = plan.path
         self._config = config
         self._model = model
-        self._waypoints = [config.start, *aims_for(config, config.waypoints)]
-        last = (config.start, *config.waypoints)[-1]
+        self._waypoints = [waypoints[0], *aims_for(config, waypoints[1:])]
         # A route that ends on an ellipse stays on it by itself.
-        self._final_point_m = None if last.tolerance_m else last.position_m
+        self._final_point_m = None if waypoints[-1].tolerance_m else waypoints[-1].position_m
         self._loop = ClosedLoop(config, model, plan.stages, self._final_point_m)
-        self._unplanned: deque[Sequence[Waypoint]] = deque()
-        self._planned_to = last
+        self._unplanned = deque(unplanned)
+        self._planned_to = self._waypoints[-1 - sum(map(len, unplanned))]
         self._legs_us = {b.leg: b.due_us - a.due_us for a, b in pairwise(self._waypoints)}
+
+    @property
+    def end_us(self) -> int:
+        return self._waypoints[-1].due_us
+
+    def left_at(self, now_us: int) -> list[Waypoint]:
+        """The waypoints that are not yet due, behind the last that was; or none."""
+        return next(
+            (self._waypoints[k - 1 :] for k, w in enumerate(self._waypoints) if k and w.due_us > now_us), []
+        )
 
     def activity(self, now_us: int) -> Mode:
         return self._loop.activity(now_us)
@@ -49,7 +66,7 @@ class Itinerary:
     def step(self, situation: Situation) -> list[Pulse]:
         if self._unplanned and self._loop.stages_left <= 1:
             waypoints = self._unplanned.popleft()
-            known_m_s = self._calibration(situation)
+            known_m_s = calibration_m_s(self._config, situation)
             stretch = plan_from_waypoint(self._config, self._model, self._planned_to, waypoints, known_m_s)
             self._loop.extend(stretch.stages)
             self._planned_to, self.path = waypoints[-1], Path.join([self.path, stretch.path])
@@ -82,26 +99,33 @@ class Itinerary:
         waypoints, *later = between_known_velocities(delayed)
         # Once a plan has failed, the direct way may be what is wrong with it.
         config = replace(self._config, method="optimal") if attempt else self._config
-        if (stretch := self._find(config, waypoints, situation, start_us)) is None:
+        if (stretch := find_from_here(config, self._model, waypoints, situation, start_us)) is None:
             return None
         self._waypoints = [Waypoint(tuple(stretch.path.states[0, :3]), start_us, None), *delayed]
         self._loop = ClosedLoop(self._config, self._model, stretch.stages, self._final_point_m)
         self._unplanned, self._planned_to, self.path = deque(later), waypoints[-1], stretch.path
         return delay_us
 
-    def _find(
-        self, config: FlightConfig, waypoints: Sequence[Waypoint], situation: Situation, start_us: int
-    ) -> Stretch | None:
-        model, navigation = self._model, situation.navigation
-        start = model.straighten(
-            model.coast(navigation.state, navigation.time_us, start_us).tolist(), start_us
-        )
-        weakest = min(navigation.strength(valve)[0] for valve in situation.plumbing.valves)
-        strength = 1.0 if weakest > _FULL_STRENGTH else max(weakest, 0.1)
-        return find_stretch(config, model, start, start_us, waypoints, self._calibration(situation), strength)
 
-    def _calibration(self, situation: Situation) -> Array:
-        """As the Δv that each valve has given: plenty if navigation has measured it, or else none."""
-        measured = _CALIBRATED_SHARE * self._config.uncertainty.thrust_fraction
-        sigmas = [situation.navigation.strength(valve)[1] for valve in situation.plumbing.valves]
-        return np.where(np.array(sigmas) < measured, np.inf, 0.0)
+def find_from_here(
+    config: FlightConfig,
+    model: OrbitModel,
+    waypoints: Sequence[Waypoint],
+    situation: Situation,
+    start_us: int,
+) -> Stretch | None:
+    """With the pulses under way cancelled, and the thrusters as navigation knows them."""
+    navigation = situation.navigation
+    start = model.straighten(model.coast(navigation.state, navigation.time_us, start_us).tolist(), start_us)
+    weakest = min(navigation.strength(valve)[0] for valve in situation.plumbing.valves)
+    strength = 1.0 if weakest > _FULL_STRENGTH else max(weakest, 0.1)
+    return find_stretch(
+        config, model, start, start_us, waypoints, calibration_m_s(config, situation), strength
+    )
+
+
+def calibration_m_s(config: FlightConfig, situation: Situation) -> Array:
+    """As the Δv that each valve has given: plenty if navigation has measured it, or else none."""
+    measured = _CALIBRATED_SHARE * config.uncertainty.thrust_fraction
+    sigmas = [situation.navigation.strength(valve)[1] for valve in situation.plumbing.valves]
+    return np.where(np.array(sigmas) < measured, np.inf, 0.0)

@@ -8,12 +8,15 @@ from flightsw.thrusters import Pulse
 
 
 class OpenLoop:
-    def __init__(self, pulses: list[Pulse], end_us: int) -> None:
+    """Until `end_us` it asks for `mode`. After that the inspector drifts."""
+
+    def __init__(self, pulses: list[Pulse], end_us: int, mode: Mode = Mode.TRANSFER) -> None:
+        self._mode = mode
         self._waiting = deque(sorted(pulses))
         self._end_us = end_us
 
     def activity(self, now_us: int) -> Mode:
-        return Mode.TRANSFER if now_us < self._end_us else Mode.DRIFT
+        return self._mode if now_us < self._end_us else Mode.DRIFT
 
     def step(self, situation: Situation) -> list[Pulse]:
         due = []

@@ -68,6 +68,16 @@ class BoardManager:
         wanted = self._wanted_mask
         return self._is_armed and self.why_safe is None and wanted != 0 and self._fed_mask() == wanted
 
+    @property
+    def is_disarmed(self) -> bool:
+        """Confirmed in this very cycle, with both branches shut."""
+        status = self.status
+        is_shut = status is not None and not status.armed and not status.sensed_mask >> wire.THRUSTER_VALVES
+        return is_shut and self.is_current and not self._is_armed
+
+    def silence_us(self, now_us: int) -> int:
+        return max(0, now_us - self._heard_us)
+
     def cycles_used(self, valve: int) -> int:
         return self._link.board.ledger.openings(valve)
 

@@ -1,14 +1,17 @@
-"""One control cycle: sensors and serial bytes in; serial bytes, telemetry and events out."""
+"""One control cycle: sensors, serial bytes and commands in; serial bytes, telemetry and events out."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from firmware_iface.protocol.messages import VALVE_NAMES, VALVES_PER_BRANCH
+from flightsw.commanding.cockpit import Cockpit
+from flightsw.commanding.executive import Executive
+from flightsw.commanding.messages import Answer, Request
 from flightsw.config import FlightConfig
 from flightsw.errors import NoPlanError
 from flightsw.faults.alarms import Alarm
 from flightsw.faults.plumbing import Plumbing
-from flightsw.guidance.interface import Situation
 from flightsw.messages import Detail, Event, SensorPacket, Telemetry
 from flightsw.onboard.firing import Firing
 from flightsw.onboard.modes import Mode, next_mode
@@ -24,6 +27,7 @@ class CycleOutput(NamedTuple):
     serial: bytes
     telemetry: Telemetry
     events: list[Event]
+    answers: list[Answer]
 
 
 class FlightComputer:
@@ -37,20 +41,25 @@ class FlightComputer:
         self._board = self._firing.board
         self.tracker = Tracker(config, self._model, self._report)
         self._pilot = Pilot(config, self._model, plan, self.tracker, self._report, self._cancel_pulses)
+        self._cockpit = Cockpit(self._model, self.tracker, self._firing, self._plumbing, self._pilot)
+        self._executive = Executive(self._cockpit, self._report)
         self._mode = Mode.STANDBY
+        self._is_restarting = False
         self._now_us = 0
         self._is_first_cycle = True
         self._troubles = (0, 0)
         self._events: list[Event] = []
 
-    def step(self, packet: SensorPacket, serial_in: bytes) -> CycleOutput:
-        self._now_us = now_us = packet.time_us
+    def step(self, packet: SensorPacket, serial_in: bytes, requests: Sequence[Request] = ()) -> CycleOutput:
+        self._now_us = self._cockpit.now_us = now_us = packet.time_us
         if self._is_first_cycle and now_us > 0:
             self._come_up_safe()
         self._is_first_cycle = False
         self.tracker.update(packet, self._board.receive(serial_in, now_us))
         if self._config.handles_faults:
             self._handle_faults()
+        self._cockpit.mode = self._mode
+        answers = self._executive.step(requests)
         try:
             self._fly()
         except NoPlanError as error:
@@ -58,7 +67,7 @@ class FlightComputer:
             self._update_mode(is_ready=False)
             self._cancel_pulses()
         events, self._events = self._events, []
-        return CycleOutput(self._board.transmit(now_us), self._telemetry(), events)
+        return CycleOutput(self._board.transmit(now_us), self._telemetry(), events, answers)
 
     def shut_down(self) -> bytes:
         """The bytes that disarm the board."""
@@ -67,7 +76,8 @@ class FlightComputer:
     def _come_up_safe(self) -> None:
         """The mission clock is already running, so all that we were told of the start is stale."""
         self._report(Alarm.FLIGHT_RESTARTED)
-        self._board.why_safe = _RESTARTED
+        self._board.why_safe, self._is_restarting = _RESTARTED, True
+        self._executive.start_afresh()
         self.tracker.start_afresh(self._now_us)
 
     def _handle_faults(self) -> None:
@@ -86,18 +96,14 @@ class FlightComputer:
         if (troubles := (tracker.resets, tracker.gaps + self._firing.failures)) != self._troubles:
             self._pilot.upset(tracker.navigation.time_us, is_slight=troubles[0] == self._troubles[0])
             self._troubles = troubles
-        if (
-            board.why_safe == _RESTARTED
-            and board.is_current
-            and tracker.is_settled
-            and not self._config.is_open_loop
-        ):
-            # We cannot know what became of the route, so it is not taken up again.
-            vehicle = self._config.vehicle
+        if self._is_restarting and board.is_current and tracker.is_settled:
+            self._is_restarting, vehicle = False, self._config.vehicle
             used_kg = vehicle.mass_flow_kg_s * board.open_time_us() / SECOND_US
             tracker.navigation.used_propellant_kg = min(used_kg, vehicle.propellant_kg)
-            board.why_safe = None
-            self._pilot.ask_for_abort(_RESTARTED)
+            if board.why_safe == _RESTARTED and not self._config.is_open_loop:
+                # We cannot know what became of the route, so it is not taken up again.
+                board.why_safe = None
+                self._pilot.ask_for_abort(_RESTARTED)
 
     def _condemn(self, valve: int, fault: Alarm, **details: Detail) -> None:
         valves = self._plumbing.valves
@@ -109,14 +115,7 @@ class FlightComputer:
 
     def _fly(self) -> None:
         now_us, firing, is_ready = self._now_us, self._firing, self._board.is_ready
-        earliest_us, navigation = now_us + self._config.lead_us, self.tracker.navigation
-        situation = Situation(
-            max(0, earliest_us),
-            earliest_us + self._config.period_us,
-            navigation,
-            firing.outstanding(navigation.time_us),
-            self._plumbing,
-        )
+        situation, navigation = self._cockpit.situation(), self.tracker.navigation
         if is_ready and now_us >= 0:
             self._pilot.review(now_us, situation)
             # A new plan has cancelled them.
@@ -140,7 +139,7 @@ class FlightComputer:
             self._change_mode(Mode.STANDBY if self._mode in (Mode.STANDBY, Mode.SAFE) else Mode.RECOVER)
         elif (wanted := self._pilot.activity(self._now_us)) in (Mode.ABORT, Mode.DRIFT):
             self._change_mode(wanted)
-        elif self.tracker.age_us > self._config.stale_navigation_us:
+        elif self.tracker.age_us > self._pilot.config.stale_navigation_us:
             self._change_mode(Mode.COAST, reason="navigation is stale")
         else:
             self._change_mode(wanted)
@@ -169,4 +168,9 @@ class FlightComputer:
             propellant_kg,
             armed,
             open_valve_mask,
+            self._config.zones.margin_at_m((x, y, z)),
+            self.tracker.age_us / SECOND_US,
+            self._board.silence_us(self._now_us) / SECOND_US,
+            self._cockpit.is_safed_by_ground,
+            self._executive.queued_commands,
         )

@@ -25,6 +25,7 @@ class Firing:
         self.gate = Gate(limits, config.stale_navigation_us, self._horizon_us)
         self.board = BoardManager(config, report, self._pulse_failed)
         self.failures = 0
+        self.blocked = 0
         self._plumbing = plumbing
         self._report = report
         self._refusals: dict[str, Episodes] = {}
@@ -64,6 +65,7 @@ class Firing:
             self._sent, self._unsent = [], []
 
     def _refuse(self, pulse: Pulse, reason: str, now_us: int) -> None:
+        self.blocked += 1
         if self._refusals.setdefault(reason, Episodes(_REPEATED_REFUSAL_US)).begins(now_us):
             self._report("pulse-blocked", reason=reason, start_s=pulse.start_us / SECOND_US)
 

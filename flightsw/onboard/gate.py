@@ -8,7 +8,7 @@ from flightsw.thrusters import Pulse, PulseLimits
 class Gate:
     def __init__(self, limits: PulseLimits, stale_navigation_us: int, horizon_us: int) -> None:
         self._limits = limits
-        self._stale_navigation_us = stale_navigation_us
+        self.stale_navigation_us = stale_navigation_us
         self._horizon_us = horizon_us
         self._opened_at_us: int | None = None
         self._cycles = [0] * THRUSTER_VALVES
@@ -16,7 +16,7 @@ class Gate:
 
     def update(self, now_us: int, mode: Mode, board_is_ready: bool, navigation_age_us: int) -> None:
         # Near a zone, leaving on the filter's word alone is safer than drifting on.
-        can_navigate = navigation_age_us <= self._stale_navigation_us or mode is Mode.ABORT
+        can_navigate = navigation_age_us <= self.stale_navigation_us or mode is Mode.ABORT
         is_open = mode in FIRING_MODES and board_is_ready and can_navigate
         self._opened_at_us = now_us if is_open else None
 

@@ -7,6 +7,7 @@ class Mode(StrEnum):
     STANDBY = "standby"  # the board is not yet armed
     TRANSFER = "transfer"  # flying a leg
     HOLD = "hold"  # keeping a position
+    MANUAL = "manual"  # flying a pulse or a burn that the ground chose
     ABORT = "abort"  # leaving the target
     DRIFT = "drift"  # nothing is left to fly
     COAST = "coast"  # navigation is stale, so nothing fires until it returns
@@ -14,18 +15,20 @@ class Mode(StrEnum):
     SAFE = "safe"  # disarmed, with all valves shut
 
 
-FIRING_MODES = frozenset({Mode.TRANSFER, Mode.HOLD, Mode.ABORT})
+FIRING_MODES = frozenset({Mode.TRANSFER, Mode.HOLD, Mode.MANUAL, Mode.ABORT})
 
+_GUIDED = FIRING_MODES - {Mode.MANUAL}
 _INTERRUPTIONS = frozenset({Mode.COAST, Mode.RECOVER, Mode.SAFE})
 
 MODE_TABLE: dict[Mode, frozenset[Mode]] = {
-    Mode.STANDBY: FIRING_MODES | {Mode.DRIFT, Mode.COAST, Mode.SAFE},
+    Mode.STANDBY: _GUIDED | {Mode.DRIFT, Mode.COAST, Mode.SAFE},
     Mode.TRANSFER: _INTERRUPTIONS | {Mode.HOLD, Mode.ABORT, Mode.DRIFT},
-    Mode.HOLD: _INTERRUPTIONS | {Mode.TRANSFER, Mode.ABORT},
+    Mode.HOLD: _INTERRUPTIONS | {Mode.TRANSFER, Mode.MANUAL, Mode.ABORT},
+    Mode.MANUAL: _INTERRUPTIONS | _GUIDED | {Mode.DRIFT},
     Mode.ABORT: frozenset({Mode.DRIFT, Mode.RECOVER, Mode.SAFE}),
-    Mode.DRIFT: frozenset({Mode.ABORT, Mode.RECOVER, Mode.SAFE}),
-    Mode.COAST: FIRING_MODES | {Mode.DRIFT, Mode.RECOVER, Mode.SAFE},
-    Mode.RECOVER: FIRING_MODES | {Mode.DRIFT, Mode.COAST, Mode.SAFE},
+    Mode.DRIFT: FIRING_MODES | {Mode.RECOVER, Mode.SAFE},
+    Mode.COAST: _GUIDED | {Mode.DRIFT, Mode.RECOVER, Mode.SAFE},
+    Mode.RECOVER: _GUIDED | {Mode.DRIFT, Mode.COAST, Mode.SAFE},
     Mode.SAFE: frozenset({Mode.STANDBY}),
 }
 

@@ -1,4 +1,4 @@
-"""Chooses what is flown: the route, the route again after a fault, or an abort."""
+"""Chooses what is flown: the route, the route again after a fault, an abort, or what the ground asks for."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ class _Upset:
 
 
 class Pilot:
-    """`cancel_pulses` is called whenever the pulses of an old plan must not be flown."""
+    """`cancel_pulses` is called whenever an old plan's pulses must not be flown. `set` replaces `config`."""
 
     def __init__(
         self,
@@ -44,12 +44,12 @@ class Pilot:
         report: Report,
         cancel_pulses: Callable[[], None],
     ) -> None:
-        self._config = config
+        self.config = config
         self._model = model
         self._tracker = tracker
         self._report = report
         self._cancel_pulses = cancel_pulses
-        self._guidance = self._first_guidance(plan)
+        self.guidance = self._first_guidance(plan)
         self._monitor = ZoneMonitor(config)
         self._acts_alone = config.handles_faults and not config.is_open_loop
         self._violation_is_predicted = False
@@ -62,10 +62,30 @@ class Pilot:
 
     @property
     def is_aborting(self) -> bool:
-        return isinstance(self._guidance, Aborting)
+        return isinstance(self.guidance, Aborting)
+
+    @property
+    def why_aborting(self) -> str | None:
+        """From when an abort is asked for, until something else is flown."""
+        return self._abort_wanted or (self._abort_reason if self.is_aborting else None)
+
+    @property
+    def wants_abort(self) -> bool:
+        return self._abort_wanted is not None
+
+    @property
+    def is_upset(self) -> bool:
+        """The plan may yet be made again."""
+        return self._upset is not None
+
+    def take(self, guidance: Guidance) -> None:
+        """Fly this from now on."""
+        self._cancel_pulses()
+        self.guidance, self._upset, self._delays, self._abort_wanted = guidance, None, {}, None
+        self._watches_propellant = self.config.handles_faults
 
     def activity(self, now_us: int) -> Mode:
-        return self._guidance.activity(now_us)
+        return self.guidance.activity(now_us)
 
     def ask_for_abort(self, reason: str) -> None:
         """It starts as soon as the board is ready."""
@@ -80,7 +100,7 @@ class Pilot:
 
     def review(self, now_us: int, situation: Situation) -> None:
         """For each cycle in which the board is ready."""
-        is_blind = self._tracker.age_us > self._config.stale_navigation_us
+        is_blind = self._tracker.age_us > self.config.stale_navigation_us
         if not self.is_aborting:
             self._watch(now_us, situation, is_blind)
         if self._abort_wanted:
@@ -95,7 +115,7 @@ class Pilot:
     def step(self, situation: Situation) -> list[Pulse]:
         """Raises NoPlanError if guidance fails and there is no abort to fall back on."""
         try:
-            return self._guidance.step(situation)
+            return self.guidance.step(situation)
         except NoPlanError as error:
             self._report("guidance-failed", reason=str(error))
             if self.is_aborting or not self._acts_alone:
@@ -104,18 +124,19 @@ class Pilot:
             return []
 
     def _first_guidance(self, plan: RoutePlan) -> Guidance:
-        config = self._config
+        config = self.config
         if config.own_guidance:
             return OwnGuidance(config, self._model)
         if config.is_open_loop:
             return OpenLoop(plan.pulses, (config.start, *config.waypoints)[-1].due_us)
-        return Itinerary(config, self._model, plan)
+        return Itinerary(config, self._model, plan, (config.start, *config.waypoints))
 
     def _watch(self, now_us: int, situation: Situation, is_blind: bool) -> None:
-        config, danger = self._config, None
+        config, danger = self.config, None
         if self._abort_at_us is not None and now_us >= self._abort_at_us:
+            self._abort_at_us = None
             self.ask_for_abort(COMMANDED)
-        planned = self._guidance.path if isinstance(self._guidance, Itinerary) and not is_blind else None
+        planned = self.guidance.path if isinstance(self.guidance, Itinerary) and not is_blind else None
         was_predicted = self._violation_is_predicted
         self._violation_is_predicted = self._monitor.predicts_violation(situation, planned, is_blind)
         if self._violation_is_predicted:
@@ -137,23 +158,23 @@ class Pilot:
         if danger and self._acts_alone:
             self.ask_for_abort(danger)
 
-    def _start_us(self, now_us: int) -> int:
+    def start_us(self, now_us: int) -> int:
         """When a new plan can start, with the old one's pulses cut and their valves rested."""
-        return now_us + self._config.lead_us + self._config.vehicle.planning_limits.min_off_us
+        return now_us + self.config.lead_us + self.config.vehicle.planning_limits.min_off_us
 
     def _abort(self, now_us: int, situation: Situation, reason: str) -> None:
         self._cancel_pulses()
         self._abort_wanted, self._abort_reason = None, reason
         # Planned on a filter that is still settling, it is planned again afterwards.
         self._upset = None if self._tracker.is_settled else _Upset(now_us, is_slight=False)
-        self._guidance = aborting = Aborting(self._config, self._model, situation, self._start_us(now_us))
+        self.guidance = aborting = Aborting(self.config, self._model, situation, self.start_us(now_us))
         self._report(
             "abort", reason=reason, delta_v_m_s=aborting.plan.delta_v_m_s, keeps_zones=aborting.plan.is_safe
         )
 
     def _recover(self, now_us: int, situation: Situation, upset: _Upset) -> None:
         """One attempt in a cycle, which bounds the time that a cycle can take."""
-        route = self._guidance
+        route = self.guidance
         if not isinstance(route, Itinerary) or not (first := route.next_waypoint(upset.since_us, now_us)):
             self._upset = None
             return
@@ -162,7 +183,7 @@ class Pilot:
             self._upset = None
             return
         try:
-            delay_us = route.replan(first, situation, self._start_us(now_us), upset.attempts)
+            delay_us = route.replan(first, situation, self.start_us(now_us), upset.attempts)
         except NoPlanError as error:
             self._abort(now_us, situation, str(error))
             return

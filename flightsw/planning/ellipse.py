@@ -7,10 +7,11 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from flightsw.motion import cw
+from flightsw.config import TargetOrbit, Waypoint
+from flightsw.motion import curvilinear, cw
 from flightsw.motion.path import Path
 from flightsw.planning.transfer import Burn, check_positive
-from flightsw.units import EARTH_MU_M3_S2, Array, to_vector
+from flightsw.units import EARTH_MU_M3_S2, Array, to_us, to_vector
 
 Scheme = Literal["inner", "outer", "minimum"]
 # Along-track burns: the time in half periods, and the size in n·ΔR. Then the phase on arrival.
@@ -23,6 +24,8 @@ _SCHEMES: dict[str, tuple[tuple[tuple[int, float], ...], float]] = {
 # While it spirals in, the ellipse's centre is off the target's height by at most this many ΔR.
 _SPIRAL_OFFSET = 1.5
 MAX_ORBITS = 150
+_TOLERANCE_M = 0.5
+_TOLERANCE_PER_METRE = 0.0005
 
 
 @dataclass(frozen=True)
@@ -147,3 +150,27 @@ def fly_burns(n: float, start: Array, burns: Sequence[Burn], times_s: Array) -> 
         since_s = times_s - burn.time_s
         states += (since_s > -1e-6)[:, None] * (cw.cw_transition(n, since_s)[:, :, 3:] @ burn.delta_v_m_s)
     return Path(times_s, states)
+
+
+def quarter_points(
+    orbit: TargetOrbit, start: Array, zero_us: int, burns: Sequence[Burn], quarters: range, leg: int
+) -> list[Waypoint]:
+    """An ellipse is flown as four loose waypoints an orbit. `start` is the state at quarter zero."""
+    n, last = orbit.mean_motion_rad_s, quarters[-1]
+    quarter_s = math.pi / 2 / n
+    path = fly_burns(n, start, burns, np.linspace(0, last * quarter_s, last + 1))
+    burn_quarters = {round(burn.time_s / quarter_s) for burn in burns}
+    waypoints, last_known = [], 0
+    for quarter in quarters:
+        row = path.states[quarter].tolist()
+        row = row if orbit.is_flat else curvilinear.straighten(row, orbit.mean_radius_m, 0.0)
+        # A velocity cuts the route into pieces that are planned apart. It is given once an orbit, in a coast.
+        is_known = quarter in (0, last) or (
+            last_known + 4 <= quarter < last - 1 and quarter not in burn_quarters
+        )
+        last_known = quarter if is_known else last_known
+        tolerance_m = _TOLERANCE_M + _TOLERANCE_PER_METRE * math.hypot(*row[:3])
+        velocity_m_s = to_vector(row[3:]) if is_known else None
+        due_us = zero_us + to_us(quarter * quarter_s)
+        waypoints.append(Waypoint(to_vector(np.round(row[:3], 4)), due_us, velocity_m_s, tolerance_m, leg))
+    return waypoints

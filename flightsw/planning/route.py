@@ -50,21 +50,20 @@ def plan_route(config: FlightConfig, model: OrbitModel) -> RoutePlan:
     if config.is_open_loop:
         plan = _plan_open_loop(config)
     else:
-        _check_waypoints(config)
+        check_waypoints(config, (config.start, *config.waypoints))
         config = replace(config, waypoints=aims_for(config, config.waypoints))
         plan = _plan_closed_loop(config, model)
         if (trapped_s := moment_without_abort_s(config, model, plan.path)) is not None:
             raise _too_fast_to_abort(config, model, trapped_s)
+    check_plan(config, model, plan, config.vehicle.propellant_kg)
+    return plan
+
+
+def check_plan(config: FlightConfig, model: OrbitModel, plan: RoutePlan, left_kg: float) -> None:
     if config.zones.demands_passive_safety:
         check_passive_safety(config, model, plan.path)
-    vehicle = config.vehicle
-    check_cycles(plan.pulses, vehicle.planning_limits)
-    needed_kg = plan.delta_v_m_s / vehicle.acceleration_m_s2 * vehicle.mass_flow_kg_s
-    if needed_kg > vehicle.propellant_kg:
-        raise NoPlanError(
-            f"the route needs {needed_kg:.3g} kg of propellant, "
-            f"and the tank holds {vehicle.propellant_kg:.3g} kg; carry more, or stop less often"
-        )
+    check_cycles(plan.pulses, config.vehicle.planning_limits)
+    check_propellant(config, plan.delta_v_m_s, left_kg)
     errors = config.uncertainty
     if errors.near_sensor_reach_m and errors.gnss_m is None:
         farthest_m = np.linalg.norm(plan.path.states[:, :3], axis=1).max()
@@ -72,7 +71,24 @@ def plan_route(config: FlightConfig, model: OrbitModel) -> RoutePlan:
             raise NoPlanError(
                 f"the path goes out to {farthest_m:.0f} m, past the sensor; set sensors.gnss_sigma_m"
             )
-    return plan
+
+
+def check_propellant(config: FlightConfig, delta_v_m_s: float, left_kg: float) -> None:
+    needed_kg = delta_v_m_s / config.vehicle.acceleration_m_s2 * config.vehicle.mass_flow_kg_s
+    if needed_kg > left_kg:
+        raise NoPlanError(
+            f"the route needs {needed_kg:.3g} kg of propellant, "
+            f"and the tank holds {left_kg:.3g} kg; carry more, or stop less often"
+        )
+
+
+def join_stretches(stretches: Sequence[Stretch], *before: Path) -> RoutePlan:
+    return RoutePlan(
+        [stage for stretch in stretches for stage in stretch.stages],
+        [pulse for stretch in stretches for pulse in stretch.pulses],
+        Path.join([*before, *(stretch.path for stretch in stretches)]),
+        sum(stretch.delta_v_m_s for stretch in stretches),
+    )
 
 
 def aims_for(config: FlightConfig, waypoints: Sequence[Waypoint]) -> tuple[Waypoint, ...]:
@@ -99,12 +115,7 @@ def _plan_closed_loop(config: FlightConfig, model: OrbitModel) -> RoutePlan:
     for waypoints in between_known_velocities(config.waypoints):
         stretches.append(plan_from_waypoint(config, model, start, waypoints, earlier_m_s))
         start, earlier_m_s = waypoints[-1], earlier_m_s + stretches[-1].starting_m_s
-    return RoutePlan(
-        [stage for stretch in stretches for stage in stretch.stages],
-        [pulse for stretch in stretches for pulse in stretch.pulses],
-        Path.join([_starting_point(config), *(stretch.path for stretch in stretches)]),
-        sum(stretch.delta_v_m_s for stretch in stretches),
-    )
+    return join_stretches(stretches, _starting_point(config))
 
 
 def _too_fast_to_abort(config: FlightConfig, model: OrbitModel, trapped_s: float) -> NoPlanError:
@@ -153,22 +164,19 @@ def _starting_point(config: FlightConfig) -> Path:
     return Path(np.zeros(1), np.array([config.nominal_start]))
 
 
-def _check_waypoints(config: FlightConfig) -> None:
+def check_waypoints(config: FlightConfig, waypoints: Sequence[Waypoint]) -> None:
     zones = config.zones
-    named = [("the start", config.nominal_start[:3])]
-    named += [
-        (f"{'the ellipse' if point.tolerance_m else 'the end'} of leg {point.leg}", point.position_m)
-        for point in config.waypoints
-    ]
-    for name, position_m in named:
-        if (margin_m := float(zones.margin_m(np.array(position_m)))) < -BOUNDARY_TOLERANCE_M:
-            allowed_m = zones.nearest_allowed_m(np.array(position_m), config.clearance_m).round(1)
+    for point in waypoints:
+        if (margin_m := zones.margin_at_m(point.position_m)) < -BOUNDARY_TOLERANCE_M:
+            part = "the ellipse" if point.tolerance_m else "the end"
+            allowed_m = zones.nearest_allowed_m(np.array(point.position_m), config.clearance_m).round(1)
             raise NoPlanError(
-                f"{name}, {format_vector(position_m)} m, lies {-margin_m:.3g} m inside the keep-out zone "
+                f"{f'{part} of leg {point.leg}' if point.leg else 'the start'}, "
+                f"{format_vector(point.position_m)} m, lies {-margin_m:.3g} m inside the keep-out zone "
                 f"(the {zones.keep_out_m:g} m sphere, less the ports' cones and the half shell); "
                 f"a point near it that is allowed is {format_vector(allowed_m)} m"
             )
-    if config.waypoints and zones.calls_for_hover(final_m := config.waypoints[-1].position_m):
+    if waypoints[-1].leg and zones.calls_for_hover(final_m := waypoints[-1].position_m):
         nearest_m, farthest_m = zones.hover_m
         if not nearest_m <= (distance_m := zones.hover_distance_m(final_m)) <= farthest_m:
             raise NoPlanError(

@@ -101,11 +101,17 @@ def _stretch_of(config: FlightConfig, model: OrbitModel, search: PathSearch, att
     return Stretch(stages, pulses, path, attempt.delta_v_m_s, search.starting_m_s)
 
 
-def plan_hold(config: FlightConfig, model: OrbitModel, start_us: int, waypoint: Waypoint) -> Stretch:
-    handover_us = max(start_us, waypoint.due_us - _HOLD_HANDOVER_US)
-    pull_m_s2 = np.abs(model.system(start_us)[3:] @ model.curve(waypoint.state, start_us))
+def check_holdable(config: FlightConfig, model: OrbitModel, waypoint: Waypoint, time_us: int) -> Array:
+    """The orbit's pull along each axis, in m/s², if the thruster can stand against it."""
+    pull_m_s2: Array = np.abs(model.system(time_us)[3:] @ model.curve(waypoint.state, time_us))
     if pull_m_s2.max() > 0.8 * config.vehicle.acceleration_m_s2:
         raise NoPlanError(f"the thruster is too weak to hold there against {pull_m_s2.max():.3g} m/s²")
+    return pull_m_s2
+
+
+def plan_hold(config: FlightConfig, model: OrbitModel, start_us: int, waypoint: Waypoint) -> Stretch:
+    handover_us = max(start_us, waypoint.due_us - _HOLD_HANDOVER_US)
+    pull_m_s2 = check_holdable(config, model, waypoint, start_us)
     ending = plan_stretch(
         config, model, waypoint.state, handover_us, [waypoint], np.zeros(len(THRUST_DIRECTIONS))
     )

@@ -12,6 +12,7 @@ from firmware_iface.errors import LinkError
 from firmware_iface.port import DEFAULT_BAUD
 from firmware_iface.protocol.messages import Identity
 from firmware_iface.serving import serve_emulator
+from flightsw.commanding.fields import suggest
 from groundsim.textfile import InputError
 from hil.bench.probe import Probe
 from hil.bench.suite import BENCH_FORMAT, QEMU_LIMITS, TESTS, describe_board, run_suite
@@ -19,7 +20,6 @@ from hil.errors import RunInterruptedError
 from hil.results.folders import REPORT_NAME, SUMMARY_NAME, output_folder, write_text
 from hil.rig.boards import EMULATOR, QEMU, board_url, describe_safety, is_hardware
 from hil.rig.stopping import stop_on_signals
-from hil.scenario.problems import suggest
 
 _CAVEATS = {
     "sensed": "Figures that rest on the board are its own word, from its sense lines and its clock.",

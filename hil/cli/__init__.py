@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from hil.cli import alone, bench, campaign, plan, results, run
+from hil.cli import alone, bench, campaign, ground, plan, results, run
 from hil.cli.output import report_failure
 
 app = typer.Typer(
@@ -27,6 +27,7 @@ app.command()(bench.bench)
 app.command()(alone.sim)
 app.command()(alone.flight)
 app.command()(alone.board)
+app.add_typer(ground.app, name="ground")
 app.add_typer(plan.app, name="plan")
 
 

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from groundsim.links.addresses import SIM_ADDRESS
 from hil.cli import options
 from hil.cli.output import note, say
 from hil.cli.run import fly_and_print
@@ -11,7 +12,6 @@ from hil.cli.run import fly_and_print
 if TYPE_CHECKING:
     from hil.rig.stopping import StopRequest
 
-_ADDRESS = "tcp://127.0.0.1:5570"
 SimOption = Annotated[str, typer.Option(metavar="ADDRESS", help="Where the simulator listens.")]
 
 
@@ -19,10 +19,15 @@ def sim(
     scenario: options.ScenarioArgument = "iss-inspection",
     listen: Annotated[
         str, typer.Option(metavar="ADDRESS", help="Where to wait for the two others.")
-    ] = _ADDRESS,
+    ] = SIM_ADDRESS,
     out: options.OutOption = None,
     seed: options.SeedOption = None,
-    speed: options.SpeedOption = "max",
+    speed: options.SpeedOption = None,
+    script: options.ScriptOption = None,
+    serve: options.ServeFlag = False,
+    serve_at: options.ServeAtOption = None,
+    stay: options.StayFlag = False,
+    key: options.RigKeyOption = None,
     overrides: options.SetOption = None,
     report: options.ReportFlag = True,
     junit: options.JunitOption = None,
@@ -30,33 +35,47 @@ def sim(
     as_json: options.JsonFlag = False,
 ) -> int:
     """Run the simulator alone. It hands out the scenario, and judges and records the run."""
-    from groundsim.simlink import check_loopback
+    from groundsim.links.addresses import check_address
+    from groundsim.links.keys import read_rig_key
     from hil.running import RunOptions
 
-    mission, listen = options.load(scenario, seed, overrides), check_loopback(listen)
-    chosen = RunOptions(out, overwrite, report=report, speed=options.parse_speed(speed), listen=listen)
+    mission, listen = options.load(scenario, seed, overrides), check_address(listen, key is not None)
+    serving, rig_key = options.parse_serving(serve, serve_at, stay, key), read_rig_key(key) if key else None
+    pace = options.parse_speed(speed, serving is not None)
+    chosen = RunOptions(
+        out, overwrite, report=report, speed=pace, listen=listen, key=rig_key, serving=serving, script=script
+    )
     note(f"waiting on {listen} for `flyaround flight` and `flyaround board`")
     return fly_and_print(mission, chosen, junit, as_json)
 
 
 def flight(
-    sim: SimOption = _ADDRESS,
+    sim: SimOption = SIM_ADDRESS,
+    key: options.ClientKeyOption = None,
     port: Annotated[
         str | None, typer.Option(metavar="URL", help="The tap's port, if it has another name from here.")
     ] = None,
 ) -> None:
     """Run the flight software alone, for one run."""
+    from groundsim.links.keys import read_client_key
     from hil.rig.linked.flight import run_flight
     from hil.rig.stopping import stop_on_signals
 
     with stop_on_signals() as stop:
         note(f"waiting for the simulator on {sim}")
-        run_flight(sim, stop, port, lambda: note("killed by an injected flight-crash; start it again"))
+        run_flight(
+            sim,
+            stop,
+            port,
+            lambda: note("killed by an injected flight-crash; start it again"),
+            read_client_key(key) if key else None,
+        )
     _raise_if_stopped(stop, "")
 
 
 def board(
-    sim: SimOption = _ADDRESS,
+    sim: SimOption = SIM_ADDRESS,
+    key: options.ClientKeyOption = None,
     board: options.BoardOption = "emulator",
     baud: options.BaudOption = 115_200,
     fault: options.FaultOption = None,
@@ -64,6 +83,7 @@ def board(
 ) -> None:
     """Run the tap and its board alone, for one run. Until then the emulator answers any program."""
     from firmware_iface.emulator.board import EmulatorConfig
+    from groundsim.links.keys import read_client_key
     from hil.errors import RigError
     from hil.rig.boards import board_url, describe_safety
     from hil.rig.linked.board import run_board
@@ -75,7 +95,16 @@ def board(
 
     idle = EmulatorConfig(baud=baud, defect=options.parse_defect(fault, board))
     with board_url(board) as url, stop_on_signals() as stop:
-        is_safe = run_board(sim, stop, transport, url, baud, None if url else idle, announce)
+        is_safe = run_board(
+            sim,
+            stop,
+            transport,
+            url,
+            baud,
+            None if url else idle,
+            announce,
+            read_client_key(key) if key else None,
+        )
     _raise_if_stopped(stop, f". {describe_safety(is_safe)}")
     if not is_safe:
         raise RigError(describe_safety(is_safe))

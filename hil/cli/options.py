@@ -10,6 +10,7 @@ from hil.cli.output import warn
 
 if TYPE_CHECKING:
     from firmware_iface.emulator.defects import Defect
+    from hil.rig.ground import Serving
     from hil.scenario.loading import Mission
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
@@ -28,8 +29,28 @@ SetOption = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key, like legs[0].time_s=700."),
 ]
 SpeedOption = Annotated[
-    str,
-    typer.Option(metavar="max|FACTOR", help="1 runs against the wall clock; other factors pace lock-step."),
+    str | None,
+    typer.Option(
+        metavar="max|FACTOR",
+        help="1 runs against the wall clock; other factors pace lock-step. Default: max, or 1 with --serve.",
+    ),
+]
+ScriptOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A ground script. The run ends when it returns.")
+]
+ServeFlag = Annotated[
+    bool, typer.Option("--serve", help="Let ground stations attach, on loopback port 5571.")
+]
+ServeAtOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Serve them here. Port * takes a free one.")
+]
+StayFlag = Annotated[bool, typer.Option("--stay", help="Serve them until Ctrl-C or `ground stop`.")]
+RigKeyOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The rig.key of `ground keys`. Needed off loopback.")
+]
+ClientKeyOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", envvar="FLYAROUND_KEY", help="Your key, if the other end has one."),
 ]
 ReportFlag = Annotated[bool, typer.Option(" /--no-report", help="Skip the HTML report.", show_default=False)]
 JunitOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the checks as JUnit XML.")]
@@ -73,7 +94,9 @@ def parse_number(text: str, option: str, least: float, most: float = math.inf) -
     return number
 
 
-def parse_speed(text: str) -> float | None:
+def parse_speed(text: str | None, is_attended: bool) -> float | None:
+    """At full speed a run would be over before anybody could attach."""
+    text = text or ("1" if is_attended else "max")
     return None if text.lower() == "max" else parse_number(text, "--speed", 0.01)
 
 
@@ -87,3 +110,13 @@ def parse_defect(name: str | None, board: str) -> "Defect | None":
         return find_defect(name) if name else None
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--fault") from None
+
+
+def parse_serving(serve: bool, address: str | None, stay: bool, key: Path | None) -> "Serving | None":
+    from groundsim.links.addresses import GROUND_ADDRESS
+    from groundsim.links.keys import read_rig_key
+    from hil.rig.ground import Serving
+
+    if not (serve or address or stay):
+        return None
+    return Serving(address or GROUND_ADDRESS, read_rig_key(key) if key else None, stay)

@@ -119,6 +119,7 @@ def report_failure(error: BaseException, as_json: bool) -> Exit:
     else:
         from firmware_iface.errors import LinkError
         from flightsw.errors import NoPlanError
+        from groundsim.station.errors import StationError
         from groundsim.textfile import InputError
         from hil.errors import RigError, RunInterruptedError
 
@@ -129,7 +130,7 @@ def report_failure(error: BaseException, as_json: bool) -> Exit:
             status = Exit.BAD_INPUT
         elif isinstance(error, RunInterruptedError | KeyboardInterrupt | typer.Abort):
             status, message = Exit.INTERRUPTED, message or "interrupted"
-        elif isinstance(error, RigError | LinkError | OSError):
+        elif isinstance(error, RigError | LinkError | StationError | OSError):
             status = Exit.RIG_BROKE
         else:
             raise error

@@ -1,12 +1,16 @@
 """`flyaround run` and `flyaround scenarios`."""
 
+import sys
+from collections import Counter
+from contextlib import ExitStack, redirect_stdout
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hil.cli import options
-from hil.cli.output import Exit, print_checks, print_json, print_table, progress_shown, say, say_where
+from hil.cli.output import Exit, note, print_checks, print_json, print_table, progress_shown, say, say_where
 
 if TYPE_CHECKING:
     from hil.running import RunOptions, RunResult
@@ -22,7 +26,12 @@ def run(
     in_process: Annotated[
         bool, typer.Option("--in-process", help="One process, with the same bytes passed through memory.")
     ] = False,
-    speed: options.SpeedOption = "max",
+    speed: options.SpeedOption = None,
+    script: options.ScriptOption = None,
+    serve: options.ServeFlag = False,
+    serve_at: options.ServeAtOption = None,
+    stay: options.StayFlag = False,
+    key: options.RigKeyOption = None,
     transport: options.TransportOption = "auto",
     overrides: options.SetOption = None,
     report: options.ReportFlag = True,
@@ -33,8 +42,12 @@ def run(
     """Fly a scenario, judge it on truth, and write a report."""
     from hil.running import RunOptions
 
+    serving = options.parse_serving(serve, serve_at, stay, key)
+    if key and not serving:
+        raise typer.BadParameter("it guards the ground link, so it needs --serve", param_hint="--key")
+    pace = options.parse_speed(speed, serving is not None)
     chosen = RunOptions(
-        out, overwrite, in_process, report, options.parse_speed(speed), transport, board, baud
+        out, overwrite, in_process, report, pace, transport, board, baud, serving=serving, script=script
     )
     return fly_and_print(options.load(scenario, seed, overrides), chosen, junit, as_json)
 
@@ -44,12 +57,31 @@ def fly_and_print(mission: "Mission", chosen: "RunOptions", junit: Path | None, 
     from hil.running import fly
 
     prepare_junit(junit)
-    with progress_shown(mission.end_us / 1e6, "s", quiet=as_json) as progress:
-        result = fly(mission, chosen, progress)
+    with ExitStack() as stack:
+        # What a script prints must not get into the JSON.
+        stack.enter_context(redirect_stdout(sys.stderr if as_json else sys.stdout))
+        if chosen.script or chosen.serving:
+            result = fly(mission, chosen, on_serving=partial(_say_how_to_connect, chosen))
+        else:
+            result = fly(
+                mission, chosen, stack.enter_context(progress_shown(mission.end_us / 1e6, "s", as_json))
+            )
     if junit:
         facts = {key: result.summary[key] for key in ("seed", "digest")}
         write_checks_as_junit(junit, mission.name, result.summary["checks"], facts)
     return print_result(result, as_json)
+
+
+def _say_how_to_connect(chosen: "RunOptions", address: str) -> None:
+    if not chosen.serving:
+        return
+    link = f" --rig {address.replace('0.0.0.0', 'THIS-HOST')}" + (
+        " --key YOUR.key" if chosen.serving.key else ""
+    )
+    note(f"serving ground stations at {address}")
+    note(f"  flyaround ground watch{link}\n  flyaround ground send hold{link}")
+    if chosen.serving.stays:
+        note(f"  flyaround ground stop{link}   # or Ctrl-C here")
 
 
 def scenarios(
@@ -90,6 +122,14 @@ def print_result(result: "RunResult", as_json: bool) -> Exit:
                 say(f"Replanned at {event['time_s']:g} s, with a delay of {event['delay_s']:g} s")
             elif event["name"] == "abort":
                 say(f"Abort at {event['time_s']:g} s: {event['reason']}")
+        for heading, counts in (
+            ("Commands", Counter(command["outcome"] for command in summary["commands"])),
+            ("Messages refused", summary["refused_messages"]),
+        ):
+            if counts:
+                say(f"{heading}: {', '.join(f'{count} {kind}' for kind, count in counts.items())}")
+        if summary["script"] and summary["script"]["failure"]:
+            say(f"Script failed: {summary['script']['failure']}")
         say(
             f"{'PASSED' if result.passed else 'FAILED'}  {summary['scenario']}, seed {summary['seed']}: "
             f"{summary['delta_v_m_s']:.3f} m/s, {summary['propellant_kg']:.3f} kg, {summary['pulses']} pulses"

@@ -29,6 +29,7 @@ from hil.results.verdict import Summary
 from hil.scenario.setup import rig_config, zones_of
 
 _MAX_EVENTS = 500
+_MAX_COMMANDS = 10_000
 
 
 def render_report(log: RunLog, summary: Summary) -> str:
@@ -50,6 +51,7 @@ def render_report(log: RunLog, summary: Summary) -> str:
         entries=[drift for drift in drifts if drift.enters_after_s is not None],
         figures=figures,
         max_events=_MAX_EVENTS,
+        max_commands=_MAX_COMMANDS,
     )
 
 

@@ -1,4 +1,4 @@
-"""The faults of a run, what the flight software made of them, and how they moved the route."""
+"""The faults of a run, and what the flight software made of them."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -53,14 +53,6 @@ def cancelled_from_us(log: RunLog, abort: Event) -> int:
         if 0 <= abort.time_us - time_us <= to_us(float(details.get("duration_s", 0)) + _AFTERMATH_S)
     )
     return min(causes_us, default=abort.time_us)
-
-
-def delayed_us(log: RunLog, planned_us: int) -> int:
-    """A time of the route, as the replans have moved it."""
-    for event in log.events:
-        if event.name == "route-replanned" and planned_us >= to_us(float(event.details["was_due_s"])):
-            planned_us += to_us(float(event.details["delay_s"]))
-    return planned_us
 
 
 def stuck_open_valves(log: RunLog) -> set[int]:

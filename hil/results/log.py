@@ -17,11 +17,12 @@ import numpy as np
 
 from firmware_iface.protocol.ledger import Edge
 from firmware_iface.protocol.messages import THRUSTER_VALVES
-from flightsw.messages import Event
+from flightsw.messages import Event, Telemetry
 from flightsw.motion.path import Path as Trajectory
 from flightsw.planning.route import RoutePlan
 from flightsw.units import SECOND_US, Array
 from groundsim.textfile import InputError
+from hil.results.commands import CommandLog, CommandRecord
 from hil.results.recording import RECORDING_NAME, Ending, Record, Recorder, RecordingReader
 from hil.scenario.loading import Mission
 from hil.scenario.schema import Scenario
@@ -57,7 +58,9 @@ class RunLog:
     latencies_us: Array
     edges: list[Edge]
     events: list[Event]
+    commands: list[CommandRecord]
     final_mode: str
+    is_safed_by_ground: bool
     ending: Ending | None
     whole_bytes: int
     unread_bytes: int
@@ -117,7 +120,8 @@ class LogBuilder:
         self._truth, self._estimates, self._latencies_us = array("d"), array("d"), array("d")
         self._edges: list[Edge] = []
         self._events: list[Event] = []
-        self._final_mode = "standby"
+        self._commands = CommandLog()
+        self._telemetry: Any = None
         self._once: dict[int, Any] = {}
         self._takers: dict[int, Callable[[Any], None]] = {
             Record.TRUTH: lambda content: self._truth.frombytes(_TRUTH_ROW.pack(*content)),
@@ -125,6 +129,9 @@ class LogBuilder:
             Record.LATENCY: lambda content: self._latencies_us.append(content[1]),
             Record.EDGE: lambda content: self._edges.append(Edge(*content)),
             Record.EVENT: lambda content: self._events.append(Event(*content)),
+            Record.COMMAND: self._commands.take_command,
+            Record.WITHHELD: self._commands.take_withheld,
+            Record.ANSWER: self._commands.take_answer,
             **{
                 kind: partial(self._once.__setitem__, kind)
                 for kind in (Record.HEADER, Record.PLAN, Record.END)
@@ -147,6 +154,7 @@ class LogBuilder:
         if not truth:
             # The run ended before it began, so all that is known is where it was to start.
             truth.extend((0, scenario.inspector.mass_kg, 0, *plan[0, 1:], *[math.nan] * 12))
+        last = self._telemetry and Telemetry(*self._telemetry)
         return RunLog(
             path=path,
             mission=Mission(
@@ -160,14 +168,17 @@ class LogBuilder:
             latencies_us=np.frombuffer(self._latencies_us),
             edges=self._edges,
             events=self._events,
-            final_mode=self._final_mode,
+            commands=list(self._commands.records.values()),
+            final_mode=last.mode if last else "standby",
+            is_safed_by_ground=bool(last and last.is_safed_by_ground),
             ending=Ending(**once[Record.END]) if Record.END in once else None,
             whole_bytes=whole_bytes,
             unread_bytes=unread_bytes,
         )
 
     def _take_telemetry(self, content: Any) -> None:
-        time_us, self._final_mode, position, velocity, position_sigma, velocity_sigma = content[:6]
+        self._telemetry = content
+        time_us, _, position, velocity, position_sigma, velocity_sigma = content[:6]
         self._estimates.frombytes(
             _ESTIMATE_ROW.pack(time_us, *position, *velocity, *position_sigma, *velocity_sigma)
         )

@@ -32,6 +32,10 @@ class Record(IntEnum):
     END = 8
     LATENCY = 9
     FLIGHT_SERIAL = 10
+    COMMAND = 11
+    UPLINK = 12
+    ANSWER = 13
+    WITHHELD = 14
 
 
 class Ending(NamedTuple):
@@ -41,6 +45,7 @@ class Ending(NamedTuple):
     board_is_safe: bool
     timing: dict[str, Any]
     edges_too_late: int = 0
+    ground: dict[str, Any] | None = None
 
 
 class Recorder(Protocol):

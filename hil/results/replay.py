@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from firmware_iface.protocol.framing import Deframer
+from flightsw.commanding.messages import Answer, Request
 from flightsw.config import FlightConfig
 from flightsw.messages import Event, SensorPacket, Telemetry, sensor_packet
 from flightsw.onboard.computer import CycleOutput, FlightComputer
@@ -22,6 +23,7 @@ class _Cycle(NamedTuple):
     follows_a_restart: bool
     packet: SensorPacket
     serial_in: bytes
+    requests: list[Request]
     output: CycleOutput
 
 
@@ -30,7 +32,9 @@ def replay(log: RunLog, config: FlightConfig) -> dict[str, Any]:
     computer, cycles = FlightComputer(config), 0
     for cycle in _cycles(log):
         computer = FlightComputer(config) if cycle.follows_a_restart else computer
-        differences = list(_differences(cycle.output, computer.step(cycle.packet, cycle.serial_in)))
+        differences = list(
+            _differences(cycle.output, computer.step(cycle.packet, cycle.serial_in, cycle.requests))
+        )
         if differences:
             first = {"time_s": cycle.packet.time_us / SECOND_US, "differences": differences}
             return {"passed": False, "cycles": cycles, "first_difference": first}
@@ -40,13 +44,19 @@ def replay(log: RunLog, config: FlightConfig) -> dict[str, Any]:
 
 def _cycles(log: RunLog) -> Iterator[_Cycle]:
     packets: dict[int, SensorPacket] = {}
+    uplinks: dict[int, list[Request]] = {}
     events: list[Event] = []
+    answers: list[Answer] = []
     was_killed = False
     for kind, content in RecordingReader(log.path):
         if kind == Record.SENSORS:
             packets[content[0]] = sensor_packet(content)
             if len(packets) > _MOST_UNANSWERED:
                 del packets[next(iter(packets))]
+        elif kind == Record.UPLINK:
+            uplinks[content[0]] = [Request(*request) for request in content[1]]
+        elif kind == Record.ANSWER:
+            answers.append(Answer(*content))
         elif kind == Record.TELEMETRY:
             telemetry = Telemetry(*content)
         elif kind == Record.EVENT and content[1] == KILLED:
@@ -55,10 +65,9 @@ def _cycles(log: RunLog) -> Iterator[_Cycle]:
             events.append(Event(*content))
         elif kind == Record.FLIGHT_SERIAL:
             time_us, serial_in, serial_out = content
-            yield _Cycle(
-                was_killed, packets.pop(time_us), serial_in, CycleOutput(serial_out, telemetry, events)
-            )
-            was_killed, events = False, []
+            output = CycleOutput(serial_out, telemetry, events, answers)
+            yield _Cycle(was_killed, packets.pop(time_us), serial_in, uplinks.pop(time_us, []), output)
+            was_killed, events, answers = False, [], []
 
 
 def _differences(recorded: CycleOutput, now: CycleOutput) -> Iterator[dict[str, Any]]:
@@ -66,6 +75,7 @@ def _differences(recorded: CycleOutput, now: CycleOutput) -> Iterator[dict[str, 
         zip(Telemetry._fields, recorded.telemetry, now.telemetry, strict=True)
     )
     pairs.append(("events", _events(recorded), _events(now)))
+    pairs.append(("answers to the ground", recorded.answers, now.answers))
     if recorded.serial != now.serial:
         pairs.append(("commands to the board", _commands(recorded.serial), _commands(now.serial)))
     for what, before, after in pairs:

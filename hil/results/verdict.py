@@ -14,6 +14,15 @@ from flightsw.units import SECOND_US, to_vector
 from flightsw.zones import Zones
 from groundsim.inspection import Coverage
 from hil.results import faults
+from hil.results.arrivals import (
+    Arrival,
+    Spell,
+    commanded_arrivals,
+    off_ellipse_m,
+    scenario_arrivals,
+    spells_of,
+)
+from hil.results.budget import delta_v_limit_m_s
 from hil.results.checks import Check
 from hil.results.coverage import coverage_of
 from hil.results.drifting import true_drift
@@ -21,13 +30,9 @@ from hil.results.log import RunLog
 from hil.scenario.setup import zones_of
 
 SUMMARY_FORMAT = 1
-# The Δv limit, where the scenario gives none: the plan's, and an allowance for corrections.
-_DELTA_V_FACTOR = 1.1
-_ALLOWANCE_PER_LEG_M_S = 0.05
-_ALLOWANCE_PULSES_PER_LEG = 60
-_ALLOWANCE_M_S2 = 3e-5
-_PER_FAULT_M_S = 0.5
-_PER_FAULT_SHARE = 0.25
+# For a commanded point, where the scenario sets no limit. The sensor's noise grows with range.
+_COMMANDED_MISS_M = 0.5
+_COMMANDED_MISS_PER_METRE = 0.001
 _COVERAGE_FIGURES = ("sunlit_percent", "any_light_percent", "eclipse_percent")
 
 Summary = dict[str, Any]
@@ -37,12 +42,9 @@ def summarise(log: RunLog) -> Summary:
     scenario = log.mission.scenario
     zones, route, coverage = zones_of(scenario), log.mission.route.leg_ends, coverage_of(log)
     aborts = [event for event in log.events if event.name == "abort"]
-    # Legs that an abort cancelled are not judged.
-    judged_until_us = faults.cancelled_from_us(log, aborts[0]) if aborts else log.truth[-1, 0]
-    arrivals = [
-        _arrival(log, point) for point in route if faults.delayed_us(log, point.due_us) <= judged_until_us
-    ]
-    delay_s = (faults.delayed_us(log, log.mission.route.end_us) - log.mission.route.end_us) / SECOND_US
+    spells = spells_of(log)
+    arrivals, commanded = scenario_arrivals(log, spells), commanded_arrivals(log, spells)
+    delay_s = sum((float(e.details["delay_s"]) for e in log.events if e.name == "route-replanned"), 0.0)
     violations = zones.survey(log.flown).violations
     events = log.events + [
         Event(
@@ -55,25 +57,31 @@ def summarise(log: RunLog) -> Summary:
     if cut_short:
         details = {"reason": cut_short, "board_is_safe": bool(ending and ending.board_is_safe)}
         events.append(Event(int(log.truth[-1, 0]), "run-cut-short", details))  # type: ignore[arg-type]
+    ground = (ending and ending.ground) or {}
+    script, is_ended_early = ground.get("script"), _ended_by_ground(log) and len(arrivals) < len(route)
     checks = [
         Check("run-cut-short", int(bool(cut_short)), 0),
+        *([Check("script-failed", int(script["failure"] is not None), 0)] if script else []),
         *_waypoint_checks(
             log, [each for each, point in zip(arrivals, route, strict=False) if not point.tolerance_m]
         ),
-        *_ellipse_check(log, judged_until_us),
+        *_commanded_check(log, [arrival for each in commanded.values() for arrival in each]),
+        *_ellipse_check(log, spells),
         Check("zone-violations", len(violations), 0),
         *_hover_check(zones, route, arrivals),
-        *_safety_checks(log, zones, aborts),
+        *_safety_checks(log, zones, aborts, spells[-1]),
         *([Check("delay", delay_s, scenario.limits.delay_s, "s")] if delay_s else []),
         # In real time, a fault need not have been injected to be real.
         *([] if len(log.latencies_us) else [Check("false-alarms", faults.false_alarms(log), 0)]),
-        *([] if aborts else _coverage_check(log, coverage)),
-        Check("delta-v", float(log.truth[-1, 2]), _delta_v_limit_m_s(log, aborts), "m/s"),
+        *([] if aborts or len(spells) > 1 or is_ended_early else _coverage_check(log, coverage)),
+        Check("delta-v", float(log.truth[-1, 2]), delta_v_limit_m_s(log, spells, aborts), "m/s"),
         *_valve_checks(log),
         *([Check("edges-too-late", ending.edges_too_late, 0)] if ending and len(log.latencies_us) else []),
-        Check("ended-in-safe-mode", int(log.final_mode == "safe"), 0),
+        Check("ended-in-safe-mode", int(log.final_mode == "safe" and not log.is_safed_by_ground), 0),
     ]
     verdicts = [check.as_json() for check in checks]
+    if script and script["failure"]:
+        verdicts[1]["detail"] = script["failure"]
     return {
         "format": SUMMARY_FORMAT,
         "scenario": log.mission.name,
@@ -92,14 +100,20 @@ def summarise(log: RunLog) -> Summary:
         "delay_s": delay_s,
         "faults": faults.describe_faults(log),
         "coverage": coverage and {name: getattr(coverage, name) for name in _COVERAGE_FIGURES},
-        "events": [event_as_json(event) for event in sorted(events, key=lambda event: event.time_us)],
+        "events": [event.as_json() for event in sorted(events, key=lambda event: event.time_us)],
+        "commands": [
+            record.as_json() | {"waypoints": commanded.get(record.request.id, [])} for record in log.commands
+        ],
+        "script": script,
+        "refused_messages": ground.get("refused", {}),
         "digest": log.digest,
         "timing": _timing(log),
     }
 
 
-def event_as_json(event: Event) -> dict[str, Any]:
-    return {"time_s": event.time_us / SECOND_US, "name": event.name, **event.details}
+def _ended_by_ground(log: RunLog) -> bool:
+    ground = (log.ending and log.ending.ground) or {}
+    return bool(ground.get("script") or ground.get("stopped_by"))
 
 
 def _timing(log: RunLog) -> dict[str, Any]:
@@ -111,24 +125,6 @@ def _timing(log: RunLog) -> dict[str, Any]:
     return timing | {
         "overruns": int((log.latencies_us > SECOND_US / log.mission.scenario.guidance.rate_hz).sum()),
         "cycle_ms": {"median": median_ms, "p90": p90_ms, "p99": p99_ms, "max": most_ms},
-    }
-
-
-def _arrival(log: RunLog, waypoint: Waypoint) -> dict[str, Any]:
-    planned_s, due_s = waypoint.due_us / SECOND_US, faults.delayed_us(log, waypoint.due_us) / SECOND_US
-    state = log.flown.states_at(np.array([due_s]))[0]
-    # A point that is flown through has no aim velocity but the plan's.
-    aim_m_s = (
-        np.zeros(3)
-        if waypoint.stop
-        else log.planned.states[np.searchsorted(log.planned.times_s, planned_s), 3:]
-    )
-    return {
-        "due_s": due_s,
-        "to_m": list(waypoint.position_m),
-        "stop": waypoint.stop,
-        "miss_m": list(to_vector(state[:3] - waypoint.position_m)),
-        "miss_m_s": list(to_vector(state[3:] - aim_m_s)),
     }
 
 
@@ -154,27 +150,39 @@ def _hover_check(zones: Zones, route: list[Waypoint], arrivals: list[dict[str, A
     return [Check("outside-hover-range", max(0.0, nearest_m - distance_m, distance_m - farthest_m), 0, "m")]
 
 
-def _ellipse_check(log: RunLog, until_us: float) -> list[Check]:
-    times_us, distances_m = log.truth[:, 0], []
-    for ellipse, *lap_us in log.mission.route.laps:
-        start_us, end_us = (faults.delayed_us(log, time_us) for time_us in lap_us)
-        on_it = (start_us <= times_us) & (times_us <= min(end_us, until_us))
-        distances_m += [float(ellipse.distances_m(log.truth[on_it, 3:6]).max())] if on_it.any() else []
-    limit_m = log.mission.scenario.limits.off_ellipse_m
-    return [Check("off-ellipse", max(distances_m), limit_m, "m")] if distances_m else []
+def _ellipse_check(log: RunLog, spells: list[Spell]) -> list[Check]:
+    farthest_m, limit_m = off_ellipse_m(log, spells), log.mission.scenario.limits.off_ellipse_m
+    return [] if farthest_m is None else [Check("off-ellipse", farthest_m, limit_m, "m")]
 
 
-def _safety_checks(log: RunLog, zones: Zones, aborts: list[Event]) -> list[Check]:
+def _commanded_check(log: RunLog, arrivals: list[Arrival]) -> list[Check]:
+    """Of the point that comes nearest to its limit."""
+    limit_m = log.mission.scenario.limits.commanded_miss_m
+    checks = [
+        Check(
+            "commanded-position",
+            math.hypot(*arrival["miss_m"]),
+            limit_m or _COMMANDED_MISS_M + _COMMANDED_MISS_PER_METRE * math.hypot(*arrival["to_m"]),
+            "m",
+        )
+        for arrival in arrivals
+    ]
+    return sorted(checks, key=lambda check: (check.value or 0) / check.limit)[-1:]
+
+
+def _safety_checks(log: RunLog, zones: Zones, aborts: list[Event], last: Spell) -> list[Check]:
     may_abort = log.mission.scenario.limits.may_abort
-    is_unplanned = bool(aborts) and aborts[0].details["reason"] != COMMANDED
+    unplanned = [abort for abort in aborts if abort.details["reason"] != COMMANDED]
     if may_abort is None:
-        may_abort = bool(aborts) and any(fault.time_us <= aborts[0].time_us for fault in faults.injected(log))
-    checks = [Check("unplanned-aborts", int(is_unplanned), int(may_abort))]
+        first_us = (unplanned or aborts)[0].time_us if aborts else -math.inf
+        may_abort = any(fault.time_us <= first_us for fault in faults.injected(log))
+    checks = [Check("unplanned-aborts", int(bool(unplanned)), int(may_abort))]
     if zones.speed_limit:
         checks.append(
             Check("over-speed-limit", max(0.0, zones.excess_speed_m_s(log.truth[:, 3:9]).max()), 0, "m/s")
         )
-    if aborts and zones.keep_out_m:
+    is_cut_off = log.final_mode == "abort" and _ended_by_ground(log)
+    if aborts and aborts[-1].time_us >= last.start_us and zones.keep_out_m and not is_cut_off:
         drift = true_drift(log, log.truth[-1, 0] / SECOND_US)
         checks.append(Check("enters-within-24-h-of-abort", int(drift.enters_after_s is not None), 0))
     if zones.demands_passive_safety and len(log.truth) > 1:
@@ -211,28 +219,3 @@ def _propellant_kg(log: RunLog) -> float:
             float(log.truth[0, 1] * log.truth[-1, 2]) / scenario.inspector.thruster.build().exhaust_speed_m_s
         )
     return float(log.truth[0, 1] - log.truth[-1, 1])
-
-
-def _delta_v_limit_m_s(log: RunLog, aborts: list[Event]) -> float:
-    scenario = log.mission.scenario
-    if scenario.limits.delta_v_m_s is not None:
-        return scenario.limits.delta_v_m_s
-    thruster = scenario.inspector.thruster
-    smallest_m_s = thruster.thrust_n * thruster.min_on_s / scenario.inspector.mass_kg
-    per_leg_m_s = max(_ALLOWANCE_PER_LEG_M_S, _ALLOWANCE_PULSES_PER_LEG * smallest_m_s)
-    allowance_m_s = (
-        per_leg_m_s * max(1, len(scenario.legs)) + _ALLOWANCE_M_S2 * log.mission.end_us / SECOND_US
-    )
-    # Holding after the route costs 3n²|x| + n²|z| a second.
-    x, _, z = np.abs(log.planned.states[-1, :3])
-    allowance_m_s += (
-        _DELTA_V_FACTOR
-        * log.mission.orbit.mean_motion_rad_s**2
-        * float(3 * x + z)
-        * scenario.time.after_route_s
-    )
-    allowance_m_s += len(faults.injected(log)) * max(
-        _PER_FAULT_M_S, _PER_FAULT_SHARE * log.planned_delta_v_m_s
-    )
-    planned_m_s = log.planned_delta_v_m_s + sum(float(abort.details["delta_v_m_s"]) for abort in aborts)
-    return _DELTA_V_FACTOR * planned_m_s + allowance_m_s

@@ -1,25 +1,33 @@
 """The simulator's side of a run: it keeps the clock, moves the truth and writes the recording."""
 
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from firmware_iface.protocol.messages import THRUSTER_VALVES
+from flightsw.commanding.messages import Answer, Request, State
 from flightsw.faults.alarms import ALARMS
 from flightsw.messages import Event, SensorPacket, Telemetry
 from flightsw.units import SECOND_US, to_us
+from groundsim.links.radio import Downlink
 from groundsim.truth.simulator import Simulator
 from hil.errors import RigError
 from hil.results.recording import Ending, Record, Recorder
 from hil.rig.config import RigConfig
-from hil.rig.injection import INJECTED, Injector, Victims
+from hil.rig.ground import Ground
+from hil.rig.injection import INJECTED, KILLED, Injector, Victims
 from hil.rig.stopping import INTERRUPTED, StopRequest
 from hil.rig.tap import Traffic
+from hil.scenario.values import MAX_DURATION_S
 
 _PROGRESS_INTERVAL_S = 0.1
 # How long past its end a run goes on: in a mode that is still to be resolved, and after a fault.
 _OVERTIME_US = {"abort": 7200 * SECOND_US, "coast": 600 * SECOND_US, "recover": 600 * SECOND_US}
 _CYCLES_AFTER_A_FAULT = 40
+_LONGEST_US = MAX_DURATION_S * SECOND_US
+# A paced run that was held up for longer does not hurry to make up for it.
+_MOST_LAG_S = 0.5
 
 Progress = Callable[[float], None]
 
@@ -29,6 +37,7 @@ class FlightReply(NamedTuple):
 
     telemetry: Telemetry
     events: list[Event]
+    answers: list[Answer]
     serial_in: bytes
     serial_out: bytes
     latency_us: int | None = None
@@ -40,12 +49,15 @@ class Farewell(NamedTuple):
     reports: Sequence[FlightReply | Traffic]
     board_is_safe: bool
     timing: dict[str, float]
+    refused: Mapping[str, int] = {}
 
 
 class Peers(Victims, Protocol):
     """The flight software and the tap, wherever they run."""
 
-    def cycle(self, packet: SensorPacket, until_us: int) -> Iterable[FlightReply | Traffic]:
+    def cycle(
+        self, packet: SensorPacket, requests: Sequence[Request], until_us: int
+    ) -> Iterable[FlightReply | Traffic]:
         """Start a cycle, and give all that they report until it is over."""
 
     def shut_down(self) -> Farewell: ...
@@ -54,7 +66,15 @@ class Peers(Victims, Protocol):
 class Conductor:
     """`next_us` is the time of the next cycle. `on_event` hears each event as it is recorded."""
 
-    def __init__(self, config: RigConfig, peers: Peers, recording: Recorder, rewind_us: int = 0) -> None:
+    def __init__(
+        self,
+        config: RigConfig,
+        peers: Peers,
+        recording: Recorder,
+        ground: Ground | None = None,
+        rewind_us: int = 0,
+    ) -> None:
+        self.ground = ground
         self.simulator = Simulator(config.truth, rewind_us)
         self.injector = Injector(config.faults, self.simulator, peers)
         self.telemetry: Telemetry | None = None
@@ -89,10 +109,10 @@ class Conductor:
             self.finish(stop.reason or failure)
 
     def step(self, may_end: bool = False) -> None:
-        now_us, simulator = self.next_us, self.simulator
+        now_us, simulator, ground = self.next_us, self.simulator, self.ground
         self.next_us += self._period_us
         # The last cycle takes no time, so that nothing fires after it.
-        is_last = may_end and now_us >= self._end_us and self._has_settled(now_us)
+        is_last = may_end and self._is_over(now_us)
         until_us = now_us if is_last else self.next_us
         for event in self.injector.start_cycle(now_us, until_us):
             self._take_event(event)
@@ -100,8 +120,12 @@ class Conductor:
         self._record_truth()
         packet = simulator.sense(now_us)
         self._recording.add(Record.SENSORS, packet)
-        for report in self._peers.cycle(packet, until_us):
+        for report in self._peers.cycle(packet, ground.uplink(now_us) if ground else (), until_us):
             self._take(report)
+            if ground and isinstance(report, FlightReply):
+                ground.downlink(now_us, Downlink(report.telemetry, report.answers, report.events))
+        if ground and ground.switchboard.now_us < now_us:
+            ground.downlink(now_us, None)
         self._recording.flush()
         self._cycles += 1
         self._is_complete = is_last
@@ -114,19 +138,31 @@ class Conductor:
             self._take(report)
         self.simulator.advance(self._last_thrust_edge_us)
         self._record_truth(all_of_it=True)
+        if self.ground and self.ground.serving.stays and reason == INTERRUPTED and self.now_us > 0:
+            # That is how such a run is told to stop.
+            self._is_complete, self.ground.switchboard.stopped_by = (
+                True,
+                self.ground.switchboard.stopped_by or "a signal",
+            )
         cut_short = None if self._is_complete else reason
-        ending = Ending(
-            cut_short, farewell.board_is_safe, timing | farewell.timing, self.simulator.edges_too_late
-        )
+        ground = self.ground.end(cut_short or "it is complete") if self.ground else {}
+        ground["refused"] = dict(Counter(ground.get("refused")) + Counter(farewell.refused))
+        timing |= farewell.timing
+        ending = Ending(cut_short, farewell.board_is_safe, timing, self.simulator.edges_too_late, ground)
         self._recording.add(Record.END, ending._asdict())
         self._recording.flush()
 
     def _loop(self, stop: StopRequest, progress: Progress, speed: float | None) -> None:
         first_us, started_s = self.next_us, time.perf_counter()
         reported_s = started_s
+        progress(0.0)
         while not self._is_complete:
-            if speed:
-                stop.wait(started_s + (self.next_us - first_us) / SECOND_US / speed - time.perf_counter())
+            due_s = started_s + (self.next_us - first_us) / SECOND_US / speed if speed else 0.0
+            if self.ground:
+                self.ground.attend(stop, due_s)
+                started_s += max(0.0, time.perf_counter() - due_s - _MOST_LAG_S) if speed else 0.0
+            elif speed:
+                stop.wait(due_s - time.perf_counter())
             if stop.reason:
                 return
             self.step(may_end=True)
@@ -134,7 +170,13 @@ class Conductor:
                 reported_s = time.perf_counter()
                 progress(max(0, self.now_us) / SECOND_US)
 
-    def _has_settled(self, now_us: int) -> bool:
+    def _is_over(self, now_us: int) -> bool:
+        if self.ground and self.ground.decides_the_end:
+            return now_us > 0 and (self.ground.wants_the_end or now_us >= _LONGEST_US)
+        if now_us < self._end_us or (
+            self.telemetry and self.telemetry.queued_commands and now_us < _LONGEST_US
+        ):
+            return False
         overtime_us = _OVERTIME_US.get(self.telemetry.mode if self.telemetry else "", 0)
         return now_us >= max(self._eventful_until_us, self._end_us + overtime_us)
 
@@ -144,6 +186,12 @@ class Conductor:
             self._recording.add(Record.TELEMETRY, report.telemetry)
             for event in report.events:
                 self._take_event(event)
+            for answer in report.answers:
+                self._recording.add(Record.ANSWER, answer)
+                if answer.state == State.RUNNING:
+                    self._end_us = max(
+                        self._end_us, to_us(answer.result.get("ends_at_s", 0)) + 2 * self._period_us
+                    )
             self._recording.add(
                 Record.FLIGHT_SERIAL, (report.telemetry.time_us, report.serial_in, report.serial_out)
             )
@@ -161,7 +209,9 @@ class Conductor:
     def _take_event(self, event: Event) -> None:
         self._recording.add(Record.EVENT, event)
         self.on_event(event)
-        if event.name == "route-replanned":
+        if event.name == KILLED and self.ground:
+            self.ground.flight_was_killed(event.time_us)
+        elif event.name == "route-replanned":
             self._end_us += to_us(float(event.details["delay_s"]))
         elif event.name == INJECTED or event.name in ALARMS:
             over_us = event.time_us + to_us(float(event.details.get("duration_s", 0)))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from firmware_iface.emulator.board import EmulatorConfig
 from flightsw.config import FlightConfig
+from groundsim.links.radio import RadioConfig
 from groundsim.truth.config import TruthConfig
 from hil.rig.faults import Fault
 
@@ -27,7 +28,10 @@ class RigConfig:
     flight: FlightConfig
     truth: TruthConfig
     emulator: EmulatorConfig
-    faults: tuple[Fault, ...] = ()
+    faults: tuple[Fault, ...]
+    radio: RadioConfig
+    name: str
+    epoch: str
 
     @property
     def board(self) -> BoardSettings:

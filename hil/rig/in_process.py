@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from flightsw.commanding.messages import Request
 from flightsw.messages import SensorPacket
 from flightsw.onboard.computer import FlightComputer
 from hil.rig.conductor import Farewell, FlightReply
@@ -17,13 +18,15 @@ class LocalPeers:
         self._config = config
         self._to_flight = b""
 
-    def cycle(self, packet: SensorPacket, until_us: int) -> Sequence[FlightReply | Traffic]:
+    def cycle(
+        self, packet: SensorPacket, requests: Sequence[Request], until_us: int
+    ) -> Sequence[FlightReply | Traffic]:
         if self.computer is None:
             return self.board.cycle(b"", until_us)[:1]
         serial_in = self._to_flight
-        serial_out, telemetry, events = self.computer.step(packet, serial_in)
+        serial_out, telemetry, events, answers = self.computer.step(packet, serial_in, requests)
         traffic, self._to_flight = self.board.cycle(serial_out, until_us)
-        return FlightReply(telemetry, events, serial_in, serial_out), traffic
+        return FlightReply(telemetry, events, answers, serial_in, serial_out), traffic
 
     def inject(self, fault: Fault) -> None:
         self.board.saboteur.add(fault)

@@ -12,13 +12,15 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from flightsw.commanding.fields import suggest
 from flightsw.config import TargetOrbit
 from flightsw.units import to_us
 from groundsim.orbits.elements import State, circularised, size_and_shape, state_from_elements
-from groundsim.textfile import InputError, read_text
+from groundsim.textfile import InputError
+from groundsim.tomlfile import lower_keys, read_toml
 from groundsim.truth.atmosphere import LOWEST_ALTITUDE_M
 from hil.scenario.own_class import locate_class
-from hil.scenario.problems import KeyPath, describe, key_text, suggest
+from hil.scenario.problems import KeyPath, describe, key_text
 from hil.scenario.route import Route, route_of
 from hil.scenario.schema import FORMAT, Scenario, Truth
 from hil.scenario.values import MAX_DURATION_S, Table
@@ -28,7 +30,6 @@ _SHIPPED = Path(__file__).parent / "shipped"
 _DEFAULT_EPOCH = datetime(2026, 3, 20, 12, tzinfo=UTC)
 _MAX_EXTENDS = 20
 _Table = TypeVar("_Table", bound=Table)
-_MAX_NESTING = 8
 _MAX_PROBLEMS = 10
 _SHORTEST_PERIOD_S = 1000
 _ELEMENTS = (
@@ -177,17 +178,7 @@ def _read_layers(path: Path, extended_by: list[Path]) -> list[tuple[Path, dict[s
         raise InputError(
             f"{path}: extends: the chain runs in a circle, or is longer than {_MAX_EXTENDS} files"
         )
-    text = read_text(path)
-    try:
-        layer = _lower_keys(tomllib.loads(text), path)
-    except RecursionError:
-        raise InputError(f"{path}: is nested deeper than {_MAX_NESTING} levels") from None
-    except ValueError as error:
-        raise InputError(f"{path}: is not valid TOML: {error}{_quote_line(text, str(error))}") from None
-    if (version := layer.get("format", FORMAT)) != FORMAT:
-        raise InputError(
-            f"{path}: format: is {version!r}, and this version of flyaround reads format {FORMAT}"
-        )
+    layer = read_toml(path, FORMAT)
     if isinstance(target := layer.get("target"), dict) and isinstance(target.get("orbit_file"), str):
         target["orbit_file"] = str(path.parent / target["orbit_file"])
     if (base := layer.pop("extends", None)) is None:
@@ -197,29 +188,6 @@ def _read_layers(path: Path, extended_by: list[Path]) -> list[tuple[Path, dict[s
     except InputError as error:
         raise InputError(f"{path}: extends: {error}") from None
     return [*_read_layers(base_path, [*extended_by, path.resolve()]), (path, layer)]
-
-
-def _quote_line(text: str, message: str) -> str:
-    if not (found := re.search(r"at line (\d+)", message)):
-        return ""
-    line = text.split("\n")[int(found[1]) - 1].strip()
-    hint = "; write decimals with a point, not a comma" if re.search(r"=\s*-?\d+,\d", line) else ""
-    return f": {line:.80}{hint}"
-
-
-def _lower_keys(value: Any, origin: Path | str, depth: int = 0) -> Any:
-    if depth > _MAX_NESTING:
-        raise InputError(f"{origin}: is nested deeper than {_MAX_NESTING} levels")
-    if isinstance(value, list):
-        return [_lower_keys(item, origin, depth + 1) for item in value]
-    if not isinstance(value, dict):
-        return value
-    table: dict[str, Any] = {}
-    for key, item in value.items():
-        if key.lower() in table:
-            raise InputError(f"{origin}: {key}: is given twice, in different letter case")
-        table[key.lower()] = _lower_keys(item, origin, depth + 1)
-    return table
 
 
 def _settle_orbit_source(merged: dict[str, Any], layer: dict[str, Any], origin: Path | str) -> list[str]:
@@ -282,7 +250,7 @@ def _override(merged: dict[str, Any], key: str, value: Any) -> KeyPath:
         if depth < len(path) - 1:
             holder = holder[part] if isinstance(part, int) else holder.setdefault(part, {})
         else:
-            holder[part] = _lower_keys(value, "--set")
+            holder[part] = lower_keys(value, "--set")
     return path
 
 

@@ -1,11 +1,13 @@
 """Turns the validator's findings into messages that say how to mend the scenario."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
 from typing import Any, get_args
 
 from pydantic import BaseModel
 from pydantic_core import ErrorDetails
+
+from flightsw.commanding.fields import suggest
 
 KeyPath = Sequence[str | int]
 
@@ -23,13 +25,6 @@ _PLAINLY = {
 
 def key_text(path: KeyPath) -> str:
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
-
-
-def suggest(word: str, known: Iterable[str]) -> str:
-    known = list(known)
-    # A key without its unit is the commonest slip.
-    matches = [name for name in known if name.startswith(f"{word}_")] or get_close_matches(word, known, 1)
-    return f"did you mean {matches[0]!r}?" if matches else f"known: {', '.join(known)}"
 
 
 def describe(error: ErrorDetails, schema: type[BaseModel]) -> str:

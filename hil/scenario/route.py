@@ -7,15 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from flightsw.config import AT_REST, TargetOrbit, Waypoint
-from flightsw.motion import curvilinear
-from flightsw.planning.ellipse import Ellipse, burns_back, burns_from_target, fly_burns, spiral_burns
+from flightsw.planning.ellipse import Ellipse, burns_back, burns_from_target, quarter_points, spiral_burns
 from flightsw.planning.transfer import Burn
 from flightsw.units import to_us, to_vector
 from hil.scenario.schema import Leg, Scenario
-
-# An ellipse is flown as four loose waypoints an orbit.
-_TOLERANCE_M = 0.5
-_TOLERANCE_PER_METRE = 0.0005
 
 
 class Lap(NamedTuple):
@@ -73,22 +68,8 @@ def _ellipse_leg(leg: Leg, number: int, start: Waypoint, orbit: TargetOrbit) -> 
     departure = arrival + 4 * table.orbits
     burns += burns_back(n, burns, table.orbits) if table.returns else ()
     last = round(burns[-1].time_s / quarter_s) if table.returns else departure
-    path = fly_burns(n, state, burns, np.linspace(0, last * quarter_s, last + 1))
-    burn_quarters = {round(burn.time_s / quarter_s) for burn in burns}
-
-    waypoints, last_known = [], 0
-    for quarter in range(0 if table.entry == "transfer" else 1, last + 1):
-        row = path.states[quarter].tolist()
-        row = row if orbit.is_flat else curvilinear.straighten(row, orbit.mean_radius_m, 0.0)
-        # A velocity cuts the route into pieces that are planned apart. It is given once an orbit, in a coast.
-        is_known = quarter in (0, last) or (
-            last_known + 4 <= quarter < last - 1 and quarter not in burn_quarters
-        )
-        last_known = quarter if is_known else last_known
-        tolerance_m = _TOLERANCE_M + _TOLERANCE_PER_METRE * math.hypot(*row[:3])
-        velocity_m_s = to_vector(row[3:]) if is_known else None
-        due_us = zero_us + to_us(quarter * quarter_s)
-        waypoints.append(Waypoint(to_vector(np.round(row[:3], 4)), due_us, velocity_m_s, tolerance_m, number))
+    quarters = range(0 if table.entry == "transfer" else 1, last + 1)
+    waypoints = quarter_points(orbit, state, zero_us, burns, quarters, number)
     if table.returns:
         waypoints[-1] = Waypoint(AT_REST, waypoints[-1].due_us, leg=number)
     return waypoints, Lap(

@@ -141,6 +141,13 @@ class Board(Table):
     clock_error_ppm: Whole = Field(0, ge=-20_000, le=20_000)
 
 
+class GroundLink(Table):
+    delay_s: float = Field(0, ge=0, le=60)
+    outages_s: list[Span] = Field([], max_length=1000)
+    loss_percent: float = Field(0, ge=0, le=100)
+    repeat_percent: float = Field(0, ge=0, le=100)
+
+
 class Port(Table):
     name: Name
     position_m: Vector
@@ -179,6 +186,7 @@ class Zones(Table):
 class Limits(Table):
     miss_m: float = Field(0.25, gt=0)
     miss_m_s: float = Field(0.01, gt=0)
+    commanded_miss_m: float | None = Field(None, gt=0)
     delta_v_m_s: float | None = Field(None, ge=0)
     may_abort: bool | None = None
     delay_s: float = Field(600, ge=0)
@@ -258,6 +266,7 @@ class Scenario(Table):
     sensors: Sensors = Sensors()
     guidance: Guidance = Guidance()
     board: Board = Board()
+    ground_link: GroundLink = GroundLink()
     zones: Zones = Zones()
     inspection: Inspection | None = None
     limits: Limits = Limits()

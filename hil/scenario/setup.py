@@ -9,6 +9,7 @@ from flightsw.config import FlightConfig, Uncertainty, Vehicle
 from flightsw.thrusters import THRUST_DIRECTIONS
 from flightsw.units import to_us, to_vector
 from flightsw.zones import Port, Zones
+from groundsim.links.radio import RadioConfig
 from groundsim.orbits.elements import size_and_shape
 from groundsim.textfile import InputError
 from groundsim.truth.atmosphere import density_kg_m3
@@ -30,7 +31,15 @@ def rig_config(mission: Mission) -> RigConfig:
         flight.vehicle.planning_limits  # noqa: B018  (it raises if they cannot be kept)
     except ValueError as error:
         raise InputError(f"{mission.name}: board: {error}") from None
-    return RigConfig(flight, truth, _emulator_config(scenario, flight.vehicle), faults_of(mission))
+    return RigConfig(
+        flight,
+        truth,
+        _emulator_config(scenario, flight.vehicle),
+        faults_of(mission),
+        _radio_config(scenario),
+        mission.name,
+        mission.epoch.isoformat(),
+    )
 
 
 def zones_of(scenario: Scenario) -> Zones:
@@ -59,6 +68,13 @@ def zones_of(scenario: Scenario) -> Zones:
         speed_limit,
         table.passively_safe,
     )
+
+
+def _radio_config(scenario: Scenario) -> RadioConfig:
+    link = scenario.ground_link
+    outages_us = tuple((to_us(start_s), to_us(end_s)) for start_s, end_s in link.outages_s)
+    shares = (link.loss_percent / 100, link.repeat_percent / 100)
+    return RadioConfig(to_us(link.delay_s), outages_us, *shares, scenario.seed)
 
 
 def _period_us(scenario: Scenario) -> int:

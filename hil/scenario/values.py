@@ -1,9 +1,11 @@
 """The kinds of value that the tables of a scenario are made of, as people write them."""
 
-from datetime import UTC, date, datetime, time
+from datetime import datetime
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from groundsim.tomlfile import parse_instant
 
 MAX_DURATION_S = 10 * 86_400
 
@@ -22,7 +24,7 @@ def _numbers(count: int) -> BeforeValidator:
 
 def _rising(pair: tuple[float, float]) -> tuple[float, float]:
     if not 0 <= pair[0] < pair[1]:
-        raise ValueError("must be [nearest, farthest], with 0 <= nearest < farthest")
+        raise ValueError("must be [from, to], with 0 <= from < to")
     return pair
 
 
@@ -34,25 +36,11 @@ def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _instant(value: Any) -> Any:
-    if isinstance(value, str):
-        text = value.strip().upper().removesuffix("UTC").strip()
-        try:
-            value = datetime.fromisoformat(text.replace("/", "-") if text[:4].isdigit() else text)
-        except ValueError:
-            raise ValueError(
-                "must be a date and time with the year first, like 2026-03-20T12:00:00Z"
-            ) from None
-    if isinstance(value, datetime):
-        return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
-    return datetime.combine(value, time(), UTC) if isinstance(value, date) else value
-
-
 _Coordinate = Annotated[float, Field(ge=-1e7, le=1e7)]
 Vector = Annotated[tuple[_Coordinate, _Coordinate, _Coordinate], _numbers(3)]
 Span = Annotated[tuple[float, float], _numbers(2), AfterValidator(_rising)]
 Whole = Annotated[int, BeforeValidator(_whole)]
-Instant = Annotated[datetime, BeforeValidator(_instant)]
+Instant = Annotated[datetime, BeforeValidator(parse_instant)]
 CHOICE = BeforeValidator(_choice)
 Name = Annotated[str, Field(max_length=200)]
 

@@ -1,8 +1,8 @@
 from contextlib import closing
 
 import pytest
+from groundsim.links.simlink import SimClient, SimServer, check_loopback
 
-from groundsim.simlink import SimClient, SimServer, check_loopback
 from groundsim.textfile import InputError
 
 

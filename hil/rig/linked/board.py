@@ -11,6 +11,7 @@ from firmware_iface.emulator.board import EmulatorConfig
 from firmware_iface.port import DEFAULT_BAUD
 from firmware_iface.serving import LiveEmulator, serving
 from firmware_iface.virtual_port import Transport, VirtualPort, open_virtual_port
+from groundsim.links.keys import ClientKey
 from hil.errors import RigError
 from hil.rig.boards import unfitness
 from hil.rig.config import BoardSettings
@@ -29,10 +30,11 @@ def run_board(
     baud: int = DEFAULT_BAUD,
     idle_emulator: EmulatorConfig | None = None,
     announce: Callable[[str], None] = lambda url: None,
+    key: ClientKey | None = None,
 ) -> bool:
     """Whether the board was left safe. `idle_emulator` answers on the line until a simulator comes."""
     with ExitStack() as stack:
-        peer = stack.enter_context(joined_as("board", address, stop))
+        peer = stack.enter_context(joined_as("board", address, stop, key))
         real = stack.enter_context(closing(Connection(board_url, baud))) if board_url else None
         port = stack.enter_context(closing(open_virtual_port(transport)))
         announce(port.url)

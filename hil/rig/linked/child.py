@@ -44,13 +44,19 @@ def _obey(stop: StopRequest) -> dict[str, Any]:
 
 def _run(role: str, stop: StopRequest) -> None:
     if role == "sim":
-        from groundsim.simlink import SimServer
+        from groundsim.links.sockets import Listener
 
-        with closing(SimServer()) as server:
+        with closing(Listener()) as server:
             _report(address=server.address)
             from hil.rig.linked.sim import run_sim
 
-            run_sim(server, stop=stop, progress=lambda time_s: _report(time_s=time_s), **_obey(stop))
+            run_sim(
+                server,
+                stop=stop,
+                progress=lambda time_s: _report(time_s=time_s),
+                announce=lambda address: _report(ground=address),
+                **_obey(stop),
+            )
     elif role == "flight":
         from hil.rig.linked.flight import run_flight
 

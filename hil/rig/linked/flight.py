@@ -10,9 +10,11 @@ from pydantic import TypeAdapter
 
 from firmware_iface.errors import LinkError
 from firmware_iface.port import SerialPort
+from flightsw.commanding.messages import Request
 from flightsw.config import FlightConfig
 from flightsw.messages import sensor_packet
 from flightsw.onboard.computer import FlightComputer
+from groundsim.links.keys import ClientKey
 from hil.rig.linked.peer import Peer, joined_as, read_exactly
 from hil.rig.stopping import StopRequest
 
@@ -22,12 +24,13 @@ def run_flight(
     stop: StopRequest,
     port_url: str | None = None,
     last_words: Callable[[], None] = lambda: None,
+    key: ClientKey | None = None,
 ) -> None:
     """`port_url` replaces the name that the tap gives its port, which only holds on the tap's machine.
 
     `last_words` is called before an injected crash kills the process.
     """
-    with joined_as("flight", address, stop) as peer:
+    with joined_as("flight", address, stop, key) as peer:
         if (settings := peer.join()) is None:
             return
         computer = FlightComputer(TypeAdapter(FlightConfig).validate_python(settings))
@@ -51,13 +54,14 @@ def _fly(
 ) -> None:
     for order in peer.orders():
         match order:
-            case ("cycle", packet, serial_count):
+            case ("cycle", packet, requests, serial_count):
                 serial_in = (
                     port.read() if serial_count is None else read_exactly(port.read, serial_count, stop)
                 )
-                serial_out, telemetry, events = computer.step(sensor_packet(packet), serial_in)
+                commands = [Request(*request) for request in requests]
+                serial_out, *reports = computer.step(sensor_packet(packet), serial_in, commands)
                 port.write(serial_out)
-                peer.client.send("cycled", telemetry, events, serial_in, serial_out)
+                peer.client.send("cycled", *reports, serial_in, serial_out)
             case ("crash", serial_count):
                 # Left unread, these would reach the next process on some lines and not on others.
                 read_exactly(port.read, serial_count, stop)

@@ -6,10 +6,13 @@ from contextlib import closing, contextmanager
 from typing import Any
 
 from firmware_iface.errors import LinkError
-from groundsim.simlink import LINK_VERSION, Message, SimClient
+from groundsim.links.keys import ClientKey
+from groundsim.links.sockets import Caller
+from groundsim.links.wire import Message
 from hil.errors import RigError
 from hil.rig.stopping import StopRequest
 
+LINK_VERSION = 1
 POLL_S = 0.02
 _SERIAL_TIMEOUT_S = 5.0
 # Told to stop, a peer first gives the simulator this long to end the run in good order.
@@ -17,7 +20,7 @@ _GRACE_S = 0.6
 
 
 class Peer:
-    def __init__(self, client: SimClient, role: str, stop: StopRequest) -> None:
+    def __init__(self, client: Caller, role: str, stop: StopRequest) -> None:
         self.client = client
         self._role = role
         self._stop = stop
@@ -34,6 +37,8 @@ class Peer:
                     return settings
                 case ("refused", reason):
                     raise RigError(f"the simulator refused us: {reason}")
+            if problem := self.client.refusal():
+                raise RigError(f"the simulator refused us: {problem}")
         return None
 
     def orders(self, wait_s: float = POLL_S) -> Iterator[Message]:
@@ -52,8 +57,8 @@ class Peer:
 
 
 @contextmanager
-def joined_as(role: str, address: str, stop: StopRequest) -> Iterator[Peer]:
-    with closing(SimClient(address)) as client:
+def joined_as(role: str, address: str, stop: StopRequest, key: ClientKey | None) -> Iterator[Peer]:
+    with closing(Caller(address, key)) as client:
         try:
             yield Peer(client, role, stop)
         except (LinkError, RigError) as error:

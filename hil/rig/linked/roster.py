@@ -6,12 +6,14 @@ from contextlib import suppress
 from dataclasses import asdict
 
 from firmware_iface.protocol.ledger import Edge
+from flightsw.commanding.messages import Answer
 from flightsw.messages import Event, Telemetry
-from groundsim.simlink import LINK_VERSION, Message, SimServer
+from groundsim.links.sockets import Listener
+from groundsim.links.wire import Message
 from hil.errors import RigError
 from hil.rig.conductor import Farewell, FlightReply
 from hil.rig.config import RigConfig
-from hil.rig.linked.peer import POLL_S
+from hil.rig.linked.peer import LINK_VERSION, POLL_S
 from hil.rig.stopping import StopRequest
 from hil.rig.tap import Traffic
 
@@ -22,7 +24,7 @@ _NOTHING: tuple[None, Message] = (None, ("idle",))
 
 
 class Roster:
-    def __init__(self, server: SimServer, config: RigConfig, stop: StopRequest) -> None:
+    def __init__(self, server: Listener, config: RigConfig, stop: StopRequest) -> None:
         self._server = server
         self._stop = stop
         self._settings = {"flight": asdict(config.flight), "board": asdict(config.board)}
@@ -92,7 +94,7 @@ class Roster:
         if stopped := last_word("flight", _FLIGHT_FAREWELL_S):
             self._is_there("board", "farewell", stopped[1])
         _, board_is_safe, timing = last_word("board", _BOARD_FAREWELL_S) or (None, False, {})
-        return Farewell(reports, board_is_safe, timing)
+        return Farewell(reports, board_is_safe, timing, self._server.refused)
 
     def _is_there(self, role: str, *message: object) -> bool:
         return role in self._peers and self._server.send(self._peers[role], *(message or ("ping",)))
@@ -113,14 +115,20 @@ class Roster:
                 self._peers[role], self._roles[peer] = peer, role
                 self._board_ready = None if role == "board" else self._board_ready
                 self._is_there(role, "welcome", self._settings[role])
+            case _:
+                self._server.refused["not-attached"] += 1
 
 
 def report_in(message: Message) -> FlightReply | Traffic | None:
     match message:
         case ("traffic", time_us, to_board, from_board, edges, *_):
             return Traffic(time_us, to_board, from_board, [Edge(*edge) for edge in edges])
-        case ("cycled", telemetry, events, serial_in, serial_out):
+        case ("cycled", telemetry, events, answers, serial_in, serial_out):
             return FlightReply(
-                Telemetry(*telemetry), [Event(*event) for event in events], serial_in, serial_out
+                Telemetry(*telemetry),
+                [Event(*event) for event in events],
+                [Answer(*answer) for answer in answers],
+                serial_in,
+                serial_out,
             )
     return None

@@ -2,19 +2,21 @@
 
 import gc
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 
 from firmware_iface.wall_clock import monotonic_us
+from flightsw.commanding.messages import Request
 from flightsw.messages import SensorPacket
-from groundsim.simlink import SimServer
+from groundsim.links.sockets import Listener
 from hil.errors import NeedsEmulatorError, RigError
 from hil.results.recording import Recorder, RecordingWriter
 from hil.rig.boards import check_injectable
 from hil.rig.conductor import Conductor, Farewell, FlightReply, Progress
 from hil.rig.config import RigConfig
 from hil.rig.faults import Fault
+from hil.rig.ground import Ground, Serving, serve_ground
 from hil.rig.linked.peer import POLL_S
 from hil.rig.linked.roster import ANSWER_TIMEOUT_S, Roster, report_in
 from hil.rig.stopping import StopRequest
@@ -27,22 +29,32 @@ _FINEST_RECEIVE_US = 1_000
 
 
 def run_sim(
-    server: SimServer,
+    server: Listener,
     config: RigConfig,
     recording: Path,
     stop: StopRequest,
     progress: Progress,
     speed: float | None,
+    serving: Serving | None,
+    announce: Callable[[str], None],
 ) -> None:
-    with closing(RecordingWriter(recording)) as writer:
-        conductor, is_real_time = gather(server, config, writer, stop, speed)
+    with (
+        closing(RecordingWriter(recording)) as writer,
+        serve_ground(config, writer, serving, announce) as ground,
+    ):
+        conductor, is_real_time = gather(server, config, writer, stop, speed, ground)
         if is_real_time:
             gc.freeze()
         conductor.run(stop, progress, None if is_real_time else speed)
 
 
 def gather(
-    server: SimServer, config: RigConfig, recorder: Recorder, stop: StopRequest, speed: float | None
+    server: Listener,
+    config: RigConfig,
+    recorder: Recorder,
+    stop: StopRequest,
+    speed: float | None,
+    ground: Ground | None,
 ) -> tuple[Conductor, bool]:
     """Wait for the peers, and say whether the run is in real time. A failure sets `stop`."""
     roster, is_real_time = Roster(server, config, stop), speed == 1
@@ -56,8 +68,10 @@ def gather(
     except (RigError, NeedsEmulatorError) as error:
         stop.set(str(error))
     if not is_real_time:
-        return Conductor(config, _LockStepPeers(roster), recorder), False
-    return Conductor(config, _RealTimePeers(roster, stop), recorder, _REWIND_US), True
+        return Conductor(config, _LockStepPeers(roster), recorder, ground), False
+    if ground:
+        ground.may_be_held = False
+    return Conductor(config, _RealTimePeers(roster, stop), recorder, ground, _REWIND_US), True
 
 
 class _LinkedPeers:
@@ -78,10 +92,12 @@ class _LinkedPeers:
 
 
 class _LockStepPeers(_LinkedPeers):
-    def cycle(self, packet: SensorPacket, until_us: int) -> Iterator[FlightReply | Traffic]:
+    def cycle(
+        self, packet: SensorPacket, requests: Sequence[Request], until_us: int
+    ) -> Iterator[FlightReply | Traffic]:
         reply = None
         if self._has_flight:
-            self._roster.send("flight", "cycle", packet, self._serial_to_flight)
+            self._roster.send("flight", "cycle", packet, requests, self._serial_to_flight)
             reply = report_in(self._roster.await_message("flight", "cycled"))
         self._roster.send(
             "board", "cycle", len(reply.serial_out) if isinstance(reply, FlightReply) else None, until_us
@@ -109,7 +125,9 @@ class _RealTimePeers(_LinkedPeers):
         self._zero_us: int | None = None  # mission time zero, on the wall clock
         self._answered_us = 0
 
-    def cycle(self, packet: SensorPacket, until_us: int) -> Iterator[FlightReply | Traffic]:
+    def cycle(
+        self, packet: SensorPacket, requests: Sequence[Request], until_us: int
+    ) -> Iterator[FlightReply | Traffic]:
         if self._zero_us is None:
             self._zero_us, self._answered_us = monotonic_us() - packet.time_us, packet.time_us
         if not self._has_flight:
@@ -119,7 +137,7 @@ class _RealTimePeers(_LinkedPeers):
             raise RigError(f"the flight process has not answered for {ANSWER_TIMEOUT_S:g} s")
         self._roster.send("board", "tick", monotonic_us() - self._zero_us)
         if self._has_flight:
-            self._roster.send("flight", "cycle", packet, None)
+            self._roster.send("flight", "cycle", packet, requests, None)
         end_us = self._zero_us + max(until_us, packet.time_us + _LAST_REPLY_US)
         while not self._stop.reason:
             left_us = end_us - monotonic_us()

@@ -9,7 +9,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from typing import Any
 from hil.results.recording import Ending
 from hil.rig.conductor import Progress
 from hil.rig.config import RigConfig
+from hil.rig.ground import Serving
 from hil.rig.stopping import StopRequest
 
 _WATCH_INTERVAL_S = 0.01
@@ -137,12 +138,16 @@ def run_linked(
     progress: Progress,
     speed: float | None,
     board_arguments: Mapping[str, object],
+    serving: Serving | None,
+    announce: Callable[[str], None],
 ) -> Ending:
     with closing(Crew(stop)) as crew:
         crew.spawn("sim", "flight", "board")
         sim, started_s = crew.children["sim"], time.monotonic()
 
         def goes_on() -> bool:
+            if address := sim.news.pop("ground", None):
+                announce(address)
             if "time_s" in sim.news:
                 progress(sim.news["time_s"])
             elif time.monotonic() > started_s + _STARTING_S:
@@ -155,7 +160,7 @@ def run_linked(
             pass
         if stop.reason is None:
             crew.start_peers(sim.news["address"], board_arguments)
-            sim.start(config=config, recording=recording, speed=speed)
+            sim.start(config=config, recording=recording, speed=speed, serving=serving)
         while goes_on():
             pass
     return crew.ending()

@@ -1,0 +1,1 @@
+"""Commands from the ground: their dictionary, and how they are checked, queued and run on board."""

@@ -1,0 +1,184 @@
+"""Every command and parameter, defined once. Checks, help, the docs' tables and XTCE derive from it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from firmware_iface.protocol.messages import BRANCHES, THRUSTER_VALVES, VALVE_NAMES
+from flightsw.commanding.fields import (
+    Choice,
+    Field,
+    Flag,
+    Number,
+    RefusalError,
+    Rows,
+    Text,
+    Triple,
+    Whole,
+    check_values,
+    suggest,
+)
+
+MOST_QUEUED = 200
+SEQUENCE = "sequence"
+_DAY_S = 86_400
+
+AT_S = Number("at_s", "mission time at which it runs", unit="s", least=0, most=400 * _DAY_S)
+AFTER_S = Number("after_s", "from the time of the step before", unit="s", least=0, most=400 * _DAY_S)
+EXPIRES_IN_S = Number("expires_in_s", "how long it may take to arrive", unit="s", least=0.1, most=3600)
+
+
+@dataclass(frozen=True)
+class Definition:
+    """A hazardous command needs confirmation. An urgent one passes ahead of all others."""
+
+    name: str
+    meaning: str
+    fields: tuple[Field, ...] = ()
+    is_hazardous: bool = False
+    is_urgent: bool = False
+    only_reads: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Steps(Rows):
+    """Each is a command, its time, and its arguments."""
+
+    def describe(self) -> str:
+        return f"1 to {self.longest} tables of command, at_s or after_s, and the arguments"
+
+    def _check_row(self, row: Mapping[str, Any]) -> dict[str, Any]:
+        times = [time for time in self.columns if time.name in row]
+        if len(times) != 1:
+            raise RefusalError("give either at_s or after_s")
+        if "command" not in row:
+            raise RefusalError("command is missing")
+        if (definition := find_command(row["command"])).name == SEQUENCE:
+            raise RefusalError("a sequence cannot hold another")
+        return {
+            "command": definition.name,
+            times[0].name: times[0].check(row[times[0].name]),
+            **check_command(definition.name, step_arguments(row), is_confirmed=True),
+        }
+
+
+PARAMETERS = {
+    parameter.name: parameter
+    for parameter in (
+        Number("hold_deadband_m", "half the width of a hold's box", unit="m", least=0.01, most=10),
+        Number("clearance_m", "room that new plans leave to the zones", unit="m", least=0.1, most=1000),
+        Number(
+            "stale_navigation_s", "age of the last fix at which firing stops", unit="s", least=1, most=600
+        ),
+        Number("give_up_blind_s", "age of the last fix at which it aborts", unit="s", least=1, most=_DAY_S),
+    )
+}
+
+_TO_M = Triple("to_m", "the point", unit="m", least=-1e5, most=1e5)
+_TIME_S = Number("time_s", "the time to get there", unit="s", least=5, most=_DAY_S)
+_PARAMETER = Choice("parameter", "its name", choices=tuple(PARAMETERS))
+_LEG = (_TO_M, _TIME_S, Flag("stop", "false flies through the point", True))
+
+COMMANDS = {
+    definition.name: definition
+    for definition in (
+        Definition("hold", "Brake, and keep that position. Completes at rest"),
+        Definition("resume", "Take up what was interrupted. Completes when under way"),
+        Definition("goto", "Fly to a point, round the zones, and hold there", (_TO_M, _TIME_S)),
+        Definition(
+            "route",
+            "Replace the route. Completes at its end",
+            (Rows("legs", "as in a scenario", columns=_LEG, longest=50),),
+        ),
+        Definition(
+            "ellipse",
+            "Fly onto an ellipse round the target. Completes after its laps",
+            (
+                Number("radial_m", "radial half-axis", unit="m", least=1, most=1e4),
+                _TIME_S,
+                Number("normal_m", "half-axis out of the plane", 0, unit="m", least=-1e4, most=1e4),
+                Number(
+                    "phase_deg", "where it joins: 0 above, 90 behind", 0, unit="deg", least=-360, most=360
+                ),
+                Whole("orbits", "laps", 1, least=1, most=15),
+            ),
+        ),
+        Definition("abort", "Clear the queue and leave the target. Completes adrift", is_urgent=True),
+        Definition("safe", "Clear the queue, shut all valves and disarm", is_urgent=True),
+        Definition("disarm", "Shut all valves and disarm. The queue is kept"),
+        Definition("arm", "Leave safe mode, and drift", is_hazardous=True),
+        Definition(
+            "fire",
+            "One pulse, and then hold or drift as before",
+            (
+                Choice("valve", "of the branch in use", choices=tuple(VALVE_NAMES[:THRUSTER_VALVES])),
+                Number("duration_s", "within the thruster's limits", unit="s", least=0.001, most=3600),
+            ),
+            is_hazardous=True,
+        ),
+        Definition(
+            "burn",
+            "A change of velocity, and then drift",
+            (Triple("delta_v_m_s", "in the inspector's RTN frame", unit="m/s", least=-1000, most=1000),),
+            is_hazardous=True,
+        ),
+        Definition(
+            "branch",
+            "Fly on this branch of valves",
+            (Choice("branch", "its name", choices=tuple(BRANCHES)),),
+        ),
+        Definition(
+            "set",
+            "Set a parameter",
+            (_PARAMETER, Number("value", "within the parameter's range", least=0, most=_DAY_S)),
+        ),
+        Definition("get", "Read a parameter", (_PARAMETER,), only_reads=True),
+        Definition("queue", "List the time-tagged commands", only_reads=True),
+        Definition(
+            "cancel",
+            "Take a command or a sequence out of the queue",
+            (Text("id", "its id, or all", longest=40),),
+        ),
+        Definition(
+            SEQUENCE,
+            "Queue several commands, or none. Completes with the last",
+            (_Steps("steps", "in order of time", columns=(AT_S, AFTER_S), longest=MOST_QUEUED),),
+        ),
+    )
+}
+
+
+def find_command(name: object) -> Definition:
+    if not isinstance(name, str) or (key := name.strip().lower()) not in COMMANDS:
+        raise RefusalError(f"there is no command {name!r:.60}; {suggest(str(name)[:60], COMMANDS)}")
+    return COMMANDS[key]
+
+
+def step_arguments(step: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in step.items() if key not in ("command", AT_S.name, AFTER_S.name)}
+
+
+def check_command(name: str, arguments: Mapping[str, Any], is_confirmed: bool) -> dict[str, Any]:
+    """The arguments in plain types, with their defaults. Raises RefusalError."""
+    definition = find_command(name)
+    checked = check_values(definition.fields, arguments)
+    if definition.name == "set":
+        PARAMETERS[checked["parameter"]].check(checked["value"])
+    names = [definition.name, *(step["command"] for step in checked.get("steps", ()))]
+    hazards = [name for name in names if COMMANDS[name].is_hazardous]
+    if hazards and not is_confirmed:
+        raise RefusalError(f"{hazards[0]} is hazardous, and needs confirm=True, or --confirm")
+    return checked
+
+
+def step_times_s(steps: tuple[dict[str, Any], ...], start_s: float) -> list[float]:
+    """A first step's `after_s` counts from `start_s`."""
+    times_s = [start_s]
+    for number, step in enumerate(steps):
+        times_s.append(step["at_s"] if "at_s" in step else times_s[-1] + step["after_s"])
+        if times_s[-1] < times_s[-2]:
+            before = "the step before it" if number else "the sequence's start"
+            raise RefusalError(
+                f"steps[{number}]: {times_s[-1]:g} s is earlier than {before}, {times_s[-2]:g} s"
+            )
+    return times_s[1:]

@@ -1,0 +1,162 @@
+"""The kinds of argument that a command can have. Each checks a value, and gives it back in plain types."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from numbers import Real
+from typing import Any
+
+
+class RefusalError(Exception):
+    """Why a command is not accepted."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    known = list(known)
+    # A name without its unit is the commonest slip.
+    matches = [name for name in known if name.startswith(f"{word}_")] or get_close_matches(word, known, 1)
+    return f"did you mean {matches[0]!r}?" if matches else f"known: {', '.join(known) or 'none'}"
+
+
+@dataclass(frozen=True)
+class Field:
+    """With no `default`, it must be given."""
+
+    name: str
+    meaning: str
+    default: Any = None
+
+    def check(self, value: Any) -> Any:
+        raise NotImplementedError
+
+    def describe(self) -> str:
+        """What it must be."""
+        raise NotImplementedError
+
+    def _refuse(self, value: Any, hint: str = "") -> RefusalError:
+        return RefusalError(f"{self.name} must be {self.describe()}, not {value!r:.60}{hint}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Number(Field):
+    unit: str = ""
+    least: float
+    most: float
+
+    def check(self, value: Any) -> Any:
+        if not self._holds(value):
+            raise self._refuse(value)
+        return float(value)
+
+    def describe(self) -> str:
+        return f"a number {self._span()}"
+
+    def _holds(self, value: Any) -> bool:
+        return isinstance(value, Real) and not isinstance(value, bool) and self.least <= value <= self.most  # type: ignore[operator]
+
+    def _span(self) -> str:
+        return f"from {self.least:g} to {self.most:g} {self.unit}".rstrip()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Whole(Number):
+    def check(self, value: Any) -> Any:
+        if not self._holds(value) or value != math.floor(value):
+            raise self._refuse(value)
+        return int(value)
+
+    def describe(self) -> str:
+        return f"a whole number {self._span()}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Triple(Number):
+    """A vector. The range is each part's."""
+
+    def check(self, value: Any) -> Any:
+        parts = value.tolist() if hasattr(value, "tolist") else value
+        if not isinstance(parts, list | tuple) or len(parts) != 3 or not all(map(self._holds, parts)):
+            is_long = isinstance(parts, list | tuple) and len(parts) > 3
+            raise self._refuse(value, "; write decimals with a point, not a comma" if is_long else "")
+        return tuple(map(float, parts))
+
+    def describe(self) -> str:
+        return f"three numbers {self._span()}"
+
+
+@dataclass(frozen=True)
+class Flag(Field):
+    def check(self, value: Any) -> Any:
+        if not isinstance(value, bool):
+            raise self._refuse(value)
+        return value
+
+    def describe(self) -> str:
+        return "true or false"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choice(Field):
+    choices: tuple[str, ...]
+
+    def check(self, value: Any) -> Any:
+        for choice in self.choices:
+            if isinstance(value, str) and value.strip().casefold() == choice.casefold():
+                return choice
+        raise self._refuse(value)
+
+    def describe(self) -> str:
+        return f"one of {', '.join(self.choices)}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Text(Field):
+    longest: int
+
+    def check(self, value: Any) -> Any:
+        if not isinstance(value, str) or not 0 < len(value) <= self.longest:
+            raise self._refuse(value)
+        return value
+
+    def describe(self) -> str:
+        return f"text of up to {self.longest} characters"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rows(Field):
+    """A list of tables, each with the `columns`."""
+
+    columns: tuple[Field, ...]
+    longest: int
+
+    def check(self, value: Any) -> Any:
+        if not isinstance(value, list | tuple) or not 0 < len(value) <= self.longest:
+            raise self._refuse(value)
+        rows = []
+        for number, row in enumerate(value):
+            try:
+                if not isinstance(row, Mapping):
+                    raise RefusalError("must be a table")
+                rows.append(self._check_row(row))
+            except RefusalError as refusal:
+                raise RefusalError(f"{self.name}[{number}]: {refusal}") from None
+        return tuple(rows)
+
+    def describe(self) -> str:
+        return f"1 to {self.longest} tables of {', '.join(column.name for column in self.columns)}"
+
+    def _check_row(self, row: Mapping[str, Any]) -> dict[str, Any]:
+        return check_values(self.columns, row)
+
+
+def check_values(fields: Sequence[Field], values: Mapping[str, Any]) -> dict[str, Any]:
+    """All the fields' values, defaults included."""
+    names = [field.name for field in fields]
+    for name in values:
+        if name not in names:
+            raise RefusalError(f"there is no argument {name!r:.60}; {suggest(str(name)[:60], names)}")
+    for field in fields:
+        if field.name not in values and field.default is None:
+            raise RefusalError(f"{field.name} is missing; it must be {field.describe()}")
+    return {field.name: field.check(values.get(field.name, field.default)) for field in fields}

@@ -1,0 +1,73 @@
+"""The queue of time-tagged commands."""
+
+from bisect import insort
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from flightsw.commanding.dictionary import MOST_QUEUED, step_arguments, step_times_s
+from flightsw.commanding.fields import RefusalError
+from flightsw.commanding.messages import Request
+from flightsw.units import SECOND_US, to_us
+
+
+class _Entry(NamedTuple):
+    at_us: int
+    request: Request
+    listed: dict[str, Any]
+
+
+def sequence_of(command_id: str) -> str:
+    """The id of the sequence that a step belongs to; empty for any other command."""
+    return command_id.rpartition("/")[0]
+
+
+def steps_of(sequence: Request, start_us: int) -> list[Request]:
+    steps = sequence.arguments["steps"]
+    return [
+        sequence._replace(
+            id=f"{sequence.id}/{number}",
+            name=step["command"],
+            arguments=step_arguments(step),
+            at_us=to_us(at_s),
+        )
+        for number, (step, at_s) in enumerate(
+            zip(steps, step_times_s(steps, start_us / SECOND_US), strict=True)
+        )
+    ]
+
+
+class Timeline:
+    """Commands of one time run in the order in which they came."""
+
+    def __init__(self) -> None:
+        self._entries: list[_Entry] = []
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def add(self, requests: Sequence[Request], now_us: int) -> None:
+        """All of them, or none."""
+        if len(self._entries) + len(requests) > MOST_QUEUED:
+            raise RefusalError(f"the queue holds {MOST_QUEUED} commands, and {len(self._entries)} are in it")
+        if (first_us := min(request.at_us or 0 for request in requests)) < now_us:
+            raise RefusalError(f"{first_us / SECOND_US:g} s has passed; it is {now_us / SECOND_US:g} s")
+        for request in requests:
+            at_us = request.at_us or 0
+            listed = {
+                "id": request.id,
+                "at_s": at_us / SECOND_US,
+                "command": request.name,
+                "sender": request.sender,
+            }
+            insort(self._entries, _Entry(at_us, request, listed), key=lambda entry: entry.at_us)
+
+    def pop_due(self, now_us: int) -> Request | None:
+        return self._entries.pop(0).request if self._entries and self._entries[0].at_us <= now_us else None
+
+    def remove(self, is_chosen: Callable[[Request], bool]) -> list[Request]:
+        removed = [entry.request for entry in self._entries if is_chosen(entry.request)]
+        self._entries = [entry for entry in self._entries if not is_chosen(entry.request)]
+        return removed
+
+    def listing(self) -> tuple[dict[str, Any], ...]:
+        return tuple(entry.listed for entry in self._entries)

@@ -1,0 +1,67 @@
+"""Serves a switchboard over ZeroMQ, without letting any station stall the loop or fill the memory."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+
+from groundsim.links.sockets import Listener
+from groundsim.links.switchboard import Attached, Switchboard
+
+# What a flood may take of each cycle. ZeroMQ takes from its peers in turn, so each still gets through.
+_READING_S = 0.003
+_LEAST_READ = 64
+_POLL_S = 0.02
+_REPEAT_S = 0.25
+# A station that holds the clock and falls silent this long lets go of it, unless it is the run's own script.
+_LEASE_S = 2.0
+
+
+class GroundServer:
+    def __init__(self, listener: Listener, switchboard: Switchboard) -> None:
+        self._listener = listener
+        self._switchboard = switchboard
+        self._hangups = 0
+        listener.refused = switchboard.refused
+
+    def attend(
+        self, must_wait: Callable[[], bool], may_be_held: bool, is_stopped: Callable[[], bool]
+    ) -> None:
+        """Read what has come, and go on reading while the clock is held or `must_wait`."""
+        started_s = repeated_s = time.monotonic()
+        read = 0
+        while (read < _LEAST_READ or time.monotonic() < started_s + _READING_S) and self._read(0):
+            read += 1
+        while not is_stopped() and (must_wait() or (may_be_held and self._is_held(started_s))):
+            self._read(_POLL_S / 10 if must_wait() else _POLL_S)
+            if time.monotonic() > repeated_s + _REPEAT_S:
+                repeated_s = time.monotonic()
+                self._show_life()
+        self._hangups += self._listener.take_hangups()
+
+    def lost_connections(self) -> int:
+        """Those that ended without a goodbye, as one does that sends a frame past ZeroMQ's limit."""
+        return max(0, self._hangups - self._switchboard.goodbyes)
+
+    def _read(self, timeout_s: float) -> bool:
+        if received := self._listener.receive_frame(timeout_s):
+            self._switchboard.receive(*received, partial(self._listener.send_frame, received.peer))
+        return received is not None
+
+    def _holds(self, station: Attached) -> bool:
+        is_unseen = station.seen_us is None or station.seen_us < self._switchboard.now_us
+        return is_unseen and (
+            station.clock == "script" or (station.clock == "held" and station.seen_us is not None)
+        )
+
+    def _is_held(self, since_s: float) -> bool:
+        holders = list(filter(self._holds, self._switchboard.stations.values()))
+        if time.monotonic() > since_s + _LEASE_S:
+            for station in holders:
+                station.seen_us = None
+        return bool(holders)
+
+    def _show_life(self) -> None:
+        self._hangups += self._listener.take_hangups()
+        for peer, station in list(self._switchboard.stations.items()):
+            if station.is_behind or not self._holds(station):
+                self._switchboard.repeat_frame(peer)

@@ -1,0 +1,200 @@
+"""The two ends of a ZeroMQ link: a ROUTER that listens, and a DEALER for each peer."""
+
+from collections import Counter
+from contextlib import ExitStack, suppress
+from typing import NamedTuple
+
+import zmq
+from zmq.utils.monitor import parse_monitor_message
+
+from groundsim.links.addresses import ANY_LOOPBACK_PORT, check_address
+from groundsim.links.keys import ClientKey, RigKey
+from groundsim.links.wire import BadMessageError, Delivery, Message, pack, unpack
+from groundsim.textfile import InputError
+
+# ZeroMQ itself hangs up on a peer that sends a longer frame.
+MAX_FRAME_BYTES = 1_000_000
+_QUEUED_IN = 16
+_QUEUED_OUT = 500
+_LINGER_MS = 200
+_RECONNECT_MS = 20
+_MORE_WITHOUT_WAITING = int(zmq.SNDMORE | zmq.DONTWAIT)
+_MISMATCH = "only one of the two ends has a key, or the keys are not of one set"
+_HANDSHAKE_PROBLEMS = {
+    zmq.EVENT_HANDSHAKE_FAILED_AUTH: "it does not allow this key",
+    zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL: _MISMATCH,
+    zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL: _MISMATCH,
+}
+
+
+class Received(NamedTuple):
+    """`user` is the name of the peer's key; empty on a link without keys."""
+
+    peer: bytes
+    frame: bytes
+    user: str
+
+
+class _End:
+    """`refused` counts messages and peers by cause."""
+
+    def __init__(self, kind: int, events: int) -> None:
+        self.refused: Counter[str] = Counter()
+        self._cleanup = ExitStack()
+        self._context = zmq.Context()
+        self._cleanup.callback(self._context.term)
+        self.socket: zmq.Socket[bytes] = self._context.socket(kind)
+        self.socket.linger = _LINGER_MS
+        self.socket.maxmsgsize = MAX_FRAME_BYTES
+        self._cleanup.callback(self.socket.close)
+        self._monitor = self.socket.get_monitor_socket(events) if events else None
+        if self._monitor:
+            self._cleanup.callback(self._monitor.close, 0)
+            self._cleanup.callback(self.socket.disable_monitor)
+        self._timeout_ms = -1
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def _first_frame(self, timeout_s: float) -> bytes | None:
+        # A timed receive takes half as long as a poll and a receive.
+        if (timeout_ms := max(0, int(timeout_s * 1000))) != self._timeout_ms:
+            self.socket.rcvtimeo = self._timeout_ms = timeout_ms
+        try:
+            return self.socket.recv()
+        except zmq.Again:
+            return None
+
+    def _last_frame(self, frame: zmq.Frame) -> zmq.Frame | None:
+        if not frame.more:
+            return frame
+        while self.socket.recv(copy=False).more:
+            pass
+        self.refused["malformed"] += 1
+        return None
+
+    def _events(self) -> list[int]:
+        events = []
+        while self._monitor and self._monitor.poll(0):
+            events.append(int(parse_monitor_message(self._monitor.recv_multipart())["event"]))
+        return events
+
+
+class Listener(_End):
+    def __init__(
+        self, address: str = ANY_LOOPBACK_PORT, key: RigKey | None = None, counts_hangups: bool = False
+    ) -> None:
+        address = check_address(address, key is not None)
+        super().__init__(zmq.ROUTER, zmq.EVENT_DISCONNECTED if counts_hangups else 0)
+        self.socket.router_mandatory = True
+        self.socket.rcvhwm, self.socket.sndhwm = _QUEUED_IN, _QUEUED_OUT
+        self._names = {public: name for name, public in key.allowed.items()} if key else {}
+        try:
+            if key:
+                self._demand_keys(key)
+            self.socket.bind(address)
+        except zmq.ZMQError as error:
+            self.close()
+            raise InputError(f"cannot listen on {address}: {error.strerror}") from None
+        self.address = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    def callback(self, domain: str, public: bytes) -> bool:
+        """The authenticator asks this of each key."""
+        is_allowed = public.decode() in self._names
+        if not is_allowed:
+            self.refused["unknown-key"] += 1
+        return is_allowed
+
+    def send_frame(self, peer: bytes, frame: bytes) -> Delivery:
+        try:
+            self.socket.send(peer, _MORE_WITHOUT_WAITING)
+        except zmq.ZMQError as error:
+            return Delivery.FULL if isinstance(error, zmq.Again) else Delivery.GONE
+        self.socket.send(frame)
+        return Delivery.QUEUED
+
+    def send(self, peer: bytes, *message: object) -> bool:
+        """False if the peer has gone, or has stopped reading."""
+        return self.send_frame(peer, pack(*message)) is Delivery.QUEUED
+
+    def receive_frame(self, timeout_s: float) -> Received | None:
+        if (peer := self._first_frame(timeout_s)) is None:
+            return None
+        if (frame := self._last_frame(self.socket.recv(copy=False))) is None:
+            return None
+        return Received(peer, frame.bytes, self._names[str(frame.get("User-Id"))] if self._names else "")
+
+    def receive(self, timeout_s: float) -> tuple[bytes, Message] | None:
+        try:
+            received = self.receive_frame(timeout_s)
+            return received and (received.peer, unpack(received.frame))
+        except BadMessageError as cause:
+            self.refused[str(cause)] += 1
+            return None
+
+    def take_hangups(self) -> int:
+        return len(self._events())
+
+    def _demand_keys(self, key: RigKey) -> None:
+        from zmq.auth.thread import ThreadAuthenticator
+
+        # Without an authenticator, CURVE would accept any client.
+        authenticator = ThreadAuthenticator(self._context)
+        authenticator.start()
+        self._cleanup.callback(authenticator.stop)
+        # The socket must not outlive its guard.
+        self._cleanup.callback(self.socket.close)
+        if self._monitor:
+            self._cleanup.callback(self.socket.disable_monitor)
+        authenticator.configure_curve_callback(credentials_provider=self)
+        self.socket.zap_domain, self.socket.zap_enforce_domain = b"flyaround", True
+        self.socket.curve_secretkey, self.socket.curve_server = key.secret.encode(), True
+
+
+class Caller(_End):
+    def __init__(self, address: str, key: ClientKey | None = None) -> None:
+        self.address = check_address(address, key is not None)
+        super().__init__(zmq.DEALER, sum(_HANDSHAKE_PROBLEMS) | zmq.EVENT_HANDSHAKE_SUCCEEDED)
+        # Nothing may queue up for a peer that is not there, to arrive stale later.
+        self.socket.immediate = True
+        self.socket.reconnect_ivl = _RECONNECT_MS
+        self._problems: list[str] = []
+        try:
+            if key:
+                self.socket.curve_serverkey = key.rig_public.encode()
+                self.socket.curve_publickey, self.socket.curve_secretkey = (
+                    key.public.encode(),
+                    key.secret.encode(),
+                )
+            self.socket.connect(self.address)
+        except zmq.ZMQError as error:
+            self.close()
+            raise InputError(f"cannot connect to {address}: {error.strerror}") from None
+
+    @property
+    def is_connected(self) -> bool:
+        return bool(self.socket.poll(0, zmq.POLLOUT))
+
+    def refusal(self) -> str | None:
+        """Why the other end will not shake hands, if so."""
+        for event in self._events():
+            problem = _HANDSHAKE_PROBLEMS.get(event)  # type: ignore[call-overload]
+            if event != zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL and problem:
+                return str(problem)
+            # A peer that is shutting down also hangs up without a word, but only once.
+            self._problems = [*self._problems[-2:], problem] if problem else []
+        return self._problems[-1] if len(self._problems) > 2 else None
+
+    def send(self, *message: object) -> bool:
+        """False if the other end is not connected."""
+        with suppress(zmq.Again):
+            self.socket.send(pack(*message), zmq.DONTWAIT)
+            return True
+        return False
+
+    def receive(self, timeout_s: float) -> Message | None:
+        try:
+            return None if (frame := self._first_frame(timeout_s)) is None else unpack(frame)
+        except BadMessageError as cause:
+            self.refused[str(cause)] += 1
+            return None

@@ -1,0 +1,1 @@
+"""The ground station: what an operator's script or terminal holds."""

@@ -1,0 +1,175 @@
+"""A station's side of the ground link: it attaches, keeps the time, and notes what it has missed."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+from flightsw.commanding.messages import Answer
+from flightsw.messages import Event, Telemetry
+from groundsim.links.switchboard import GROUND_VERSION
+from groundsim.links.wire import Message
+from groundsim.station.errors import RunEndedError, StationError
+from groundsim.station.outbox import Outbox
+
+_KEPT = 20_000
+_POLL_S = 0.05
+_HELLO_AGAIN_S = 1.5
+# With this many frames waiting, newer ones may have been dropped behind them.
+_BACKLOG = 64
+
+
+class Gap(NamedTuple):
+    """No telemetry came for the times between these two."""
+
+    after_s: float
+    before_s: float
+    cause: str
+
+
+class LinkHealth(NamedTuple):
+    """`age_s` is that of the newest telemetry. The counts are the rig's."""
+
+    has_signal: bool
+    age_s: float | None
+    delay_s: float
+    stations: int
+    refused_messages: int
+
+
+class Line(Protocol):
+    address: str
+
+    def send(self, *message: object) -> bool: ...
+    def receive(self, timeout_s: float) -> Message | None: ...
+    def refusal(self) -> str | None: ...
+    def close(self) -> None: ...
+
+
+class Session:
+    """`timeout_s` is on the wall clock: how long the rig may be silent."""
+
+    def __init__(self, line: Line, name: str, clock: str, timeout_s: float) -> None:
+        self.line = line
+        self.now_us = 0
+        self.history: deque[Telemetry] = deque(maxlen=_KEPT)
+        self.events: deque[dict[str, Any]] = deque(maxlen=_KEPT)
+        self.gaps: deque[Gap] = deque(maxlen=_KEPT)
+        self.event_count = 0
+        self.rig: dict[str, Any] = {}
+        self.ended: StationError | None = None
+        self._hello = ("hello", GROUND_VERSION, name, clock)
+        self._holds_clock = clock != "free"
+        self._timeout_s = timeout_s
+        self._welcomes = 0
+        self._frame = -1
+        self._rig_events = 0
+        self._health = (0, 0)
+        self._fell_behind = False
+        self._greet()
+
+    @property
+    def health(self) -> LinkHealth:
+        age_us = self.now_us - self.history[-1].time_us if self.history else None
+        has_signal = age_us is not None and age_us < self.rig["delay_us"] + 3 * self.rig["period_us"]
+        return LinkHealth(
+            has_signal, None if age_us is None else age_us / 1e6, self.rig["delay_us"] / 1e6, *self._health
+        )
+
+    def catch_up(self) -> None:
+        """Take in what has come, without letting time pass."""
+        taken = 0
+        while not self.ended and taken < _BACKLOG and (message := self.line.receive(0)):
+            self._take(message)
+            taken += 1
+        if taken == _BACKLOG and not self.ended:
+            self._greet()
+
+    def advance(self) -> None:
+        """Until the next frame."""
+        self.send_due()
+        frame = self._frame
+        self._await(lambda: self._frame > frame, ("step", self.now_us) if self._holds_clock else None)
+        self.outbox.give_up(self.now_us)
+
+    def send_due(self) -> None:
+        if self.ended:
+            raise self.ended
+        for request in self.outbox.take_due(self.now_us):
+            self.line.send("command", request.id, *request[2:])
+
+    def _greet(self) -> None:
+        """The welcome comes behind all that is old, and the newest frame behind it."""
+        welcomes = self._welcomes
+        self._await(lambda: self._welcomes > welcomes and self._frame >= 0, self._hello)
+        if self._holds_clock:
+            self.line.send("step", self.now_us - 1)
+
+    def _await(self, is_done: Callable[[], bool], request: Message | None) -> None:
+        heard_s = asked_s = time.monotonic()
+        is_sent = request is None or self.line.send(*request)
+        while not is_done():
+            if self.ended:
+                raise self.ended
+            if message := self.line.receive(_POLL_S):
+                self._take(message)
+                heard_s = time.monotonic()
+            elif problem := self.line.refusal():
+                self.ended = StationError(f"the rig at {self.line.address} refused this station: {problem}")
+            elif time.monotonic() > heard_s + self._timeout_s:
+                raise StationError(self._silence())
+            if time.monotonic() > asked_s + _HELLO_AGAIN_S:
+                # After a broken connection the rig no longer knows us.
+                asked_s, is_sent = time.monotonic(), False
+                if request is not self._hello and asked_s > heard_s + _HELLO_AGAIN_S:
+                    self.line.send(*self._hello)
+            if request and not is_sent and not is_done():
+                is_sent = self.line.send(*request)
+
+    def _silence(self) -> str:
+        if self.rig:
+            return f"the rig at {self.line.address} has been silent for {self._timeout_s:g} s"
+        return f"no rig answers at {self.line.address}; start one with `flyaround run --serve`"
+
+    def _take(self, message: Message) -> None:
+        match message:
+            case ("frame", number, now_us, telemetry, answers, event_count, events, *health) if self.rig:
+                self._fell_behind |= 0 <= self._frame < number - 1
+                self._frame, self.now_us, self._health = number, now_us, (health[0], health[1])
+                self._take_downlink([Telemetry(*each) for each in telemetry], answers)
+                self._take_events(event_count, events)
+            case ("welcome", rig) if self.rig and rig["run"] != self.rig["run"]:
+                self.ended = RunEndedError(f"the run has ended, and another has begun at {self.line.address}")
+            case ("welcome", rig):
+                self._welcomes += 1
+                if not self.rig:
+                    self.rig, self.outbox = rig, Outbox(2 * rig["delay_us"] + 3 * rig["period_us"])
+            case ("refused", reason):
+                self.ended = StationError(f"the rig at {self.line.address} refused this station: {reason}")
+            case ("ended", reason):
+                self.ended = RunEndedError(f"the run has ended at {self.now_us / 1e6:g} s: {reason}")
+
+    def _take_downlink(self, telemetry: list[Telemetry], answers: tuple[Any, ...]) -> None:
+        history, newest_us = self.history, self.history[-1].time_us if self.history else None
+        is_fresh = newest_us is None or all(each.time_us > newest_us for each in telemetry)
+        for each in telemetry:
+            if history and each.time_us - history[-1].time_us > self.rig["period_us"]:
+                cause = "this station fell behind" if self._fell_behind else "no signal"
+                self.gaps.append(Gap(history[-1].time_s, each.time_s, cause))
+                self.outbox.ask_again(self.now_us)
+            if not history or each.time_us > history[-1].time_us:
+                history.append(each)
+                self._fell_behind = False
+        for answer in answers:
+            self.outbox.take(Answer(*answer), is_fresh)
+
+    def _take_events(self, count: int, events: tuple[Any, ...]) -> None:
+        new, missed = (
+            events[max(0, len(events) - count + self._rig_events) :],
+            count - self._rig_events - len(events),
+        )
+        self._rig_events = count
+        if missed > 0:
+            new = ((events[0][0], "events-missed", {"count": missed}), *new)
+        self.events.extend(Event(*event).as_json() for event in new)
+        self.event_count += len(new)

@@ -1,0 +1,15 @@
+"""`flyaround ground`: the operator's commands."""
+
+import typer
+
+from hil.cli.ground import operate, send, watch
+
+app = typer.Typer(
+    help="The ground station. Start its rig with `flyaround run --serve`.", no_args_is_help=True
+)
+app.command()(send.send)
+app.command()(watch.watch)
+app.command()(operate.script)
+app.command()(operate.stop)
+app.command()(send.dictionary)
+app.command()(operate.keys)

@@ -1,0 +1,13 @@
+"""The options with which a station attaches."""
+
+from typing import Annotated
+
+import typer
+
+RigOption = Annotated[
+    str, typer.Option(metavar="ADDRESS", envvar="FLYAROUND_RIG", help="Where the run serves stations.")
+]
+NameOption = Annotated[
+    str | None,
+    typer.Option(metavar="TEXT", help="The sender, for the record. With a key, it is the key's name."),
+]

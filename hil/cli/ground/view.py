@@ -1,0 +1,118 @@
+"""What `ground watch` shows: a screen, lines for a log, or JSON."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from rich.console import Group
+from rich.panel import Panel
+from rich.table import Table
+from rich.text import Text
+
+from flightsw.messages import Telemetry
+from flightsw.onboard.modes import Mode
+from groundsim.station.session import Gap
+from groundsim.station.station import GroundStation
+from hil.cli.output import plain
+
+_EVENTS_SHOWN = 8
+_STYLES = {"caution": "bold yellow", "alarm": "bold red"}
+_CALM = (Mode.TRANSFER, Mode.HOLD, Mode.DRIFT)
+
+
+def screen(station: GroundStation) -> Panel:
+    link, grid = station.link, Table.grid(padding=(0, 2))
+    if link.age_s is not None:
+        now = station.telemetry
+        broken = now.broken_limits
+        for label, text, style in (
+            ("mode", now.mode.upper(), "bold green" if now.mode in _CALM else _STYLES["alarm"]),
+            ("position", f"{_vector(now.position_m, 2)} m     range {now.range_m:.2f} m", ""),
+            ("velocity", f"{_vector(now.velocity_m_s, 4)} m/s   speed {now.speed_m_s:.4f} m/s", ""),
+            ("zone margin", f"{now.zone_margin_m:.2f} m", _STYLES.get(broken.get("zone_margin_m", ""), "")),
+            ("valves", f"{'armed' if now.armed else 'disarmed'}; open: {_valves(now)}", ""),
+            ("propellant", f"{now.propellant_kg:.3f} kg", ""),
+            ("queue", f"{now.queued_commands} commands", ""),
+            ("limits", _limits(now), _STYLES[min(broken.values())] if broken else "green"),
+        ):
+            # Old values must not pass for new ones.
+            grid.add_row(label, Text(text, style if link.has_signal else "dim"))
+    grid.add_row("link", Text(_link(station), "green" if link.has_signal else _STYLES["alarm"]))
+    entries = _entries(station.events[-_EVENTS_SHOWN:], station.gaps[-_EVENTS_SHOWN:])[-_EVENTS_SHOWN:]
+    log = Text(plain("\n".join(entries)), no_wrap=True, overflow="ellipsis")
+    return Panel(Group(grid, Text(""), log), title=f"T+{station.time_s:.1f} s", title_align="left")
+
+
+class Lines:
+    """Each call gives what is new."""
+
+    def __init__(self, station: GroundStation) -> None:
+        self._station = station
+        self._last_event: object = None
+        self._last_gap: object = None
+        self._time_s: float | None = None
+
+    def news(self) -> str:
+        station, link = self._station, self._station.link
+        events, gaps = _after(station.events, self._last_event), _after(station.gaps, self._last_gap)
+        self._last_event, self._last_gap = (events or [self._last_event])[-1], (gaps or [self._last_gap])[-1]
+        lines = _entries(events, gaps)
+        if self._time_s != station.time_s and link.has_signal:
+            now = station.telemetry
+            lines.append(
+                f"{now.time_s:9.1f} s  {now.mode:8} at {_vector(now.position_m, 2)} m"
+                f"  margin {now.zone_margin_m:.2f} m  open: {_valves(now)}  limits: {_limits(now)}"
+            )
+        elif self._time_s != station.time_s:
+            lines.append(f"{station.time_s:9.1f} s  {_link(station)}")
+        self._time_s = station.time_s
+        return "\n".join(lines)
+
+
+def as_json(station: GroundStation) -> dict[str, Any]:
+    now = None if station.link.age_s is None else station.telemetry
+    return {
+        "time_s": station.time_s,
+        "telemetry": now
+        and {**now._asdict(), "open_valves": now.open_valves, "broken_limits": now.broken_limits},
+        "link": station.link._asdict(),
+        "gaps": [gap._asdict() for gap in station.gaps],
+        "events": station.events,
+    }
+
+
+def _after(items: Iterable[Any], last: object) -> list[Any]:
+    items = list(items)
+    return items[next((k + 1 for k in reversed(range(len(items))) if items[k] is last), 0) :]
+
+
+def _entries(events: Iterable[Mapping[str, Any]], gaps: Iterable[Gap]) -> list[str]:
+    entries = [(gap.after_s, f"GAP until {gap.before_s:g} s: {gap.cause}") for gap in gaps]
+    for event in events:
+        details = (
+            f"{key}={value:.4g}" if isinstance(value, float) else f"{key}={value}"
+            for key, value in event.items()
+            if key not in ("time_s", "name")
+        )
+        entries.append((event["time_s"], " ".join((event["name"], *details)).replace("\n", " ")))
+    return [f"{time_s:9.1f} s  {text}" for time_s, text in sorted(entries, key=lambda entry: entry[0])]
+
+
+def _link(station: GroundStation) -> str:
+    link = station.link
+    silence = "NO SIGNAL" if link.age_s is None else f"NO SIGNAL for {link.age_s:g} s"
+    return (
+        f"{'signal' if link.has_signal else silence}; delay {link.delay_s:g} s; {len(station.gaps)} gaps; "
+        f"{link.stations} stations; {link.refused_messages} messages refused"
+    )
+
+
+def _limits(now: Telemetry) -> str:
+    return ", ".join(f"{level.upper()} {name}" for name, level in now.broken_limits.items()) or "all within"
+
+
+def _valves(now: Telemetry) -> str:
+    return " ".join(now.open_valves) or "none"
+
+
+def _vector(parts: Iterable[float], decimals: int) -> str:
+    return " ".join(f"{part:9.{decimals}f}" for part in parts)

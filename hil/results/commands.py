@@ -1,0 +1,76 @@
+"""Every command of a run, with its sender and its fate."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from flightsw.commanding.messages import OPEN_STATES, Answer, Request, State, comes_after
+from flightsw.commanding.timeline import steps_of
+from flightsw.units import SECOND_US, to_us
+from groundsim.links.switchboard import Withheld
+
+
+@dataclass(slots=True)
+class CommandRecord:
+    """`started` is the answer with which it began to run."""
+
+    request: Request
+    sent_us: int
+    tries: int = 0
+    last: Answer | None = None
+    started: Answer | None = None
+
+    def as_json(self) -> dict[str, Any]:
+        request, last = self.request, self.last
+        state, reason = (last.state, last.reason) if last else (State.NOT_DELIVERED.value, "it never arrived")
+        return {
+            "id": request.id,
+            "time_s": self.sent_us / SECOND_US,
+            "sender": request.sender,
+            "command": request.name,
+            "arguments": _listed(request.arguments),
+            "at_s": None if request.at_us is None else request.at_us / SECOND_US,
+            "tries": self.tries,
+            "outcome": "unfinished" if state in OPEN_STATES else state,
+            "reason": f"it was {state} when last heard of" if state in OPEN_STATES else reason,
+            "outcome_s": last and last.time_us / SECOND_US,
+            "result": _listed(last.result if last else {}),
+        }
+
+
+@dataclass
+class CommandLog:
+    records: dict[str, CommandRecord] = field(default_factory=dict)
+
+    def take_command(self, content: Any) -> None:
+        request = Request(*content[1])
+        self.records.setdefault(request.id, CommandRecord(request, content[0])).tries += 1
+
+    def take_withheld(self, content: Any) -> None:
+        time_us, (id_, sender, name, arguments, reason) = content[0], Withheld(*content[1])
+        answer = Answer(id_, time_us, State.REJECTED.value, f"on the ground: {reason}", {})
+        request = Request(id_, sender, name, {"as_given": arguments}, time_us, time_us)
+        self.records.setdefault(id_, CommandRecord(request, time_us, last=answer))
+
+    def take_answer(self, content: Any) -> None:
+        answer = Answer(*content)
+        record = self.records.get(answer.id)
+        if record is None or not comes_after(answer.state, record.last.state if record.last else State.SENT):
+            return
+        record.last = answer
+        if answer.state == State.RUNNING:
+            record.started = answer
+        for step, at_s in zip(_steps(record.request, answer), answer.result.get("times_s", ()), strict=False):
+            queued = answer._replace(id=step.id, result={})
+            self.records[step.id] = CommandRecord(
+                step._replace(at_us=to_us(at_s)), record.sent_us, last=queued
+            )
+
+
+def _steps(request: Request, answer: Answer) -> list[Request]:
+    return steps_of(request, 0) if "times_s" in answer.result else []
+
+
+def _listed(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _listed(item) for key, item in value.items()}
+    return [_listed(item) for item in value] if isinstance(value, tuple) else value

@@ -1,0 +1,140 @@
+"""The ground segment of a run: the stations' switchboard, the radio, and the record of every command."""
+
+import secrets
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from flightsw.commanding.messages import Request
+from groundsim.links.addresses import ANY_LOOPBACK_PORT
+from groundsim.links.keys import RigKey
+from groundsim.links.radio import Downlink, Radio
+from groundsim.links.server import GroundServer
+from groundsim.links.sockets import Listener
+from groundsim.links.switchboard import Switchboard, Withheld
+from hil.results.recording import Record, Recorder
+from hil.rig.config import RigConfig
+from hil.rig.stopping import StopRequest
+
+_SAFE_LATCH = "safe latch"
+
+
+@dataclass(frozen=True)
+class Serving:
+    """A run that `stays` goes on until it is told to stop; one with a script, until the script ends."""
+
+    address: str = ANY_LOOPBACK_PORT
+    key: RigKey | None = None
+    stays: bool = False
+    has_script: bool = False
+
+    def listen(self) -> Listener:
+        return Listener(self.address, self.key, counts_hangups=True)
+
+
+class Ground:
+    """Without a `listener`, only stations in this process can attach."""
+
+    def __init__(
+        self,
+        config: RigConfig,
+        recording: Recorder,
+        serving: Serving = Serving(),
+        listener: Listener | None = None,
+    ) -> None:
+        times_us = config.cycle_times_us
+        welcome = {
+            "run": secrets.token_hex(8),
+            "scenario": config.name,
+            "epoch": config.epoch,
+            "period_us": times_us.step,
+            "delay_us": config.radio.delay_us,
+            "may_stop": serving.stays,
+            "awaits_script": serving.has_script,
+        }
+        self.switchboard = Switchboard(welcome, times_us[0] - times_us.step, self._take)
+        self.serving = serving
+        self._server = listener and GroundServer(listener, self.switchboard)
+        self.may_be_held = True  # not against the wall clock
+        self._radio = Radio(config.radio)
+        self._recording = recording
+        self._is_latched = False
+        self._silent_since_us: int | None = None
+
+    @property
+    def decides_the_end(self) -> bool:
+        return self.serving.stays or self.serving.has_script
+
+    @property
+    def wants_the_end(self) -> bool:
+        script_has_ended = "failure" in self.switchboard.script
+        return self.switchboard.stopped_by is not None or (script_has_ended and not self.serving.stays)
+
+    def attend(self, stop: StopRequest, until_s: float = 0.0) -> None:
+        """Listen to the stations between two cycles, at least until `until_s` on the performance counter."""
+
+        def must_wait() -> bool:
+            return (self.serving.has_script and not self.switchboard.script) or time.perf_counter() < until_s
+
+        if self._server:
+            self._server.attend(must_wait, self.may_be_held, lambda: stop.reason is not None)
+
+    def flight_was_killed(self, now_us: int) -> None:
+        self._silent_since_us = now_us
+
+    def uplink(self, now_us: int) -> Sequence[Request]:
+        requests = self._radio.take_up(now_us)
+        if self._is_latched and self._silent_since_us is not None:
+            # It stands in for non-volatile memory: a restart must not undo the ground's `safe`.
+            latch = Request(f"0.{self._silent_since_us}", _SAFE_LATCH, "disarm", {}, now_us, now_us)
+            self._recording.add(Record.COMMAND, (now_us, latch))
+            requests = [latch, *requests]
+        if requests:
+            self._recording.add(Record.UPLINK, (now_us, requests))
+        return requests
+
+    def downlink(self, now_us: int, downlink: Downlink | None) -> None:
+        if downlink:
+            self._is_latched = downlink.telemetry.is_safed_by_ground
+            if self._silent_since_us is not None and downlink.telemetry.time_us >= self._silent_since_us:
+                self._silent_since_us = None
+            self._radio.send_down(downlink)
+        self.switchboard.publish(now_us, self._radio.take_down(now_us))
+
+    def end(self, reason: str) -> dict[str, Any]:
+        """Tell the stations, and give what the recording keeps."""
+        board = self.switchboard
+        board.end(reason)
+        lost = self._server.lost_connections() if self._server else 0
+        script = {"name": "the script", "failure": "it did not end"} | board.script
+        return {
+            "stopped_by": board.stopped_by,
+            "script": script if self.serving.has_script else None,
+            "refused": dict(board.refused) | ({"lost-connection": lost} if lost else {}),
+        }
+
+    def _take(self, command: Request | Withheld) -> bool:
+        now_us = self.switchboard.now_us
+        if isinstance(command, Withheld):
+            self._recording.add(Record.WITHHELD, (now_us, command))
+        elif self._radio.has_room_for(command):
+            self._recording.add(Record.COMMAND, (now_us, command))
+            self._radio.send_up(command, now_us)
+        else:
+            return False
+        return True
+
+
+@contextmanager
+def serve_ground(
+    config: RigConfig, recording: Recorder, serving: Serving | None, announce: Callable[[str], None]
+) -> Iterator[Ground | None]:
+    """`announce` is told the address."""
+    if serving is None:
+        yield None
+        return
+    with closing(serving.listen()) as listener:
+        announce(listener.address)
+        yield Ground(config, recording, serving, listener)
