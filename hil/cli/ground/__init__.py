@@ -2,7 +2,7 @@
 
 import typer
 
-from hil.cli.ground import operate, send, watch
+from hil.cli.ground import operate, send, watch, yamcs
 
 app = typer.Typer(
     help="The ground station. Start its rig with `flyaround run --serve`.", no_args_is_help=True
@@ -13,3 +13,5 @@ app.command()(operate.script)
 app.command()(operate.stop)
 app.command()(send.dictionary)
 app.command()(operate.keys)
+app.command()(yamcs.xtce)
+app.command()(yamcs.gateway)

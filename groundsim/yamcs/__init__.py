@@ -1,0 +1,1 @@
+"""The bridge to Yamcs: the dictionary as XTCE, and a gateway that speaks CCSDS space packets."""

@@ -1,0 +1,46 @@
+"""Which commands the gateway passes on: only fresh ones, each once, and not too fast."""
+
+from flightsw.commanding.dictionary import COMMANDS
+from groundsim.yamcs.packets import PacketError, Telecommand
+
+# Yamcs is on this machine, so both read the same clock.
+FRESH_S = 5.0
+_EARLY_S = 1.5
+_RATE_HZ = 20
+_BURST = 100
+_REMEMBERED = 4096
+
+
+class Admission:
+    """Times are Unix times."""
+
+    def __init__(self, now_s: float) -> None:
+        # An earlier gateway may have passed on what is older than this one.
+        self._not_before_s = now_s
+        self._issued_s: dict[bytes, float] = {}
+        # What is left of a burst, and when. Urgent commands have their own, which no other flood uses up.
+        self._allowances = {is_urgent: (float(_BURST), now_s) for is_urgent in (False, True)}
+
+    def refuse_before(self, time_s: float) -> None:
+        self._not_before_s = max(self._not_before_s, time_s)
+
+    def admit(self, command: Telecommand, now_s: float, has_room: bool) -> None:
+        """Raises PacketError."""
+        if command.ticket in self._issued_s:
+            raise PacketError("repeated", f"this {command.name} has come before")
+        if (age_s := now_s - command.issued_unix_s) < -_EARLY_S:
+            raise PacketError("stale", f"it is dated {-age_s:.0f} s ahead; Yamcs must run on the wall clock")
+        if age_s > FRESH_S:
+            raise PacketError("stale", f"it was issued {age_s:.1f} s ago, and the limit is {FRESH_S:g} s")
+        if command.issued_unix_s <= self._not_before_s:
+            raise PacketError("stale", "it was issued while the rig or the gateway was away")
+        is_urgent = COMMANDS[command.name].is_urgent and command.at_s is None
+        if not (has_room or is_urgent):
+            raise PacketError("flooding", "too many commands are still open")
+        left, then_s = self._allowances[is_urgent]
+        if (left := min(_BURST, left + max(0.0, now_s - then_s) * _RATE_HZ)) < 1:
+            raise PacketError("flooding", f"commands are coming at more than {_RATE_HZ} a second")
+        self._allowances[is_urgent] = (left - 1, now_s)
+        self._issued_s[command.ticket] = command.issued_unix_s
+        if len(self._issued_s) > _REMEMBERED:
+            self.refuse_before(self._issued_s.pop(next(iter(self._issued_s))))
