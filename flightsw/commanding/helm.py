@@ -1,5 +1,6 @@
 """The commands that steer: each is checked, takes the place of what was flown, and is followed to its end."""
 
+import math
 from collections.abc import Generator, Sequence
 from typing import NamedTuple
 
@@ -24,6 +25,7 @@ _AT_EASE = (Mode.HOLD, Mode.DRIFT)
 _SCENARIO, _ROUTE, _ERRAND = "scenario", "route", "errand"
 # A valve that has not opened is found out within this many cycles.
 _CYCLES_TO_JUDGE = 3
+_LONGEST_OVERSHOOT_US = 600 * SECOND_US
 
 
 class _Interrupted(NamedTuple):
@@ -173,8 +175,15 @@ class Helm:
         )
 
     def _arrival(self, itinerary: Itinerary) -> Job:
-        cockpit = self._cockpit
+        """A hurried leg can overshoot, and the hold then brings the inspector in."""
+        cockpit, point_m = self._cockpit, itinerary.final_point_m
         while cockpit.now_us <= itinerary.end_us or cockpit.mode not in _AT_EASE or cockpit.pilot.is_upset:
+            yield None
+        config, deadline_us = cockpit.config, cockpit.now_us + _LONGEST_OVERSHOOT_US
+        near_m = 3 * config.hold_deadband_m + 2 * config.uncertainty.noise_m(config.zones.keep_out_m)
+        while point_m and (miss_m := math.dist(planner.estimated_state(cockpit)[:3], point_m)) > near_m:
+            if cockpit.now_us > deadline_us:
+                raise RefusalError(f"it is still {miss_m:.3g} m from its point")
             yield None
         return {}
 

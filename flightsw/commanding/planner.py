@@ -22,11 +22,14 @@ from flightsw.planning.route import (
     join_stretches,
 )
 from flightsw.planning.stretch import Stretch, check_holdable, find_stretch, plan_hold
-from flightsw.safety.braking import braking_positions_m, braking_times_s
+from flightsw.safety.braking import braking_positions_m, braking_times_s, stopping_margins_m
 from flightsw.safety.review import moment_without_abort_s
 from flightsw.units import SECOND_US, Vector, to_us, to_vector
 
 _LONGER = (1.5, 2.5, 4, 8)
+_BERTHS = (0.03, 0.1)  # as shares of the sphere's radius
+_ROOM_TO_BRAKE_M = 2.5
+_NEAR_AN_END_M = 30.0
 _SETTLING_S = 30.0
 # A hold's own pulses stop anything slower than this many seconds of thrust.
 _AT_REST_S = 1.5
@@ -52,7 +55,7 @@ def plan_route(cockpit: Cockpit, waypoints: Sequence[Waypoint]) -> Planning:
     stretches, later = list(between_known_velocities(aims_for(config, waypoints))), []
     for before, stretch in pairwise(stretches):
         later.append((yield from _from_waypoint(cockpit, before[-1], stretch)))
-    if (first := (yield from _from_here(cockpit, stretches[0]))) is None:
+    if (first := (yield from _from_here(cockpit, stretches[0], must_settle=False))) is None:
         raise (yield from _refusal(cockpit, stretches[0], zero_us))
     plan = join_stretches([first, *later])
     if (trapped_s := moment_without_abort_s(config, model, plan.path)) is not None:
@@ -84,30 +87,32 @@ def plan_stop(cockpit: Cockpit) -> Planning:
     """Where braking straight ends, or at the nearest place that has room."""
     config, zones = cockpit.config, cockpit.config.zones
     for factor in (1, *_LONGER):
-        state = np.array(_state(cockpit))
+        state = np.array(estimated_state(cockpit))
         braking_s = braking_times_s(state[None, 3:], config.vehicle.acceleration_m_s2)
-        stopped_s = braking_s.max(keepdims=True)
-        rest_m = braking_positions_m(state[None], braking_s, stopped_s, config.lead_us / SECOND_US)[0, 0]
-        due_us = cockpit.now_us + to_us(math.ceil(factor * (stopped_s.item() + _SETTLING_S)))
-        if zones.margin_m(rest_m) < min(config.clearance_m, zones.margin_m(state[:3])) / 2:
+        stopped_s = float(braking_s.max())
+        rest_m = braking_positions_m(
+            state[None], braking_s, np.array([[stopped_s]]), config.lead_us / SECOND_US
+        )[0, 0]
+        due_us = cockpit.now_us + to_us(math.ceil(factor * (stopped_s + _SETTLING_S)))
+        if zones.margin_m(rest_m) < min(config.clearance_m, float(zones.margin_m(state[:3]))) / 2:
             rest_m = zones.nearest_allowed_m(rest_m, config.clearance_m)
         waypoint = Waypoint(to_vector(rest_m.round(3)), due_us)
         check_holdable(config, cockpit.model, waypoint, cockpit.now_us)
-        if stopped_s.item() < _AT_REST_S and not cockpit.situation().outstanding:
+        if stopped_s < _AT_REST_S and not cockpit.situation().outstanding:
             return Course(holding(cockpit, waypoint.position_m), (), 0.0)
-        if found := (yield from _from_here(cockpit, aims_for(config, [waypoint]))):
+        if found := (yield from _from_here(cockpit, aims_for(config, [waypoint]), needs_room=False)):
             return _course(cockpit, join_stretches([found]), [waypoint])
     raise NoPlanError("no way to stop within the zones was found; abort is the way out")
 
 
 def holding(cockpit: Cockpit, point_m: Vector | None = None) -> Itinerary:
     """At a point, or where the inspector is."""
-    here = Waypoint(point_m or to_vector(_state(cockpit)[:3]), cockpit.now_us)
+    here = Waypoint(point_m or to_vector(estimated_state(cockpit)[:3]), cockpit.now_us)
     path = Path(np.array([cockpit.now_us / SECOND_US]), np.array([(*here.position_m, *AT_REST)]))
-    return Itinerary(_closed_loop(cockpit)[0], cockpit.model, RoutePlan([], [], path, 0.0), [here])
+    return Itinerary(_flown_config(cockpit), cockpit.model, RoutePlan([], [], path, 0.0), [here])
 
 
-def _state(cockpit: Cockpit) -> Sequence[float]:
+def estimated_state(cockpit: Cockpit) -> Sequence[float]:
     navigation = cockpit.tracker.navigation
     return cockpit.model.straighten(navigation.state.tolist(), navigation.time_us)
 
@@ -116,22 +121,41 @@ def _delayed(waypoints: Sequence[Waypoint], delay_us: int) -> list[Waypoint]:
     return [replace(point, due_us=point.due_us + delay_us) for point in waypoints]
 
 
-def _closed_loop(cockpit: Cockpit) -> list[FlightConfig]:
-    """The direct way is tried first, and then the ways round."""
-    config = cockpit.config
-    if config.method == "optimal":
-        return [config]
-    methods = ("closed-loop", "optimal") if config.zones.keep_out_m else ("closed-loop",)
-    return [replace(config, method=method) for method in methods]  # type: ignore[arg-type]
+def _flown_config(cockpit: Cockpit) -> FlightConfig:
+    return replace(cockpit.config, method="closed-loop") if cockpit.config.is_open_loop else cockpit.config
 
 
-def _from_here(cockpit: Cockpit, waypoints: Sequence[Waypoint]) -> Generator[None, None, Stretch | None]:
+def _ways(cockpit: Cockpit) -> list[FlightConfig]:
+    """The direct way is tried first, and then ever wider ways round."""
+    config = _flown_config(cockpit)
+    clearances_m = {max(config.clearance_m, share * config.zones.keep_out_m) for share in _BERTHS}
+    wider = [replace(config, method="optimal", clearance_m=each) for each in sorted(clearances_m)]
+    return [config, *wider] if config.zones.keep_out_m else [config]
+
+
+def _has_room(config: FlightConfig, path: Path) -> bool:
+    """The cheapest way may skim the sphere so fast that the zone monitor would have to abort it."""
+    positions_m = path.states[:, :3]
+    from_ends_m = np.linalg.norm(positions_m[:, None] - positions_m[[0, -1]], axis=2).min(axis=1)
+    is_passing = (from_ends_m > _NEAR_AN_END_M) & (
+        np.linalg.norm(positions_m, axis=1) > config.zones.keep_out_m
+    )
+    if not config.zones.keep_out_m or not is_passing.any():
+        return True
+    margins_m = stopping_margins_m(config, path.states[is_passing], config.vehicle.acceleration_m_s2)
+    return bool(margins_m.min() >= _ROOM_TO_BRAKE_M)
+
+
+def _from_here(
+    cockpit: Cockpit, waypoints: Sequence[Waypoint], must_settle: bool = True, needs_room: bool = True
+) -> Generator[None, None, Stretch | None]:
     """A plan that is found is given in the same cycle, so that it is still true."""
-    for config in _closed_loop(cockpit):
+    for config in _ways(cockpit):
         start_us = cockpit.pilot.start_us(cockpit.now_us)
         if waypoints[0].due_us < start_us + 2 * config.period_us:
             return None
-        if found := find_from_here(config, cockpit.model, waypoints, cockpit.situation(), start_us):
+        found = find_from_here(config, cockpit.model, waypoints, cockpit.situation(), start_us, must_settle)
+        if found and (not needs_room or _has_room(config, found.path)):
             return found
         yield
     return None
@@ -140,14 +164,15 @@ def _from_here(cockpit: Cockpit, waypoints: Sequence[Waypoint]) -> Generator[Non
 def _from_waypoint(
     cockpit: Cockpit, start: Waypoint, waypoints: Sequence[Waypoint]
 ) -> Generator[None, None, Stretch]:
-    for config in _closed_loop(cockpit):
+    model = cockpit.model
+    for config in _ways(cockpit):
         if waypoints[0].holds_at(start) and len(waypoints) == 1:
-            found: Stretch | None = plan_hold(config, cockpit.model, start.due_us, waypoints[0])
+            found: Stretch | None = plan_hold(config, model, start.due_us, waypoints[0])
         else:
             known_m_s = calibration_m_s(config, cockpit.situation())
-            found = find_stretch(config, cockpit.model, start.state, start.due_us, waypoints, known_m_s, 1.0)
+            found = find_stretch(config, model, start.state, start.due_us, waypoints, known_m_s, 1.0, False)
         yield
-        if found:
+        if found and _has_room(config, found.path):
             return found
     raise NoPlanError(f"leg {waypoints[-1].leg} cannot be flown within the zones in its time")
 
@@ -171,5 +196,5 @@ def _course(
     cockpit: Cockpit, plan: RoutePlan, waypoints: Sequence[Waypoint], later: Sequence[Sequence[Waypoint]] = ()
 ) -> Course:
     start = Waypoint(to_vector(plan.path.states[0, :3]), cockpit.now_us, None)
-    itinerary = Itinerary(_closed_loop(cockpit)[0], cockpit.model, plan, [start, *waypoints], later)
+    itinerary = Itinerary(_flown_config(cockpit), cockpit.model, plan, [start, *waypoints], later)
     return Course(itinerary, waypoints, plan.delta_v_m_s)

@@ -44,8 +44,8 @@ class Itinerary:
         self._model = model
         self._waypoints = [waypoints[0], *aims_for(config, waypoints[1:])]
         # A route that ends on an ellipse stays on it by itself.
-        self._final_point_m = None if waypoints[-1].tolerance_m else waypoints[-1].position_m
-        self._loop = ClosedLoop(config, model, plan.stages, self._final_point_m)
+        self.final_point_m = None if waypoints[-1].tolerance_m else waypoints[-1].position_m
+        self._loop = ClosedLoop(config, model, plan.stages, self.final_point_m)
         self._unplanned = deque(unplanned)
         self._planned_to = self._waypoints[-1 - sum(map(len, unplanned))]
         self._legs_us = {b.leg: b.due_us - a.due_us for a, b in pairwise(self._waypoints)}
@@ -102,7 +102,7 @@ class Itinerary:
         if (stretch := find_from_here(config, self._model, waypoints, situation, start_us)) is None:
             return None
         self._waypoints = [Waypoint(tuple(stretch.path.states[0, :3]), start_us, None), *delayed]
-        self._loop = ClosedLoop(self._config, self._model, stretch.stages, self._final_point_m)
+        self._loop = ClosedLoop(self._config, self._model, stretch.stages, self.final_point_m)
         self._unplanned, self._planned_to, self.path = deque(later), waypoints[-1], stretch.path
         return delay_us
 
@@ -113,6 +113,7 @@ def find_from_here(
     waypoints: Sequence[Waypoint],
     situation: Situation,
     start_us: int,
+    must_settle: bool = True,
 ) -> Stretch | None:
     """With the pulses under way cancelled, and the thrusters as navigation knows them."""
     navigation = situation.navigation
@@ -120,7 +121,7 @@ def find_from_here(
     weakest = min(navigation.strength(valve)[0] for valve in situation.plumbing.valves)
     strength = 1.0 if weakest > _FULL_STRENGTH else max(weakest, 0.1)
     return find_stretch(
-        config, model, start, start_us, waypoints, calibration_m_s(config, situation), strength
+        config, model, start, start_us, waypoints, calibration_m_s(config, situation), strength, must_settle
     )
 
 

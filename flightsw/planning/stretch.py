@@ -20,6 +20,7 @@ _HOLD_HANDOVER_US = 30 * SECOND_US
 # In flight a program spans no more legs than this, which bounds the time that a cycle can take.
 _LEGS_IN_VIEW = 2
 _LONGEST_OFFER = 10
+_RESERVE_STRENGTH = 0.9
 
 
 @dataclass(frozen=True)
@@ -79,15 +80,19 @@ def find_stretch(
     waypoints: Sequence[Waypoint],
     earlier_m_s: Array,
     strength: float,
+    must_settle: bool,
 ) -> Stretch | None:
-    """For use in flight: it must leave time to settle, and no time is spent on saying why there is none."""
+    """For use in flight, so no time is spent on saying why there is none.
+
+    A plan that need not leave time to settle must instead work with thrusters that are a little weak.
+    """
+    strength *= 1.0 if must_settle else _RESERVE_STRENGTH
     search = PathSearch(config, model, start, start_us, waypoints, strength)
     if not search.prepare(earlier_m_s):
         return None
     attempt = search.search(earlier_m_s)
-    return (
-        _stretch_of(config, model, search, attempt) if attempt.is_legal and search.settles(attempt) else None
-    )
+    is_good = attempt.is_legal and (not must_settle or search.settles(attempt))
+    return _stretch_of(config, model, search, attempt) if is_good else None
 
 
 def _stretch_of(config: FlightConfig, model: OrbitModel, search: PathSearch, attempt: Attempt) -> Stretch:

@@ -1,7 +1,8 @@
 """The two ends of a ZeroMQ link: a ROUTER that listens, and a DEALER for each peer."""
 
 from collections import Counter
-from contextlib import ExitStack, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import zmq
@@ -14,6 +15,7 @@ from groundsim.textfile import InputError
 
 # ZeroMQ itself hangs up on a peer that sends a longer frame.
 MAX_FRAME_BYTES = 1_000_000
+_DOMAIN = "flyaround"
 _QUEUED_IN = 16
 _QUEUED_OUT = 500
 _LINGER_MS = 200
@@ -40,21 +42,23 @@ class _End:
 
     def __init__(self, kind: int, events: int) -> None:
         self.refused: Counter[str] = Counter()
-        self._cleanup = ExitStack()
         self._context = zmq.Context()
-        self._cleanup.callback(self._context.term)
         self.socket: zmq.Socket[bytes] = self._context.socket(kind)
         self.socket.linger = _LINGER_MS
         self.socket.maxmsgsize = MAX_FRAME_BYTES
-        self._cleanup.callback(self.socket.close)
         self._monitor = self.socket.get_monitor_socket(events) if events else None
-        if self._monitor:
-            self._cleanup.callback(self._monitor.close, 0)
-            self._cleanup.callback(self.socket.disable_monitor)
+        self._stop_guard: Callable[[], None] = lambda: None
         self._timeout_ms = -1
 
     def close(self) -> None:
-        self._cleanup.close()
+        if self.socket.closed:
+            return
+        if self._monitor:
+            self.socket.disable_monitor()
+            self._monitor.close(0)
+        self.socket.close()
+        self._stop_guard()
+        self._context.term()
 
     def _first_frame(self, timeout_s: float) -> bytes | None:
         # A timed receive takes half as long as a poll and a receive.
@@ -141,13 +145,9 @@ class Listener(_End):
         # Without an authenticator, CURVE would accept any client.
         authenticator = ThreadAuthenticator(self._context)
         authenticator.start()
-        self._cleanup.callback(authenticator.stop)
-        # The socket must not outlive its guard.
-        self._cleanup.callback(self.socket.close)
-        if self._monitor:
-            self._cleanup.callback(self.socket.disable_monitor)
-        authenticator.configure_curve_callback(credentials_provider=self)
-        self.socket.zap_domain, self.socket.zap_enforce_domain = b"flyaround", True
+        self._stop_guard = authenticator.stop
+        authenticator.configure_curve_callback(_DOMAIN, self)
+        self.socket.zap_domain, self.socket.zap_enforce_domain = _DOMAIN.encode(), True
         self.socket.curve_secretkey, self.socket.curve_server = key.secret.encode(), True
 
 

@@ -61,7 +61,7 @@ class Switchboard:
         self.script: dict[str, str | None] = {}  # its name; and once it has ended, its failure
         self._welcome = welcome
         self._take = take
-        self._attachments = 0
+        self.attachments = 0
         self._frames = 0
         self._latest: tuple[Telemetry, ...] = ()
         self._events: deque[Event] = deque(maxlen=_EVENTS_KEPT)
@@ -127,10 +127,10 @@ class Switchboard:
                 if self.script or not self._welcome["awaits_script"]:
                     raise BadMessageError("malformed")
                 self.script = {"name": station.name}
-            self.stations[peer] = station
-            self._attachments += 1
+            self.stations[peer], station.seen_us = station, self.now_us - 1
+            self.attachments += 1
         self._count(self.stations[peer], is_urgent=False)
-        if station.send(pack("welcome", {**self._welcome, "number": self._attachments})) is not Delivery.FULL:
+        if station.send(pack("welcome", {**self._welcome, "number": self.attachments})) is not Delivery.FULL:
             self.repeat_frame(peer)
 
     def _obey(self, peer: bytes, message: Message) -> None:

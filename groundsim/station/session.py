@@ -102,8 +102,6 @@ class Session:
         """The welcome comes behind all that is old, and the newest frame behind it."""
         welcomes = self._welcomes
         self._await(lambda: self._welcomes > welcomes and self._frame >= 0, self._hello)
-        if self._holds_clock:
-            self.line.send("step", self.now_us - 1)
 
     def _await(self, is_done: Callable[[], bool], request: Message | None) -> None:
         heard_s = asked_s = time.monotonic()

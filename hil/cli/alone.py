@@ -27,6 +27,7 @@ def sim(
     serve: options.ServeFlag = False,
     serve_at: options.ServeAtOption = None,
     stay: options.StayFlag = False,
+    await_station: options.AwaitFlag = False,
     key: options.RigKeyOption = None,
     overrides: options.SetOption = None,
     report: options.ReportFlag = True,
@@ -40,7 +41,10 @@ def sim(
     from hil.running import RunOptions
 
     mission, listen = options.load(scenario, seed, overrides), check_address(listen, key is not None)
-    serving, rig_key = options.parse_serving(serve, serve_at, stay, key), read_rig_key(key) if key else None
+    serving, rig_key = (
+        options.parse_serving(serve, serve_at, stay, await_station, key),
+        read_rig_key(key) if key else None,
+    )
     pace = options.parse_speed(speed, serving is not None)
     chosen = RunOptions(
         out, overwrite, report=report, speed=pace, listen=listen, key=rig_key, serving=serving, script=script

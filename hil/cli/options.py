@@ -45,6 +45,7 @@ ServeAtOption = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Serve them here. Port * takes a free one.")
 ]
 StayFlag = Annotated[bool, typer.Option("--stay", help="Serve them until Ctrl-C or `ground stop`.")]
+AwaitFlag = Annotated[bool, typer.Option("--await-station", help="Serve them, and start when one attaches.")]
 RigKeyOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="The rig.key of `ground keys`. Needed off loopback.")
 ]
@@ -112,11 +113,13 @@ def parse_defect(name: str | None, board: str) -> "Defect | None":
         raise typer.BadParameter(str(error), param_hint="--fault") from None
 
 
-def parse_serving(serve: bool, address: str | None, stay: bool, key: Path | None) -> "Serving | None":
+def parse_serving(
+    serve: bool, address: str | None, stay: bool, awaits: bool, key: Path | None
+) -> "Serving | None":
     from groundsim.links.addresses import GROUND_ADDRESS
     from groundsim.links.keys import read_rig_key
     from hil.rig.ground import Serving
 
-    if not (serve or address or stay):
+    if not (serve or address or stay or awaits):
         return None
-    return Serving(address or GROUND_ADDRESS, read_rig_key(key) if key else None, stay)
+    return Serving(address or GROUND_ADDRESS, read_rig_key(key) if key else None, stay, awaits)

@@ -31,6 +31,7 @@ def run(
     serve: options.ServeFlag = False,
     serve_at: options.ServeAtOption = None,
     stay: options.StayFlag = False,
+    await_station: options.AwaitFlag = False,
     key: options.RigKeyOption = None,
     transport: options.TransportOption = "auto",
     overrides: options.SetOption = None,
@@ -42,7 +43,7 @@ def run(
     """Fly a scenario, judge it on truth, and write a report."""
     from hil.running import RunOptions
 
-    serving = options.parse_serving(serve, serve_at, stay, key)
+    serving = options.parse_serving(serve, serve_at, stay, await_station, key)
     if key and not serving:
         raise typer.BadParameter("it guards the ground link, so it needs --serve", param_hint="--key")
     pace = options.parse_speed(speed, serving is not None)

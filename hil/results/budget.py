@@ -9,6 +9,8 @@ from hil.results.arrivals import Spell
 from hil.results.log import RunLog
 
 _PLAN_FACTOR = 1.1
+# The ground may hold far out, where the sensor's noise adds to the cost.
+_ANYWHERE_FACTOR = 1.5
 _PER_LEG_M_S = 0.05
 _PULSES_PER_LEG = 60
 _STEADY_M_S2 = 3e-5
@@ -42,4 +44,7 @@ def _holding_m_s(log: RunLog, spell: Spell) -> float:
     if spell.end_us <= from_us or (spell.command and spell.command.request.name in ("burn", "ellipse")):
         return 0.0
     x, _, z = np.abs(log.truth[np.searchsorted(log.truth[:, 0], from_us), 3:6])
-    return float(log.mission.orbit.mean_motion_rad_s**2 * (3 * x + z) * (spell.end_us - from_us) / SECOND_US)
+    factor = _ANYWHERE_FACTOR if spell.command else 1.0
+    return factor * float(
+        log.mission.orbit.mean_motion_rad_s**2 * (3 * x + z) * (spell.end_us - from_us) / SECOND_US
+    )

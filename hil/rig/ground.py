@@ -28,6 +28,7 @@ class Serving:
     address: str = ANY_LOOPBACK_PORT
     key: RigKey | None = None
     stays: bool = False
+    awaits_station: bool = False
     has_script: bool = False
 
     def listen(self) -> Listener:
@@ -76,7 +77,11 @@ class Ground:
         """Listen to the stations between two cycles, at least until `until_s` on the performance counter."""
 
         def must_wait() -> bool:
-            return (self.serving.has_script and not self.switchboard.script) or time.perf_counter() < until_s
+            serving, board = self.serving, self.switchboard
+            is_alone = (serving.has_script and not board.script) or (
+                serving.awaits_station and not board.attachments
+            )
+            return is_alone or time.perf_counter() < until_s
 
         if self._server:
             self._server.attend(must_wait, self.may_be_held, lambda: stop.reason is not None)

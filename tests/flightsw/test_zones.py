@@ -58,3 +58,8 @@ def test_a_violation_between_two_legal_samples_is_found():
 def test_each_stay_counts_once_and_arriving_on_the_sphere_is_none():
     assert len(ZONES.survey(straight((0, -100, -250), (0, 0, 1), range(0, 501, 50))).violations) == 2
     assert ZONES.survey(straight((0, 300, 0), (0, -1, 0), [0, 100])).violations == []
+
+
+def test_the_margin_of_one_point_is_that_of_many():
+    points_m = np.random.default_rng(1).normal((0, -60, 0), (30, 90, 30), (2000, 3))
+    assert [ZONES.margin_at_m(tuple(point)) for point in points_m] == pytest.approx(ZONES.margin_m(points_m))
