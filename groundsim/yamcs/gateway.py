@@ -61,25 +61,28 @@ class Gateway:
         self._followed: dict[bytes, _Followed] = {}
         self._counts: Counter[int] = Counter()
         self._done_s: dict[str, float] = {}
+        self._is_stopped = self._is_rig_silent = False
 
-    def step(self) -> None:
-        """Raises StationError when the rig has ended, or stays silent.
-
-        Commands are read only just after the rig was heard, so that none is sent to a rig that is away.
-        """
-        started_s = time.monotonic()
-        if not (is_heard := self._station.listen(_OUTAGE_S)):
-            self._complain("rig-silent", "the rig is silent; commands are refused until it is back")
+    def run(self) -> None:
+        """Until `stop`. Raises StationError when the rig has ended, or stays silent."""
+        while not self._is_stopped:
+            # Commands are read only just after the rig was heard, so that none goes to a rig that is away.
+            started_s = time.monotonic()
+            if not (is_heard := self._station.listen(_OUTAGE_S)):
+                self._sit_out_silence()
+            if not is_heard or self._is_stopped or time.monotonic() > started_s + _OUTAGE_S:
+                self._admission.refuse_before(time.time())
+            self._take_commands()
+            self._relay()
+            if self._is_due("status", _STATUS_EVERY_S):
+                self._send_status()
             self._downlink.attend()
-            self._station.sleep(1e-6)
-            self._send_event("gateway", "info", "rig-back", "the rig is heard again")
-        if not is_heard or time.monotonic() > started_s + _OUTAGE_S:
-            self._admission.refuse_before(time.time())
-        self._take_commands()
-        self._relay()
-        if self._is_due("status", _STATUS_EVERY_S):
-            self._send_status()
-        self._downlink.attend()
+
+    def stop(self) -> None:
+        """For a signal handler. It breaks in only on a wait, and never in the middle of a packet."""
+        self._is_stopped = True
+        if self._is_rig_silent:
+            raise KeyboardInterrupt
 
     def finish(self, reason: str) -> None:
         """Leave no command pending in Yamcs."""
@@ -93,6 +96,18 @@ class Gateway:
         self._followed.clear()
         self._send_event("gateway", "warning", "gateway-ended", reason)
         self._downlink.attend()
+
+    def _sit_out_silence(self) -> None:
+        self._complain("rig-silent", "the rig is silent; commands are refused until it is back")
+        self._downlink.attend()
+        try:
+            self._is_rig_silent = True
+            if self._is_stopped:
+                return
+            self._station.sleep(1e-6)
+        finally:
+            self._is_rig_silent = False
+        self._send_event("gateway", "info", "rig-back", "the rig is heard again")
 
     def _take_commands(self) -> None:
         for packet in self._uplink.receive():

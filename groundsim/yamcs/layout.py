@@ -81,7 +81,7 @@ def channel_slots(name: str, kind: object, channel: Channel) -> list[Slot]:
     if kind not in (bool, int, float, str):
         raise TypeError(f"telemetry field {name}: no packet layout is known for {kind}")
     bits = (Slot(f"{name}_{_spelled(bit)}", bool, f"{channel.meaning}: {bit}") for bit in channel.bits)
-    return [replace(slot, kind=kind), *bits]  # type: ignore[arg-type]
+    return [replace(slot, kind=kind), *bits]
 
 
 def telemetry_values(sample: Telemetry) -> list[Any]:

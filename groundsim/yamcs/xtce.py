@@ -100,7 +100,8 @@ def _add_telemetry(parent: Element, layouts: Sequence[Layout]) -> None:
         criteria = _add(base, "RestrictionCriteria/ComparisonList")
         for name, value in (("apid", layout.apid), ("version", LAYOUT_VERSION), ("id", layout.id)):
             _add(criteria, "Comparison", parameterRef=f"packet_{name}", value=value)
-    _add_script(_add(parent, "AlgorithmSet"), "raise_event", _RAISE_EVENT, EVENT)
+    algorithm = _add_script(_add(parent, "AlgorithmSet"), "raise_event", _RAISE_EVENT, _inputs(EVENT))
+    _add(algorithm, "TriggerSet/OnParameterUpdateTrigger", parameterRef=EVENT.slots[-1].name)
 
 
 def _add_commands(parent: Element, layouts: Sequence[Layout]) -> None:
@@ -189,17 +190,18 @@ def _add_verifier(parent: Element, name: str, stage: str, window: str) -> None:
     verifier = _add(parent, f"{name}Verifier", name=name)
     _add(verifier, "AncillaryDataSet/AncillaryData", "FAIL", name="yamcs.onFail")
     script = _VERIFY.format(stage=stage, ticket_bytes=TICKET_BYTES)
-    inputs = _add_script(verifier, f"verify_{stage}", script, OUTCOME)
-    _add(inputs, "InputParameterInstanceRef", parameterRef="/yamcs/cmdHist/binary", inputName="sent")
+    _add_script(verifier, f"verify_{stage}", script, _inputs(OUTCOME) | {"sent": "/yamcs/cmdHist/binary"})
     _add(verifier, "CheckWindow", timeToStopChecking=window, timeWindowIsRelativeTo="commandRelease")
 
 
-def _add_script(parent: Element, name: str, script: str, layout: Layout) -> Element:
-    """It runs for each packet of the layout, on that packet's values. Gives its set of inputs."""
+def _add_script(parent: Element, name: str, script: str, inputs: dict[str, str]) -> Element:
     algorithm = _add(parent, "CustomAlgorithm", name=name)
     _add(algorithm, "AlgorithmText", script, language="JavaScript")
-    inputs = _add(algorithm, "InputSet")
-    for slot in layout.slots:
-        _add(inputs, "InputParameterInstanceRef", parameterRef=slot.name, inputName=slot.name)
-    _add(algorithm, "TriggerSet/OnParameterUpdateTrigger", parameterRef=layout.slots[-1].name)
-    return inputs
+    input_set = _add(algorithm, "InputSet")
+    for variable, parameter in inputs.items():
+        _add(input_set, "InputParameterInstanceRef", parameterRef=parameter, inputName=variable)
+    return algorithm
+
+
+def _inputs(layout: Layout) -> dict[str, str]:
+    return {slot.name: slot.name for slot in layout.slots}

@@ -9,6 +9,8 @@ dataLinks:
     stream: tm_realtime
     host: 127.0.0.1
     port: $telemetry_port
+    # In ms. Yamcs starts its links before its recorders, which would miss the events that have waited.
+    initialDelay: 3000
     packetInputStreamClassName: org.yamcs.tctm.CcsdsPacketInputStream
     packetInputStreamArgs: {maxPacketLength: 65542}
     packetPreprocessorClassName: org.yamcs.tctm.GenericPacketPreprocessor

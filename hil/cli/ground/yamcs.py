@@ -1,7 +1,7 @@
 """`flyaround ground xtce` and `gateway`: the bridge to Yamcs."""
 
 import signal
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
@@ -84,23 +84,23 @@ def gateway(
     if telemetry_port == command_port != 0:
         raise InputError("--telemetry-port and --command-port must differ")
     with ExitStack() as stack:
-        stack.callback(
-            signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler)
-        )
         downlink = stack.enter_context(closing(TelemetryPort(telemetry_port)))
         uplink = stack.enter_context(closing(CommandPort(command_port)))
         station = stack.enter_context(RelayStation.attach(rig, name or "yamcs", key))
         bridge = Gateway(station, downlink, uplink, warn)
+        for number in (signal.SIGINT, signal.SIGTERM):
+            stack.callback(signal.signal, number, signal.signal(number, lambda *_: bridge.stop()))
+        note(f"Gateway: telemetry on {LOOPBACK}:{downlink.number}, commands on {LOOPBACK}:{uplink.number}")
+        ending = "the gateway was stopped"
         try:
-            note(
-                f"Gateway: telemetry on {LOOPBACK}:{downlink.number}, commands on {LOOPBACK}:{uplink.number}"
-            )
-            while True:
-                bridge.step()
-        except (StationError, KeyboardInterrupt) as error:
-            bridge.finish(ending := str(error) or "the gateway was stopped")
-            if not isinstance(error, RunEndedError | KeyboardInterrupt):
+            with suppress(KeyboardInterrupt):
+                bridge.run()
+        except StationError as error:
+            ending = str(error)
+            if not isinstance(error, RunEndedError):
                 raise
+        finally:
+            bridge.finish(ending)
     if as_json:
         counts = {"commands": bridge.commands, "refused": bridge.refused, "dropped_packets": downlink.dropped}
         print_json({"ended": ending, **counts})
