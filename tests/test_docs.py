@@ -11,6 +11,7 @@ import pytest
 
 from firmware_iface.protocol import messages as wire
 from flightsw.onboard.modes import mode_diagram
+from groundsim.station.reference import reference_tables
 from hil.scenario.problems import all_keys
 from hil.scenario.schema import Scenario
 
@@ -45,6 +46,11 @@ def test_the_scenario_reference_has_every_key_and_no_other():
     keys = set(all_keys(Scenario))
     documented = set(re.findall(r"^\| `([a-z0-9_.]+)`", text_of("scenarios.md"), re.MULTILINE))
     assert keys - {key.rpartition(".")[0] for key in keys} <= documented <= keys | {"extends"}
+
+
+def test_the_dictionary_page_is_the_dictionary():
+    rows = [line for line in text_of("dictionary.md").splitlines() if line.startswith("| ")]
+    assert rows == [f"| {' | '.join(row)} |" for table in reference_tables().values() for row in table]
 
 
 def test_the_mode_diagram_is_the_mode_table():

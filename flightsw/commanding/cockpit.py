@@ -16,6 +16,8 @@ from flightsw.onboard.pilot import Pilot
 from flightsw.onboard.tracking import Tracker
 
 Result = dict[str, Any]
+# What one search for a path may take.
+PLANNING_US = 500_000
 
 
 class Progress(NamedTuple):
@@ -65,6 +67,11 @@ class Cockpit:
     @property
     def propellant_kg(self) -> float:
         return self.config.vehicle.propellant_kg - self.tracker.navigation.used_propellant_kg
+
+    @property
+    def start_us(self) -> int:
+        """When a commanded manoeuvre can begin, though its planning overruns a fast cycle."""
+        return self.pilot.start_us(self.now_us) + PLANNING_US
 
     def situation(self) -> Situation:
         config, navigation = self.pilot.config, self.tracker.navigation

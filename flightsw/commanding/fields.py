@@ -115,7 +115,7 @@ class Text(Field):
     longest: int
 
     def check(self, value: Any) -> Any:
-        if not isinstance(value, str) or not 0 < len(value) <= self.longest:
+        if not isinstance(value, str) or not 0 < len(value) <= self.longest or not value.isprintable():
             raise self._refuse(value)
         return value
 

@@ -23,7 +23,7 @@ def one_pulse(cockpit: Cockpit, valve_name: str, duration_s: float) -> list[Puls
             "Select the branch first; a valve that has failed stays out of use"
         )
     duration_us = cockpit.config.vehicle.planning_limits.round(to_us(duration_s))
-    return [Pulse(cockpit.pilot.start_us(cockpit.now_us), duration_us, direction)]
+    return [Pulse(cockpit.start_us, duration_us, direction)]
 
 
 def burn_pulses(cockpit: Cockpit, delta_v_m_s: Vector) -> list[Pulse]:
@@ -42,7 +42,7 @@ def burn_pulses(cockpit: Cockpit, delta_v_m_s: Vector) -> list[Pulse]:
     span_us = max(map(limits.span_us, on_times_us.values()), default=0)
     if not 0 < span_us <= cockpit.config.target.period_us // 2:
         raise RefusalError(f"it would last {span_us / SECOND_US:.0f} s; the limit is half an orbit")
-    start_us = cockpit.pilot.start_us(cockpit.now_us)
+    start_us = cockpit.start_us
     return [
         pulse
         for valve, on_time_us in on_times_us.items()

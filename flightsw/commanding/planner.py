@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flightsw.commanding.cockpit import Cockpit
+from flightsw.commanding.cockpit import PLANNING_US, Cockpit
 from flightsw.config import AT_REST, FlightConfig, Waypoint
 from flightsw.errors import NoPlanError
 from flightsw.guidance.itinerary import Itinerary, calibration_m_s, find_from_here
@@ -48,7 +48,9 @@ Planning = Generator[None, None, Course]
 def plan_route(cockpit: Cockpit, waypoints: Sequence[Waypoint]) -> Planning:
     """The waypoints are timed from zero. The stretch from here is planned last, from the newest estimate."""
     config, model = cockpit.config, cockpit.model
-    zero_us = cockpit.now_us + (len(list(between_known_velocities(waypoints))) - 1) * config.period_us
+    zero_us = cockpit.now_us + (len(list(between_known_velocities(waypoints))) - 1) * max(
+        config.period_us, PLANNING_US
+    )
     waypoints = _delayed(waypoints, zero_us)
     if waypoints[-1].stop:
         check_holdable(config, model, waypoints[-1], zero_us)
@@ -79,7 +81,7 @@ def plan_resumption(cockpit: Cockpit, left: Sequence[Waypoint], interrupted_us: 
             if moment_without_abort_s(cockpit.config, cockpit.model, found.path) is None:
                 check_propellant(cockpit.config, found.delta_v_m_s, cockpit.propellant_kg)
                 return _course(cockpit, join_stretches([found]), delayed, later)
-            yield
+            yield from _rest(cockpit)
     raise NoPlanError("no way back to the route was found; goto a point nearer to it first")
 
 
@@ -117,6 +119,13 @@ def estimated_state(cockpit: Cockpit) -> Sequence[float]:
     return cockpit.model.straighten(navigation.state.tolist(), navigation.time_us)
 
 
+def _rest(cockpit: Cockpit) -> Generator[None, None, None]:
+    """Until the loop has caught up with the wall clock after a search."""
+    until_us = cockpit.now_us + PLANNING_US
+    while cockpit.now_us < until_us:
+        yield
+
+
 def _delayed(waypoints: Sequence[Waypoint], delay_us: int) -> list[Waypoint]:
     return [replace(point, due_us=point.due_us + delay_us) for point in waypoints]
 
@@ -151,13 +160,13 @@ def _from_here(
 ) -> Generator[None, None, Stretch | None]:
     """A plan that is found is given in the same cycle, so that it is still true."""
     for config in _ways(cockpit):
-        start_us = cockpit.pilot.start_us(cockpit.now_us)
+        start_us = cockpit.start_us
         if waypoints[0].due_us < start_us + 2 * config.period_us:
             return None
         found = find_from_here(config, cockpit.model, waypoints, cockpit.situation(), start_us, must_settle)
         if found and (not needs_room or _has_room(config, found.path)):
             return found
-        yield
+        yield from _rest(cockpit)
     return None
 
 
@@ -171,7 +180,7 @@ def _from_waypoint(
         else:
             known_m_s = calibration_m_s(config, cockpit.situation())
             found = find_stretch(config, model, start.state, start.due_us, waypoints, known_m_s, 1.0, False)
-        yield
+        yield from _rest(cockpit)
         if found and _has_room(config, found.path):
             return found
     raise NoPlanError(f"leg {waypoints[-1].leg} cannot be flown within the zones in its time")

@@ -12,6 +12,7 @@ _READING_S = 0.003
 _LEAST_READ = 64
 _POLL_S = 0.02
 _REPEAT_S = 0.25
+_FAREWELL_S = 0.5
 # A station that holds the clock and falls silent this long lets go of it, unless it is the run's own script.
 _LEASE_S = 2.0
 
@@ -37,6 +38,12 @@ class GroundServer:
                 repeated_s = time.monotonic()
                 self._show_life()
         self._hangups += self._listener.take_hangups()
+
+    def see_off(self) -> None:
+        """ZeroMQ drops what a station has not read when its connection ends, so each may say goodbye first."""
+        deadline_s = time.monotonic() + _FAREWELL_S
+        while self._switchboard.stations and time.monotonic() < deadline_s:
+            self._read(_POLL_S)
 
     def lost_connections(self) -> int:
         """Those that ended without a goodbye, as one does that sends a frame past ZeroMQ's limit."""

@@ -145,6 +145,7 @@ class Session:
             case ("refused", reason):
                 self.ended = StationError(f"the rig at {self.line.address} refused this station: {reason}")
             case ("ended", reason):
+                self.line.send("bye")
                 self.ended = RunEndedError(f"the run has ended at {self.now_us / 1e6:g} s: {reason}")
 
     def _take_downlink(self, telemetry: list[Telemetry], answers: tuple[Any, ...]) -> None:

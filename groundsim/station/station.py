@@ -56,7 +56,7 @@ class GroundStation:
         self._commands = 0
         self._is_closed = False
         try:
-            self._session = session = Session(line, name, clock, timeout_s)
+            self._session = session = Session(line, _short(name), clock, timeout_s)
             # Nothing is taken during the countdown.
             while session.now_us < session.rig["delay_us"]:
                 session.advance()
@@ -74,8 +74,9 @@ class GroundStation:
     def close(self) -> None:
         """What has been accepted goes on without the station."""
         if not self._is_closed:
+            if not self._session.ended:
+                self._session.line.send("bye")
             self._is_closed, self._session.ended = True, StationError("the station is closed")
-            self._session.line.send("bye")
             self._session.line.close()
 
     @property

@@ -62,6 +62,7 @@ class Ground:
         self._radio = Radio(config.radio)
         self._recording = recording
         self._is_latched = False
+        self._has_ended = False
         self._silent_since_us: int | None = None
 
     @property
@@ -110,8 +111,10 @@ class Ground:
 
     def end(self, reason: str) -> dict[str, Any]:
         """Tell the stations, and give what the recording keeps."""
-        board = self.switchboard
+        board, self._has_ended = self.switchboard, True
         board.end(reason)
+        if self._server:
+            self._server.see_off()
         lost = self._server.lost_connections() if self._server else 0
         script = {"name": "the script", "failure": "it did not end"} | board.script
         return {
@@ -122,6 +125,8 @@ class Ground:
 
     def _take(self, command: Request | Withheld) -> bool:
         now_us = self.switchboard.now_us
+        if self._has_ended:
+            return True
         if isinstance(command, Withheld):
             self._recording.add(Record.WITHHELD, (now_us, command))
         elif self._radio.has_room_for(command):

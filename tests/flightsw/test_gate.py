@@ -19,8 +19,8 @@ def test_it_is_shut_until_opened_and_again_in_the_next_cycle():
 
 
 @pytest.mark.parametrize("mode", Mode)
-def test_only_three_modes_fire(mode):
-    assert (gate(mode).admit(GOOD, 0) is None) == (mode.value in ("transfer", "hold", "abort"))
+def test_only_four_modes_fire(mode):
+    assert (gate(mode).admit(GOOD, 0) is None) == (mode.value in ("transfer", "hold", "manual", "abort"))
 
 
 def test_a_lost_link_or_stale_navigation_shuts_it():

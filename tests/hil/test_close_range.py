@@ -113,7 +113,7 @@ def test_an_abort_leaves_for_good(at_s):
 
 def test_the_monitor_aborts_a_vehicle_that_is_pushed_towards_the_sphere():
     loop = Loop({"inspector.position_m": [0, 215, 0], "legs": [], "time.after_route_s": 600})
-    loop.peers.computer._pilot._guidance.step = lambda situation: []
+    loop.peers.computer._pilot.guidance.step = lambda situation: []
     loop.run_until(5)
     # A pulse that no guidance asked for.
     loop.peers.computer._firing._unsent.append(Pulse(7_000_000, 20_000_000, 3))

@@ -131,6 +131,7 @@ def test_a_burn_gives_its_delta_v_and_then_drifts(fly):
         ("set", {"parameter": "hold_deadband_m", "value": 50}, "from 0.01 to 10 m"),
         ("hold", {"at_s": 5}, "5 s has passed"),
         ("cancel", {"id": "9.9"}, "not in the queue"),
+        ("cancel", {"id": "\ud800"}, "id must be text"),
         ("hlod", {}, "did you mean 'hold'"),
     ],
 )

@@ -138,7 +138,7 @@ def test_an_operator_sends_and_watches_in_real_time(cli):
 
         assert ground("send", "set", "hold_deadband_m=0.3", "--name", "day shift").status == 0
         assert ground("send", "get", "hold_deadband_m", "--json").json["result"] == {"value": 0.3}
-        refused = ground("send", "goto", "to_m=-20,20,0", "time_s=400")
+        refused = ground("send", "goto", "-20,20,0", "time_s=400")
         assert (refused.status, "inside the keep-out zone" in refused.out) == (1, True)
         assert ground("send", "sequence", "night.toml").status == 2
         assert ground("send", "sequence", "night.toml", "--confirm").status == 0
@@ -239,6 +239,7 @@ def test_a_flood_and_a_stalled_station_neither_stop_the_loop_nor_grow_it():
         finally:
             enough.set()
             flooder.join()
+        print(memory_mb)
         assert memory_mb[1] < memory_mb[0] + 10
         with GroundStation(run.address) as other:
             # Enough to fill the system's buffers as well.

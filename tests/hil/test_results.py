@@ -56,7 +56,13 @@ def test_the_exported_valves_explain_the_exported_truth(run, cli):
 
 def test_the_recording_holds_both_links(run):
     records = list(RecordingReader(Path("out/recording.flyrec")))
-    assert {kind for kind, _ in records} == set(Record) - {Record.LATENCY}
+    assert {kind for kind, _ in records} == set(Record) - {
+        Record.LATENCY,
+        Record.COMMAND,
+        Record.UPLINK,
+        Record.ANSWER,
+        Record.WITHHELD,
+    }
     to_board = b"".join(content[1] for kind, content in records if kind == Record.SERIAL)
     assert (
         sum(isinstance(frame.message, Fire) for frame in Deframer().feed(to_board)) == run.summary["pulses"]

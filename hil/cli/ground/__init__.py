@@ -7,7 +7,8 @@ from hil.cli.ground import operate, send, watch, yamcs
 app = typer.Typer(
     help="The ground station. Start its rig with `flyaround run --serve`.", no_args_is_help=True
 )
-app.command()(send.send)
+# A negative number is a value, and no option.
+app.command(context_settings={"ignore_unknown_options": True})(send.send)
 app.command()(watch.watch)
 app.command()(operate.script)
 app.command()(operate.stop)
