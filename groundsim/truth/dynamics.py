@@ -42,7 +42,7 @@ class InertialDynamics:
 
     def __init__(self, config: TruthConfig) -> None:
         self._config = config
-        self._gravity = _gravity_field(config.gravity)
+        self._gravity = gravity_field(config.gravity)
 
     def start(self) -> Motion:
         target, relative = self._config.target_state, self._config.relative_state
@@ -51,8 +51,8 @@ class InertialDynamics:
     def step(self, motion: Motion, push: Push, step_s: float) -> Motion:
         config, gravity = self._config, self._gravity
         radius_m = config.gravity.body_radius_m
-        target = _orbit_step(gravity, radius_m, motion.target, step_s, config.target_drag_area_m2_kg)
-        inspector = _orbit_step(
+        target = orbit_step(gravity, radius_m, motion.target, step_s, config.target_drag_area_m2_kg)
+        inspector = orbit_step(
             gravity, radius_m, motion.inspector, step_s, config.drag_area_m2 / push.mass_kg, push
         )
         return Motion(frames.to_relative(target, gravity(*target[:3]), inspector), target, inspector)
@@ -63,7 +63,7 @@ class LinearDynamics:
 
     def __init__(self, config: TruthConfig) -> None:
         self._config = config
-        self._gravity = _gravity_field(config.gravity)
+        self._gravity = gravity_field(config.gravity)
         self._rate_rad_s = math.sqrt(config.gravity.mu_m3_s2 / math.hypot(*config.target_state[:3]) ** 3)
 
     def start(self) -> Motion:
@@ -79,13 +79,13 @@ class LinearDynamics:
             term, (ax, ay, az) = (h * vx, h * vy, h * vz, h * pull[0], h * pull[1], h * pull[2]), _NOTHING
             x, y, z, vx, vy, vz = map(operator.add, total, term)
             total = (x, y, z, vx, vy, vz)
-        return self._motion(total, _orbit_step(self._gravity, 0.0, motion.target, step_s, 0.0))
+        return self._motion(total, orbit_step(self._gravity, 0.0, motion.target, step_s, 0.0))
 
     def _motion(self, relative: State, target: State) -> Motion:
         return Motion(relative, target, frames.from_relative(target, self._gravity(*target[:3]), relative))
 
 
-def _gravity_field(gravity: Gravity) -> _Field:
+def gravity_field(gravity: Gravity) -> _Field:
     mu, sqrt = gravity.mu_m3_s2, math.sqrt
     oblateness = 1.5 * gravity.j2 * gravity.body_radius_m**2
 
@@ -99,7 +99,7 @@ def _gravity_field(gravity: Gravity) -> _Field:
     return field
 
 
-def _orbit_step(
+def orbit_step(
     gravity: _Field, radius_m: float, state: State, h: float, drag_area_m2_kg: float, push: Push | None = None
 ) -> State:
     """Fourth-order Runge-Kutta-Nyström. Drag is so weak that its value in mid-step serves for all of it."""

@@ -1,0 +1,36 @@
+"""One spacecraft in truth's gravity alone, for checking the ground's plans."""
+
+import math
+from collections.abc import Iterator
+
+from flightsw.messages import Vector
+from groundsim.orbits.elements import State
+from groundsim.truth import frames
+from groundsim.truth.config import Gravity
+from groundsim.truth.dynamics import gravity_field, orbit_step
+
+# In a low orbit this errs by some centimetres an orbit; the error goes with its fourth power.
+STEP_S = 10.0
+
+
+def track(
+    gravity: Gravity, state: State, duration_s: float, step_s: float = STEP_S
+) -> Iterator[tuple[float, State]]:
+    """Times and inertial states at equal steps, both ends included. A negative duration goes backwards."""
+    field, steps = gravity_field(gravity), math.ceil(abs(duration_s) / step_s)
+    yield 0.0, state
+    for step in range(1, steps + 1):
+        state = orbit_step(field, 0.0, state, duration_s / steps, 0.0)
+        yield duration_s * step / steps, state
+
+
+def coast_orbit(gravity: Gravity, state: State, duration_s: float, step_s: float = STEP_S) -> State:
+    for _, state in track(gravity, state, duration_s, step_s):  # noqa: B020
+        pass
+    return state
+
+
+def after_impulse(state: State, delta_v_m_s: Vector) -> State:
+    """The Δv is in the spacecraft's own RTN frame."""
+    x, y, z = frames.out_of(frames.rtn_axes(state), *delta_v_m_s)
+    return (*state[:3], state[3] + x, state[4] + y, state[5] + z)
