@@ -12,7 +12,7 @@ import pytest
 from firmware_iface.protocol import messages as wire
 from flightsw.onboard.modes import mode_diagram
 from groundsim.station.reference import reference_tables
-from hil.scenario.problems import all_keys
+from groundsim.tables.problems import all_keys
 from hil.scenario.schema import Scenario
 
 ROOT = Path(__file__).parents[1]

@@ -11,6 +11,7 @@ from flightsw.faults.alarms import ALARMS
 from flightsw.messages import Event, SensorPacket, Telemetry
 from flightsw.units import SECOND_US, to_us
 from groundsim.links.radio import Downlink
+from groundsim.tables.values import MAX_DURATION_S
 from groundsim.truth.simulator import Simulator
 from hil.errors import RigError
 from hil.results.recording import Ending, Record, Recorder
@@ -19,7 +20,6 @@ from hil.rig.ground import Ground
 from hil.rig.injection import INJECTED, KILLED, Injector, Victims
 from hil.rig.stopping import INTERRUPTED, StopRequest
 from hil.rig.tap import Traffic
-from hil.scenario.values import MAX_DURATION_S
 
 _PROGRESS_INTERVAL_S = 0.1
 # How long past its end a run goes on: in a mode that is still to be resolved, and after a fault.

@@ -16,14 +16,14 @@ from flightsw.commanding.fields import suggest
 from flightsw.config import TargetOrbit
 from flightsw.units import to_us
 from groundsim.orbits.elements import State, circularised, size_and_shape, state_from_elements
+from groundsim.tables.problems import KeyPath, describe, key_text
+from groundsim.tables.values import MAX_DURATION_S, Table
 from groundsim.textfile import InputError
 from groundsim.tomlfile import lower_keys, read_toml
 from groundsim.truth.atmosphere import LOWEST_ALTITUDE_M
 from hil.scenario.own_class import locate_class
-from hil.scenario.problems import KeyPath, describe, key_text
 from hil.scenario.route import Route, route_of
 from hil.scenario.schema import FORMAT, Scenario, Truth
-from hil.scenario.values import MAX_DURATION_S, Table
 
 DEFAULT_SCENARIO = "iss-inspection"
 _SHIPPED = Path(__file__).parent / "shipped"

@@ -11,9 +11,9 @@ from flightsw.config import OPEN_LOOP_METHODS, Method
 from flightsw.planning.ellipse import MAX_ORBITS
 from flightsw.thrusters import Thruster, find_thruster
 from flightsw.units import EARTH_MU_M3_S2
+from groundsim.tables.values import CHOICE, MAX_DURATION_S, Instant, Name, Span, Table, Vector, Whole
 from groundsim.truth.config import Model
 from hil.scenario.fault_tables import MAX_FAULTS, FaultHandling, FaultTable, RandomFaults
-from hil.scenario.values import CHOICE, MAX_DURATION_S, Instant, Name, Span, Table, Vector, Whole
 
 FORMAT = 1
 MAX_LEGS = 1000
