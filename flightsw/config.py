@@ -51,6 +51,8 @@ class TargetOrbit:
     j2: float
     is_flat: bool = False  # a world of Hill's equations, in which the orbit has no curvature
     drag_m_s2: float = 0.0  # what drag is expected to add along the track, to the inspector
+    own_drag_m_s2: float = 0.0  # the inspector's alone, at the target's height
+    scale_height_m: float = 60_000.0
 
     @property
     def mean_radius_m(self) -> float:
@@ -132,6 +134,14 @@ class Uncertainty:
 
 
 @dataclass(frozen=True)
+class Phasing:
+    """Impulses from another orbit to the `gate`: each a time, and a Δv in the inspector's own frame."""
+
+    burns: tuple[tuple[int, Vector], ...]
+    gate: Waypoint
+
+
+@dataclass(frozen=True)
 class FlightConfig:
     target: TargetOrbit
     vehicle: Vehicle
@@ -150,9 +160,13 @@ class FlightConfig:
     handles_faults: bool = True
     give_up_blind_us: int = 300_000_000
     own_guidance: str | None = None
+    phasing: Phasing | None = None
 
     @property
     def start(self) -> Waypoint:
+        """Of the route."""
+        if self.phasing:
+            return self.phasing.gate
         return Waypoint(self.nominal_start[:3], 0, self.nominal_start[3:], leg=0)
 
     @property

@@ -145,6 +145,8 @@ class Helm:
         cockpit.demand(*modes)
 
     def _plan(self, planning: planner.Planning) -> Generator[Progress | None, None, planner.Course]:
+        if not self._cockpit.model.can_guide(self._cockpit.tracker.navigation.state):
+            raise RefusalError("the inspector is too far away for closed-loop guidance; abort or burn")
         yield from self._admit(*_STEERABLE)
         course = yield from planning
         self._cockpit.demand(*_STEERABLE)

@@ -8,6 +8,7 @@ import numpy as np
 from firmware_iface.protocol.messages import VALVE_NAMES, VALVES_PER_BRANCH
 from flightsw.commanding.cockpit import Cockpit
 from flightsw.commanding.fields import RefusalError
+from flightsw.motion.far import FarMotion
 from flightsw.planning.limits import check_cycles
 from flightsw.safety.braking import stopping_margins_m
 from flightsw.thrusters import Pulse, valve_for
@@ -60,10 +61,11 @@ def check_pulses(cockpit: Cockpit, pulses: Sequence[Pulse], then_drifts: bool) -
             f"it needs {needed_kg:.3g} kg of propellant, and {cockpit.propellant_kg:.3g} kg are left"
         )
     end_us = max(pulse.end_us for pulse in pulses) + then_drifts * config.target.period_us
-    path = model.straighten_path(
-        model.fly(
-            navigation.state, navigation.time_us, end_us, pulses, cockpit.situation().accelerations_m_s2
-        )
+    flight = (navigation.state, navigation.time_us, end_us, pulses, cockpit.situation().accelerations_m_s2)
+    path = (
+        FarMotion(config.target, model).fly(*flight)
+        if navigation.is_far
+        else model.straighten_path(model.fly(*flight))
     )
     if violations := config.zones.survey(path).violations:
         after_s = violations[0].start_s - cockpit.now_us / SECOND_US

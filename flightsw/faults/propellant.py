@@ -13,9 +13,9 @@ _MARGIN = 1.15
 
 
 def is_down_to_reserve(config: FlightConfig, navigation: Navigator) -> bool:
-    """There is no gauge, so the tank is known from the valves' open times."""
+    """There is no gauge, so the tank is known from the valves' open times. Far out, an abort is a drift."""
     vehicle, keep_out_m = config.vehicle, config.zones.keep_out_m
-    if not vehicle.mass_flow_kg_s or not keep_out_m:
+    if not vehicle.mass_flow_kg_s or not keep_out_m or navigation.is_far:
         return False
     left_kg = vehicle.propellant_kg - navigation.used_propellant_kg
     left_m_s = left_kg / vehicle.mass_flow_kg_s * vehicle.acceleration_m_s2

@@ -3,22 +3,36 @@
 from flightsw.config import FlightConfig
 from flightsw.guidance.closed_loop import ClosedLoop
 from flightsw.guidance.interface import Situation
+from flightsw.motion.far import FarMotion
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.onboard.modes import Mode
-from flightsw.safety.abort import ABORT_PRICES, plan_abort
+from flightsw.safety.abort import ABORT_PRICES, SAFE_FOR_S, plan_abort
 from flightsw.thrusters import Pulse
+
+# From far away, a drift that clears the zones by this much needs no burn.
+_CLEAR_M = 1000.0
 
 
 class Aborting:
     """It starts at `start_us`, by when the pulses of the old plan must have been cancelled."""
 
     def __init__(self, config: FlightConfig, model: OrbitModel, situation: Situation, start_us: int) -> None:
-        state = model.coast(situation.navigation.state, situation.navigation.time_us, start_us)
-        self.plan = plan_abort(config, model, state, start_us, situation.accelerations_m_s2)
-        self._loop = ClosedLoop(config, model, [self.plan.stage], None, ABORT_PRICES)
+        navigation = situation.navigation
+        self.delta_v_m_s, self.keeps_zones, self._end_us = 0.0, True, start_us
+        self._loop: ClosedLoop | None = None
+        if model.is_far(navigation.state):
+            far = FarMotion(config.target, model)
+            nearest_m = far.closest_approach_m(navigation.state, navigation.time_us, SAFE_FOR_S)
+            self.keeps_zones = nearest_m > config.zones.keep_out_m + _CLEAR_M
+            if self.keeps_zones or not model.can_guide(navigation.state):
+                return
+        state = model.coast(navigation.state, navigation.time_us, start_us)
+        plan = plan_abort(config, model, state, start_us, situation.accelerations_m_s2)
+        self.delta_v_m_s, self.keeps_zones, self._end_us = plan.delta_v_m_s, plan.is_safe, plan.stage.end_us
+        self._loop = ClosedLoop(config, model, [plan.stage], None, ABORT_PRICES)
 
     def activity(self, now_us: int) -> Mode:
-        return Mode.ABORT if now_us < self.plan.stage.end_us else Mode.DRIFT
+        return Mode.ABORT if now_us < self._end_us else Mode.DRIFT
 
     def step(self, situation: Situation) -> list[Pulse]:
-        return self._loop.step(situation)
+        return self._loop.step(situation) if self._loop else []

@@ -5,15 +5,16 @@ Clohessy and Wiltshire. Its states are curvilinear. Time is cut into cells, in e
 matrix is constant.
 """
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from flightsw.config import TargetOrbit
 from flightsw.motion import curvilinear
+from flightsw.motion.inertial import Frame, coast_step, gravity_m_s2
 from flightsw.motion.path import Path
 from flightsw.thrusters import Pulse
 from flightsw.units import SECOND_US, Array, Vector
@@ -24,10 +25,14 @@ _MIN_NEW_CELLS = 256
 _SERIES_TERMS = 6
 _REMEMBERED = 2048
 _GRADIENT_STEP_M = 50.0
+# Beyond this, navigation integrates the inspector's own orbit.
+_FAR_M = 15_000.0
+# Closed-loop guidance is linear, and holds this far along the track and across it.
+_GUIDED_ALONG_M = 150_000.0
+_GUIDED_ACROSS_M = 30_000.0
+_FAR_UNMODELLED_M_S2 = 1e-5
 _IDENTITY = np.eye(6)
 _EXPONENTS = np.arange(_SERIES_TERMS + 1.0)
-
-_Numbers = TypeVar("_Numbers", float, Array)
 
 
 class OrbitModel:
@@ -38,26 +43,54 @@ class OrbitModel:
         self._mean_radius_m = orbit.mean_radius_m
         self._speed_m_s = orbit.mean_radius_m * orbit.mean_motion_rad_s
         self._target: Sequence[float] = orbit.state
+        self._targets = np.empty((0, 6))  # at the start of each cell
         self._systems = np.empty((0, 6, 6))
         self._transitions = _IDENTITY[None]
         # The cases of a campaign ask for the same cells and instants.
         self.back_to_epoch = lru_cache(_REMEMBERED)(self._back_to_epoch)
+        self.frame = lru_cache(4)(self._frame)
         self._powers = lru_cache(_REMEMBERED)(self._powers_of)
         self._radii: list[
             tuple[float, float]
         ] = []  # the target's radius and climb in the middle of each cell
 
+    def is_far(self, state: Sequence[float] | Array) -> bool:
+        return not self._orbit.is_flat and math.hypot(state[0], state[1], state[2]) > _FAR_M
+
+    def can_guide(self, state: Sequence[float] | Array) -> bool:
+        is_in_reach = abs(state[1]) < _GUIDED_ALONG_M and math.hypot(state[0], state[2]) < _GUIDED_ACROSS_M
+        return bool(self._orbit.is_flat or is_in_reach)
+
+    def _frame(self, time_us: int) -> Frame:
+        """The target's."""
+        cell, rest_us = divmod(max(0, time_us), CELL_US)
+        self._reach(cell)
+        return Frame(self._orbit, coast_step(self._orbit, self._targets[cell].tolist(), rest_us / SECOND_US))
+
+    def _radius_for(self, state: Sequence[float], time_us: int) -> tuple[float, float]:
+        """Near the target, the middle of the cell serves for all of it."""
+        if self.is_far(state):
+            frame = self.frame(time_us)
+            return frame.radius_m, frame.climb_m_s
+        return self._radius(time_us)
+
     def curve(self, state: Sequence[float], time_us: int) -> Sequence[float]:
         """A rectilinear state, in the model's coordinates."""
-        return state if self._orbit.is_flat else curvilinear.curve(map(float, state), *self._radius(time_us))
+        return (
+            state
+            if self._orbit.is_flat
+            else curvilinear.curve(map(float, state), *self._radius_for(state, time_us))
+        )
 
     def curve_position(self, position_m: Vector, time_us: int) -> Vector:
         if self._orbit.is_flat:
             return position_m
-        return curvilinear.curve_position(position_m, self._radius(time_us)[0])
+        return curvilinear.curve_position(position_m, self._radius_for(position_m, time_us)[0])
 
     def straighten(self, state: Sequence[float], time_us: int) -> Sequence[float]:
-        return state if self._orbit.is_flat else curvilinear.straighten(state, *self._radius(time_us))
+        return (
+            state if self._orbit.is_flat else curvilinear.straighten(state, *self._radius_for(state, time_us))
+        )
 
     def straighten_path(self, path: Path) -> Path:
         if self._orbit.is_flat:
@@ -69,6 +102,9 @@ class OrbitModel:
         """About how large the terms of second order are that the model leaves out."""
         if self._orbit.is_flat:
             return 0.0
+        if self.is_far(state):
+            depth = min(-float(state[0]) / self._orbit.scale_height_m, 20.0)
+            return _FAR_UNMODELLED_M_S2 + self._orbit.own_drag_m_s2 * math.exp(depth) / 2
         (x, y, z), (radius_m, climb_m_s) = state[:3].tolist(), self._radius(time_us)
         unevenness = (
             abs(radius_m / self._mean_radius_m - 1) + abs(climb_m_s) / self._speed_m_s + self._orbit.j2
@@ -147,7 +183,7 @@ class OrbitModel:
         while cell >= len(self._systems):
             targets = [self._target]
             for _ in range(max(_MIN_NEW_CELLS, len(self._systems) // 4)):
-                targets.append(self._next_target(targets[-1]))
+                targets.append(coast_step(self._orbit, targets[-1], _CELL_S))
             self._target = targets[-1]
             states = np.array(targets)
             radii_m = np.linalg.norm(states[:, :3], axis=1)
@@ -157,31 +193,9 @@ class OrbitModel:
             transitions = [self._transitions[-1]]
             for step in _exponential(systems, np.array(_CELL_S)):
                 transitions.append(step @ transitions[-1])
+            self._targets = np.concatenate((self._targets, states[:-1]))
             self._systems = np.concatenate((self._systems, systems))
             self._transitions = np.concatenate((self._transitions, transitions[1:]))
-
-    def _gravity(self, x: _Numbers, y: _Numbers, z: _Numbers) -> tuple[_Numbers, _Numbers, _Numbers]:
-        orbit = self._orbit
-        r_squared = x * x + y * y + z * z
-        pull = -orbit.mu_m3_s2 / r_squared**1.5
-        bulge = 1.5 * orbit.j2 * orbit.body_radius_m**2 / r_squared
-        equatorial = pull * (1 + bulge * (1 - 5 * z * z / r_squared))
-        return equatorial * x, equatorial * y, (equatorial + 2 * pull * bulge) * z
-
-    def _next_target(self, state: Sequence[float]) -> list[float]:
-        """One Runge-Kutta-Nyström step of a cell."""
-        h, position, velocity = _CELL_S, state[:3], state[3:]
-
-        def gravity_ahead(time_s: float, pull: Sequence[float]) -> Sequence[float]:
-            moved = zip(position, velocity, pull, strict=True)
-            return self._gravity(*(p + time_s * (v + time_s * a / 2) for p, v, a in moved))
-
-        first = self._gravity(*position)
-        middle = gravity_ahead(h / 2, first)
-        last = gravity_ahead(h, middle)
-        return [position[i] + h * velocity[i] + h * h * (first[i] + 2 * middle[i]) / 6 for i in range(3)] + [
-            velocity[i] + h * (first[i] + 4 * middle[i] + last[i]) / 6 for i in range(3)
-        ]
 
     def _systems_between(self, targets: Array) -> Array:
         position, momentum = targets[:, :3], np.cross(targets[:, :3], targets[:, 3:])
@@ -190,7 +204,7 @@ class OrbitModel:
         axes = np.stack((radial, np.cross(normal, radial), normal), axis=1)
 
         def gravity_rtn(at: Array) -> Array:
-            pulled: Array = np.einsum("nij,jn->ni", axes, np.array(self._gravity(*at.T)))
+            pulled: Array = np.einsum("nij,jn->ni", axes, np.array(gravity_m_s2(self._orbit, *at.T)))
             return pulled
 
         offsets = (_GRADIENT_STEP_M * axes[:, axis] for axis in range(3))

@@ -18,6 +18,7 @@ from firmware_iface.protocol.ledger import Edge
 from firmware_iface.protocol.messages import BRANCHES, THRUSTER_VALVES, isolation_valve
 from flightsw.config import FlightConfig
 from flightsw.messages import SensorPacket, Vector
+from flightsw.motion.far import FarMotion
 from flightsw.motion.orbit_model import CELL_US, OrbitModel
 from flightsw.thrusters import THRUST_DIRECTIONS
 from flightsw.units import SECOND_US, Array
@@ -40,6 +41,7 @@ _SUSPECT_SHARE = 0.3
 _GOING_WRONG_S = 8.0
 _UNKNOWN_POSITION_M = 1000.0
 _UNKNOWN_VELOCITY_M_S = 3.0
+_UNKNOWN_FAR_VELOCITY_M_S = 100.0
 
 
 class Innovation(NamedTuple):
@@ -59,6 +61,8 @@ class Navigator:
         self.last_fix_us = 0
         self.used_propellant_kg = 0.0
         self._model = model
+        self._far = FarMotion(config.target, model)
+        self._orbit = config.target
         self._vehicle = config.vehicle
         self._errors = errors = config.uncertainty
         self._open: set[int] = set()
@@ -84,6 +88,10 @@ class Navigator:
     @property
     def covariance(self) -> Array:
         return self._covariance[:6, :6]
+
+    @property
+    def is_far(self) -> bool:
+        return self._model.is_far(self._estimate)
 
     @property
     def nominal_acceleration_m_s2(self) -> float:
@@ -129,6 +137,9 @@ class Navigator:
             return Innovation(self.time_us, unknown, along_m, unknown, math.nan, ())
         x, y, z = self._model.curve_position(position_m, self.time_us)
         x, y, z = x - ex, y - ey, z - ez
+        if abs(y) > self._orbit.body_radius_m:
+            # On the far side of the orbit, ahead turns into behind.
+            y = math.remainder(y, math.tau * self._model.frame(self.time_us).radius_m)
         w = _whitening(self._covariance[:3, :3].tolist(), sight, along_m**2, across_m**2)
         a, b, c = w[0] * x, w[3] * x + w[4] * y, w[6] * x + w[7] * y + w[8] * z
         return Innovation(
@@ -164,6 +175,10 @@ class Navigator:
     def move_to(self, innovation: Innovation) -> None:
         """Take a measurement as the first guess, however far it is from the last."""
         self._estimate[:3] += innovation.residual_m
+        if self.is_far:
+            # The best guess is a circular orbit at that height.
+            self._estimate[4] = -1.5 * self._orbit.mean_motion_rad_s * self._estimate[0]
+            self._widen(0.0, _UNKNOWN_FAR_VELOCITY_M_S)
 
     def without_the_board(self) -> Self:
         """A copy that expects no thrust, and is ready for some."""
@@ -204,8 +219,24 @@ class Navigator:
                 rows[:, :_CORE] = self._coasting_rows
                 for valve in self._thrusting:
                     self._add_thrust(rows, valve, self._coasting_rows[:, _DISTURBANCE], duration_us)
+            exact = self._integrated(duration_us) if self.is_far else None
             self._transform(rows)
+            if exact:
+                self._estimate[:6] = exact
             self.time_us += duration_us
+
+    def _integrated(self, duration_us: int) -> Sequence[float]:
+        """Far out, the linear step still serves for the covariance, but not for the state."""
+        push_m_s2 = self._estimate[_DISTURBANCE]
+        for valve in self._thrusting:
+            first = self._first_state[valve]
+            push_m_s2 = (
+                push_m_s2
+                + _PUSHES[valve].dot(self._estimate[first : first + 4]) * self.nominal_acceleration_m_s2
+            )
+        before = self._far.inertial(self.state.tolist(), self.time_us)
+        after = self._far.step(before, duration_us / SECOND_US, push_m_s2.tolist())
+        return self._far.in_model(after, self.time_us + duration_us)
 
     def _prepare_step(self, cell: int, duration_us: int) -> None:
         self._step_key, self._coasting_rows = (cell, duration_us), self._model.step(self.time_us, duration_us)

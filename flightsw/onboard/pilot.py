@@ -12,6 +12,7 @@ from flightsw.guidance.interface import Guidance, Situation
 from flightsw.guidance.itinerary import Itinerary
 from flightsw.guidance.open_loop import OpenLoop
 from flightsw.guidance.own import OwnGuidance
+from flightsw.guidance.phasing import PhasingGuidance
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.onboard.modes import Mode
 from flightsw.onboard.tracking import Tracker
@@ -101,6 +102,11 @@ class Pilot:
     def review(self, now_us: int, situation: Situation) -> None:
         """For each cycle in which the board is ready."""
         is_blind = self._tracker.age_us > self.config.stale_navigation_us
+        if (
+            isinstance(self.guidance, PhasingGuidance)
+            and situation.decide_until_us > self.guidance.gate.due_us
+        ):
+            self.guidance = self.guidance.route
         if not self.is_aborting:
             self._watch(now_us, situation, is_blind)
         if self._abort_wanted:
@@ -129,7 +135,8 @@ class Pilot:
             return OwnGuidance(config, self._model)
         if config.is_open_loop:
             return OpenLoop(plan.pulses, (config.start, *config.waypoints)[-1].due_us)
-        return Itinerary(config, self._model, plan, (config.start, *config.waypoints))
+        route = Itinerary(config, self._model, plan, (config.start, *config.waypoints))
+        return PhasingGuidance(config, self._model, route, self._report) if config.phasing else route
 
     def _watch(self, now_us: int, situation: Situation, is_blind: bool) -> None:
         config, danger = self.config, None
@@ -169,7 +176,7 @@ class Pilot:
         self._upset = None if self._tracker.is_settled else _Upset(now_us, is_slight=False)
         self.guidance = aborting = Aborting(self.config, self._model, situation, self.start_us(now_us))
         self._report(
-            "abort", reason=reason, delta_v_m_s=aborting.plan.delta_v_m_s, keeps_zones=aborting.plan.is_safe
+            "abort", reason=reason, delta_v_m_s=aborting.delta_v_m_s, keeps_zones=aborting.keeps_zones
         )
 
     def _recover(self, now_us: int, situation: Situation, upset: _Upset) -> None:

@@ -15,6 +15,7 @@ from flightsw.motion.orbit_model import OrbitModel
 from flightsw.motion.path import Path
 from flightsw.planning.leg import Leg
 from flightsw.planning.limits import check_cycles
+from flightsw.planning.retargeting import finite_burns
 from flightsw.planning.stretch import Stage, Stretch, plan_hold, plan_stretch
 from flightsw.planning.transfer import schedule_leg
 from flightsw.safety.review import check_passive_safety, moment_without_abort_s
@@ -51,10 +52,18 @@ def plan_route(config: FlightConfig, model: OrbitModel) -> RoutePlan:
         plan = _plan_open_loop(config)
     else:
         check_waypoints(config, (config.start, *config.waypoints))
+        if not model.can_guide(model.curve(config.start.state, config.start.due_us)):
+            raise NoPlanError(
+                "the route starts too far away for closed-loop guidance; "
+                "`flyaround plan rendezvous --save` writes a scenario that gets there first"
+            )
         config = replace(config, waypoints=aims_for(config, config.waypoints))
         plan = _plan_closed_loop(config, model)
         if (trapped_s := moment_without_abort_s(config, model, plan.path)) is not None:
             raise _too_fast_to_abort(config, model, trapped_s)
+    if config.phasing:
+        burns_m_s = sum(sum(map(abs, burn.delta_v_m_s)) for burn in finite_burns(config, config.phasing))
+        plan = replace(plan, delta_v_m_s=plan.delta_v_m_s + burns_m_s)
     check_plan(config, model, plan, config.vehicle.propellant_kg)
     return plan
 
@@ -161,7 +170,7 @@ def _plan_open_loop(config: FlightConfig) -> RoutePlan:
 
 
 def _starting_point(config: FlightConfig) -> Path:
-    return Path(np.zeros(1), np.array([config.nominal_start]))
+    return Path(np.array([config.start.due_us / SECOND_US]), np.array([config.start.state]))
 
 
 def check_waypoints(config: FlightConfig, waypoints: Sequence[Waypoint]) -> None:

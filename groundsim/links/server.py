@@ -40,7 +40,7 @@ class GroundServer:
         self._hangups += self._listener.take_hangups()
 
     def see_off(self) -> None:
-        """ZeroMQ drops what a station has not read when its connection ends, so each may say goodbye first."""
+        """ZeroMQ drops what a station has not read at a disconnect, so each may say goodbye first."""
         deadline_s = time.monotonic() + _FAREWELL_S
         while self._switchboard.stations and time.monotonic() < deadline_s:
             self._read(_POLL_S)

@@ -36,7 +36,7 @@ def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-_Coordinate = Annotated[float, Field(ge=-1e7, le=1e7)]
+_Coordinate = Annotated[float, Field(ge=-1e8, le=1e8)]
 Vector = Annotated[tuple[_Coordinate, _Coordinate, _Coordinate], _numbers(3)]
 Span = Annotated[tuple[float, float], _numbers(2), AfterValidator(_rising)]
 Whole = Annotated[int, BeforeValidator(_whole)]

@@ -1,6 +1,7 @@
 """One spacecraft in truth's gravity alone, for checking the ground's plans."""
 
 import math
+from collections import deque
 from collections.abc import Iterator
 
 from flightsw.messages import Vector
@@ -25,9 +26,7 @@ def track(
 
 
 def coast_orbit(gravity: Gravity, state: State, duration_s: float, step_s: float = STEP_S) -> State:
-    for _, state in track(gravity, state, duration_s, step_s):  # noqa: B020
-        pass
-    return state
+    return deque(track(gravity, state, duration_s, step_s), maxlen=1)[0][1]
 
 
 def after_impulse(state: State, delta_v_m_s: Vector) -> State:

@@ -116,6 +116,8 @@ def print_result(result: "RunResult", as_json: bool) -> Exit:
                 f"Fault at {fault['at_s']:g} s: {fault['kind']} {fault.get('valve', '')}".rstrip()
                 + f", {found}"
             )
+        for passed in summary["conjunctions"]:
+            say(f"Passed {passed['name']} at {passed['time_s']:.0f} s, {passed['miss_m']:.0f} m away")
         for event in summary["events"]:
             if event["name"] == "mode-changed" and event["mode"] == "safe":
                 say(f"Safe mode at {event['time_s']:g} s: {event['reason']}")

@@ -5,6 +5,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from firmware_iface.protocol.messages import VALVE_NAMES, VALVES_PER_BRANCH
+from flightsw.motion.curvilinear import curve
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.safety.free_drift import free_drifts
 from flightsw.units import SECOND_US
@@ -28,6 +29,7 @@ from hil.results.log import RunLog
 from hil.results.verdict import Summary
 from hil.scenario.setup import rig_config, zones_of
 
+_FAR_M = 50_000.0
 _MAX_EVENTS = 500
 _MAX_COMMANDS = 10_000
 
@@ -36,6 +38,8 @@ def render_report(log: RunLog, summary: Summary) -> str:
     drawers = {"path": _path, "valves": _valves, "navigation": _navigation, "delta_v": _delta_v}
     figures = {name: to_svg(draw, log) for name, draw in drawers.items()}
     config = rig_config(log.mission).flight
+    if np.linalg.norm(log.truth[:, 3:6], axis=1).max() > _FAR_M:
+        figures["phasing"] = to_svg(_phasing, log, summary)
     if drifts := free_drifts(config, OrbitModel(config.target), log.planned):
         figures["drift"] = to_svg(drift_figure, config.zones, drifts)
     if coverage := coverage_of(log):
@@ -56,14 +60,42 @@ def render_report(log: RunLog, summary: Summary) -> str:
 
 
 def _path(log: RunLog) -> Figure:
+    """After a phasing, from the gate on."""
+    gate_us = log.mission.route.start.due_us
+    from_us = gate_us if gate_us < log.truth[-1, 0] else 0
+    truth, estimates = (rows[rows[:, 0] >= from_us] for rows in (log.truth, log.estimates))
     lines = [
-        (log.truth[:, 3:6], {"label": "true", "color": TRUE, "linewidth": 4}),
-        (log.estimates[:, 1:4], {"label": "estimated", "color": ESTIMATED, "linewidth": 1.5}),
+        (truth[:, 3:6], {"label": "true", "color": TRUE, "linewidth": 4}),
+        (estimates[:, 1:4], {"label": "estimated", "color": ESTIMATED, "linewidth": 1.5}),
         (log.planned.states[:, :3], {"label": "planned", "color": PLANNED, "linewidth": 1, "dashes": (3, 5)}),
     ]
-    return path_figure(
-        zones_of(log.mission.scenario), log.truth[:, 0] / SECOND_US, lines, np.array(log.mission.corners_m)
-    )
+    corners_m = np.array(log.mission.corners_m)
+    return path_figure(zones_of(log.mission.scenario), truth[:, 0] / SECOND_US, lines, corners_m)
+
+
+def _phasing(log: RunLog, summary: Summary) -> Figure:
+    figure, (left, right) = new_figure(3.4, columns=2, wspace=0.22)
+    truth = thinned(log.truth)
+    times_s, radii_m = truth[:, 0] / SECOND_US, np.linalg.norm(truth[:, 9:12], axis=1)
+    height_km, along_km = np.divide(curve(truth[:, 3:9].T, radii_m, 0.0)[:2], 1e3)
+    left.plot(along_km, height_km, color=TRUE)
+    left.plot(0, 0, "+", color=PLANNED, markersize=10, label="target")
+    right.semilogy(times_s, np.linalg.norm(truth[:, 3:6], axis=1) / 1e3, color=TRUE)
+    burns_s = [e["start_s"] + e["duration_s"] / 2 for e in summary["events"] if e["name"] == "phasing-burn"]
+    passes_s = [each["time_s"] for each in summary["conjunctions"]]
+    for label, marker, colour, marks_s in (
+        ("burn", "o", ESTIMATED, burns_s),
+        ("debris passed", "X", MARGIN, passes_s),
+    ):
+        if marks_s:
+            places_km = (np.interp(marks_s, times_s, part) for part in (along_km, height_km))
+            left.plot(*places_km, marker, color=colour, label=label)
+        for mark_s in marks_s:
+            right.axvline(mark_s, color=colour, linewidth=1)
+    left.set(xlabel="along the target's orbit (km)", ylabel="height above the target (km)")
+    left.legend()
+    right.set(xlabel="mission time (s)", ylabel="range (km)")
+    return figure
 
 
 def _coverage(coverage: Coverage, end_s: float) -> Figure:

@@ -25,6 +25,7 @@ from hil.results.arrivals import (
 from hil.results.budget import delta_v_limit_m_s
 from hil.results.checks import Check
 from hil.results.coverage import coverage_of
+from hil.results.debris import closest_passes
 from hil.results.drifting import true_drift
 from hil.results.log import RunLog
 from hil.scenario.setup import zones_of
@@ -45,6 +46,7 @@ def summarise(log: RunLog) -> Summary:
     spells = spells_of(log)
     arrivals, commanded = scenario_arrivals(log, spells), commanded_arrivals(log, spells)
     delay_s = sum((float(e.details["delay_s"]) for e in log.events if e.name == "route-replanned"), 0.0)
+    conjunctions = closest_passes(log)
     violations = zones.survey(log.flown).violations
     events = log.events + [
         Event(
@@ -68,6 +70,7 @@ def summarise(log: RunLog) -> Summary:
         *_commanded_check(log, [arrival for each in commanded.values() for arrival in each]),
         *_ellipse_check(log, spells),
         Check("zone-violations", len(violations), 0),
+        *_debris_check(log, conjunctions),
         *_hover_check(zones, route, arrivals),
         *_safety_checks(log, zones, aborts, spells[-1]),
         *([Check("delay", delay_s, scenario.limits.delay_s, "s")] if delay_s else []),
@@ -98,6 +101,7 @@ def summarise(log: RunLog) -> Summary:
         "final_mode": log.final_mode,
         "aborted": bool(aborts),
         "delay_s": delay_s,
+        "conjunctions": conjunctions,
         "faults": faults.describe_faults(log),
         "coverage": coverage and {name: getattr(coverage, name) for name in _COVERAGE_FIGURES},
         "events": [event.as_json() for event in sorted(events, key=lambda event: event.time_us)],
@@ -148,6 +152,12 @@ def _hover_check(zones: Zones, route: list[Waypoint], arrivals: list[dict[str, A
     distance_m = zones.hover_distance_m(to_vector(np.add(route[-1].position_m, arrivals[-1]["miss_m"])))
     nearest_m, farthest_m = zones.hover_m
     return [Check("outside-hover-range", max(0.0, nearest_m - distance_m, distance_m - farthest_m), 0, "m")]
+
+
+def _debris_check(log: RunLog, conjunctions: list[dict[str, Any]]) -> list[Check]:
+    wanted_m = log.mission.scenario.limits.debris_miss_m
+    shortfalls_m = [max(0.0, wanted_m - each["miss_m"]) for each in conjunctions]
+    return [Check("too-near-debris", max(shortfalls_m), 0, "m")] if conjunctions else []
 
 
 def _ellipse_check(log: RunLog, spells: list[Spell]) -> list[Check]:

@@ -73,7 +73,7 @@ class Mission:
 
     @property
     def corners_m(self) -> list[tuple[float, float, float]]:
-        return [self.scenario.inspector.position_m, *(end.position_m for end in self.route.leg_ends)]
+        return [self.route.start.position_m, *(end.position_m for end in self.route.leg_ends)]
 
     @property
     def end_us(self) -> int:

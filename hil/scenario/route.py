@@ -25,6 +25,7 @@ class Lap(NamedTuple):
 class Route:
     waypoints: tuple[Waypoint, ...]
     laps: tuple[Lap, ...]
+    start: Waypoint
 
     @property
     def end_us(self) -> int:
@@ -37,9 +38,11 @@ class Route:
 
 def route_of(scenario: Scenario, orbit: TargetOrbit) -> Route:
     waypoints: list[Waypoint] = []
-    laps = []
+    laps, first = [], Waypoint(to_vector(scenario.inspector.position_m), 0, leg=0)
+    if scenario.phasing:
+        first = Waypoint(to_vector(scenario.phasing.gate_m), to_us(scenario.phasing.time_s), leg=0)
     for number, leg in enumerate(scenario.legs, 1):
-        start = waypoints[-1] if waypoints else Waypoint(to_vector(scenario.inspector.position_m), 0)
+        start = waypoints[-1] if waypoints else first
         if leg.ellipse:
             points, lap = _ellipse_leg(leg, number, start, orbit)
             waypoints += points
@@ -49,7 +52,7 @@ def route_of(scenario: Scenario, orbit: TargetOrbit) -> Route:
             assert leg.time_s is not None
             due_us = start.due_us + to_us(leg.time_s)
             waypoints.append(Waypoint(to_vector(leg.to_m), due_us, AT_REST if leg.stop else None, leg=number))
-    return Route(tuple(waypoints), tuple(laps))
+    return Route(tuple(waypoints), tuple(laps), first)
 
 
 def _ellipse_leg(leg: Leg, number: int, start: Waypoint, orbit: TargetOrbit) -> tuple[list[Waypoint], Lap]:

@@ -186,6 +186,7 @@ class Zones(Table):
 class Limits(Table):
     miss_m: float = Field(0.25, gt=0)
     miss_m_s: float = Field(0.01, gt=0)
+    debris_miss_m: float = Field(3000, ge=0)
     commanded_miss_m: float | None = Field(None, gt=0)
     delta_v_m_s: float | None = Field(None, ge=0)
     may_abort: bool | None = None
@@ -239,6 +240,36 @@ class Leg(Table):
         return self
 
 
+class PhasingBurn(Table):
+    at_s: float = Field(ge=0, le=MAX_DURATION_S)
+    delta_v_m_s: Vector
+
+
+class Phasing(Table):
+    burns: list[PhasingBurn] = Field(min_length=2, max_length=8)
+    gate_m: Vector
+    time_s: float = Field(gt=0, le=MAX_DURATION_S)
+
+    @model_validator(mode="after")
+    def _is_in_order(self) -> Self:
+        if (times_s := [*(burn.at_s for burn in self.burns), self.time_s]) != sorted(times_s):
+            raise ValueError("the burns must be in order of time, and before time_s")
+        return self
+
+
+class Debris(Table):
+    name: Name
+    at_s: float = Field(ge=0, le=MAX_DURATION_S)
+    position_m: Vector
+    velocity_m_s: Vector
+
+    @model_validator(mode="after")
+    def _is_in_orbit(self) -> Self:
+        if math.hypot(*self.position_m) < 1e5:
+            raise ValueError("position_m is inertial, in metres from the centre of the Earth")
+        return self
+
+
 class Inspection(Table):
     shape: Annotated[Literal["sphere", "box"], CHOICE] = "sphere"
     radius_m: float = Field(5, gt=0, le=1e4)
@@ -270,6 +301,8 @@ class Scenario(Table):
     zones: Zones = Zones()
     inspection: Inspection | None = None
     limits: Limits = Limits()
+    phasing: Phasing | None = None
+    debris: list[Debris] = Field([], max_length=100)
     legs: list[Leg] = Field([], max_length=MAX_LEGS)
     faults: list[FaultTable] = Field([], max_length=MAX_FAULTS)
     random_faults: RandomFaults | None = None
@@ -278,6 +311,7 @@ class Scenario(Table):
     @model_validator(mode="after")
     def _ellipses_can_start(self) -> Self:
         rests_at_m = None if any(self.inspector.velocity_m_s) else self.inspector.position_m
+        rests_at_m = self.phasing.gate_m if self.phasing else rests_at_m
         for number, leg in enumerate(self.legs):
             if leg.ellipse and leg.ellipse.leaves_the_target and rests_at_m != (0, 0, 0):
                 raise ValueError(
@@ -291,6 +325,22 @@ class Scenario(Table):
             ):
                 raise ValueError(f"legs[{number}]: entry 'spiral' starts at rest on the along-track axis")
             rests_at_m = leg.rests_at_m
+        return self
+
+    @model_validator(mode="after")
+    def _can_phase(self) -> Self:
+        if self.phasing and (
+            not self.legs or self.guidance.own_class or self.guidance.method in OPEN_LOOP_METHODS
+        ):
+            raise ValueError(
+                "[phasing] needs [[legs]] to follow it, and flyaround's own closed-loop guidance"
+            )
+        if self.phasing and (self.sensors.gnss_sigma_m is None or self.sensors.reach_m is None):
+            raise ValueError("[phasing] needs sensors.gnss_sigma_m and sensors.reach_m")
+        if (self.phasing or self.debris) and self.truth.model == "cw":
+            raise ValueError(
+                "[phasing] and [[debris]] need real orbits, which truth.model 'cw' does not have"
+            )
         return self
 
     @model_validator(mode="after")

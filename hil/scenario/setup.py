@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 
 from firmware_iface.emulator.board import EmulatorConfig
 from firmware_iface.protocol.messages import BRANCHES, VALVE_NAMES, isolation_valve
-from flightsw.config import FlightConfig, Uncertainty, Vehicle
+from flightsw.config import FlightConfig, Phasing, TargetOrbit, Uncertainty, Vehicle
 from flightsw.thrusters import THRUST_DIRECTIONS
 from flightsw.units import to_us, to_vector
 from flightsw.zones import Port, Zones
@@ -21,6 +21,7 @@ from hil.scenario.loading import Mission
 from hil.scenario.schema import Scenario
 
 _LEAST_DISTURBANCE_M_S2 = 2e-7
+_LEAST_DEPTH_M = 20_000.0
 
 
 def rig_config(mission: Mission) -> RigConfig:
@@ -133,7 +134,7 @@ def _flight_config(mission: Mission, truth: TruthConfig) -> FlightConfig:
     scenario, abort_at_s = mission.scenario, mission.scenario.guidance.abort_at_s
     thruster, has_delays = scenario.inspector.thruster.build(), scenario.errors.enabled
     return FlightConfig(
-        target=replace(mission.orbit, drag_m_s2=_drag_difference_m_s2(truth, 0)),
+        target=_with_expected_drag(mission.orbit, truth),
         vehicle=Vehicle(
             mass_kg=truth.mass_kg,
             propellant_kg=truth.propellant_kg,
@@ -163,6 +164,28 @@ def _flight_config(mission: Mission, truth: TruthConfig) -> FlightConfig:
         handles_faults=scenario.fault_handling.enabled,
         give_up_blind_us=to_us(scenario.fault_handling.give_up_blind_s),
         own_guidance=scenario.guidance.own_class,
+        phasing=_phasing(mission),
+    )
+
+
+def _phasing(mission: Mission) -> Phasing | None:
+    if (table := mission.scenario.phasing) is None:
+        return None
+    burns = tuple((to_us(burn.at_s), to_vector(burn.delta_v_m_s)) for burn in table.burns)
+    return Phasing(burns, mission.route.start)
+
+
+def _with_expected_drag(orbit: TargetOrbit, truth: TruthConfig) -> TargetOrbit:
+    """The air is given as one exponential, through the target's height and the inspector's first."""
+    height_m = orbit.mean_radius_m - orbit.body_radius_m
+    x, y, z = truth.relative_state[:3]
+    depth_m = max(orbit.mean_radius_m - math.hypot(orbit.mean_radius_m + x, y, z), _LEAST_DEPTH_M)
+    thickening = density_kg_m3(height_m - depth_m) / (density_kg_m3(height_m) or math.inf)
+    return replace(
+        orbit,
+        drag_m_s2=_drag_difference_m_s2(truth, 0),
+        own_drag_m_s2=-_drag_difference_m_s2(replace(truth, target_drag_area_m2_kg=0.0), 0),
+        scale_height_m=depth_m / math.log(thickening) if thickening > 1 else orbit.scale_height_m,
     )
 
 

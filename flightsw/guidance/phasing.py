@@ -1,0 +1,142 @@
+"""Flies the burns from another orbit to the gate, where the route begins."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from flightsw.config import FlightConfig
+from flightsw.errors import NoPlanError
+from flightsw.faults.alarms import Report
+from flightsw.guidance.interface import Guidance, Situation
+from flightsw.motion.far import FarMotion
+from flightsw.motion.inertial import axes_of, in_frame, kicked
+from flightsw.motion.orbit_model import OrbitModel
+from flightsw.onboard.modes import Mode
+from flightsw.planning.retargeting import FiniteBurn, finite_burns, retarget
+from flightsw.planning.slots import slot_pulses
+from flightsw.thrusters import THRUST_DIRECTIONS, Pulse, valve_for
+from flightsw.units import SECOND_US, Array
+
+# Aiming takes some tenths of a second, so it is done before the pulses are due.
+_AIMING_US = 3 * SECOND_US
+# A burn goes on past its end while it is short by more than this.
+_SHORTFALL_M_S = 0.05
+# A miss at the gate of more than this share of its range is no longer an approach that was planned for.
+_MOST_MISS_SHARE = 0.5
+
+
+class PhasingGuidance:
+    """Each burn but the first is aimed again, and then follows its ideal course by navigation."""
+
+    def __init__(self, config: FlightConfig, model: OrbitModel, route: Guidance, report: Report) -> None:
+        assert config.phasing
+        self.route = route
+        self.gate = config.phasing.gate
+        self._config = config
+        self._model = model
+        self._far = FarMotion(config.target, model)
+        self._report = report
+        self._burns = finite_burns(config, config.phasing)
+        self._count = len(self._burns)
+        self._slot = 0
+        self._ideal: Sequence[float] | None = None  # at the start of the slot
+
+    def activity(self, now_us: int) -> Mode:
+        return Mode.TRANSFER
+
+    def step(self, situation: Situation) -> list[Pulse]:
+        if (
+            self._burns
+            and self._ideal is None
+            and self._burns[0].start_us < situation.decide_until_us + _AIMING_US
+        ):
+            self._aim(situation)
+        while self._ideal is not None:
+            burn = self._burns[0]
+            start_us = burn.start_us + self._slot * burn.slot_us
+            if start_us >= situation.decide_until_us:
+                break
+            # Slots that passed while the gate was shut are made up for by the later ones.
+            short_m_s = (
+                self._shortfall_m_s(situation, start_us) if start_us >= situation.earliest_us else None
+            )
+            slots_left, self._slot = burn.slots - self._slot, self._slot + 1
+            thrust_m_s2 = burn.thrust_m_s2 if slots_left > 0 else (0.0, 0.0, 0.0)
+            self._ideal = self._far.carry(self._ideal, start_us, start_us + burn.slot_us, thrust_m_s2)
+            if slots_left <= 0 and self._is_over(start_us, short_m_s):
+                self._burns, self._slot, self._ideal = self._burns[1:], 0, None
+            elif short_m_s is not None:
+                wanted_m_s = np.multiply(thrust_m_s2, burn.slot_us / SECOND_US) + short_m_s / max(
+                    1, slots_left
+                )
+                return self._pulses(situation, burn, start_us, wanted_m_s)
+        return []
+
+    def _aim(self, situation: Situation) -> None:
+        navigation, number, gate = situation.navigation, self._count - len(self._burns) + 1, self.gate
+        if self._burns[0].start_us < situation.earliest_us:
+            # After a fault. A burn that is a little late is flown, and the later ones make up for it.
+            late = self._burns[0]._replace(start_us=situation.earliest_us + _AIMING_US)
+            if late.start_us > self._burns[0].end_us or late.end_us > self._next_us():
+                raise NoPlanError(f"burn {number} of the phasing has been missed")
+            self._burns[0] = late
+        here, before, details = self._inertial(situation), self._burns[0], {}
+        if number > 1:
+            aim, n = (
+                np.array(self._model.curve(gate.state, gate.due_us)),
+                self._config.target.mean_motion_rad_s,
+            )
+            self._burns, miss_m = retarget(
+                self._far, here, navigation.time_us, self._burns, aim, gate.due_us, n
+            )
+            # Without the last burn the inspector would only fly past, so that one is always made.
+            if len(self._burns) > 1 and miss_m > _MOST_MISS_SHARE * math.hypot(*gate.position_m):
+                raise NoPlanError(f"the phasing would miss its gate by {miss_m:.0f} m")
+            details = {
+                "changed_m_s": math.dist(before.delta_v_m_s, self._burns[0].delta_v_m_s),
+                "gate_miss_m": miss_m,
+            }
+        burn = self._burns[0]
+        self._ideal = self._far.carry(here, navigation.time_us, burn.start_us)
+        self._report(
+            "phasing-burn",
+            number=number,
+            start_s=burn.start_us / SECOND_US,
+            duration_s=(burn.end_us - burn.start_us) / SECOND_US,
+            delta_v_m_s=math.hypot(*burn.delta_v_m_s),
+            **details,
+        )
+
+    def _is_over(self, now_us: int, short_m_s: Array | None) -> bool:
+        burn = self._burns[0]
+        last_us = min(2 * burn.end_us - burn.start_us, self._next_us() - 3 * burn.slot_us)
+        return now_us >= last_us or (short_m_s is not None and math.hypot(*short_m_s) < _SHORTFALL_M_S)
+
+    def _next_us(self) -> int:
+        return self._burns[1].start_us if self._burns[1:] else self.gate.due_us
+
+    def _inertial(self, situation: Situation) -> list[float]:
+        return self._far.inertial(situation.navigation.state.tolist(), situation.navigation.time_us)
+
+    def _shortfall_m_s(self, situation: Situation, at_us: int) -> Array:
+        """How far the velocity will be behind the ideal one, in the inspector's own frame."""
+        assert self._ideal is not None
+        now_us, coming_m_s = situation.navigation.time_us, np.zeros(3)
+        for pulse in situation.outstanding:
+            left_s = (pulse.end_us - max(pulse.start_us, now_us)) / SECOND_US
+            coming_m_s += situation.accelerations_m_s2[pulse.valve] * left_s
+        expected = self._far.carry(kicked(self._inertial(situation), *coming_m_s.tolist()), now_us, at_us)
+        return np.array(in_frame(axes_of(expected), *np.subtract(self._ideal, expected)[3:].tolist()))
+
+    def _pulses(
+        self, situation: Situation, burn: FiniteBurn, start_us: int, wanted_m_s: Array
+    ) -> list[Pulse]:
+        accelerations_m_s2, on_times_s = situation.accelerations_m_s2, np.zeros(len(THRUST_DIRECTIONS))
+        for axis, part_m_s in enumerate(wanted_m_s.tolist()):
+            valve = valve_for(axis, part_m_s)
+            on_times_s[valve] = abs(part_m_s / accelerations_m_s2[valve, axis])
+        limits = self._config.vehicle.planning_limits
+        # A part too small for one pulse waits until it has grown.
+        on_times_s[on_times_s < limits.min_on_us / SECOND_US] = 0
+        return slot_pulses(on_times_s, accelerations_m_s2, start_us, start_us + burn.slot_us, limits)

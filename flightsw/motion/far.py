@@ -1,0 +1,90 @@
+"""Motion too far from the target for the linear model: the inspector's own orbit is integrated."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from flightsw.config import TargetOrbit
+from flightsw.motion.inertial import coast_step, kicked
+from flightsw.motion.orbit_model import OrbitModel
+from flightsw.motion.path import Path
+from flightsw.thrusters import Pulse
+from flightsw.units import SECOND_US, Array
+
+_COAST_STEP_US = 20 * SECOND_US
+_BURN_STEP_US = 2 * SECOND_US
+_LOOKOUT_STEP_S = 60.0
+
+
+class FarMotion:
+    """States are inertial. The target flies without drag, so the inspector is given the difference."""
+
+    def __init__(self, orbit: TargetOrbit, model: OrbitModel) -> None:
+        self._orbit = orbit
+        self._model = model
+        self._mean_radius_m = orbit.mean_radius_m
+
+    def inertial(self, state: Sequence[float], time_us: int) -> list[float]:
+        """From the model's coordinates."""
+        return self._model.frame(time_us).inertial(self._model.straighten(state, time_us))
+
+    def in_model(self, inertial: Sequence[float], time_us: int) -> Sequence[float]:
+        return self._model.curve(self._model.frame(time_us).relative(inertial), time_us)
+
+    def extra_drag_m_s2(self, inertial: Sequence[float]) -> float:
+        """Along the track, beyond what the inspector would meet at the target's height."""
+        depth = (self._mean_radius_m - math.hypot(*inertial[:3])) / self._orbit.scale_height_m
+        return -self._orbit.own_drag_m_s2 * math.expm1(min(depth, 20.0))
+
+    def step(self, inertial: Sequence[float], step_s: float, push_m_s2: Sequence[float]) -> list[float]:
+        """The push is in the inspector's own RTN frame, and acts as half a kick at each end."""
+        x, y, z = push_m_s2
+        half_s, y = step_s / 2, y + self.extra_drag_m_s2(inertial)
+        kick_m_s = (x * half_s, y * half_s, z * half_s)
+        return kicked(coast_step(self._orbit, kicked(inertial, *kick_m_s), step_s), *kick_m_s)
+
+    def carry(
+        self,
+        inertial: Sequence[float],
+        from_us: int,
+        to_us: int,
+        thrust_m_s2: Sequence[float] = (0.0, 0.0, 0.0),
+    ) -> Sequence[float]:
+        """With the drag that is expected."""
+        x, y, z = thrust_m_s2
+        steps = math.ceil((to_us - from_us) / (_BURN_STEP_US if x or y or z else _COAST_STEP_US))
+        for _ in range(steps):
+            inertial = self.step(
+                inertial, (to_us - from_us) / steps / SECOND_US, (x, y + self._orbit.drag_m_s2, z)
+            )
+        return inertial
+
+    def fly(
+        self, start: Array, start_us: int, end_us: int, pulses: Sequence[Pulse], accelerations_m_s2: Array
+    ) -> Path:
+        """As `OrbitModel.fly`, but the path is rectilinear."""
+        edges_us = {time_us for pulse in pulses for time_us in (pulse.start_us, pulse.end_us)}
+        times_us = sorted({*range(start_us, end_us, _COAST_STEP_US), end_us, *edges_us})
+        states: list[Sequence[float]] = [self.inertial(start.tolist(), start_us)]
+        for from_us, to_us in pairwise(times_us):
+            valves = [pulse.valve for pulse in pulses if pulse.start_us <= from_us < pulse.end_us]
+            states.append(
+                self.carry(states[-1], from_us, to_us, accelerations_m_s2[valves].sum(axis=0).tolist())
+            )
+        rows = [self._model.frame(us).relative(state) for us, state in zip(times_us, states, strict=True)]
+        return Path(np.array(times_us) / SECOND_US, np.array(rows))
+
+    def closest_approach_m(self, start: Array, start_us: int, duration_s: float) -> float:
+        """Of a drift without thrust."""
+        inspector, target = (
+            self.inertial(start.tolist(), start_us),
+            self._model.frame(start_us).inertial([0.0] * 6),
+        )
+        times_s, rows = np.arange(0, duration_s, _LOOKOUT_STEP_S), []
+        for _ in times_s:
+            rows.append(np.subtract(inspector, target))
+            inspector = self.step(inspector, _LOOKOUT_STEP_S, (0.0, self._orbit.drag_m_s2, 0.0))
+            target = coast_step(self._orbit, target, _LOOKOUT_STEP_S)
+        return Path(times_s, np.array(rows)).closest_approach()[1]
