@@ -1,0 +1,134 @@
+"""Burns flown under J2, as impulses or as the flight software fires them, and their aiming."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from flightsw.errors import NoPlanError
+from flightsw.units import Array, Vector, to_vector
+from groundsim.deployment.circular import EARTH, MeanOrbit
+from groundsim.orbits.elements import State
+from groundsim.truth.coasting import after_impulse, coast_orbit
+from groundsim.truth.dynamics import Push, gravity_field, orbit_step
+
+_AIMING_STEPS_PER_ORBIT = 200
+_PROBE_M_S, _SETTLED_M_S, _MOST_ITERATIONS = 0.02, 1e-4, 30
+# Near a polar orbit the burns have almost no hold on the node, and none is needed.
+_DAMPING = 1e-3
+
+
+@dataclass(frozen=True)
+class Burn:
+    """Seconds from the epoch to its middle, and its Δv in the satellite's own RTN frame."""
+
+    time_s: float
+    delta_v_m_s: Vector
+
+
+@dataclass(frozen=True)
+class Engine:
+    """One thruster on each RTN axis, all centred on the same instant, as the `burn` command fires them."""
+
+    thrust_n: float
+    exhaust_speed_m_s: float
+    final_mass_kg: float
+
+    def mass_before_kg(self, burns: Sequence[Burn]) -> float:
+        return self.final_mass_kg * math.exp(axis_sum_m_s(burns) / self.exhaust_speed_m_s)
+
+    def on_times_s(self, burns: Sequence[Burn]) -> list[float]:
+        """Of each axis in the first of the burns that remain."""
+        spent_kg = self.mass_before_kg(burns) - self.mass_before_kg(burns[1:])
+        total_s = spent_kg * self.exhaust_speed_m_s / self.thrust_n
+        return [total_s * abs(part) / (axis_sum_m_s(burns[:1]) or 1.0) for part in burns[0].delta_v_m_s]
+
+    def longest_burn_s(self, burns: Sequence[Burn]) -> float:
+        return max(max(self.on_times_s(burns[first:])) for first in range(len(burns)))
+
+
+def axis_sum_m_s(burns: Sequence[Burn]) -> float:
+    return sum(abs(part) for burn in burns for part in burn.delta_v_m_s)
+
+
+def fly(
+    state: State, start_s: float, burns: Sequence[Burn], end_s: float, engine: Engine | None, step_s: float
+) -> State:
+    now_s = start_s
+    for index, burn in enumerate(burns):
+        half_s = max(engine.on_times_s(burns[index:])) / 2 if engine else 0.0
+        state = coast_orbit(EARTH, state, burn.time_s - half_s - now_s, step_s)
+        if engine:
+            state = _fire(state, burns[index:], engine, step_s)
+        else:
+            state = after_impulse(state, burn.delta_v_m_s)
+        now_s = burn.time_s + half_s
+    return coast_orbit(EARTH, state, end_s - now_s, step_s)
+
+
+def _fire(state: State, burns: Sequence[Burn], engine: Engine, step_s: float) -> State:
+    on_times_s, mass_kg, field = engine.on_times_s(burns), engine.mass_before_kg(burns), gravity_field(EARTH)
+    edges_s = sorted(side * on_time_s / 2 for on_time_s in on_times_s for side in (-1, 1))
+    for from_s, to_s in pairwise(edges_s):
+        is_open = [abs(from_s + to_s) < on_time_s for on_time_s in on_times_s]
+        force_n = to_vector(np.copysign(engine.thrust_n, burns[0].delta_v_m_s) * is_open)
+        flow_kg_s = sum(is_open) * engine.thrust_n / engine.exhaust_speed_m_s
+        # Thrust turns with the velocity, which the integrator follows less well than it does gravity.
+        steps = math.ceil(4 * (to_s - from_s) / step_s) + 4
+        for _ in range(steps):
+            each_s = (to_s - from_s) / steps
+            state = orbit_step(field, 0.0, state, each_s, 0.0, Push(force_n, mass_kg, flow_kg_s))
+            mass_kg -= flow_kg_s * each_s
+    return state
+
+
+def in_turning_frame(impulses: Sequence[Burn], state: State) -> tuple[Burn, ...]:
+    """The commands that do the same from this state: thrust held along N only turns the velocity."""
+    commands = []
+    for burn, following in zip(impulses, [*impulses[1:], impulses[-1]], strict=True):
+        (radial, along, normal), before_m_s = burn.delta_v_m_s, math.hypot(*state[3:])
+        after_m_s, turn_rad = math.hypot(before_m_s + along, normal), math.atan2(normal, before_m_s + along)
+        parts_m_s = (radial, after_m_s - before_m_s, turn_rad * (before_m_s + after_m_s) / 2)
+        commands.append(Burn(burn.time_s, parts_m_s))
+        state = coast_orbit(EARTH, after_impulse(state, burn.delta_v_m_s), following.time_s - burn.time_s)
+    return tuple(commands)
+
+
+def aim(
+    guess: Sequence[Burn], parking: MeanOrbit, working: MeanOrbit, slot_rad: float, engine: Engine | None
+) -> tuple[Burn, ...]:
+    """The least change to the burns and their times that ends on the slot, at its velocity."""
+    start_s, end_s = guess[0].time_s, guess[-1].time_s
+    start, slot = parking.state(start_s), np.array(working.state(end_s, slot_rad))
+    step_s = min(parking.nodal_period_s, working.nodal_period_s) / _AIMING_STEPS_PER_ORBIT
+    rate_rad_s = working.mean_motion_rad_s
+    # Moving a burn turns it with the orbit, which gives its time a worth in m/s.
+    worth_m_s2 = rate_rad_s * axis_sum_m_s(guess) / len(guess)
+
+    def burns_of(unknowns: Array) -> tuple[Burn, ...]:
+        return tuple(Burn(float(row[0] / worth_m_s2), to_vector(row[1:])) for row in unknowns.reshape(-1, 4))
+
+    def miss_m_s(unknowns: Array) -> Array:
+        burns = burns_of(unknowns)
+        if max(abs(a.time_s - b.time_s) for a, b in zip(burns, guess, strict=True)) * rate_rad_s > math.pi:
+            raise NoPlanError("the burns could not be aimed at the slot")
+        end = np.array(fly(start, start_s, burns, end_s, engine, step_s))
+        return np.asarray((end - slot) * np.repeat([rate_rad_s, 1.0], 3))
+
+    unknowns = np.array([(burn.time_s * worth_m_s2, *burn.delta_v_m_s) for burn in guess]).ravel()
+    last_size_m_s, inverse = math.inf, None
+    for _ in range(_MOST_ITERATIONS):
+        miss = miss_m_s(unknowns)
+        size_m_s = float(np.linalg.norm(miss))
+        # The slopes cost twelve flights, so they are kept for as long as they serve.
+        if inverse is None or size_m_s > last_size_m_s / 3:
+            probes = unknowns + _PROBE_M_S * np.eye(len(unknowns))
+            slopes = np.array([miss_m_s(probe) - miss for probe in probes]).T / _PROBE_M_S
+            inverse = slopes.T @ np.linalg.inv(slopes @ slopes.T + _DAMPING**2 * np.eye(6))
+        change = inverse @ miss
+        unknowns, last_size_m_s = unknowns - change, size_m_s
+        if np.linalg.norm(change) < _SETTLED_M_S or size_m_s < _SETTLED_M_S:
+            break
+    return burns_of(unknowns)

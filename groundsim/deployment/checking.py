@@ -1,0 +1,57 @@
+"""The parking orbit, the slots and the burns, flown from the epoch in J2 truth."""
+
+import math
+from collections.abc import Sequence
+
+from groundsim.deployment.burns import Burn, Engine, fly
+from groundsim.deployment.circular import DAY_S, EARTH, MeanOrbit, turned_about_the_pole
+from groundsim.orbits.elements import State
+from groundsim.truth.coasting import coast_orbit
+from groundsim.truth.frames import cross
+
+DRIFT_DAYS = 30
+# An error in the period shows only with time, so a satellite is judged this long after its last burn.
+SETTLING_S = DAY_S
+_STEPS_PER_ORBIT = 300
+_MARK_S = 3 * 3600.0
+_EQUATORIAL_SINE = 1e-6
+
+
+class Truth:
+    def __init__(self, parking: MeanOrbit, working: MeanOrbit, until_s: float) -> None:
+        # The integrator's error in phase grows as the square of the time and the fifth power of the step.
+        finer = max(1.0, until_s / (DRIFT_DAYS * DAY_S)) ** 0.4
+        self._step_s = min(parking.nodal_period_s, working.nodal_period_s) / (_STEPS_PER_ORBIT * finer)
+        self._parking, self._working = parking, working
+        self._marks = {orbit: [orbit.state(0.0)] for orbit in (parking, working)}
+
+    def slot_miss_deg(self, burns: Sequence[Burn], slot_rad: float, engine: Engine | None) -> float:
+        """The angle at the Earth's centre between the satellite and its slot."""
+        start_s, end_s = burns[0].time_s, burns[-1].time_s + SETTLING_S
+        satellite = fly(self._state(self._parking, start_s), start_s, burns, end_s, engine, self._step_s)
+        # J2 is the same at all times and longitudes, so one flight of the working orbit serves every slot.
+        lead_s = slot_rad % math.tau / self._working.latitude_rate_rad_s
+        later = self._state(self._working, end_s + lead_s)
+        slot = turned_about_the_pole(later, -self._working.node_rate_rad_s * lead_s)
+        along = sum(a * b for a, b in zip(satellite[:3], slot[:3], strict=True))
+        return math.degrees(math.atan2(math.hypot(*cross(satellite, slot)), along))
+
+    def plane_drifts_deg(self) -> tuple[float, ...]:
+        """The parking orbit's node less the working orbit's, on each day. The equator has none to drift."""
+        orbits, times_s = (self._parking, self._working), [day * DAY_S for day in range(DRIFT_DAYS + 1)]
+        if min(math.sin(orbit.inclination_rad) for orbit in orbits) < _EQUATORIAL_SINE:
+            return (0.0,) * len(times_s)
+        nodes_rad = ([self._node_rad(orbit, time_s) for orbit in orbits] for time_s in times_s)
+        return tuple(math.degrees(math.remainder(ours - theirs, math.tau)) for ours, theirs in nodes_rad)
+
+    def _node_rad(self, orbit: MeanOrbit, time_s: float) -> float:
+        """The node nods twice an orbit, which cancels between two instants a quarter of an orbit apart."""
+        states = [self._state(orbit, time_s + side * orbit.nodal_period_s / 8) for side in (-1, 1)]
+        first, second = (cross(state[:3], state[3:]) for state in states)
+        return math.atan2(first[0] + second[0], -first[1] - second[1])
+
+    def _state(self, orbit: MeanOrbit, time_s: float) -> State:
+        marks, nearest = self._marks[orbit], max(0, round(time_s / _MARK_S))
+        while len(marks) <= nearest:
+            marks.append(coast_orbit(EARTH, marks[-1], _MARK_S, self._step_s))
+        return coast_orbit(EARTH, marks[nearest], time_s - nearest * _MARK_S, self._step_s)

@@ -1,0 +1,79 @@
+"""When a satellite leaves the parking orbit, and a first guess at its three burns.
+
+The planes meet at the nodes, so a transfer can start only twice an orbit, and would miss the slot by degrees.
+Its second burn is therefore made in two parts, whole orbits apart. They point the same way, so this costs
+nothing, and their ratio sets the period between them, which takes up the rest of the phase.
+"""
+
+import math
+
+from flightsw.errors import NoPlanError
+from groundsim.deployment.burns import Burn
+from groundsim.deployment.case import LONGEST_WAIT_DAYS
+from groundsim.deployment.circular import DAY_S, EARTH, MeanOrbit, speed_m_s
+from groundsim.deployment.transfer import best_transfer
+
+# Neither part may vanish: aiming needs room to move Δv from one to the other.
+_LEAST_SHARE = 0.1
+_MOST_LAPS = 3
+
+
+def first_guess(parking: MeanOrbit, working: MeanOrbit, slot_rad: float, after_s: float) -> tuple[Burn, ...]:
+    """The earliest arrival that leaves after `after_s`. A complex number here is a vector, T + iN."""
+    from_m, to_m = parking.axis_m, working.axis_m
+    turn_rad = working.inclination_rad - parking.inclination_rad
+    first_turn_rad = best_transfer(from_m, to_m, turn_rad).first_turn_rad
+    ellipse = MeanOrbit((from_m + to_m) / 2, parking.inclination_rad + first_turn_rad)
+    crossing, laps, lap_s = _departure(parking, ellipse, working, slot_rad, after_s)
+
+    # At the ascending node a push along N raises the inclination; at the other it lowers it.
+    side = -1 if crossing % 2 else 1
+    leaving = speed_m_s(from_m, to_m) * _turn(side * first_turn_rad) - speed_m_s(from_m)
+    arriving = speed_m_s(to_m, from_m)
+    joining = speed_m_s(to_m) * _turn(-side * (turn_rad - first_turn_rad)) - arriving
+
+    def lap_time_s(share: float) -> float:
+        velocity = arriving + share * joining
+        axis_m = 1 / (2 / to_m - abs(velocity) ** 2 / EARTH.mu_m3_s2)
+        turned_rad = -side * math.atan2(velocity.imag, velocity.real)
+        return MeanOrbit(axis_m, ellipse.inclination_rad + turned_rad).nodal_period_s
+
+    low, high = 0.0, 1.0
+    for _ in range(30):
+        share = (low + high) / 2
+        low, high = (share, high) if (lap_time_s(share) < lap_s) == (lap_time_s(0) < lap_s) else (low, share)
+    between = arriving + share * joining
+    parts = (leaving, share * joining, (1 - share) * joining * abs(between) / between)
+    leave_s = crossing * parking.nodal_period_s / 2
+    arrive_s = leave_s + ellipse.nodal_period_s / 2
+    times_s = (leave_s, arrive_s, arrive_s + laps * lap_s)
+    return tuple(Burn(at_s, (0.0, part.real, part.imag)) for at_s, part in zip(times_s, parts, strict=True))
+
+
+def _departure(
+    parking: MeanOrbit, ellipse: MeanOrbit, working: MeanOrbit, slot_rad: float, after_s: float
+) -> tuple[int, int, float]:
+    """The number of the node crossing, the laps between the last two burns, and the time of each."""
+    half_s, period_s = parking.nodal_period_s / 2, working.nodal_period_s
+    most_gain_rad = math.tau * (1 - ellipse.nodal_period_s / period_s)
+    last_s = after_s + LONGEST_WAIT_DAYS * DAY_S
+    chances: list[tuple[float, int, int, float]] = []
+    for crossing in range(math.floor(after_s / half_s) + 1, math.ceil(last_s / half_s)):
+        arrive_s = crossing * half_s + ellipse.nodal_period_s / 2
+        if chances and arrive_s > min(chances)[0]:
+            break
+        lead_rad = slot_rad + working.latitude_rate_rad_s * arrive_s - (crossing + 1) * math.pi
+        for laps in range(1, _MOST_LAPS + 1):
+            least_rad, most_rad = sorted(laps * most_gain_rad * s for s in (_LEAST_SHARE, 1 - _LEAST_SHARE))
+            if (gain_rad := least_rad + (lead_rad - least_rad) % math.tau) <= most_rad:
+                lap_s = period_s * (1 - gain_rad / (laps * math.tau))
+                chances.append((arrive_s + laps * lap_s, crossing, laps, lap_s))
+    if not chances:
+        raise NoPlanError(
+            f"a slot takes over {LONGEST_WAIT_DAYS:g} days to come round; park further from the working orbit"
+        )
+    return min(chances)[1:]
+
+
+def _turn(angle_rad: float) -> complex:
+    return complex(math.cos(angle_rad), math.sin(angle_rad))

@@ -1,0 +1,189 @@
+"""Timed burns for each satellite and spare, with what truth makes of them."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime
+
+from flightsw.errors import NoPlanError
+from groundsim.deployment.budget import Row, working_inclination_deg
+from groundsim.deployment.burns import Burn, Engine, aim, axis_sum_m_s, in_turning_frame
+from groundsim.deployment.case import DeploymentCase
+from groundsim.deployment.checking import DRIFT_DAYS, Truth
+from groundsim.deployment.circular import DAY_S, MeanOrbit, radius_m
+from groundsim.deployment.phasing import first_guess
+from groundsim.orbits.elements import State
+from groundsim.station.burn_sequence import burn_sequence
+
+_MOST_DRIFT_DEG, _MOST_MISS_DEG = 0.1, 0.5
+# The first two burns are half an orbit apart, and aiming lengthens them.
+_LONGEST_BURN_ORBITS = 1 / 3
+
+
+@dataclass(frozen=True)
+class FiniteBurns:
+    """The burns aimed again for one thruster on each axis, whose Δv is the sum over the axes.
+
+    `unaimed_slot_miss_deg` is what comes of commanding the impulses as they are.
+    """
+
+    burns: tuple[Burn, ...]
+    total_delta_v_m_s: float
+    propellant_kg: float
+    longest_burn_s: float
+    slot_miss_deg: float
+    unaimed_slot_miss_deg: float
+
+
+@dataclass(frozen=True)
+class Satellite:
+    """`slot_deg` is the slot's mean argument of latitude at the epoch, and `slot_state` its state then."""
+
+    name: str
+    is_spare: bool
+    slot: int
+    slot_deg: float
+    slot_state: State
+    burns: tuple[Burn, ...]
+    total_delta_v_m_s: float
+    propellant_kg: float
+    slot_miss_deg: float
+    finite: FiniteBurns | None
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    passed: bool
+    value: float
+    limit: float
+    unit: str = "deg"
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """States are osculating and inertial, in m and m/s, with the common node on the x axis at the epoch.
+
+    A margin is the payload less all these satellites, fuelled. `time_s` is until the last slot is filled.
+    """
+
+    parking_km: float
+    parking_inclination_deg: float
+    parking_state: State
+    satellites: tuple[Satellite, ...]
+    time_s: float
+    mass_margin_kg: float
+    thrust_n: float | None
+    finite_mass_margin_kg: float | None
+    plane_drifts_deg: tuple[float, ...]
+    checks: tuple[Check, ...]
+
+
+def build_schedule(case: DeploymentCase, row: Row, thrust_n: float | None) -> Schedule:
+    working = MeanOrbit(radius_m(case.working_km), math.radians(working_inclination_deg(case)))
+    parking = MeanOrbit(radius_m(row.altitude_km), math.radians(row.inclination_deg))
+    parking = parking.keeping_pace_with(working)
+    engine = Engine(thrust_n, case.satellite_exhaust_m_s, case.satellite_kg) if thrust_n else None
+
+    def slot_deg(slot: int) -> float:
+        return (case.first_slot_deg + 360 * (slot - 1) / case.satellites) % 360
+
+    places = [(f"satellite-{slot}", False, slot) for slot in range(1, case.satellites + 1)]
+    places += [
+        (f"spare-{k + 1}", True, (case.spare_slot - 1 + k) % case.satellites + 1) for k in range(case.spares)
+    ]
+    guesses = [
+        first_guess(parking, working, math.radians(slot_deg(slot)), is_spare * case.spare_after_days * DAY_S)
+        for _, is_spare, slot in places
+    ]
+    truth = Truth(parking, working, max(guess[-1].time_s for guess in guesses))
+
+    satellites = []
+    for (name, is_spare, slot), guess in zip(places, guesses, strict=True):
+        slot_rad = math.radians(slot_deg(slot))
+        burns = aim(guess, parking, working, slot_rad, None)
+        total_m_s = sum(math.hypot(*burn.delta_v_m_s) for burn in burns)
+        satellites.append(
+            Satellite(
+                name=name,
+                is_spare=is_spare,
+                slot=slot,
+                slot_deg=slot_deg(slot),
+                slot_state=working.state(0.0, slot_rad),
+                burns=burns,
+                total_delta_v_m_s=total_m_s,
+                propellant_kg=case.satellite_kg * math.expm1(total_m_s / case.satellite_exhaust_m_s),
+                slot_miss_deg=truth.slot_miss_deg(burns, slot_rad, None),
+                finite=_finite(burns, parking, working, slot_rad, engine, truth) if engine else None,
+            )
+        )
+
+    drifts_deg, finites = truth.plane_drifts_deg(), [each.finite for each in satellites if each.finite]
+    checks = [
+        _check(f"planes drift apart in {DRIFT_DAYS} days", max(map(abs, drifts_deg)), _MOST_DRIFT_DEG),
+        _check("worst slot miss", max(each.slot_miss_deg for each in satellites), _MOST_MISS_DEG),
+    ]
+    if finites:
+        worst_deg = max(each.slot_miss_deg for each in finites)
+        checks.append(_check("worst slot miss by finite burns", worst_deg, _MOST_MISS_DEG))
+    for_propellant_kg = row.payload_kg - len(satellites) * case.satellite_kg
+    return Schedule(
+        parking_km=row.altitude_km,
+        parking_inclination_deg=math.degrees(parking.inclination_rad),
+        parking_state=parking.state(0.0),
+        satellites=tuple(satellites),
+        time_s=max(each.burns[-1].time_s for each in satellites if not each.is_spare),
+        mass_margin_kg=for_propellant_kg - sum(each.propellant_kg for each in satellites),
+        thrust_n=thrust_n,
+        finite_mass_margin_kg=for_propellant_kg - sum(f.propellant_kg for f in finites) if finites else None,
+        plane_drifts_deg=drifts_deg,
+        checks=tuple(checks),
+    )
+
+
+def _check(name: str, value_deg: float, limit_deg: float) -> Check:
+    return Check(name, value_deg < limit_deg, value_deg, limit_deg)
+
+
+def _finite(
+    impulses: tuple[Burn, ...],
+    parking: MeanOrbit,
+    working: MeanOrbit,
+    slot_rad: float,
+    engine: Engine,
+    truth: Truth,
+) -> FiniteBurns:
+    limit_s = _LONGEST_BURN_ORBITS * min(parking.nodal_period_s, working.nodal_period_s)
+    if (longest_s := engine.longest_burn_s(impulses)) > limit_s:
+        raise NoPlanError(
+            f"at {engine.thrust_n:g} N a burn lasts {longest_s:.0f} s, over a third of an orbit; "
+            f"it takes about {1.05 * engine.thrust_n * longest_s / limit_s:.3g} N or more"
+        )
+    guess = in_turning_frame(impulses, parking.state(impulses[0].time_s))
+    burns = aim(guess, parking, working, slot_rad, engine)
+    return FiniteBurns(
+        burns=burns,
+        total_delta_v_m_s=axis_sum_m_s(burns),
+        propellant_kg=engine.mass_before_kg(burns) - engine.final_mass_kg,
+        longest_burn_s=engine.longest_burn_s(burns),
+        slot_miss_deg=truth.slot_miss_deg(burns, slot_rad, engine),
+        unaimed_slot_miss_deg=truth.slot_miss_deg(impulses, slot_rad, engine),
+    )
+
+
+def sequence_texts(case: DeploymentCase, schedule: Schedule, epoch: datetime) -> dict[str, str]:
+    """A ground-station sequence for each satellite, by its name."""
+    texts = {}
+    for each in schedule.satellites:
+        if not (each.finite and schedule.thrust_n):
+            raise ValueError("sequences are made of finite burns; plan with a thrust_n")
+        mass_kg = case.satellite_kg + each.finite.propellant_kg
+        texts[each.name] = burn_sequence(
+            f"{each.name} from {schedule.parking_km:g} km to slot {each.slot} at {case.working_km:g} km, "
+            f"for {mass_kg:.2f} kg and {schedule.thrust_n:g} N on each axis",
+            epoch,
+            [(burn.time_s, burn.delta_v_m_s) for burn in each.finite.burns],
+            mass_kg=mass_kg,
+            thrust_n=schedule.thrust_n,
+            exhaust_speed_m_s=case.satellite_exhaust_m_s,
+        )
+    return texts
