@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 from pathlib import Path
 
 MAX_FILE_BYTES = 5_000_000
@@ -11,21 +12,24 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_ARCHIVES = (b"\x1f\x8b", b"PK\x03\x04")
 
 
 class InputError(Exception):
     """Something that the user gave is wrong. The message says what, and where."""
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
     """The text, with plain line ends and no byte-order mark."""
     try:
         with path.open("rb") as file:
-            raw = file.read(MAX_FILE_BYTES + 1)
+            raw = file.read(max_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if len(raw) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: is larger than the limit of {MAX_FILE_BYTES // 1_000_000} MB")
+    if len(raw) > max_bytes:
+        raise InputError(f"{path}: is larger than the limit of {max_bytes // 1_000_000} MB")
+    if raw.startswith(_ARCHIVES):
+        raise InputError(f"{path}: is a compressed archive, not a text file; unpack it first")
     try:
         text = _decode(raw)
     except UnicodeDecodeError as error:
@@ -34,7 +38,13 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: is not a text file")
     # Ctrl-Z ends files from DOS, and no-break spaces come with text pasted from a page.
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\u00a0", " ")
-    return re.sub(r"\r*\n|\r", "\n", text)
+    return re.sub(r"\r{1,2}\n|\r", "\n", text) if "\r" in text else text
+
+
+def printable(text: str, most: int = 80) -> str:
+    """Users' text, made fit to quote: short, on one line, and with nothing that steers a terminal."""
+    shown = "".join(letter if letter.isprintable() else "?" for letter in " ".join(text[:most].split()))
+    return shown + "..." * (len(text) > most)
 
 
 def _decode(raw: bytes) -> str:
@@ -48,6 +58,9 @@ def _decode(raw: bytes) -> str:
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
+        if declared := re.match(rb"<\?xml[^>]*encoding=.((?:windows|iso-8859|koi8)-\w+)", raw, re.IGNORECASE):
+            with suppress(LookupError):
+                return raw.decode(declared[1].decode(), "replace")
         # Only names and comments can hold such bytes. Cyrillic letters come in runs, or follow a
         # digit as in the thrusters' names; accented Latin ones stand alone in words.
         is_cyrillic = re.search(rb"[\xc0-\xff]{3}|[\xc0-\xff][0-9]", raw)

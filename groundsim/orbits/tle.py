@@ -1,75 +1,122 @@
-"""Two-line element sets, with or without a name line."""
+"""Two-line element sets, with or without name lines."""
 
+import re
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import NamedTuple
 
-import erfa
-import numpy as np
-from sgp4.api import SGP4_ERRORS, Satrec
+from sgp4.api import Satrec
 from sgp4.io import compute_checksum
 
 from groundsim.orbits.elements import State
-from groundsim.textfile import InputError, read_text
+from groundsim.orbits.mean_elements import ElementSet, check_ephemeris_type
+from groundsim.orbits.orbit import Identity
+from groundsim.orbits.times import from_utc
+from groundsim.textfile import InputError, printable
 
+ELEMENT_LINE = re.compile(r"^[ \t]*[12][ \t]+[A-Za-z\d]\d{0,4}[A-Za-z]?[ \t].{22}", re.MULTILINE)
 _LINE_LENGTH = 69
-_J2000 = datetime(2000, 1, 1, 12, tzinfo=UTC)
-_J2000_JULIAN_DATE = 2_451_545.0
-_MAX_AGE_DAYS = 30
-# TT - UTC since 2017. A minute's error here moves the frame by 3 mm.
-_TT_MINUS_UTC_DAYS = 69.184 / 86_400
-# The columns that the format fixes, counted from zero.
-_DECIMAL_POINTS = ((23, 34), (11, 20, 37, 46, 54))
+_ANGLE = r" *\d+\.\d{4}"
+_POWER = r"[-+ ][ \d]{5}[-+ 0]\d| {8}"
+# The checksum counts a letter as zero, and SGP4's own reader stops at one without a word.
+_FIELDS = (
+    (
+        ("epoch", 18, 32, r"\d\d *\d+\.\d{8}"),
+        ("mean motion's rate", 33, 43, r"[-+ 0]\.\d{8}"),
+        ("mean motion's second rate", 44, 52, _POWER),
+        ("drag term", 53, 61, r"[-+ ]\d{5}[-+ 0]\d| {8}"),
+        ("ephemeris type", 62, 63, r"[ \d]"),
+    ),
+    (
+        ("inclination", 8, 16, _ANGLE),
+        ("node", 17, 25, _ANGLE),
+        ("eccentricity", 26, 33, r" *\d+"),
+        ("argument of perigee", 34, 42, _ANGLE),
+        ("mean anomaly", 43, 51, _ANGLE),
+        ("mean motion", 52, 63, r" ?\d+\.\d{8}"),
+    ),
+)
+
+
+class Tle(NamedTuple):
+    """Its lines are checked only when it is used, so that one bad set does not spoil a catalogue."""
+
+    identity: Identity
+    lines: tuple[str, str]
+    places: tuple[str, str]
 
 
 def read_tle(path: Path, at: datetime | None = None) -> tuple[datetime, State]:
-    """The time (by default the set's own epoch) and the state in GCRF."""
-    satellite = Satrec.twoline2rv(*_element_lines(path))
-    epoch_days = satellite.jdsatepoch - _J2000_JULIAN_DATE + satellite.jdsatepochF
-    epoch = _J2000 + timedelta(days=epoch_days)
-    age_days = (at - epoch) / timedelta(days=1) if at else 0.0
-    if abs(age_days) > _MAX_AGE_DAYS:
-        raise InputError(
-            f"{path}: its epoch, {epoch:%Y-%m-%d}, is {abs(age_days):.0f} days from the time asked for; "
-            f"an element set is of no use beyond {_MAX_AGE_DAYS} days"
-        )
-    error, position_km, velocity_km_s = satellite.sgp4_tsince(age_days * 1440)
-    if error:
-        raise InputError(f"{path}: SGP4 cannot use these elements: {SGP4_ERRORS[error]}")
-    rotation = teme_to_gcrf(epoch_days + age_days)
-    x, y, z, vx, vy, vz = (1e3 * np.array([position_km, velocity_km_s]) @ rotation.T).ravel().tolist()
-    return at or epoch, (x, y, z, vx, vy, vz)
+    from groundsim.orbits.files import read_target_orbit
+
+    return read_target_orbit(path, at)
 
 
-def teme_to_gcrf(utc_days_since_j2000: float) -> np.ndarray:
-    tt = (_J2000_JULIAN_DATE, utc_days_since_j2000 + _TT_MINUS_UTC_DAYS)
-    ut1 = (_J2000_JULIAN_DATE, utc_days_since_j2000)
-    # Both frames turn into the Earth-fixed one about the same pole, so UT1 cancels.
-    gcrf_to_teme = erfa.rz(erfa.era00(*ut1) - erfa.gmst82(*ut1), erfa.c2i06a(*tt))
-    return np.asarray(gcrf_to_teme).T
-
-
-def _element_lines(path: Path) -> list[str]:
-    numbered = [(number, line.strip()) for number, line in enumerate(read_text(path).split("\n"), 1)]
-    found = [(number, line) for number, line in numbered if line[:2] in ("1 ", "2 ") and len(line) > 30]
-    starts = [line[0] for _, line in found]
-    if starts.count("1") > 1:
-        raise InputError(f"{path}: holds {starts.count('1')} element sets; keep only the target's")
-    if starts != ["1", "2"]:
-        raise InputError(
-            f"{path}: is not a two-line element set: "
-            "it needs a line that starts '1 ', then one that starts '2 '"
-        )
-    for (number, line), points in zip(found, _DECIMAL_POINTS, strict=True):
-        if len(line) != _LINE_LENGTH or not line.isascii() or any(line[column] != "." for column in points):
+def split_tles(source: str, text: str) -> list[Tle]:
+    tles, name = [], ""
+    lines = (
+        (f"{source}, line {n}", line.strip()) for n, line in enumerate(text.split("\n"), 1) if line.strip()
+    )
+    for place, line in lines:
+        if not ELEMENT_LINE.match(line):
+            name = name if line.startswith("#") else line.removeprefix("0 ").strip()
+            continue
+        next_place, second = next(lines, (place, ""))
+        if line[0] != "1" or not second.startswith("2"):
             raise InputError(
-                f"{path}, line {number}: an element line has {_LINE_LENGTH} characters in fixed columns, "
-                f"and this one's {len(line)} do not fit them; were spaces lost in copying?"
+                f"{place}: is not a two-line element set: "
+                "it needs a line that starts '1 ', then one that starts '2 '"
             )
-        if line[-1] != str(compute_checksum(line)):
+        identity = Identity(name, _designator(line[9:17].strip()), line[2:7].strip())
+        tles.append(Tle(identity, (line, second), (place, next_place)))
+        name = ""
+    return tles
+
+
+def tle_elements(tle: Tle) -> ElementSet:
+    for place, line, fields in zip(tle.places, tle.lines, _FIELDS, strict=True):
+        _check_line(place, line, fields)
+    first, second = (line.upper() for line in tle.lines)
+    if first[2:7].lstrip(" 0") != second[2:7].lstrip(" 0"):
+        raise InputError(f"{tle.places[0]}: its two lines are for different satellites")
+    year, day = 1957 + (int(first[18:20]) - 57) % 100, float(first[20:32])
+    try:
+        check_ephemeris_type(first[62])
+        # The catalogues have been known to run a day past the end of a year.
+        if not 0 <= day < 368 or float(second[8:16]) > 180:
+            raise ValueError("the day of the year or the inclination is out of range")
+        # Blanks stand for zeros, but would shift the library's reading of what follows.
+        drag = first[53:61] if first[53:61].strip() else " 00000-0"
+        satellite = Satrec.twoline2rv(
+            f"1 00001U 00001A   {first[18:32].replace(' ', '0')}  .00000000  00000-0 {drag} 0    10",
+            f"2 00001{second[7:]}",
+        )
+    except ValueError as error:
+        raise InputError(f"{tle.places[0]}: {error}") from None
+    return ElementSet(from_utc(datetime(year, 1, 1, tzinfo=UTC) + timedelta(days=day - 1)), satellite)
+
+
+def _designator(short: str) -> str:
+    """98067A is 1998-067A elsewhere."""
+    if not re.match(r"[0-9]{5}", short):
+        return short
+    return f"{1957 + (int(short[:2]) - 57) % 100}-{short[2:]}"
+
+
+def _check_line(place: str, line: str, fields: tuple[tuple[str, int, int, str], ...]) -> None:
+    if len(line) != _LINE_LENGTH or not line.isascii() or any(line[f[1] - 1] != " " for f in fields):
+        raise InputError(
+            f"{place}: an element line has {_LINE_LENGTH} characters in fixed columns, "
+            f"and this one's {len(line)} do not fit them; were spaces lost in copying?"
+        )
+    for name, start, end, pattern in fields:
+        if not re.fullmatch(pattern, line[start:end]):
             raise InputError(
-                f"{path}, line {number}: the checksum is {line[-1]}, "
-                f"but the line adds up to {compute_checksum(line)}"
+                f"{place}: '{printable(line[start:end])}' in columns {start + 1} to {end} "
+                f"is not a TLE's {name}"
             )
-    if found[0][1][2:7] != found[1][1][2:7]:
-        raise InputError(f"{path}: its two lines are for different satellites")
-    return [line for _, line in found]
+    if line[-1] != str(compute_checksum(line)):
+        raise InputError(
+            f"{place}: the checksum is {printable(line[-1])}, "
+            f"but the line adds up to {compute_checksum(line)}"
+        )

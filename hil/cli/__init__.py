@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from hil.cli import alone, bench, campaign, ground, plan, results, run
+from hil.cli import alone, bench, campaign, ground, plan, results, run, show
 from hil.cli.output import report_failure
 
 app = typer.Typer(
@@ -22,6 +22,7 @@ app.command()(run.scenarios)
 app.command()(results.report)
 app.command()(results.export)
 app.command()(results.replay)
+app.command()(show.show)
 app.command()(campaign.campaign)
 app.command()(bench.bench)
 app.command()(alone.sim)

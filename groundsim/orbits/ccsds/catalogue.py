@@ -1,0 +1,89 @@
+"""The catalogues' JSON and CSV: a flat record for each message, under the CCSDS keywords."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Iterable, Sequence
+
+from groundsim.orbits.ccsds.message import Message, MessageBuilder, Value
+from groundsim.textfile import InputError, printable
+
+CSV_HEADER = re.compile(r'^.*([,;\t]) *"?(MEAN_MOTION|SAT1_X)"? *(\1|$)', re.MULTILINE | re.IGNORECASE)
+
+
+def json_messages(source: str, text: str) -> list[Message]:
+    try:
+        # Numbers stay text, to be checked like any other; objects stay pairs, so that repeats show.
+        content = json.loads(
+            text, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=tuple
+        )
+    except json.JSONDecodeError as error:
+        raise InputError(f"{source}, line {error.lineno}: is not valid JSON: {error.msg}") from None
+    except RecursionError:
+        raise InputError(f"{source}: is nested too deeply; a catalogue is a list of flat records") from None
+    builder = MessageBuilder(f"{source}, record")
+    for number, record in enumerate(content if isinstance(content, list) else [content], 1):
+        if not isinstance(record, tuple):
+            raise InputError(f"{source}, record {number}: is not a JSON object")
+        pairs = [(key, value if isinstance(value, str) else "") for key, value in record]
+        _take_record(builder, f"{source}, record", number, pairs)
+    return builder.finish()
+
+
+def csv_messages(source: str, text: str) -> list[Message]:
+    header = CSV_HEADER.search(text)
+    assert header
+    builder, skipped = MessageBuilder(f"{source}, line"), text.count("\n", 0, header.start())
+    rows = csv.reader(io.StringIO(text[header.start() :]), delimiter=header[1], skipinitialspace=True)
+    try:
+        keys = next(rows)
+        for row in rows:
+            number = skipped + rows.line_num
+            if not "".join(row).strip() or row == keys:
+                continue
+            if len(row) != len(keys):
+                raise InputError(f"{source}, line {number}: has {len(row)} cells under {len(keys)} headings")
+            _take_record(builder, f"{source}, line", number, zip(keys, row, strict=True))
+    except csv.Error as error:
+        raise InputError(f"{source}, line {skipped + rows.line_num}: is not valid CSV: {error}") from None
+    return builder.finish()
+
+
+def _take_record(builder: MessageBuilder, counted: str, number: int, raw: Iterable[tuple[str, str]]) -> None:
+    pairs = [(key.strip().upper(), value.strip()) for key, value in raw]
+    record = dict(pairs)
+    if "TCA" in record:
+        if "SAT1_X" not in record:
+            raise InputError(
+                f"{counted} {number}: is a summary of a conjunction, with no states; get the CDM"
+            )
+        builder.begin("CDM", number)
+        pairs = _in_cdm_order(pairs)
+    elif "MEAN_MOTION" in record or "CCSDS_OMM_VERS" in record:
+        builder.begin("OMM", number)
+        # CelesTrak leaves out what is the same for all its objects.
+        implied = {"CENTER_NAME": "EARTH", "REF_FRAME": "TEME", "TIME_SYSTEM": "UTC"}
+        implied["MEAN_ELEMENT_THEORY"] = "SGP4"
+        pairs += [(key, value) for key, value in implied.items() if key not in record]
+    else:
+        raise InputError(
+            f"{counted} {number}: is not an OMM, as it has no MEAN_MOTION; "
+            f"its keys are {printable(', '.join(record)) or 'none'}"
+        )
+    for key, value in pairs:
+        if value:
+            bare = key[5:] if key.startswith(("SAT1_", "SAT2_")) else key
+            builder.add(bare, Value(value, number, record.get(f"{key}_UNIT", "")))
+
+
+def _in_cdm_order(pairs: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
+    """Space-Track puts SAT1_ and SAT2_ before the objects' keywords."""
+    ordered = [pair for pair in pairs if not pair[0].startswith(("SAT1_", "SAT2_"))]
+    for index in "12":
+        prefix = f"SAT{index}_"
+        ordered.append(("OBJECT", f"OBJECT{index}"))
+        ordered += [
+            (key, value) for key, value in pairs if key.startswith(prefix) and key != f"{prefix}OBJECT"
+        ]
+    return ordered

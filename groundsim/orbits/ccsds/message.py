@@ -1,0 +1,175 @@
+"""A message as keywords and values, whatever its syntax. A value is checked only when it is used."""
+
+import math
+import re
+from array import array
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from groundsim.orbits.orbit import Identity
+from groundsim.textfile import InputError, printable
+
+STATE_KEYS = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
+# Each gives the factors that lead to SI. The first unit is the standard's, and holds where none is written.
+Units = Mapping[str, float]
+KM: Units = {"km": 1e3, "m": 1.0}
+KM_S: Units = {"km/s": 1e3, "m/s": 1.0}
+METRES: Units = {"m": 1.0, "km": 1e3}
+NO_UNIT: Units = {"": 1.0, "n/a": 1.0}
+STATE_UNITS = (KM, KM, KM, KM_S, KM_S, KM_S)
+
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?", re.ASCII)
+_SPELLINGS = str.maketrans({"−": "-", "d": "e"})
+_LARGEST = 1e60
+# The keyword that opens each of a message's repeated parts.
+_OPENERS = {"OEM": "META_START", "CDM": "OBJECT", "OPM": "MAN_EPOCH_IGNITION"}
+
+
+class Value(NamedTuple):
+    """`position` is a line's number, or a record's."""
+
+    text: str
+    position: int
+    unit: str = ""
+
+
+def parse_number(text: str) -> float:
+    """Raises `ValueError`."""
+    plain = text.lower().translate(_SPELLINGS)
+    if _NUMBER.fullmatch(plain) and abs(number := float(plain)) < _LARGEST:
+        return number
+    if "," in text:
+        raise ValueError(f"'{printable(text)}' has a comma; write a decimal point, and no separators")
+    raise ValueError(f"'{printable(text)}' is not a finite number of any likely size")
+
+
+def parse_quantity(value: Value, units: Units) -> float:
+    """In SI. Raises `ValueError`."""
+    text, unit = value.text, value.unit
+    if text.endswith("]") and "[" in text:
+        text, _, unit = text[:-1].partition("[")
+    number, unit = parse_number(text.strip()), unit.lower().replace(" ", "").replace("^", "**")
+    if unit and unit not in units:
+        raise ValueError(f"the unit [{printable(unit)}] is not {' or '.join(f'[{each}]' for each in units)}")
+    return number * units[unit or next(iter(units))]
+
+
+class Block:
+    """Keywords, each at most once. `counted` is the file's name and what its positions count."""
+
+    def __init__(self, counted: str, position: int) -> None:
+        self.values: dict[str, Value] = {}
+        self.comments: list[Value] = []
+        self._counted, self._position = counted, position
+
+    def add(self, key: str, value: Value) -> None:
+        if key == "COMMENT":
+            self.comments.append(value)
+        elif (first := self.values.setdefault(key, value)).text != value.text:
+            raise InputError(
+                f"{self.place(value.position)}: {printable(key)} is given twice, "
+                f"as '{printable(first.text)}' and as '{printable(value.text)}'"
+            )
+
+    def place(self, position: int | None = None) -> str:
+        return f"{self._counted} {position or self._position}"
+
+    def get(self, key: str, default: str = "") -> str:
+        return (self.values[key].text if key in self.values else "") or default
+
+    @contextmanager
+    def reading(self, key: str) -> Iterator[str]:
+        """Gives a value that must be there, and turns a `ValueError` into a message with its place."""
+        if not self.get(key):
+            raise InputError(f"{self.place()}: the part that starts here has no value for {key}")
+        try:
+            yield self.values[key].text
+        except ValueError as error:
+            raise InputError(f"{self.place(self.values[key].position)}: {key}: {error}") from None
+
+    def number(self, key: str, units: Units, least: float = -math.inf, most: float = math.inf) -> float:
+        """In SI, as the limits are."""
+        with self.reading(key) as text:
+            if not least <= (number := parse_quantity(self.values[key], units)) <= most:
+                unit, factor = next(iter(units.items()))
+                limits = f"{least / factor:g} to {most / factor:g} {unit}".strip()
+                raise ValueError(f"{printable(text)} is outside {limits}")
+            return number
+
+    def optional_number(self, key: str, units: Units) -> float | None:
+        """For values that are only reported, where writers put NaN, N/A and the like."""
+        try:
+            return self.number(key, units)
+        except InputError:
+            return None
+
+    def state(self) -> list[float]:
+        return [self.number(key, units) for key, units in zip(STATE_KEYS, STATE_UNITS, strict=True)]
+
+    def identity(self) -> Identity:
+        designator = self.get("OBJECT_ID") or self.get("INTERNATIONAL_DESIGNATOR")
+        number = self.get("NORAD_CAT_ID") or self.get("OBJECT_DESIGNATOR")
+        return Identity(self.get("OBJECT_NAME"), designator, number)
+
+
+class Message:
+    """`parts` are a CDM's objects or an OPM's manoeuvres. Each segment of an OEM is a message of its own,
+    as segments need not be of one object; its table is in SI.
+    """
+
+    def __init__(self, kind: str, head: Block) -> None:
+        self.kind, self.head = kind, head
+        self.parts: list[Block] = []
+        self.epochs: list[str] = []
+        self.positions = array("q")
+        self.states = array("d")
+
+
+class MessageBuilder:
+    """Takes keywords in the order of the file. Raises `InputError`."""
+
+    def __init__(self, counted: str) -> None:
+        self._counted = counted
+        self._messages: list[Message] = []
+        self._is_in_segment = False
+        self.kind = ""
+
+    def begin(self, kind: str, position: int) -> None:
+        self._messages.append(Message(kind, Block(self._counted, position)))
+        self.kind, self._is_in_segment = kind, False
+
+    def add(self, key: str, value: Value) -> None:
+        if key == _OPENERS.get(self.kind):
+            self._open_part(value.position)
+        if self.kind not in (*_OPENERS, "OMM"):
+            return
+        message = self._messages[-1]
+        if message.epochs and key != "COMMENT":
+            raise InputError(
+                f"{self._counted} {value.position}: {printable(key)} stands among the states; "
+                "a new segment begins with META_START"
+            )
+        is_of_part = message.parts and (self.kind == "CDM" or key.startswith("MAN_"))
+        (message.parts[-1] if is_of_part else message.head).add(key, value)
+
+    def add_state(self, epoch: str, state: Sequence[float], position: int) -> None:
+        if not self._is_in_segment:
+            raise InputError(f"{self._counted} {position}: a state comes before any META_START")
+        message = self._messages[-1]
+        message.epochs.append(epoch)
+        message.positions.append(position)
+        message.states.extend(state)
+
+    def finish(self) -> list[Message]:
+        return self._messages
+
+    def _open_part(self, position: int) -> None:
+        if self.kind != "OEM":
+            self._messages[-1].parts.append(Block(self._counted, position))
+            return
+        if not self._is_in_segment:
+            # Nothing in an OEM's header bears on its states.
+            self._messages.pop()
+        self.begin("OEM", position)
+        self._is_in_segment = True

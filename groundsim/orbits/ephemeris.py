@@ -1,0 +1,130 @@
+"""A table of states, and the motion between them.
+
+Only the two states on either side of a time are ever used, so no burn elsewhere in the table can reach
+it. Gravity supplies what more states would: the orbit coasts from the first, and a cubic takes up the little
+by which it misses the second.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flightsw.units import SECOND_US, Array
+from groundsim.orbits.elements import State
+from groundsim.orbits.frames import Frame
+from groundsim.orbits.orbit import Orbit, check_age
+from groundsim.orbits.propagation import Coast, turn_rate_rad_s
+from groundsim.orbits.times import format_utc, to_utc
+
+# States farther apart than this much of an orbit, some 20 minutes in a low one, are not interpolated.
+_SPARSE_RAD = 1.4
+# Well above what J2 leaves out of the Earth's gravity.
+_THRUST_M_S2 = 1e-3
+_WORTH_A_NOTE_M = 1.0
+_KEPT_INTERVALS = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """The states are in `frame`, in m and m/s. Two at one time are the sides of an impulse."""
+
+    frame: Frame
+    times_us: NDArray[np.int64]
+    states: Array
+    start_us: int
+    stop_us: int
+
+    def state(self, index: int) -> State:
+        return self.frame.to_gcrf(int(self.times_us[index]), self.states[index].tolist())
+
+
+class _Interval:
+    def __init__(self, segment: Segment, index: int) -> None:
+        self._start_us, self._end_us = segment.times_us[index : index + 2].tolist()
+        self._length_s = (self._end_us - self._start_us) / SECOND_US
+        first, self._last = segment.state(index), segment.state(index + 1)
+        self._forwards, self._backwards = Coast(first), Coast(self._last)
+        self._is_sparse = self._length_s * max(map(turn_rate_rad_s, (first, self._last))) > _SPARSE_RAD
+
+    @cached_property
+    def _miss(self) -> Array:
+        return np.asarray(np.subtract(self._last, self._forwards.after(self._length_s)))
+
+    def state_at(self, tai_us: int) -> State:
+        if self._is_sparse:
+            nearest_us = self._nearest_us(tai_us)
+            check_age(nearest_us, tai_us)
+            coast = self._forwards if nearest_us == self._start_us else self._backwards
+            return coast.after((tai_us - nearest_us) / SECOND_US)
+        time_s, h = (tai_us - self._start_us) / SECOND_US, self._length_s
+        s, miss_m, miss_m_s = time_s / h, self._miss[:3], self._miss[3:]
+        position_m = s * s * ((3 - 2 * s) * miss_m + h * (s - 1) * miss_m_s)
+        velocity_m_s = s * (6 * (1 - s) / h * miss_m + (3 * s - 2) * miss_m_s)
+        x, y, z, vx, vy, vz = np.add(self._forwards.after(time_s), (*position_m, *velocity_m_s)).tolist()
+        return (x, y, z, vx, vy, vz)
+
+    def notes_at(self, tai_us: int) -> Iterator[str]:
+        if self._is_sparse:
+            away_s = abs(tai_us - self._nearest_us(tai_us)) / SECOND_US
+            yield (
+                f"the states are {self._length_s:g} s apart, too sparse to interpolate: this one is "
+                f"propagated with J2 from the nearest, {away_s:g} s away, "
+                "and knows nothing of a burn in between"
+            )
+            return
+        miss_m, miss_m_s = math.hypot(*self._miss[:3]), math.hypot(*self._miss[3:])
+        unexplained_m_s = max(miss_m_s, miss_m / self._length_s)
+        # The most by which a cubic strays from an impulse's kink.
+        doubt_m = unexplained_m_s * self._length_s * 4 / 27
+        if unexplained_m_s > _THRUST_M_S2 * self._length_s and doubt_m > _WORTH_A_NOTE_M:
+            yield (
+                f"the states on either side differ from a coast under J2 by {unexplained_m_s:.3g} m/s; "
+                f"if a burn starts or ends between them, this one may be off by {doubt_m:.0f} m"
+            )
+
+    def _nearest_us(self, tai_us: int) -> int:
+        return int(min(self._start_us, self._end_us, key=lambda node_us: abs(node_us - tai_us)))
+
+
+class Ephemeris(Orbit):
+    """Where segments meet or overlap, the later in the file holds."""
+
+    def __init__(self, source: str, name: str, segments: Sequence[Segment], notes: Iterable[str]) -> None:
+        super().__init__(source, "OEM", name, min(segment.start_us for segment in segments), notes)
+        self._segments = segments
+        self._interval = lru_cache(_KEPT_INTERVALS)(_Interval)
+
+    @property
+    def span(self) -> tuple[datetime, datetime]:
+        return self.epoch, to_utc(max(segment.stop_us for segment in self._segments))
+
+    def _state_at(self, tai_us: int) -> State:
+        segment, index = self._find(tai_us)
+        if segment.times_us[index] == tai_us:
+            return segment.state(index)
+        return self._interval(segment, index).state_at(tai_us)
+
+    def _notes_at(self, tai_us: int) -> Iterator[str]:
+        segment, index = self._find(tai_us)
+        if sum(each.start_us < tai_us < each.stop_us for each in self._segments) > 1:
+            yield "several segments cover this time, and the last in the file is used"
+        if segment.times_us[index] != tai_us:
+            yield from self._interval(segment, index).notes_at(tai_us)
+
+    def _find(self, tai_us: int) -> tuple[Segment, int]:
+        for segment in reversed(self._segments):
+            if segment.start_us <= tai_us <= segment.stop_us:
+                return segment, int(segment.times_us.searchsorted(tai_us, "right")) - 1
+        before = [segment.stop_us for segment in self._segments if segment.stop_us < tai_us]
+        after = [segment.start_us for segment in self._segments if segment.start_us > tai_us]
+        if before and after:
+            where, ends_us = "in a gap between segments,", (max(before), min(after))
+        else:
+            where = "outside the ephemeris, which runs"
+            ends_us = (self._epoch_us, max(segment.stop_us for segment in self._segments))
+        raise ValueError(f"{format_utc(tai_us)} is {where} from {' to '.join(map(format_utc, ends_us))} UTC")

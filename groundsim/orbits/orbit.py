@@ -1,0 +1,81 @@
+"""What every kind of orbit file becomes, and the ways in which an object is known."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from datetime import datetime
+from typing import NamedTuple
+
+from groundsim.orbits.elements import State
+from groundsim.orbits.times import DAY_US, format_utc, from_utc, to_utc
+from groundsim.textfile import InputError, printable
+
+MAX_AGE_DAYS = 30
+
+
+class Identity(NamedTuple):
+    """Any part may be empty."""
+
+    name: str
+    designator: str = ""
+    number: str = ""
+
+    @property
+    def label(self) -> str:
+        return printable(self.name or self.number or self.designator or "unnamed")
+
+    @property
+    def key(self) -> tuple[str, ...]:
+        """Catalogues rename objects, and give many the same name, but keep their numbers."""
+        return (_bare(self.number),) if self.number else (_bare(self.name), _bare(self.designator))
+
+    def answers_to(self, wanted: str) -> bool:
+        return _bare(wanted) in {_bare(part) for part in self if part}
+
+    def __str__(self) -> str:
+        other = self.number or self.designator
+        return f"{self.label} ({printable(other)})" if self.name and other else self.label
+
+
+def _bare(text: str) -> str:
+    return " ".join(text.casefold().split()).lstrip("0")
+
+
+class Orbit(ABC):
+    """One object's motion. `notes` are what its user should be warned of."""
+
+    def __init__(self, source: str, kind: str, name: str, epoch_us: int, notes: Iterable[str] = ()) -> None:
+        self.kind, self.name, self.epoch = kind, name, to_utc(epoch_us)
+        self.notes = tuple(dict.fromkeys(notes))
+        self._source, self._epoch_us = source, epoch_us
+
+    def state_at(self, when: datetime) -> State:
+        """In GCRF, m and m/s. Raises `InputError` for a time that the file says nothing of."""
+        try:
+            return self._state_at(from_utc(when))
+        except ValueError as error:
+            raise InputError(f"{self._source}: {error}") from None
+
+    def notes_at(self, when: datetime) -> tuple[str, ...]:
+        """`notes`, and what more should be known of `state_at(when)`."""
+        self.state_at(when)
+        return (*self.notes, *self._notes_at(from_utc(when)))
+
+    @property
+    def span(self) -> tuple[datetime, datetime]:
+        """The first and the last time that `state_at` may take."""
+        return to_utc(self._epoch_us - MAX_AGE_DAYS * DAY_US), to_utc(self._epoch_us + MAX_AGE_DAYS * DAY_US)
+
+    @abstractmethod
+    def _state_at(self, tai_us: int) -> State:
+        """Raises `ValueError`."""
+
+    @abstractmethod
+    def _notes_at(self, tai_us: int) -> Iterable[str]: ...
+
+
+def check_age(epoch_us: int, tai_us: int) -> None:
+    if (age_days := abs(tai_us - epoch_us) / DAY_US) > MAX_AGE_DAYS:
+        raise ValueError(
+            f"its epoch, {format_utc(epoch_us)[:10]}, is {age_days:.0f} days from the time asked for; "
+            f"an orbit is of no use beyond {MAX_AGE_DAYS} days"
+        )

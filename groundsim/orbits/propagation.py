@@ -1,0 +1,50 @@
+"""A state carried forwards or backwards in the Earth's J2 field, cheaply when asked again and again."""
+
+import math
+from bisect import bisect_right
+
+from flightsw.units import EARTH_MU_M3_S2, EARTH_RADIUS_M
+from groundsim.orbits.elements import State
+from groundsim.truth.coasting import coast_orbit
+from groundsim.truth.config import Gravity
+
+# Somewhat under the polar radius, so that a launch pad passes.
+LOWEST_RADIUS_M = 6_300_000.0
+_EARTH = Gravity(EARTH_MU_M3_S2, EARTH_RADIUS_M, 1.08262668e-3)
+# Some 5 s in a low orbit, and longer higher up.
+_STEP_RAD = 0.006
+_STEPS_PER_MARK = 16
+
+
+def turn_rate_rad_s(state: State) -> float:
+    """How fast gravity can change here: the greater of the circular rate and speed over radius."""
+    radius_m = math.hypot(*state[:3])
+    return max(math.sqrt(EARTH_MU_M3_S2 / radius_m), math.hypot(*state[3:])) / radius_m
+
+
+class Coast:
+    """Keeps marks along the way, so that no stretch is integrated twice."""
+
+    def __init__(self, state: State) -> None:
+        self._marks = {way: ([0.0], [state]) for way in (1.0, -1.0)}
+
+    def after(self, time_s: float) -> State:
+        """Raises `ValueError` if the path meets the ground."""
+        way = math.copysign(1.0, time_s)
+        times_s, states = self._marks[way]
+        while (stretch_s := _STEPS_PER_MARK * _step_s(states[-1])) + times_s[-1] <= abs(time_s):
+            states.append(_coast(states[-1], way * stretch_s))
+            times_s.append(times_s[-1] + stretch_s)
+        mark = bisect_right(times_s, abs(time_s)) - 1
+        return _coast(states[mark], time_s - way * times_s[mark])
+
+
+def _step_s(state: State) -> float:
+    return _STEP_RAD / turn_rate_rad_s(state)
+
+
+def _coast(state: State, duration_s: float) -> State:
+    state = coast_orbit(_EARTH, state, duration_s, _step_s(state))
+    if math.hypot(*state[:3]) < LOWEST_RADIUS_M:
+        raise ValueError("the orbit runs into the Earth on the way to the time asked for")
+    return state
