@@ -33,7 +33,7 @@ class Identity(NamedTuple):
 
     def __str__(self) -> str:
         other = self.number or self.designator
-        return f"{self.label} ({printable(other)})" if self.name and other else self.label
+        return f"{self.label} ({printable(other)})" if self.name and other not in ("", self.name) else self.label
 
 
 def _bare(text: str) -> str:
