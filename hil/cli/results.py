@@ -1,11 +1,11 @@
 """`flyaround report`, `export` and `replay`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from hil.cli.options import JsonFlag, OverwriteFlag, SetOption, parse_overrides
+from hil.cli.options import JsonFlag, SetOption, parse_overrides
 from hil.cli.output import Exit, print_json, print_table, say, warn
 
 if TYPE_CHECKING:
@@ -29,21 +29,42 @@ def report(run: RunArgument, as_json: JsonFlag = False) -> None:
 def export(
     run: RunArgument,
     csv: Annotated[
-        Path, typer.Option(metavar="DIR", help="Write the truth, the valves and the estimates here.")
-    ],
-    overwrite: OverwriteFlag = False,
+        Path | None, typer.Option(metavar="DIR", help="Write the truth, the valves and the estimates here.")
+    ] = None,
+    oem: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write both trajectories as a CCSDS OEM: KVN, or XML if FILE.xml."),
+    ] = None,
+    only: Annotated[
+        Literal["target", "inspector"] | None,
+        typer.Option("--object", case_sensitive=False, help="Put only this one in the OEM."),
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Write a recording out as CSV."""
+    """Write a recording out as CSV, or as an orbit ephemeris."""
     from hil.results.export import CSV_NAMES, export_csv
     from hil.results.folders import prepare_folder
+    from hil.results.oem import CRAFT, check_export, export_oem
 
-    log = _read(run)
-    export_csv(log, prepare_folder(csv, CSV_NAMES, overwrite))
-    if as_json:
-        print_json({"files": [str(csv / name) for name in CSV_NAMES]})
-    else:
-        say(f"Wrote {', '.join(CSV_NAMES)} to {csv}")
+    if not (csv or oem):
+        raise typer.BadParameter("say what to write: --csv DIR, --oem FILE or both")
+    if only and not oem:
+        raise typer.BadParameter("it needs --oem", param_hint="--object")
+    log, files, lines = _read(run), [], []
+    # Both are checked before either is written.
+    if oem:
+        check_export(log, oem, overwrite)
+    if csv:
+        export_csv(log, prepare_folder(csv, CSV_NAMES, overwrite))
+        files += [str(csv / name) for name in CSV_NAMES]
+        lines.append(f"Wrote {', '.join(CSV_NAMES)} to {csv}")
+    if oem:
+        craft = (only,) if only else CRAFT
+        count = export_oem(log, oem, craft)
+        files.append(str(oem))
+        lines.append(f"Wrote {count} states of the {' and of the '.join(craft)} to {oem}")
+    print_json({"files": files}) if as_json else say("\n".join(lines))
 
 
 def replay(run: RunArgument, overrides: SetOption = None, as_json: JsonFlag = False) -> int:

@@ -1,0 +1,137 @@
+"""A run's true trajectories as a CCSDS orbit ephemeris message."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import NamedTuple
+from xml.sax.saxutils import escape
+
+import numpy as np
+
+from flightsw.units import EARTH_MU_M3_S2, SECOND_US, Array
+from groundsim.orbits.ccsds.message import STATE_KEYS
+from groundsim.orbits.times import format_utc, from_utc
+from groundsim.textfile import InputError, printable
+from hil.errors import RigError
+from hil.results.folders import prepare_folder
+from hil.results.log import RunLog
+
+_COLUMNS = {"target": slice(9, 15), "inspector": slice(15, 21)}
+CRAFT = tuple(_COLUMNS)
+# A cubic through two states this far apart follows a low orbit within half a millimetre.
+_STEP_US = 10 * SECOND_US
+
+
+class _Segment(NamedTuple):
+    metadata: dict[str, str]
+    epochs: list[str]
+    states_km: Array
+
+    def rows(self) -> Iterator[tuple[str, list[str]]]:
+        # So many digits, as two valve edges may be only microseconds apart.
+        for epoch, state in zip(self.epochs, self.states_km.tolist(), strict=True):
+            yield epoch, [f"{part:.16g}" if abs(part) >= 1e4 else f"{part:.12f}" for part in state]
+
+
+def check_export(log: RunLog, path: Path, overwrite: bool) -> None:
+    if np.isnan(log.truth[0]).any():
+        raise InputError(f"{log.path}: the run ended before it began, so it has no trajectory")
+    if abs(log.mission.scenario.truth.mu_m3_s2 / EARTH_MU_M3_S2 - 1) > 0.01:
+        raise InputError(f"{log.path}: by its truth.mu_m3_s2 the run is not round the Earth; use --csv")
+    with suppress(OSError):
+        if path.is_dir():
+            raise InputError(f"{path}: is a folder; --oem takes a file's name")
+        if path.samefile(log.path):
+            raise InputError(f"{path}: is the recording itself; choose another file")
+        if not overwrite:
+            raise InputError(f"{path} already exists; choose another file, or pass --overwrite")
+
+
+def export_oem(log: RunLog, path: Path, craft: Sequence[str]) -> int:
+    """One segment for each craft, at the same times. Gives the number of states in each."""
+    truth, start_us = _thinned(log), from_utc(log.mission.epoch)
+    epochs = [format_utc(start_us + int(time_us)) for time_us in truth[:, 0]]
+    segments = [_Segment(_metadata(name, epochs), epochs, truth[:, _COLUMNS[name]] / 1e3) for name in craft]
+    header = {"CREATION_DATE": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%S}", "ORIGINATOR": "FLYAROUND"}
+    lines = (_xml if path.suffix.lower() == ".xml" else _kvn)(_comments(log), header, segments)
+    prepare_folder(path.parent, (), overwrite=False)
+    try:
+        file = path.open("w", encoding="ascii", errors="replace")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    try:
+        with file:
+            file.writelines(line + "\n" for line in lines)
+    except OSError as error:
+        raise RigError(f"cannot write {path}: {error.strerror}") from None
+    return len(epochs)
+
+
+def _thinned(log: RunLog) -> Array:
+    """A state at each change of thrust, so that the motion between any two is smooth."""
+    times_us = log.truth[:, 0]
+    is_kept = np.isin(times_us, [edge.time_us for edge in log.edges])
+    is_kept[np.unique(times_us // _STEP_US, return_index=True)[1]] = True
+    # A tank that runs dry ends the thrust with no edge.
+    is_kept[log.truth[:, 2].argmax()] = is_kept[-1] = True
+    return log.truth[is_kept]
+
+
+def _comments(log: RunLog) -> list[str]:
+    scenario = log.mission.scenario
+    comments = [
+        f"Simulated: {printable(log.mission.name)}, seed {scenario.seed}, truth model {scenario.truth.model}",
+        "There is a state wherever thrust starts or stops. Interpolate between two neighbours only.",
+    ]
+    if log.ending is None:
+        comments.append("The recording was cut off, and the states end where it does.")
+    return comments
+
+
+def _metadata(name: str, epochs: Sequence[str]) -> dict[str, str]:
+    return {
+        "OBJECT_NAME": name.upper(),
+        "OBJECT_ID": name.upper(),
+        "CENTER_NAME": "EARTH",
+        "REF_FRAME": "GCRF",
+        "TIME_SYSTEM": "UTC",
+        "START_TIME": epochs[0],
+        "STOP_TIME": epochs[-1],
+        "INTERPOLATION": "HERMITE",
+        "INTERPOLATION_DEGREE": "3",
+    }
+
+
+def _kvn(comments: Sequence[str], header: dict[str, str], segments: Sequence[_Segment]) -> Iterator[str]:
+    yield "CCSDS_OEM_VERS = 2.0"
+    yield from (f"COMMENT {comment}" for comment in comments)
+    yield from (f"{key} = {value}" for key, value in header.items())
+    for segment in segments:
+        yield "\nMETA_START"
+        yield from (f"{key} = {value}" for key, value in segment.metadata.items())
+        yield "META_STOP\n"
+        yield from (" ".join((epoch, *state)) for epoch, state in segment.rows())
+
+
+def _xml(comments: Sequence[str], header: dict[str, str], segments: Sequence[_Segment]) -> Iterator[str]:
+    """The standard gives an OEM one object, and XML has a wrapper for several OEMs."""
+    is_wrapped = len(segments) > 1
+    yield '<?xml version="1.0" encoding="UTF-8"?>' + "\n<ndm>" * is_wrapped
+    for segment in segments:
+        yield '<oem id="CCSDS_OEM_VERS" version="2.0">\n<header>'
+        yield from (_element("COMMENT", comment) for comment in comments)
+        yield from (_element(*pair) for pair in header.items())
+        yield "</header>\n<body>\n<segment>\n<metadata>"
+        yield from (_element(*pair) for pair in segment.metadata.items())
+        yield "</metadata>\n<data>"
+        for epoch, state in segment.rows():
+            parts = "".join(map(_element, ("EPOCH", *STATE_KEYS), (epoch, *state)))
+            yield f"<stateVector>{parts}</stateVector>"
+        yield "</data>\n</segment>\n</body>\n</oem>"
+    if is_wrapped:
+        yield "</ndm>"
+
+
+def _element(name: str, text: str) -> str:
+    return f"<{name}>{escape(text)}</{name}>"
