@@ -1,0 +1,1 @@
+"""Four-impulse rendezvous that avoids debris, after Baranov and Karatunov 2017."""

@@ -1,0 +1,93 @@
+"""Mean orbits, in a frame that precesses with the target's plane.
+
+The frame's x axis is the target's node and its z axis the target's normal, so that an angle in it is close to
+an argument of latitude. A vector of that plane is a complex number. Nothing here is singular for circular or
+equatorial orbits.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flightsw.units import Array
+from groundsim.orbits.elements import State, size_and_shape
+from groundsim.truth.coasting import track
+from groundsim.truth.config import Gravity
+
+_SAMPLES_EACH_WAY = 48
+
+
+class MeanOrbit(NamedTuple):
+    """Each field is a number, or an array for many orbits. `speed_m_s` is μ/h: that of a circular orbit."""
+
+    speed_m_s: Any
+    eccentricity: Any
+    tilt: Any  # the in-plane part of the orbit's unit normal
+
+
+@dataclass(frozen=True)
+class Frame:
+    gravity: Gravity
+    inclination_rad: float
+    node_rad: float
+    node_rate_rad_s: float
+
+    def angle_rad(self, time_s: float, state: State) -> float:
+        x, y, _ = self._into(np.array(time_s), np.array(state[:3]))
+        return math.atan2(y, x)
+
+    def angles_rad(self, times_s: Array, states: Array) -> Array:
+        """Along a path, counted on through whole turns."""
+        x, y, _ = self._into(times_s, states[:, :3])
+        return np.asarray(np.unwrap(np.arctan2(y, x)))
+
+    def mean_orbit(self, time_s: float, state: State) -> MeanOrbit:
+        """The average over one turn, which takes out J2's short-period terms."""
+        times_s, states, weights = _one_turn(self.gravity, state)
+        positions_m, velocities_m_s = states[:, :3], states[:, 3:]
+        momenta = np.cross(positions_m, velocities_m_s)
+        momentum, radius_m = np.linalg.norm(momenta, axis=1), np.linalg.norm(positions_m, axis=1)
+        speed_m_s = self.gravity.mu_m3_s2 / momentum
+        climb_m_s = np.sum(positions_m * velocities_m_s, axis=1) / radius_m
+        outward = np.exp(1j * self.angles_rad(time_s + times_s, states))
+        eccentricity = (momentum / radius_m - speed_m_s - 1j * climb_m_s) * outward / speed_m_s
+        x, y, _ = self._into(time_s + times_s, momenta / momentum[:, None])
+        return MeanOrbit(weights @ speed_m_s, weights @ eccentricity, weights @ (x + 1j * y))
+
+    def _into(self, times_s: Array, vectors: Array) -> tuple[Any, Any, Any]:
+        x, y, z = vectors.T
+        level = (x + 1j * y) * np.exp(-1j * (self.node_rad + self.node_rate_rad_s * times_s))
+        upright = (level.imag + 1j * z) * np.exp(-1j * self.inclination_rad)
+        return level.real, upright.real, upright.imag
+
+
+def frame_of(gravity: Gravity, target_state: State) -> Frame:
+    _, states, weights = _one_turn(gravity, target_state)
+    x, y, z = weights @ np.cross(states[:, :3], states[:, 3:])
+    inclination_rad = math.atan2(math.hypot(x, y), z)
+    parameter_m = (x * x + y * y + z * z) / gravity.mu_m3_s2
+    rate_rad_s = math.tau / period_s(gravity, target_state)
+    oblateness = gravity.j2 * (gravity.body_radius_m / parameter_m) ** 2
+    node_rad = math.atan2(x, -y) if math.sin(inclination_rad) > 1e-9 else 0.0
+    return Frame(
+        gravity, inclination_rad, node_rad, -1.5 * rate_rad_s * oblateness * math.cos(inclination_rad)
+    )
+
+
+def period_s(gravity: Gravity, state: State) -> float:
+    semi_major_axis_m, _ = size_and_shape(gravity.mu_m3_s2, state)
+    return math.tau * math.sqrt(semi_major_axis_m**3 / gravity.mu_m3_s2)
+
+
+def _one_turn(gravity: Gravity, state: State) -> tuple[Array, Array, Array]:
+    """Times about zero, the states at them, and the trapezoid rule's weights."""
+    half_s = period_s(gravity, state) / 2
+    # A step a shade too long, so that rounding never changes their number.
+    step_s = half_s / (_SAMPLES_EACH_WAY - 0.5)
+    before, after = (list(track(gravity, state, span_s, step_s)) for span_s in (-half_s, half_s))
+    times_s, states = zip(*before[:0:-1], *after, strict=True)
+    weights = np.ones(len(times_s))
+    weights[[0, -1]] = 0.5
+    return np.array(times_s), np.array(states), weights / weights.sum()

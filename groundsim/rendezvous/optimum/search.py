@@ -1,0 +1,106 @@
+"""The search over the burns' angles: many starts, of which ever fewer are taken ever further."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flightsw.units import Array
+from groundsim.rendezvous.optimum import solver
+from groundsim.rendezvous.optimum.problem import Problem, Trials
+
+_SEED = 1
+_SAMPLES = 1500
+_LEAST_SCALE_M_S = 0.5
+# How many plans go on, the softness, the steps, and whether with every second derivative.
+_ROUNDS = ((160, 1e-2, 8, False), (48, 3e-3, 22, False), (8, 1e-3, 25, True))
+_AT_A_BOUND = 0.15
+_BROKEN = 2e-2
+_ALIKE_RAD = 0.3
+
+
+def search(problem: Problem, baseline: Trials | None = None) -> list[Trials]:
+    """The best plans in the model, cheapest first. Always the same ones, as the seed is fixed."""
+    random = np.random.default_rng(_SEED)
+    ends_rad = baseline.end_rad if baseline else _possible_ends_rad(problem)
+    if not len(ends_rad):
+        return []
+    trials = _rough_plans(problem, random.choice(ends_rad, _SAMPLES), random)
+    if baseline:
+        trials = _with_sides(trials, baseline, random)
+    order: NDArray[np.intp] = np.arange(len(trials.points))
+    for count, softness, steps, is_exact in _ROUNDS:
+        trials = trials.take(order[:count])
+        points, merits = solver.descend(trials.rows, trials.points, softness, steps, is_exact)
+        trials = replace(trials, points=points)
+        order = _distinct_first(trials, np.argsort(merits, kind="stable"))
+    worst = np.abs(solver.violations(trials.rows(trials.points))).max(axis=1)
+    return [trials.take([index]) for index in np.argsort(merits, kind="stable") if worst[index] < _BROKEN]
+
+
+def _possible_ends_rad(problem: Problem) -> Array:
+    """From a turn fewer than the slower orbit makes in the time, to a turn more than the faster one."""
+    mu_m3_s2 = problem.frame.gravity.mu_m3_s2
+    flown_rad = [orbit.speed_m_s**3 / mu_m3_s2 * problem.arrival_s for orbit in (problem.start, problem.goal)]
+    turns = (np.array(flown_rad) + problem.start_rad - problem.goal_rad) / math.tau
+    whole = np.arange(math.ceil(0.99 * turns.min() - 1), math.floor(1.01 * turns.max() + 1) + 1)
+    ends_rad = problem.goal_rad + math.tau * whole
+    least_rad, most_rad = problem.bounds_rad(ends_rad)
+    return np.asarray(ends_rad[np.all(least_rad <= most_rad, axis=1)])
+
+
+def _rough_plans(problem: Problem, end_rad: Array, random: np.random.Generator) -> Trials:
+    """Random angles with the linear solution at each, cheapest first."""
+    least_rad, most_rad = problem.bounds_rad(end_rad)
+    shares = np.sort(random.uniform(-_AT_A_BOUND, 1 + _AT_A_BOUND, (len(end_rad), 2, 2))).reshape(-1, 4)
+    points = np.zeros((len(end_rad), solver.SIZE))
+    points[:, :4] = least_rad + shares.clip(0, 1) * (most_rad - least_rad)
+    for burn in range(1, 4):
+        points[:, burn] = np.maximum(points[:, burn], points[:, burn - 1] + problem.gap_rad)
+
+    trials = Trials(replace(problem, strips=()), 1.0, points, end_rad, np.zeros((len(end_rad), 0)))
+    misses = trials.rows(points)[:, solver.EQUAL]
+    effects = trials.rows(points + np.eye(solver.SIZE)[4:, None])[..., solver.EQUAL] - misses
+    effects, weights = effects.transpose(1, 2, 0), np.ones((len(points), 1, 12))
+    # Least squares, weighted again and again by the sizes, tends to the least sum of sizes.
+    for _ in range(5):
+        weighted = effects * weights
+        pull = np.linalg.solve(weighted @ effects.mT + 1e-9 * np.eye(6), -misses[:, :, None])
+        points[:, 4:] = (weighted.mT @ pull)[:, :, 0]
+        sizes_m_s = np.linalg.norm(solver.vectors(points), axis=-1) + 1e-6
+        weights = np.repeat(sizes_m_s / sizes_m_s.sum(axis=1, keepdims=True) + 1e-3, 3, axis=1)[:, None]
+    totals_m_s = sizes_m_s.sum(axis=1)
+    widest_m = max((strip.half_width_m for strip in problem.strips), default=0.0)
+    scale_m_s = max(totals_m_s.min(), widest_m * problem.rate_rad_s / 4, _LEAST_SCALE_M_S)
+    points[:, 4:] /= scale_m_s
+    # Plans that dive too deep are cheap, and would crowd out those that are allowed.
+    trials = replace(trials, scale_m_s=scale_m_s)
+    depths = solver.violations(trials.rows(points))[:, solver.EQUAL.stop :].max(axis=1)
+    ranks = np.argsort(np.nan_to_num(totals_m_s / scale_m_s + 10 * depths, nan=np.inf), kind="stable")
+    return replace(trials.take(ranks), problem=problem)
+
+
+def _with_sides(trials: Trials, baseline: Trials, random: np.random.Generator) -> Trials:
+    """Gives each start a side of each strip, and makes every fourth start the baseline itself."""
+    count, strips = len(trials.points), trials.problem.strips
+    points = trials.points.copy()
+    points[::4, :4] = baseline.points[0, :4]
+    points[::4, 4:] = baseline.points[0, 4:] * baseline.scale_m_s / trials.scale_m_s
+    above = replace(trials, points=points, sides=np.ones((count, len(strips))))
+    per_m = trials.problem.rate_rad_s / 4 / trials.scale_m_s
+    widths_m = np.array([strip.half_width_m for strip in strips])
+    first = solver.EQUAL.stop + 3
+    heights_m = widths_m - above.rows(points)[:, first : first + len(strips)] / per_m
+    # The sides that a random change of the orbit's size and shape leads to can all be had at once.
+    angles_rad = np.array([strip.angle_rad for strip in strips])
+    shapes = np.stack([np.full_like(angles_rad, 0.5), np.cos(angles_rad), np.sin(angles_rad)])
+    shifts_m = 2 * widths_m.max() * random.normal(size=(count, 3)) @ shapes
+    return replace(above, sides=np.where(heights_m + shifts_m >= 0, 1.0, -1.0))
+
+
+def _distinct_first(trials: Trials, order: NDArray[np.intp]) -> NDArray[np.intp]:
+    """Plans that have run into a better one's valley go last."""
+    marks = np.column_stack([trials.points[:, :4], trials.end_rad, trials.sides])[order]
+    is_alike = np.abs(marks[:, None] - marks).max(axis=-1) < _ALIKE_RAD
+    return np.asarray(order[np.argsort(np.tril(is_alike, -1).any(axis=1), kind="stable")])

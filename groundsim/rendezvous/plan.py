@@ -1,0 +1,137 @@
+"""A rendezvous plan, as it is handed to users."""
+
+import math
+from dataclasses import asdict, dataclass
+from datetime import datetime
+from typing import Any, Literal
+
+from flightsw.planning.transfer import Burn
+from flightsw.thrusters import Thruster, find_thruster
+from flightsw.units import Vector
+from groundsim.orbits.elements import State
+from groundsim.station.burn_sequence import burn_sequence
+from groundsim.truth.config import Gravity
+
+# A dodge counts as free if it adds no more than this share to the Δv.
+FREE_SHARE = 0.005
+
+
+@dataclass(frozen=True)
+class Approach:
+    """The nearest that one object comes, to the plan and to the baseline.
+
+    The states are the object's, in GCRF at those times. A bare (u0, Δr) has none, and its miss is radial.
+    """
+
+    name: str
+    wanted_miss_m: float
+    time_s: float
+    miss_m: float
+    state: State | None
+    baseline_time_s: float
+    baseline_miss_m: float
+    baseline_state: State | None
+
+
+@dataclass(frozen=True)
+class ForbiddenRegion:
+    """At one pass, the radius must not be within `radial_m` of `radius_m`.
+
+    `edges` are the two circles (x, y, radius) that bound the forbidden eccentricity vectors of a phasing
+    orbit of this size: those that pass above, and below. There are none for a pass on another orbit.
+    """
+
+    name: str
+    time_s: float
+    argument_of_latitude_deg: float
+    radius_m: float
+    radial_m: float
+    edges: tuple[Vector, ...]
+
+
+@dataclass(frozen=True)
+class EccentricityPath:
+    """The mean eccentricity vectors A, B, C, D and K, with x towards the meeting point.
+
+    Each is turned as J2 would turn it by the arrival. `radii` are Δa/a of each pair of burns: the circles
+    about A and K within which C costs nothing extra. The burns' angles count back from the arrival.
+    """
+
+    points: tuple[tuple[float, float], ...]
+    radii: tuple[float, float]
+    burn_angles_deg: tuple[float, ...]
+    phasing_semi_major_axis_m: float
+    phasing_perigee_altitude_m: float
+    regions: tuple[ForbiddenRegion, ...]
+
+
+@dataclass(frozen=True)
+class RendezvousPlan:
+    """States are in GCRF at the epoch. Burns are in seconds from it, and in the chaser's own RTN frame.
+
+    `moved` says which burns' angles were freed to dodge. The arrival's misses are measured in truth.
+    """
+
+    name: str
+    epoch: datetime
+    gravity: Gravity
+    target_state: State
+    chaser_state: State
+    arrival_s: float
+    aim_m: Vector
+    burns: tuple[Burn, ...]
+    baseline_burns: tuple[Burn, ...]
+    moved: Literal["none", "first", "all"]
+    arrival_miss_m: float
+    arrival_miss_m_s: float
+    conjunctions: tuple[Approach, ...]
+    path: EccentricityPath
+    baseline_path: EccentricityPath
+    warnings: tuple[str, ...]
+
+    @property
+    def total_delta_v_m_s(self) -> float:
+        return sum(math.hypot(*burn.delta_v_m_s) for burn in self.burns)
+
+    @property
+    def baseline_delta_v_m_s(self) -> float:
+        return sum(math.hypot(*burn.delta_v_m_s) for burn in self.baseline_burns)
+
+    @property
+    def extra_delta_v_m_s(self) -> float:
+        return self.total_delta_v_m_s - self.baseline_delta_v_m_s
+
+    @property
+    def is_free(self) -> bool:
+        return self.extra_delta_v_m_s <= FREE_SHARE * self.baseline_delta_v_m_s
+
+    def sequence(self, thruster: Thruster | str, mass_kg: float) -> str:
+        """The text of a ground-station sequence, with a finite burn centred on each impulse.
+
+        A burn that is less than the thruster's shortest pulse is left out, as it would be refused.
+        """
+        if not 0.1 <= mass_kg <= 1e6:
+            raise ValueError(f"the mass must be from 0.1 to 1e6 kg, not {mass_kg:g}")
+        thruster = find_thruster(thruster) if isinstance(thruster, str) else thruster
+        least_m_s = thruster.thrust_n * thruster.min_on_s / mass_kg
+        flown = [burn for burn in self.burns if max(map(abs, burn.delta_v_m_s)) >= least_m_s]
+        return burn_sequence(
+            f"Rendezvous {self.name}, for {mass_kg:g} kg with {thruster.name}",
+            self.epoch,
+            [(burn.time_s, burn.delta_v_m_s) for burn in flown],
+            mass_kg=mass_kg,
+            thrust_n=thruster.thrust_n,
+            exhaust_speed_m_s=thruster.exhaust_speed_m_s,
+        )
+
+    def as_json(self) -> dict[str, Any]:
+        """All of it, which is enough to check the plan with another integrator."""
+        return asdict(self) | {
+            "epoch": self.epoch.isoformat().replace("+00:00", "Z"),
+            "state_frame": "GCRF",
+            "burn_frame": "the chaser's RTN, just before the burn",
+            "total_delta_v_m_s": self.total_delta_v_m_s,
+            "baseline_delta_v_m_s": self.baseline_delta_v_m_s,
+            "extra_delta_v_m_s": self.extra_delta_v_m_s,
+            "is_free": self.is_free,
+        }

@@ -1,0 +1,144 @@
+"""Reads a planning file, and the orbit files that it names."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from flightsw.commanding.fields import suggest
+from groundsim.orbits.elements import State, state_from_elements
+from groundsim.orbits.files import read_orbit
+from groundsim.rendezvous.debris import Hazard
+from groundsim.rendezvous.debris_tables import Setting, check_orbit, read_hazard
+from groundsim.rendezvous.schema import ELEMENTS, FORMAT, MAX_ECCENTRICITY, Craft, PlanningFile, Rules
+from groundsim.tables.problems import describe
+from groundsim.tables.values import MAX_DURATION_S
+from groundsim.textfile import InputError
+from groundsim.tomlfile import read_toml
+from groundsim.truth.config import Gravity
+
+_EXAMPLES = Path(__file__).parent / "examples"
+_DEFAULT_EPOCH = datetime(2026, 3, 20, 12, tzinfo=UTC)
+_MAX_PROBLEMS = 10
+_SHORTEST_PERIOD_S = 1000
+
+
+@dataclass(frozen=True)
+class Request:
+    """A planning file with nothing left to look up. States are in GCRF at the epoch."""
+
+    name: str
+    epoch: datetime
+    gravity: Gravity
+    target_state: State
+    chaser_state: State
+    arrival_s: float
+    rules: Rules
+    hazards: tuple[Hazard, ...]
+    warnings: tuple[str, ...]
+
+
+def shipped_examples() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_EXAMPLES.glob("*.toml"))}
+
+
+def find_planning_file(source: str | Path) -> Path:
+    examples, path = shipped_examples(), Path(source)
+    if (name := str(source).lower()) in examples and not path.is_file():
+        return examples[name]
+    try:
+        path.stat()
+    except (OSError, ValueError):
+        raise InputError(
+            f"{source}: no such file, and no example of that name; {suggest(name, examples)}"
+        ) from None
+    return path
+
+
+def read_request(source: str | Path) -> Request:
+    path = find_planning_file(source)
+    try:
+        tables = PlanningFile.model_validate(read_toml(path, FORMAT))
+    except ValidationError as error:
+        problems = sorted(error.errors(), key=lambda problem: problem["type"] == "missing")[:_MAX_PROBLEMS]
+        raise InputError("\n".join(f"{path}: {describe(each, PlanningFile)}" for each in problems)) from None
+    world = tables.truth
+    gravity = Gravity(world.mu_m3_s2, world.body_radius_km * 1e3, world.j2 * (world.model == "j2"))
+
+    crafts, orbits = {"target": tables.target, "chaser": tables.chaser}, {}
+    for key, craft in crafts.items():
+        if craft.orbit_file is not None:
+            with _blaming(f"{path}: {key}.orbit_file"):
+                orbits[key] = read_orbit(path.parent / craft.orbit_file, craft.object)
+    epoch = tables.time.epoch or max((orbit.epoch for orbit in orbits.values()), default=_DEFAULT_EPOCH)
+    with _blaming(f"{path}: time"):
+        arrival_s = _arrival_s(tables, epoch)
+    states = {}
+    for key, craft in crafts.items():
+        with _blaming(f"{path}: {key}"):
+            states[key] = orbits[key].state_at(epoch) if key in orbits else _from_elements(gravity, craft)
+            _check_craft(gravity, states[key])
+    warnings = [f"{key}: {note}" for key, orbit in orbits.items() for note in orbit.notes_at(epoch)]
+    hazards, setting = (
+        [],
+        Setting(path.parent, gravity, epoch, arrival_s, states["chaser"], tables.plan.miss_m),
+    )
+    for number, debris in enumerate(tables.debris):
+        with _blaming(f"{path}: debris[{number}]"):
+            hazard, notes = read_hazard(debris, f"debris {number + 1}", setting)
+        hazards.append(hazard)
+        warnings += [f"{hazard.name}: {note}" for note in notes]
+    return Request(
+        name=path.stem,
+        epoch=epoch,
+        gravity=gravity,
+        target_state=states["target"],
+        chaser_state=states["chaser"],
+        arrival_s=arrival_s,
+        rules=tables.plan,
+        hazards=tuple(hazards),
+        warnings=tuple(warnings),
+    )
+
+
+@contextmanager
+def _blaming(where: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def _arrival_s(tables: PlanningFile, epoch: datetime) -> float:
+    if not 1957 <= epoch.year < 2200:
+        raise InputError(f"the epoch's year, {epoch.year}, must be from 1957 to 2199")
+    if (arrival := tables.time.arrival_utc) is None:
+        return float(tables.time.arrival_s or 0)
+    if not 0 < (arrival_s := (arrival - epoch).total_seconds()) <= MAX_DURATION_S:
+        raise InputError(
+            f"arrival_utc must lie in the {MAX_DURATION_S // 86_400} days after the epoch, {epoch:%Y-%m-%dT%XZ}"
+        )
+    return arrival_s
+
+
+def _from_elements(gravity: Gravity, craft: Craft) -> State:
+    size_km, eccentricity, *angles_deg = (getattr(craft, key) for key in ELEMENTS)
+    if size_km * 1e3 <= gravity.body_radius_m:
+        raise InputError(
+            f"semi_major_axis_km = {size_km:g} is below ground; give the radius, not the altitude"
+        )
+    return state_from_elements(gravity.mu_m3_s2, size_km * 1e3, eccentricity, *map(math.radians, angles_deg))
+
+
+def _check_craft(gravity: Gravity, state: State) -> None:
+    semi_major_axis_m, eccentricity = check_orbit(gravity, state)
+    if eccentricity > MAX_ECCENTRICITY + 1e-9:
+        raise InputError(
+            f"the eccentricity is {eccentricity:.3f}; the method is for {MAX_ECCENTRICITY} at most"
+        )
+    if math.tau * math.sqrt(semi_major_axis_m**3 / gravity.mu_m3_s2) < _SHORTEST_PERIOD_S:
+        raise InputError(f"the period is under {_SHORTEST_PERIOD_S} s; check truth.mu_m3_s2")

@@ -1,0 +1,147 @@
+"""Every key of a planning file, with unit, range and default. docs/rendezvous.md is checked against it."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from flightsw.units import EARTH_MU_M3_S2
+from groundsim.tables.values import CHOICE, MAX_DURATION_S, Instant, Name, Table, Vector, Whole
+
+FORMAT = 1
+MAX_DEBRIS = 50
+MAX_ECCENTRICITY = 0.1
+ELEMENTS = (
+    "semi_major_axis_km",
+    "eccentricity",
+    "inclination_deg",
+    "raan_deg",
+    "argument_of_periapsis_deg",
+    "true_anomaly_deg",
+)
+
+
+def _not_kilometres(distance_m: float) -> float:
+    if distance_m < 50:
+        raise ValueError("must be at least 50 m; give metres, not kilometres")
+    return distance_m
+
+
+_Angle = Annotated[float, Field(ge=-360, le=360)]
+_Clearance = Annotated[float, Field(le=1e6), AfterValidator(_not_kilometres)]
+_Position = Annotated[list[float], Field(min_length=3, max_length=3)]
+
+
+class Time(Table):
+    epoch: Instant | None = None
+    arrival_s: float | None = Field(None, gt=0, le=MAX_DURATION_S)
+    arrival_utc: Instant | None = None
+
+    @model_validator(mode="after")
+    def _has_one_arrival(self) -> Self:
+        if (self.arrival_s is None) == (self.arrival_utc is None):
+            raise ValueError("give one of arrival_s and arrival_utc")
+        return self
+
+
+class Craft(Table):
+    orbit_file: str | None = None
+    object: Name | None = None
+    semi_major_axis_km: float | None = Field(None, gt=0)
+    eccentricity: float = Field(0, ge=0, le=MAX_ECCENTRICITY)
+    inclination_deg: float = Field(51.64, ge=0, le=180)
+    raan_deg: _Angle = 0
+    argument_of_periapsis_deg: _Angle = 0
+    true_anomaly_deg: _Angle = 0
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if self.orbit_file is not None:
+            if given := [key for key in ELEMENTS if key in self.model_fields_set]:
+                raise ValueError(f"give {given[0]} or orbit_file, not both")
+        elif self.object is not None:
+            raise ValueError("object chooses among the objects of an orbit_file, and there is none")
+        elif self.semi_major_axis_km is None:
+            raise ValueError("give semi_major_axis_km and the other elements, or orbit_file")
+        elif self.semi_major_axis_km > 1e6:
+            raise ValueError(
+                f"semi_major_axis_km = {self.semi_major_axis_km:g} looks like metres; give kilometres"
+            )
+        return self
+
+
+class Truth(Table):
+    model: Annotated[Literal["j2", "two-body"], CHOICE] = "j2"
+    mu_m3_s2: float = Field(EARTH_MU_M3_S2, ge=1, le=1e21)
+    body_radius_km: float = Field(6378.137, gt=0, le=1e6)
+    j2: float = Field(1.08262668e-3, ge=0, le=0.02)
+
+    @model_validator(mode="after")
+    def _in_metres(self) -> Self:
+        if math.isclose(self.mu_m3_s2, EARTH_MU_M3_S2 / 1e9, rel_tol=0.01) and self.body_radius_km > 6000:
+            raise ValueError(f"mu_m3_s2 = {self.mu_m3_s2:g} looks like km³/s²; give m³/s²")
+        return self
+
+
+class Rules(Table):
+    aim_m: Vector = (0.0, 0.0, 0.0)
+    miss_m: _Clearance = 3000
+    last_burns: Annotated[Literal["soyuz", "free"], CHOICE] = "soyuz"
+    may_move_last_burns: bool = True
+    earliest_burn_s: float = Field(300, ge=0, le=MAX_DURATION_S)
+    burn_spacing_s: float = Field(300, ge=10, le=MAX_DURATION_S)
+    first_burns_orbits: float = Field(2, ge=0.25, le=200)
+    last_burns_orbits: float = Field(2, ge=0.25, le=200)
+    lowest_perigee_km: float = Field(150, ge=0, le=1e5)
+
+    @model_validator(mode="after")
+    def _aims_nearby(self) -> Self:
+        if math.hypot(*self.aim_m) > 2e5:
+            raise ValueError("aim_m is relative to the target, and must be within 200 km of it")
+        return self
+
+
+class Debris(Table):
+    name: Name | None = None
+    file: str | None = None
+    object: Name | None = None
+    position_m: _Position | None = None
+    velocity_m_s: Vector | None = None
+    argument_of_latitude_deg: _Angle | None = None
+    radial_m: _Clearance | None = None
+    time_s: float | None = Field(None, ge=-MAX_DURATION_S, le=2 * MAX_DURATION_S)
+    time_utc: Instant | None = None
+    miss_m: _Clearance | None = None
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        def count(*values: Any) -> int:
+            return sum(value is not None for value in values)
+
+        state, times = count(self.position_m, self.velocity_m_s), count(self.time_s, self.time_utc)
+        if count(self.file, self.argument_of_latitude_deg) + bool(state) != 1:
+            raise ValueError("give one of: file; position_m and velocity_m_s; argument_of_latitude_deg")
+        if times > 1:
+            raise ValueError("give time_s or time_utc, not both")
+        if state and state + times != 3:
+            raise ValueError("a state needs position_m, velocity_m_s, and time_s or time_utc")
+        if self.file is not None and times:
+            raise ValueError("a file has its own times; leave out time_s and time_utc")
+        if self.object is not None and self.file is None:
+            raise ValueError("object chooses among the objects of a file; to label the debris, give name")
+        if self.radial_m is not None and self.argument_of_latitude_deg is None:
+            raise ValueError("radial_m goes with argument_of_latitude_deg; for an object, give miss_m")
+        if count(self.radial_m, self.miss_m) > 1:
+            raise ValueError("give radial_m or miss_m, not both")
+        return self
+
+
+class PlanningFile(Table):
+    format: Whole = FORMAT
+    description: str = Field("", max_length=1000)
+    time: Time
+    target: Craft
+    chaser: Craft
+    truth: Truth = Truth()
+    plan: Rules = Rules()
+    debris: list[Debris] = Field([], max_length=MAX_DEBRIS)

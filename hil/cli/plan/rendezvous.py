@@ -1,0 +1,161 @@
+"""`flyaround plan rendezvous`."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hil.cli.options import JsonFlag
+from hil.cli.output import print_json, print_table, say, warn
+from hil.cli.plan import shared
+
+if TYPE_CHECKING:
+    from flightsw.thrusters import Thruster
+    from groundsim.rendezvous.plan import RendezvousPlan
+
+_DEFAULT_THRUSTER, _DEFAULT_MASS_KG = "RDMT50M", 50.0
+# Over a longer share of an orbit, a burn does over 0.4 % less to the eccentricity than its impulse.
+_LONG_BURN_ORBITS = 0.05
+_MOVED = {"first": "the first two burns' angles", "all": "all four burns' angles"}
+
+
+def rendezvous(
+    source: Annotated[
+        str | None,
+        typer.Argument(metavar="FILE|EXAMPLE", help="A planning file or an example. With none, list them."),
+    ] = None,
+    print_file: Annotated[
+        bool, typer.Option("--print", help="Print the example, to start your own file from.")
+    ] = False,
+    sequence: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the burns as a ground-station sequence.")
+    ] = None,
+    thruster: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For the sequence.", show_default=_DEFAULT_THRUSTER)
+    ] = None,
+    mass_kg: Annotated[
+        float | None,
+        typer.Option(help="The chaser's, for the sequence.", show_default=f"{_DEFAULT_MASS_KG:g}"),
+    ] = None,
+    plot: shared.PlotOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Four burns of least Δv from another orbit to the target, moved to keep clear of debris."""
+    if source is None or print_file:
+        if sequence or plot:
+            raise typer.BadParameter("--sequence and --plot need FILE|EXAMPLE, and no --print")
+        return _list_examples(as_json) if source is None else _print_file(source, as_json)
+    if not sequence and (thruster is not None or mass_kg is not None):
+        raise typer.BadParameter("--thruster and --mass-kg are for --sequence")
+    if sequence and sequence.exists():
+        raise typer.BadParameter(f"{sequence} exists already", param_hint="--sequence")
+
+    from flightsw.thrusters import find_thruster
+    from groundsim.rendezvous.planner import plan_rendezvous
+
+    with shared.as_bad_input():
+        engine = find_thruster(_DEFAULT_THRUSTER if thruster is None else thruster)
+    plan = plan_rendezvous(source)
+    for warning in plan.warnings:
+        warn(warning)
+    if sequence:
+        _write_sequence(sequence, plan, engine, _DEFAULT_MASS_KG if mass_kg is None else mass_kg)
+    if plot:
+        from hil.plotting.canvas import save_figure
+        from hil.plotting.rendezvous import eccentricity_figure
+
+        save_figure(plot, eccentricity_figure, plan)
+    return print_json(plan.as_json()) if as_json else _print_plan(plan, sequence)
+
+
+def _list_examples(as_json: bool) -> None:
+    from groundsim.rendezvous.request import shipped_examples
+    from groundsim.rendezvous.schema import FORMAT
+    from groundsim.tomlfile import read_toml
+
+    described = {name: read_toml(path, FORMAT)["description"] for name, path in shipped_examples().items()}
+    print_json({"examples": described}) if as_json else print_table(
+        ("example", "description"), described.items()
+    )
+
+
+def _print_file(source: str, as_json: bool) -> None:
+    from groundsim.rendezvous.request import find_planning_file
+    from groundsim.textfile import read_text
+
+    text = read_text(find_planning_file(source))
+    print_json({"name": source, "text": text}) if as_json else say(text.rstrip())
+
+
+def _write_sequence(path: Path, plan: "RendezvousPlan", thruster: "Thruster", mass_kg: float) -> None:
+    from groundsim.rendezvous.optimum.mean import period_s
+    from groundsim.textfile import InputError
+
+    with shared.as_bad_input():
+        text = plan.sequence(thruster, mass_kg)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    longest_s = (
+        max(abs(part) for burn in plan.burns for part in burn.delta_v_m_s) * mass_kg / thruster.thrust_n
+    )
+    if longest_s > _LONG_BURN_ORBITS * period_s(plan.gravity, plan.chaser_state):
+        warn(
+            f"with {thruster.name} a burn lasts about {longest_s:.0f} s, too long to act as an impulse: "
+            "the misses planned will not hold; choose a stronger thruster"
+        )
+
+
+def _print_plan(plan: "RendezvousPlan", sequence: Path | None) -> None:
+    rows = (
+        [
+            f"{burn.time_s:.1f}",
+            f"{angle_deg:.1f}",
+            *(f"{part:z.4f}" for part in (*burn.delta_v_m_s, math.hypot(*burn.delta_v_m_s))),
+        ]
+        for burn, angle_deg in zip(plan.burns, plan.path.burn_angles_deg, strict=True)
+    )
+    parts = (">radial (m/s)", ">along (m/s)", ">normal (m/s)", ">size (m/s)")
+    print_table((">burn at (s)", ">from arrival (°)", *parts), rows)
+    if plan.conjunctions:
+        rows = (
+            [
+                each.name,
+                *(
+                    f"{value:.0f}"
+                    for value in (each.baseline_miss_m, each.miss_m, each.wanted_miss_m, each.time_s)
+                ),
+            ]
+            for each in plan.conjunctions
+        )
+        print_table(("debris", ">baseline miss (m)", ">miss (m)", ">wanted (m)", ">at (s)"), rows)
+    if plan.path.regions:
+        rows = (
+            [
+                each.name,
+                f"{each.time_s:.0f}",
+                f"{each.argument_of_latitude_deg:.1f}",
+                *(f"{(each.radius_m + side * each.radial_m) / 1e3:.3f}" for side in (-1, 1)),
+            ]
+            for each in plan.path.regions
+        )
+        print_table(("forbidden by", ">at (s)", ">u0 (°)", ">radius from (km)", ">to (km)"), rows)
+    say(f"Epoch: {plan.epoch:%Y-%m-%dT%H:%M:%SZ}; the burns are in the chaser's own RTN frame")
+    say(
+        f"Phasing orbit: semi-major axis {plan.path.phasing_semi_major_axis_m / 1e3:.1f} km, "
+        f"perigee {plan.path.phasing_perigee_altitude_m / 1e3:.1f} km up"
+    )
+    say(f"Arrival at {plan.arrival_s:g} s: misses the aim by {plan.arrival_miss_m:.2f} m")
+    say(f"Total Δv: {plan.total_delta_v_m_s:.4f} m/s (baseline {plan.baseline_delta_v_m_s:.4f} m/s)")
+    if plan.moved != "none":
+        share = f"{100 * plan.extra_delta_v_m_s / plan.baseline_delta_v_m_s:+z.3f} %"
+        verdict = "FREE" if plan.is_free else "NOT FREE"
+        say(f"{verdict}: dodging by {_MOVED[plan.moved]} costs {plan.extra_delta_v_m_s:+z.4f} m/s ({share})")
+    elif plan.conjunctions:
+        say("The baseline keeps clear of all the debris as it is")
+    if sequence:
+        say(f"Sequence: {sequence}")
