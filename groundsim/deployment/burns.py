@@ -15,6 +15,7 @@ from groundsim.truth.coasting import after_impulse, coast_orbit
 from groundsim.truth.dynamics import Push, gravity_field, orbit_step
 
 _AIMING_STEPS_PER_ORBIT = 200
+_MOST_PER_STEP_M_S = 3.0
 _PROBE_M_S, _SETTLED_M_S, _MOST_ITERATIONS = 0.02, 1e-4, 30
 # Near a polar orbit the burns have almost no hold on the node, and none is needed.
 _DAMPING = 1e-3
@@ -76,7 +77,8 @@ def _fire(state: State, burns: Sequence[Burn], engine: Engine, step_s: float) ->
         force_n = to_vector(np.copysign(engine.thrust_n, burns[0].delta_v_m_s) * is_open)
         flow_kg_s = sum(is_open) * engine.thrust_n / engine.exhaust_speed_m_s
         # Thrust turns with the velocity, which the integrator follows less well than it does gravity.
-        steps = math.ceil(4 * (to_s - from_s) / step_s) + 4
+        gained_m_s = (to_s - from_s) * math.hypot(*force_n) / mass_kg
+        steps = math.ceil(max((to_s - from_s) / step_s, gained_m_s / _MOST_PER_STEP_M_S))
         for _ in range(steps):
             each_s = (to_s - from_s) / steps
             state = orbit_step(field, 0.0, state, each_s, 0.0, Push(force_n, mass_kg, flow_kg_s))

@@ -19,7 +19,7 @@ _REAL: dict[str, Any] = {"color": TRUE, "marker": "."}
 
 def deployment_figure(plan: DeploymentPlan) -> Figure:
     rows = 3 if plan.schedule else 2
-    figure, panels = new_figure(3.5 * rows, rows=rows, columns=2, wspace=0.24, hspace=0.26)
+    figure, panels = new_figure(3.5 * rows, rows=rows, columns=2, wspace=0.24, hspace=0.26, right=0.97)
     (mass, cost, sweep, time), case = panels[:4], plan.case
 
     def column(name: str) -> Array:
@@ -45,9 +45,12 @@ def deployment_figure(plan: DeploymentPlan) -> Figure:
         time.set(yscale="log")
     time.set(ylabel="time to deploy (days)")
     for axes in panels[:4]:
-        axes.axvline(plan.parking_km, color=PLANNED, linestyle=":", linewidth=1)
+        axes.axvline(plan.parking_km, color=PLANNED, linestyle=":", linewidth=1, alpha=0.5)
         axes.set(xlabel="parking height (km)")
-        axes.legend(**({"ncols": 4, "loc": "upper center", "fontsize": 8} if axes is sweep else {}))
+    mass.legend()
+    cost.legend()
+    sweep.legend(ncols=4, loc="upper center", fontsize=8)
+    time.legend(loc="upper left", bbox_to_anchor=(0, 0.9))
     if plan.schedule:
         _draw_schedule(panels[4], panels[5], plan.schedule)
     return figure
