@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from contextlib import suppress
 from pathlib import Path
 
@@ -13,6 +14,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _ARCHIVES = (b"\x1f\x8b", b"PK\x03\x04")
+_DECLARED_CODE_PAGE = re.compile(
+    rb"\s*<\?xml[^>]*encoding=.((?:windows|cp|iso-8859|latin|koi8|gb|big5|shift.jis|euc)[-\w]*)",
+    re.IGNORECASE,
+)
 
 
 class InputError(Exception):
@@ -43,8 +48,8 @@ def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
 
 def printable(text: str, most: int = 80) -> str:
     """Users' text, made fit to quote: short, on one line, and with nothing that steers a terminal."""
-    shown = "".join(letter if letter.isprintable() else "?" for letter in " ".join(text[:most].split()))
-    return shown + "..." * (len(text) > most)
+    line = unicodedata.normalize("NFC", " ".join(text[:most].split()))
+    return "".join(letter if letter.isprintable() else "?" for letter in line) + "..." * (len(text) > most)
 
 
 def _decode(raw: bytes) -> str:
@@ -58,9 +63,13 @@ def _decode(raw: bytes) -> str:
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
-        if declared := re.match(rb"<\?xml[^>]*encoding=.((?:windows|iso-8859|koi8)-\w+)", raw, re.IGNORECASE):
+        if declared := _DECLARED_CODE_PAGE.match(raw):
             with suppress(LookupError):
                 return raw.decode(declared[1].decode(), "replace")
+        # A code page seldom makes valid UTF-8 by chance, so this is UTF-8 with a stray byte.
+        mended = raw.decode("utf-8", "replace")
+        if len(mended) - len(mended.encode("ascii", "ignore")) > 3 * mended.count("\ufffd"):
+            return mended
         # Only names and comments can hold such bytes. Cyrillic letters come in runs, or follow a
         # digit as in the thrusters' names; accented Latin ones stand alone in words.
         is_cyrillic = re.search(rb"[\xc0-\xff]{3}|[\xc0-\xff][0-9]", raw)

@@ -3,14 +3,15 @@
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
 from flightsw.units import EARTH_MU_M3_S2
-from groundsim.orbits.ccsds.catalogue import CSV_HEADER, csv_messages, json_messages
+from groundsim.orbits.ccsds.catalogue import csv_messages, find_csv_header, json_messages
 from groundsim.orbits.ccsds.cdm import cdm_identities, read_cdm
 from groundsim.orbits.ccsds.kvn import VERSION_LINE, kvn_messages
-from groundsim.orbits.ccsds.message import Message
+from groundsim.orbits.ccsds.message import KINDS, Message
 from groundsim.orbits.ccsds.oem import read_oem
 from groundsim.orbits.ccsds.omm import omm_elements
 from groundsim.orbits.ccsds.opm import read_opm
@@ -25,7 +26,6 @@ from groundsim.textfile import InputError, printable, read_text
 __all__ = ["Conjunction", "Orbit", "read_orbit", "read_orbit_file", "read_target_orbit"]
 
 MAX_ORBIT_FILE_BYTES = 100_000_000
-_KINDS = ("OMM", "OPM", "OEM", "CDM")
 _SUPPORTED = "flyaround reads TLEs, and CCSDS OMM, OPM, OEM and CDM"
 _LISTED = 6
 _OTHER_FORMATS = {
@@ -36,6 +36,7 @@ _OTHER_FORMATS = {
     r"created:.*\s+ephemeris_start:": "a Starlink ephemeris in the modified ITC format",
     r"\*+ Week.*almanac": "a YUMA almanac",
     r"(?s).*\$\$SOE": "a JPL Horizons table",
+    r"//.*\s+[\[{]": "JSON with comments",
     r"<!DOCTYPE html|<html": "a web page",
 }
 
@@ -45,22 +46,18 @@ _Entry = Tle | Message
 def read_orbit_file(path: Path, object_name: str | None = None) -> Orbit | Conjunction:
     """`object_name`, a name, designator or catalogue number, chooses among several. Raises `InputError`."""
     source = str(path)
-    entries = _choose(source, _entries(source, read_text(path, MAX_ORBIT_FILE_BYTES)), object_name)
-    name = _identities(entries[-1])[0].label
-    messages = [entry for entry in entries if isinstance(entry, Message)]
-    if not messages:
-        sets = [tle_elements(entry) for entry in entries if isinstance(entry, Tle)]
-        return MeanElementOrbit(source, "TLE", name, sets)
-    kinds = {message.kind for message in messages}
-    if kinds == {"OMM"}:
-        return MeanElementOrbit(source, "OMM", name, [omm_elements(message) for message in messages])
-    if kinds == {"OEM"}:
-        return read_oem(source, name, messages)
-    if len(messages) > 1:
-        raise InputError(
-            f"{source}: holds {len(messages)} messages ({', '.join(sorted(kinds))}) for {name}; keep only one"
-        )
-    return read_opm(source, name, messages[0]) if kinds == {"OPM"} else read_cdm(source, messages[0])
+    entries = _entries(source, read_text(path, MAX_ORBIT_FILE_BYTES))
+    usable = [entry for entry in entries if isinstance(entry, Tle) or entry.kind in KINDS]
+    others = sorted({entry.kind for entry in entries if isinstance(entry, Message)} - set(KINDS))
+    if not usable:
+        held = f"a CCSDS {others[0]}, which is not supported" if others else "no orbit"
+        raise InputError(f"{source}: holds {held}; {_SUPPORTED}")
+    found = _interpret(source, _choose(source, usable, object_name))
+    notes = (*found.notes, *(f"the file's {kind} is not supported, and is ignored" for kind in others))
+    if isinstance(found, Conjunction):
+        return replace(found, notes=notes)
+    found.notes = notes
+    return found
 
 
 def read_orbit(path: Path, object_name: str | None = None) -> Orbit:
@@ -81,7 +78,28 @@ def read_target_orbit(
     return at or orbit.epoch, state
 
 
+def _interpret(source: str, entries: Sequence[_Entry]) -> Orbit | Conjunction:
+    name = _identities(entries[-1])[0].label
+    messages = [entry for entry in entries if isinstance(entry, Message)]
+    if not messages:
+        sets = [tle_elements(entry) for entry in entries if isinstance(entry, Tle)]
+        return MeanElementOrbit(source, "TLE", name, sets)
+    kinds = {message.kind for message in messages}
+    if kinds == {"OMM"}:
+        return MeanElementOrbit(source, "OMM", name, [omm_elements(message) for message in messages])
+    if kinds == {"OEM"}:
+        return read_oem(source, name, messages)
+    if len(messages) > 1:
+        raise InputError(
+            f"{source}: holds {len(messages)} messages ({', '.join(sorted(kinds))}) for {name}; keep only one"
+        )
+    return read_opm(source, name, messages[0]) if kinds == {"OPM"} else read_cdm(source, messages[0])
+
+
 def _entries(source: str, text: str) -> Sequence[_Entry]:
+    if "```" in text:
+        # Copied from a page of Markdown, with its fences.
+        text = re.sub(r"(?m)^```\w*$", "", text)
     start = text.lstrip()[:4000]
     if not start:
         raise InputError(f"{source}: is empty")
@@ -89,24 +107,19 @@ def _entries(source: str, text: str) -> Sequence[_Entry]:
         if re.match(pattern, start, re.IGNORECASE):
             raise InputError(f"{source}: is {name}, which is not supported; {_SUPPORTED}")
     if start[0] == "<":
-        messages = xml_messages(source, text)
-    elif re.match(r'\{|\[\s*[]\[{"]', start):
-        messages = json_messages(source, text)
-    elif VERSION_LINE.search(text):
-        messages = kvn_messages(source, text)
-    elif CSV_HEADER.search(start):
-        messages = csv_messages(source, text)
-    elif ELEMENT_LINE.search(text):
+        return xml_messages(source, text)
+    if re.match(r'\{|\[\s*[]\[{"]', start):
+        return json_messages(source, text)
+    if VERSION_LINE.search(text):
+        return kvn_messages(source, text)
+    if header := find_csv_header(text):
+        return csv_messages(source, text, header)
+    if ELEMENT_LINE.search(text):
         return split_tles(source, text)
-    else:
-        raise InputError(
-            f"{source}: is no orbit file: it starts '{printable(start.splitlines()[0], 40)}', and has "
-            f"neither element lines nor a line like CCSDS_OEM_VERS = 2.0; {_SUPPORTED}"
-        )
-    if usable := [message for message in messages if message.kind in _KINDS]:
-        return usable
-    held = f"a CCSDS {messages[0].kind}, which is not supported" if messages else "no orbit"
-    raise InputError(f"{source}: holds {held}; {_SUPPORTED}")
+    raise InputError(
+        f"{source}: is no orbit file: it starts '{printable(start.splitlines()[0], 40)}', and has "
+        f"neither element lines nor a line like CCSDS_OEM_VERS = 2.0; {_SUPPORTED}"
+    )
 
 
 def _identities(entry: _Entry) -> Sequence[Identity]:

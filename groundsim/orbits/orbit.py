@@ -1,5 +1,6 @@
 """What every kind of orbit file becomes, and the ways in which an object is known."""
 
+import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from datetime import datetime
@@ -33,11 +34,14 @@ class Identity(NamedTuple):
 
     def __str__(self) -> str:
         other = self.number or self.designator
-        return f"{self.label} ({printable(other)})" if self.name and other not in ("", self.name) else self.label
+        return (
+            f"{self.label} ({printable(other)})" if self.name and other not in ("", self.name) else self.label
+        )
 
 
 def _bare(text: str) -> str:
-    return " ".join(text.casefold().split()).lstrip("0")
+    # Catalogues pad numbers with zeros, and spreadsheets give them a decimal point.
+    return " ".join(unicodedata.normalize("NFC", text).casefold().split()).lstrip("0").removesuffix(".0")
 
 
 class Orbit(ABC):

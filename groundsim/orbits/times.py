@@ -22,6 +22,8 @@ _EPOCH = re.compile(
     r" ?(?:Z|UTC|(?P<sign>[-+])(?P<zone_hours>[01]\d)(?::?(?P<zone_minutes>[0-5]\d))?)?",
     re.ASCII | re.IGNORECASE,
 )
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NAMED_MONTH = re.compile(rf"^(\d\d?)[- ]({'|'.join(_MONTHS)})[a-z]*[- ](\d{{4}})", re.ASCII | re.IGNORECASE)
 # Before 1972 UTC had no whole leap seconds, and the first offset stands in.
 _LEAPS = [(int(y), int(m), int(s)) for y, m, s in erfa.leap_seconds.get() if y >= 1972]
 _LEAPS_UTC_US = [(datetime(y, m, 1, tzinfo=UTC) - _ORIGIN) // _MICROSECOND for y, m, _ in _LEAPS]
@@ -80,9 +82,13 @@ def _offset_us(leaps_us: list[int], clock_us: int) -> int:
     return _OFFSETS_US[max(bisect_right(leaps_us, clock_us) - 1, 0)]
 
 
+def _year_first(found: re.Match[str]) -> str:
+    return f"{found[3]}-{_MONTHS.index(found[2].lower()) + 1}-{found[1]}"
+
+
 def _clock_reading(text: str) -> tuple[int, int]:
     """The start of the minute, and the time within it."""
-    found = _EPOCH.fullmatch(text.strip())
+    found = _EPOCH.fullmatch(text.strip()) or _EPOCH.fullmatch(_NAMED_MONTH.sub(_year_first, text.strip()))
     if not found:
         raise ValueError(
             f"'{printable(text)}' is not a time with the year first, like 2026-03-20T12:00:00 "

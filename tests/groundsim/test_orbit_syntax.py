@@ -40,9 +40,18 @@ OMMS = {
     "json of numbers": json.dumps([ELEMENTS | NUMBERS]),
     "json of text": json.dumps(ELEMENTS | {"DECAY_DATE": None, "REF_FRAME": "TEME"}, indent=1),
     "csv": CSV,
+    "csv from a spreadsheet": CSV.replace("_", " ").replace("2024-04-09T", "9 Apr 2024 "),
+    "json from a page": f"```json\n{json.dumps(ELEMENTS)}\n```\n",
     "csv with semicolons and a title": "My objects\n" + CSV.replace(",", ";"),
 }
-SAMPLES = [TLE, opm(), OEM, CDM, *map(as_xml, (opm(), OEM, CDM)), *OMMS.values()]
+SAMPLES = [
+    TLE,
+    opm(),
+    OEM,
+    CDM,
+    *map(as_xml, (opm(), OEM, CDM)),
+    *(text for text in OMMS.values() if "`" not in text),
+]
 
 
 def outcome(text, encoding="utf-8"):
@@ -71,16 +80,29 @@ def test_objects_of_one_name_are_told_apart_by_number():
         read(text, "TEST SAT")
     with pytest.raises(InputError, match="nothing called 'ISS'"):
         read(text, "ISS")
-    assert read(text, "270001").epoch == later(60)
+    assert (
+        read(text, "0270001").epoch == read(text.replace("270001", "270001.0"), "270001").epoch == later(60)
+    )
 
 
 def test_a_written_unit_is_obeyed():
     assert outcome(opm().replace("6780.000000000000 [km]", "6.78D6[M]")) == outcome(opm())
 
 
-def test_xml_in_the_code_page_that_it_declares():
-    text = as_xml(opm(OBJECT_NAME="Łódź")).replace('"1.0"', '"1.0" encoding="ISO-8859-2"')
-    assert read(text, encoding="iso-8859-2").name == "Łódź"
+@pytest.mark.parametrize(("name", "encoding"), [("Łódź", "ISO-8859-2"), ("天和", "GBK")])
+def test_xml_in_the_code_page_that_it_declares(name, encoding):
+    text = as_xml(opm(OBJECT_NAME=name)).replace('"1.0"', f'"1.0" encoding="{encoding}"')
+    assert read(text, encoding=encoding).name == name
+
+
+def test_a_stray_byte_spoils_only_itself():
+    Path("a.opm").write_bytes(opm(OBJECT_NAME="Заря").encode() + b"COMMENT 51\xb0\n")
+    assert files.read_orbit(Path("a.opm")).name == "Заря"
+
+
+def test_a_message_of_another_kind_in_the_wrapper_is_named():
+    orbit = read(as_xml(opm()).replace("</n:ndm>", "<aem><EPOCH>x</EPOCH></aem></n:ndm>"))
+    assert "AEM is not supported" in orbit.notes[0]
 
 
 BAD = {

@@ -9,7 +9,10 @@ from collections.abc import Iterable, Sequence
 from groundsim.orbits.ccsds.message import Message, MessageBuilder, Value
 from groundsim.textfile import InputError, printable
 
-CSV_HEADER = re.compile(r'^.*([,;\t]) *"?(MEAN_MOTION|SAT1_X)"? *(\1|$)', re.MULTILINE | re.IGNORECASE)
+_CSV_HEADER = re.compile(
+    r"^(?!.*[=:])(?=.*\b(?:MEAN[_ ]MOTION|SAT1_X)\b).*?([,;\t])", re.MULTILINE | re.IGNORECASE
+)
+_HEADER_REACH = 20_000
 
 
 def json_messages(source: str, text: str) -> list[Message]:
@@ -31,9 +34,12 @@ def json_messages(source: str, text: str) -> list[Message]:
     return builder.finish()
 
 
-def csv_messages(source: str, text: str) -> list[Message]:
-    header = CSV_HEADER.search(text)
-    assert header
+def find_csv_header(text: str) -> re.Match[str] | None:
+    """A title may stand above it."""
+    return _CSV_HEADER.search(text, 0, _HEADER_REACH)
+
+
+def csv_messages(source: str, text: str, header: re.Match[str]) -> list[Message]:
     builder, skipped = MessageBuilder(f"{source}, line"), text.count("\n", 0, header.start())
     rows = csv.reader(io.StringIO(text[header.start() :]), delimiter=header[1], skipinitialspace=True)
     try:
@@ -51,7 +57,7 @@ def csv_messages(source: str, text: str) -> list[Message]:
 
 
 def _take_record(builder: MessageBuilder, counted: str, number: int, raw: Iterable[tuple[str, str]]) -> None:
-    pairs = [(key.strip().upper(), value.strip()) for key, value in raw]
+    pairs = [(key.strip().upper().replace(" ", "_"), value.strip()) for key, value in raw]
     record = dict(pairs)
     if "TCA" in record:
         if "SAT1_X" not in record:

@@ -2,7 +2,7 @@
 
 import re
 
-from groundsim.orbits.ccsds.message import Message, MessageBuilder, Value, parse_number
+from groundsim.orbits.ccsds.message import KINDS, Message, MessageBuilder, Value, parse_number
 from groundsim.textfile import InputError, printable
 
 VERSION_LINE = re.compile(r"^[ \t]*CCSDS_([A-Z]{3})_VERS[ \t]*=", re.MULTILINE | re.IGNORECASE)
@@ -43,7 +43,7 @@ def _take_line(builder: MessageBuilder, line: str, word: str, number: int) -> No
         _take_state(builder, line, number)
     elif word in _MARKERS:
         builder.add(word, Value("", number))
-    elif builder.kind in ("OMM", "OPM", "OEM", "CDM"):
+    elif builder.kind in KINDS:
         key, equals, value = line.partition("=")
         if not equals or not _KEYWORD.fullmatch(key := key.strip().upper()):
             raise ValueError(f"'{printable(line, 40)}' is not of the form KEYWORD = value")

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from groundsim.orbits.orbit import Identity
 from groundsim.textfile import InputError, printable
 
+KINDS = ("OMM", "OPM", "OEM", "CDM")
 STATE_KEYS = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 # Each gives the factors that lead to SI. The first unit is the standard's, and holds where none is written.
 Units = Mapping[str, float]
@@ -142,7 +143,7 @@ class MessageBuilder:
     def add(self, key: str, value: Value) -> None:
         if key == _OPENERS.get(self.kind):
             self._open_part(value.position)
-        if self.kind not in (*_OPENERS, "OMM"):
+        if self.kind not in KINDS:
             return
         message = self._messages[-1]
         if message.epochs and key != "COMMENT":

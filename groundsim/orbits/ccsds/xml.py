@@ -3,11 +3,11 @@
 import re
 from xml.parsers import expat
 
-from groundsim.orbits.ccsds.message import Block, Message, MessageBuilder, Value
+from groundsim.orbits.ccsds.message import KINDS, Block, Message, MessageBuilder, Value
 from groundsim.textfile import InputError, printable
 
 MAX_DEPTH = 32
-_MESSAGES = ("OMM", "OPM", "OEM", "CDM", "OCM", "AEM", "APM", "ACM", "TDM", "RDM")
+_MESSAGES = (*KINDS, "OCM", "AEM", "APM", "ACM", "TDM", "RDM")
 
 
 def xml_messages(source: str, text: str) -> list[Message]:
