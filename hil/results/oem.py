@@ -21,6 +21,8 @@ _COLUMNS = {"target": slice(9, 15), "inspector": slice(15, 21)}
 CRAFT = tuple(_COLUMNS)
 # A cubic through two states this far apart follows a low orbit within half a millimetre.
 _STEP_US = 10 * SECOND_US
+# Some readers extrapolate from the closest pair, and err by hundreds of metres if it is microseconds apart.
+_LEAST_STEP_US = 10_000
 
 
 class _Segment(NamedTuple):
@@ -29,7 +31,7 @@ class _Segment(NamedTuple):
     states_km: Array
 
     def rows(self) -> Iterator[tuple[str, list[str]]]:
-        # So many digits, as two valve edges may be only microseconds apart.
+        # The standard's 16 digits, as interpolating over a short step magnifies rounding.
         for epoch, state in zip(self.epochs, self.states_km.tolist(), strict=True):
             yield epoch, [f"{part:.16g}" if abs(part) >= 1e4 else f"{part:.12f}" for part in state]
 
@@ -69,20 +71,26 @@ def export_oem(log: RunLog, path: Path, craft: Sequence[str]) -> int:
 
 
 def _thinned(log: RunLog) -> Array:
-    """A state at each change of thrust, so that the motion between any two is smooth."""
+    """A state at each change of thrust, or the next sample if that is too soon after the last state."""
     times_us = log.truth[:, 0]
-    is_kept = np.isin(times_us, [edge.time_us for edge in log.edges])
-    is_kept[np.unique(times_us // _STEP_US, return_index=True)[1]] = True
+    is_wanted = np.isin(times_us, [edge.time_us for edge in log.edges])
+    is_wanted[np.unique(times_us // _STEP_US, return_index=True)[1]] = True
     # A tank that runs dry ends the thrust with no edge.
-    is_kept[log.truth[:, 2].argmax()] = is_kept[-1] = True
-    return log.truth[is_kept]
+    is_wanted[log.truth[:, 2].argmax()] = is_wanted[-1] = True
+    rows = [0]
+    latest = int(times_us.searchsorted(times_us[-1] - _LEAST_STEP_US, "right")) - 1
+    for wanted in np.flatnonzero(is_wanted).tolist():
+        row = max(wanted, int(times_us.searchsorted(times_us[rows[-1]] + _LEAST_STEP_US)))
+        if wanted > rows[-1] and row <= latest:
+            rows.append(row)
+    return log.truth[sorted({*rows, len(times_us) - 1})]
 
 
 def _comments(log: RunLog) -> list[str]:
     scenario = log.mission.scenario
     comments = [
         f"Simulated: {printable(log.mission.name)}, seed {scenario.seed}, truth model {scenario.truth.model}",
-        "There is a state wherever thrust starts or stops. Interpolate between two neighbours only.",
+        "There is a state within 10 ms of each change of thrust. Interpolate between two neighbours only.",
     ]
     if log.ending is None:
         comments.append("The recording was cut off, and the states end where it does.")

@@ -88,6 +88,7 @@ def test_another_library_reads_both_trajectories_and_a_cubic_follows_the_burns(c
         assert path(log.truth[:, 0] / 1e6) == pytest.approx(truth[:, :3], rel=0, abs=5e-4)
         assert path(log.truth[:, 0] / 1e6, 1) == pytest.approx(truth[:, 3:], rel=0, abs=2e-4)
         assert len(rows) < len(truth) / 2
+        assert np.diff(log.truth[:, 0] / 1e6).min() < 0.0099 < np.diff(times_s).min()
     shown = cli("show", name, "--object", "inspector", "--at", "2026-03-20T12:00:35", "--json").json
     assert math.dist(shown["position_m"], log.truth[log.truth[:, 0] == 35e6][0, 15:18]) < 1e-4
 
