@@ -34,6 +34,30 @@ def state_from_elements(
     return (x, y, z, vx, vy, vz)
 
 
+def elements_from_state(mu_m3_s2: float, state: Sequence[float]) -> tuple[float, ...]:
+    """The arguments of `state_from_elements` after its first."""
+    x, y, z, vx, vy, vz = state
+    hx, hy, hz = y * vz - z * vy, z * vx - x * vz, x * vy - y * vx
+    radius_m, momentum = math.hypot(x, y, z), math.hypot(hx, hy, hz)
+    inclination_rad = math.atan2(math.hypot(hx, hy), hz)
+    raan_rad = math.atan2(hx, -hy) if hx or hy else 0.0
+    cos, sin = math.cos(raan_rad), math.sin(raan_rad)
+    towards_apex_m = (y * cos - x * sin) * math.cos(inclination_rad) + z * math.sin(inclination_rad)
+    latitude_rad = math.atan2(towards_apex_m, x * cos + y * sin)
+    e_cos = momentum**2 / (mu_m3_s2 * radius_m) - 1
+    e_sin = momentum * (x * vx + y * vy + z * vz) / (mu_m3_s2 * radius_m)
+    anomaly_rad = math.atan2(e_sin, e_cos)
+    size_m = size_and_shape(mu_m3_s2, state)[0]
+    return (
+        size_m,
+        math.hypot(e_cos, e_sin),
+        inclination_rad,
+        raan_rad,
+        latitude_rad - anomaly_rad,
+        anomaly_rad,
+    )
+
+
 def size_and_shape(mu_m3_s2: float, state: Sequence[float]) -> tuple[float, float]:
     """The osculating semi-major axis in metres, and the eccentricity."""
     radius_m, speed_m_s = math.hypot(*state[:3]), math.hypot(*state[3:])

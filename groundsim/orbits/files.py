@@ -69,13 +69,13 @@ def read_orbit(path: Path, object_name: str | None = None) -> Orbit:
 
 def read_target_orbit(
     path: Path, at: datetime | None, object_name: str | None = None
-) -> tuple[datetime, State]:
-    """The time (by default the file's own epoch) and the state in GCRF, which is on a closed orbit."""
+) -> tuple[datetime, State, Sequence[str]]:
+    """The time (by default the file's own epoch), the state in GCRF on a closed orbit, and any warnings."""
     orbit = read_orbit(path, object_name)
     state = orbit.state_at(at or orbit.epoch)
     if math.hypot(*state[3:]) ** 2 >= 2 * EARTH_MU_M3_S2 / math.hypot(*state[:3]):
         raise InputError(f"{path}: {orbit.name} is on an escape path, not in orbit round the Earth")
-    return at or orbit.epoch, state
+    return at or orbit.epoch, state, orbit.notes_at(at or orbit.epoch)
 
 
 def _interpret(source: str, entries: Sequence[_Entry]) -> Orbit | Conjunction:
@@ -142,5 +142,5 @@ def _choose(source: str, entries: Sequence[_Entry], wanted: str | None) -> list[
     are_cdms = all(isinstance(entry, Message) and entry.kind == "CDM" for entry in entries)
     raise InputError(
         f"{source}: holds {len(offered)} {'conjunctions' if are_cdms else 'objects'}: {listing}; "
-        "keep only one in the file, or name one (for `flyaround show`, with --object)"
+        "keep only one in the file, or name one with --object, or in a scenario with target.orbit_object"
     )

@@ -2,13 +2,11 @@
 
 import re
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
 from typing import NamedTuple
 
 from sgp4.api import Satrec
 from sgp4.io import compute_checksum
 
-from groundsim.orbits.elements import State
 from groundsim.orbits.mean_elements import ElementSet, check_ephemeris_type
 from groundsim.orbits.orbit import Identity
 from groundsim.orbits.times import from_utc
@@ -44,12 +42,6 @@ class Tle(NamedTuple):
     identity: Identity
     lines: tuple[str, str]
     places: tuple[str, str]
-
-
-def read_tle(path: Path, at: datetime | None = None) -> tuple[datetime, State]:
-    from groundsim.orbits.files import read_target_orbit
-
-    return read_target_orbit(path, at)
 
 
 def split_tles(source: str, text: str) -> list[Tle]:

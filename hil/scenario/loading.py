@@ -3,7 +3,7 @@
 import math
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property
@@ -121,7 +121,7 @@ def load_mission(source: str | Path, overrides: Mapping[str, Any] | None = None)
     overridden = [_override(merged, key, value) for key, value in (overrides or {}).items()]
     scenario = _checked(merged, layers, overridden)
     try:
-        epoch, state = _target_orbit(scenario)
+        epoch, state, notes = _target_orbit(scenario)
     except InputError as error:
         raise InputError(f"{_origin_of(('target',), layers, overridden)}: {error}") from None
     mission = Mission(path.stem, scenario, epoch, state)
@@ -132,7 +132,7 @@ def load_mission(source: str | Path, overrides: Mapping[str, Any] | None = None)
         for number, fault in enumerate(scenario.faults)
         if to_us(fault.at_s) > mission.end_us
     ]
-    return replace(mission, warnings=tuple(warnings))
+    return replace(mission, warnings=(*warnings, *notes))
 
 
 def with_overrides(mission: Mission, overrides: Mapping[str, Any]) -> Mission:
@@ -273,14 +273,17 @@ def _has(value: Any, keys: KeyPath) -> bool:
     return keys[0] in value and _has(value[keys[0]], keys[1:])
 
 
-def _target_orbit(scenario: Scenario) -> tuple[datetime, State]:
+def _target_orbit(scenario: Scenario) -> tuple[datetime, State, list[str]]:
     target, truth = scenario.target, scenario.truth
+    notes: Sequence[str] = ()
     if target.orbit_file is not None:
-        from groundsim.orbits.tle import read_tle
+        from groundsim.orbits.files import read_target_orbit
 
         key = "target.orbit_file"
         try:
-            epoch, state = read_tle(Path(target.orbit_file), scenario.time.epoch)
+            epoch, state, notes = read_target_orbit(
+                Path(target.orbit_file), scenario.time.epoch, target.orbit_object
+            )
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
     else:
@@ -290,7 +293,7 @@ def _target_orbit(scenario: Scenario) -> tuple[datetime, State]:
             truth.mu_m3_s2, target.semi_major_axis_km * 1e3, target.eccentricity, *angles_rad
         )
     _check_orbit(key, state, truth)
-    return epoch, state
+    return epoch, state, [f"{target.orbit_file}: {note}" for note in notes]
 
 
 def _check_orbit(key: str, state: State, truth: Truth) -> None:

@@ -35,6 +35,7 @@ class Time(Table):
 
 class Target(Table):
     orbit_file: str | None = None
+    orbit_object: Name | None = None
     semi_major_axis_km: float = Field(6780, gt=0)
     eccentricity: float = Field(0, ge=0, le=0.5)
     inclination_deg: float = Field(51.64, ge=0, le=180)

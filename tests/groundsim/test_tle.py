@@ -27,7 +27,7 @@ A_DAY_LATER_M = (-344_954.225, -6_781_461.472, -352_459.711)
 
 def read(tmp_path, text, encoding="utf-8", at=None):
     (tmp_path / "orbit.tle").write_bytes(text.encode(encoding))
-    return read_target_orbit(tmp_path / "orbit.tle", at)
+    return read_target_orbit(tmp_path / "orbit.tle", at)[:2]
 
 
 def test_the_state_is_in_metres_in_gcrf(tmp_path):
