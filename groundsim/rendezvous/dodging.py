@@ -43,6 +43,8 @@ def dodge(request: Request, baseline: Solution, base_flight: Flight) -> Dodge:
     strips = _strips_after(request, unchanged, base_flight, ())
     if not strips:
         return unchanged
+    if min(strip.angle_rad for strip in strips) <= baseline.trial.problem.earliest_rad:
+        raise NoPlanError(_why_not(request, base_flight))
     best, worth_m_s = None, _WORTH_MOVING * baseline.total_delta_v_m_s
     for moved, problem in _freedoms(request, baseline):
         found = _clear_of_all(request, replace(problem, strips=strips), unchanged, moved)

@@ -120,7 +120,8 @@ def _arrival_s(tables: PlanningFile, epoch: datetime) -> float:
         return float(tables.time.arrival_s or 0)
     if not 0 < (arrival_s := (arrival - epoch).total_seconds()) <= MAX_DURATION_S:
         raise InputError(
-            f"arrival_utc must lie in the {MAX_DURATION_S // 86_400} days after the epoch, {epoch:%Y-%m-%dT%XZ}"
+            f"arrival_utc must lie in the {MAX_DURATION_S // 86_400} days after the epoch, "
+            f"{epoch:%Y-%m-%dT%H:%M:%SZ}"
         )
     return arrival_s
 

@@ -90,8 +90,8 @@ class Rules(Table):
     may_move_last_burns: bool = True
     earliest_burn_s: float = Field(300, ge=0, le=MAX_DURATION_S)
     burn_spacing_s: float = Field(300, ge=10, le=MAX_DURATION_S)
-    first_burns_orbits: float = Field(2, ge=0.25, le=200)
-    last_burns_orbits: float = Field(2, ge=0.25, le=200)
+    first_burns_orbits: float | None = Field(None, ge=0.25, le=1000)
+    last_burns_orbits: float | None = Field(None, ge=0.25, le=1000)
     lowest_perigee_km: float = Field(150, ge=0, le=1e5)
 
     @model_validator(mode="after")

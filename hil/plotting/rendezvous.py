@@ -54,7 +54,14 @@ def _draw(axes: Axes, path: EccentricityPath, middle: Array, reach: float, is_cl
         names = list({region.name: region for region in strips}.values())
         lines = [f"{each.name:.30}: u0 = {each.argument_of_latitude_deg:.1f}°" for each in names[:_MAX_NAMED]]
         axes.text(
-            0.02, 0.98, "\n".join(lines), transform=axes.transAxes, va="top", color=MARGIN, parse_math=False
+            0.02,
+            0.98,
+            "\n".join(lines),
+            transform=axes.transAxes,
+            va="top",
+            backgroundcolor="white",
+            color=MARGIN,
+            parse_math=False,
         )
     circles = (
         (points[0], ESTIMATED, "--", "in reach of burns 1 and 2"),
@@ -65,7 +72,7 @@ def _draw(axes: Axes, path: EccentricityPath, middle: Array, reach: float, is_cl
     axes.plot(*points.T, "o-", color=TRUE, markersize=4, label="the four burns")
     # Points often lie close together, so each letter keeps to a side of its own.
     for letter, (x, y), offset in zip(
-        "ABCDK", points, ((-12, 4), (4, 5), (-12, -12), (4, 5), (4, -12)), strict=True
+        "ABCDK", points, ((-12, 4), (4, 5), (-3, -14), (4, 5), (-13, -10)), strict=True
     ):
         axes.annotate(letter, (x, y), offset, textcoords="offset points", fontweight="bold")
     axes.set(

@@ -15,7 +15,8 @@ from groundsim.rendezvous.optimum.solver import vectors
 # The last burn comes a second or so before the arrival, never after it.
 _LAST_MARGIN_RAD = 1e-3
 # Shares of the total Δv that the preferences are worth. They only settle ties.
-_APART, _NEAR_THE_ENDS, _LIKE_THE_BASELINE = 3e-4, 1e-5, 2e-4
+_APART, _NEAR_THE_ENDS, _LIKE_THE_BASELINE = 3e-4, 5e-4, 2e-4
+_FAR_RAD = 40.0
 
 
 class Strip(NamedTuple):
@@ -134,10 +135,10 @@ class Trials:
 
     def _preference(self, angles_rad: Array) -> Any:
         crowding = np.sum(np.exp(-np.diff(angles_rad)), axis=-1)
-        from_the_ends_rad = angles_rad @ np.array([1, 1, -1, -1]) + 2 * (
-            self.end_rad - self.problem.start_rad
-        )
-        preference = _APART * crowding + _NEAR_THE_ENDS * from_the_ends_rad
+        waited_rad = angles_rad[..., :2].sum(axis=-1) - 2 * self.problem.start_rad
+        left_rad = 2 * self.end_rad - angles_rad[..., 2:].sum(axis=-1)
+        off_the_ends = sum(each_rad / (each_rad + _FAR_RAD) for each_rad in (waited_rad, left_rad))
+        preference = _APART * crowding + _NEAR_THE_ENDS * off_the_ends
         if self.problem.baseline_rad is None:
             return preference
         moved = (angles_rad - self.problem.baseline_rad) ** 2

@@ -4,18 +4,22 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from flightsw.units import Array
 from groundsim.rendezvous.optimum import solver
 from groundsim.rendezvous.optimum.problem import Problem, Trials
 
 _SEED = 1
-_SAMPLES = 1500
+_SAMPLES = 2400
 _LEAST_SCALE_M_S = 0.5
-# How many plans go on, the softness, the steps, and whether with every second derivative.
-_ROUNDS = ((160, 1e-2, 8, False), (48, 3e-3, 22, False), (8, 1e-3, 25, True))
+# How many plans go on, the softness, and the steps.
+_ROUNDS = ((160, 1e-2, 8), (48, 3e-3, 22))
+_LEAST_HOPS, _MOST_HOPS, _HOPPERS, _HOP_STEPS = 3, 6, 56, 16
+# Shares of the total Δv.
+_WORTH_A_HOP, _IDLE = 1e-4, 0.02
+_FINALISTS, _FINAL_STEPS = 8, 25
 _AT_A_BOUND = 0.15
+_NEAR_RAD = 2 * math.tau
 _BROKEN = 2e-2
 _ALIKE_RAD = 0.3
 
@@ -29,14 +33,45 @@ def search(problem: Problem, baseline: Trials | None = None) -> list[Trials]:
     trials = _rough_plans(problem, random.choice(ends_rad, _SAMPLES), random)
     if baseline:
         trials = _with_sides(trials, baseline, random)
-    order: NDArray[np.intp] = np.arange(len(trials.points))
-    for count, softness, steps, is_exact in _ROUNDS:
-        trials = trials.take(order[:count])
-        points, merits = solver.descend(trials.rows, trials.points, softness, steps, is_exact)
-        trials = replace(trials, points=points)
-        order = _distinct_first(trials, np.argsort(merits, kind="stable"))
+    for count, softness, steps in _ROUNDS:
+        trials, merits = _improved(trials.take(slice(count)), softness, steps)
+    for hop in range(_MOST_HOPS):
+        best = merits[0]
+        trials, merits = _improved(_hopped(trials, random), softness, _HOP_STEPS)
+        if merits[0] > best - _WORTH_A_HOP and (baseline or hop >= _LEAST_HOPS - 1):
+            break
+    trials, _ = _improved(trials.take(slice(_FINALISTS)), softness / 3, _FINAL_STEPS, is_exact=True)
     worst = np.abs(solver.violations(trials.rows(trials.points))).max(axis=1)
-    return [trials.take([index]) for index in np.argsort(merits, kind="stable") if worst[index] < _BROKEN]
+    return [trials.take([index]) for index in np.flatnonzero(worst < _BROKEN)]
+
+
+def _improved(trials: Trials, softness: float, steps: int, is_exact: bool = False) -> tuple[Trials, Array]:
+    """Best first, but plans that have run into a better one's valley go last."""
+    points, merits = solver.descend(trials.rows, trials.points, softness, steps, is_exact)
+    order = np.argsort(merits, kind="stable")
+    marks = np.column_stack([points[:, :4], trials.end_rad, trials.sides])[order]
+    is_alike = np.abs(marks[:, None] - marks).max(axis=-1) < _ALIKE_RAD
+    order = order[np.argsort(np.tril(is_alike, -1).any(axis=1), kind="stable")]
+    return replace(trials, points=points).take(order), merits[order]
+
+
+def _hopped(trials: Trials, random: np.random.Generator) -> Trials:
+    """The best plans, and copies with burns moved by whole turns: descent never leaves a turn's valley."""
+    parents = np.minimum(random.geometric(0.4, _HOPPERS), _FINALISTS) - 1
+    trials = trials.take(np.concatenate([np.arange(_FINALISTS), parents]))
+    angles_rad, burns = trials.points[:, :4], solver.vectors(trials.points)
+    least_rad, most_rad = trials.problem.bounds_rad(trials.end_rad)
+    count = len(angles_rad)
+    turns = random.choice([-1, 1], (count, 1)) * random.geometric(0.3, (count, 1))
+    room = np.ceil((least_rad - angles_rad) / math.tau - 0.01), (most_rad - angles_rad + 0.01) // math.tau
+    moved_rad = angles_rad + math.tau * np.clip(turns * (random.random((count, 4)) < 0.5), *room)
+    # A burn that has shrunk to nothing feels no pull towards a better angle.
+    is_idle = np.linalg.norm(burns, axis=-1) < _IDLE
+    moved_rad = np.where(is_idle, least_rad + random.random((count, 4)) * (most_rad - least_rad), moved_rad)
+    moved_rad[:_FINALISTS] = angles_rad[:_FINALISTS]
+    order = np.argsort(moved_rad, axis=1)
+    burns = np.take_along_axis(burns, order[:, :, None], axis=1).reshape(count, 12)
+    return replace(trials, points=np.hstack([np.sort(moved_rad, axis=1), burns]))
 
 
 def _possible_ends_rad(problem: Problem) -> Array:
@@ -51,8 +86,16 @@ def _possible_ends_rad(problem: Problem) -> Array:
 
 
 def _rough_plans(problem: Problem, end_rad: Array, random: np.random.Generator) -> Trials:
-    """Random angles with the linear solution at each, cheapest first."""
+    """Random angles with the linear solution at each, the cheap ones first."""
     least_rad, most_rad = problem.bounds_rad(end_rad)
+    # Most optima have a pair of burns at each end, but some have three at one, or a late first pair.
+    layouts = np.arange(len(end_rad)) % 4
+    early_rad = np.minimum(most_rad, least_rad + _NEAR_RAD)
+    late_rad = np.maximum(least_rad, most_rad - _NEAR_RAD)
+    early_burns = np.array([2, 0, 1, 3])[layouts, None]
+    is_anywhere, is_early = early_burns == 0, np.arange(4) < early_burns
+    least_rad = np.where(is_anywhere | is_early, least_rad, late_rad)
+    most_rad = np.where(is_early, early_rad, most_rad)
     shares = np.sort(random.uniform(-_AT_A_BOUND, 1 + _AT_A_BOUND, (len(end_rad), 2, 2))).reshape(-1, 4)
     points = np.zeros((len(end_rad), solver.SIZE))
     points[:, :4] = least_rad + shares.clip(0, 1) * (most_rad - least_rad)
@@ -78,15 +121,17 @@ def _rough_plans(problem: Problem, end_rad: Array, random: np.random.Generator) 
     trials = replace(trials, scale_m_s=scale_m_s)
     depths = solver.violations(trials.rows(points))[:, solver.EQUAL.stop :].max(axis=1)
     ranks = np.argsort(np.nan_to_num(totals_m_s / scale_m_s + 10 * depths, nan=np.inf), kind="stable")
+    # The layouts take turns, as the linear costs are too rough to choose among them.
+    ranks = np.stack([ranks[layouts[ranks] == layout] for layout in range(4)], axis=1).ravel()
     return replace(trials.take(ranks), problem=problem)
 
 
 def _with_sides(trials: Trials, baseline: Trials, random: np.random.Generator) -> Trials:
-    """Gives each start a side of each strip, and makes every fourth start the baseline itself."""
+    """Gives each start a side of each strip, and makes every fifth start the baseline itself."""
     count, strips = len(trials.points), trials.problem.strips
     points = trials.points.copy()
-    points[::4, :4] = baseline.points[0, :4]
-    points[::4, 4:] = baseline.points[0, 4:] * baseline.scale_m_s / trials.scale_m_s
+    points[::5, :4] = baseline.points[0, :4]
+    points[::5, 4:] = baseline.points[0, 4:] * baseline.scale_m_s / trials.scale_m_s
     above = replace(trials, points=points, sides=np.ones((count, len(strips))))
     per_m = trials.problem.rate_rad_s / 4 / trials.scale_m_s
     widths_m = np.array([strip.half_width_m for strip in strips])
@@ -97,10 +142,3 @@ def _with_sides(trials: Trials, baseline: Trials, random: np.random.Generator) -
     shapes = np.stack([np.full_like(angles_rad, 0.5), np.cos(angles_rad), np.sin(angles_rad)])
     shifts_m = 2 * widths_m.max() * random.normal(size=(count, 3)) @ shapes
     return replace(above, sides=np.where(heights_m + shifts_m >= 0, 1.0, -1.0))
-
-
-def _distinct_first(trials: Trials, order: NDArray[np.intp]) -> NDArray[np.intp]:
-    """Plans that have run into a better one's valley go last."""
-    marks = np.column_stack([trials.points[:, :4], trials.end_rad, trials.sides])[order]
-    is_alike = np.abs(marks[:, None] - marks).max(axis=-1) < _ALIKE_RAD
-    return np.asarray(order[np.argsort(np.tril(is_alike, -1).any(axis=1), kind="stable")])

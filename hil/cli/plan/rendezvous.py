@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _DEFAULT_THRUSTER, _DEFAULT_MASS_KG = "RDMT50M", 50.0
 # Over a longer share of an orbit, a burn does over 0.4 % less to the eccentricity than its impulse.
 _LONG_BURN_ORBITS = 0.05
+_SAVING_SHARE = 0.001
 _MOVED = {"first": "the first two burns' angles", "all": "all four burns' angles"}
 
 
@@ -152,9 +153,11 @@ def _print_plan(plan: "RendezvousPlan", sequence: Path | None) -> None:
     say(f"Arrival at {plan.arrival_s:g} s: misses the aim by {plan.arrival_miss_m:.2f} m")
     say(f"Total Δv: {plan.total_delta_v_m_s:.4f} m/s (baseline {plan.baseline_delta_v_m_s:.4f} m/s)")
     if plan.moved != "none":
-        share = f"{100 * plan.extra_delta_v_m_s / plan.baseline_delta_v_m_s:+z.3f} %"
+        share = f"{100 * plan.extra_delta_v_m_s / max(plan.baseline_delta_v_m_s, 1e-6):+z.3f} %"
         verdict = "FREE" if plan.is_free else "NOT FREE"
         say(f"{verdict}: dodging by {_MOVED[plan.moved]} costs {plan.extra_delta_v_m_s:+z.4f} m/s ({share})")
+        if plan.moved == "all" and plan.extra_delta_v_m_s < -_SAVING_SHARE * plan.baseline_delta_v_m_s:
+            say("It saves Δv because the last two burns are no longer held where the baseline has them")
     elif plan.conjunctions:
         say("The baseline keeps clear of all the debris as it is")
     if sequence:
