@@ -128,7 +128,7 @@ def _why_not(request: Request, baseline: Flight) -> str:
             elif nearest.time_s >= baseline.burns[-1].time_s:
                 when = ", after the last burn"
             threats.append(
-                f"{hazard.name} ({nearest.miss_m:.0f} m of {hazard.wanted_miss_m:g} m "
+                f"{hazard.name} ({nearest.miss_m:.0f} m of {hazard.wanted_miss_m:.0f} m "
                 f"at {nearest.time_s:.0f} s{when})"
             )
     return f"found no four burns that keep clear of {', '.join(threats)}"

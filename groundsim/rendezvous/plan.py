@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any, Literal
 
+from flightsw.errors import NoPlanError
 from flightsw.planning.transfer import Burn
 from flightsw.thrusters import Thruster, find_thruster
 from flightsw.units import Vector
@@ -115,6 +116,10 @@ class RendezvousPlan:
         thruster = find_thruster(thruster) if isinstance(thruster, str) else thruster
         least_m_s = thruster.thrust_n * thruster.min_on_s / mass_kg
         flown = [burn for burn in self.burns if max(map(abs, burn.delta_v_m_s)) >= least_m_s]
+        if not flown:
+            raise NoPlanError(
+                f"no burn is as large as the shortest pulse of {thruster.name}, {least_m_s:.2g} m/s"
+            )
         return burn_sequence(
             f"Rendezvous {self.name}, for {mass_kg:g} kg with {thruster.name}",
             self.epoch,

@@ -27,9 +27,17 @@ def _not_kilometres(distance_m: float) -> float:
     return distance_m
 
 
+def _three(numbers: list[float]) -> list[float]:
+    if len(numbers) != 3:
+        hint = "; write decimals with a point, not a comma" if len(numbers) > 3 else ""
+        raise ValueError(f"must have 3 numbers, not {len(numbers)}{hint}")
+    return numbers
+
+
 _Angle = Annotated[float, Field(ge=-360, le=360)]
 _Clearance = Annotated[float, Field(le=1e6), AfterValidator(_not_kilometres)]
-_Position = Annotated[list[float], Field(min_length=3, max_length=3)]
+# A scenario's vectors stop short of the higher orbits.
+_Position = Annotated[list[float], AfterValidator(_three)]
 
 
 class Time(Table):

@@ -52,7 +52,10 @@ def _draw(axes: Axes, path: EccentricityPath, middle: Array, reach: float, is_cl
         _draw_strip(axes, region, middle, reach)
     if is_close_up:
         names = list({region.name: region for region in strips}.values())
-        lines = [f"{each.name:.30}: u0 = {each.argument_of_latitude_deg:.1f}°" for each in names[:_MAX_NAMED]]
+        lines = [
+            f"{each.name:.30}: u0 = {round(each.argument_of_latitude_deg, 1) % 360:.1f}°"
+            for each in names[:_MAX_NAMED]
+        ]
         axes.text(
             0.02,
             0.98,

@@ -83,7 +83,8 @@ def test_an_ephemeris_is_screened_as_far_as_it_goes():
     ]
     Path("part.oem").write_text(
         f"CCSDS_OEM_VERS = 2.0\nCREATION_DATE = {stamp(0)}\nORIGINATOR = TEST\nMETA_START\n"
-        "OBJECT_NAME = part\nOBJECT_ID = 2026-001A\nCENTER_NAME = EARTH\nREF_FRAME = GCRF\nTIME_SYSTEM = UTC\n"
+        "OBJECT_NAME = part\nOBJECT_ID = 2026-001A\nCENTER_NAME = EARTH\n"
+        "REF_FRAME = GCRF\nTIME_SYSTEM = UTC\n"
         f"START_TIME = {stamp(3000)}\nSTOP_TIME = {stamp(6000)}\nMETA_STOP\n" + "\n".join(rows)
     )
     warnings = read_request(write(SHORT, debris=[{"file": "part.oem"}])).warnings
@@ -137,6 +138,7 @@ def test_the_examples_are_listed_and_printed(cli):
         ({"debris": [STATE | {"position_m": [7000, 0, 0]}]}, 2, r"debris\[0\]: .*kilometres"),
         ({"debris": [STATE | {"velocity_m_s": [0, 7.6, 0]}]}, 2, "km/s"),
         ({"debris": [STATE | {"velocity_m_s": [0, 12_000, 0]}]}, 2, "no closed orbit"),
+        ({"debris": [STATE | {"position_m": [7e6, 0]}]}, 2, "must have 3 numbers"),
         ({"debris": [{"position_m": [7e6, 0, 0]}]}, 2, "a state needs"),
         ({"debris": [{"argument_of_latitude_deg": 0, "time_s": 30_000}]}, 2, "not within the flight"),
         ({"debris": [{"file": "absent.cdm"}]}, 2, "cannot be read"),

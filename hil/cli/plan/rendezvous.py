@@ -18,6 +18,7 @@ _DEFAULT_THRUSTER, _DEFAULT_MASS_KG = "RDMT50M", 50.0
 # Over a longer share of an orbit, a burn does over 0.4 % less to the eccentricity than its impulse.
 _LONG_BURN_ORBITS = 0.05
 _SAVING_SHARE = 0.001
+_NEXT_TO_NOTHING_M_S = 0.01
 _MOVED = {"first": "the first two burns' angles", "all": "all four burns' angles"}
 
 
@@ -139,7 +140,7 @@ def _print_plan(plan: "RendezvousPlan", sequence: Path | None) -> None:
             [
                 each.name,
                 f"{each.time_s:.0f}",
-                f"{each.argument_of_latitude_deg:.1f}",
+                f"{round(each.argument_of_latitude_deg, 1) % 360:.1f}",
                 *(f"{(each.radius_m + side * each.radial_m) / 1e3:.3f}" for side in (-1, 1)),
             ]
             for each in plan.path.regions
@@ -153,9 +154,11 @@ def _print_plan(plan: "RendezvousPlan", sequence: Path | None) -> None:
     say(f"Arrival at {plan.arrival_s:g} s: misses the aim by {plan.arrival_miss_m:.2f} m")
     say(f"Total Δv: {plan.total_delta_v_m_s:.4f} m/s (baseline {plan.baseline_delta_v_m_s:.4f} m/s)")
     if plan.moved != "none":
-        share = f"{100 * plan.extra_delta_v_m_s / max(plan.baseline_delta_v_m_s, 1e-6):+z.3f} %"
+        cost = f"{plan.extra_delta_v_m_s:+z.4f} m/s"
+        if plan.baseline_delta_v_m_s > _NEXT_TO_NOTHING_M_S:
+            cost += f" ({100 * plan.extra_delta_v_m_s / plan.baseline_delta_v_m_s:+z.3f} %)"
         verdict = "FREE" if plan.is_free else "NOT FREE"
-        say(f"{verdict}: dodging by {_MOVED[plan.moved]} costs {plan.extra_delta_v_m_s:+z.4f} m/s ({share})")
+        say(f"{verdict}: dodging by {_MOVED[plan.moved]} costs {cost}")
         if plan.moved == "all" and plan.extra_delta_v_m_s < -_SAVING_SHARE * plan.baseline_delta_v_m_s:
             say("It saves Δv because the last two burns are no longer held where the baseline has them")
     elif plan.conjunctions:
