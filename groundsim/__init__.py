@@ -5,8 +5,14 @@ from typing import TYPE_CHECKING
 from flightsw.lazy import load_on_use
 
 if TYPE_CHECKING:
+    from groundsim.deployment.case import DeploymentCase
+    from groundsim.deployment.plan import plan_deployment
     from groundsim.inspection import Camera, box, sphere
     from groundsim.lighting import Lighting, plan_lighting
+    from groundsim.orbits.files import Conjunction, Orbit, read_orbit_file
+    from groundsim.rendezvous.forbidden import forbidden_eccentricities
+    from groundsim.rendezvous.plan import RendezvousPlan
+    from groundsim.rendezvous.planner import plan_rendezvous
     from groundsim.station.command import Command
     from groundsim.station.errors import (
         CommandError,
@@ -22,8 +28,14 @@ else:
     __getattr__ = load_on_use(
         __name__,
         {
+            "groundsim.deployment.case": "DeploymentCase",
+            "groundsim.deployment.plan": "plan_deployment",
             "groundsim.inspection": "Camera box sphere",
             "groundsim.lighting": "Lighting plan_lighting",
+            "groundsim.orbits.files": "Conjunction Orbit read_orbit_file",
+            "groundsim.rendezvous.forbidden": "forbidden_eccentricities",
+            "groundsim.rendezvous.plan": "RendezvousPlan",
+            "groundsim.rendezvous.planner": "plan_rendezvous",
             "groundsim.station.command": "Command",
             "groundsim.station.errors": "CommandError CommandFailed CommandLost CommandRejected StationError",
             "groundsim.station.session": "Gap LinkHealth",
@@ -39,13 +51,21 @@ __all__ = [
     "CommandFailed",
     "CommandLost",
     "CommandRejected",
+    "Conjunction",
+    "DeploymentCase",
     "Gap",
     "GroundStation",
     "InputError",
     "Lighting",
     "LinkHealth",
+    "Orbit",
+    "RendezvousPlan",
     "StationError",
     "box",
+    "forbidden_eccentricities",
+    "plan_deployment",
     "plan_lighting",
+    "plan_rendezvous",
+    "read_orbit_file",
     "sphere",
 ]

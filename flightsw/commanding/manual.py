@@ -64,7 +64,7 @@ def check_pulses(cockpit: Cockpit, pulses: Sequence[Pulse], then_drifts: bool) -
     flight = (navigation.state, navigation.time_us, end_us, pulses, cockpit.situation().accelerations_m_s2)
     path = (
         FarMotion(config.target, model).fly(*flight)
-        if navigation.is_far
+        if navigation.is_flying_by
         else model.straighten_path(model.fly(*flight))
     )
     if violations := config.zones.survey(path).violations:

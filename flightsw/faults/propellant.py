@@ -13,15 +13,15 @@ _MARGIN = 1.15
 
 
 def is_down_to_reserve(config: FlightConfig, navigation: Navigator) -> bool:
-    """There is no gauge, so the tank is known from the valves' open times. Far out, an abort is a drift."""
+    """There is no gauge, so the tank is known from the valves' open times."""
     vehicle, keep_out_m = config.vehicle, config.zones.keep_out_m
-    if not vehicle.mass_flow_kg_s or not keep_out_m or navigation.is_far:
+    if not vehicle.mass_flow_kg_s or not keep_out_m:
         return False
     left_kg = vehicle.propellant_kg - navigation.used_propellant_kg
     left_m_s = left_kg / vehicle.mass_flow_kg_s * vehicle.acceleration_m_s2
     x, y, z, vx, vy, vz = navigation.state.tolist()
     needed_m_s = abs(vx) + abs(vy) + abs(vz) + _LEAVING_M_S
-    if left_m_s > _MARGIN * (needed_m_s + _CORRIDOR_M_S):
+    if left_m_s > _MARGIN * (needed_m_s + _CORRIDOR_M_S) or navigation.is_flying_by:
         return False
     braking_s = math.hypot(vx, vy, vz) / vehicle.acceleration_m_s2
     rest_m = math.hypot(x + vx * braking_s / 2, y + vy * braking_s / 2, z + vz * braking_s / 2)

@@ -9,7 +9,7 @@ from flightsw.onboard.modes import Mode
 from flightsw.safety.abort import ABORT_PRICES, SAFE_FOR_S, plan_abort
 from flightsw.thrusters import Pulse
 
-# From far away, a drift that clears the zones by this much needs no burn.
+# In a fly-by, a drift that clears the zones by this much needs no burn.
 _CLEAR_M = 1000.0
 
 
@@ -20,7 +20,7 @@ class Aborting:
         navigation = situation.navigation
         self.delta_v_m_s, self.keeps_zones, self._end_us = 0.0, True, start_us
         self._loop: ClosedLoop | None = None
-        if model.is_far(navigation.state):
+        if navigation.is_flying_by:
             far = FarMotion(config.target, model)
             nearest_m = far.closest_approach_m(navigation.state, navigation.time_us, SAFE_FOR_S)
             self.keeps_zones = nearest_m > config.zones.keep_out_m + _CLEAR_M

@@ -43,8 +43,9 @@ class Itinerary:
         self._config = config
         self._model = model
         self._waypoints = [waypoints[0], *aims_for(config, waypoints[1:])]
-        # A route that ends on an ellipse stays on it by itself.
-        self.final_point_m = None if waypoints[-1].tolerance_m else waypoints[-1].position_m
+        # A route that ends on an ellipse stays on it by itself, and on another orbit nothing can be held.
+        drifts = waypoints[-1].tolerance_m or not model.can_guide(waypoints[-1].position_m)
+        self.final_point_m = None if drifts else waypoints[-1].position_m
         self._loop = ClosedLoop(config, model, plan.stages, self.final_point_m)
         self._unplanned = deque(unplanned)
         self._planned_to = self._waypoints[-1 - sum(map(len, unplanned))]

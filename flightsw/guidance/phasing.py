@@ -14,6 +14,7 @@ from flightsw.motion.inertial import axes_of, in_frame, kicked
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.onboard.modes import Mode
 from flightsw.planning.retargeting import FiniteBurn, finite_burns, retarget
+from flightsw.planning.route import check_propellant
 from flightsw.planning.slots import slot_pulses
 from flightsw.thrusters import THRUST_DIRECTIONS, Pulse, valve_for
 from flightsw.units import SECOND_US, Array
@@ -97,7 +98,12 @@ class PhasingGuidance:
                 "changed_m_s": math.dist(before.delta_v_m_s, self._burns[0].delta_v_m_s),
                 "gate_miss_m": miss_m,
             }
-        burn = self._burns[0]
+        burn, left_m_s = self._burns[0], sum(sum(map(abs, each.delta_v_m_s)) for each in self._burns)
+        # The inspector has grown lighter than the plan's arithmetic takes it to be.
+        left_m_s *= self._config.vehicle.acceleration_m_s2 / navigation.nominal_acceleration_m_s2
+        check_propellant(
+            self._config, left_m_s, self._config.vehicle.propellant_kg - navigation.used_propellant_kg
+        )
         self._ideal = self._far.carry(here, navigation.time_us, burn.start_us)
         self._report(
             "phasing-burn",

@@ -25,8 +25,8 @@ _MIN_NEW_CELLS = 256
 _SERIES_TERMS = 6
 _REMEMBERED = 2048
 _GRADIENT_STEP_M = 50.0
-# Beyond this, navigation integrates the inspector's own orbit.
 _FAR_M = 15_000.0
+_LINEAR_ACROSS_M = 2500.0
 # Closed-loop guidance is linear, and holds this far along the track and across it.
 _GUIDED_ALONG_M = 150_000.0
 _GUIDED_ACROSS_M = 30_000.0
@@ -56,6 +56,13 @@ class OrbitModel:
 
     def is_far(self, state: Sequence[float] | Array) -> bool:
         return not self._orbit.is_flat and math.hypot(state[0], state[1], state[2]) > _FAR_M
+
+    def is_nonlinear(self, state: Array) -> bool:
+        """Whether navigation must integrate the inspector's own orbit. Height matters sooner than range."""
+        x, y, z = state[:3].tolist()
+        return not self._orbit.is_flat and (
+            math.hypot(x, z) > _LINEAR_ACROSS_M or math.hypot(x, y, z) > _FAR_M
+        )
 
     def can_guide(self, state: Sequence[float] | Array) -> bool:
         is_in_reach = abs(state[1]) < _GUIDED_ALONG_M and math.hypot(state[0], state[2]) < _GUIDED_ACROSS_M
@@ -102,7 +109,7 @@ class OrbitModel:
         """About how large the terms of second order are that the model leaves out."""
         if self._orbit.is_flat:
             return 0.0
-        if self.is_far(state):
+        if self.is_nonlinear(state):
             depth = min(-float(state[0]) / self._orbit.scale_height_m, 20.0)
             return _FAR_UNMODELLED_M_S2 + self._orbit.own_drag_m_s2 * math.exp(depth) / 2
         (x, y, z), (radius_m, climb_m_s) = state[:3].tolist(), self._radius(time_us)

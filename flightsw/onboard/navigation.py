@@ -39,6 +39,8 @@ _UNMODELLED_MEMORY_S = 500.0
 _SUSPECT_FOR_US = 120 * SECOND_US
 _SUSPECT_SHARE = 0.3
 _GOING_WRONG_S = 8.0
+_FLY_BY_M_S = 5.0
+_FLY_BY_M = 1000.0
 _UNKNOWN_POSITION_M = 1000.0
 _UNKNOWN_VELOCITY_M_S = 3.0
 _UNKNOWN_FAR_VELOCITY_M_S = 100.0
@@ -90,8 +92,11 @@ class Navigator:
         return self._covariance[:6, :6]
 
     @property
-    def is_far(self) -> bool:
-        return self._model.is_far(self._estimate)
+    def is_flying_by(self) -> bool:
+        """Far away, or fast and not yet near: then the way out is to drift, not to brake."""
+        x, y, z, vx, vy, vz = state = self._estimate[:6].tolist()
+        is_fast = math.hypot(vx, vy, vz) > _FLY_BY_M_S and math.hypot(x, y, z) > _FLY_BY_M
+        return self._model.is_far(state) or (is_fast and not self._orbit.is_flat)
 
     @property
     def nominal_acceleration_m_s2(self) -> float:
@@ -175,7 +180,7 @@ class Navigator:
     def move_to(self, innovation: Innovation) -> None:
         """Take a measurement as the first guess, however far it is from the last."""
         self._estimate[:3] += innovation.residual_m
-        if self.is_far:
+        if self._model.is_far(self._estimate):
             # The best guess is a circular orbit at that height.
             self._estimate[4] = -1.5 * self._orbit.mean_motion_rad_s * self._estimate[0]
             self._widen(0.0, _UNKNOWN_FAR_VELOCITY_M_S)
@@ -219,7 +224,7 @@ class Navigator:
                 rows[:, :_CORE] = self._coasting_rows
                 for valve in self._thrusting:
                     self._add_thrust(rows, valve, self._coasting_rows[:, _DISTURBANCE], duration_us)
-            exact = self._integrated(duration_us) if self.is_far else None
+            exact = self._integrated(duration_us) if self._model.is_nonlinear(self._estimate) else None
             self._transform(rows)
             if exact:
                 self._estimate[:6] = exact

@@ -52,10 +52,10 @@ def plan_route(config: FlightConfig, model: OrbitModel) -> RoutePlan:
         plan = _plan_open_loop(config)
     else:
         check_waypoints(config, (config.start, *config.waypoints))
-        if not model.can_guide(model.curve(config.start.state, config.start.due_us)):
+        if config.waypoints and not model.can_guide(model.curve(config.start.state, config.start.due_us)):
             raise NoPlanError(
                 "the route starts too far away for closed-loop guidance; "
-                "`flyaround plan rendezvous --save` writes a scenario that gets there first"
+                "`flyaround plan rendezvous --save-scenario` writes a scenario that gets there first"
             )
         config = replace(config, waypoints=aims_for(config, config.waypoints))
         plan = _plan_closed_loop(config, model)

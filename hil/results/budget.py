@@ -41,7 +41,8 @@ def delta_v_limit_m_s(log: RunLog, spells: list[Spell], aborts: list[Event]) -> 
 def _holding_m_s(log: RunLog, spell: Spell) -> float:
     """Holding after a plan's end costs 3n²|x| + n²|z| a second."""
     from_us = spell.plan.get("ends_at_s", np.inf) * SECOND_US if spell.command else log.mission.route.end_us
-    if spell.end_us <= from_us or (spell.command and spell.command.request.name in ("burn", "ellipse")):
+    changes = (event for event in log.events if event.name == "mode-changed" and event.time_us < spell.end_us)
+    if spell.end_us <= from_us or [None, *(event.details["mode"] for event in changes)][-1] == "drift":
         return 0.0
     x, _, z = np.abs(log.truth[np.searchsorted(log.truth[:, 0], from_us), 3:6])
     factor = _ANYWHERE_FACTOR if spell.command else 1.0

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from flightsw.errors import NoPlanError
+from flightsw.planning.transfer import check_positive
 from flightsw.thrusters import Thruster
 from groundsim.orbits.elements import elements_from_state
 from groundsim.rendezvous.plan import RendezvousPlan
@@ -22,6 +23,7 @@ _ANGLES = ("inclination_deg", "raan_deg", "argument_of_periapsis_deg", "true_ano
 
 def rendezvous_tables(plan: RendezvousPlan, thruster: Thruster, mass_kg: float) -> dict[str, Any]:
     """The zones and the sensors are those of `approach-10km`, and truth is the planner's."""
+    check_positive(mass_kg=mass_kg)
     if not _NEAREST_GATE_M <= math.hypot(*plan.aim_m) <= _FARTHEST_GATE_M:
         raise NoPlanError(
             f"to be flown, plan.aim_m must be {_NEAREST_GATE_M:g} to {_FARTHEST_GATE_M:g} m from the target, "

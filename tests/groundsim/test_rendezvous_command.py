@@ -118,7 +118,11 @@ def test_a_thruster_too_weak_for_the_burns_writes_no_sequence(cli):
 
 
 def test_the_examples_are_listed_and_printed(cli):
-    assert list(cli("plan", "rendezvous", "--json").json["examples"]) == ["debris-at-apex", "debris-at-node"]
+    assert list(cli("plan", "rendezvous", "--json").json["examples"]) == [
+        "debris-at-apex",
+        "debris-at-node",
+        "same-day",
+    ]
     tables = tomllib.loads(cli("plan", "rendezvous", "debris-at-node", "--print").out)
     assert read_request(write(tables)).chaser_state == read_request("debris-at-node").chaser_state
 

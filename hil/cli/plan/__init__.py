@@ -2,8 +2,16 @@
 
 import typer
 
-from hil.cli.plan import ellipse, scenario, survey, transfer
+from hil.cli.plan import deployment, ellipse, rendezvous, scenario, survey, transfer
 
 app = typer.Typer(help="Plan a manoeuvre without flying it.", no_args_is_help=True, rich_markup_mode=None)
-for command in (transfer.transfer, survey.survey, ellipse.ellipse, scenario.route, scenario.thrusters):
+for command in (
+    transfer.transfer,
+    survey.survey,
+    ellipse.ellipse,
+    scenario.route,
+    scenario.thrusters,
+    rendezvous.rendezvous,
+    deployment.deployment,
+):
     app.command()(command)

@@ -14,10 +14,11 @@ if TYPE_CHECKING:
     from flightsw.thrusters import Thruster
     from groundsim.rendezvous.plan import RendezvousPlan
 
-_DEFAULT_THRUSTER, _DEFAULT_MASS_KG = "RDMT50M", 50.0
+_DEFAULT_THRUSTER, _DEFAULT_MASS_KG = "MD5", 50.0
 # Over a longer share of an orbit, a burn does over 0.4 % less to the eccentricity than its impulse.
 _LONG_BURN_ORBITS = 0.05
 _SAVING_SHARE = 0.001
+_FLYING_ERROR_M = 1000.0
 _NEXT_TO_NOTHING_M_S = 0.01
 _MOVED = {"first": "the first two burns' angles", "all": "all four burns' angles"}
 
@@ -34,22 +35,28 @@ def rendezvous(
         Path | None, typer.Option(metavar="FILE", help="Write the burns as a ground-station sequence.")
     ] = None,
     thruster: Annotated[
-        str | None, typer.Option(metavar="NAME", help="For the sequence.", show_default=_DEFAULT_THRUSTER)
+        str | None,
+        typer.Option(
+            metavar="NAME", help="For the sequence or the scenario.", show_default=_DEFAULT_THRUSTER
+        ),
     ] = None,
     mass_kg: Annotated[
         float | None,
-        typer.Option(help="The chaser's, for the sequence.", show_default=f"{_DEFAULT_MASS_KG:g}"),
+        typer.Option(help="The chaser's, likewise.", show_default=f"{_DEFAULT_MASS_KG:g}"),
     ] = None,
+    save_scenario: shared.SaveOption = None,
     plot: shared.PlotOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Four burns of least Δv from another orbit to the target, moved to keep clear of debris."""
     if source is None or print_file:
-        if sequence or plot:
-            raise typer.BadParameter("--sequence and --plot need FILE|EXAMPLE, and no --print")
+        if sequence or save_scenario or plot:
+            raise typer.BadParameter(
+                "--sequence, --save-scenario and --plot need FILE|EXAMPLE, and no --print"
+            )
         return _list_examples(as_json) if source is None else _print_file(source, as_json)
-    if not sequence and (thruster is not None or mass_kg is not None):
-        raise typer.BadParameter("--thruster and --mass-kg are for --sequence")
+    if not (sequence or save_scenario) and (thruster is not None or mass_kg is not None):
+        raise typer.BadParameter("--thruster and --mass-kg are for --sequence and --save-scenario")
     if sequence and sequence.exists():
         raise typer.BadParameter(f"{sequence} exists already", param_hint="--sequence")
 
@@ -61,14 +68,32 @@ def rendezvous(
     plan = plan_rendezvous(source)
     for warning in plan.warnings:
         warn(warning)
+    mass_kg = _DEFAULT_MASS_KG if mass_kg is None else mass_kg
     if sequence:
-        _write_sequence(sequence, plan, engine, _DEFAULT_MASS_KG if mass_kg is None else mass_kg)
+        _write_sequence(sequence, plan, engine, mass_kg)
+    if save_scenario:
+        _save_scenario(save_scenario, plan, engine, mass_kg)
     if plot:
         from hil.plotting.canvas import save_figure
         from hil.plotting.rendezvous import eccentricity_figure
 
         save_figure(plot, eccentricity_figure, plan)
     return print_json(plan.as_json()) if as_json else _print_plan(plan, sequence)
+
+
+def _save_scenario(path: Path, plan: "RendezvousPlan", thruster: "Thruster", mass_kg: float) -> None:
+    from hil.scenario.from_rendezvous import rendezvous_tables
+
+    with shared.as_bad_input():
+        shared.write_scenario(path, rendezvous_tables(plan, thruster, mass_kg))
+    for each in plan.conjunctions:
+        if each.state is None:
+            warn(f"{each.name} has no state, so the scenario cannot judge its miss")
+        elif each.miss_m < each.wanted_miss_m + _FLYING_ERROR_M:
+            warn(
+                f"flown burns can pass {each.name} up to {_FLYING_ERROR_M:g} m nearer than planned; "
+                "plan with a larger miss_m than the scenario's limits.debris_miss_m"
+            )
 
 
 def _list_examples(as_json: bool) -> None:
