@@ -16,7 +16,7 @@ lint: .venv/tools
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/tools
+bench: .venv/peers
 	$(BIN)/python -m tests.benchmarks
 
 # For your own board: make firmware FIRMWARE_FLAGS=-DCRYSTAL_HZ=25000000u
@@ -34,4 +34,8 @@ clean:
 
 .venv/tools: .venv/product
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@
+
+.venv/peers: .venv/tools
+	$(BIN)/python -m pip install --quiet --editable '.[bench]'
 	touch $@
