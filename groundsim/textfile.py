@@ -30,7 +30,11 @@ def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
         with path.open("rb") as file:
             raw = file.read(max_bytes + 1)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+        # In TOML's double quotes, the \t of data\test.tle is a tab.
+        hint = "; write a path with / or in single quotes" * bool(re.search(r"[\b\t\n\f\r]", str(path)))
+        raise InputError(f"{path}: cannot be read: {error.strerror}{hint}") from None
+    except ValueError:
+        raise InputError(f"{printable(str(path))}: is not a file's name") from None
     if len(raw) > max_bytes:
         raise InputError(f"{path}: is larger than the limit of {max_bytes // 1_000_000} MB")
     if raw.startswith(_ARCHIVES):

@@ -1,18 +1,46 @@
-"""Users' TOML files: keys in any letter case, dates as people spell them, and a format to check."""
+"""Users' TOML files: found by name or path, with keys in any letter case and a format to check."""
 
 import re
 import tomllib
-from datetime import UTC, date, datetime, time
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from flightsw.commanding.fields import suggest
 from groundsim.textfile import InputError, read_text
 
 _MAX_NESTING = 8
+# The parser's time grows with the square of a dotted key's length, so this is looked for first.
+_ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){100}""")
+_HINTS = {
+    r"=\s*[-+]?\d+,\d": "write decimals with a point, not a comma",
+    r"=\s*\d{1,4}[-/.]\w{1,9}[-/.]\d": "put the date in quotes",
+    r"=\s*[-+]?(\.\d|\d+\.(?!\d))": "write a digit on each side of the point",
+    r"=\s*(True|False|TRUE|FALSE)": "write true and false in small letters",
+    r'=\s*".*\\': "write a path with / or in single quotes",
+    r"[\u2018\u2019\u201c\u201d\u00ab\u00bb]": "use straight quotes",
+    r"[\u2212\u2013]": "write a minus as a plain hyphen",
+    r"=\s*\[.*;": "part the numbers with commas, and write decimals with a point",
+}
+
+
+def find_file(source: str | Path, shipped: Mapping[str, Path], kind: str, folder: Path = Path()) -> Path:
+    """A file in `folder`, or else a shipped one by its name in any letter case."""
+    path, name = folder / source, str(source).strip().lower().replace("_", "-")
+    if name in shipped and not path.is_file():
+        return shipped[name]
+    try:
+        path.stat()
+    except (OSError, ValueError):
+        hint = suggest(name[:80], shipped)
+        raise InputError(f"{source!s:.300}: no such file, and no {kind} of that name; {hint}") from None
+    return path
 
 
 def read_toml(path: Path, known_format: int) -> dict[str, Any]:
     text = read_text(path)
+    if _ENDLESS_KEY.search(text):
+        raise InputError(f"{path}: is nested deeper than {_MAX_NESTING} levels")
     try:
         tables: dict[str, Any] = lower_keys(tomllib.loads(text), path)
     except RecursionError:
@@ -21,7 +49,7 @@ def read_toml(path: Path, known_format: int) -> dict[str, Any]:
         raise InputError(f"{path}: is not valid TOML: {error}{_quote_line(text, str(error))}") from None
     if (version := tables.get("format", known_format)) != known_format:
         raise InputError(
-            f"{path}: format: is {version!r}, and this version of flyaround reads format {known_format}"
+            f"{path}: format: is {version!r:.60}, and this version of flyaround reads format {known_format}"
         )
     return tables
 
@@ -30,34 +58,22 @@ def _quote_line(text: str, message: str) -> str:
     if not (found := re.search(r"at line (\d+)", message)):
         return ""
     line = text.split("\n")[int(found[1]) - 1].strip()
-    hint = "; write decimals with a point, not a comma" if re.search(r"=\s*-?\d+,\d", line) else ""
+    hint = next((f"; {hint}" for pattern, hint in _HINTS.items() if re.search(pattern, line[:200])), "")
     return f": {line:.80}{hint}"
 
 
 def lower_keys(value: Any, origin: Path | str, depth: int = 0) -> Any:
     if depth > _MAX_NESTING:
         raise InputError(f"{origin}: is nested deeper than {_MAX_NESTING} levels")
-    if isinstance(value, list):
+    if hasattr(value, "tolist"):  # NumPy's values, from a caller in Python
+        value = value.tolist()
+    if isinstance(value, list | tuple):
         return [lower_keys(item, origin, depth + 1) for item in value]
     if not isinstance(value, dict):
         return value
     table: dict[str, Any] = {}
     for key, item in value.items():
-        if key.lower() in table:
+        if (name := str(key).lower()) in table:
             raise InputError(f"{origin}: {key}: is given twice, in different letter case")
-        table[key.lower()] = lower_keys(item, origin, depth + 1)
+        table[name] = lower_keys(item, origin, depth + 1)
     return table
-
-
-def parse_instant(value: Any) -> Any:
-    if isinstance(value, str):
-        text = value.strip().upper().removesuffix("UTC").strip()
-        try:
-            value = datetime.fromisoformat(text.replace("/", "-") if text[:4].isdigit() else text)
-        except ValueError:
-            raise ValueError(
-                "must be a date and time with the year first, like 2026-03-20T12:00:00Z"
-            ) from None
-    if isinstance(value, datetime):
-        return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
-    return datetime.combine(value, time(), UTC) if isinstance(value, date) else value

@@ -43,10 +43,10 @@ _OTHER_FORMATS = {
 _Entry = Tle | Message
 
 
-def read_orbit_file(path: Path, object_name: str | None = None) -> Orbit | Conjunction:
+def read_orbit_file(path: str | Path, object_name: str | None = None) -> Orbit | Conjunction:
     """`object_name`, a name, designator or catalogue number, chooses among several. Raises `InputError`."""
     source = str(path)
-    entries = _entries(source, read_text(path, MAX_ORBIT_FILE_BYTES))
+    entries = _entries(source, read_text(Path(path), MAX_ORBIT_FILE_BYTES))
     usable = [entry for entry in entries if isinstance(entry, Tle) or entry.kind in KINDS]
     others = sorted({entry.kind for entry in entries if isinstance(entry, Message)} - set(KINDS))
     if not usable:

@@ -1,12 +1,12 @@
 """Epochs as orbit files spell them. Instants are whole microseconds of TAI, which has no leap seconds."""
 
-import re
 from bisect import bisect_right
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 import erfa
 
 from flightsw.units import SECOND_US
+from groundsim.tables.dates import read_clock
 from groundsim.textfile import printable
 
 DAY_US = 86_400 * SECOND_US
@@ -14,16 +14,7 @@ TIME_SYSTEMS = ("UTC", "TAI", "TT", "GPS", "TDB", "UT1")
 _ORIGIN = datetime(2000, 1, 1, tzinfo=UTC)
 _ORIGIN_JULIAN_DATE = 2_451_544.5
 _MICROSECOND = timedelta(microseconds=1)
-_YEARS = range(1957, 2200)
 _AHEAD_OF_TAI_US = {"TAI": 0, "TT": 32_184_000, "TDB": 32_184_000, "GPS": -19_000_000}
-_EPOCH = re.compile(
-    r"(?P<year>\d{4})[-/.](?:(?P<month>\d\d?)[-/.](?P<day>\d\d?)|(?P<day_of_year>\d{3}))"
-    r"(?:(?:T| +)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?P<fraction>[.,]\d*)?)?)?"
-    r" ?(?:Z|UTC|(?P<sign>[-+])(?P<zone_hours>[01]\d)(?::?(?P<zone_minutes>[0-5]\d))?)?",
-    re.ASCII | re.IGNORECASE,
-)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_NAMED_MONTH = re.compile(rf"^(\d\d?)[- ]({'|'.join(_MONTHS)})[a-z]*[- ](\d{{4}})", re.ASCII | re.IGNORECASE)
 # Before 1972 UTC had no whole leap seconds, and the first offset stands in.
 _LEAPS = [(int(y), int(m), int(s)) for y, m, s in erfa.leap_seconds.get() if y >= 1972]
 _LEAPS_UTC_US = [(datetime(y, m, 1, tzinfo=UTC) - _ORIGIN) // _MICROSECOND for y, m, _ in _LEAPS]
@@ -33,7 +24,8 @@ _LEAPS_TAI_US = [utc_us + offset_us for utc_us, offset_us in zip(_LEAPS_UTC_US, 
 
 def parse_epoch(text: str, system: str = "UTC") -> int:
     """UT1 is taken for UTC. Raises `ValueError`."""
-    minute_us, within_us = _clock_reading(text)
+    minute, within_us = read_clock(text)
+    minute_us = (minute - _ORIGIN) // _MICROSECOND
     is_utc = system in ("UTC", "UT1")
     # Exactly 60 s passes in any minute, as some writers round 59.9996 up and do not carry.
     if within_us > 60 * SECOND_US and not (is_utc and minute_us + 60 * SECOND_US in _LEAPS_UTC_US[1:]):
@@ -49,7 +41,8 @@ def parse_epoch(text: str, system: str = "UTC") -> int:
 
 
 def from_utc(when: datetime) -> int:
-    utc_us = (when - _ORIGIN) // _MICROSECOND
+    """A time with no zone is UTC, as it is in files."""
+    utc_us = (when.replace(tzinfo=when.tzinfo or UTC) - _ORIGIN) // _MICROSECOND
     return utc_us + _offset_us(_LEAPS_UTC_US, utc_us)
 
 
@@ -80,35 +73,3 @@ def _julian(clock_us: int) -> tuple[float, float]:
 
 def _offset_us(leaps_us: list[int], clock_us: int) -> int:
     return _OFFSETS_US[max(bisect_right(leaps_us, clock_us) - 1, 0)]
-
-
-def _year_first(found: re.Match[str]) -> str:
-    return f"{found[3]}-{_MONTHS.index(found[2].lower()) + 1}-{found[1]}"
-
-
-def _clock_reading(text: str) -> tuple[int, int]:
-    """The start of the minute, and the time within it."""
-    found = _EPOCH.fullmatch(text.strip()) or _EPOCH.fullmatch(_NAMED_MONTH.sub(_year_first, text.strip()))
-    if not found:
-        raise ValueError(
-            f"'{printable(text)}' is not a time with the year first, like 2026-03-20T12:00:00 "
-            "or 2026-079T12:00:00"
-        )
-    year, hour, minute, second = (int(found[part] or 0) for part in ("year", "hour", "minute", "second"))
-    if year not in _YEARS:
-        raise ValueError(f"'{printable(text)}' is outside the years {_YEARS[0]} to {_YEARS[-1]}")
-    try:
-        if found["day_of_year"]:
-            day = date(year, 1, 1) + timedelta(days=int(found["day_of_year"]) - 1)
-        else:
-            day = date(year, int(found["month"]), int(found["day"]))
-    except ValueError:
-        day = date.min
-    if day.year != year or hour > 23 or minute > 59 or second > 60:
-        raise ValueError(f"'{printable(text)}' is not in the calendar")
-    if found["sign"]:
-        zone_minutes = 60 * int(found["zone_hours"]) + int(found["zone_minutes"] or 0)
-        minute -= zone_minutes if found["sign"] == "+" else -zone_minutes
-    minutes = ((day.toordinal() - _ORIGIN.toordinal()) * 24 + hour) * 60 + minute
-    fraction = float("0." + (found["fraction"] or ".")[1:])
-    return minutes * 60 * SECOND_US, second * SECOND_US + round(fraction * SECOND_US)

@@ -9,7 +9,6 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from flightsw.commanding.fields import suggest
 from groundsim.orbits.elements import State, state_from_elements
 from groundsim.orbits.files import read_orbit
 from groundsim.rendezvous.debris import Hazard
@@ -18,7 +17,7 @@ from groundsim.rendezvous.schema import ELEMENTS, FORMAT, MAX_ECCENTRICITY, Craf
 from groundsim.tables.problems import describe
 from groundsim.tables.values import MAX_DURATION_S
 from groundsim.textfile import InputError
-from groundsim.tomlfile import read_toml
+from groundsim.tomlfile import find_file, read_toml
 from groundsim.truth.config import Gravity
 
 _EXAMPLES = Path(__file__).parent / "examples"
@@ -47,16 +46,7 @@ def shipped_examples() -> dict[str, Path]:
 
 
 def find_planning_file(source: str | Path) -> Path:
-    examples, path = shipped_examples(), Path(source)
-    if (name := str(source).lower()) in examples and not path.is_file():
-        return examples[name]
-    try:
-        path.stat()
-    except (OSError, ValueError):
-        raise InputError(
-            f"{source}: no such file, and no example of that name; {suggest(name, examples)}"
-        ) from None
-    return path
+    return find_file(source, shipped_examples(), "example")
 
 
 def read_request(source: str | Path) -> Request:
@@ -114,8 +104,6 @@ def _blaming(where: str) -> Iterator[None]:
 
 
 def _arrival_s(tables: PlanningFile, epoch: datetime) -> float:
-    if not 1957 <= epoch.year < 2200:
-        raise InputError(f"the epoch's year, {epoch.year}, must be from 1957 to 2199")
     if (arrival := tables.time.arrival_utc) is None:
         return float(tables.time.arrival_s or 0)
     if not 0 < (arrival_s := (arrival - epoch).total_seconds()) <= MAX_DURATION_S:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from flightsw.units import EARTH_MU_M3_S2
-from groundsim.tables.values import CHOICE, MAX_DURATION_S, Instant, Name, Table, Vector, Whole
+from groundsim.tables.values import CHOICE, MAX_DURATION_S, Instant, Name, Table, Vector, Whole, check_mu
 
 FORMAT = 1
 MAX_DEBRIS = 50
@@ -86,8 +86,7 @@ class Truth(Table):
 
     @model_validator(mode="after")
     def _in_metres(self) -> Self:
-        if math.isclose(self.mu_m3_s2, EARTH_MU_M3_S2 / 1e9, rel_tol=0.01) and self.body_radius_km > 6000:
-            raise ValueError(f"mu_m3_s2 = {self.mu_m3_s2:g} looks like km³/s²; give m³/s²")
+        check_mu(self.mu_m3_s2, self.body_radius_km)
         return self
 
 

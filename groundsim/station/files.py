@@ -6,8 +6,9 @@ from typing import Any
 
 from flightsw.commanding.dictionary import SEQUENCE, check_command, step_times_s
 from flightsw.commanding.fields import RefusalError, suggest
+from groundsim.tables.dates import parse_instant
 from groundsim.textfile import InputError
-from groundsim.tomlfile import parse_instant, read_toml
+from groundsim.tomlfile import read_toml
 
 SEQUENCE_FORMAT = 1
 _KEYS = ("format", "description", "epoch", "steps")
@@ -24,7 +25,7 @@ def read_sequence(path: Path, epoch: str | None) -> tuple[dict[str, Any], ...]:
             if key not in _KEYS:
                 raise RefusalError(f"{key}: unknown key; {suggest(key, _KEYS)}")
         own_zero = _instant(tables["epoch"], "epoch") if "epoch" in tables else None
-        zero = datetime.fromisoformat(epoch) if epoch else own_zero
+        zero = _instant(epoch, "the mission's epoch") if epoch else own_zero
         if not isinstance(steps := tables.get("steps"), list):
             raise RefusalError("there are no [[steps]]")
         steps = [_in_mission_time(step, f"steps[{k}]", zero, own_zero) for k, step in enumerate(steps)]
@@ -53,16 +54,13 @@ def _in_mission_time(step: Any, where: str, zero: datetime | None, own_zero: dat
         if (at_s := (_instant(step.pop("at_utc"), f"{where}: at_utc") - zero).total_seconds()) < 0:
             raise RefusalError(f"{where}: at_utc lies before the mission's epoch, {zero.isoformat()}")
         return step | {"at_s": at_s}
-    if zero and own_zero and type(step.get("at_s")) in (int, float):
+    if zero and own_zero and type(step.get("at_s")) in (int, float) and abs(step["at_s"]) < 1e300:
         return step | {"at_s": step["at_s"] + (own_zero - zero).total_seconds()}
     return step
 
 
 def _instant(value: Any, name: str) -> datetime:
     try:
-        instant = parse_instant(value)
+        return parse_instant(value)
     except ValueError as error:
-        raise RefusalError(f"{name} {error}") from None
-    if not isinstance(instant, datetime):
-        raise RefusalError(f"{name} must be a date and time")
-    return instant
+        raise RefusalError(f"{name}: {error}") from None

@@ -1,5 +1,6 @@
 """Turns the validator's findings into messages that say how to mend the scenario."""
 
+import re
 from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
 from typing import Any, get_args
@@ -34,9 +35,20 @@ def describe(error: ErrorDetails, schema: type[BaseModel]) -> str:
     problem = _PLAINLY.get(error["type"]) or error["msg"].removeprefix("Value error, ").replace(
         "Input should", "must"
     )
-    if error["type"] != "missing" and not isinstance(value, dict):
+    is_quoted = isinstance(value, str) and problem.startswith(f"'{value}'")
+    if error["type"] != "missing" and not isinstance(value, dict) and not is_quoted:
         problem += f" (it is {str(value).lower() if isinstance(value, bool) else repr(value):.60})"
+    problem += _likely_cause(error)
     return f"{key_text(path)}: {problem}" if path else problem
+
+
+def _likely_cause(error: ErrorDetails) -> str:
+    kind, value = error["type"], error["input"]
+    if kind == "float_type" and isinstance(value, str) and re.fullmatch(r"[-+]?\d+,\d+", value.strip()):
+        return "; write decimals with a point, not a comma"
+    if kind == "less_than_equal" and str(error["loc"][-1]).endswith("_km"):
+        return "; it looks like metres, so give kilometres"
+    return ""
 
 
 def all_keys(schema: type[BaseModel], prefix: str = "") -> Iterator[str]:
@@ -55,7 +67,7 @@ def _where_it_belongs(path: KeyPath, schema: type[BaseModel]) -> str:
         return "it belongs " + " or ".join(
             f"in [{table}]" if table else "above the first table" for table in elsewhere
         )
-    return suggest(word, siblings)
+    return suggest(word[:80], siblings)
 
 
 def _table_in(annotation: Any) -> type[BaseModel] | None:

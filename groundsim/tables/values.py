@@ -1,11 +1,14 @@
 """The kinds of value that the tables of a scenario are made of, as people write them."""
 
+import math
+import re
 from datetime import datetime
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from groundsim.tomlfile import parse_instant
+from flightsw.units import EARTH_MU_M3_S2
+from groundsim.tables.dates import parse_instant
 
 MAX_DURATION_S = 10 * 86_400
 
@@ -29,11 +32,21 @@ def _rising(pair: tuple[float, float]) -> tuple[float, float]:
 
 
 def _choice(value: Any) -> Any:
-    return value.strip().lower().replace("_", "-") if isinstance(value, str) else value
+    return re.sub("[_ ]", "-", value.strip().lower()) if isinstance(value, str) else value
 
 
 def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _name(value: Any) -> Any:
+    # A catalogue number is a name too.
+    return str(value) if type(value) is int else value.strip() if isinstance(value, str) else value
+
+
+def check_mu(mu_m3_s2: float, body_radius_km: float) -> None:
+    if math.isclose(mu_m3_s2, EARTH_MU_M3_S2 / 1e9, rel_tol=0.01) and body_radius_km > 6000:
+        raise ValueError(f"mu_m3_s2 = {mu_m3_s2:g} looks like km³/s²; give m³/s²")
 
 
 _Coordinate = Annotated[float, Field(ge=-1e8, le=1e8)]
@@ -42,7 +55,7 @@ Span = Annotated[tuple[float, float], _numbers(2), AfterValidator(_rising)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Instant = Annotated[datetime, BeforeValidator(parse_instant)]
 CHOICE = BeforeValidator(_choice)
-Name = Annotated[str, Field(max_length=200)]
+Name = Annotated[str, Field(max_length=200), BeforeValidator(_name)]
 
 
 class Table(BaseModel):

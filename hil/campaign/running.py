@@ -70,6 +70,8 @@ def fly_campaign(mission: Mission, options: CampaignOptions, progress: Callable[
     folder = output_folder(options.out, f"{mission.name}-campaign", names, options.overwrite)
     fingerprint = code_fingerprint(mission.scenario.guidance.own_class)
     store = CaseStore(folder, mission, fingerprint)
+    if is_resumed:
+        _check_nothing_is_lost(folder / SUMMARY_NAME, seeds)
     missing = [seed for seed in seeds if seed not in store]
     done = options.runs - len(missing)
     jobs = max(1, min(options.jobs or usable_cores(), len(missing)))
@@ -106,6 +108,21 @@ def describe_case(case: Mapping[str, Any]) -> str:
     ]
     failures = [f"fails {', '.join(case['failed_checks'])}"] if case["failed_checks"] else []
     return "; ".join([case["error"] or case["outcome"], *faults, *failures])
+
+
+def _check_nothing_is_lost(summary: Path, seeds: range) -> None:
+    """Resuming writes the results anew, so it must take in all the cases that they held."""
+    try:
+        is_covered = all(case["seed"] in seeds for case in json.loads(summary.read_bytes())["cases"])
+    except FileNotFoundError:
+        return
+    except (ValueError, KeyError, TypeError):
+        is_covered = False
+    if not is_covered:
+        raise InputError(
+            f"{summary} holds other cases than seeds {seeds[0]} to {seeds[-1]}; "
+            "choose another folder, or pass --overwrite"
+        )
 
 
 def _without_path(case: Case) -> Case:

@@ -43,9 +43,10 @@ def bench(
         baud=baud,
         fault=options.parse_defect(fault, board),
         limits={
-            name.strip(): options.parse_number(value, f"--limit {name}", 0) for name, _, value in assignments
+            _check_name(name): options.parse_number(value, f"--limit {name}", 0)
+            for name, _, value in assignments
         },
-        only=tuple(only or ()),
+        only=tuple(map(_check_name, only or ())),
         min_on_us=round(1000 * options.parse_number(min_on_ms, "--min-on-ms", 0, 1000)),
         soak_s=options.parse_number(soak_s, "--soak-s", 0.1, 86_400),
         out=out,
@@ -68,6 +69,10 @@ def bench(
         say(f"{'PASSED' if result['passed'] else 'FAILED'}  {result['board']['name']}, now disarmed")
         say_where(folder)
     return Exit.PASSED if result["passed"] else Exit.FAILED
+
+
+def _check_name(text: str) -> str:
+    return text.strip().lower().replace("_", "-")
 
 
 def _ask(identity: "Identity", port: str) -> None:

@@ -1,12 +1,13 @@
 """The options that several commands share, and their parsing."""
 
 import math
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from hil.cli.output import warn
+from hil.cli.output import comma_hint, warn
 
 if TYPE_CHECKING:
     from firmware_iface.emulator.defects import Defect
@@ -14,9 +15,7 @@ if TYPE_CHECKING:
     from hil.scenario.loading import Mission
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
-OverwriteFlag = Annotated[
-    bool, typer.Option("--overwrite", help="Replace earlier results in the output folder.")
-]
+OverwriteFlag = Annotated[bool, typer.Option("--overwrite", help="Replace output files that exist.")]
 ScenarioArgument = Annotated[str, typer.Argument(help="A shipped scenario's name, or a TOML file.")]
 OutOption = Annotated[
     Path | None, typer.Option(metavar="DIR", help="For the results. Default: a new folder in runs/.")
@@ -64,7 +63,7 @@ FaultOption = Annotated[
 ]
 TransportOption = Annotated[
     Literal["auto", "pty", "socket"],
-    typer.Option(help="The serial line between the flight software and the tap."),
+    typer.Option(case_sensitive=False, help="The serial line between the flight software and the tap."),
 ]
 
 
@@ -86,13 +85,24 @@ def load(scenario: str, seed: int | None, assignments: list[str] | None) -> "Mis
 
 def parse_number(text: str, option: str, least: float, most: float = math.inf) -> float:
     try:
-        number = float(text)
+        number = float(text.replace("−", "-"))
     except ValueError:
         number = math.nan
     if not (least <= number <= most and math.isfinite(number)):
         wanted = f"of {least:g} or more" if most == math.inf else f"from {least:g} to {most:g}"
-        raise typer.BadParameter(f"{text!r} is not a number {wanted}", param_hint=option)
+        raise typer.BadParameter(
+            f"{text!r} is not a number {wanted}{comma_hint(repr(text))}", param_hint=option
+        )
     return number
+
+
+def parse_time(text: str, option: str) -> datetime:
+    from groundsim.tables.dates import parse_instant
+
+    try:
+        return parse_instant(text)
+    except ValueError as error:
+        raise typer.BadParameter(str(error), param_hint=option) from None
 
 
 def parse_speed(text: str | None, is_attended: bool) -> float | None:

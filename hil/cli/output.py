@@ -4,7 +4,7 @@ import json
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from enum import IntEnum
 from pathlib import Path
 from typing import Any
@@ -24,7 +24,12 @@ class Exit(IntEnum):
 
 def plain(text: object) -> str:
     """Users' text must not steer the terminal."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", str(text))
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", "?", str(text))
+
+
+def comma_hint(message: str) -> str:
+    """For a message that quotes a number like '1,5'."""
+    return "; write decimals with a point, not a comma" * bool(re.search(r"'[-+]?\d+,\d+'", message))
 
 
 def say(text: str) -> None:
@@ -47,7 +52,7 @@ def note(text: str) -> None:
 
 
 def print_json(result: Mapping[str, Any]) -> None:
-    print(json.dumps(result, indent=2, allow_nan=False))
+    print(json.dumps(result, indent=2, allow_nan=False), flush=True)
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -116,6 +121,8 @@ def report_failure(error: BaseException, as_json: bool) -> Exit:
     message, details = str(error), {}
     if hasattr(error, "format_message"):
         status, message = Exit.BAD_INPUT, error.format_message()
+        if "is not a valid" in message:
+            message = message.rstrip(".") + comma_hint(message)
     else:
         from firmware_iface.errors import LinkError
         from flightsw.errors import NoPlanError
@@ -134,7 +141,12 @@ def report_failure(error: BaseException, as_json: bool) -> Exit:
             status = Exit.RIG_BROKE
         else:
             raise error
-    print(plain(message if message.startswith("Usage:") else f"error: {message}"), file=sys.stderr)
-    if as_json:
-        print_json({"passed": False, "error": message, **details})
+    with suppress(OSError):
+        note(message if message.startswith("Usage:") else f"error: {message}")
+    try:
+        print_json({"passed": False, "error": message, **details}) if as_json else sys.stdout.flush()
+    except OSError:
+        # It goes to the full disk too. Left open, it would fail again at exit, and change the status.
+        with suppress(OSError):
+            sys.stdout.close()
     return status

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from hil.cli.options import JsonFlag, SetOption, parse_overrides
+from hil.cli.options import JsonFlag, OverwriteFlag, SetOption, parse_overrides
 from hil.cli.output import Exit, print_json, print_table, say, warn
 
 if TYPE_CHECKING:
@@ -39,24 +39,25 @@ def export(
         Literal["target", "inspector"] | None,
         typer.Option("--object", case_sensitive=False, help="Put only this one in the OEM."),
     ] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")] = False,
+    overwrite: OverwriteFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Write a recording out as CSV, or as an orbit ephemeris."""
-    from hil.results.export import CSV_NAMES, export_csv
-    from hil.results.folders import prepare_folder
+    from hil.results.export import CSV_NAMES
+    from hil.results.folders import check_outputs
     from hil.results.oem import CRAFT, check_export, export_oem
 
     if not (csv or oem):
         raise typer.BadParameter("say what to write: --csv DIR, --oem FILE or both")
     if only and not oem:
         raise typer.BadParameter("it needs --oem", param_hint="--object")
-    log, files, lines = _read(run), [], []
+    log, files, lines = _read(run, is_thinned=False), [], []
     # Both are checked before either is written.
     if oem:
         check_export(log, oem, overwrite)
     if csv:
-        export_csv(log, prepare_folder(csv, CSV_NAMES, overwrite))
+        check_outputs(oem, *(csv / name for name in CSV_NAMES), overwrite=overwrite)
+        _export_csv(log, csv)
         files += [str(csv / name) for name in CSV_NAMES]
         lines.append(f"Wrote {', '.join(CSV_NAMES)} to {csv}")
     if oem:
@@ -94,10 +95,27 @@ def replay(run: RunArgument, overrides: SetOption = None, as_json: JsonFlag = Fa
     return Exit.PASSED if result["passed"] else Exit.FAILED
 
 
-def _read(run: Path) -> "RunLog":
+def _export_csv(log: "RunLog", folder: Path) -> None:
+    """All the files or none: one that a full disk cut off would pass for a shorter run."""
+    from tempfile import TemporaryDirectory
+
+    from hil.errors import RigError
+    from hil.results.export import CSV_NAMES, export_csv
+    from hil.results.folders import prepare_folder
+
+    try:
+        with TemporaryDirectory(prefix=".flyaround-", dir=prepare_folder(folder, (), False)) as drafts:
+            export_csv(log, Path(drafts))
+            for name in CSV_NAMES:
+                Path(drafts, name).replace(folder / name)
+    except OSError as error:
+        raise RigError(f"cannot write to {folder}: {error.strerror}") from None
+
+
+def _read(run: Path, is_thinned: bool = True) -> "RunLog":
     from hil.results.log import read_log
 
-    log = read_log(run)
+    log = read_log(run, is_thinned)
     if log.ending is None:
         warn(
             f"{log.path} was cut off or is damaged: it is read up to {log.truth[-1, 0] / 1e6:g} s, "

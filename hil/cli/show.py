@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hil.cli.options import JsonFlag, parse_number
+from hil.cli.options import JsonFlag, parse_number, parse_time
 from hil.cli.output import print_json, print_table, say, warn
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def show(
     from groundsim.orbits.conjunction import HARD_BODY_RANGE_M
     from groundsim.orbits.files import Orbit, read_orbit_file
 
-    when = None if at is None else _parse_time(at)
+    when = None if at is None else parse_time(at, "--at")
     radius_m = None if hard_body_m is None else parse_number(hard_body_m, "--hard-body-m", *HARD_BODY_RANGE_M)
     found = read_orbit_file(file, object_name)
     if isinstance(found, Orbit):
@@ -49,18 +49,6 @@ def show(
     for warning in result["warnings"]:
         warn(warning)
     print_json(result) if as_json else print_result(result)
-
-
-def _parse_time(text: str) -> datetime:
-    from groundsim.orbits.times import from_utc, parse_epoch, to_utc
-
-    try:
-        tai_us = parse_epoch(text)
-    except ValueError as error:
-        raise typer.BadParameter(str(error), param_hint="--at") from None
-    if from_utc(to_utc(tai_us)) != tai_us:
-        raise typer.BadParameter("choose a time outside the leap second", param_hint="--at")
-    return to_utc(tai_us)
 
 
 def _stamp(when: datetime) -> str:

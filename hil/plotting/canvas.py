@@ -1,6 +1,7 @@
 """The look that all figures share. Long series are thinned, so that pages stay small."""
 
 import io
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from flightsw.units import Array
-from groundsim.textfile import InputError
+from hil.results.folders import whole_file
 
 TRUE, ESTIMATED, PLANNED, FORBIDDEN, MARGIN = "#1f5fa8", "#f0a020", "#222222", "#f3cfcb", "#b3261e"
 AXIS_NAMES = ("radial x", "along-track y", "normal z")
@@ -39,12 +40,10 @@ def to_svg(draw: Callable[..., Figure], *arguments: object) -> str:
 
 
 def save_figure(path: Path, draw: Callable[..., Figure], *arguments: object) -> None:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with rc_context(_STYLE):
-            draw(*arguments).savefig(path, dpi=110)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    with rc_context(_STYLE), warnings.catch_warnings(), whole_file(path) as file:
+        # A letter of a user's name that the font lacks is drawn as a box, which says enough.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        draw(*arguments).savefig(file, format=path.suffix[1:].lower(), dpi=110)
 
 
 def thinned(rows: Array) -> Array:

@@ -8,6 +8,7 @@ from matplotlib.patches import Circle
 
 from flightsw.units import Array
 from groundsim.rendezvous.plan import EccentricityPath, ForbiddenRegion, RendezvousPlan
+from groundsim.textfile import printable
 from hil.plotting.canvas import ESTIMATED, FORBIDDEN, MARGIN, PLANNED, TRUE, new_figure
 
 _UNIT = 1e-3
@@ -53,7 +54,7 @@ def _draw(axes: Axes, path: EccentricityPath, middle: Array, reach: float, is_cl
     if is_close_up:
         names = list({region.name: region for region in strips}.values())
         lines = [
-            f"{each.name:.30}: u0 = {round(each.argument_of_latitude_deg, 1) % 360:.1f}°"
+            f"{printable(each.name, 30)}: u0 = {round(each.argument_of_latitude_deg, 1) % 360:.1f}°"
             for each in names[:_MAX_NAMED]
         ]
         axes.text(

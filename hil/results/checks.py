@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
-from groundsim.textfile import InputError
-from hil.results.folders import write_text
+from hil.results.folders import check_outputs, write_text
 
 
 class Check(NamedTuple):
@@ -29,13 +28,8 @@ def describe_check(check: Mapping[str, Any]) -> str:
 
 
 def prepare_junit(path: Path | None) -> None:
-    """Find out before the work, and not after it, that the file cannot be written."""
-    try:
-        if path:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.open("a").close()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    """It is replaced unasked, as CI systems give the same name every time."""
+    check_outputs(path, overwrite=True)
 
 
 def write_junit(

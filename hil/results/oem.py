@@ -13,8 +13,7 @@ from flightsw.units import EARTH_MU_M3_S2, SECOND_US, Array
 from groundsim.orbits.ccsds.message import STATE_KEYS
 from groundsim.orbits.times import format_utc, from_utc
 from groundsim.textfile import InputError, printable
-from hil.errors import RigError
-from hil.results.folders import prepare_folder
+from hil.results.folders import check_outputs, whole_file
 from hil.results.log import RunLog
 
 _COLUMNS = {"target": slice(9, 15), "inspector": slice(15, 21)}
@@ -42,12 +41,9 @@ def check_export(log: RunLog, path: Path, overwrite: bool) -> None:
     if abs(log.mission.scenario.truth.mu_m3_s2 / EARTH_MU_M3_S2 - 1) > 0.01:
         raise InputError(f"{log.path}: by its truth.mu_m3_s2 the run is not round the Earth; use --csv")
     with suppress(OSError):
-        if path.is_dir():
-            raise InputError(f"{path}: is a folder; --oem takes a file's name")
         if path.samefile(log.path):
             raise InputError(f"{path}: is the recording itself; choose another file")
-        if not overwrite:
-            raise InputError(f"{path} already exists; choose another file, or pass --overwrite")
+    check_outputs(path, overwrite=overwrite)
 
 
 def export_oem(log: RunLog, path: Path, craft: Sequence[str]) -> int:
@@ -57,16 +53,8 @@ def export_oem(log: RunLog, path: Path, craft: Sequence[str]) -> int:
     segments = [_Segment(_metadata(name, epochs), epochs, truth[:, _COLUMNS[name]] / 1e3) for name in craft]
     header = {"CREATION_DATE": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%S}", "ORIGINATOR": "FLYAROUND"}
     lines = (_xml if path.suffix.lower() == ".xml" else _kvn)(_comments(log), header, segments)
-    prepare_folder(path.parent, (), overwrite=False)
-    try:
-        file = path.open("w", encoding="ascii", errors="replace")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
-    try:
-        with file:
-            file.writelines(line + "\n" for line in lines)
-    except OSError as error:
-        raise RigError(f"cannot write {path}: {error.strerror}") from None
+    with whole_file(path) as file:
+        file.writelines(f"{line}\n".encode("ascii", "replace") for line in lines)
     return len(epochs)
 
 

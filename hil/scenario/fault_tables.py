@@ -10,6 +10,8 @@ from hil.rig.faults import Kind
 
 MAX_FAULTS = 1000
 _USUAL_DURATION_S = 5.0
+# Dashes for the minus, and the Cyrillic letters that look like A, B, x and y.
+_LOOK_ALIKES = str.maketrans("\u2212\u2013_\u0430\u0432\u0445\u0443", "---abxy")
 _SIZES = {
     "thrust_percent": "valve-weak",
     "byte_error_percent": "serial-noise",
@@ -19,7 +21,7 @@ _SIZES = {
 
 def _valve_name(text: str) -> str:
     for name in VALVE_NAMES:
-        if name.lower() == text.strip().lower().replace("−", "-").replace("–", "-"):
+        if name.lower() == text.strip().lower().translate(_LOOK_ALIKES):
             return name
     raise ValueError(f"must be one of {', '.join(VALVE_NAMES)}")
 

@@ -12,14 +12,13 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from flightsw.commanding.fields import suggest
 from flightsw.config import TargetOrbit
 from flightsw.units import to_us
 from groundsim.orbits.elements import State, circularised, size_and_shape, state_from_elements
 from groundsim.tables.problems import KeyPath, describe, key_text
 from groundsim.tables.values import MAX_DURATION_S, Table
-from groundsim.textfile import InputError
-from groundsim.tomlfile import lower_keys, read_toml
+from groundsim.textfile import InputError, printable
+from groundsim.tomlfile import find_file, lower_keys, read_toml
 from groundsim.truth.atmosphere import LOWEST_ALTITUDE_M
 from hil.scenario.own_class import locate_class
 from hil.scenario.route import Route, route_of
@@ -85,16 +84,7 @@ def shipped_scenarios() -> dict[str, Path]:
 
 
 def find_scenario(name_or_path: str | Path, folder: Path = Path()) -> Path:
-    shipped, path = shipped_scenarios(), folder / name_or_path
-    if (name := str(name_or_path).lower()) in shipped and not path.is_file():
-        return shipped[name]
-    try:
-        path.stat()
-    except (OSError, ValueError):
-        raise InputError(
-            f"{name_or_path}: no such file, and no shipped scenario of that name; {suggest(name, shipped)}"
-        ) from None
-    return path
+    return find_file(name_or_path, shipped_scenarios(), "shipped scenario", folder)
 
 
 def parse_override(assignment: str) -> tuple[str, Any]:
@@ -105,7 +95,9 @@ def parse_override(assignment: str) -> tuple[str, Any]:
     if re.fullmatch(r"[+-]?(\d+\.|\.\d+)", text.strip()):  # TOML wants a digit on both sides
         return key.strip(), float(text)
     try:
-        return key.strip(), tomllib.loads(f"value = {text}")["value"]
+        # A second line would be another key, and be lost.
+        (value,) = tomllib.loads(f"value = {text}").values()
+        return key.strip(), value
     except (ValueError, RecursionError):
         return key.strip(), {"true": True, "false": False}.get(text.strip().lower(), text.strip())
 
@@ -124,8 +116,9 @@ def load_mission(source: str | Path, overrides: Mapping[str, Any] | None = None)
         epoch, state, notes = _target_orbit(scenario)
     except InputError as error:
         raise InputError(f"{_origin_of(('target',), layers, overridden)}: {error}") from None
-    mission = Mission(path.stem, scenario, epoch, state)
-    if mission.end_us > to_us(MAX_DURATION_S):
+    mission = Mission(printable(path.stem, 255), scenario, epoch, state)
+    # Laying out the laps of ellipses takes long, so a bound that needs none comes first.
+    if _least_duration_s(mission) > MAX_DURATION_S or mission.end_us > to_us(MAX_DURATION_S):
         raise InputError(f"{path}: the legs and time.after_route_s add up to more than {MAX_DURATION_S} s")
     warnings += [
         f"{path}: faults[{number}] at {fault.at_s:g} s lies after the route's end"
@@ -133,6 +126,12 @@ def load_mission(source: str | Path, overrides: Mapping[str, Any] | None = None)
         if to_us(fault.at_s) > mission.end_us
     ]
     return replace(mission, warnings=(*warnings, *notes))
+
+
+def _least_duration_s(mission: Mission) -> float:
+    legs = mission.scenario.legs
+    laps = sum(leg.ellipse.orbits for leg in legs if leg.ellipse)
+    return sum(leg.time_s or 0 for leg in legs) + laps * math.tau / mission.orbit.mean_motion_rad_s
 
 
 def with_overrides(mission: Mission, overrides: Mapping[str, Any]) -> Mission:
@@ -222,16 +221,19 @@ def _merge(base: dict[str, Any], layer: dict[str, Any]) -> dict[str, Any]:
 
 def _override(merged: dict[str, Any], key: str, value: Any) -> KeyPath:
     path: list[str | int] = [
-        int(part) if part.isdecimal() else part for part in re.findall(r"[^.\[\]]+", key.lower())
+        int(part) if re.fullmatch(r"\d{1,9}", part) else part
+        for part in re.findall(r"[^.\[\]\s]+", key.lower())
     ]
     if not path:
         raise InputError(f"--set {key}: names no key")
+    value = lower_keys(value, "--set", len(path))
     if (
         path == ["inspector", "thruster", *path[2:]]
         and path[2:]
-        and isinstance(name := merged.get("inspector", {}).get("thruster", "MD08"), str)
+        and isinstance(inspector := merged.setdefault("inspector", {}), dict)
+        and isinstance(name := inspector.get("thruster", "MD08"), str)
     ):
-        merged.setdefault("inspector", {})["thruster"] = {"name": name}
+        inspector["thruster"] = {"name": name}
     if (
         len(path) == 2
         and path[0] == "target"
@@ -250,7 +252,7 @@ def _override(merged: dict[str, Any], key: str, value: Any) -> KeyPath:
         if depth < len(path) - 1:
             holder = holder[part] if isinstance(part, int) else holder.setdefault(part, {})
         else:
-            holder[part] = lower_keys(value, "--set")
+            holder[part] = value
     return path
 
 

@@ -11,7 +11,17 @@ from flightsw.config import OPEN_LOOP_METHODS, Method
 from flightsw.planning.ellipse import MAX_ORBITS
 from flightsw.thrusters import Thruster, find_thruster
 from flightsw.units import EARTH_MU_M3_S2
-from groundsim.tables.values import CHOICE, MAX_DURATION_S, Instant, Name, Span, Table, Vector, Whole
+from groundsim.tables.values import (
+    CHOICE,
+    MAX_DURATION_S,
+    Instant,
+    Name,
+    Span,
+    Table,
+    Vector,
+    Whole,
+    check_mu,
+)
 from groundsim.truth.config import Model
 from hil.scenario.fault_tables import MAX_FAULTS, FaultHandling, FaultTable, RandomFaults
 
@@ -103,6 +113,11 @@ class Truth(Table):
     mu_m3_s2: float = Field(EARTH_MU_M3_S2, ge=1, le=1e21)
     body_radius_km: float = Field(6378.137, gt=0, le=1e6)
     j2: float = Field(1.08262668e-3, ge=0, le=0.1)
+
+    @model_validator(mode="after")
+    def _in_metres(self) -> Self:
+        check_mu(self.mu_m3_s2, self.body_radius_km)
+        return self
 
 
 class Errors(Table):
@@ -245,6 +260,12 @@ class PhasingBurn(Table):
     at_s: float = Field(ge=0, le=MAX_DURATION_S)
     delta_v_m_s: Vector
 
+    @model_validator(mode="after")
+    def _plausible(self) -> Self:
+        if math.hypot(*self.delta_v_m_s) > 2000:
+            raise ValueError("delta_v_m_s must be under 2000 m/s")
+        return self
+
 
 class Phasing(Table):
     burns: list[PhasingBurn] = Field(min_length=2, max_length=8)
@@ -263,12 +284,6 @@ class Debris(Table):
     at_s: float = Field(ge=0, le=MAX_DURATION_S)
     position_m: Vector
     velocity_m_s: Vector
-
-    @model_validator(mode="after")
-    def _is_in_orbit(self) -> Self:
-        if math.hypot(*self.position_m) < 1e5:
-            raise ValueError("position_m is inertial, in metres from the centre of the Earth")
-        return self
 
 
 class Inspection(Table):
@@ -342,6 +357,23 @@ class Scenario(Table):
             raise ValueError(
                 "[phasing] and [[debris]] need real orbits, which truth.model 'cw' does not have"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _debris_is_in_orbit(self) -> Self:
+        for number, debris in enumerate(self.debris):
+            radius_m, speed_m_s = math.hypot(*debris.position_m), math.hypot(*debris.velocity_m_s)
+            if radius_m < self.truth.body_radius_km * 1e3:
+                raise ValueError(
+                    f"debris[{number}]: position_m is below ground; it is inertial, "
+                    "in metres from the centre of the Earth, and not in kilometres"
+                )
+            circular_m_s = math.sqrt(self.truth.mu_m3_s2 / radius_m)
+            if not circular_m_s / 20 < speed_m_s < 10 * circular_m_s:
+                raise ValueError(
+                    f"debris[{number}]: {speed_m_s:g} m/s is far from the {circular_m_s:.0f} m/s of an orbit "
+                    "there; velocity_m_s is inertial, in m/s and not in km/s"
+                )
         return self
 
     @model_validator(mode="after")

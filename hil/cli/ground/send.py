@@ -1,6 +1,5 @@
 """`flyaround ground send`, and the dictionary that it checks against."""
 
-import json
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -13,7 +12,7 @@ from groundsim.links.addresses import GROUND_ADDRESS
 from groundsim.textfile import InputError
 from hil.cli import options
 from hil.cli.ground.shared import NameOption, RigOption
-from hil.cli.output import Exit, note, print_json, print_table, say
+from hil.cli.output import Exit, comma_hint, note, print_json, print_table, say
 
 if TYPE_CHECKING:
     from groundsim.station.command import Command
@@ -77,7 +76,7 @@ def send(
             except CommandError as error:
                 return _print_outcome(error.command, False, as_json)
     except RefusalError as refusal:
-        raise InputError(str(refusal)) from None
+        raise InputError(f"{refusal}{comma_hint(str(refusal))}") from None
     return _print_outcome(sent, True, as_json)
 
 
@@ -129,11 +128,11 @@ def _value(field: Field | None, text: str, epoch: str | None) -> Any:
         return read_sequence(Path(text), epoch) if field.name == "steps" else read_legs(Path(text))
     with suppress(ValueError):
         if isinstance(field, Triple):
-            return [float(part) for part in text.strip("[]() ").split(",")]
+            return [float(part) for part in text.replace("−", "-").strip("[]() ").split(",")]
         if isinstance(field, Number):
-            return float(text)
+            return float(text.replace("−", "-"))
         if isinstance(field, Flag):
-            return json.loads(text.lower())
+            return {"true": True, "false": False}.get(text.strip().lower(), text)
     return text
 
 

@@ -12,7 +12,7 @@ import typer
 
 from groundsim.links.addresses import GROUND_ADDRESS
 from hil.cli.ground.shared import RigOption
-from hil.cli.options import ClientKeyOption
+from hil.cli.options import ClientKeyOption, parse_number
 from hil.cli.output import note, say
 
 if TYPE_CHECKING:
@@ -25,8 +25,7 @@ def watch(
     rig: RigOption = GROUND_ADDRESS,
     key: ClientKeyOption = None,
     for_s: Annotated[
-        float | None,
-        typer.Option(metavar="S", min=0, help="Leave after this much mission time. 0 looks once."),
+        str | None, typer.Option(metavar="S", help="Leave after this much mission time. 0 looks once.")
     ] = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print only the last view, as one JSON object. Default: look once.")
@@ -36,7 +35,7 @@ def watch(
     from groundsim.station.station import GroundStation
     from hil.cli.ground import view
 
-    seconds = for_s if for_s is not None else 0 if as_json else math.inf
+    seconds = parse_number(for_s, "--for-s", 0) if for_s is not None else 0 if as_json else math.inf
     with GroundStation(rig, key=key) as station:
         if as_json:
             _follow(station, seconds, lambda: None)

@@ -12,7 +12,7 @@ from groundsim.links.addresses import GROUND_ADDRESS
 from groundsim.textfile import InputError
 from groundsim.yamcs.config import COMMAND_PORT, HTTP_PORT, TELEMETRY_PORT, config_files
 from hil.cli.ground.shared import NameOption, RigOption
-from hil.cli.options import ClientKeyOption, JsonFlag
+from hil.cli.options import ClientKeyOption, JsonFlag, OverwriteFlag
 from hil.cli.output import note, print_json, say, warn
 
 _LAST_PORT = 65_535
@@ -32,7 +32,7 @@ def xtce(
     command_port: Annotated[
         int, typer.Option(metavar="N", min=1, max=_LAST_PORT, help="With --config: as for the gateway.")
     ] = COMMAND_PORT,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")] = False,
+    overwrite: OverwriteFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Export the commands and the telemetry as XTCE, alone or in a configuration for Yamcs."""
@@ -56,7 +56,7 @@ def xtce(
     elif paths:
         say("\n".join(paths))
     else:
-        print(text, end="")
+        print(text, end="", flush=True)
     if config and not as_json:
         note(f"Start Yamcs in {config} with --etc-dir etc, and open http://127.0.0.1:{http_port}")
 
@@ -110,13 +110,9 @@ def gateway(
 
 
 def _write(folder: Path, texts: dict[str, str], overwrite: bool) -> list[str]:
-    from hil.results.folders import prepare_folder, write_text
+    from hil.results.folders import check_outputs, write_text
 
-    for name in texts:
-        if (folder / name).is_dir():
-            raise InputError(f"{folder / name} is a folder; name a file, or use --config")
-    prepare_folder(folder, texts, overwrite)
+    check_outputs(*(folder / name for name in texts), overwrite=overwrite)
     for name, text in texts.items():
-        prepare_folder((folder / name).parent, (), overwrite)
         write_text(folder / name, text)
     return [str(folder / name) for name in texts]

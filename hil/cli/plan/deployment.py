@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hil.cli.options import JsonFlag
-from hil.cli.output import Exit, note, print_checks, print_json, print_table, say, warn
+from hil.cli.options import JsonFlag, OverwriteFlag, parse_time
+from hil.cli.output import Exit, comma_hint, note, print_checks, print_json, print_table, say, warn
 from hil.cli.plan import shared
 
 if TYPE_CHECKING:
@@ -119,20 +119,19 @@ def deployment(
         Path | None, _option("Write a ground-station sequence for each satellite here.", metavar="DIR")
     ] = None,
     plot: shared.PlotOption = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")] = False,
+    overwrite: OverwriteFlag = False,
     as_json: JsonFlag = False,
 ) -> int:
     """A constellation, through a parking orbit that keeps pace. The defaults are the published example."""
     from groundsim.deployment.case import DeploymentCase
     from groundsim.deployment.plan import plan_deployment
-    from hil.scenario.loading import check_table
-    from hil.scenario.schema import Time
+    from hil.results.folders import write_text
 
-    start = check_table(Time, {"epoch": epoch}).epoch
-    assert start is not None
+    start = parse_time(epoch, "--epoch")
     if not with_schedule and (sequence or thrust_n is not None):
         raise typer.BadParameter("--sequence and --thrust-n need the schedule", param_hint="--no-schedule")
-    _refuse_existing([plot] if plot else [], overwrite)
+    # The files' names come from the plan, but any earlier deployment has left its first satellite's.
+    shared.check_outputs(plot, sequence / "satellite-1.toml" if sequence else None, overwrite=overwrite)
     try:
         plan = plan_deployment(
             DeploymentCase(**{field.name: context.params[field.name] for field in fields(DeploymentCase)}),
@@ -148,13 +147,14 @@ def deployment(
 
     texts = plan.sequences(start) if sequence and plan.passed else {}
     files = {sequence / f"{name}.toml": text for name, text in texts.items() if sequence}
-    _refuse_existing(list(files), overwrite)
+    shared.check_outputs(*files, overwrite=overwrite)
     if plot:
         from hil.plotting.canvas import save_figure
         from hil.plotting.deployment import deployment_figure
 
         save_figure(plot, deployment_figure, plan)
-    _write(files)
+    for path, text in files.items():
+        write_text(path, text)
     if as_json:
         more = {"epoch": start.isoformat(), "sequences": list(map(str, files))}
         print_json({"passed": plan.passed, **asdict(plan), **more})
@@ -187,25 +187,8 @@ def _parse_values(texts: list[str] | None, option: str) -> list[float]:
                 values += [round(first + k * step, 9) for k in range(int((last - first) / step + 1e-9) + 1)]
             case _:
                 problem = f"{text!r} is not a number, or FIRST:LAST:STEP rising in up to {_MOST_VALUES} steps"
-                raise typer.BadParameter(problem, param_hint=option)
+                raise typer.BadParameter(problem + comma_hint(problem), param_hint=option)
     return values
-
-
-def _refuse_existing(paths: list[Path], overwrite: bool) -> None:
-    for path in paths:
-        if not overwrite and (path.exists() or path.is_symlink()):
-            raise typer.BadParameter(f"{path} exists already; --overwrite replaces it")
-
-
-def _write(files: dict[Path, str]) -> None:
-    from groundsim.textfile import InputError
-
-    for path, text in files.items():
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_text(text, encoding="utf-8")
-        except OSError as error:
-            raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
 def _print_fields(title: str, columns: tuple[tuple[str, str, int | None], ...], records: Any) -> None:

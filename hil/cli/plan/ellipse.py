@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from hil.cli.options import JsonFlag
+from hil.cli.options import JsonFlag, OverwriteFlag, parse_time
 from hil.cli.output import print_json, say
 from hil.cli.plan import shared
 
@@ -37,6 +37,7 @@ def ellipse(
     view_range_m: Annotated[float, typer.Option(help="The camera's reach.")] = 300.0,
     plot: shared.PlotOption = None,
     save_scenario: shared.SaveOption = None,
+    overwrite: OverwriteFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """From the mother craft onto a closed ellipse round it, and back; round the Earth, the best light too."""
@@ -44,10 +45,17 @@ def ellipse(
     from groundsim import plan_lighting
     from hil.results.coverage import surface_and_camera
     from hil.scenario.loading import check_table
-    from hil.scenario.schema import Inspection, Target, Time
+    from hil.scenario.schema import Inspection, Target
 
+    shared.check_outputs(plot, save_scenario, overwrite=overwrite)
+    at_node = parse_time(epoch, "--epoch")
     mu = shared.EARTH_MU_M3_S2 if mu is None else mu
     shared.check_orbit_units(radius_km, mu)
+    plane = {"inclination_deg": inclination_deg, "raan_deg": raan_deg}
+    shape = {"shape": "box", "size_m": shared.parse_vector(box_m, "--box-m")} if box_m else {}
+    inspection = {**shape, "range_m": [0, view_range_m]}
+    surface, camera = surface_and_camera(check_table(Inspection, inspection))
+    check_table(Target, plane)
     with shared.as_bad_input():
         plan = plan_ellipse(
             radial_m, scheme, normal_m=normal_m, orbits=orbits, radius_m=radius_km * 1e3, mu_m3_s2=mu
@@ -61,13 +69,7 @@ def ellipse(
     }
     tables, lighting = shared.world_tables(radius_km, mu), None
     if shared.is_earth(mu):
-        plane = {"inclination_deg": inclination_deg, "raan_deg": raan_deg}
-        shape = {"shape": "box", "size_m": shared.parse_vector(box_m, "--box-m")} if box_m else {}
-        tables["inspection"] = {**shape, "range_m": [0, view_range_m]}
-        surface, camera = surface_and_camera(check_table(Inspection, tables["inspection"]))
-        check_table(Target, plane)
-        at_node = check_table(Time, {"epoch": epoch}).epoch
-        assert at_node is not None
+        tables["inspection"] = inspection
         lighting = plan_lighting(
             plan, at_node, inclination_deg=inclination_deg, raan_deg=raan_deg, surface=surface, camera=camera
         )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hil.cli.options import JsonFlag
+from hil.cli.options import JsonFlag, OverwriteFlag
 from hil.cli.output import print_json, print_table, say, warn
 from hil.cli.plan import shared
 
@@ -46,6 +46,7 @@ def rendezvous(
     ] = None,
     save_scenario: shared.SaveOption = None,
     plot: shared.PlotOption = None,
+    overwrite: OverwriteFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Four burns of least Δv from another orbit to the target, moved to keep clear of debris."""
@@ -57,8 +58,9 @@ def rendezvous(
         return _list_examples(as_json) if source is None else _print_file(source, as_json)
     if not (sequence or save_scenario) and (thruster is not None or mass_kg is not None):
         raise typer.BadParameter("--thruster and --mass-kg are for --sequence and --save-scenario")
-    if sequence and sequence.exists():
-        raise typer.BadParameter(f"{sequence} exists already", param_hint="--sequence")
+    if mass_kg is not None and not 0.1 <= mass_kg <= 1e6:
+        raise typer.BadParameter(f"{mass_kg:g} is not a mass from 0.1 to 1e+06 kg", param_hint="--mass-kg")
+    shared.check_outputs(sequence, save_scenario, plot, overwrite=overwrite)
 
     from flightsw.thrusters import find_thruster
     from groundsim.rendezvous.planner import plan_rendezvous
@@ -117,16 +119,11 @@ def _print_file(source: str, as_json: bool) -> None:
 
 def _write_sequence(path: Path, plan: "RendezvousPlan", thruster: "Thruster", mass_kg: float) -> None:
     from groundsim.rendezvous.optimum.mean import period_s
-    from groundsim.textfile import InputError
+    from hil.results.folders import write_text
 
     with shared.as_bad_input():
         text = plan.sequence(thruster, mass_kg)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("x", encoding="utf-8") as file:
-            file.write(text)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    write_text(path, text)
     longest_s = (
         max(abs(part) for burn in plan.burns for part in burn.delta_v_m_s) * mass_kg / thruster.thrust_n
     )

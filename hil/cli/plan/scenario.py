@@ -25,11 +25,13 @@ def route(
     overrides: options.SetOption = None,
     plot: shared.PlotOption = None,
     save_scenario: shared.SaveOption = None,
+    overwrite: options.OverwriteFlag = False,
     as_json: options.JsonFlag = False,
 ) -> int:
     """The on/off schedule that flies a scenario's legs on the least propellant."""
     from hil.planning import planned_route
 
+    shared.check_outputs(plot, save_scenario, overwrite=overwrite)
     planned = planned_route(scenario, options.parse_overrides(overrides))
     if plot:
         from hil.plotting.canvas import save_figure
@@ -47,11 +49,13 @@ def thrusters(
     scenario: options.ScenarioArgument = "iss-inspection",
     overrides: options.SetOption = None,
     plot: shared.PlotOption = None,
+    overwrite: options.OverwriteFlag = False,
     as_json: options.JsonFlag = False,
 ) -> None:
     """Fly a scenario with each thruster of the catalogue, and compare them."""
     from hil.planning import compare_thrusters
 
+    shared.check_outputs(plot, overwrite=overwrite)
     rows = compare_thrusters(scenario, overrides=options.parse_overrides(overrides))
     if plot:
         from hil.plotting.canvas import save_figure

@@ -21,18 +21,12 @@ def _picture(path: Path | None) -> Path | None:
     return path
 
 
-def _new_file(path: Path | None) -> Path | None:
-    if path and path.exists():
-        raise typer.BadParameter(f"{path} exists already")
-    return path
-
-
 PlotOption = Annotated[
     Path | None, typer.Option(metavar="FILE", callback=_picture, help="Draw it: PNG, SVG or PDF.")
 ]
 SaveOption = Annotated[
     Path | None,
-    typer.Option(metavar="FILE", callback=_new_file, help="Write a scenario that flies the plan."),
+    typer.Option(metavar="FILE", help="Write a scenario that flies the plan."),
 ]
 RadiusOption = Annotated[float, typer.Option(help="The radius of the target's circular orbit.")]
 MuOption = Annotated[
@@ -61,16 +55,18 @@ def world_tables(radius_km: float, mu_m3_s2: float) -> dict[str, dict[str, Any]]
     return tables
 
 
+def check_outputs(*paths: Path | None, overwrite: bool) -> None:
+    from hil.results import folders
+
+    folders.check_outputs(*paths, overwrite=overwrite)
+
+
 def write_scenario(path: Path, tables: Mapping[str, Any]) -> None:
     import tomli_w
 
-    from groundsim.textfile import InputError
+    from hil.results.folders import write_text
 
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(tomli_w.dumps({"format": 1, **tables}), encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    write_text(path, tomli_w.dumps({"format": 1, **tables}))
 
 
 def print_burns(burns: Iterable[Mapping[str, Any]]) -> None:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hil.cli.options import JsonFlag, parse_number
+from hil.cli.options import JsonFlag, OverwriteFlag, parse_number
 from hil.cli.output import Exit, print_json, print_table, say
 from hil.cli.plan import shared
 
@@ -29,11 +29,13 @@ def survey(
     mu: shared.MuOption = None,
     plot: shared.PlotOption = None,
     save_scenario: shared.SaveOption = None,
+    overwrite: OverwriteFlag = False,
     as_json: JsonFlag = False,
 ) -> int:
     """Which approaches are safe, and when. With no arguments, the 24 published cases."""
     from flightsw import plan_survey
 
+    shared.check_outputs(plot, save_scenario, overwrite=overwrite)
     shared.check_orbit_units(radius_km, mu or shared.EARTH_MU_M3_S2)
     with shared.as_bad_input():
         found = plan_survey(

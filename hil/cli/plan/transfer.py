@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from hil.cli.options import JsonFlag
+from hil.cli.options import JsonFlag, OverwriteFlag
 from hil.cli.output import Exit, print_json, say, warn
 from hil.cli.plan import shared
 
@@ -32,11 +32,13 @@ def transfer(
     tick_us: Annotated[int, typer.Option(help="The resolution of the board's timer.")] = 1,
     plot: shared.PlotOption = None,
     save_scenario: shared.SaveOption = None,
+    overwrite: OverwriteFlag = False,
     as_json: JsonFlag = False,
 ) -> int:
     """Two-impulse targeting in Clohessy-Wiltshire motion and, with a thruster, its on/off schedule."""
     from flightsw import plan_transfer
 
+    shared.check_outputs(plot, save_scenario, overwrite=overwrite)
     mu = shared.EARTH_MU_M3_S2 if mu is None else mu
     shared.check_orbit_units(radius_km, mu)
     start_m, aim_m = shared.parse_vector(from_m, "--from-m"), shared.parse_vector(to_m, "--to-m")
