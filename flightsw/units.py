@@ -9,6 +9,7 @@ Array = NDArray[np.float64]
 Vector = tuple[float, float, float]
 
 SECOND_US = 1_000_000
+MAX_DURATION_S = 10 * 86_400
 EARTH_MU_M3_S2 = 3.986004418e14
 EARTH_RADIUS_M = 6_378_137.0
 STANDARD_GRAVITY_M_S2 = 9.80665

@@ -2,10 +2,12 @@
 
 import json
 import os
+import threading
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -131,6 +133,9 @@ def fly(
         elif server:
             run_sim(server, config, recording, stop, progress, options.speed, serving, announce)
         else:
+            if options.report and options.speed is None and url is None:
+                # This process only waits meanwhile, and the report's libraries take as long as a short run.
+                threading.Thread(target=import_module, args=("hil.plotting.run",), daemon=True).start()
             board = {"transport": options.transport, "board_url": url, "baud": options.baud}
             seen_from_outside = run_linked(
                 config, recording, stop, progress, options.speed, board, serving, announce

@@ -98,7 +98,9 @@ class ClosedLoop:
         return pulses
 
     def _next_stage(self) -> None:
-        looked_ahead_s = self._on_times_s[self._stages.popleft().flown_slots :]
+        flown = self._stages.popleft()
+        flown.program.forget_rows()
+        looked_ahead_s = self._on_times_s[flown.flown_slots :]
         self._slot = 0
         if self._stages:
             self._on_times_s = np.vstack((looked_ahead_s, self._stages[0].on_times_s[len(looked_ahead_s) :]))

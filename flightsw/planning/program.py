@@ -5,6 +5,7 @@ missed, so that there is always an answer in flight; the caller judges what was 
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -104,18 +105,33 @@ class BurnProgram:
         """Keep each valve nearly idle for its last `times_s` seconds."""
         self.settling_times_s = times_s
         self._is_settling = self._centres_us[:, None] > self.boundaries_us[-1] - times_s * SECOND_US
-        late = np.eye(len(times_s))[:, None, :] * self._is_settling
-        self._late_rows = late[self._is_settling.any(axis=0)].reshape(-1, self._is_settling.size)
+        self.forget_rows()
 
     def set_fences(self, fences: Sequence[Fence]) -> None:
         self.fences = fences
+        self.forget_rows()
+
+    def forget_rows(self) -> None:
+        """They are most of a program's memory, and are made again when it is next solved."""
+        vars(self).pop("_fences", None)
+        vars(self).pop("_late_rows", None)
+
+    @cached_property
+    def _late_rows(self) -> Array:
+        late = np.eye(len(self.settling_times_s))[:, None, :] * self._is_settling
+        rows: Array = late[self._is_settling.any(axis=0)].reshape(-1, self._is_settling.size)
+        return rows
+
+    @cached_property
+    def _fences(self) -> _Rows:
+        fences = self.fences
         normals = np.zeros((len(fences), 6))
         for row, fence in zip(normals, fences, strict=True):
             row[: len(fence.normal)] = fence.normal
         times_us = np.array([fence.time_us for fence in fences], dtype=int)
         distinct_us, which = np.unique(times_us, return_inverse=True)
         maps = np.einsum("fi,fij->fj", normals, self._model.from_epoch(distinct_us)[which])
-        self._fences = self._rows(times_us, maps, np.array([fence.bound_m for fence in fences]))
+        return self._rows(times_us, maps, np.array([fence.bound_m for fence in fences]))
 
     def misses(self, at_epoch: Array, first_slot: int, on_times_s: Array, accelerations_m_s2: Array) -> Array:
         """Each goal's prediction less its aim, if the slots from `first_slot` on are flown as given."""

@@ -103,6 +103,7 @@ def _stretch_of(config: FlightConfig, model: OrbitModel, search: PathSearch, att
     ]
     path = model.straighten_path(attempt.path)
     stages = _stages(config, model, program, on_times_s, path)
+    program.forget_rows()
     return Stretch(stages, pulses, path, attempt.delta_v_m_s, search.starting_m_s)
 
 

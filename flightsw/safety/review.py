@@ -13,13 +13,18 @@ from flightsw.thrusters import THRUST_DIRECTIONS
 from flightsw.units import SECOND_US
 
 _MOMENTS_TRIED = 12
+_SAMPLES_AT_ONCE = 2000
 
 
 def moment_without_abort_s(config: FlightConfig, model: OrbitModel, path: Path) -> float | None:
     """From rest in an allowed place there is always a way out. Where braking is in doubt, one is planned."""
     if not config.zones.keep_out_m:
         return None
-    margins_m = stopping_margins_m(config, path.states, config.vehicle.acceleration_m_s2)
+    # In parts, as a long route would take ten times its own memory.
+    parts = np.array_split(path.states, len(path.states) // _SAMPLES_AT_ONCE + 1)
+    margins_m = np.concatenate(
+        [stopping_margins_m(config, part, config.vehicle.acceleration_m_s2) for part in parts]
+    )
     doubtful = np.flatnonzero(margins_m < 0)
     if not len(doubtful):
         return None

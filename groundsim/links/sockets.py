@@ -20,6 +20,8 @@ _QUEUED_IN = 16
 _QUEUED_OUT = 500
 _LINGER_MS = 200
 _RECONNECT_MS = 20
+_READABLE = int(zmq.POLLIN)
+_WITHOUT_WAITING = int(zmq.DONTWAIT)
 _MORE_WITHOUT_WAITING = int(zmq.SNDMORE | zmq.DONTWAIT)
 _MISMATCH = "only one of the two ends has a key, or the keys are not of one set"
 _HANDSHAKE_PROBLEMS = {
@@ -175,6 +177,11 @@ class Caller(_End):
     def is_connected(self) -> bool:
         return bool(self.socket.poll(0, zmq.POLLOUT))
 
+    def is_overtaken_by(self, descriptor: int, timeout_s: float) -> bool:
+        """Wait for a message, or until the descriptor can be read. True if only that can."""
+        ready = zmq.zmq_poll([(self.socket, _READABLE), (descriptor, _READABLE)], int(timeout_s * 1000))
+        return [source for source, _ in ready] == [descriptor]
+
     def refusal(self) -> str | None:
         """Why the other end will not shake hands, if so."""
         for event in self._events():
@@ -188,7 +195,7 @@ class Caller(_End):
     def send(self, *message: object) -> bool:
         """False if the other end is not connected."""
         with suppress(zmq.Again):
-            self.socket.send(pack(*message), zmq.DONTWAIT)
+            self.socket.send(pack(*message), _WITHOUT_WAITING)
             return True
         return False
 

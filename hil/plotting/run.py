@@ -142,8 +142,7 @@ def _valves(log: RunLog) -> Figure:
 
 def _navigation(log: RunLog) -> Figure:
     figure, panels = new_figure(5.0, rows=2, columns=3, wspace=0.22, hspace=0.22)
-    times_us = log.estimates[:, 0]
-    estimates = thinned(log.estimates[(times_us >= 0) & (times_us <= log.truth[-1, 0])])
+    estimates = thinned(log.estimates[np.isin(log.estimates[:, 0], log.truth[:, 0])])
     errors = estimates[:, 1:7] - log.truth[np.searchsorted(log.truth[:, 0], estimates[:, 0]), 3:9]
     times_s = estimates[:, 0] / SECOND_US
     for part, axes in enumerate(panels):

@@ -24,13 +24,14 @@ from flightsw.units import SECOND_US, Array
 from groundsim.textfile import InputError
 from hil.results.commands import CommandLog, CommandRecord
 from hil.results.recording import RECORDING_NAME, Ending, Record, Recorder, RecordingReader
+from hil.results.thinning import Rows, TruthRows
 from hil.scenario.loading import Mission
 from hil.scenario.schema import Scenario
 
 _TRUTH_COLUMNS = 21
 _ESTIMATE_COLUMNS = 13
-_TRUTH_ROW = struct.Struct(f"{_TRUTH_COLUMNS}d")
-_ESTIMATE_ROW = struct.Struct(f"{_ESTIMATE_COLUMNS}d")
+_EDGE = struct.Struct("<qB?")
+_TRUTH_ROW = struct.Struct(f"<{_TRUTH_COLUMNS}d")
 
 
 class Opening(NamedTuple):
@@ -64,16 +65,11 @@ class RunLog:
     ending: Ending | None
     whole_bytes: int
     unread_bytes: int
+    digest: str
 
     @property
     def flown(self) -> Trajectory:
         return Trajectory(self.truth[:, 0] / SECOND_US, self.truth[:, 3:9])
-
-    @property
-    def digest(self) -> str:
-        digest = hashlib.sha256(b"".join(struct.pack("<qB?", *edge) for edge in self.edges))
-        digest.update(self.truth.astype("<f8").tobytes())
-        return digest.hexdigest()
 
     def openings(self, of_isolation_valves: bool = False) -> list[Opening]:
         opened_us: dict[int, int] = {}
@@ -116,26 +112,29 @@ def begin_recording(writer: Recorder, mission: Mission, plan: RoutePlan, rig: st
 class LogBuilder:
     """Takes records from a file, or straight from a run that keeps none."""
 
-    def __init__(self) -> None:
-        self._truth, self._estimates, self._latencies_us = array("d"), array("d"), array("d")
+    def __init__(self, is_thinned: bool = True) -> None:
+        self._truth, self._estimates = (
+            TruthRows(_TRUTH_COLUMNS, is_thinned),
+            Rows(_ESTIMATE_COLUMNS, is_thinned),
+        )
+        self._truth_hash, self._edges_hash = hashlib.sha256(), hashlib.sha256()
+        self._latencies_us = array("d")
         self._edges: list[Edge] = []
         self._events: list[Event] = []
         self._commands = CommandLog()
         self._telemetry: Any = None
         self._once: dict[int, Any] = {}
         self._takers: dict[int, Callable[[Any], None]] = {
-            Record.TRUTH: lambda content: self._truth.frombytes(_TRUTH_ROW.pack(*content)),
+            Record.TRUTH: self._take_truth,
             Record.TELEMETRY: self._take_telemetry,
             Record.LATENCY: lambda content: self._latencies_us.append(content[1]),
-            Record.EDGE: lambda content: self._edges.append(Edge(*content)),
+            Record.EDGE: self._take_edge,
             Record.EVENT: lambda content: self._events.append(Event(*content)),
             Record.COMMAND: self._commands.take_command,
             Record.WITHHELD: self._commands.take_withheld,
             Record.ANSWER: self._commands.take_answer,
-            **{
-                kind: partial(self._once.__setitem__, kind)
-                for kind in (Record.HEADER, Record.PLAN, Record.END)
-            },
+            Record.HEADER: self._take_header,
+            **{kind: partial(self._once.__setitem__, kind) for kind in (Record.PLAN, Record.END)},
         }
 
     def add(self, kind: int, content: Any) -> None:
@@ -146,25 +145,27 @@ class LogBuilder:
         """There is no file."""
 
     def build(self, path: Path, whole_bytes: int = 0, unread_bytes: int = 0) -> RunLog:
-        once, truth = self._once, self._truth
+        once, truth = self._once, self._truth.as_array()
         if Record.PLAN not in once:
             raise InputError(f"{path}: ends before its scenario and plan are complete")
-        header, plan = once[Record.HEADER], np.frombuffer(once[Record.PLAN]["path"], "<f8").reshape(-1, 7)
-        scenario = Scenario.model_validate(json.loads(json.dumps(header["scenario"])))
-        if not truth:
+        (header, mission), plan = (
+            once[Record.HEADER],
+            np.frombuffer(once[Record.PLAN]["path"], "<f8").reshape(-1, 7),
+        )
+        scenario = mission.scenario
+        if not len(truth):
             # The run ended before it began, so all that is known is where it was to start.
-            truth.extend((0, scenario.inspector.mass_kg, 0, *plan[0, 1:], *[math.nan] * 12))
+            start = (*scenario.inspector.position_m, *scenario.inspector.velocity_m_s)
+            truth = np.array([(0, scenario.inspector.mass_kg, 0, *start, *[math.nan] * 12)])
         last = self._telemetry and Telemetry(*self._telemetry)
         return RunLog(
             path=path,
-            mission=Mission(
-                header["name"], scenario, datetime.fromisoformat(header["epoch"]), header["target_state"]
-            ),
+            mission=mission,
             header=header,
             planned=Trajectory(plan[:, 0], plan[:, 1:]),
             planned_delta_v_m_s=once[Record.PLAN]["delta_v_m_s"],
-            truth=np.frombuffer(truth).reshape(-1, _TRUTH_COLUMNS),
-            estimates=np.frombuffer(self._estimates).reshape(-1, _ESTIMATE_COLUMNS),
+            truth=truth,
+            estimates=self._estimates.as_array(),
             latencies_us=np.frombuffer(self._latencies_us),
             edges=self._edges,
             events=self._events,
@@ -174,19 +175,36 @@ class LogBuilder:
             ending=Ending(**once[Record.END]) if Record.END in once else None,
             whole_bytes=whole_bytes,
             unread_bytes=unread_bytes,
+            digest=hashlib.sha256(self._edges_hash.digest() + self._truth_hash.digest()).hexdigest(),
         )
+
+    def _take_header(self, header: dict[str, Any]) -> None:
+        scenario = Scenario.model_validate(json.loads(json.dumps(header["scenario"])))
+        mission = Mission(
+            header["name"], scenario, datetime.fromisoformat(header["epoch"]), header["target_state"]
+        )
+        self._once[Record.HEADER] = header, mission
+        for end in mission.route.leg_ends:
+            self._truth.mark(end.due_us)
 
     def _take_telemetry(self, content: Any) -> None:
         self._telemetry = content
         time_us, _, position, velocity, position_sigma, velocity_sigma = content[:6]
-        self._estimates.frombytes(
-            _ESTIMATE_ROW.pack(time_us, *position, *velocity, *position_sigma, *velocity_sigma)
-        )
+        self._estimates.add((time_us, *position, *velocity, *position_sigma, *velocity_sigma))
+
+    def _take_truth(self, content: Any) -> None:
+        self._truth_hash.update(_TRUTH_ROW.pack(*content))
+        self._truth.add(content)
+
+    def _take_edge(self, content: Any) -> None:
+        self._edges_hash.update(_EDGE.pack(*content))
+        self._edges.append(Edge(*content))
+        self._truth.mark(content[0])
 
 
-def read_log(run: Path) -> RunLog:
-    """`run` is a run's folder, or the recording itself."""
-    reader, builder = RecordingReader(run / RECORDING_NAME if run.is_dir() else run), LogBuilder()
+def read_log(run: Path, is_thinned: bool = True) -> RunLog:
+    """`run` is a run's folder, or the recording itself. Thinning leaves out most rows of a long run."""
+    reader, builder = RecordingReader(run / RECORDING_NAME if run.is_dir() else run), LogBuilder(is_thinned)
     for kind, content in reader:
         builder.add(kind, content)
     return builder.build(reader.path, reader.whole_bytes, reader.unread_bytes)

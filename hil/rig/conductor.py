@@ -9,9 +9,8 @@ from firmware_iface.protocol.messages import THRUSTER_VALVES
 from flightsw.commanding.messages import Answer, Request, State
 from flightsw.faults.alarms import ALARMS
 from flightsw.messages import Event, SensorPacket, Telemetry
-from flightsw.units import SECOND_US, to_us
+from flightsw.units import MAX_DURATION_S, SECOND_US, to_us
 from groundsim.links.radio import Downlink
-from groundsim.tables.values import MAX_DURATION_S
 from groundsim.truth.simulator import Simulator
 from hil.errors import RigError
 from hil.results.recording import Ending, Record, Recorder

@@ -20,6 +20,7 @@ class BoardSettings:
     emulator: EmulatorConfig
     valve_delays_us: tuple[int, int]
     start_us: int
+    period_us: int
     seed: int
 
 
@@ -36,7 +37,11 @@ class RigConfig:
     @property
     def board(self) -> BoardSettings:
         return BoardSettings(
-            self.emulator, self.flight.vehicle.valve_delays_us, self.cycle_times_us[0], self.truth.seed
+            self.emulator,
+            self.flight.vehicle.valve_delays_us,
+            self.cycle_times_us[0],
+            self.flight.period_us,
+            self.truth.seed,
         )
 
     @property

@@ -4,7 +4,7 @@ import os
 import sys
 from importlib import import_module
 
-BENCHMARKS = ("inspection", "real_time", "close_range", "rendezvous", "campaigns")
+BENCHMARKS = ("speed", "inspection", "real_time", "close_range", "rendezvous", "campaigns")
 
 
 def main(names):

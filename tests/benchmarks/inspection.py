@@ -18,7 +18,6 @@ def figures():
     yield Figure("seeds 1-5: worst speed at a stop", 1e3 * max(speed for _, speed in misses), "mm/s", 5)
     yield Figure("seeds 1-5: most Δv", max(run.result["delta_v_m_s"] for run in runs), "m/s", 7.7)
     yield Figure("seeds 1-5: zone violations", sum(run.result["zone_violations"] for run in runs), "", 0)
-    yield Figure("default run with report: median wall time", sorted(r.wall_s for r in runs)[2], "s", 10)
     yield Figure("default run: largest process", max(run.peak_mb for run in runs), "MB", 300)
     for cause in ("Ctrl-C", "flight", "board", "sim"):
         with tempfile.TemporaryDirectory() as folder, chdir(folder):

@@ -12,6 +12,7 @@ from firmware_iface.protocol.framing import Deframer
 from firmware_iface.protocol.messages import Fire
 from hil.results.log import read_log
 from hil.results.recording import Record, RecordingReader
+from hil.results.verdict import summarise
 from tests.flightsw.oracle import coast
 from tests.missions import SHORT_HOP
 
@@ -128,3 +129,13 @@ def test_earlier_results_are_not_overwritten_unasked(run):
         hil.run(out="out")
     assert read_log(Path("out")).digest == run.summary["digest"]
     assert hil.run(out="out", overrides=SHORT_HOP, in_process=True, report=False, overwrite=True).passed
+
+
+def test_a_long_run_is_judged_alike_from_its_thinned_rows(cli, monkeypatch):
+    cli("run", "--in-process", "--no-report", "--out", "out")
+    monkeypatch.setattr("hil.results.thinning._WHOLE_ROWS", 10)
+    whole, thinned = (read_log(Path("out"), is_thinned) for is_thinned in (False, True))
+    assert len(thinned.truth) < len(whole.truth) / 2
+    assert thinned.flown.positions_at(whole.flown.times_s) == pytest.approx(whole.truth[:, 3:6], abs=1e-4)
+    for key in ("digest", "waypoints", "delta_v_m_s", "pulses", "passed"):
+        assert summarise(thinned)[key] == summarise(whole)[key]

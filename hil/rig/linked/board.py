@@ -16,7 +16,7 @@ from hil.errors import RigError
 from hil.rig.boards import unfitness
 from hil.rig.config import BoardSettings
 from hil.rig.faults import Fault
-from hil.rig.linked.peer import Peer, joined_as, read_exactly
+from hil.rig.linked.peer import END_OF_CYCLE, Peer, joined_as, read_exactly
 from hil.rig.linked.relay import Relay
 from hil.rig.stopping import StopRequest
 from hil.rig.tap import SteppedBoard
@@ -57,19 +57,28 @@ def run_board(
 
 
 def _run_in_lock_step(peer: Peer, port: VirtualPort, settings: BoardSettings, stop: StopRequest) -> bool:
-    board, farewell = SteppedBoard(settings), b""
-    for order in peer.orders():
+    """The flight software's bytes start each cycle, which spares it a trip through the simulator."""
+    board, heard, farewell = SteppedBoard(settings), b"", b""
+    until_us = settings.start_us + settings.period_us
+    for order in peer.orders(beside=port.fileno):
         match order:
-            case ("cycle", None, until_us):  # there is no flight software
+            case ("idle",):
+                heard += port.read()
+                if heard.endswith(END_OF_CYCLE):
+                    traffic, to_host = board.cycle(heard.removesuffix(END_OF_CYCLE), until_us)
+                    port.write(to_host)
+                    peer.client.send("traffic", *traffic, len(to_host))
+                    heard, until_us = b"", until_us + settings.period_us
+            case ("cycle",):  # there is no flight software
                 peer.client.send("traffic", *board.cycle(b"", until_us)[0], 0)
-            case ("cycle", serial_count, until_us):
-                traffic, to_host = board.cycle(read_exactly(port.read, serial_count, stop), until_us)
-                port.write(to_host)
-                peer.client.send("traffic", *traffic, len(to_host))
+                until_us += settings.period_us
             case ("fault", fault):
                 board.saboteur.add(Fault(*fault))
+                peer.client.send("noted")
+            case ("until", until_us):
+                peer.client.send("noted")
             case ("farewell", serial_count):
-                farewell = read_exactly(port.read, serial_count, stop)
+                farewell = heard + read_exactly(port.read, serial_count - len(heard), stop)
     for traffic in board.shut_down(farewell):
         peer.client.send("traffic", *traffic)
     peer.client.send("stopped", board.tap.board.is_safe, {})

@@ -15,7 +15,7 @@ from flightsw.config import FlightConfig
 from flightsw.messages import sensor_packet
 from flightsw.onboard.computer import FlightComputer
 from groundsim.links.keys import ClientKey
-from hil.rig.linked.peer import Peer, joined_as, read_exactly
+from hil.rig.linked.peer import END_OF_CYCLE, Peer, joined_as, read_exactly
 from hil.rig.stopping import StopRequest
 
 
@@ -60,7 +60,7 @@ def _fly(
                 )
                 commands = [Request(*request) for request in requests]
                 serial_out, *reports = computer.step(sensor_packet(packet), serial_in, commands)
-                port.write(serial_out)
+                port.write(serial_out if serial_count is None else serial_out + END_OF_CYCLE)
                 peer.client.send("cycled", *reports, serial_in, serial_out)
             case ("crash", serial_count):
                 # Left unread, these would reach the next process on some lines and not on others.

@@ -14,6 +14,8 @@ from hil.rig.stopping import StopRequest
 
 LINK_VERSION = 1
 POLL_S = 0.02
+# In lock-step it ends the flight software's bytes of each cycle, and the tap takes it off. It is no frame.
+END_OF_CYCLE = b"\0\xff\0"
 _SERIAL_TIMEOUT_S = 5.0
 # Told to stop, a peer first gives the simulator this long to end the run in good order.
 _GRACE_S = 0.6
@@ -41,10 +43,16 @@ class Peer:
                 raise RigError(f"the simulator refused us: {problem}")
         return None
 
-    def orders(self, wait_s: float = POLL_S) -> Iterator[Message]:
-        """The simulator's messages, until it says stop or we are told to. A wait in vain gives ("idle",)."""
+    def orders(self, wait_s: float = POLL_S, beside: Callable[[], int] | None = None) -> Iterator[Message]:
+        """The simulator's messages, until it says stop or we are told to.
+
+        A wait in vain gives ("idle",), and so does a descriptor from `beside` that can be read.
+        """
         while not self._stop.older_than(_GRACE_S):
-            message = self.client.receive(wait_s)
+            if beside and self.client.is_overtaken_by(beside(), wait_s):
+                yield ("idle",)
+                continue
+            message = self.client.receive(0 if beside else wait_s)
             if message is None and not self.client.is_connected:
                 self._stop.set("the simulator has gone")
                 return

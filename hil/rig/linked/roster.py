@@ -31,6 +31,7 @@ class Roster:
         self._peers: dict[str, bytes] = {}
         self._roles: dict[bytes, str] = {}
         self._board_ready: Message | None = None
+        self._early_traffic: list[Message] = []
 
     def gather(self) -> bool:
         """Wait, for as long as it takes, until the serial line is up. True if the board is a real one."""
@@ -53,6 +54,8 @@ class Roster:
             raise RigError(f"the {role} process has gone")
 
     def await_message(self, role: str, kind: str, timeout_s: float = ANSWER_TIMEOUT_S) -> Message:
+        if kind == "traffic" and self._early_traffic:
+            return self._early_traffic.pop()
         deadline_s = time.monotonic() + timeout_s
         while time.monotonic() < deadline_s:
             sender, message = self._next_message()
@@ -60,6 +63,9 @@ class Roster:
                 self.send(role, "ping")
             elif sender == role and message[0] == kind:
                 return message
+            elif message[0] == "traffic":
+                # The tap can be quicker than the flight software's own report.
+                self._early_traffic = [message]
         raise RigError(f"the {role} process has not answered for {timeout_s:g} s")
 
     def receive(self, timeout_s: float = POLL_S) -> tuple[str | None, Message]:
@@ -78,7 +84,7 @@ class Roster:
         return role, message
 
     def shut_down(self) -> Farewell:
-        reports: list[FlightReply | Traffic] = []
+        reports = [report for message in self._early_traffic if (report := report_in(message))]
 
         def last_word(role: str, timeout_s: float) -> Message | None:
             deadline_s = time.monotonic() + (timeout_s if self._is_there(role, "stop") else 0)

@@ -92,19 +92,26 @@ class _LinkedPeers:
 
 
 class _LockStepPeers(_LinkedPeers):
+    def inject(self, fault: Fault) -> None:
+        super().inject(fault)
+        # Or the flight software's bytes could reach the tap first.
+        self._roster.await_message("board", "noted")
+
     def cycle(
         self, packet: SensorPacket, requests: Sequence[Request], until_us: int
     ) -> Iterator[FlightReply | Traffic]:
-        reply = None
+        roster = self._roster
+        if until_us == packet.time_us:
+            roster.send("board", "until", until_us)
+            roster.await_message("board", "noted")
         if self._has_flight:
-            self._roster.send("flight", "cycle", packet, requests, self._serial_to_flight)
-            reply = report_in(self._roster.await_message("flight", "cycled"))
-        self._roster.send(
-            "board", "cycle", len(reply.serial_out) if isinstance(reply, FlightReply) else None, until_us
-        )
-        if reply:
+            roster.send("flight", "cycle", packet, requests, self._serial_to_flight)
+            reply = report_in(roster.await_message("flight", "cycled"))
+            assert reply
             yield reply
-        message = self._roster.await_message("board", "traffic")
+        else:
+            roster.send("board", "cycle")
+        message = roster.await_message("board", "traffic")
         traffic, self._serial_to_flight = report_in(message), message[-1]
         assert traffic
         yield traffic
