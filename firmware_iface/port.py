@@ -16,11 +16,8 @@ POLL_WITHOUT_DESCRIPTOR_S = 0.001
 _WRITE_TIMEOUT_S = 0.5
 _CHUNK_BYTES = 4096
 
-_PORT_ERRORS: tuple[type[Exception], ...] = (OSError,)
-if sys.platform != "win32":
-    import termios
-
-    _PORT_ERRORS += (termios.error,)
+# Where there is a termios, pyserial has imported it, and lets its errors through.
+_PORT_ERRORS: tuple[type[Exception], ...] = (OSError, getattr(sys.modules.get("termios"), "error", OSError))
 _OPENING_ERRORS: tuple[type[Exception], ...] = (*_PORT_ERRORS, ValueError)
 
 
@@ -41,9 +38,10 @@ class SerialPort:
             )
         except _OPENING_ERRORS as error:
             raise LinkError(f"cannot open {url}: {_cause(error)}. {ports_present()}") from None
-        # USB adapters hold bytes for 16 ms otherwise. Ptys, URLs and other systems lack the setting.
-        with suppress(AttributeError, NotImplementedError, ValueError):
-            self._serial.set_low_latency_mode(True)
+        if sys.platform == "linux":
+            # USB adapters hold bytes for 16 ms otherwise. Ptys and URLs lack the setting.
+            with suppress(AttributeError, ValueError):
+                self._serial.set_low_latency_mode(True)
         # pyserial leaves Nagle's algorithm on for socket://, which costs 40 ms a round trip.
         self._socket: socket.socket | None = getattr(self._serial, "_socket", None)
         if self._socket:

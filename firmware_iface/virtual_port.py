@@ -1,4 +1,4 @@
-"""The device's end of a serial line: a pty, or a loopback socket where there is none."""
+"""The device's end of a serial line: a pty, or a loopback socket."""
 
 import os
 import select
@@ -6,6 +6,8 @@ import socket
 import sys
 from contextlib import suppress
 from typing import Literal, Protocol
+
+from firmware_iface.errors import LinkError
 
 Transport = Literal["auto", "pty", "socket"]
 _CHUNK_BYTES = 4096
@@ -23,13 +25,20 @@ class VirtualPort(Protocol):
 
 
 def open_virtual_port(transport: Transport = "auto") -> VirtualPort:
-    if transport == "socket" or (transport == "auto" and sys.platform == "win32"):
+    # Windows has no pty, and only Linux's is known to hold a whole cycle's bytes.
+    if transport == "socket" or (transport == "auto" and sys.platform != "linux"):
         return _SocketPort()
     return _PtyPort()
 
 
 class _PtyPort:
+    url: str
+    _device_end: int
+    _host_end: int
+
     def __init__(self) -> None:
+        if sys.platform == "win32":
+            raise LinkError("Windows has no pty; use the socket transport")
         import tty
 
         # Holding the host's end open too keeps the pty alive while hosts come and go.

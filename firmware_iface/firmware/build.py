@@ -32,7 +32,7 @@ def build_firmware(folder: Path, flags: Sequence[str] = ()) -> Path:
         (gcc, *WARNINGS, *_TARGET, *flags, *places, *sources, "-lgcc", "-o", elf),
         (objcopy, "-O", "binary", elf, image),
     ):
-        done = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=False)
+        done = subprocess.run(list(map(str, command)), capture_output=True, errors="replace", check=False)
         if done.returncode:
             raise ToolError(f"the firmware did not build:\n{done.stderr}")
     return image

@@ -1,6 +1,5 @@
 """The gateway's two TCP ports. Neither ever blocks, and all that they hold is bounded."""
 
-import os
 import socket
 from collections import deque
 from collections.abc import Iterator
@@ -30,7 +29,8 @@ class _Port:
         try:
             self._server = socket.create_server((LOOPBACK, number))
         except OSError as error:
-            reason = os.strerror(error.errno) if error.errno else error
+            # Not os.strerror, which does not know Windows's socket errors.
+            reason = (error.strerror or str(error)).partition(" (while")[0]
             raise InputError(f"cannot listen on {LOOPBACK}:{number}: {reason}") from None
         self._server.setblocking(False)
         self._peers: list[_Peer] = []
