@@ -10,7 +10,7 @@ from firmware_iface.protocol import messages as wire
 from firmware_iface.protocol.framing import NO_SESSION, UNSOLICITED, Deframer, Frame, encode
 from firmware_iface.protocol.messages import BoardState, Result
 
-REMEMBERED_RESULTS = 32
+_REMEMBERED_RESULTS = 32
 
 
 class Controller:
@@ -118,7 +118,7 @@ class Controller:
             return Result.FORGOTTEN if sequence <= self._forgotten_sequence else Result.SUPERSEDED
         self._newest_sequence = max(self._newest_sequence, sequence)
         result = self._execute(command)
-        if len(self._results) == REMEMBERED_RESULTS:
+        if len(self._results) == _REMEMBERED_RESULTS:
             self._forgotten_sequence = max(self._forgotten_sequence, self._results.popleft()[0])
         self._results.append((sequence, result))
         return result

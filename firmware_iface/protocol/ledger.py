@@ -32,13 +32,13 @@ class ValveLedger:
     def accounts_for(self, status: Status, later_edges: int = 0) -> bool:
         """Whether every edge that the board has counted is known. `later_edges` came after the status."""
         if status.edge_count == 0 and not self._latest:
-            self._latest = {valve: ValveReport(valve, 0, 0, 0) for valve in range(len(VALVE_NAMES))}
+            self._latest = {valve: ValveReport(valve, 0, 0, 0) for valve in range(_VALVES)}
         return len(self._latest) == _VALVES and self._edge_count - later_edges >= status.edge_count
 
     def apply(self, report: ValveReport) -> list[Edge]:
         """The edges that this report adds."""
         before = self._latest.get(report.valve)
-        if report.valve >= len(VALVE_NAMES) or (before and report.edge_count <= before.edge_count):
+        if report.valve >= _VALVES or (before and report.edge_count <= before.edge_count):
             return []
         self._latest[report.valve] = report
         (self.open_valves.add if report.is_open else self.open_valves.discard)(report.valve)

@@ -205,5 +205,5 @@ class ValveReport(Message):
 FIRST_REPLY_CODE = 0x80
 COMMANDS = (Hello, GetStatus, GetValves, Disarm, CloseAll, Heartbeat, Arm, Fire, Cancel, SetIsolation)
 STATUS_REQUESTS = (Heartbeat, GetStatus)
-REPLIES = (Ack, Identity, Status, ValveReport)
-MESSAGE_TYPES: dict[int, type[Message]] = {kind.CODE: kind for kind in (*COMMANDS, *REPLIES)}
+_REPLIES = (Ack, Identity, Status, ValveReport)
+MESSAGE_TYPES: dict[int, type[Message]] = {kind.CODE: kind for kind in (*COMMANDS, *_REPLIES)}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -65,32 +65,6 @@ class SpareLimit:
 
     table_km: float | None
     exact_km: float | None
-
-
-@dataclass(frozen=True)
-class Spreading:
-    """The other scheme: all go to the working orbit, and drift to their slots on a slightly smaller one."""
-
-    delta_v_m_s: float
-    perigee_drop_km: float
-    gain_deg_per_orbit: float
-    farthest_slot_deg: float
-    orbits: float
-    time_s: float
-
-
-@dataclass(frozen=True)
-class Launch:
-    """One inclination of the sweep. The counts include spares; `payloads_kg` goes with the table's rows."""
-
-    launch_inclination_deg: float
-    direct_payload_kg: float
-    direct_satellites: int
-    parking_payload_kg: float
-    parking_satellites: int
-    highest_spare_km: float | None
-    real_highest_spare_km: float | None
-    payloads_kg: tuple[float, ...]
 
 
 def working_inclination_deg(case: DeploymentCase) -> float:
@@ -190,36 +164,3 @@ def spare_limits(case: DeploymentCase, rows: Sequence[Row]) -> tuple[SpareLimit,
 
     by_paper = limit(lambda row: row.spares_carried >= wanted)
     return by_paper, limit(lambda row: row.real_spares_carried >= wanted)
-
-
-def spreading(case: DeploymentCase) -> Spreading:
-    """Half the Δv starts the drift, and half stops it. The slots behind are reached on a larger orbit."""
-    working_m = radius_m(case.working_km)
-    fraction = case.spreading_m_s / 2 / speed_m_s(working_m)
-    gain_deg, farthest_deg = 3 * 360 * fraction, 360 * (case.satellites // 2) / case.satellites
-    orbits = farthest_deg / gain_deg
-    drop_km = 4 * working_m * fraction / 1e3
-    return Spreading(
-        case.spreading_m_s, drop_km, gain_deg, farthest_deg, orbits, orbits * period_s(working_m)
-    )
-
-
-def launch_at(case: DeploymentCase, launch_deg: float, heights_km: Sequence[float], at_km: float) -> Launch:
-    case = replace(case, launch_inclination_deg=launch_deg)
-    rows = [budget_row(case, km) for km in heights_km]
-    direct, parked = budget_row(case, case.working_km), budget_row(case, at_km)
-    by_paper, real = spare_limits(case, rows)
-
-    def carried(row: Row) -> int:
-        return max(0, math.floor(row.payload_kg / (case.satellite_kg + row.real_raise_propellant_kg)))
-
-    return Launch(
-        launch_deg,
-        direct.payload_kg,
-        carried(direct),
-        parked.payload_kg,
-        carried(parked),
-        by_paper.exact_km,
-        real.exact_km,
-        tuple(row.payload_kg for row in rows),
-    )

@@ -1,4 +1,7 @@
-"""Burns flown under J2, as impulses or as the flight software fires them, and their aiming."""
+"""Burns flown under J2, as impulses or as the flight software fires them, and their aiming.
+
+A burn's time is from the epoch to its middle, and its Δv is in the satellite's own RTN frame.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +11,8 @@ from itertools import pairwise
 import numpy as np
 
 from flightsw.errors import NoPlanError
-from flightsw.units import Array, Vector, to_vector
+from flightsw.planning.transfer import Burn
+from flightsw.units import Array, to_vector
 from groundsim.deployment.circular import EARTH, MeanOrbit
 from groundsim.orbits.elements import State
 from groundsim.truth.coasting import after_impulse, coast_orbit
@@ -19,14 +23,6 @@ _MOST_PER_STEP_M_S = 3.0
 _PROBE_M_S, _SETTLED_M_S, _MOST_ITERATIONS = 0.02, 1e-4, 30
 # Near a polar orbit the burns have almost no hold on the node, and none is needed.
 _DAMPING = 1e-3
-
-
-@dataclass(frozen=True)
-class Burn:
-    """Seconds from the epoch to its middle, and its Δv in the satellite's own RTN frame."""
-
-    time_s: float
-    delta_v_m_s: Vector
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from groundsim.deployment.burns import Burn, Engine, fly
+from flightsw.planning.transfer import Burn
+from groundsim.deployment.burns import Engine, fly
 from groundsim.deployment.circular import DAY_S, EARTH, MeanOrbit, turned_about_the_pole
 from groundsim.orbits.elements import State
 from groundsim.truth.coasting import coast_orbit
@@ -11,7 +12,7 @@ from groundsim.truth.frames import cross
 
 DRIFT_DAYS = 30
 # An error in the period shows only with time, so a satellite is judged this long after its last burn.
-SETTLING_S = DAY_S
+_SETTLING_S = DAY_S
 _STEPS_PER_ORBIT = 300
 _MARK_S = 3 * 3600.0
 _EQUATORIAL_SINE = 1e-6
@@ -27,7 +28,7 @@ class Truth:
 
     def slot_miss_deg(self, burns: Sequence[Burn], slot_rad: float, engine: Engine | None) -> float:
         """The angle at the Earth's centre between the satellite and its slot."""
-        start_s, end_s = burns[0].time_s, burns[-1].time_s + SETTLING_S
+        start_s, end_s = burns[0].time_s, burns[-1].time_s + _SETTLING_S
         satellite = fly(self._state(self._parking, start_s), start_s, burns, end_s, engine, self._step_s)
         # J2 is the same at all times and longitudes, so one flight of the working orbit serves every slot.
         lead_s = slot_rad % math.tau / self._working.latitude_rate_rad_s

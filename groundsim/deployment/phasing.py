@@ -5,10 +5,11 @@ Its second burn is therefore made in two parts, whole orbits apart. They point t
 nothing, and their ratio sets the period between them, which takes up the rest of the phase.
 """
 
+import cmath
 import math
 
 from flightsw.errors import NoPlanError
-from groundsim.deployment.burns import Burn
+from flightsw.planning.transfer import Burn
 from groundsim.deployment.case import LONGEST_WAIT_DAYS
 from groundsim.deployment.circular import DAY_S, EARTH, MeanOrbit, speed_m_s
 from groundsim.deployment.transfer import best_transfer
@@ -28,9 +29,9 @@ def first_guess(parking: MeanOrbit, working: MeanOrbit, slot_rad: float, after_s
 
     # At the ascending node a push along N raises the inclination; at the other it lowers it.
     side = -1 if crossing % 2 else 1
-    leaving = speed_m_s(from_m, to_m) * _turn(side * first_turn_rad) - speed_m_s(from_m)
+    leaving = speed_m_s(from_m, to_m) * cmath.rect(1, side * first_turn_rad) - speed_m_s(from_m)
     arriving = speed_m_s(to_m, from_m)
-    joining = speed_m_s(to_m) * _turn(-side * (turn_rad - first_turn_rad)) - arriving
+    joining = speed_m_s(to_m) * cmath.rect(1, -side * (turn_rad - first_turn_rad)) - arriving
 
     def lap_time_s(share: float) -> float:
         velocity = arriving + share * joining
@@ -73,7 +74,3 @@ def _departure(
             f"a slot takes over {LONGEST_WAIT_DAYS:g} days to come round; park further from the working orbit"
         )
     return min(chances)[1:]
-
-
-def _turn(angle_rad: float) -> complex:
-    return complex(math.cos(angle_rad), math.sin(angle_rad))

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from flightsw.errors import NoPlanError
-from groundsim.deployment import budget
-from groundsim.deployment.budget import Launch, Row, SpareLimit, Spreading
+from groundsim.deployment import budget, trades
+from groundsim.deployment.budget import Row, SpareLimit
 from groundsim.deployment.case import HIGHEST_ORBIT_KM, LOWEST_ORBIT_KM, DeploymentCase, check_range
-from groundsim.deployment.schedule import Schedule, build_schedule, sequence_texts
+from groundsim.deployment.schedule import Schedule, build_schedule
+from groundsim.deployment.trades import Launch, Spreading
+from groundsim.station.burn_sequence import burn_sequence
 
 _PUBLISHED_LAUNCHES_DEG = (96.6, 82.5, 79.0, 77.0)
 # Further than this from the working plane, a launch tells nothing: the turn takes the whole payload.
@@ -45,7 +47,7 @@ class DeploymentPlan:
         """The text of a ground-station sequence file for each satellite, by its name."""
         if self.problem or not self.schedule:
             raise NoPlanError(self.problem or "there is no schedule to export")
-        return sequence_texts(self.case, self.schedule, epoch)
+        return _sequence_texts(self.case, self.schedule, epoch)
 
 
 def plan_deployment(
@@ -97,8 +99,8 @@ def plan_deployment(
         parking_km=chosen.altitude_km,
         highest_spare=by_paper,
         real_highest_spare=real,
-        sweep=tuple(budget.launch_at(case, each, heights_km, chosen.altitude_km) for each in launches_deg),
-        spreading=budget.spreading(case),
+        sweep=tuple(trades.launch_at(case, each, heights_km, chosen.altitude_km) for each in launches_deg),
+        spreading=trades.spreading(case),
         schedule=schedule,
         problem=problem,
     )
@@ -125,3 +127,21 @@ def _overload(case: DeploymentCase, row: Row) -> str | None:
             f"{row.payload_kg - row.real_spare_payload_kg:.1f} kg with their propellant"
         )
     return None
+
+
+def _sequence_texts(case: DeploymentCase, schedule: Schedule, epoch: datetime) -> dict[str, str]:
+    texts = {}
+    for each in schedule.satellites:
+        if not (each.finite and schedule.thrust_n):
+            raise ValueError("sequences are made of finite burns; plan with a thrust_n")
+        mass_kg = case.satellite_kg + each.finite.propellant_kg
+        texts[each.name] = burn_sequence(
+            f"{each.name} from {schedule.parking_km:g} km to slot {each.slot} at {case.working_km:g} km, "
+            f"for {mass_kg:.2f} kg and {schedule.thrust_n:g} N on each axis",
+            epoch,
+            [(burn.time_s, burn.delta_v_m_s) for burn in each.finite.burns],
+            mass_kg=mass_kg,
+            thrust_n=schedule.thrust_n,
+            exhaust_speed_m_s=case.satellite_exhaust_m_s,
+        )
+    return texts

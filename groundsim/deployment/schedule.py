@@ -2,17 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from datetime import datetime
 
 from flightsw.errors import NoPlanError
+from flightsw.planning.transfer import Burn
 from groundsim.deployment.budget import Row, working_inclination_deg
-from groundsim.deployment.burns import Burn, Engine, aim, axis_sum_m_s, in_turning_frame
+from groundsim.deployment.burns import Engine, aim, axis_sum_m_s, in_turning_frame
 from groundsim.deployment.case import DeploymentCase
 from groundsim.deployment.checking import DRIFT_DAYS, Truth
 from groundsim.deployment.circular import DAY_S, MeanOrbit, radius_m
 from groundsim.deployment.phasing import first_guess
 from groundsim.orbits.elements import State
-from groundsim.station.burn_sequence import burn_sequence
 
 _MOST_DRIFT_DEG, _MOST_MISS_DEG = 0.1, 0.5
 # The first two burns are half an orbit apart, and aiming lengthens them.
@@ -168,22 +167,3 @@ def _finite(
         slot_miss_deg=truth.slot_miss_deg(burns, slot_rad, engine),
         unaimed_slot_miss_deg=truth.slot_miss_deg(impulses, slot_rad, engine),
     )
-
-
-def sequence_texts(case: DeploymentCase, schedule: Schedule, epoch: datetime) -> dict[str, str]:
-    """A ground-station sequence for each satellite, by its name."""
-    texts = {}
-    for each in schedule.satellites:
-        if not (each.finite and schedule.thrust_n):
-            raise ValueError("sequences are made of finite burns; plan with a thrust_n")
-        mass_kg = case.satellite_kg + each.finite.propellant_kg
-        texts[each.name] = burn_sequence(
-            f"{each.name} from {schedule.parking_km:g} km to slot {each.slot} at {case.working_km:g} km, "
-            f"for {mass_kg:.2f} kg and {schedule.thrust_n:g} N on each axis",
-            epoch,
-            [(burn.time_s, burn.delta_v_m_s) for burn in each.finite.burns],
-            mass_kg=mass_kg,
-            thrust_n=schedule.thrust_n,
-            exhaust_speed_m_s=case.satellite_exhaust_m_s,
-        )
-    return texts

@@ -1,6 +1,5 @@
 """Plans a four-impulse rendezvous that keeps clear of debris."""
 
-import cmath
 import math
 from pathlib import Path
 
@@ -8,13 +7,11 @@ import numpy as np
 
 from flightsw.units import to_vector
 from groundsim.rendezvous.baseline import least_plan, lower_bound_m_s, pose
-from groundsim.rendezvous.debris import Body, Flight, Hazard, latitudes_rad
+from groundsim.rendezvous.debris import Body, Flight, Hazard
 from groundsim.rendezvous.dodging import dodge, flight_of
-from groundsim.rendezvous.forbidden import edge_circle
-from groundsim.rendezvous.optimum import model
-from groundsim.rendezvous.optimum.problem import Strip
+from groundsim.rendezvous.eccentricity_path import eccentricity_path
 from groundsim.rendezvous.optimum.refining import Solution
-from groundsim.rendezvous.plan import Approach, EccentricityPath, ForbiddenRegion, RendezvousPlan
+from groundsim.rendezvous.plan import Approach, RendezvousPlan
 from groundsim.rendezvous.request import Request, read_request
 from groundsim.truth import frames
 from groundsim.truth.coasting import coast_orbit
@@ -50,8 +47,8 @@ def plan_rendezvous(source: str | Path) -> RendezvousPlan:
         arrival_miss_m=math.dist(arrived[:3], aim_m),
         arrival_miss_m_s=math.hypot(*arrived[3:]),
         conjunctions=tuple(_approach(hazard, flight, base_flight) for hazard in request.hazards),
-        path=_path(request, solution, flight, strips),
-        baseline_path=_path(request, baseline, base_flight, strips),
+        path=eccentricity_path(request, solution, flight, strips),
+        baseline_path=eccentricity_path(request, baseline, base_flight, strips),
         warnings=_warnings(request, baseline, base_flight),
     )
 
@@ -67,50 +64,6 @@ def _approach(hazard: Hazard, flight: Flight, baseline: Flight) -> Approach:
         before.time_s,
         before.miss_m,
         before.state,
-    )
-
-
-def _path(
-    request: Request, solution: Solution, flight: Flight, strips: tuple[Strip, ...]
-) -> EccentricityPath:
-    trial, mu_m3_s2, track = solution.trial, request.gravity.mu_m3_s2, flight.track
-    arcs, _ = trial.follow(trial.points)
-    angles_rad, end_rad = trial.points[0, :4], float(trial.end_rad[0])
-    edges_rad = [trial.problem.start_rad, *angles_rad, end_rad]
-    turns_rad = np.diff(edges_rad) * [arc.apsis_turn.item() for arc in arcs]
-    # From the start of each coast, all the turning still to come; then x is put on the meeting point.
-    to_plot_rad = np.cumsum(turns_rad[::-1])[::-1] - end_rad
-    points = [
-        arc.orbit.eccentricity.item() * cmath.rect(1, turn_rad)
-        for arc, turn_rad in zip(arcs, to_plot_rad, strict=True)
-    ]
-    first_m, _, phasing_m, _, last_m = (model.semi_major_axis_m(mu_m3_s2, arc.orbit).item() for arc in arcs)
-
-    along_rad, regions = trial.problem.frame.angles_rad(track.times_s, track.states), []
-    for strip in strips:
-        time_s = float(np.interp(strip.angle_rad, along_rad, track.times_s))
-        latitude_deg = math.degrees(np.interp(time_s, track.times_s, latitudes_rad(track))) % 360
-        edges = []
-        if angles_rad[1] <= strip.angle_rad <= angles_rad[2]:
-            turned_rad = arcs[2].apsis_turn.item() * (strip.angle_rad - angles_rad[1])
-            # J2 holds the craft some kilometres off its mean orbit.
-            off_m = math.hypot(*track.state_at(time_s)[:3]) - model.radius_m(mu_m3_s2, arcs, strip.angle_rad)
-            for side in (1, -1):
-                radius_m = strip.radius_m - off_m.item() + side * strip.half_width_m
-                centre, size = edge_circle(phasing_m, radius_m, strip.angle_rad + to_plot_rad[2] - turned_rad)
-                edges.append(to_vector((centre.real, centre.imag, size)))
-        name = request.hazards[strip.source].name
-        regions.append(
-            ForbiddenRegion(name, time_s, latitude_deg, strip.radius_m, strip.half_width_m, tuple(edges))
-        )
-    return EccentricityPath(
-        points=tuple((point.real, point.imag) for point in points),
-        radii=(abs(math.log(phasing_m / first_m)), abs(math.log(last_m / phasing_m))),
-        burn_angles_deg=tuple(np.degrees(angles_rad - end_rad).tolist()),
-        phasing_semi_major_axis_m=phasing_m,
-        phasing_perigee_altitude_m=model.periapsis_m(mu_m3_s2, arcs[2].orbit).item()
-        - request.gravity.body_radius_m,
-        regions=tuple(regions),
     )
 
 

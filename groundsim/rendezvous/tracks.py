@@ -8,7 +8,7 @@ import numpy as np
 from flightsw.planning.transfer import Burn
 from flightsw.units import Array
 from groundsim.orbits.elements import State
-from groundsim.truth.coasting import after_impulse, coast_orbit, track
+from groundsim.truth.coasting import STEP_S, after_impulse, coast_orbit, track
 from groundsim.truth.config import Gravity
 
 _HALVINGS = 30
@@ -52,9 +52,15 @@ def coasting_through(gravity: Gravity, time_s: float, state: State, end_s: float
     """From time zero to `end_s`, of a body that has this state at `time_s`."""
     within_s = min(max(time_s, 0.0), end_s)
     state = coast_orbit(gravity, state, within_s - time_s)
-    before, after = (list(track(gravity, state, to_s - within_s)) for to_s in (0.0, end_s))
-    table = np.array([(within_s + since_s, *each) for since_s, each in (*before[:0:-1], *after)])
-    return Track(table[:, 0], table[:, 1:])
+    around = both_ways(gravity, state, within_s, end_s - within_s)
+    return Track(within_s + around.times_s, around.states)
+
+
+def both_ways(gravity: Gravity, state: State, back_s: float, on_s: float, step_s: float = STEP_S) -> Track:
+    """The coast before and after a state, which is at time zero."""
+    before, after = (list(track(gravity, state, span_s, step_s)) for span_s in (-back_s, on_s))
+    times_s, states = zip(*before[:0:-1], *after, strict=True)
+    return Track(np.array(times_s), np.array(states))
 
 
 def closest_approaches(first: Track, second: Track) -> tuple[Array, Array]:

@@ -4,7 +4,7 @@ from flightsw.commanding.dictionary import COMMANDS
 from groundsim.yamcs.packets import PacketError, Telecommand
 
 # Yamcs is on this machine, so both read the same clock.
-FRESH_S = 5.0
+_FRESH_S = 5.0
 _EARLY_S = 1.5
 _RATE_HZ = 20
 _BURST = 100
@@ -30,8 +30,8 @@ class Admission:
             raise PacketError("repeated", f"this {command.name} has come before")
         if (age_s := now_s - command.issued_unix_s) < -_EARLY_S:
             raise PacketError("stale", f"it is dated {-age_s:.0f} s ahead; Yamcs must run on the wall clock")
-        if age_s > FRESH_S:
-            raise PacketError("stale", f"it was issued {age_s:.1f} s ago, and the limit is {FRESH_S:g} s")
+        if age_s > _FRESH_S:
+            raise PacketError("stale", f"it was issued {age_s:.1f} s ago, and the limit is {_FRESH_S:g} s")
         if command.issued_unix_s <= self._not_before_s:
             raise PacketError("stale", "it was issued while the rig or the gateway was away")
         is_urgent = COMMANDS[command.name].is_urgent and command.at_s is None

@@ -7,7 +7,7 @@ from string import Template
 HTTP_PORT = 8090
 TELEMETRY_PORT = 10015
 COMMAND_PORT = 10025
-XTCE_NAME = "mdb/flyaround.xml"
+_XTCE_NAME = "mdb/flyaround.xml"
 
 
 def config_files(xtce: str, http_port: int, telemetry_port: int, command_port: int) -> dict[str, str]:
@@ -17,10 +17,10 @@ def config_files(xtce: str, http_port: int, telemetry_port: int, command_port: i
         "telemetry_port": telemetry_port,
         "command_port": command_port,
         "secret_key": secrets.token_hex(32),
-        "xtce_name": XTCE_NAME,
+        "xtce_name": _XTCE_NAME,
     }
     templates = sorted(files("groundsim.yamcs").joinpath("etc").iterdir(), key=lambda each: each.name)
     return {
         **{f"etc/{each.name}": Template(each.read_text("utf-8")).substitute(values) for each in templates},
-        XTCE_NAME: xtce,
+        _XTCE_NAME: xtce,
     }

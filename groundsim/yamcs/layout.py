@@ -18,8 +18,8 @@ COMMAND_APID = 100
 TICKET_BYTES = 11
 # Yamcs's postprocessor appends a CRC to a command that has this bit in the byte after its time stamp.
 CRC_FLAG = 0x20
-LONGEST_JSON_BYTES = 30_000
-LONGEST_TEXT_BYTES = 16_000
+_LONGEST_JSON_BYTES = 30_000
+_LONGEST_TEXT_BYTES = 16_000
 AXES = "xyz"
 CONFIRM = "confirm"
 ACCEPTANCE, COMPLETION = "acceptance", "completion"
@@ -50,7 +50,7 @@ class Slot:
     meaning: str
     unit: str = ""
     choices: tuple[str, ...] = ()
-    longest_bytes: int = LONGEST_TEXT_BYTES
+    longest_bytes: int = _LONGEST_TEXT_BYTES
     default: Any = None
     valid: Span = UNBOUNDED
     normal: Span = UNBOUNDED
@@ -121,7 +121,7 @@ def _argument_slots(field: Field) -> list[Slot]:
         case Text():
             return [replace(slot, longest_bytes=4 * field.longest)]
     meaning = f"{field.meaning}: JSON, {field.describe()}"
-    return [Slot(field.name, str, meaning, longest_bytes=LONGEST_JSON_BYTES)]
+    return [Slot(field.name, str, meaning, longest_bytes=_LONGEST_JSON_BYTES)]
 
 
 def _by_axis(slot: Slot) -> list[Slot]:

@@ -32,7 +32,7 @@ from groundsim.yamcs.layout import (
     is_json,
 )
 
-LONGEST_COMMAND_BYTES = 32_768
+_LONGEST_COMMAND_BYTES = 32_768
 # Unix time in ms, layout version, layout id.
 _DOWN_HEADER = struct.Struct(">QBI")
 # GPS seconds and 256ths, flags, layout version, layout id.
@@ -132,8 +132,8 @@ def _command_size(start: bytes) -> int:
     if header.data_len == 0:
         raise PacketError("no-length", f"its CCSDS length is zero; {_NEEDS_POSTPROCESSOR}")
     size: int = header.packet_len
-    if size > LONGEST_COMMAND_BYTES:
-        raise PacketError("oversized", f"it has {size} bytes, and the limit is {LONGEST_COMMAND_BYTES}")
+    if size > _LONGEST_COMMAND_BYTES:
+        raise PacketError("oversized", f"it has {size} bytes, and the limit is {_LONGEST_COMMAND_BYTES}")
     if size < CCSDS_HEADER_LEN + _UP_HEADER.size + _CRC_BYTES:
         raise PacketError("malformed", f"{size} bytes are too few for a command")
     return size

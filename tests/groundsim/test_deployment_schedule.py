@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from scipy.integrate import ode
 
+from flightsw import Burn
 from groundsim.deployment import schedule as scheduling
-from groundsim.deployment.burns import Burn
 from groundsim.deployment.case import DeploymentCase
 from groundsim.deployment.checking import Truth
 from groundsim.deployment.circular import MeanOrbit

@@ -13,7 +13,7 @@ import numpy as np
 
 from flightsw.units import Array
 from groundsim.orbits.elements import State, size_and_shape
-from groundsim.truth.coasting import track
+from groundsim.rendezvous.tracks import both_ways
 from groundsim.truth.config import Gravity
 
 _SAMPLES_EACH_WAY = 48
@@ -86,8 +86,7 @@ def _one_turn(gravity: Gravity, state: State) -> tuple[Array, Array, Array]:
     half_s = period_s(gravity, state) / 2
     # A step a shade too long, so that rounding never changes their number.
     step_s = half_s / (_SAMPLES_EACH_WAY - 0.5)
-    before, after = (list(track(gravity, state, span_s, step_s)) for span_s in (-half_s, half_s))
-    times_s, states = zip(*before[:0:-1], *after, strict=True)
-    weights = np.ones(len(times_s))
+    turn = both_ways(gravity, state, half_s, half_s, step_s)
+    weights = np.ones(len(turn.times_s))
     weights[[0, -1]] = 0.5
-    return np.array(times_s), np.array(states), weights / weights.sum()
+    return turn.times_s, turn.states, weights / weights.sum()

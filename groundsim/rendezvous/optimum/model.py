@@ -21,9 +21,6 @@ class Arc(NamedTuple):
     duration_s: Any
     apsis_turn: Any  # the turn of the line of apsides for each radian flown
 
-    def eccentricity_at(self, angle_rad: Any) -> Any:
-        return self.orbit.eccentricity * np.exp(1j * self.apsis_turn * (angle_rad - self.start_rad))
-
 
 def follow(
     frame: Frame, orbit: MeanOrbit, start_rad: float, angles_rad: Array, burns_m_s: Array, end_rad: Any
