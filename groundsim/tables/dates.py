@@ -19,7 +19,6 @@ _CLOCK = rf"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d){_FRACTION})?(?:
 _PACKED_CLOCK = rf"(?P<hour>\d\d)(?:(?P<minute>\d\d)(?:(?P<second>\d\d){_FRACTION})?)?"
 _ZONE = r"(?: ?(?:Z|UTC|GMT))?"
 _OFFSET = r"(?: ?(?P<sign>[-+])(?P<zone_hours>[01]\d|\d(?!\d))(?::?(?P<zone_minutes>[0-5]\d))?)?"
-# None has the day and the month as numbers before the year, as their order cannot be told.
 _DATES = (
     rf"{_YEAR}[-/.](?P<month>\d\d?)[-/.]{_DAY}",
     rf"{_YEAR}[-/.](?P<day_of_year>\d{{3}})",
@@ -27,6 +26,7 @@ _DATES = (
     rf"{_YEAR}[- ]{_MONTH_NAME}[- ]{_DAY}",
     rf"{_WEEKDAY}{_DAY}[- ]{_MONTH_NAME}[- ]{_YEAR}",
     rf"{_WEEKDAY}{_MONTH_NAME} +{_DAY},? {_YEAR}",
+    rf"(?P<either>\d\d?)[-/.](?P<other>\d\d?)[-/.]{_YEAR}",
 )
 # An offset needs a time before it, or the 12 of 2026-03-20-12 would pass for one.
 _SPELLINGS = [
@@ -55,13 +55,18 @@ def read_clock(text: str) -> tuple[datetime, int]:
             break
     else:
         raise ValueError(
-            f"'{printable(text)}' is not a time with the year first or the month in words, "
-            "like 2026-03-20T12:00:00, 2026-079T12:00:00 or 20 Mar 2026 12:00"
+            f"'{printable(text)}' is not a time like 2026-03-20T12:00:00, with the year first, "
+            "or 20 Mar 2026 12:00"
         )
     if int(found["year"]) not in _YEARS:
         raise ValueError(f"'{printable(text)}' is outside the years {_YEARS[0]} to {_YEARS[-1]}")
+    parts = found.groupdict("")
+    if "either" in parts:
+        parts["month"], parts["day"] = sorted((parts["either"], parts["other"]), key=int)
+        if int(parts["month"]) < int(parts["day"]) <= 12:
+            raise ValueError(f"'{printable(text)}' may have the day or the month first; put the year first")
     try:
-        minute = _minute(found.groupdict(""))
+        minute = _minute(parts)
     except ValueError:
         raise ValueError(f"'{printable(text)}' is not in the calendar") from None
     second = int(found["second"] or 0)

@@ -121,8 +121,8 @@ def report_failure(error: BaseException, as_json: bool) -> Exit:
     message, details = str(error), {}
     if hasattr(error, "format_message"):
         status, message = Exit.BAD_INPUT, error.format_message()
-        if "is not a valid" in message:
-            message = message.rstrip(".") + comma_hint(message)
+        if re.search("valid (number|float)", message):
+            message = f"{message.rstrip('.')}; write decimals with a point, not a comma, and add no unit"
     else:
         from firmware_iface.errors import LinkError
         from flightsw.errors import NoPlanError

@@ -40,10 +40,14 @@ def to_svg(draw: Callable[..., Figure], *arguments: object) -> str:
 
 
 def save_figure(path: Path, draw: Callable[..., Figure], *arguments: object) -> None:
-    with rc_context(_STYLE), warnings.catch_warnings(), whole_file(path) as file:
+    # Drawn in memory, as the PDF writer does not survive a failed write.
+    picture = io.BytesIO()
+    with rc_context(_STYLE), warnings.catch_warnings():
         # A letter of a user's name that the font lacks is drawn as a box, which says enough.
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        draw(*arguments).savefig(file, format=path.suffix[1:].lower(), dpi=110)
+        draw(*arguments).savefig(picture, format=path.suffix[1:].lower(), dpi=110)
+    with whole_file(path) as file:
+        file.write(picture.getvalue())
 
 
 def thinned(rows: Array) -> Array:

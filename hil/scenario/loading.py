@@ -21,6 +21,7 @@ from groundsim.textfile import InputError, printable
 from groundsim.tomlfile import find_file, lower_keys, read_toml
 from groundsim.truth.atmosphere import LOWEST_ALTITUDE_M
 from hil.scenario.own_class import locate_class
+from hil.scenario.phasing import phasing_warnings
 from hil.scenario.route import Route, route_of
 from hil.scenario.schema import FORMAT, Scenario, Truth
 
@@ -125,6 +126,7 @@ def load_mission(source: str | Path, overrides: Mapping[str, Any] | None = None)
         for number, fault in enumerate(scenario.faults)
         if to_us(fault.at_s) > mission.end_us
     ]
+    warnings += [f"{path}: {warning}" for warning in phasing_warnings(scenario, state)]
     return replace(mission, warnings=(*warnings, *notes))
 
 

@@ -27,11 +27,16 @@ from hil.scenario.fault_tables import MAX_FAULTS, FaultHandling, FaultTable, Ran
 
 FORMAT = 1
 MAX_LEGS = 1000
+_NEAREST_GATE_M = 50
 
 
 def _thruster(value: Any) -> Any:
     if isinstance(value, str):
-        return asdict(find_thruster(value))
+        try:
+            return asdict(find_thruster(value))
+        except ValueError as error:
+            hint = "" if value.isascii() else "; if the name looks garbled, save the file as UTF-8"
+            raise ValueError(f"{error}{hint}") from None
     if isinstance(value, dict) and isinstance(value.get("name"), str):
         with suppress(ValueError):
             return asdict(find_thruster(value["name"])) | value
@@ -276,6 +281,10 @@ class Phasing(Table):
     def _is_in_order(self) -> Self:
         if (times_s := [*(burn.at_s for burn in self.burns), self.time_s]) != sorted(times_s):
             raise ValueError("the burns must be in order of time, and before time_s")
+        if math.hypot(*self.gate_m) < _NEAREST_GATE_M:
+            raise ValueError(
+                f"gate_m is within {_NEAREST_GATE_M} m of the target; give metres, not kilometres"
+            )
         return self
 
 

@@ -45,7 +45,7 @@ def test_a_files_own_epoch_says_what_its_seconds_count_from():
         ("time_s = 400", "time_s = nan", "time_s must be a number"),
         ("-300, 0", "-300,5, 0", "decimals with a point"),
         ("12:01:40", "11:00:00", "before the mission's epoch"),
-        ("2026/03/20", "20/03/2026", "year first"),
+        ("2026/03/20", "02/03/2026", "year first"),
         ("\n[[steps]]\nAT", "format = 2\n[[steps]]\nAT", "reads format 1"),
         ("[[steps]]", "[[step]]", "did you mean 'steps'"),
     ],

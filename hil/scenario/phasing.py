@@ -1,0 +1,41 @@
+"""Tries a scenario's phasing burns as impulses, as a wrong unit in them shows in no single value."""
+
+import math
+
+from groundsim.orbits.elements import State
+from groundsim.truth.coasting import after_impulse, coast_orbit
+from groundsim.truth.config import Gravity
+from groundsim.truth.frames import from_relative
+from hil.scenario.schema import Scenario
+
+_STEP_S = 30.0
+# Drag and the length of the burns are left out, and the flight software makes up for that much.
+_USUAL_MISS_M = 10_000
+
+
+def phasing_warnings(scenario: Scenario, target: State) -> list[str]:
+    if not (phasing := scenario.phasing):
+        return []
+    world, inspector = scenario.truth, scenario.inspector
+    gravity = Gravity(world.mu_m3_s2, world.body_radius_km * 1e3, world.j2 * world.model.startswith("j2"))
+    state = from_relative(
+        target, _pull_m_s2(gravity, target), (*inspector.position_m, *inspector.velocity_m_s)
+    )
+    time_s = 0.0
+    for burn in phasing.burns:
+        state = after_impulse(coast_orbit(gravity, state, burn.at_s - time_s, _STEP_S), burn.delta_v_m_s)
+        time_s = burn.at_s
+    state = coast_orbit(gravity, state, phasing.time_s - time_s, _STEP_S)
+    target = coast_orbit(gravity, target, phasing.time_s, _STEP_S)
+    gate = from_relative(target, (0.0, 0.0, 0.0), (*phasing.gate_m, 0.0, 0.0, 0.0))
+    if (miss_m := math.dist(state[:3], gate[:3])) < _USUAL_MISS_M:
+        return []
+    return [
+        f"phasing: as given, the burns end {miss_m / 1e3:.0f} km from gate_m; check that they and the "
+        "inspector's state are in m and m/s, not km and km/s, and were planned for this orbit"
+    ]
+
+
+def _pull_m_s2(gravity: Gravity, state: State) -> tuple[float, float, float]:
+    later = coast_orbit(gravity, state, 1.0)
+    return (later[3] - state[3], later[4] - state[4], later[5] - state[5])
