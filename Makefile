@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench firmware clean
+.PHONY: demo test lint wheel bench firmware clean
 
 demo: .venv/product
 	$(BIN)/flyaround run
@@ -14,7 +14,14 @@ lint: .venv/tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 	$(BIN)/lint-imports
+
+# The wheel is built from the sdist, so this checks both.
+wheel: .venv/tools
+	rm -rf dist
+	$(BIN)/python -m build --outdir dist .
+	$(BIN)/python -m tests.installed dist/*.whl
 
 bench: .venv/peers
 	$(BIN)/python -m tests.benchmarks
