@@ -53,3 +53,15 @@ def test_a_missing_port_is_named_with_those_present(tmp_path):
 def test_a_looped_line_is_recognised():
     with pytest.raises(LinkError, match="own bytes come back"):
         BoardDriver("loop://", timeout_s=0.3)
+
+
+def test_close_all_shuts_the_isolation_valves_and_empties_the_queue():
+    with serve_emulator() as port, BoardDriver(port) as board:
+        board.arm(min_on_us=50_000, max_on_us=2_000_000, min_off_us=50_000, watchdog_us=10_000_000)
+        board.set_isolation("A", True)
+        board.fire("A+y", 100_000, start_us=board.status().time_us + 30_000_000)
+        before = board.status()
+        board.close_all()
+        after = board.status()
+    assert (bool(before.driven_mask), before.queued_pulses) == (True, 1)
+    assert (after.driven_mask, after.queued_pulses, after.armed) == (0, 0, True)
