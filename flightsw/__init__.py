@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from flightsw.lazy import load_on_use
+from firmware_iface.lazy import load_on_use
 
 if TYPE_CHECKING:
     from flightsw.config import Waypoint

@@ -99,6 +99,8 @@ class Thruster:
         for name in ("thrust_n", "min_on_s", "max_on_s", "rated_cycles", "specific_impulse_s", "min_off_s"):
             if not 0 < getattr(self, name) < math.inf:
                 raise ValueError(f"a thruster's {name} must be positive, not {getattr(self, name)}")
+        if not 0 <= self.mass_kg < math.inf:
+            raise ValueError(f"a thruster's mass_kg must be zero or more, not {self.mass_kg}")
         if min(self.max_on_s, LONGEST_PULSE_US / SECOND_US) < 3 * self.min_on_s:
             raise ValueError("max_on_s must be at least three times min_on_s, so that burns can be split")
 

@@ -110,7 +110,7 @@ class Zones:
             widest_m = max(
                 widest_m, distance_m * math.sin(max(port.half_angle_rad - angle_rad, -math.pi / 2))
             )
-            if port == self.chosen_port:
+            if self.chosen_port and port.name == self.chosen_port.name:
                 widest_m = max(
                     widest_m, min(distance_m - self.shell_m[0], self.shell_m[1] - distance_m, along_m)
                 )

@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from flightsw.lazy import load_on_use
+from firmware_iface.lazy import load_on_use
 
 if TYPE_CHECKING:
     from groundsim.deployment.case import DeploymentCase
-    from groundsim.deployment.plan import plan_deployment
+    from groundsim.deployment.plan import DeploymentPlan, plan_deployment
     from groundsim.inspection import Camera, box, sphere
     from groundsim.lighting import Lighting, plan_lighting
     from groundsim.orbits.files import Conjunction, Orbit, read_orbit_file
@@ -29,7 +29,7 @@ else:
         __name__,
         {
             "groundsim.deployment.case": "DeploymentCase",
-            "groundsim.deployment.plan": "plan_deployment",
+            "groundsim.deployment.plan": "DeploymentPlan plan_deployment",
             "groundsim.inspection": "Camera box sphere",
             "groundsim.lighting": "Lighting plan_lighting",
             "groundsim.orbits.files": "Conjunction Orbit read_orbit_file",
@@ -53,6 +53,7 @@ __all__ = [
     "CommandRejected",
     "Conjunction",
     "DeploymentCase",
+    "DeploymentPlan",
     "Gap",
     "GroundStation",
     "InputError",

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import erfa
 import numpy as np
 
+from flightsw.planning.transfer import check_positive
 from flightsw.units import Array, Vector
 
 _SPHERE_PATCHES = 3000
@@ -37,6 +38,11 @@ class Camera:
     view_angle_deg: float = 70.0
     sun_angle_deg: float = 90.0
 
+    def __post_init__(self) -> None:
+        check_positive(view_angle_deg=self.view_angle_deg, sun_angle_deg=self.sun_angle_deg)
+        if not 0 <= self.range_m[0] < self.range_m[1] < math.inf:
+            raise ValueError(f"range_m must be the nearest and the farthest distance, not {self.range_m}")
+
 
 class Coverage(NamedTuple):
     """For each patch, when it was first seen sunlit (infinite if never), and whether it was seen at all."""
@@ -56,6 +62,7 @@ class Coverage(NamedTuple):
 
 
 def sphere(radius_m: float, patches: int = _SPHERE_PATCHES) -> Surface:
+    check_positive(radius_m=radius_m, patches=patches)
     # A Fibonacci lattice gives each patch the same area.
     heights = (np.arange(patches) + 0.5) / patches * 2 - 1
     turns_rad, rings = np.arange(patches) * math.pi * (3 - math.sqrt(5)), np.sqrt(1 - heights**2)
@@ -64,6 +71,7 @@ def sphere(radius_m: float, patches: int = _SPHERE_PATCHES) -> Surface:
 
 
 def box(size_m: Vector) -> Surface:
+    check_positive(**{f"size_m[{axis}]": size_m[axis] for axis in range(3)})
     steps = (np.arange(_PATCHES_PER_EDGE) + 0.5) / _PATCHES_PER_EDGE - 0.5
     first, second = (grid.ravel() for grid in np.meshgrid(steps, steps))
     faces = [(axis, sign) for axis in range(3) for sign in (1, -1)]

@@ -38,6 +38,8 @@ def plan_lighting(
     camera: Camera | None = None,
 ) -> Lighting:
     """The target is on a circular orbit, and at its ascending node at `epoch`."""
+    if not (0 <= inclination_deg <= 180 and abs(raan_deg) <= 360):
+        raise ValueError("inclination_deg must be from 0 to 180, and raan_deg from -360 to 360")
     surface, n = surface or sphere(5.0, _PATCHES), math.tau / plan.period_s
     radius_m = (EARTH_MU_M3_S2 / n**2) ** (1 / 3)
     lap_s = plan.burns[-1].time_s + np.arange(_VIEWS_PER_ORBIT) * plan.period_s / _VIEWS_PER_ORBIT

@@ -5,7 +5,7 @@ import os
 import threading
 import warnings
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
@@ -30,7 +30,6 @@ from hil.rig.ground import Serving, serve_ground
 from hil.rig.in_process import LocalPeers
 from hil.rig.linked.sim import run_sim
 from hil.rig.linked.supervisor import run_linked
-from hil.rig.scripting import ScriptRunner
 from hil.rig.stopping import INTERRUPTED, stop_on_signals
 from hil.scenario.loading import DEFAULT_SCENARIO, Mission, load_mission
 from hil.scenario.setup import rig_config
@@ -116,6 +115,8 @@ def fly(
             # An address that is taken is bad input, and is found before anything is written.
             serving.listen().close()
         if options.script:
+            from hil.rig.scripting import ScriptRunner
+
             script = stack.enter_context(closing(ScriptRunner(options.script, serving or Serving())))
             serving = script.serving
         config, recording, url = prepare_run(stack, mission, options)
@@ -127,9 +128,12 @@ def fly(
                 script.start(address, stop)
 
         if options.in_process:
-            writer = RecordingWriter(recording)
-            with closing(writer), serve_ground(config, writer, serving, announce) as ground:
-                Conductor(config, LocalPeers(config), writer, ground).run(stop, progress, options.speed)
+            writer, peers = RecordingWriter(recording), LocalPeers(config)
+            try:
+                with closing(writer), serve_ground(config, writer, serving, announce) as ground:
+                    Conductor(config, peers, writer, ground).run(stop, progress, options.speed)
+            except RigError as error:  # the disk had no room even for the ending
+                seen_from_outside = Ending(str(error), peers.board.tap.board.is_safe, {})
         elif server:
             run_sim(server, config, recording, stop, progress, options.speed, serving, announce)
         else:
@@ -191,19 +195,19 @@ def conclude(log: RunLog, report: bool) -> RunResult:
     """Write the summary and the report beside the recording. A run that was cut short then raises."""
     assert log.ending is not None
     reason = log.ending.cut_short
-    result = write_results(log, report and not reason)
-    if reason:
-        valves = describe_safety(log.ending.board_is_safe)
-        message = (
-            f"{reason} at {log.truth[-1, 0] / 1e6:.0f} s. {valves}. The recording is kept in {result.folder}"
-        )
-        raise RunInterruptedError(message) if reason == INTERRUPTED else RigError(message)
-    return result
+    if not reason:
+        return write_results(log, report)
+    # On a full disk, what became of the valves matters more than the summary.
+    with suppress(RigError):
+        write_results(log, report=False)
+    valves, kept_s = describe_safety(log.ending.board_is_safe), log.truth[-1, 0] / 1e6
+    message = f"{reason}. {valves}. The recording is kept up to {kept_s:.0f} s, in {log.path.parent}"
+    raise RunInterruptedError(message) if reason == INTERRUPTED else RigError(message)
 
 
 def _with_ending(log: RunLog, ending: Ending) -> RunLog:
     # A torn last record would hide whatever is added behind it.
     os.truncate(log.path, log.whole_bytes)
-    with closing(RecordingWriter(log.path)) as writer:
+    with suppress(RigError), closing(RecordingWriter(log.path)) as writer:
         writer.add(Record.END, ending._asdict())
-    return read_log(log.path)
+    return replace(log, ending=ending, unread_bytes=0)

@@ -10,7 +10,7 @@ import numpy as np
 from flightsw.config import TargetOrbit, Waypoint
 from flightsw.motion import curvilinear, cw
 from flightsw.motion.path import Path
-from flightsw.planning.transfer import Burn, check_positive
+from flightsw.planning.transfer import Burn, check_positive, total_m_s
 from flightsw.units import EARTH_MU_M3_S2, Array, to_us, to_vector
 
 Scheme = Literal["inner", "outer", "minimum"]
@@ -67,11 +67,11 @@ class EllipsePlan:
 
     @property
     def total_delta_v_m_s(self) -> float:
-        return sum(math.hypot(*burn.delta_v_m_s) for burn in self.burns)
+        return total_m_s(self.burns)
 
     @property
     def round_trip_delta_v_m_s(self) -> float:
-        return self.total_delta_v_m_s + sum(math.hypot(*burn.delta_v_m_s) for burn in self.return_burns)
+        return self.total_delta_v_m_s + total_m_s(self.return_burns)
 
     def positions_m(self, times_s: Sequence[float] | Array) -> Array:
         """Where the inspector is at these times."""

@@ -1,7 +1,7 @@
 """A single transfer in Clohessy-Wiltshire motion: by two impulses, or by a real thruster."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -30,6 +30,10 @@ class Burn:
     delta_v_m_s: Vector
 
 
+def total_m_s(burns: Iterable[Burn]) -> float:
+    return sum(math.hypot(*burn.delta_v_m_s) for burn in burns)
+
+
 @dataclass(frozen=True)
 class TransferPlan:
     """With a thruster, `burns` are what its pulses deliver. The misses are arrival less aim."""
@@ -50,7 +54,7 @@ class TransferPlan:
 
     @property
     def total_delta_v_m_s(self) -> float:
-        return sum(math.hypot(*burn.delta_v_m_s) for burn in self.burns)
+        return total_m_s(self.burns)
 
 
 def plan_transfer(
@@ -77,7 +81,10 @@ def plan_transfer(
         raise ValueError(f"method must be 'impulsive' or 'exact', not {method!r}")
     n = cw.mean_motion_rad_s(radius_m, mu_m3_s2)
     if not 1e-3 <= time_s <= _MAX_PERIODS * math.tau / n:
-        raise ValueError(f"time_s must lie between 1 ms and {_MAX_PERIODS} orbits of {math.tau / n:.6g} s")
+        hint = "; radius_m looks like kilometres" if math.tau / n < 60 else ""
+        raise ValueError(
+            f"time_s must lie between 1 ms and {_MAX_PERIODS} orbits of {math.tau / n:.6g} s{hint}"
+        )
     warnings = [near_singular_warning(n, start, aim_m, time_s)]
 
     if thruster is None:

@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 
 from flightsw.errors import NoPlanError
-from flightsw.units import EARTH_MU_M3_S2, EARTH_RADIUS_M
+from flightsw.units import EARTH_J2, EARTH_MU_M3_S2, EARTH_RADIUS_M
 from groundsim.orbits.elements import State
 from groundsim.truth.config import Gravity
 
-EARTH = Gravity(EARTH_MU_M3_S2, EARTH_RADIUS_M, 1.08262668e-3)
+EARTH = Gravity(EARTH_MU_M3_S2, EARTH_RADIUS_M, EARTH_J2)
 DAY_S = 86_400.0
 _SUN_RATE_RAD_S = math.tau / (365.2422 * DAY_S)
 

@@ -1,5 +1,6 @@
 """CurveZMQ keys: one file for the rig, with the clients that it allows, and one for each client."""
 
+import errno
 import os
 import re
 import tempfile
@@ -59,6 +60,8 @@ def make_keys(folder: Path, names: Sequence[str]) -> list[Path]:
             _write(path, vars(client))
         _write(rig_path, vars(rig))
     except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
         raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
     return [rig_path, *paths]
 
@@ -84,9 +87,13 @@ def _new_pair() -> tuple[str, str]:
 
 def _write(path: Path, tables: Mapping[str, Any]) -> None:
     # A temporary file is born readable by its owner only.
-    with tempfile.NamedTemporaryFile("wb", dir=path.parent, delete=False) as file:
-        tomli_w.dump({"format": KEY_FORMAT, **tables}, file)
-    Path(file.name).replace(path)
+    descriptor, name = tempfile.mkstemp(dir=path.parent)
+    try:
+        with os.fdopen(descriptor, "wb") as file:
+            tomli_w.dump({"format": KEY_FORMAT, **tables}, file)
+        Path(name).replace(path)
+    finally:
+        Path(name).unlink(missing_ok=True)
 
 
 def _read(path: Path, mark: str, otherwise: str) -> dict[str, Any]:

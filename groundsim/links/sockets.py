@@ -1,15 +1,16 @@
 """The two ends of a ZeroMQ link: a ROUTER that listens, and a DEALER for each peer."""
 
+import struct
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
 import zmq
-from zmq.utils.monitor import parse_monitor_message
 
 from groundsim.links.addresses import ANY_LOOPBACK_PORT, check_address
 from groundsim.links.keys import ClientKey, RigKey
+from groundsim.links.spinning import Spinner
 from groundsim.links.wire import BadMessageError, Delivery, Message, pack, unpack
 from groundsim.textfile import InputError
 
@@ -20,6 +21,8 @@ _QUEUED_IN = 16
 _QUEUED_OUT = 500
 _LINGER_MS = 200
 _RECONNECT_MS = 20
+_HAS_MORE = int(zmq.RCVMORE)
+_EVENTS = int(zmq.EVENTS)
 _READABLE = int(zmq.POLLIN)
 _WITHOUT_WAITING = int(zmq.DONTWAIT)
 _MORE_WITHOUT_WAITING = int(zmq.SNDMORE | zmq.DONTWAIT)
@@ -40,7 +43,7 @@ class Received(NamedTuple):
 
 
 class _End:
-    """`refused` counts messages and peers by cause."""
+    """`refused` counts messages and peers by cause. With a `spinner`, each wait begins with it."""
 
     def __init__(self, kind: int, events: int) -> None:
         self.refused: Counter[str] = Counter()
@@ -50,6 +53,7 @@ class _End:
         self.socket.maxmsgsize = MAX_FRAME_BYTES
         self._monitor = self.socket.get_monitor_socket(events) if events else None
         self._stop_guard: Callable[[], None] = lambda: None
+        self.spinner: Spinner | None = None
         self._timeout_ms = -1
 
     def close(self) -> None:
@@ -63,6 +67,8 @@ class _End:
         self._context.term()
 
     def _first_frame(self, timeout_s: float) -> bytes | None:
+        if self.spinner and timeout_s:
+            self.spinner.until(self._has_message)
         # A timed receive takes half as long as a poll and a receive.
         if (timeout_ms := max(0, int(timeout_s * 1000))) != self._timeout_ms:
             self.socket.rcvtimeo = self._timeout_ms = timeout_ms
@@ -71,18 +77,14 @@ class _End:
         except zmq.Again:
             return None
 
-    def _last_frame(self, frame: zmq.Frame) -> zmq.Frame | None:
-        if not frame.more:
-            return frame
-        while self.socket.recv(copy=False).more:
-            pass
-        self.refused["malformed"] += 1
-        return None
+    def _has_message(self) -> int:
+        return self.socket.get(_EVENTS) & _READABLE  # type: ignore[operator]
 
     def _events(self) -> list[int]:
         events = []
         while self._monitor and self._monitor.poll(0):
-            events.append(int(parse_monitor_message(self._monitor.recv_multipart())["event"]))
+            # pyzmq's own parser would bring in asyncio, which takes as long to import as numpy.
+            events.append(struct.unpack("=HI", self._monitor.recv_multipart()[0])[0])
         return events
 
 
@@ -126,9 +128,17 @@ class Listener(_End):
     def receive_frame(self, timeout_s: float) -> Received | None:
         if (peer := self._first_frame(timeout_s)) is None:
             return None
-        if (frame := self._last_frame(self.socket.recv(copy=False))) is None:
-            return None
-        return Received(peer, frame.bytes, self._names[str(frame.get("User-Id"))] if self._names else "")
+        if self._names:
+            named = self.socket.recv(copy=False)
+            received = Received(peer, named.bytes, self._names[str(named.get("User-Id"))])
+        else:
+            received = Received(peer, self.socket.recv(), "")
+        if not self.socket.get(_HAS_MORE):
+            return received
+        while self.socket.get(_HAS_MORE):
+            self.socket.recv()
+        self.refused["malformed"] += 1
+        return None
 
     def receive(self, timeout_s: float) -> tuple[bytes, Message] | None:
         try:

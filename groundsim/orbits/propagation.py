@@ -3,14 +3,14 @@
 import math
 from bisect import bisect_right
 
-from flightsw.units import EARTH_MU_M3_S2, EARTH_RADIUS_M
+from flightsw.units import EARTH_J2, EARTH_MU_M3_S2, EARTH_RADIUS_M
 from groundsim.orbits.elements import State
 from groundsim.truth.coasting import coast_orbit
 from groundsim.truth.config import Gravity
 
 # Somewhat under the polar radius, so that a launch pad passes.
 LOWEST_RADIUS_M = 6_300_000.0
-_EARTH = Gravity(EARTH_MU_M3_S2, EARTH_RADIUS_M, 1.08262668e-3)
+_EARTH = Gravity(EARTH_MU_M3_S2, EARTH_RADIUS_M, EARTH_J2)
 # Some 5 s in a low orbit, and longer higher up.
 _STEP_RAD = 0.006
 _STEPS_PER_MARK = 16

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flightsw.units import MAX_DURATION_S
 from groundsim.orbits.elements import State, size_and_shape
 from groundsim.orbits.files import Conjunction, Orbit, read_orbit_file
 from groundsim.rendezvous.debris import Body, Crossing, Hazard
 from groundsim.rendezvous.schema import Debris
 from groundsim.rendezvous.tracks import Track, coasting_through
-from groundsim.tables.values import MAX_DURATION_S
 from groundsim.textfile import InputError
 from groundsim.truth.coasting import coast_orbit
 from groundsim.truth.config import Gravity

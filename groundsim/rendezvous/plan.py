@@ -1,12 +1,11 @@
 """A rendezvous plan, as it is handed to users."""
 
-import math
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any, Literal
 
 from flightsw.errors import NoPlanError
-from flightsw.planning.transfer import Burn
+from flightsw.planning.transfer import Burn, total_m_s
 from flightsw.thrusters import Thruster, find_thruster
 from flightsw.units import Vector
 from groundsim.orbits.elements import State
@@ -92,11 +91,11 @@ class RendezvousPlan:
 
     @property
     def total_delta_v_m_s(self) -> float:
-        return sum(math.hypot(*burn.delta_v_m_s) for burn in self.burns)
+        return total_m_s(self.burns)
 
     @property
     def baseline_delta_v_m_s(self) -> float:
-        return sum(math.hypot(*burn.delta_v_m_s) for burn in self.baseline_burns)
+        return total_m_s(self.baseline_burns)
 
     @property
     def extra_delta_v_m_s(self) -> float:

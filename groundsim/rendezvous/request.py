@@ -9,13 +9,13 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from flightsw.units import MAX_DURATION_S
 from groundsim.orbits.elements import State, state_from_elements
 from groundsim.orbits.files import read_orbit
 from groundsim.rendezvous.debris import Hazard
 from groundsim.rendezvous.debris_tables import Setting, check_orbit, read_hazard
 from groundsim.rendezvous.schema import ELEMENTS, FORMAT, MAX_ECCENTRICITY, Craft, PlanningFile, Rules
 from groundsim.tables.problems import describe
-from groundsim.tables.values import MAX_DURATION_S
 from groundsim.textfile import InputError
 from groundsim.tomlfile import find_file, read_toml
 from groundsim.truth.config import Gravity

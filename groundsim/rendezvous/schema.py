@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from flightsw.units import EARTH_MU_M3_S2
-from groundsim.tables.values import CHOICE, MAX_DURATION_S, Instant, Name, Table, Vector, Whole, check_mu
+from flightsw.units import EARTH_J2, EARTH_MU_M3_S2, MAX_DURATION_S
+from groundsim.tables.values import CHOICE, Instant, Name, Table, Vector, Whole, check_mu
 
 FORMAT = 1
 MAX_DEBRIS = 50
@@ -82,7 +82,7 @@ class Truth(Table):
     model: Annotated[Literal["j2", "two-body"], CHOICE] = "j2"
     mu_m3_s2: float = Field(EARTH_MU_M3_S2, ge=1, le=1e21)
     body_radius_km: float = Field(6378.137, gt=0, le=1e6)
-    j2: float = Field(1.08262668e-3, ge=0, le=0.02)
+    j2: float = Field(EARTH_J2, ge=0, le=0.02)
 
     @model_validator(mode="after")
     def _in_metres(self) -> Self:

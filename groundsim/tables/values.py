@@ -10,8 +10,6 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from flightsw.units import EARTH_MU_M3_S2
 from groundsim.tables.dates import parse_instant
 
-MAX_DURATION_S = 10 * 86_400
-
 
 def _numbers(count: int) -> BeforeValidator:
     def check(value: Any) -> Any:

@@ -1,7 +1,5 @@
 """A ready-to-run configuration for a Yamcs server."""
 
-import secrets
-from importlib.resources import files
 from string import Template
 
 HTTP_PORT = 8090
@@ -12,6 +10,10 @@ _XTCE_NAME = "mdb/flyaround.xml"
 
 def config_files(xtce: str, http_port: int, telemetry_port: int, command_port: int) -> dict[str, str]:
     """The text of each file, by its path in the server's folder."""
+    # Not above, as every command loads this module for its ports.
+    import secrets
+    from importlib.resources import files
+
     values = {
         "http_port": http_port,
         "telemetry_port": telemetry_port,

@@ -13,7 +13,7 @@ from firmware_iface.wall_clock import monotonic_us
 from hil.errors import RunInterruptedError
 from hil.rig.stopping import StopRequest
 
-LEAD_US = 100_000
+_LEAD_US = 100_000
 # Time for a valve to come to rest.
 SETTLING_US = 50_000
 _LONGEST_PULSE_US = 1_500_000
@@ -65,7 +65,7 @@ class Probe:
     def allowed(self, duration_us: float) -> int:
         return min(max(self.in_ticks(duration_us), self.limits.min_on_us), self.limits.max_on_us)
 
-    def soon_us(self, lead_us: int = LEAD_US) -> int:
+    def soon_us(self, lead_us: int = _LEAD_US) -> int:
         return self.in_ticks(self.board.board_time_us() + lead_us)
 
     def ask(self, command: wire.Message) -> Result:
@@ -105,7 +105,7 @@ class Probe:
 
     def queue(self, shots: Sequence[Shot]) -> int:
         """Queue a salvo, and give its start."""
-        lead_us = LEAD_US * (1 + len(shots) // 4)
+        lead_us = _LEAD_US * (1 + len(shots) // 4)
         for attempt in range(_STALLS_TOLERATED + 1):
             start_us = self.soon_us(lead_us * 2**attempt)
             try:

@@ -91,7 +91,7 @@ def _cluster(stack: ExitStack, address: str) -> tuple[Executor, Callable[[], int
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask: install flyaround with its extra, as '.[dask]'") from None
+        raise InputError("--scheduler needs Dask: pip install distributed, or our [dask] extra") from None
     try:
         client = stack.enter_context(Client(address, timeout=_CONNECT_S, set_as_default=False))
     except ValueError as error:

@@ -1,5 +1,6 @@
 """The `flyaround` command. Each subcommand imports its heavy libraries only when it runs."""
 
+import gc
 import os
 import sys
 
@@ -7,6 +8,8 @@ import typer
 
 from hil.cli import alone, bench, campaign, ground, plan, results, run, show
 from hil.cli.output import report_failure
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
     help="Hardware-in-the-loop flight software for an inspector microsatellite.",
@@ -36,9 +39,12 @@ def main(arguments: list[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
     # More threads only slow down matrices as small as ours.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing makes many objects and frees none, so collecting at the usual pace only costs time.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+            # Windows gives a pipe or a file its legacy code page, which has no Δ.
+            stream.reconfigure(errors="replace", encoding="utf-8" if os.name == "nt" else None)
     try:
         return int(app(arguments, prog_name="flyaround", standalone_mode=False) or 0)
     except (Exception, KeyboardInterrupt) as error:

@@ -64,7 +64,7 @@ class RecordingWriter:
         self._unwritten = bytearray(b"" if self._file.tell() else _PREAMBLE.pack(_MAGIC, RECORDING_FORMAT))
 
     def add(self, kind: Record, content: Any) -> None:
-        body = self._packer.pack((kind.value, content))
+        body = self._packer.pack((kind, content))
         self._unwritten += _FRAME.pack(len(body), zlib.crc32(body))
         self._unwritten += body
 

@@ -5,7 +5,8 @@ from typing import Annotated, Self, get_args
 from pydantic import AfterValidator, Field, model_validator
 
 from firmware_iface.protocol.messages import THRUSTER_VALVES, VALVE_NAMES, VALVES_PER_BRANCH
-from groundsim.tables.values import CHOICE, MAX_DURATION_S, Table, Whole
+from flightsw.units import MAX_DURATION_S
+from groundsim.tables.values import CHOICE, Table, Whole
 from hil.rig.faults import Kind
 
 MAX_FAULTS = 1000

@@ -13,10 +13,10 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from flightsw.config import TargetOrbit
-from flightsw.units import to_us
+from flightsw.units import MAX_DURATION_S, to_us
 from groundsim.orbits.elements import State, circularised, size_and_shape, state_from_elements
 from groundsim.tables.problems import KeyPath, describe, key_text
-from groundsim.tables.values import MAX_DURATION_S, Table
+from groundsim.tables.values import Table
 from groundsim.textfile import InputError, printable
 from groundsim.tomlfile import find_file, lower_keys, read_toml
 from groundsim.truth.atmosphere import LOWEST_ALTITUDE_M

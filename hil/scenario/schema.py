@@ -10,18 +10,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from flightsw.config import OPEN_LOOP_METHODS, Method
 from flightsw.planning.ellipse import MAX_ORBITS
 from flightsw.thrusters import Thruster, find_thruster
-from flightsw.units import EARTH_MU_M3_S2
-from groundsim.tables.values import (
-    CHOICE,
-    MAX_DURATION_S,
-    Instant,
-    Name,
-    Span,
-    Table,
-    Vector,
-    Whole,
-    check_mu,
-)
+from flightsw.units import EARTH_J2, EARTH_MU_M3_S2, MAX_DURATION_S
+from groundsim.tables.values import CHOICE, Instant, Name, Span, Table, Vector, Whole, check_mu
 from groundsim.truth.config import Model
 from hil.scenario.fault_tables import MAX_FAULTS, FaultHandling, FaultTable, RandomFaults
 
@@ -117,7 +107,7 @@ class Truth(Table):
     model: Annotated[Model, CHOICE] = "j2-drag"
     mu_m3_s2: float = Field(EARTH_MU_M3_S2, ge=1, le=1e21)
     body_radius_km: float = Field(6378.137, gt=0, le=1e6)
-    j2: float = Field(1.08262668e-3, ge=0, le=0.1)
+    j2: float = Field(EARTH_J2, ge=0, le=0.1)
 
     @model_validator(mode="after")
     def _in_metres(self) -> Self:

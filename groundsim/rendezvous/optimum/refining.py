@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flightsw.planning.transfer import Burn
+from flightsw.planning.transfer import Burn, total_m_s
 from flightsw.units import to_vector
 from groundsim.orbits.elements import State
 from groundsim.rendezvous.optimum import solver
@@ -28,7 +28,7 @@ class Solution:
 
     @property
     def total_delta_v_m_s(self) -> float:
-        return sum(math.hypot(*burn.delta_v_m_s) for burn in self.burns)
+        return total_m_s(self.burns)
 
 
 def refine(trial: Trials) -> Solution | None:

@@ -75,7 +75,7 @@ def gateway(
 ) -> None:
     """Link a rig to Yamcs by CCSDS packets over TCP on loopback, until the run ends or Ctrl-C."""
     if find_spec("spacepackets") is None:
-        raise InputError("the gateway needs spacepackets: install flyaround with its extra, '.[yamcs]'")
+        raise InputError("the gateway needs spacepackets: pip install spacepackets, or our [yamcs] extra")
     from groundsim.station.errors import RunEndedError, StationError
     from groundsim.yamcs.gateway import Gateway
     from groundsim.yamcs.ports import LOOPBACK, CommandPort, TelemetryPort

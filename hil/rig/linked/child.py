@@ -4,6 +4,7 @@ Its arguments come pickled on standard input. A line after them, or the pipe's e
 supervisor dies, tells it to stop. It reports in JSON lines on standard output.
 """
 
+import gc
 import json
 import os
 import pickle
@@ -39,6 +40,8 @@ def _obey(stop: StopRequest) -> dict[str, Any]:
 
     threading.Thread(target=watch, daemon=True).start()
     arguments: dict[str, Any] = pickle.loads(pickled)
+    gc.freeze()
+    gc.enable()
     return arguments
 
 
@@ -70,6 +73,7 @@ def _run(role: str, stop: StopRequest) -> None:
 if __name__ == "__main__":
     # A terminal sends Ctrl-C to every process. The supervisor decides the order of stopping.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.disable()  # until the imports are done
     try:
         _run(sys.argv[1], StopRequest())
     except RigError as error:

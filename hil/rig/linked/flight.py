@@ -15,6 +15,7 @@ from flightsw.config import FlightConfig
 from flightsw.messages import sensor_packet
 from flightsw.onboard.computer import FlightComputer
 from groundsim.links.keys import ClientKey
+from groundsim.links.spinning import Spinner
 from hil.rig.linked.peer import END_OF_CYCLE, Peer, joined_as, read_exactly
 from hil.rig.stopping import StopRequest
 
@@ -52,9 +53,11 @@ def run_flight(
 def _fly(
     computer: FlightComputer, peer: Peer, port: SerialPort, stop: StopRequest, last_words: Callable[[], None]
 ) -> None:
+    spinner = Spinner()
     for order in peer.orders():
         match order:
             case ("cycle", packet, requests, serial_count):
+                peer.client.spinner = None if serial_count is None else spinner
                 serial_in = (
                     port.read() if serial_count is None else read_exactly(port.read, serial_count, stop)
                 )

@@ -76,7 +76,7 @@ def joined_as(role: str, address: str, stop: StopRequest, key: ClientKey | None)
 
 def read_exactly(read: Callable[[float], bytes], count: int, stop: StopRequest) -> bytes:
     """Waiting for the bytes that the other end says it wrote is what makes lock-step repeatable."""
-    data, deadline_s = b"", time.monotonic() + _SERIAL_TIMEOUT_S
+    data, deadline_s = read(0) if count > 0 else b"", time.monotonic() + _SERIAL_TIMEOUT_S
     while len(data) < count and not stop.reason:
         if time.monotonic() > deadline_s:
             raise RigError(f"only {len(data)} of {count} bytes came over the serial line")

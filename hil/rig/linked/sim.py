@@ -10,6 +10,7 @@ from firmware_iface.wall_clock import monotonic_us
 from flightsw.commanding.messages import Request
 from flightsw.messages import SensorPacket
 from groundsim.links.sockets import Listener
+from groundsim.links.spinning import Spinner
 from hil.errors import NeedsEmulatorError, RigError
 from hil.results.recording import Recorder, RecordingWriter
 from hil.rig.boards import check_injectable
@@ -43,8 +44,7 @@ def run_sim(
         serve_ground(config, writer, serving, announce) as ground,
     ):
         conductor, is_real_time = gather(server, config, writer, stop, speed, ground)
-        if is_real_time:
-            gc.freeze()
+        gc.freeze()
         conductor.run(stop, progress, None if is_real_time else speed)
 
 
@@ -68,6 +68,7 @@ def gather(
     except (RigError, NeedsEmulatorError) as error:
         stop.set(str(error))
     if not is_real_time:
+        server.spinner = Spinner()
         return Conductor(config, _LockStepPeers(roster), recorder, ground), False
     if ground:
         ground.may_be_held = False
