@@ -76,6 +76,8 @@ def fly(
 
 def _angles(n: float, time_s: ArrayLike) -> tuple[Array, Array, Array]:
     angle = n * np.asarray(time_s, dtype=float)
+    if not (0 < n < math.inf and np.isfinite(angle).all()):
+        raise ValueError("the mean motion must be positive, and the times finite")
     # 1 - cos would lose the digits of a millisecond pulse.
     return angle, np.sin(angle), 2 * np.sin(angle / 2) ** 2
 

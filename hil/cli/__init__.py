@@ -1,5 +1,6 @@
 """The `flyaround` command. Each subcommand imports its heavy libraries only when it runs."""
 
+import atexit
 import gc
 import os
 import sys
@@ -10,6 +11,8 @@ from hil.cli import alone, bench, campaign, ground, plan, results, run, show
 from hil.cli.output import report_failure
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
+# Or Python would take the plotting library apart, object by object, before it exits.
+atexit.register(gc.freeze)
 
 app = typer.Typer(
     help="Hardware-in-the-loop flight software for an inspector microsatellite.",

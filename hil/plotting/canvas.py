@@ -1,6 +1,7 @@
 """The look that all figures share. Long series are thinned, so that pages stay small."""
 
 import io
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
 from flightsw.units import Array
 from hil.results.folders import whole_file
@@ -64,8 +66,18 @@ def new_figure(
     return figure, list(figure.subplots(rows, columns, squeeze=False, gridspec_kw=margins).flat)
 
 
+def make_logarithmic(axes: Axes) -> None:
+    """With plain labels: typesetting the usual powers of ten takes as long as all the rest of a report."""
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_locator(NullLocator())
+    least, most = axes.get_ylim()
+    axes.set_ylim(10 ** math.floor(math.log10(least)), 10 ** math.ceil(math.log10(most)))
+
+
 def histogram(values: Array, label: str, counted: str) -> Figure:
     figure, (axes,) = new_figure(2.7)
-    axes.hist(values, bins=60, color=TRUE, log=True)
+    axes.hist(values, bins=60, color=TRUE)
+    make_logarithmic(axes)
     axes.set(xlabel=label, ylabel=counted, xlim=(0, None))
     return figure

@@ -18,6 +18,7 @@ from hil.plotting.canvas import (
     PLANNED,
     TRUE,
     histogram,
+    make_logarithmic,
     new_figure,
     thinned,
     to_svg,
@@ -80,7 +81,8 @@ def _phasing(log: RunLog, summary: Summary) -> Figure:
     height_km, along_km = np.divide(curve(truth[:, 3:9].T, radii_m, 0.0)[:2], 1e3)
     left.plot(along_km, height_km, color=TRUE)
     left.plot(0, 0, "+", color=PLANNED, markersize=10, label="target")
-    right.semilogy(times_s, np.linalg.norm(truth[:, 3:6], axis=1) / 1e3, color=TRUE)
+    right.plot(times_s, np.linalg.norm(truth[:, 3:6], axis=1) / 1e3, color=TRUE)
+    make_logarithmic(right)
     burns_s = [e["start_s"] + e["duration_s"] / 2 for e in summary["events"] if e["name"] == "phasing-burn"]
     passes_s = [each["time_s"] for each in summary["conjunctions"]]
     for label, marker, colour, marks_s in (

@@ -11,7 +11,16 @@ from matplotlib.figure import Figure
 from flightsw.safety.free_drift import Drift
 from flightsw.units import Array
 from flightsw.zones import Zones
-from hil.plotting.canvas import AXIS_NAMES, FORBIDDEN, MARGIN, PLANNED, TRUE, new_figure, thinned
+from hil.plotting.canvas import (
+    AXIS_NAMES,
+    FORBIDDEN,
+    MARGIN,
+    PLANNED,
+    TRUE,
+    make_logarithmic,
+    new_figure,
+    thinned,
+)
 
 _MAX_LABELS = 20
 _FLAT_M = 2.0  # a path with less height than this needs no second view
@@ -103,7 +112,8 @@ def draw_drifts(panels: Sequence[Axes], zones: Zones, drifts: Sequence[Drift]) -
     left.legend(loc="lower center", bbox_to_anchor=(0.5, 0.98), ncols=2)
     right.set(xlabel="thrust lost at (s)", ylabel="enters the zone after (s)", xlim=left.get_xlim())
     if enters.any():
-        right.semilogy(lost_s[enters], enters_s[enters].clip(1), ".", color=MARGIN)
+        right.plot(lost_s[enters], enters_s[enters].clip(1), ".", color=MARGIN)
+        make_logarithmic(right)
     else:
         right.set_yticks([])
         right.text(0.5, 0.5, "never, in 24 h", ha="center", transform=right.transAxes)

@@ -116,16 +116,18 @@ class Conductor:
         for event in self.injector.start_cycle(now_us, until_us):
             self._take_event(event)
         simulator.advance(now_us)
-        self._record_truth()
         packet = simulator.sense(now_us)
+        reports = self._peers.cycle(packet, ground.uplink(now_us) if ground else (), until_us)
+        # Linked peers are at work meanwhile.
+        self._record_truth()
         self._recording.add(Record.SENSORS, packet)
-        for report in self._peers.cycle(packet, ground.uplink(now_us) if ground else (), until_us):
+        self._recording.flush()
+        for report in reports:
             self._take(report)
             if ground and isinstance(report, FlightReply):
                 ground.downlink(now_us, Downlink(report.telemetry, report.answers, report.events))
         if ground and ground.switchboard.now_us < now_us:
             ground.downlink(now_us, None)
-        self._recording.flush()
         self._cycles += 1
         self._is_complete = is_last
 

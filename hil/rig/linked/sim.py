@@ -107,12 +107,16 @@ class _LockStepPeers(_LinkedPeers):
             roster.await_message("board", "noted")
         if self._has_flight:
             roster.send("flight", "cycle", packet, requests, self._serial_to_flight)
-            reply = report_in(roster.await_message("flight", "cycled"))
-            assert reply
-            yield reply
         else:
             roster.send("board", "cycle")
-        message = roster.await_message("board", "traffic")
+        return self._reports()
+
+    def _reports(self) -> Iterator[FlightReply | Traffic]:
+        if self._has_flight:
+            reply = report_in(self._roster.await_message("flight", "cycled"))
+            assert reply
+            yield reply
+        message = self._roster.await_message("board", "traffic")
         traffic, self._serial_to_flight = report_in(message), message[-1]
         assert traffic
         yield traffic
