@@ -6,8 +6,9 @@ BIN := .venv/bin
 demo: .venv/product
 	$(BIN)/flyaround run
 
-# Three workers, as the real-time tests mostly wait.
+# Compiled first, as the tests start many processes. Three workers, as the real-time tests mostly wait.
 test: .venv/tools
+	@$(BIN)/python -m compileall -q firmware_iface flightsw groundsim hil
 	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: .venv/tools

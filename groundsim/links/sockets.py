@@ -133,12 +133,11 @@ class Listener(_End):
             received = Received(peer, named.bytes, self._names[str(named.get("User-Id"))])
         else:
             received = Received(peer, self.socket.recv(), "")
-        if not self.socket.get(_HAS_MORE):
-            return received
         while self.socket.get(_HAS_MORE):
+            # A message of several frames is passed on as an empty one, which is malformed.
             self.socket.recv()
-        self.refused["malformed"] += 1
-        return None
+            received = received._replace(frame=b"")
+        return received
 
     def receive(self, timeout_s: float) -> tuple[bytes, Message] | None:
         try:

@@ -79,7 +79,7 @@ def test_a_campaign_of_other_seeds_does_not_replace_the_results(cli):
     ("command", "room_bytes", "kept"),
     [
         (f"run {HOP} --in-process --out out --junit j.xml", 0, ["out/recording.flyrec"]),
-        (f"run {HOP} --in-process --out out", 15_000, ["out/recording.flyrec"]),
+        (f"run {HOP} --in-process --out out", 15_000, ["out/recording.flyrec", "out/summary.json"]),
         ("bench --only Round_Trip --out out", 100, []),
         (f"campaign {HOP} --runs 1 --jobs 1 --out out", 4500, ["out/cases.jsonl"]),
         ("export RUN --csv out", 500, []),
@@ -95,6 +95,7 @@ def test_a_full_disk_is_named_and_leaves_no_stump(cli, flown, command, room_byte
         outcome = cli(*(flown if word == "RUN" else word for word in command.split()), "--json")
     assert (outcome.status, outcome.json["error"].startswith("cannot write")) == (3, True)
     assert (sorted(files()), files()["old.pdf"]) == (["old.pdf", *kept], b"mine")
+    assert ("The board is disarmed" in outcome.json["error"]) == (room_bytes == 15_000)
 
 
 def test_no_room_for_a_folder_is_a_full_disk_too(cli):

@@ -1,0 +1,36 @@
+"""Files as users stored them. They are never made again: a change that breaks one needs a migration."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from groundsim.station.files import read_sequence
+from hil.results.log import read_log
+from hil.scenario.loading import load_mission
+
+FORMAT_1 = Path(__file__).parent / "stored" / "format-1"
+
+
+def test_a_recording_of_format_1_opens_whole(cli):
+    shutil.copytree(FORMAT_1, "run")
+    then, now = json.loads((FORMAT_1 / "summary.json").read_text()), cli("report", "run", "--json").json
+    for key in ("digest", "passed", "pulses", "delta_v_m_s", "final_mode", "events", "faults", "script"):
+        assert now[key] == then[key]
+    assert now["waypoints"][0]["miss_m"] == pytest.approx(then["waypoints"][0]["miss_m"])
+    assert now["conjunctions"][0]["miss_m"] == pytest.approx(then["conjunctions"][0]["miss_m"], abs=0.1)
+    assert all(old.items() <= new.items() for old, new in zip(then["commands"], now["commands"], strict=True))
+    assert read_log(Path("run")).unread_bytes == 0
+    assert cli("export", "run", "--csv", "csv", "--oem", "run.oem").status == 0
+    # Later flight software may well differ, but it must be able to say where.
+    assert "cycles" in cli("replay", "run", "--json").json
+
+
+def test_a_scenario_and_a_sequence_of_format_1_mean_what_they_did(cli):
+    assert load_mission(FORMAT_1 / "scenario.toml").scenario == read_log(FORMAT_1).mission.scenario
+    assert cli("run", FORMAT_1 / "scenario.toml", "--in-process", "--no-report").status == 0
+    assert read_sequence(FORMAT_1 / "sequence.toml", "2026-03-20T12:00:00+00:00") == (
+        {"command": "fire", "at_s": 44, "valve": "A+z", "duration_s": 0.1},
+        {"command": "safe", "after_s": 8},
+    )
