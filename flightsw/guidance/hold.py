@@ -12,7 +12,7 @@ from flightsw.thrusters import THRUST_DIRECTIONS, Pulse, valve_for
 from flightsw.units import SECOND_US, Vector
 
 _LOOK_AHEAD_S = 3.0
-_CROSSING_TIME_S = 200.0  # where nothing pushes, the time to cross the box
+_RETURN_TIME_S = 200.0  # where nothing pushes, from a wall to the centre
 _BOUNCE_SHARE = 0.7  # of the way from the centre to the far wall
 _LONGEST_BURN_US = 5 * SECOND_US
 
@@ -45,7 +45,7 @@ class Hold:
             # Against a steady pull, go just fast enough to turn round near the far wall.
             bounce_m = min(abs(error_m), 2 * deadband_m) + _BOUNCE_SHARE * deadband_m
             bounce_m_s = math.sqrt(2 * max(0.0, outwards * pull_m_s2) * bounce_m)
-            inwards_m_s = max(bounce_m_s, 2 * abs(error_m) / _CROSSING_TIME_S)
+            inwards_m_s = max(bounce_m_s, (2 * abs(error_m) - deadband_m) / _RETURN_TIME_S)
             if -outwards * velocity_m_s < inwards_m_s / 3:
                 valve = valve_for(axis, -outwards)
                 strength_m_s2 = np.linalg.norm(situation.accelerations_m_s2[valve])

@@ -69,7 +69,7 @@ def new_figure(
 def make_logarithmic(axes: Axes) -> None:
     """With plain labels: typesetting the usual powers of ten takes as long as all the rest of a report."""
     axes.set_yscale("log")
-    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_major_formatter("{x:.7g}")
     axes.yaxis.set_minor_locator(NullLocator())
     least, most = axes.get_ylim()
     axes.set_ylim(10 ** math.floor(math.log10(least)), 10 ** math.ceil(math.log10(most)))

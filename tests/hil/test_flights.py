@@ -119,3 +119,9 @@ def test_checks_can_fail(overrides, failing):
     summary = fly({"legs": legs(((0, 250, 0), 600)), **overrides}).summary
     assert {check["name"] for check in summary["checks"] if not check["passed"]} == failing
     assert not summary["passed"]
+
+
+def test_a_hold_where_nothing_pulls_stays_within_the_allowance_of_any_long_run():
+    start = {"inspector.position_m": [0, -41.6, 0], "errors.initial_position_sigma_m": 0.05}
+    summary = fly({**start, "legs": [], "time.after_route_s": 8000}).summary
+    assert summary["delta_v_m_s"] < 0.03e-3 * 8000
