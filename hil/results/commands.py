@@ -59,15 +59,13 @@ class CommandLog:
         record.last = answer
         if answer.state == State.RUNNING:
             record.started = answer
-        for step, at_s in zip(_steps(record.request, answer), answer.result.get("times_s", ()), strict=False):
+        if "times_s" not in answer.result:
+            return
+        for step, at_s in zip(steps_of(record.request, 0), answer.result["times_s"], strict=True):
             queued = answer._replace(id=step.id, result={})
             self.records[step.id] = CommandRecord(
                 step._replace(at_us=to_us(at_s)), record.sent_us, last=queued
             )
-
-
-def _steps(request: Request, answer: Answer) -> list[Request]:
-    return steps_of(request, 0) if "times_s" in answer.result else []
 
 
 def _listed(value: Any) -> Any:

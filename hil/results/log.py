@@ -71,6 +71,11 @@ class RunLog:
     def flown(self) -> Trajectory:
         return Trajectory(self.truth[:, 0] / SECOND_US, self.truth[:, 3:9])
 
+    @property
+    def ground(self) -> dict[str, Any]:
+        """What the ending says of the script, of who stopped the run, and of refused messages."""
+        return (self.ending and self.ending.ground) or {}
+
     def openings(self, of_isolation_valves: bool = False) -> list[Opening]:
         opened_us: dict[int, int] = {}
         openings = []

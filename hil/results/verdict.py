@@ -59,8 +59,7 @@ def summarise(log: RunLog) -> Summary:
     if cut_short:
         details = {"reason": cut_short, "board_is_safe": bool(ending and ending.board_is_safe)}
         events.append(Event(int(log.truth[-1, 0]), "run-cut-short", details))  # type: ignore[arg-type]
-    ground = (ending and ending.ground) or {}
-    script, is_ended_early = ground.get("script"), _ended_by_ground(log) and len(arrivals) < len(route)
+    script, is_ended_early = log.ground.get("script"), _ended_by_ground(log) and len(arrivals) < len(route)
     checks = [
         Check("run-cut-short", int(bool(cut_short)), 0),
         *([Check("script-failed", int(script["failure"] is not None), 0)] if script else []),
@@ -84,7 +83,7 @@ def summarise(log: RunLog) -> Summary:
     ]
     verdicts = [check.as_json() for check in checks]
     if script and script["failure"]:
-        verdicts[1]["detail"] = script["failure"]
+        next(each for each in verdicts if each["name"] == "script-failed")["detail"] = script["failure"]
     return {
         "format": SUMMARY_FORMAT,
         "scenario": log.mission.name,
@@ -109,15 +108,14 @@ def summarise(log: RunLog) -> Summary:
             record.as_json() | {"waypoints": commanded.get(record.request.id, [])} for record in log.commands
         ],
         "script": script,
-        "refused_messages": ground.get("refused", {}),
+        "refused_messages": log.ground.get("refused", {}),
         "digest": log.digest,
         "timing": _timing(log),
     }
 
 
 def _ended_by_ground(log: RunLog) -> bool:
-    ground = (log.ending and log.ending.ground) or {}
-    return bool(ground.get("script") or ground.get("stopped_by"))
+    return bool(log.ground.get("script") or log.ground.get("stopped_by"))
 
 
 def _timing(log: RunLog) -> dict[str, Any]:

@@ -141,10 +141,8 @@ class Conductor:
         self._record_truth(all_of_it=True)
         if self.ground and self.ground.serving.stays and reason == INTERRUPTED and self.now_us > 0:
             # That is how such a run is told to stop.
-            self._is_complete, self.ground.switchboard.stopped_by = (
-                True,
-                self.ground.switchboard.stopped_by or "a signal",
-            )
+            self._is_complete = True
+            self.ground.switchboard.stopped_by = self.ground.switchboard.stopped_by or "a signal"
         cut_short = None if self._is_complete else reason
         ground = self.ground.end(cut_short or "it is complete") if self.ground else {}
         ground["refused"] = dict(Counter(ground.get("refused")) + Counter(farewell.refused))
