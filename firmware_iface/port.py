@@ -32,10 +32,15 @@ class SerialPort:
     def __init__(self, url: str, baud: int = DEFAULT_BAUD) -> None:
         self.url = url
         self.baud = baud
+        # rfc2217:// refuses a write timeout. Its socket has one of 5 s.
+        write_timeout_s = None if url.lower().startswith("rfc2217://") else _WRITE_TIMEOUT_S
         try:
             self._serial = serial.serial_for_url(
-                url, baudrate=baud, timeout=0, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
+                url, baudrate=baud, timeout=0, write_timeout=write_timeout_s, exclusive=True
             )
+            self._descriptor = _descriptor_of(self._serial)
+            if self._descriptor is not None:
+                self._serial.write_timeout = 0
         except _OPENING_ERRORS as error:
             raise LinkError(f"cannot open {url}: {_cause(error)}. {ports_present()}") from None
         if sys.platform == "linux":
@@ -49,33 +54,56 @@ class SerialPort:
 
     def fileno(self) -> int | None:
         """A descriptor to wait on, where the port has one."""
-        try:
-            return self._serial.fileno()
-        except _PORT_ERRORS:
-            return None
+        return self._descriptor
 
     def read(self, timeout_s: float = 0.0) -> bytes:
         """Whatever has arrived. It waits for the first byte, never longer than `timeout_s`."""
         try:
+            if self._descriptor is None:
+                return self._poll(timeout_s)
             # Changing pyserial's own timeout would reconfigure the port each time.
-            if timeout_s > 0 and (descriptor := self.fileno()) is not None:
-                select.select([descriptor], [], [], timeout_s)
-            elif timeout_s > 0 and not self._serial.in_waiting:
-                time.sleep(min(timeout_s, POLL_WITHOUT_DESCRIPTOR_S))
+            if timeout_s > 0:
+                select.select([self._descriptor], [], [], timeout_s)
             return self._serial.read(_CHUNK_BYTES)
         except _PORT_ERRORS as error:
             raise LinkError(f"lost {self.url}: {error}") from None
 
     def write(self, data: bytes) -> None:
         try:
-            if data:
+            if self._descriptor is not None:
+                self._write_as_room_comes(self._descriptor, data)
+            elif data:
                 self._serial.write(data)
         except _PORT_ERRORS as error:
             raise LinkError(f"lost {self.url}: {error}") from None
 
     def close(self) -> None:
+        self._descriptor = None
         with suppress(*_PORT_ERRORS):
             self._serial.close()
+
+    def _poll(self, timeout_s: float) -> bytes:
+        if timeout_s > 0 and not self._serial.in_waiting:
+            time.sleep(min(timeout_s, POLL_WITHOUT_DESCRIPTOR_S))
+        data = b""
+        # Without a timeout, rfc2217:// gives one byte to a call.
+        while len(data) < _CHUNK_BYTES and (part := self._serial.read(_CHUNK_BYTES)):
+            data += part
+        return data
+
+    def _write_as_room_comes(self, descriptor: int, data: bytes) -> None:
+        """pyserial's own timeout also fails a write that succeeded, if this process was held up meanwhile."""
+        while data:
+            if not select.select([], [descriptor], [], _WRITE_TIMEOUT_S)[1]:
+                raise TimeoutError(f"it has taken no bytes for {_WRITE_TIMEOUT_S:g} s")
+            data = data[self._serial.write(data) :]
+
+
+def _descriptor_of(port: serial.Serial) -> int | None:
+    try:
+        return port.fileno()
+    except _PORT_ERRORS:
+        return None
 
 
 def _cause(error: Exception) -> str:
