@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 
+from groundsim.links.patience import Patience
 from groundsim.links.sockets import Listener
 from groundsim.links.switchboard import Attached, Switchboard
 
@@ -41,8 +42,8 @@ class GroundServer:
 
     def see_off(self) -> None:
         """ZeroMQ drops what a station has not read at a disconnect, so each may say goodbye first."""
-        deadline_s = time.monotonic() + _FAREWELL_S
-        while self._switchboard.stations and time.monotonic() < deadline_s:
+        patience = Patience(_FAREWELL_S)
+        while self._switchboard.stations and not patience.has_run_out():
             self._read(_POLL_S)
 
     def lost_connections(self) -> int:

@@ -59,7 +59,7 @@ class Peers(Victims, Protocol):
     ) -> Iterable[FlightReply | Traffic]:
         """Start a cycle, and give all that they report until it is over."""
 
-    def shut_down(self) -> Farewell: ...
+    def shut_down(self, is_complete: bool) -> Farewell: ...
 
 
 class Conductor:
@@ -134,7 +134,7 @@ class Conductor:
     def finish(self, reason: str) -> None:
         """Disarm the board and end the recording. `reason` counts only if the run has not reached its end."""
         timing = {"cycles": self._cycles, "loop_wall_s": time.perf_counter() - self._started_s}
-        farewell = self._peers.shut_down()
+        farewell = self._peers.shut_down(self._is_complete)
         for report in farewell.reports:
             self._take(report)
         self.simulator.advance(self._last_thrust_edge_us)

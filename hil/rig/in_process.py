@@ -37,6 +37,6 @@ class LocalPeers:
     def restart_flight(self) -> None:
         self.computer = FlightComputer(self._config.flight)
 
-    def shut_down(self) -> Farewell:
+    def shut_down(self, is_complete: bool) -> Farewell:
         traffic = self.board.shut_down(self.computer.shut_down() if self.computer else b"")
         return Farewell(traffic, self.board.tap.board.is_safe, {})

@@ -23,9 +23,14 @@ def start(*arguments):
 
 def launch(*arguments):
     command = [sys.executable, "-m", "hil", *arguments]
-    return psutil.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, start_new_session=True
-    )
+    # A group of its own, as a shell gives it.
+    return psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, process_group=0)
+
+
+def digest_of(run):
+    out, err = run.communicate(timeout=PATIENCE_S)
+    assert run.returncode == 0, out + err
+    return json.loads(out)["digest"]
 
 
 def test_every_way_of_running_gives_the_same_digest_even_side_by_side():
@@ -33,7 +38,7 @@ def test_every_way_of_running_gives_the_same_digest_even_side_by_side():
         start("--seed", "3", *options)
         for options in ([], ["--transport", "socket"], ["--in-process"], ["--seed", "4", "--in-process"])
     ]
-    digests = [json.loads(run.communicate(timeout=PATIENCE_S)[0])["digest"] for run in runs]
+    digests = [digest_of(run) for run in runs]
     assert digests[0] == digests[1] == digests[2] != digests[3]
     assert len(list(Path("runs").iterdir())) == 4
 

@@ -1,12 +1,12 @@
 """What the flight and tap processes share: joining the simulator, and reading in lock-step."""
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
 from firmware_iface.errors import LinkError
 from groundsim.links.keys import ClientKey
+from groundsim.links.patience import Patience
 from groundsim.links.sockets import Caller
 from groundsim.links.wire import Message
 from hil.errors import RigError
@@ -76,9 +76,9 @@ def joined_as(role: str, address: str, stop: StopRequest, key: ClientKey | None)
 
 def read_exactly(read: Callable[[float], bytes], count: int, stop: StopRequest) -> bytes:
     """Waiting for the bytes that the other end says it wrote is what makes lock-step repeatable."""
-    data, deadline_s = read(0) if count > 0 else b"", time.monotonic() + _SERIAL_TIMEOUT_S
+    data, patience = read(0) if count > 0 else b"", Patience(_SERIAL_TIMEOUT_S)
     while len(data) < count and not stop.reason:
-        if time.monotonic() > deadline_s:
+        if patience.has_run_out():
             raise RigError(f"only {len(data)} of {count} bytes came over the serial line")
         data += read(POLL_S)
     return data

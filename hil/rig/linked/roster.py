@@ -1,13 +1,14 @@
 """The simulator's two peers: who has joined, and the messages to and from them."""
 
 import math
-import time
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import asdict
 
 from firmware_iface.protocol.ledger import Edge
 from flightsw.commanding.messages import Answer
 from flightsw.messages import Event, Telemetry
+from groundsim.links.patience import Patience
 from groundsim.links.sockets import Listener
 from groundsim.links.wire import Message
 from hil.errors import RigError
@@ -56,8 +57,8 @@ class Roster:
     def await_message(self, role: str, kind: str, timeout_s: float = ANSWER_TIMEOUT_S) -> Message:
         if kind == "traffic" and self._early_traffic:
             return self._early_traffic.pop()
-        deadline_s = time.monotonic() + timeout_s
-        while time.monotonic() < deadline_s:
+        patience = Patience(timeout_s)
+        while not patience.has_run_out():
             sender, message = self._next_message()
             if sender is None:
                 self.send(role, "ping")
@@ -83,12 +84,15 @@ class Roster:
             self._board_ready = message
         return role, message
 
-    def shut_down(self) -> Farewell:
+    def shut_down(self, awaited: Collection[str]) -> Farewell:
+        """An `awaited` role gets as long as for any answer, unless we are told to stop."""
         reports = [report for message in self._early_traffic if (report := report_in(message))]
 
-        def last_word(role: str, timeout_s: float) -> Message | None:
-            deadline_s = time.monotonic() + (timeout_s if self._is_there(role, "stop") else 0)
-            while time.monotonic() < deadline_s:
+        def last_word(role: str, moment_s: float) -> Message | None:
+            if not self._is_there(role, "stop"):
+                return None
+            moment, patience = Patience(moment_s), Patience(ANSWER_TIMEOUT_S if role in awaited else 0)
+            while not (moment.has_run_out() and (self._stop.reason or patience.has_run_out())):
                 with suppress(RigError):
                     sender, message = self.receive()
                     if report := report_in(message):

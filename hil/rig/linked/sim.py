@@ -88,9 +88,6 @@ class _LinkedPeers:
         self._roster.kill_flight(self._serial_to_flight)
         self._has_flight, self._serial_to_flight = False, 0
 
-    def shut_down(self) -> Farewell:
-        return self._roster.shut_down()
-
 
 class _LockStepPeers(_LinkedPeers):
     def inject(self, fault: Fault) -> None:
@@ -125,6 +122,10 @@ class _LockStepPeers(_LinkedPeers):
         """The clock waits for the new process, so that the run does not depend on how long that takes."""
         self._roster.gather()
         self._has_flight = True
+
+    def shut_down(self, is_complete: bool) -> Farewell:
+        """The verdict and the recording must not depend on how quick the peers' last words are."""
+        return self._roster.shut_down(awaited=("flight", "board") if is_complete else ())
 
 
 class _RealTimePeers(_LinkedPeers):
@@ -168,3 +169,7 @@ class _RealTimePeers(_LinkedPeers):
 
     def restart_flight(self) -> None:
         self._wants_flight = True
+
+    def shut_down(self, is_complete: bool) -> Farewell:
+        """The tap's disarm never waits for slow flight software."""
+        return self._roster.shut_down(awaited=("board",) if is_complete else ())
