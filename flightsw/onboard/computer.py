@@ -21,6 +21,7 @@ from flightsw.planning.route import prepare_flight
 from flightsw.units import SECOND_US
 
 _RESTARTED = "the flight software restarted"
+_LOOK_AHEAD_EVERY_US = 100 * SECOND_US
 
 
 class CycleOutput(NamedTuple):
@@ -34,8 +35,7 @@ class FlightComputer:
     def __init__(self, config: FlightConfig) -> None:
         self._config = config
         self._model, plan = prepare_flight(config)
-        # Built now, and far enough for an abort, so that no cycle has to wait for it.
-        self._model.system(config.end_us + 4 * config.target.period_us)
+        self._look_ahead(0)
         self._plumbing = Plumbing()
         self._firing = Firing(config, self._plumbing, self._report)
         self._board = self._firing.board
@@ -55,6 +55,8 @@ class FlightComputer:
         if self._is_first_cycle and now_us > 0:
             self._come_up_safe()
         self._is_first_cycle = False
+        if now_us >= self._look_ahead_at_us:
+            self._look_ahead(now_us)
         self.tracker.update(packet, self._board.receive(serial_in, now_us))
         if self._config.handles_faults:
             self._handle_faults()
@@ -72,6 +74,11 @@ class FlightComputer:
     def shut_down(self) -> bytes:
         """The bytes that disarm the board."""
         return self._board.shut_down(self._now_us)
+
+    def _look_ahead(self, now_us: int) -> None:
+        """Keeps the model ready far enough for an abort, so that one never waits for it."""
+        self._look_ahead_at_us = now_us + _LOOK_AHEAD_EVERY_US
+        self._model.prepare(now_us, self._look_ahead_at_us + 4 * self._config.target.period_us)
 
     def _come_up_safe(self) -> None:
         """The mission clock is already running, so all that we were told of the start is stale."""

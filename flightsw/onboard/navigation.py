@@ -18,8 +18,9 @@ from firmware_iface.protocol.ledger import Edge
 from firmware_iface.protocol.messages import BRANCHES, THRUSTER_VALVES, isolation_valve
 from flightsw.config import FlightConfig
 from flightsw.messages import SensorPacket, Vector
+from flightsw.motion.cells import CELL_US
 from flightsw.motion.far import FarMotion
-from flightsw.motion.orbit_model import CELL_US, OrbitModel
+from flightsw.motion.orbit_model import OrbitModel
 from flightsw.thrusters import THRUST_DIRECTIONS
 from flightsw.units import SECOND_US, Array
 

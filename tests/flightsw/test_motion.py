@@ -1,4 +1,5 @@
 import math
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -66,3 +67,16 @@ def test_curvilinear_velocity_is_the_derivative_of_curvilinear_position():
     later = np.array(curvilinear.curve(moved, 7e6 + 500 * step_s, 500.0))
     assert (later - now)[:3] / step_s == pytest.approx(now[3:], abs=1e-5)
     assert curvilinear.straighten(now.tolist(), 7e6, 500.0) == pytest.approx(state, abs=1e-7)
+
+
+def test_the_model_keeps_its_size_over_days_and_forgets_nothing():
+    model = OrbitModel(config_for({}).flight.target)
+    early = model.from_epoch([0, 3_333_300_000])
+    tracemalloc.start()
+    for hour in range(48):
+        model.system(hour * 3_600_000_000)
+    kept_bytes, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    # All 17,280 cells would take 12 MB.
+    assert kept_bytes < 2e6
+    assert (model.from_epoch([0, 3_333_300_000]) == early).all()

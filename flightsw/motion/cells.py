@@ -1,0 +1,124 @@
+"""The target's orbit cut into cells of time, in each of which the system matrix is constant."""
+
+from collections import OrderedDict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flightsw.config import TargetOrbit
+from flightsw.motion.inertial import coast_step, gravity_m_s2
+from flightsw.units import SECOND_US, Array
+
+CELL_US = 10 * SECOND_US
+SERIES_TERMS = 6
+_CELL_S = CELL_US / SECOND_US
+_BLOCK_CELLS = 256
+_SPARE_BLOCKS = 3
+_GRADIENT_STEP_M = 50.0
+_IDENTITY = np.eye(6)
+
+
+class Block(NamedTuple):
+    """A row for each cell: the target and the transition from time zero at its start, and its system matrix.
+
+    `radii` are the target's radius and climb in the middle of each cell.
+    """
+
+    targets: Array
+    transitions: Array
+    systems: Array
+    radii: list[tuple[float, float]]
+
+
+class Cells:
+    """Memory goes by the longest span that was asked for at once, not by the length of the run.
+
+    A block that was dropped is made again from its start, with the very same numbers.
+    """
+
+    def __init__(self, orbit: TargetOrbit) -> None:
+        self._orbit = orbit
+        self._starts: list[tuple[Sequence[float], Array]] = [(orbit.state, _IDENTITY)]
+        self._blocks: OrderedDict[int, Block] = OrderedDict()
+        self._most_blocks = _SPARE_BLOCKS
+
+    def at(self, time_us: int) -> tuple[Block, int]:
+        """The block, and the cell's row in it. Times before zero count as zero."""
+        number, row = divmod(time_us // CELL_US if time_us > 0 else 0, _BLOCK_CELLS)
+        return self._block(number), row
+
+    def prepare(self, from_us: int, to_us: int) -> list[Block]:
+        first, last = (max(0, time_us) // CELL_US // _BLOCK_CELLS for time_us in (from_us, to_us))
+        self._most_blocks = max(self._most_blocks, last - first + 1 + _SPARE_BLOCKS)
+        return [self._block(number) for number in range(first, last + 1)]
+
+    def from_epoch(self, times_us: NDArray[np.int64]) -> Array:
+        cells = np.maximum(times_us // CELL_US, 0)
+        numbers, rows = np.divmod(cells, _BLOCK_CELLS)
+        systems, transitions = np.empty((2, *times_us.shape, 6, 6))
+        if times_us.size:
+            blocks = self.prepare(int(times_us.min()), int(times_us.max()))
+            for number, block in enumerate(blocks, int(numbers.min())):
+                here = numbers == number
+                systems[here], transitions[here] = block.systems[rows[here]], block.transitions[rows[here]]
+        matrices: Array = _exponential(systems, (times_us - cells * CELL_US) / SECOND_US) @ transitions
+        return matrices
+
+    def _block(self, number: int) -> Block:
+        if number in self._blocks:
+            self._blocks.move_to_end(number)
+            return self._blocks[number]
+        for missing in range(min(number, len(self._starts) - 1), number + 1):
+            self._blocks[missing] = self._made(missing)
+            if len(self._blocks) > self._most_blocks:
+                self._blocks.popitem(last=False)
+        return self._blocks[number]
+
+    def _made(self, number: int) -> Block:
+        target, transition = self._starts[number]
+        targets, transitions = [target], [transition]
+        for _ in range(_BLOCK_CELLS):
+            targets.append(coast_step(self._orbit, targets[-1], _CELL_S))
+        states = np.array(targets)
+        systems = _systems_between(self._orbit, states)
+        for step in _exponential(systems, np.array(_CELL_S)):
+            transitions.append(step @ transitions[-1])
+        if number == len(self._starts) - 1:
+            self._starts.append((targets[-1], transitions[-1]))
+        radii_m = np.linalg.norm(states[:, :3], axis=1)
+        middles_m, climbs_m_s = (radii_m[:-1] + radii_m[1:]) / 2, np.diff(radii_m) / _CELL_S
+        radii = list(zip(middles_m.tolist(), climbs_m_s.tolist(), strict=True))
+        return Block(states[:-1], np.array(transitions[:-1]), systems, radii)
+
+
+def _systems_between(orbit: TargetOrbit, targets: Array) -> Array:
+    position, momentum = targets[:, :3], np.cross(targets[:, :3], targets[:, 3:])
+    r, h = np.linalg.norm(position, axis=1), np.linalg.norm(momentum, axis=1)
+    radial, normal = position / r[:, None], momentum / h[:, None]
+    axes = np.stack((radial, np.cross(normal, radial), normal), axis=1)
+
+    def gravity_rtn(at: Array) -> Array:
+        pulled: Array = np.einsum("nij,jn->ni", axes, np.array(gravity_m_s2(orbit, *at.T)))
+        return pulled
+
+    offsets = (_GRADIENT_STEP_M * axes[:, axis] for axis in range(3))
+    changes = [gravity_rtn(position + offset) - gravity_rtn(position - offset) for offset in offsets]
+    gradient = np.stack(changes, axis=2) / (2 * _GRADIENT_STEP_M)
+    # A pull out of the plane turns the frame about its radial axis.
+    rate = np.stack((r * gravity_rtn(position)[:, 2] / h, 0 * r, h / r**2), axis=1)
+    spin = np.cross(np.eye(3), rate[:, None, :])
+    stiffness = gradient - spin @ spin
+    systems = np.zeros((len(targets) - 1, 6, 6))
+    systems[:, :3, 3:] = np.eye(3)
+    systems[:, 3:, :3] = (stiffness[:-1] + stiffness[1:]) / 2 - np.diff(spin, axis=0) / _CELL_S
+    systems[:, 3:, 3:] = -(spin[:-1] + spin[1:])
+    return systems
+
+
+def _exponential(systems: Array, times_s: Array) -> Array:
+    scaled, series = systems * times_s[..., None, None], _IDENTITY
+    for term in range(SERIES_TERMS, 0, -1):
+        series = _IDENTITY + scaled @ series / term
+    return series
