@@ -34,3 +34,29 @@ def test_a_scenario_and_a_sequence_of_format_1_mean_what_they_did(cli):
         {"command": "fire", "at_s": 44, "valve": "A+z", "duration_s": 0.1},
         {"command": "safe", "after_s": 8},
     )
+
+
+def test_a_campaign_of_format_1_opens_whole(cli):
+    shutil.copytree(FORMAT_1 / "campaign", "out")
+    then = json.loads(Path("out/summary.json").read_text())
+    assert cli("report", "out", "--json").json == then
+    assert "scenario, 3 cases" in Path("out/report.html").read_text(encoding="utf-8")
+    # As if it had been cut off.
+    Path("out/summary.json").unlink()
+    outcome = cli("report", "out", "--json")
+    assert (outcome.json["cases"], "no summary of its 3 cases" in outcome.err) == (then["cases"], True)
+    assert Path("out/cases.jsonl").read_bytes() == (FORMAT_1 / "campaign/cases.jsonl").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"format":1,"sc', '"format":2,"sc', "has format 2"),
+        ('"mass_kg":50', '"mass_kg":-50', "first line is damaged"),
+        ('"path_m"', '"path"', "holds no case"),
+    ],
+)
+def test_a_campaign_that_cannot_be_read_says_why(cli, old, new, cause):
+    Path("cases.jsonl").write_text((FORMAT_1 / "campaign/cases.jsonl").read_text().replace(old, new))
+    outcome = cli("report", ".")
+    assert (outcome.status, cause in outcome.err) == (2, True)

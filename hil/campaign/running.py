@@ -1,13 +1,7 @@
 """A whole campaign: fly the cases that are missing, then sum them all up."""
 
-import csv
-import io
 import json
-import os
-import shlex
-import subprocess
-from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -15,35 +9,18 @@ from pathlib import Path
 from typing import Any
 
 from flightsw.planning.route import prepare_flight
-from groundsim.textfile import InputError
-from hil.campaign import statistics
-from hil.campaign.case import Case, fly_case
+from groundsim.textfile import InputError, printable
+from hil.campaign.case import fly_case
 from hil.campaign.fingerprint import code_fingerprint
-from hil.campaign.store import CAMPAIGN_FORMAT, CASES_NAME, CaseStore
+from hil.campaign.store import CASES_NAME, CaseStore
+from hil.campaign.summary import CSV_NAME, as_csv, summarise
 from hil.campaign.workers import fly_cases, usable_cores
 from hil.errors import RigError, RunInterruptedError
-from hil.results.checks import Check
 from hil.results.folders import REPORT_NAME, SUMMARY_NAME, output_folder, write_text
 from hil.rig.stopping import stop_on_signals
 from hil.running import RunResult
 from hil.scenario.loading import Mission
 from hil.scenario.setup import rig_config
-
-_CSV_NAME = "cases.csv"
-_CSV_KEYS = (
-    "seed",
-    "passed",
-    "outcome",
-    "worst_miss_m",
-    "worst_miss_m_s",
-    "delta_v_m_s",
-    "min_range_m",
-    "zone_violations",
-    "false_alarms",
-    "delay_s",
-    "nees",
-    "digest",
-)
 
 
 @dataclass(frozen=True)
@@ -66,10 +43,11 @@ def fly_campaign(mission: Mission, options: CampaignOptions, progress: Callable[
         raise InputError("the last case's seed would pass 2**63")
     prepare_flight(rig_config(mission).flight)
     is_resumed = options.out is not None and (options.out / CASES_NAME).exists() and not options.overwrite
-    names = () if is_resumed else (CASES_NAME, _CSV_NAME, SUMMARY_NAME, REPORT_NAME)
+    names = () if is_resumed else (CASES_NAME, CSV_NAME, SUMMARY_NAME, REPORT_NAME)
     folder = output_folder(options.out, f"{mission.name}-campaign", names, options.overwrite)
     fingerprint = code_fingerprint(mission.scenario.guidance.own_class)
-    store = CaseStore(folder, mission, fingerprint)
+    store = CaseStore(folder)
+    store.begin(mission, fingerprint)
     if is_resumed:
         _check_nothing_is_lost(folder / SUMMARY_NAME, seeds)
     missing = [seed for seed in seeds if seed not in store]
@@ -92,22 +70,36 @@ def fly_campaign(mission: Mission, options: CampaignOptions, progress: Callable[
         raise type(error)(
             f"{error}. {done} of {options.runs} cases are kept; the same command with --out {folder} resumes"
         ) from None
-    summary = _summarise(mission, options, [_without_path(case) for case in store.read(seeds)])
+    summary = summarise(mission.name, store.read(seeds), options.arguments, options.min_pass_percent)
     write_text(folder / SUMMARY_NAME, json.dumps(summary, indent=2) + "\n")
-    write_text(folder / _CSV_NAME, _as_csv(summary["cases"]))
+    write_text(folder / CSV_NAME, as_csv(summary["cases"]))
     if options.report:
-        from hil.plotting.campaign import render_campaign
-
-        write_text(folder / REPORT_NAME, render_campaign(mission, summary, store.read(seeds)))
+        _write_report(store, mission, summary)
     return RunResult(folder, summary)
 
 
-def describe_case(case: Mapping[str, Any]) -> str:
-    faults = [
-        " ".join(filter(None, (f["kind"], f.get("valve"), f"at {f['at_s']:g} s"))) for f in case["faults"]
-    ]
-    failures = [f"fails {', '.join(case['failed_checks'])}"] if case["failed_checks"] else []
-    return "; ".join([case["error"] or case["outcome"], *faults, *failures])
+def report_again(folder: Path, warn: Callable[[str], None]) -> dict[str, Any]:
+    """Draw a stored campaign, whatever code flew it, and give its summary."""
+    store = CaseStore(folder)
+    if not store.seeds:
+        raise InputError(f"{store.path}: holds no case")
+    try:
+        summary: dict[str, Any] = json.loads((folder / SUMMARY_NAME).read_bytes())
+        name, is_current = summary["scenario"], [case["seed"] for case in summary["cases"]] == store.seeds
+    except (OSError, ValueError, KeyError, TypeError):
+        name, is_current = printable(folder.resolve().name), False
+    if not is_current:
+        warn(f"{folder} has no summary of its {len(store.seeds)} cases; they are summed up as they stand")
+        summary = summarise(name, store.read(store.seeds), ["SCENARIO"], CampaignOptions.min_pass_percent)
+    _write_report(store, store.mission(name), summary)
+    return summary
+
+
+def _write_report(store: CaseStore, mission: Mission, summary: dict[str, Any]) -> None:
+    from hil.plotting.campaign import render_campaign
+
+    cases = store.read(case["seed"] for case in summary["cases"])
+    write_text(store.path.with_name(REPORT_NAME), render_campaign(mission, summary, cases))
 
 
 def _check_nothing_is_lost(summary: Path, seeds: range) -> None:
@@ -123,49 +115,3 @@ def _check_nothing_is_lost(summary: Path, seeds: range) -> None:
             f"{summary} holds other cases than seeds {seeds[0]} to {seeds[-1]}; "
             "choose another folder, or pass --overwrite"
         )
-
-
-def _without_path(case: Case) -> Case:
-    return {key: value for key, value in case.items() if key != "path_m"}
-
-
-def _summarise(mission: Mission, options: CampaignOptions, cases: list[Case]) -> dict[str, Any]:
-    passed, outcomes = sum(case["passed"] for case in cases), Counter(case["outcome"] for case in cases)
-    checks = [
-        Check(
-            "failed-runs",
-            100 * (len(cases) - passed) / len(cases),
-            round(100 - options.min_pass_percent, 9),
-            "%",
-        ).as_json(),
-        Check("unsafe-runs", outcomes["unsafe"], 0).as_json(),
-        Check("broken-runs", outcomes["error"], 0).as_json(),
-    ]
-    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
-    return {
-        "format": CAMPAIGN_FORMAT,
-        "scenario": mission.name,
-        "passed": all(check["passed"] for check in checks),
-        "checks": checks,
-        "runs": len(cases),
-        "passed_runs": passed,
-        "pass_rate_lower_bound": statistics.pass_rate_bound(passed, len(cases)),
-        "zone_violations": sum(case["zone_violations"] for case in cases),
-        "false_alarms": sum(case["false_alarms"] for case in cases),
-        "outcomes": dict(sorted(outcomes.items())),
-        **{
-            key: statistics.spread_of(cases, key) for key in ("worst_miss_m", "worst_miss_m_s", "delta_v_m_s")
-        },
-        "filter": statistics.filter_consistency([case["nees"] for case in cases if case["nees"] is not None]),
-        "faults": statistics.by_fault(cases),
-        "rerun": join(["flyaround", "run", *options.arguments, "--seed"]),
-        "cases": cases,
-    }
-
-
-def _as_csv(cases: Sequence[Case]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*_CSV_KEYS, "remark"])
-    writer.writerows([*(case[key] for key in _CSV_KEYS), describe_case(case)] for case in cases)
-    return text.getvalue()

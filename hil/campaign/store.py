@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -10,24 +11,54 @@ from groundsim.textfile import InputError
 from hil.campaign.case import Case
 from hil.errors import RigError
 from hil.scenario.loading import Mission
+from hil.scenario.schema import Scenario
 
 CASES_NAME = "cases.jsonl"
 CAMPAIGN_FORMAT = 1
 
 
 class CaseStore:
-    """Opened on an earlier campaign of the same scenario and code, it keeps the cases that are whole."""
+    """The cases that are whole, if the folder has any. Opening it changes nothing."""
 
-    def __init__(self, folder: Path, mission: Mission, fingerprint: str) -> None:
+    def __init__(self, folder: Path) -> None:
         self.path = folder / CASES_NAME
+        self._header: dict[str, Any] = {}
         self._offsets: dict[int, int] = {}
+        self._whole_bytes = 0
+        if self.path.exists():
+            self._read_earlier()
+
+    @property
+    def seeds(self) -> list[int]:
+        return sorted(self._offsets)
+
+    def mission(self, name: str) -> Mission:
+        try:
+            scenario, epoch = Scenario.model_validate(self._header["scenario"]), self._header["epoch"]
+            return Mission(name, scenario, datetime.fromisoformat(epoch), tuple(self._header["target_state"]))
+        except (KeyError, TypeError, ValueError):
+            raise InputError(f"{self.path}: its first line is damaged") from None
+
+    def begin(self, mission: Mission, fingerprint: str) -> None:
+        """Make it ready for more cases, which must be of the same scenario and code as the earlier ones."""
         header = {
             "format": CAMPAIGN_FORMAT,
             "scenario": json.loads(mission.scenario.model_dump_json(exclude={"seed"})),
+            "epoch": mission.epoch.isoformat(),
             "target_state": list(mission.target_state),
             "code": fingerprint,
         }
-        if not self.path.exists() or not self._read_earlier(header):
+        if self._header and self._header != header:
+            is_same_code = self._header.get("code") == fingerprint
+            problem = (
+                "holds a campaign of another scenario"
+                if is_same_code
+                else "was flown by other code, so its cases say nothing about this"
+            )
+            raise InputError(f"{self.path} {problem}; choose another folder, or pass --overwrite")
+        if self.path.exists():
+            os.truncate(self.path, self._whole_bytes)
+        if not self._header:
             self._append(header)
 
     def __contains__(self, seed: int) -> bool:
@@ -36,7 +67,7 @@ class CaseStore:
     def add(self, case: Case) -> None:
         self._offsets[case["seed"]] = self._append(case)
 
-    def read(self, seeds: range) -> Iterator[Case]:
+    def read(self, seeds: Iterable[int]) -> Iterator[Case]:
         with self.path.open("rb") as file:
             for seed in seeds:
                 file.seek(self._offsets[seed])
@@ -51,8 +82,7 @@ class CaseStore:
             raise RigError(f"cannot write {self.path}: {error.strerror}") from None
         return offset
 
-    def _read_earlier(self, header: dict[str, Any]) -> bool:
-        offset = 0
+    def _read_earlier(self) -> None:
         with self.path.open("rb") as file:
             for line in file:
                 if not line.endswith(b"\n"):
@@ -61,26 +91,20 @@ class CaseStore:
                     content = json.loads(line.decode("utf-8-sig"))
                 except ValueError:
                     content = None
-                if offset == 0:
-                    self._check_header(content, header)
+                if not self._whole_bytes:
+                    self._header = self._checked_header(content)
                 # A damaged line is left where it is, and its case is flown again.
                 elif (
                     isinstance(content, dict) and isinstance(content.get("seed"), int) and "path_m" in content
                 ):
-                    self._offsets[content["seed"]] = offset
-                offset += len(line)
-        os.truncate(self.path, offset)
-        return offset > 0
+                    self._offsets[content["seed"]] = self._whole_bytes
+                self._whole_bytes += len(line)
 
-    def _check_header(self, found: Any, header: dict[str, Any]) -> None:
+    def _checked_header(self, found: Any) -> dict[str, Any]:
         if not isinstance(found, dict) or "format" not in found:
-            problem = "is not a flyaround campaign"
-        elif found["format"] != CAMPAIGN_FORMAT:
-            problem = f"has format {found['format']}, and this version reads format {CAMPAIGN_FORMAT}"
-        elif found | {"code": None} != header | {"code": None}:
-            problem = "holds a campaign of another scenario"
-        elif found != header:
-            problem = "was flown by other code, so its cases say nothing about this"
-        else:
-            return
-        raise InputError(f"{self.path} {problem}; choose another folder, or pass --overwrite")
+            raise InputError(f"{self.path} is not a flyaround campaign")
+        if found["format"] != CAMPAIGN_FORMAT:
+            raise InputError(
+                f"{self.path} has format {found['format']}, and this version reads format {CAMPAIGN_FORMAT}"
+            )
+        return found

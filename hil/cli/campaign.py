@@ -33,7 +33,8 @@ def campaign(
     as_json: options.JsonFlag = False,
 ) -> int:
     """Fly a scenario with many seeds. With the --out of an interrupted campaign, it resumes."""
-    from hil.campaign.running import CampaignOptions, describe_case, fly_campaign
+    from hil.campaign.running import CampaignOptions, fly_campaign
+    from hil.campaign.summary import describe_case
     from hil.results.checks import prepare_junit, write_junit
 
     share = options.parse_number(min_pass_percent, "--min-pass-percent", 0, 100)
@@ -63,8 +64,8 @@ def campaign(
 
 
 def _print_summary(summary: dict[str, Any]) -> None:
-    from hil.campaign.running import describe_case
     from hil.campaign.statistics import worst_first
+    from hil.campaign.summary import describe_case
 
     names = {
         "worst_miss_m": "worst miss (m)",

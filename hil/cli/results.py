@@ -1,5 +1,6 @@
 """`flyaround report`, `export` and `replay`."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -14,15 +15,23 @@ if TYPE_CHECKING:
 RunArgument = Annotated[Path, typer.Argument(help="A run's folder, or its recording.")]
 
 
-def report(run: RunArgument, as_json: JsonFlag = False) -> None:
-    """Draw a run's report again from its recording."""
+def report(
+    run: Annotated[Path, typer.Argument(help="A run's folder or its recording, or a campaign's folder.")],
+    as_json: JsonFlag = False,
+) -> None:
+    """Draw a run's report again from its recording, or a campaign's from its cases."""
+    from hil.campaign.running import report_again
+    from hil.campaign.store import CASES_NAME
     from hil.plotting.run import render_report
     from hil.results.folders import REPORT_NAME, write_text
     from hil.results.verdict import summarise
 
-    log = _read(run)
-    summary, path = summarise(log), log.path.with_name(REPORT_NAME)
-    write_text(path, render_report(log, summary))
+    if os.path.isfile(run / CASES_NAME):  # noqa: PTH113  (it never raises)
+        summary, path = report_again(run, warn), run / REPORT_NAME
+    else:
+        log = _read(run)
+        summary, path = summarise(log), log.path.with_name(REPORT_NAME)
+        write_text(path, render_report(log, summary))
     print_json(summary) if as_json else say(f"Report: {path}")
 
 

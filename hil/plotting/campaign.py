@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from hil.campaign.case import Case
-from hil.campaign.running import describe_case
 from hil.campaign.statistics import worst_first
+from hil.campaign.summary import describe_case
 from hil.plotting.canvas import ESTIMATED, MARGIN, PLANNED, TRUE, new_figure, to_svg
 from hil.plotting.pages import render_page
 from hil.plotting.space import Line, draw_view

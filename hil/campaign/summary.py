@@ -1,0 +1,85 @@
+"""A campaign's verdict, and its cases as a table."""
+
+import csv
+import io
+import os
+import shlex
+import subprocess
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from hil.campaign import statistics
+from hil.campaign.case import Case
+from hil.campaign.store import CAMPAIGN_FORMAT
+from hil.results.checks import Check
+
+CSV_NAME = "cases.csv"
+_CSV_KEYS = (
+    "seed",
+    "passed",
+    "outcome",
+    "worst_miss_m",
+    "worst_miss_m_s",
+    "delta_v_m_s",
+    "min_range_m",
+    "zone_violations",
+    "false_alarms",
+    "delay_s",
+    "nees",
+    "digest",
+)
+
+
+def describe_case(case: Mapping[str, Any]) -> str:
+    faults = [
+        " ".join(filter(None, (f["kind"], f.get("valve"), f"at {f['at_s']:g} s"))) for f in case["faults"]
+    ]
+    failures = [f"fails {', '.join(case['failed_checks'])}"] if case["failed_checks"] else []
+    return "; ".join([case["error"] or case["outcome"], *faults, *failures])
+
+
+def summarise(
+    name: str, stored: Iterable[Case], arguments: Sequence[str], min_pass_percent: float
+) -> dict[str, Any]:
+    """`arguments` are those with which `flyaround run` flies the same scenario."""
+    cases = [{key: value for key, value in case.items() if key != "path_m"} for case in stored]
+    passed, outcomes = sum(case["passed"] for case in cases), Counter(case["outcome"] for case in cases)
+    checks = [
+        Check(
+            "failed-runs",
+            100 * (len(cases) - passed) / len(cases),
+            round(100 - min_pass_percent, 9),
+            "%",
+        ).as_json(),
+        Check("unsafe-runs", outcomes["unsafe"], 0).as_json(),
+        Check("broken-runs", outcomes["error"], 0).as_json(),
+    ]
+    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    return {
+        "format": CAMPAIGN_FORMAT,
+        "scenario": name,
+        "passed": all(check["passed"] for check in checks),
+        "checks": checks,
+        "runs": len(cases),
+        "passed_runs": passed,
+        "pass_rate_lower_bound": statistics.pass_rate_bound(passed, len(cases)),
+        "zone_violations": sum(case["zone_violations"] for case in cases),
+        "false_alarms": sum(case["false_alarms"] for case in cases),
+        "outcomes": dict(sorted(outcomes.items())),
+        **{
+            key: statistics.spread_of(cases, key) for key in ("worst_miss_m", "worst_miss_m_s", "delta_v_m_s")
+        },
+        "filter": statistics.filter_consistency([case["nees"] for case in cases if case["nees"] is not None]),
+        "faults": statistics.by_fault(cases),
+        "rerun": join(["flyaround", "run", *arguments, "--seed"]),
+        "cases": cases,
+    }
+
+
+def as_csv(cases: Sequence[Case]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([*_CSV_KEYS, "remark"])
+    writer.writerows([*(case[key] for key in _CSV_KEYS), describe_case(case)] for case in cases)
+    return text.getvalue()
