@@ -49,7 +49,7 @@ def steering(**result: Any) -> Progress:
 
 @dataclass
 class Cockpit:
-    """`mode` is that of the cycle before."""
+    """Commands are handled before a cycle chooses its `mode`, so they see that of the cycle before."""
 
     model: OrbitModel
     tracker: Tracker

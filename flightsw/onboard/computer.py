@@ -43,15 +43,13 @@ class FlightComputer:
         self._pilot = Pilot(config, self._model, plan, self.tracker, self._report, self._cancel_pulses)
         self._cockpit = Cockpit(self._model, self.tracker, self._firing, self._plumbing, self._pilot)
         self._executive = Executive(self._cockpit, self._report)
-        self._mode = Mode.STANDBY
         self._is_restarting = False
-        self._now_us = 0
         self._is_first_cycle = True
         self._troubles = (0, 0)
         self._events: list[Event] = []
 
     def step(self, packet: SensorPacket, serial_in: bytes, requests: Sequence[Request] = ()) -> CycleOutput:
-        self._now_us = self._cockpit.now_us = now_us = packet.time_us
+        self._cockpit.now_us = now_us = packet.time_us
         if self._is_first_cycle and now_us > 0:
             self._come_up_safe()
         self._is_first_cycle = False
@@ -60,7 +58,6 @@ class FlightComputer:
         self.tracker.update(packet, self._board.receive(serial_in, now_us))
         if self._config.handles_faults:
             self._handle_faults()
-        self._cockpit.mode = self._mode
         answers = self._executive.step(requests)
         try:
             self._fly()
@@ -73,7 +70,7 @@ class FlightComputer:
 
     def shut_down(self) -> bytes:
         """The bytes that disarm the board."""
-        return self._board.shut_down(self._now_us)
+        return self._board.shut_down(self._cockpit.now_us)
 
     def _look_ahead(self, now_us: int) -> None:
         """Keeps the model ready far enough for an abort, so that one never waits for it."""
@@ -85,11 +82,11 @@ class FlightComputer:
         self._report(Alarm.FLIGHT_RESTARTED)
         self._board.why_safe, self._is_restarting = _RESTARTED, True
         self._executive.start_afresh()
-        self.tracker.start_afresh(self._now_us)
+        self.tracker.start_afresh(self._cockpit.now_us)
 
     def _handle_faults(self) -> None:
         board, tracker, plumbing = self._board, self.tracker, self._plumbing
-        faults, suspects = board.check_valves(self._now_us)
+        faults, suspects = board.check_valves(self._cockpit.now_us)
         for valve, fault in faults.items():
             self._condemn(valve, fault)
         for valve, share in tracker.take_weak_valves().items():
@@ -97,7 +94,7 @@ class FlightComputer:
         branch_mask = plumbing.branch_mask
         for valve in suspects:  # when in doubt, a branch is shut
             branch_mask &= ~(1 << valve // VALVES_PER_BRANCH)
-        board.feed(branch_mask, self._now_us)
+        board.feed(branch_mask, self._cockpit.now_us)
         if not plumbing.branch_mask:
             board.why_safe = "no branch can be used"
         if (troubles := (tracker.resets, tracker.gaps + self._firing.failures)) != self._troubles:
@@ -121,30 +118,32 @@ class FlightComputer:
                 self._pilot.upset(self.tracker.navigation.time_us)
 
     def _fly(self) -> None:
-        now_us, firing, is_ready = self._now_us, self._firing, self._board.is_ready
+        now_us, firing, is_ready = self._cockpit.now_us, self._firing, self._board.is_ready
         situation, navigation = self._cockpit.situation(), self.tracker.navigation
         if is_ready and now_us >= 0:
             self._pilot.review(now_us, situation)
             # A new plan has cancelled them.
             situation.outstanding = situation.outstanding and firing.outstanding(navigation.time_us)
         self._update_mode(is_ready)
-        firing.gate.update(now_us, self._mode, is_ready, self.tracker.age_us)
+        firing.gate.update(now_us, self._cockpit.mode, is_ready, self.tracker.age_us)
         if firing.gate.is_open(now_us):
             firing.send(self._pilot.step(situation), now_us)
             return
         self._cancel_pulses()
-        if now_us >= 0 and self._mode is not Mode.DRIFT:
+        if now_us >= 0 and self._cockpit.mode is not Mode.DRIFT:
             self._pilot.upset(navigation.time_us)
 
     def _cancel_pulses(self) -> None:
-        self._firing.cancel(self._now_us)
+        self._firing.cancel(self._cockpit.now_us)
 
     def _update_mode(self, is_ready: bool) -> None:
         if self._board.why_safe:
             self._change_mode(Mode.SAFE, reason=self._board.why_safe)
         elif not is_ready:
-            self._change_mode(Mode.STANDBY if self._mode in (Mode.STANDBY, Mode.SAFE) else Mode.RECOVER)
-        elif (wanted := self._pilot.activity(self._now_us)) in (Mode.ABORT, Mode.DRIFT):
+            self._change_mode(
+                Mode.STANDBY if self._cockpit.mode in (Mode.STANDBY, Mode.SAFE) else Mode.RECOVER
+            )
+        elif (wanted := self._pilot.activity(self._cockpit.now_us)) in (Mode.ABORT, Mode.DRIFT):
             self._change_mode(wanted)
         elif self.tracker.age_us > self._pilot.config.stale_navigation_us:
             self._change_mode(Mode.COAST, reason="navigation is stale")
@@ -152,32 +151,34 @@ class FlightComputer:
             self._change_mode(wanted)
 
     def _change_mode(self, wanted: Mode, **details: Detail) -> None:
-        if wanted is not self._mode and (mode := next_mode(self._mode, wanted)) is not self._mode:
-            self._mode = mode
+        if (
+            wanted is not self._cockpit.mode
+            and (mode := next_mode(self._cockpit.mode, wanted)) is not self._cockpit.mode
+        ):
+            self._cockpit.mode = mode
             self._report("mode-changed", mode=mode.value, **details)
 
     def _report(self, name: str, /, **details: Detail) -> None:
-        self._events.append(Event(self._now_us, str(name), details))
+        self._events.append(Event(self._cockpit.now_us, str(name), details))
 
     def _telemetry(self) -> Telemetry:
         navigation, status = self.tracker.shown, self._board.status
-        x, y, z, vx, vy, vz = self._model.straighten(navigation.state.tolist(), self._now_us)
+        x, y, z, vx, vy, vz = self._model.straighten(navigation.state.tolist(), self._cockpit.now_us)
         sx, sy, sz, svx, svy, svz = map(math.sqrt, navigation.covariance.diagonal().tolist())
-        propellant_kg = self._config.vehicle.propellant_kg - navigation.used_propellant_kg
         armed, open_valve_mask = (status.armed, status.sensed_mask) if status else (False, 0)
         return Telemetry(
-            self._now_us,
-            str(self._mode),
+            self._cockpit.now_us,
+            str(self._cockpit.mode),
             (x, y, z),
             (vx, vy, vz),
             (sx, sy, sz),
             (svx, svy, svz),
-            propellant_kg,
+            self._cockpit.propellant_kg,
             armed,
             open_valve_mask,
             self._config.zones.margin_at_m((x, y, z)),
             self.tracker.age_us / SECOND_US,
-            self._board.silence_us(self._now_us) / SECOND_US,
+            self._board.silence_us(self._cockpit.now_us) / SECOND_US,
             self._cockpit.is_safed_by_ground,
             self._executive.queued_commands,
         )

@@ -13,8 +13,9 @@ import numpy as np
 from flightsw.errors import NoPlanError
 from flightsw.planning.transfer import Burn
 from flightsw.units import Array, to_vector
-from groundsim.deployment.circular import EARTH, MeanOrbit
+from groundsim.deployment.circular import MeanOrbit
 from groundsim.orbits.elements import State
+from groundsim.orbits.propagation import EARTH
 from groundsim.truth.coasting import after_impulse, coast_orbit
 from groundsim.truth.dynamics import Push, gravity_field, orbit_step
 

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 from flightsw.planning.transfer import Burn
 from groundsim.deployment.burns import Engine, fly
-from groundsim.deployment.circular import DAY_S, EARTH, MeanOrbit, turned_about_the_pole
+from groundsim.deployment.circular import DAY_S, MeanOrbit, turned_about_the_pole
 from groundsim.orbits.elements import State
+from groundsim.orbits.propagation import EARTH
 from groundsim.truth.coasting import coast_orbit
 from groundsim.truth.frames import cross
 

@@ -4,11 +4,10 @@ import math
 from dataclasses import dataclass
 
 from flightsw.errors import NoPlanError
-from flightsw.units import EARTH_J2, EARTH_MU_M3_S2, EARTH_RADIUS_M
-from groundsim.orbits.elements import State
-from groundsim.truth.config import Gravity
+from flightsw.units import EARTH_MU_M3_S2, EARTH_RADIUS_M
+from groundsim.orbits.elements import State, orbital_period_s
+from groundsim.orbits.propagation import EARTH
 
-EARTH = Gravity(EARTH_MU_M3_S2, EARTH_RADIUS_M, EARTH_J2)
 DAY_S = 86_400.0
 _SUN_RATE_RAD_S = math.tau / (365.2422 * DAY_S)
 
@@ -23,7 +22,7 @@ def speed_m_s(at_m: float, other_apsis_m: float | None = None) -> float:
 
 
 def period_s(semi_major_axis_m: float) -> float:
-    return math.tau * math.sqrt(semi_major_axis_m**3 / EARTH_MU_M3_S2)
+    return orbital_period_s(EARTH_MU_M3_S2, semi_major_axis_m)
 
 
 def sun_synchronous_deg(altitude_km: float) -> float:

@@ -11,8 +11,9 @@ import math
 from flightsw.errors import NoPlanError
 from flightsw.planning.transfer import Burn
 from groundsim.deployment.case import LONGEST_WAIT_DAYS
-from groundsim.deployment.circular import DAY_S, EARTH, MeanOrbit, speed_m_s
+from groundsim.deployment.circular import DAY_S, MeanOrbit, speed_m_s
 from groundsim.deployment.transfer import best_transfer
+from groundsim.orbits.propagation import EARTH
 
 # Neither part may vanish: aiming needs room to move Δv from one to the other.
 _LEAST_SHARE = 0.1

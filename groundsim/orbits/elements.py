@@ -67,6 +67,10 @@ def size_and_shape(mu_m3_s2: float, state: Sequence[float]) -> tuple[float, floa
     return semi_major_axis_m, math.sqrt((1 - radius_m / semi_major_axis_m) ** 2 + e_sin_squared)
 
 
+def orbital_period_s(mu_m3_s2: float, semi_major_axis_m: float) -> float:
+    return math.tau * math.sqrt(semi_major_axis_m**3 / mu_m3_s2)
+
+
 def circularised(mu_m3_s2: float, state: Sequence[float]) -> State:
     """The circular orbit of the same period, plane and place."""
     semi_major_axis_m, _ = size_and_shape(mu_m3_s2, state)

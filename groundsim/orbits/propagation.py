@@ -10,7 +10,7 @@ from groundsim.truth.config import Gravity
 
 # Somewhat under the polar radius, so that a launch pad passes.
 LOWEST_RADIUS_M = 6_300_000.0
-_EARTH = Gravity(EARTH_MU_M3_S2, EARTH_RADIUS_M, EARTH_J2)
+EARTH = Gravity(EARTH_MU_M3_S2, EARTH_RADIUS_M, EARTH_J2)
 # Some 5 s in a low orbit, and longer higher up.
 _STEP_RAD = 0.006
 _STEPS_PER_MARK = 16
@@ -44,7 +44,7 @@ def _step_s(state: State) -> float:
 
 
 def _coast(state: State, duration_s: float) -> State:
-    state = coast_orbit(_EARTH, state, duration_s, _step_s(state))
+    state = coast_orbit(EARTH, state, duration_s, _step_s(state))
     if math.hypot(*state[:3]) < LOWEST_RADIUS_M:
         raise ValueError("the orbit runs into the Earth on the way to the time asked for")
     return state

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -14,16 +14,14 @@ from groundsim.orbits.elements import State, state_from_elements
 from groundsim.orbits.files import read_orbit
 from groundsim.rendezvous.debris import Hazard
 from groundsim.rendezvous.debris_tables import Setting, check_orbit, read_hazard
-from groundsim.rendezvous.schema import ELEMENTS, FORMAT, MAX_ECCENTRICITY, Craft, PlanningFile, Rules
-from groundsim.tables.problems import describe
+from groundsim.rendezvous.schema import FORMAT, MAX_ECCENTRICITY, Craft, PlanningFile, Rules
+from groundsim.tables.problems import list_problems
+from groundsim.tables.world import DEFAULT_EPOCH, ELEMENTS, check_period
 from groundsim.textfile import InputError
 from groundsim.tomlfile import find_file, read_toml
 from groundsim.truth.config import Gravity
 
 _EXAMPLES = Path(__file__).parent / "examples"
-_DEFAULT_EPOCH = datetime(2026, 3, 20, 12, tzinfo=UTC)
-_MAX_PROBLEMS = 10
-_SHORTEST_PERIOD_S = 1000
 
 
 @dataclass(frozen=True)
@@ -54,17 +52,14 @@ def read_request(source: str | Path) -> Request:
     try:
         tables = PlanningFile.model_validate(read_toml(path, FORMAT))
     except ValidationError as error:
-        problems = sorted(error.errors(), key=lambda problem: problem["type"] == "missing")[:_MAX_PROBLEMS]
-        raise InputError("\n".join(f"{path}: {describe(each, PlanningFile)}" for each in problems)) from None
-    world = tables.truth
-    gravity = Gravity(world.mu_m3_s2, world.body_radius_km * 1e3, world.j2 * (world.model == "j2"))
-
+        raise InputError(list_problems(error, PlanningFile, lambda _: path)) from None
+    gravity = tables.truth.gravity
     crafts, orbits = {"target": tables.target, "chaser": tables.chaser}, {}
     for key, craft in crafts.items():
         if craft.orbit_file is not None:
             with _blaming(f"{path}: {key}.orbit_file"):
                 orbits[key] = read_orbit(path.parent / craft.orbit_file, craft.object)
-    epoch = tables.time.epoch or max((orbit.epoch for orbit in orbits.values()), default=_DEFAULT_EPOCH)
+    epoch = tables.time.epoch or max((orbit.epoch for orbit in orbits.values()), default=DEFAULT_EPOCH)
     with _blaming(f"{path}: time"):
         arrival_s = _arrival_s(tables, epoch)
     states = {}
@@ -129,5 +124,4 @@ def _check_craft(gravity: Gravity, state: State) -> None:
         raise InputError(
             f"the eccentricity is {eccentricity:.3f}; the method is for {MAX_ECCENTRICITY} at most"
         )
-    if math.tau * math.sqrt(semi_major_axis_m**3 / gravity.mu_m3_s2) < _SHORTEST_PERIOD_S:
-        raise InputError(f"the period is under {_SHORTEST_PERIOD_S} s; check truth.mu_m3_s2")
+    check_period(gravity, semi_major_axis_m)

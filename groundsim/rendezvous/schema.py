@@ -5,20 +5,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from flightsw.units import EARTH_J2, EARTH_MU_M3_S2, MAX_DURATION_S
-from groundsim.tables.values import CHOICE, Instant, Name, Table, Vector, Whole, check_mu
+from flightsw.units import EARTH_J2, MAX_DURATION_S
+from groundsim.tables.values import CHOICE, Instant, Name, Position, Table, Vector, Whole
+from groundsim.tables.world import ELEMENTS, World, check_kilometres
 
 FORMAT = 1
 MAX_DEBRIS = 50
 MAX_ECCENTRICITY = 0.1
-ELEMENTS = (
-    "semi_major_axis_km",
-    "eccentricity",
-    "inclination_deg",
-    "raan_deg",
-    "argument_of_periapsis_deg",
-    "true_anomaly_deg",
-)
 
 
 def _not_kilometres(distance_m: float) -> float:
@@ -27,17 +20,8 @@ def _not_kilometres(distance_m: float) -> float:
     return distance_m
 
 
-def _three(numbers: list[float]) -> list[float]:
-    if len(numbers) != 3:
-        hint = "; write decimals with a point, not a comma" if len(numbers) > 3 else ""
-        raise ValueError(f"must have 3 numbers, not {len(numbers)}{hint}")
-    return numbers
-
-
 _Angle = Annotated[float, Field(ge=-360, le=360)]
 _Clearance = Annotated[float, Field(le=1e6), AfterValidator(_not_kilometres)]
-# A scenario's vectors stop short of the higher orbits.
-_Position = Annotated[list[float], AfterValidator(_three)]
 
 
 class Time(Table):
@@ -71,23 +55,14 @@ class Craft(Table):
             raise ValueError("object chooses among the objects of an orbit_file, and there is none")
         elif self.semi_major_axis_km is None:
             raise ValueError("give semi_major_axis_km and the other elements, or orbit_file")
-        elif self.semi_major_axis_km > 1e6:
-            raise ValueError(
-                f"semi_major_axis_km = {self.semi_major_axis_km:g} looks like metres; give kilometres"
-            )
+        else:
+            check_kilometres(self.semi_major_axis_km)
         return self
 
 
-class Truth(Table):
+class Truth(World):
     model: Annotated[Literal["j2", "two-body"], CHOICE] = "j2"
-    mu_m3_s2: float = Field(EARTH_MU_M3_S2, ge=1, le=1e21)
-    body_radius_km: float = Field(6378.137, gt=0, le=1e6)
     j2: float = Field(EARTH_J2, ge=0, le=0.02)
-
-    @model_validator(mode="after")
-    def _in_metres(self) -> Self:
-        check_mu(self.mu_m3_s2, self.body_radius_km)
-        return self
 
 
 class Rules(Table):
@@ -112,7 +87,7 @@ class Debris(Table):
     name: Name | None = None
     file: str | None = None
     object: Name | None = None
-    position_m: _Position | None = None
+    position_m: Position | None = None
     velocity_m_s: Vector | None = None
     argument_of_latitude_deg: _Angle | None = None
     radial_m: _Clearance | None = None

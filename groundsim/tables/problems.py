@@ -1,17 +1,18 @@
 """Turns the validator's findings into messages that say how to mend the scenario."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from difflib import get_close_matches
 from typing import Any, get_args
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from flightsw.commanding.fields import suggest
 
 KeyPath = Sequence[str | int]
 
+_MOST_LISTED = 10
 _PLAINLY = {
     "missing": "is missing",
     "model_type": "must be a table",
@@ -26,6 +27,14 @@ _PLAINLY = {
 
 def key_text(path: KeyPath) -> str:
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
+
+
+def list_problems(
+    error: ValidationError, schema: type[BaseModel], origin_of: Callable[[KeyPath], object]
+) -> str:
+    """A line each. A missing key comes last, as it is often one that was misspelt."""
+    problems = sorted(error.errors(), key=lambda problem: problem["type"] == "missing")[:_MOST_LISTED]
+    return "\n".join(f"{origin_of(each['loc'])}: {describe(each, schema)}" for each in problems)
 
 
 def describe(error: ErrorDetails, schema: type[BaseModel]) -> str:

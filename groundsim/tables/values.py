@@ -1,13 +1,11 @@
 """The kinds of value that the tables of a scenario are made of, as people write them."""
 
-import math
 import re
 from datetime import datetime
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from flightsw.units import EARTH_MU_M3_S2
 from groundsim.tables.dates import parse_instant
 
 
@@ -42,13 +40,10 @@ def _name(value: Any) -> Any:
     return str(value) if type(value) is int else value.strip() if isinstance(value, str) else value
 
 
-def check_mu(mu_m3_s2: float, body_radius_km: float) -> None:
-    if math.isclose(mu_m3_s2, EARTH_MU_M3_S2 / 1e9, rel_tol=0.01) and body_radius_km > 6000:
-        raise ValueError(f"mu_m3_s2 = {mu_m3_s2:g} looks like km³/s²; give m³/s²")
-
-
 _Coordinate = Annotated[float, Field(ge=-1e8, le=1e8)]
 Vector = Annotated[tuple[_Coordinate, _Coordinate, _Coordinate], _numbers(3)]
+# An inertial position, which may lie beyond the reach of a relative one.
+Position = Annotated[tuple[float, float, float], _numbers(3)]
 Span = Annotated[tuple[float, float], _numbers(2), AfterValidator(_rising)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Instant = Annotated[datetime, BeforeValidator(parse_instant)]

@@ -77,6 +77,7 @@ def _orbit_result(orbit: "Orbit", when: datetime) -> dict[str, Any]:
 def _shape(state: "State") -> dict[str, float | None]:
     """Osculating, with heights above the equator's radius. An open path has no apogee and no period."""
     from flightsw.units import EARTH_MU_M3_S2, EARTH_RADIUS_M
+    from groundsim.orbits.elements import orbital_period_s
     from groundsim.truth.frames import cross
 
     momentum = cross(state[:3], state[3:])
@@ -87,7 +88,7 @@ def _shape(state: "State") -> dict[str, float | None]:
         "perigee_height_m": parameter_m / (1 + eccentricity) - EARTH_RADIUS_M,
         "apogee_height_m": (1 + eccentricity) / inverse_axis - EARTH_RADIUS_M if is_closed else None,
         "inclination_deg": math.degrees(math.atan2(math.hypot(*momentum[:2]), momentum[2])),
-        "period_s": math.tau / math.sqrt(EARTH_MU_M3_S2 * inverse_axis**3) if is_closed else None,
+        "period_s": orbital_period_s(EARTH_MU_M3_S2, 1 / inverse_axis) if is_closed else None,
     }
 
 

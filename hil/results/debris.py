@@ -7,16 +7,15 @@ import numpy as np
 from flightsw.motion.path import Path
 from flightsw.units import SECOND_US
 from groundsim.truth.coasting import coast_orbit, track
-from groundsim.truth.config import Gravity
 from hil.results.log import RunLog
 
 
 def closest_passes(log: RunLog) -> list[dict[str, Any]]:
     """Over the whole run. Debris moves in truth's gravity, without drag."""
-    orbit, end_s = log.mission.orbit, log.truth[-1, 0] / SECOND_US
+    gravity, end_s = log.mission.scenario.truth.gravity, log.truth[-1, 0] / SECOND_US
     if end_s == 0:
         return []
-    gravity, passes = Gravity(orbit.mu_m3_s2, orbit.body_radius_m, orbit.j2), []
+    passes = []
     inspector = Path(log.truth[:, 0] / SECOND_US, log.truth[:, 15:21])
     for debris in log.mission.scenario.debris:
         at_start = coast_orbit(gravity, (*debris.position_m, *debris.velocity_m_s), -debris.at_s, step_s=5)

@@ -6,7 +6,7 @@ from typing import Any
 from flightsw.errors import NoPlanError
 from flightsw.planning.transfer import check_positive
 from flightsw.thrusters import Thruster
-from groundsim.orbits.elements import elements_from_state
+from groundsim.orbits.elements import elements_from_state, orbital_period_s
 from groundsim.rendezvous.plan import RendezvousPlan
 from groundsim.truth import frames
 from groundsim.truth.dynamics import gravity_field
@@ -38,7 +38,7 @@ def rendezvous_tables(plan: RendezvousPlan, thruster: Thruster, mass_kg: float) 
         _TANK_FACTOR * sum(sum(map(abs, burn.delta_v_m_s)) for burn in plan.burns) + _APPROACH_AND_ABORT_M_S
     )
     last_burn_s = max(map(abs, last.delta_v_m_s)) * mass_kg / thruster.thrust_n
-    period_s = math.tau * math.sqrt(size_m**3 / gravity.mu_m3_s2)
+    period_s = orbital_period_s(gravity.mu_m3_s2, size_m)
     passes = [each for each in plan.conjunctions if each.state]
     return {
         "extends": "approach-10km",

@@ -1,12 +1,12 @@
-"""Reads a scenario: its chain of `extends`, the overrides, and the target's orbit."""
+"""Reads a scenario: its chain of `extends`, and the overrides."""
 
 import math
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
-from functools import cached_property
+from datetime import datetime
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,32 +14,22 @@ from pydantic import ValidationError
 
 from flightsw.config import TargetOrbit
 from flightsw.units import MAX_DURATION_S, to_us
-from groundsim.orbits.elements import State, circularised, size_and_shape, state_from_elements
-from groundsim.tables.problems import KeyPath, describe, key_text
+from groundsim.orbits.elements import State, circularised
+from groundsim.tables.problems import KeyPath, describe, key_text, list_problems
 from groundsim.tables.values import Table
+from groundsim.tables.world import ELEMENTS
 from groundsim.textfile import InputError, printable
 from groundsim.tomlfile import find_file, lower_keys, read_toml
-from groundsim.truth.atmosphere import LOWEST_ALTITUDE_M
 from hil.scenario.own_class import locate_class
 from hil.scenario.phasing import phasing_warnings
 from hil.scenario.route import Route, route_of
-from hil.scenario.schema import FORMAT, Scenario, Truth
+from hil.scenario.schema import FORMAT, Scenario
+from hil.scenario.target import target_at_epoch
 
 DEFAULT_SCENARIO = "iss-inspection"
 _SHIPPED = Path(__file__).parent / "shipped"
-_DEFAULT_EPOCH = datetime(2026, 3, 20, 12, tzinfo=UTC)
 _MAX_EXTENDS = 20
 _Table = TypeVar("_Table", bound=Table)
-_MAX_PROBLEMS = 10
-_SHORTEST_PERIOD_S = 1000
-_ELEMENTS = (
-    "semi_major_axis_km",
-    "eccentricity",
-    "inclination_deg",
-    "raan_deg",
-    "argument_of_periapsis_deg",
-    "true_anomaly_deg",
-)
 
 
 @dataclass(frozen=True)
@@ -54,10 +44,9 @@ class Mission:
 
     @cached_property
     def orbit(self) -> TargetOrbit:
-        world = self.scenario.truth
-        is_flat, j2 = world.model == "cw", world.j2 * world.model.startswith("j2")
-        state = circularised(world.mu_m3_s2, self.target_state) if is_flat else self.target_state
-        return TargetOrbit(state, world.mu_m3_s2, world.body_radius_km * 1e3, j2, is_flat)
+        gravity, is_flat = self.scenario.truth.gravity, self.scenario.truth.model == "cw"
+        state = circularised(gravity.mu_m3_s2, self.target_state) if is_flat else self.target_state
+        return TargetOrbit(state, gravity.mu_m3_s2, gravity.body_radius_m, gravity.j2, is_flat)
 
     @cached_property
     def route(self) -> Route:
@@ -67,7 +56,7 @@ class Mission:
         """The scenario, standing alone."""
         tables = self.scenario.model_dump(exclude_unset=True, exclude_none=True)
         if orbit_file := self.scenario.target.orbit_file:
-            tables["target"] = {key: value for key, value in tables["target"].items() if key not in _ELEMENTS}
+            tables["target"] = {key: value for key, value in tables["target"].items() if key not in ELEMENTS}
             tables["target"]["orbit_file"] = str(Path(orbit_file).resolve())
         return tables
 
@@ -114,7 +103,7 @@ def load_mission(source: str | Path, overrides: Mapping[str, Any] | None = None)
     overridden = [_override(merged, key, value) for key, value in (overrides or {}).items()]
     scenario = _checked(merged, layers, overridden)
     try:
-        epoch, state, notes = _target_orbit(scenario)
+        epoch, state, notes = target_at_epoch(scenario)
     except InputError as error:
         raise InputError(f"{_origin_of(('target',), layers, overridden)}: {error}") from None
     mission = Mission(printable(path.stem, 255), scenario, epoch, state)
@@ -149,11 +138,8 @@ def _checked(
     try:
         scenario = Scenario.model_validate(merged)
     except ValidationError as error:
-        problems = [
-            f"{_origin_of(problem['loc'], layers, overridden)}: {describe(problem, Scenario)}"
-            for problem in sorted(error.errors(), key=lambda problem: problem["type"] == "missing")
-        ]
-        raise InputError("\n".join(problems[:_MAX_PROBLEMS])) from None
+        origin_of = partial(_origin_of, layers=layers, overridden=overridden)
+        raise InputError(list_problems(error, Scenario, origin_of)) from None
     if (path := scenario.guidance.own_class) is None:
         return scenario
     key = ("guidance", "own_class")
@@ -204,7 +190,7 @@ def _settle_orbit_source(merged: dict[str, Any], layer: dict[str, Any], origin: 
         return []
     return [
         f"{origin}: target.{key} is not used, as orbit_file gives the orbit"
-        for key in _ELEMENTS
+        for key in ELEMENTS
         if key in target
     ]
 
@@ -275,39 +261,3 @@ def _has(value: Any, keys: KeyPath) -> bool:
     if not keys or not isinstance(value, dict):
         return True
     return keys[0] in value and _has(value[keys[0]], keys[1:])
-
-
-def _target_orbit(scenario: Scenario) -> tuple[datetime, State, list[str]]:
-    target, truth = scenario.target, scenario.truth
-    notes: Sequence[str] = ()
-    if target.orbit_file is not None:
-        from groundsim.orbits.files import read_target_orbit
-
-        key = "target.orbit_file"
-        try:
-            epoch, state, notes = read_target_orbit(
-                Path(target.orbit_file), scenario.time.epoch, target.orbit_object
-            )
-        except InputError as error:
-            raise InputError(f"{key}: {error}") from None
-    else:
-        key, epoch = "target.semi_major_axis_km", scenario.time.epoch or _DEFAULT_EPOCH
-        angles_rad = (math.radians(getattr(target, name)) for name in _ELEMENTS[2:])
-        state = state_from_elements(
-            truth.mu_m3_s2, target.semi_major_axis_km * 1e3, target.eccentricity, *angles_rad
-        )
-    _check_orbit(key, state, truth)
-    return epoch, state, [f"{target.orbit_file}: {note}" for note in notes]
-
-
-def _check_orbit(key: str, state: State, truth: Truth) -> None:
-    semi_major_axis_m, eccentricity = size_and_shape(truth.mu_m3_s2, state)
-    altitude_m = semi_major_axis_m * (1 - eccentricity) - truth.body_radius_km * 1e3
-    lowest_m = LOWEST_ALTITUDE_M if truth.model == "j2-drag" else 0.0
-    if altitude_m < lowest_m:
-        raise InputError(
-            f"{key}: the orbit's lowest point is at an altitude of {altitude_m / 1e3:.0f} km, "
-            f"under the limit of {lowest_m / 1e3:.0f} km; the semi-major axis counts from the centre"
-        )
-    if math.tau * math.sqrt(semi_major_axis_m**3 / truth.mu_m3_s2) < _SHORTEST_PERIOD_S:
-        raise InputError(f"{key}: the period is under {_SHORTEST_PERIOD_S} s; check truth.mu_m3_s2")

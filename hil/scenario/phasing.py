@@ -4,7 +4,7 @@ import math
 
 from groundsim.orbits.elements import State
 from groundsim.truth.coasting import after_impulse, coast_orbit
-from groundsim.truth.config import Gravity
+from groundsim.truth.dynamics import gravity_field
 from groundsim.truth.frames import from_relative
 from hil.scenario.schema import Scenario
 
@@ -16,11 +16,9 @@ _USUAL_MISS_M = 10_000
 def phasing_warnings(scenario: Scenario, target: State) -> list[str]:
     if not (phasing := scenario.phasing):
         return []
-    world, inspector = scenario.truth, scenario.inspector
-    gravity = Gravity(world.mu_m3_s2, world.body_radius_km * 1e3, world.j2 * world.model.startswith("j2"))
-    state = from_relative(
-        target, _pull_m_s2(gravity, target), (*inspector.position_m, *inspector.velocity_m_s)
-    )
+    gravity, inspector = scenario.truth.gravity, scenario.inspector
+    pull_m_s2 = gravity_field(gravity)(*target[:3])
+    state = from_relative(target, pull_m_s2, (*inspector.position_m, *inspector.velocity_m_s))
     time_s = 0.0
     for burn in phasing.burns:
         state = after_impulse(coast_orbit(gravity, state, burn.at_s - time_s, _STEP_S), burn.delta_v_m_s)
@@ -34,8 +32,3 @@ def phasing_warnings(scenario: Scenario, target: State) -> list[str]:
         f"phasing: as given, the burns end {miss_m / 1e3:.0f} km from gate_m; check that they and the "
         "inspector's state are in m and m/s, not km and km/s, and were planned for this orbit"
     ]
-
-
-def _pull_m_s2(gravity: Gravity, state: State) -> tuple[float, float, float]:
-    later = coast_orbit(gravity, state, 1.0)
-    return (later[3] - state[3], later[4] - state[4], later[5] - state[5])

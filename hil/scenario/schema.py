@@ -10,8 +10,9 @@ from pydantic import BeforeValidator, Field, model_validator
 from flightsw.config import OPEN_LOOP_METHODS, Method
 from flightsw.planning.ellipse import MAX_ORBITS
 from flightsw.thrusters import Thruster, find_thruster
-from flightsw.units import EARTH_J2, EARTH_MU_M3_S2, MAX_DURATION_S
-from groundsim.tables.values import CHOICE, Instant, Name, Span, Table, Vector, Whole, check_mu
+from flightsw.units import MAX_DURATION_S
+from groundsim.tables.values import CHOICE, Instant, Name, Span, Table, Vector, Whole
+from groundsim.tables.world import World, check_kilometres
 from groundsim.truth.config import Model
 from hil.scenario.fault_tables import MAX_FAULTS, FaultHandling, FaultTable, RandomFaults
 
@@ -53,10 +54,7 @@ class Target(Table):
 
     @model_validator(mode="after")
     def _in_kilometres(self) -> Self:
-        if self.semi_major_axis_km > 1e6:
-            raise ValueError(
-                f"semi_major_axis_km = {self.semi_major_axis_km:g} looks like metres; give kilometres"
-            )
+        check_kilometres(self.semi_major_axis_km)
         return self
 
 
@@ -103,16 +101,8 @@ class Inspector(Table):
         return self
 
 
-class Truth(Table):
+class Truth(World):
     model: Annotated[Model, CHOICE] = "j2-drag"
-    mu_m3_s2: float = Field(EARTH_MU_M3_S2, ge=1, le=1e21)
-    body_radius_km: float = Field(6378.137, gt=0, le=1e6)
-    j2: float = Field(EARTH_J2, ge=0, le=0.1)
-
-    @model_validator(mode="after")
-    def _in_metres(self) -> Self:
-        check_mu(self.mu_m3_s2, self.body_radius_km)
-        return self
 
 
 class Errors(Table):

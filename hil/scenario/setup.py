@@ -13,7 +13,7 @@ from groundsim.links.radio import RadioConfig
 from groundsim.orbits.elements import size_and_shape
 from groundsim.textfile import InputError
 from groundsim.truth.atmosphere import density_kg_m3
-from groundsim.truth.config import ErrorSizes, Gravity, TruthConfig, Valve
+from groundsim.truth.config import ErrorSizes, TruthConfig, Valve
 from groundsim.truth.dispersions import initial_estimate, stream
 from hil.rig.config import RigConfig
 from hil.scenario.faults import faults_of
@@ -106,7 +106,7 @@ def truth_config(mission: Mission) -> TruthConfig:
     cycles_per_measurement = max(1, round(scenario.guidance.rate_hz / scenario.sensors.rate_hz))
     return TruthConfig(
         is_linear=is_linear,
-        gravity=Gravity(orbit.mu_m3_s2, orbit.body_radius_m, orbit.j2),
+        gravity=world.gravity,
         target_state=orbit.state,
         target_drag_area_m2_kg=has_air * target.drag_coefficient * target.drag_area_m2 / target.mass_kg,
         relative_state=(*to_vector(inspector.position_m), *to_vector(inspector.velocity_m_s)),

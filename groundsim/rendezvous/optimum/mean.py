@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flightsw.units import Array
-from groundsim.orbits.elements import State, size_and_shape
+from groundsim.orbits.elements import State, orbital_period_s, size_and_shape
 from groundsim.rendezvous.tracks import both_ways
 from groundsim.truth.config import Gravity
 
@@ -78,7 +78,7 @@ def frame_of(gravity: Gravity, target_state: State) -> Frame:
 
 def period_s(gravity: Gravity, state: State) -> float:
     semi_major_axis_m, _ = size_and_shape(gravity.mu_m3_s2, state)
-    return math.tau * math.sqrt(semi_major_axis_m**3 / gravity.mu_m3_s2)
+    return orbital_period_s(gravity.mu_m3_s2, semi_major_axis_m)
 
 
 def _one_turn(gravity: Gravity, state: State) -> tuple[Array, Array, Array]:

@@ -1,0 +1,53 @@
+"""What scenarios and planning files say alike of the central body and of an orbit."""
+
+import math
+from datetime import UTC, datetime
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from flightsw.units import EARTH_J2, EARTH_MU_M3_S2, EARTH_RADIUS_M
+from groundsim.orbits.elements import orbital_period_s
+from groundsim.tables.values import Table
+from groundsim.textfile import InputError
+from groundsim.truth.config import Gravity
+
+DEFAULT_EPOCH = datetime(2026, 3, 20, 12, tzinfo=UTC)
+ELEMENTS = (
+    "semi_major_axis_km",
+    "eccentricity",
+    "inclination_deg",
+    "raan_deg",
+    "argument_of_periapsis_deg",
+    "true_anomaly_deg",
+)
+_SHORTEST_PERIOD_S = 1000
+
+
+class World(Table):
+    """A `[truth]` table. Each kind of file has its own choice of models."""
+
+    model: str
+    mu_m3_s2: float = Field(EARTH_MU_M3_S2, ge=1, le=1e21)
+    body_radius_km: float = Field(EARTH_RADIUS_M / 1e3, gt=0, le=1e6)
+    j2: float = Field(EARTH_J2, ge=0, le=0.1)
+
+    @property
+    def gravity(self) -> Gravity:
+        return Gravity(self.mu_m3_s2, self.body_radius_km * 1e3, self.j2 * self.model.startswith("j2"))
+
+    @model_validator(mode="after")
+    def _in_metres(self) -> Self:
+        if math.isclose(self.mu_m3_s2, EARTH_MU_M3_S2 / 1e9, rel_tol=0.01) and self.body_radius_km > 6000:
+            raise ValueError(f"mu_m3_s2 = {self.mu_m3_s2:g} looks like km³/s²; give m³/s²")
+        return self
+
+
+def check_kilometres(semi_major_axis_km: float) -> None:
+    if semi_major_axis_km > 1e6:
+        raise ValueError(f"semi_major_axis_km = {semi_major_axis_km:g} looks like metres; give kilometres")
+
+
+def check_period(gravity: Gravity, semi_major_axis_m: float) -> None:
+    if orbital_period_s(gravity.mu_m3_s2, semi_major_axis_m) < _SHORTEST_PERIOD_S:
+        raise InputError(f"the period is under {_SHORTEST_PERIOD_S} s; check truth.mu_m3_s2")
