@@ -70,7 +70,7 @@ class Cockpit:
 
     @property
     def start_us(self) -> int:
-        """When a commanded manoeuvre can begin, though its planning overruns a fast cycle."""
+        """When a commanded manoeuvre can begin, though its planning takes several fast cycles."""
         return self.pilot.start_us(self.now_us) + PLANNING_US
 
     def situation(self) -> Situation:

@@ -1,7 +1,7 @@
-"""Plans commanded routes in flight. Each generator makes one search a cycle, so the loop keeps its beat."""
+"""Plans commanded routes in flight. Each generator does what fits a cycle, so the loop keeps its beat."""
 
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from flightsw.config import AT_REST, FlightConfig, Waypoint
 from flightsw.errors import NoPlanError
 from flightsw.guidance.itinerary import Itinerary, calibration_m_s, find_from_here
 from flightsw.motion.path import Path
+from flightsw.planning.passes import Passes, in_cycles
 from flightsw.planning.route import (
     RoutePlan,
     aims_for,
@@ -42,7 +43,7 @@ class Course(NamedTuple):
     delta_v_m_s: float
 
 
-Planning = Generator[None, None, Course]
+Planning = Passes[Course]
 
 
 def plan_route(cockpit: Cockpit, waypoints: Sequence[Waypoint]) -> Planning:
@@ -81,7 +82,7 @@ def plan_resumption(cockpit: Cockpit, left: Sequence[Waypoint], interrupted_us: 
             if moment_without_abort_s(cockpit.config, cockpit.model, found.path) is None:
                 check_propellant(cockpit.config, found.delta_v_m_s, cockpit.propellant_kg)
                 return _course(cockpit, join_stretches([found]), delayed, later)
-            yield from _rest(cockpit)
+            yield
     raise NoPlanError("no way back to the route was found; goto a point nearer to it first")
 
 
@@ -119,13 +120,6 @@ def estimated_state(cockpit: Cockpit) -> Sequence[float]:
     return cockpit.model.straighten(navigation.state.tolist(), navigation.time_us)
 
 
-def _rest(cockpit: Cockpit) -> Generator[None, None, None]:
-    """Until the loop has caught up with the wall clock after a search."""
-    until_us = cockpit.now_us + PLANNING_US
-    while cockpit.now_us < until_us:
-        yield
-
-
 def _delayed(waypoints: Sequence[Waypoint], delay_us: int) -> list[Waypoint]:
     return [replace(point, due_us=point.due_us + delay_us) for point in waypoints]
 
@@ -157,38 +151,36 @@ def _has_room(config: FlightConfig, path: Path) -> bool:
 
 def _from_here(
     cockpit: Cockpit, waypoints: Sequence[Waypoint], must_settle: bool = True, needs_room: bool = True
-) -> Generator[None, None, Stretch | None]:
-    """A plan that is found is given in the same cycle, so that it is still true."""
+) -> Passes[Stretch | None]:
+    """Each search starts from the newest estimate, and what it finds is given at once."""
     for config in _ways(cockpit):
         start_us = cockpit.start_us
         if waypoints[0].due_us < start_us + 2 * config.period_us:
             return None
-        found = find_from_here(config, cockpit.model, waypoints, cockpit.situation(), start_us, must_settle)
+        search = find_from_here(config, cockpit.model, waypoints, cockpit.situation(), start_us, must_settle)
+        found = yield from in_cycles(search, config.period_us)
         if found and (not needs_room or _has_room(config, found.path)):
             return found
-        yield from _rest(cockpit)
+        yield
     return None
 
 
-def _from_waypoint(
-    cockpit: Cockpit, start: Waypoint, waypoints: Sequence[Waypoint]
-) -> Generator[None, None, Stretch]:
+def _from_waypoint(cockpit: Cockpit, start: Waypoint, waypoints: Sequence[Waypoint]) -> Passes[Stretch]:
     model = cockpit.model
     for config in _ways(cockpit):
         if waypoints[0].holds_at(start) and len(waypoints) == 1:
             found: Stretch | None = plan_hold(config, model, start.due_us, waypoints[0])
         else:
             known_m_s = calibration_m_s(config, cockpit.situation())
-            found = find_stretch(config, model, start.state, start.due_us, waypoints, known_m_s, 1.0, False)
-        yield from _rest(cockpit)
+            search = find_stretch(config, model, start.state, start.due_us, waypoints, known_m_s, 1.0, False)
+            found = yield from in_cycles(search, config.period_us)
+        yield
         if found and _has_room(config, found.path):
             return found
     raise NoPlanError(f"leg {waypoints[-1].leg} cannot be flown within the zones in its time")
 
 
-def _refusal(
-    cockpit: Cockpit, waypoints: Sequence[Waypoint], zero_us: int
-) -> Generator[None, None, NoPlanError]:
+def _refusal(cockpit: Cockpit, waypoints: Sequence[Waypoint], zero_us: int) -> Passes[NoPlanError]:
     time_s = (waypoints[-1].due_us - zero_us) / SECOND_US
     reason = f"the end of leg {waypoints[-1].leg} cannot be reached within the zones in {time_s:g} s"
     for factor in (*_LONGER, 20, 50):

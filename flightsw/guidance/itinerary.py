@@ -15,6 +15,7 @@ from flightsw.guidance.interface import Situation
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.motion.path import Path
 from flightsw.onboard.modes import Mode
+from flightsw.planning.passes import Passes, at_once
 from flightsw.planning.route import RoutePlan, aims_for, between_known_velocities, plan_from_waypoint
 from flightsw.planning.stretch import Stretch, find_stretch
 from flightsw.thrusters import Pulse
@@ -100,7 +101,7 @@ class Itinerary:
         waypoints, *later = between_known_velocities(delayed)
         # Once a plan has failed, the direct way may be what is wrong with it.
         config = replace(self._config, method="optimal") if attempt else self._config
-        if (stretch := find_from_here(config, self._model, waypoints, situation, start_us)) is None:
+        if (stretch := at_once(find_from_here(config, self._model, waypoints, situation, start_us))) is None:
             return None
         self._waypoints = [Waypoint(tuple(stretch.path.states[0, :3]), start_us, None), *delayed]
         self._loop = ClosedLoop(self._config, self._model, stretch.stages, self.final_point_m)
@@ -115,7 +116,7 @@ def find_from_here(
     situation: Situation,
     start_us: int,
     must_settle: bool = True,
-) -> Stretch | None:
+) -> Passes[Stretch | None]:
     """With the pulses under way cancelled, and the thrusters as navigation knows them."""
     navigation = situation.navigation
     start = model.straighten(model.coast(navigation.state, navigation.time_us, start_us).tolist(), start_us)

@@ -15,6 +15,7 @@ from flightsw.motion.orbit_model import OrbitModel
 from flightsw.motion.path import Path
 from flightsw.planning.detours import points_along, ways_between
 from flightsw.planning.fences import BEND_M, Fence, speed_fence, zone_fences
+from flightsw.planning.passes import Passes
 from flightsw.planning.program import PLANNING_PRICES, BurnProgram
 from flightsw.planning.settling import settling_times_s
 from flightsw.planning.slots import node_times_us, slots_for
@@ -87,31 +88,31 @@ class PathSearch:
     def settles(self, attempt: Attempt) -> bool:
         return self.program.late_delta_v_m_s(attempt.on_times_s, self.accelerations_m_s2) < _REACHED
 
-    def search(self, earlier_m_s: Array) -> Attempt:
+    def search(self, earlier_m_s: Array) -> Passes[Attempt]:
         """The best attempt, legal or not. The program is left with its fences."""
         straight_m = np.column_stack(
             [np.interp(self._nodes_us, self._corner_times_us, a) for a in self._corners_m.T]
         )
         # The direct legs, held only to the corridors.
-        attempt = self._attempt(straight_m, around_sphere=False)
+        attempt = yield from self._attempt(straight_m, around_sphere=False)
         is_optimal = self._config.method == "optimal"
         if is_optimal and attempt.survey.violations:
-            attempt = self._best_detours(attempt)
+            attempt = yield from self._best_detours(attempt)
             self._set_settling(attempt.on_times_s, earlier_m_s)
         elif (
             attempt.survey.lowest_margin_m < -BEND_M and (direct_m := self._clear_two_impulse_m()) is not None
         ):
             # Over an orbit or more, the cheapest path need not be the direct one.
-            attempt = self._attempt(direct_m)
+            attempt = yield from self._attempt(direct_m)
         if is_optimal or attempt.survey.lowest_margin_m >= -BEND_M:
-            attempt = self._refined(attempt, until_cheapest=is_optimal)
+            attempt = yield from self._refined(attempt, until_cheapest=is_optimal)
         self.program.set_fences(attempt.fences)
         return attempt
 
-    def _refined(self, attempt: Attempt, until_cheapest: bool) -> Attempt:
+    def _refined(self, attempt: Attempt, until_cheapest: bool) -> Passes[Attempt]:
         best: Attempt | None = None
         for _ in range(_PASSES):
-            before, attempt = attempt, self._attempt(self._reference_m(attempt))
+            before, attempt = attempt, (yield from self._attempt(self._reference_m(attempt)))
             keeps_fences = attempt.shortfall_m < self._config.clearance_m / 2
             if attempt.is_legal and (best is None or attempt.cost_m_s < best.cost_m_s):
                 best = attempt
@@ -123,7 +124,7 @@ class PathSearch:
                 self._extra_clearance_m += self._config.clearance_m - attempt.survey.lowest_margin_m
         return best or attempt
 
-    def _best_detours(self, direct: Attempt) -> Attempt:
+    def _best_detours(self, direct: Attempt) -> Passes[Attempt]:
         reference_m, times_us = self._reference_m(direct), self._corner_times_us
         starts_us = [violation.start_s * SECOND_US for violation in direct.survey.violations]
         ways_m = {}
@@ -137,12 +138,12 @@ class PathSearch:
                 # Later passes hardly move the time of passing a cone's mouth, so other times are tried too.
                 ways_m[leg] += [points_along(ways[0], eased**power) for power in (0.65, 1.5)]
             reference_m[self._legs[leg]] = ways_m[leg][0]
-        best = self._attempt(self._reference_m(self._attempt(reference_m)))
+        best = yield from self._attempt_twice(reference_m)
         for leg, (_, *others_m) in ways_m.items():
             for way_m in others_m:
                 reference_m = self._reference_m(best)
                 reference_m[self._legs[leg]] = way_m
-                other = self._attempt(self._reference_m(self._attempt(reference_m)))
+                other = yield from self._attempt_twice(reference_m)
                 best = min(best, other, key=lambda attempt: attempt.cost_m_s)
         return best
 
@@ -159,7 +160,12 @@ class PathSearch:
     def _reference_m(self, attempt: Attempt) -> Array:
         return attempt.path.positions_at(self._nodes_us / SECOND_US)
 
-    def _attempt(self, reference_m: Array, around_sphere: bool = True) -> Attempt:
+    def _attempt_twice(self, reference_m: Array) -> Passes[Attempt]:
+        first = yield from self._attempt(reference_m)
+        return (yield from self._attempt(self._reference_m(first)))
+
+    def _attempt(self, reference_m: Array, around_sphere: bool = True) -> Passes[Attempt]:
+        yield
         zones, program = self._config.zones, self.program
         program.set_fences(self._fences(reference_m, around_sphere))
         self._guess_s = on_times_s = self._solve()

@@ -10,6 +10,7 @@ from flightsw.errors import NoPlanError
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.motion.path import Path
 from flightsw.planning.limits import too_little_time
+from flightsw.planning.passes import Passes, at_once
 from flightsw.planning.path_search import Attempt, PathSearch
 from flightsw.planning.program import BurnProgram
 from flightsw.thrusters import THRUST_DIRECTIONS, Pulse
@@ -59,7 +60,7 @@ def plan_stretch(
 ) -> Stretch:
     """`earlier_m_s` is the Δv that each valve has given so far, with a coast to measure it in."""
     search = PathSearch(config, model, start, start_us, waypoints)
-    attempt = search.search(earlier_m_s) if search.prepare(earlier_m_s) else None
+    attempt = at_once(search.search(earlier_m_s)) if search.prepare(earlier_m_s) else None
     if attempt and attempt.survey.violations and config.method != "optimal":
         worst = max(attempt.survey.violations, key=lambda violation: violation.depth_m)
         raise NoPlanError(
@@ -81,7 +82,7 @@ def find_stretch(
     earlier_m_s: Array,
     strength: float,
     must_settle: bool,
-) -> Stretch | None:
+) -> Passes[Stretch | None]:
     """For use in flight, so no time is spent on saying why there is none.
 
     A plan that need not leave time to settle must instead work with thrusters that are a little weak.
@@ -90,7 +91,7 @@ def find_stretch(
     search = PathSearch(config, model, start, start_us, waypoints, strength)
     if not search.prepare(earlier_m_s):
         return None
-    attempt = search.search(earlier_m_s)
+    attempt = yield from search.search(earlier_m_s)
     is_good = attempt.is_legal and (not must_settle or search.settles(attempt))
     return _stretch_of(config, model, search, attempt) if is_good else None
 
@@ -179,7 +180,7 @@ def _too_little_time(
         search = PathSearch(config, model, start, start_us, later, weakest)
         if not search.prepare(earlier_m_s):
             return False
-        attempt = search.search(earlier_m_s)
+        attempt = at_once(search.search(earlier_m_s))
         # Whether a direct leg clears the sphere is another matter, with a refusal of its own.
         is_blocked = bool(attempt.survey.violations) and config.method != "optimal"
         return (attempt.is_legal or is_blocked) and search.settles(attempt)

@@ -1,10 +1,12 @@
 """Each command through the whole loop, judged on truth and on the valves."""
 
 import math
+from collections import Counter
 
 import numpy as np
 import pytest
 
+from flightsw.planning.program import BurnProgram
 from groundsim import CommandFailed, CommandLost, CommandRejected
 from tests.missions import legs
 
@@ -336,3 +338,20 @@ def test_a_timeout_says_what_it_waited_for_and_what_it_saw(station):
     )
     with pytest.raises(TimeoutError, match=r"hold 1.1 to complete, which is running"):
         station.send("hold").wait(timeout_s=3)
+
+
+def test_at_ten_hertz_a_way_round_is_planned_four_passes_a_cycle(fly, monkeypatch):
+    flight, passes, fly_program = (
+        fly(overrides=AT_EASE | {"guidance.rate_hz": 10}),
+        Counter(),
+        BurnProgram.fly,
+    )
+    station = flight.station()
+    station.sleep(20)
+    # Each pass flies its solution once.
+    monkeypatch.setattr(
+        BurnProgram, "fly", lambda *given: passes.update([flight.time_s]) or fly_program(*given)
+    )
+    station.send("goto", to_m=[0, 300, 0], time_s=600).wait(timeout_s=700)
+    assert (max(passes.values()), passes.total() > 4) == (4, True)
+    assert (math.dist(flight.truth.position_m, (0, 300, 0)) < 0.5, failed_checks(flight)) == (True, [])
