@@ -15,7 +15,7 @@ CELL_US = 10 * SECOND_US
 SERIES_TERMS = 6
 _CELL_S = CELL_US / SECOND_US
 _BLOCK_CELLS = 256
-_SPARE_BLOCKS = 3
+_LEAST_BLOCKS, _SPARE_BLOCKS = 16, 3
 _GRADIENT_STEP_M = 50.0
 _IDENTITY = np.eye(6)
 
@@ -42,7 +42,7 @@ class Cells:
         self._orbit = orbit
         self._starts: list[tuple[Sequence[float], Array]] = [(orbit.state, _IDENTITY)]
         self._blocks: OrderedDict[int, Block] = OrderedDict()
-        self._most_blocks = _SPARE_BLOCKS
+        self._most_blocks = _LEAST_BLOCKS
 
     def at(self, time_us: int) -> tuple[Block, int]:
         """The block, and the cell's row in it. Times before zero count as zero."""
@@ -55,16 +55,27 @@ class Cells:
         return [self._block(number) for number in range(first, last + 1)]
 
     def from_epoch(self, times_us: NDArray[np.int64]) -> Array:
-        cells = np.maximum(times_us // CELL_US, 0)
+        """The transition matrices from time zero to each time."""
+        if times_us.ndim == 0 and times_us >= 0:  # the common question, in half the time
+            (block, row), rest_us = self.at(int(times_us)), times_us % CELL_US
+            systems, transitions = block.systems[row], block.transitions[row]
+        else:
+            cells = np.maximum(times_us // CELL_US, 0)
+            (systems, transitions), rest_us = self._rows(cells), times_us - cells * CELL_US
+        matrices: Array = _exponential(systems, rest_us / SECOND_US) @ transitions
+        return matrices
+
+    def _rows(self, cells: NDArray[np.int64]) -> tuple[Array, Array]:
         numbers, rows = np.divmod(cells, _BLOCK_CELLS)
-        systems, transitions = np.empty((2, *times_us.shape, 6, 6))
-        if times_us.size:
-            blocks = self.prepare(int(times_us.min()), int(times_us.max()))
-            for number, block in enumerate(blocks, int(numbers.min())):
+        systems, transitions = np.empty((2, *cells.shape, 6, 6))
+        if cells.size:
+            first, last = int(cells.min()), int(cells.max())
+            for number, block in enumerate(
+                self.prepare(first * CELL_US, last * CELL_US), first // _BLOCK_CELLS
+            ):
                 here = numbers == number
                 systems[here], transitions[here] = block.systems[rows[here]], block.transitions[rows[here]]
-        matrices: Array = _exponential(systems, (times_us - cells * CELL_US) / SECOND_US) @ transitions
-        return matrices
+        return systems, transitions
 
     def _block(self, number: int) -> Block:
         if number in self._blocks:

@@ -78,5 +78,5 @@ def test_the_model_keeps_its_size_over_days_and_forgets_nothing():
     kept_bytes, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     # All 17,280 cells would take 12 MB.
-    assert kept_bytes < 2e6
+    assert kept_bytes < 4e6
     assert (model.from_epoch([0, 3_333_300_000]) == early).all()
