@@ -1,5 +1,6 @@
 """Flies one case in memory, and boils it down to a row."""
 
+import gc
 import math
 from dataclasses import replace
 from pathlib import Path
@@ -50,6 +51,9 @@ def fly_case(mission: Mission, seed: int, fingerprint: str) -> Case:
     except Exception as error:
         # One case that trips over a bug must not take the others with it.
         return {"seed": seed, **_BLANK, "error": f"{type(error).__name__}: {error}"[:500]}
+    finally:
+        # A flown case is a megabyte in few objects, held by cycles, so the collector would let it pile up.
+        gc.collect(1)
 
 
 def _fly(mission: Mission) -> Case:

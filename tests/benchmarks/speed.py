@@ -43,6 +43,7 @@ def figures():
     with tempfile.TemporaryDirectory() as folder:
         yield from beside_basilisk(laps(folder, 5))
         yield from growth(laps(folder, 5), laps(folder, 50))
+        yield from holding()
         day = Path(folder, "day")
         measure("run", laps(folder, 36), "--in-process", "--out", day)
         yield Figure("a 24 h run's report", (day / "report.html").stat().st_size / 1e6, "MB", 10)
@@ -72,5 +73,13 @@ def beside_basilisk(route):
 def growth(short, long):
     first, second = (measure("run", route, "--in-process", "--no-report") for route in (short, long))
     yield Figure("ten times the route: times as long", second.wall_s / first.wall_s, "", 11)
-    yield Figure("12,000 s: memory", first.peak_mb, "MB")
-    yield Figure("120,000 s: memory, flat within 10 %", second.peak_mb, "MB", 1.1 * first.peak_mb)
+    yield Figure("a 12,000 s route: memory", first.peak_mb, "MB")
+    yield Figure("ten times the route: memory, flat within 10 %", second.peak_mb, "MB", 1.1 * first.peak_mb)
+
+
+def holding():
+    """Longer in time alone: the plan stays the same size."""
+    at_rest = ("--set=legs=[]", "--set=inspector.position_m=[0,-250,0]", "--in-process", "--no-report")
+    first, second = (measure("run", *at_rest, f"--set=time.after_route_s={s}") for s in (12_000, 120_000))
+    yield Figure("a 12,000 s hold: memory", first.peak_mb, "MB")
+    yield Figure("ten times the hold: memory, flat within 10 %", second.peak_mb, "MB", 1.1 * first.peak_mb)
