@@ -34,6 +34,9 @@ from hil.rig.stopping import INTERRUPTED, stop_on_signals
 from hil.scenario.loading import DEFAULT_SCENARIO, Mission, load_mission
 from hil.scenario.setup import rig_config
 
+# Some milliseconds of the wall clock. A write in each cycle would be 3 % of the run.
+_CYCLES_PER_FLUSH_AT_FULL_SPEED = 32
+
 
 @dataclass(frozen=True)
 class RunResult:
@@ -131,7 +134,9 @@ def fly(
             writer, peers = RecordingWriter(recording), LocalPeers(config)
             try:
                 with closing(writer), serve_ground(config, writer, serving, announce) as ground:
-                    Conductor(config, peers, writer, ground).run(stop, progress, options.speed)
+                    cycles = 1 if ground or options.speed else _CYCLES_PER_FLUSH_AT_FULL_SPEED
+                    conductor = Conductor(config, peers, writer, ground, cycles_per_flush=cycles)
+                    conductor.run(stop, progress, options.speed)
             except RigError as error:  # the disk had no room even for the ending
                 seen_from_outside = Ending(str(error), peers.board.tap.board.is_safe, {})
         elif server:

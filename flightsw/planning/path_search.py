@@ -78,6 +78,7 @@ class PathSearch:
         self._extra_clearance_m = 0.0
         self._headings: list[tuple[int, Array]] = []
         self._guess_s: Array | None = None
+        self._last: Attempt | None = None
 
     def prepare(self, earlier_m_s: Array) -> bool:
         """Find the braking burns and set their settling times. False if the waypoints are out of reach."""
@@ -169,19 +170,23 @@ class PathSearch:
         zones, program = self._config.zones, self.program
         program.set_fences(self._fences(reference_m, around_sphere))
         self._guess_s = on_times_s = self._solve()
-        path = program.fly(self._start, on_times_s, self.accelerations_m_s2, program.boundaries_us[-1])
+        # Fences that are far away change nothing.
+        last = self._last if self._last and np.array_equal(self._last.on_times_s, on_times_s) else None
+        end_us = program.boundaries_us[-1]
+        path = last.path if last else program.fly(self._start, on_times_s, self.accelerations_m_s2, end_us)
         if zones.speed_limit:
             self._note_headings(path.states_at(self._nodes_us / SECOND_US))
         room_m = program.fence_room_m(self._at_epoch, 0, on_times_s, self.accelerations_m_s2)
-        return Attempt(
+        self._last = Attempt(
             on_times_s,
             program.fences,
             path,
             float(on_times_s.sum()) * self._acceleration_m_s2,
             -float(room_m.min(initial=0)) if self._arrives(on_times_s) else math.inf,
-            zones.survey(self._model.straighten_path(path)),
+            last.survey if last else zones.survey(self._model.straighten_path(path)),
             float(zones.excess_speed_m_s(path.states).max()),
         )
+        return self._last
 
     def _fences(self, reference_m: Array, around_sphere: bool) -> list[Fence]:
         zones, fences = self._config.zones, []

@@ -72,6 +72,7 @@ class Conductor:
         recording: Recorder,
         ground: Ground | None = None,
         rewind_us: int = 0,
+        cycles_per_flush: int = 1,
     ) -> None:
         self.ground = ground
         self.simulator = Simulator(config.truth, rewind_us)
@@ -82,6 +83,7 @@ class Conductor:
         self.next_us, self._period_us, self._end_us = times_us[0], times_us.step, times_us[-1]
         self._peers = peers
         self._recording = recording
+        self._cycles_per_flush = cycles_per_flush
         self._eventful_until_us = 0
         self._last_thrust_edge_us = 0
         self._cycles = 0
@@ -121,7 +123,8 @@ class Conductor:
         # Linked peers are at work meanwhile.
         self._record_truth()
         self._recording.add(Record.SENSORS, packet)
-        self._recording.flush()
+        if self._cycles % self._cycles_per_flush == 0:
+            self._recording.flush()
         for report in reports:
             self._take(report)
             if ground and isinstance(report, FlightReply):
