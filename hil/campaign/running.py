@@ -83,6 +83,8 @@ def report_again(folder: Path, warn: Callable[[str], None]) -> dict[str, Any]:
     store = CaseStore(folder)
     if not store.seeds:
         raise InputError(f"{store.path}: holds no case")
+    if store.damaged_lines:
+        warn(f"{store.path}: {store.damaged_lines} of its lines are cut off or damaged, and are left out")
     try:
         summary: dict[str, Any] = json.loads((folder / SUMMARY_NAME).read_bytes())
         name, is_current = summary["scenario"], [case["seed"] for case in summary["cases"]] == store.seeds

@@ -25,6 +25,8 @@ class CaseStore:
         self._header: dict[str, Any] = {}
         self._offsets: dict[int, int] = {}
         self._whole_bytes = 0
+        self._lacks_line_end = False
+        self.damaged_lines = 0
         if self.path.exists():
             self._read_earlier()
 
@@ -76,7 +78,8 @@ class CaseStore:
     def _append(self, content: dict[str, Any]) -> int:
         try:
             with self.path.open("ab") as file:
-                offset = file.tell()
+                file.write(b"\n" * self._lacks_line_end)
+                offset, self._lacks_line_end = file.tell(), False
                 file.write(json.dumps(content, separators=(",", ":")).encode() + b"\n")
         except OSError as error:
             raise RigError(f"cannot write {self.path}: {error.strerror}") from None
@@ -85,20 +88,23 @@ class CaseStore:
     def _read_earlier(self) -> None:
         with self.path.open("rb") as file:
             for line in file:
-                if not line.endswith(b"\n"):
-                    break
                 try:
                     content = json.loads(line.decode("utf-8-sig"))
                 except ValueError:
                     content = None
+                if content is None and not line.endswith(b"\n"):  # it was cut off as it was written
+                    self.damaged_lines += 1
+                    break
                 if not self._whole_bytes:
                     self._header = self._checked_header(content)
-                # A damaged line is left where it is, and its case is flown again.
                 elif (
                     isinstance(content, dict) and isinstance(content.get("seed"), int) and "path_m" in content
                 ):
                     self._offsets[content["seed"]] = self._whole_bytes
+                else:  # it is left where it is, and its case is flown again
+                    self.damaged_lines += bool(line.strip())
                 self._whole_bytes += len(line)
+                self._lacks_line_end = not line.endswith(b"\n")
 
     def _checked_header(self, found: Any) -> dict[str, Any]:
         if not isinstance(found, dict) or "format" not in found:

@@ -188,3 +188,15 @@ def test_the_chi_square_test(samples):
         for mean in (low - 0.01, low + 0.01, high - 0.01, high + 0.01)
     ]
     assert verdicts == [False, True, True, False]
+
+
+def test_a_last_case_without_a_line_end_is_kept_and_a_torn_one_is_named(campaign, cli):
+    campaign("--runs", 2, "--jobs", 1, "--out", "out")
+    whole = (path := Path("out/cases.jsonl")).read_bytes()
+    path.write_bytes(whole[:-20])
+    torn = cli("report", "out", "--json")
+    assert (torn.json["runs"], "1 of its lines are cut off" in torn.err) == (1, True)
+    path.write_bytes(whole[:-1])
+    assert cli("report", "out", "--json").json["runs"] == 2
+    assert campaign("--runs", 3, "--jobs", 1, "--out", "out").json["runs"] == 3
+    assert (path.read_bytes().startswith(whole), stored("out")) == (True, 3)
