@@ -34,13 +34,14 @@ def serve_qemu() -> Iterator[str]:
             machine = ["-machine", "netduinoplus2", "-nodefaults", "-display", "none", "-kernel", str(image)]
             prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
             # Out of the terminal's reach, so that it is still there to be disarmed after Ctrl-C.
+            # Not a session of its own: a busy Linux schedules that apart, and can stall it for a second.
             process = subprocess.Popen(
                 [qemu, *machine, "-chardev", serial, "-serial", "chardev:uart"],
                 stdin=subprocess.DEVNULL,
                 stdout=errors,
                 stderr=errors,
                 pass_fds=[listener.fileno()],
-                start_new_session=True,
+                process_group=0,
                 preexec_fn=(lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)) if prctl else None,
             )
         try:

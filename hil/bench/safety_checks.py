@@ -122,8 +122,9 @@ def cancel(probe: Probe) -> Finding:
 def isolation(probe: Probe) -> Finding:
     finding = _time_to_shut_ms(probe, wire.SetIsolation(0, False), [0, THRUSTER_VALVES])
     for valve in (0, THRUSTER_VALVES - 1):
-        if probe.ask(wire.Fire(valve, probe.soon_us(_WELL_AHEAD_US), probe.usual_us)) is not Result.ISOLATED:
-            raise LinkError(f"a pulse of {VALVE_NAMES[valve]} was not refused with its branch shut")
+        result = probe.ask(wire.Fire(valve, probe.soon_us(_WELL_AHEAD_US), probe.usual_us))
+        if result is not Result.ISOLATED:
+            raise LinkError(f"with its branch shut, {VALVE_NAMES[valve]} got {result.name}, not ISOLATED")
     return finding
 
 

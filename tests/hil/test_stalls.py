@@ -5,8 +5,10 @@ import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import psutil
 import pytest
 
+from firmware_iface.firmware.qemu import serve_qemu
 from flightsw.onboard.computer import FlightComputer
 from groundsim.links import patience
 from hil.results.recording import Record, RecordingReader
@@ -16,7 +18,7 @@ from hil.rig.stopping import StopRequest
 from hil.rig.tap import SteppedBoard
 from tests.hil.test_linked import burning_run, digest_of
 from tests.hil.test_real_time import SHORT, free_address
-from tests.tools import posix_only
+from tests.tools import needs_qemu, posix_only
 
 
 @pytest.mark.parametrize(("pause_s", "waits"), [(0, 31), (3600, 29)])
@@ -60,3 +62,10 @@ def test_a_run_goes_on_after_each_process_and_then_all_were_stopped(cli):
     time.sleep(0.7)
     os.killpg(run.pid, signal.SIGCONT)
     assert digest_of(run) == cli("run", "--in-process", "--no-report", "--json").json["digest"]
+
+
+@needs_qemu
+def test_qemu_is_scheduled_with_us_and_out_of_reach_of_ctrl_c():
+    with serve_qemu():
+        (qemu,) = (child.pid for child in psutil.Process().children() if child.name().startswith("qemu"))
+        assert (os.getsid(qemu), os.getpgid(qemu)) == (os.getsid(0), qemu)
