@@ -78,3 +78,17 @@ def test_help_needs_no_heavy_library():
     ).stdout.split()
     assert "typer" in loaded
     assert not {"numpy", "pydantic", "zmq", "matplotlib"} & set(loaded)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ("survey", "--time-s", "0.5"),
+        ("survey", "--time-s", "100:200:0.5"),
+        ("survey", "--time-s", "100:100:10"),
+        ("deployment", "--parking-km", "300:700"),
+    ],
+)
+def test_a_series_outside_its_options_rules_is_refused_by_name(cli, arguments):
+    outcome = cli("plan", *arguments)
+    assert (outcome.status, arguments[1] in outcome.err) == (2, True)

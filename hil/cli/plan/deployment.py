@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hil.cli.options import JsonFlag, OverwriteFlag, parse_time
-from hil.cli.output import Exit, note, print_checks, print_json, print_table, say, warn
+from hil.cli.output import Exit, comma_hint, note, print_checks, print_json, print_table, say, warn
 from hil.cli.plan import shared
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from groundsim.deployment.schedule import Schedule
 
 _DAY_S = 86_400
-_MOST_STEPS = 200
+_MOST_VALUES = 200
 _SEQUENCE_THRUST_N = 54.0
 # A heading, the field under it, and its decimals.
 _PLACE = (("height\n(km)", "altitude_km", None), ("inclination\n(°)", "inclination_deg", 3))
@@ -135,8 +135,8 @@ def deployment(
     try:
         plan = plan_deployment(
             DeploymentCase(**{field.name: context.params[field.name] for field in fields(DeploymentCase)}),
-            parking_km=shared.parse_series(parking_km, "--parking-km", _MOST_STEPS),
-            sweep_deg=shared.parse_series(sweep_deg, "--sweep-deg", _MOST_STEPS),
+            parking_km=_parse_values(parking_km, "--parking-km"),
+            sweep_deg=_parse_values(sweep_deg, "--sweep-deg"),
             thrust_n=_SEQUENCE_THRUST_N if sequence and thrust_n is None else thrust_n,
             with_schedule=with_schedule,
         )
@@ -171,6 +171,24 @@ def deployment(
     if plan.problem:
         note(f"error: no plan: {plan.problem}")
     return Exit.PASSED if plan.passed else Exit.FAILED
+
+
+def _parse_values(texts: list[str] | None, option: str) -> list[float]:
+    values = []
+    for text in texts or ():
+        try:
+            numbers = [float(part) for part in text.split(":")]
+        except ValueError:
+            numbers = []
+        match numbers:
+            case [value]:
+                values.append(value)
+            case [first, last, step] if 0 < step < math.inf and 0 <= (last - first) / step <= _MOST_VALUES:
+                values += [round(first + k * step, 9) for k in range(int((last - first) / step + 1e-9) + 1)]
+            case _:
+                problem = f"{text!r} is not a number, or FIRST:LAST:STEP rising in up to {_MOST_VALUES} steps"
+                raise typer.BadParameter(problem + comma_hint(problem), param_hint=option)
+    return values
 
 
 def _print_fields(title: str, columns: tuple[tuple[str, str, int | None], ...], records: Any) -> None:

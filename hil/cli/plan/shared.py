@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hil.cli.output import comma_hint, print_table
+from hil.cli.output import print_table
 
 EARTH_MU_M3_S2 = 3.986004418e14
 _LARGEST_RADIUS_KM = 1e6
@@ -95,27 +95,6 @@ def parse_vector(text: str, option: str) -> list[float]:
         hint = "; write decimals with a point, not a comma" if len(parts) > 3 else ""
         raise typer.BadParameter(f"{text!r} is not three finite numbers x,y,z{hint}", param_hint=option)
     return vector
-
-
-def parse_series(texts: list[str] | None, option: str, most_steps: int) -> list[float]:
-    """Each is a number, or FIRST:LAST:STEP. Without a step, there are ten."""
-    values = []
-    for text in texts or ():
-        try:
-            numbers = [float(part) for part in text.replace("−", "-").split(":")]
-        except ValueError:
-            numbers = []
-        if len(numbers) == 2:
-            numbers.append((numbers[1] - numbers[0]) / 10)
-        match numbers:
-            case [value] if math.isfinite(value):
-                values.append(value)
-            case [first, last, step] if 0 < step < math.inf and 0 <= (last - first) / step <= most_steps:
-                values += [round(first + k * step, 9) for k in range(int((last - first) / step + 1e-9) + 1)]
-            case _:
-                problem = f"{text!r} is not a number, or FIRST:LAST:STEP rising in up to {most_steps} steps"
-                raise typer.BadParameter(problem + comma_hint(problem), param_hint=option)
-    return values
 
 
 def check_orbit_units(radius_km: float, mu_m3_s2: float) -> None:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hil.cli.options import JsonFlag, OverwriteFlag
+from hil.cli.options import JsonFlag, OverwriteFlag, parse_number
 from hil.cli.output import Exit, print_json, print_table, say
 from hil.cli.plan import shared
 
@@ -41,7 +41,7 @@ def survey(
         found = plan_survey(
             [shared.parse_vector(text, "--from-m") for text in from_m or ()],
             [shared.parse_vector(text, "--to-m") for text in to_m or ()],
-            shared.parse_series(time_s, "--time-s", _MAX_TIMES),
+            [each_s for text in time_s or () for each_s in _parse_times_s(text)],
             keep_out_m=keep_out_m,
             view_range_m=view_range_m,
             radius_m=radius_km * 1e3,
@@ -67,6 +67,18 @@ def survey(
     else:
         _print_survey(found, view_range_m)
     return Exit.PASSED if best else Exit.FAILED
+
+
+def _parse_times_s(text: str) -> list[float]:
+    numbers = [parse_number(part, "--time-s", 1) for part in text.split(":")]
+    if len(numbers) == 1:
+        return numbers
+    first_s, last_s, *step = numbers
+    step_s = step[0] if step else (last_s - first_s) / 10
+    if len(step) > 1 or last_s <= first_s or (last_s - first_s) / step_s > _MAX_TIMES:
+        problem = f"{text!r} is not FIRST:LAST:STEP, rising, in up to {_MAX_TIMES} steps"
+        raise typer.BadParameter(problem, param_hint="--time-s")
+    return [first_s + k * step_s for k in range(int((last_s - first_s) / step_s + 1e-9) + 1)]
 
 
 def _print_survey(found: "ApproachSurvey", view_range_m: float) -> None:
