@@ -46,8 +46,11 @@ def fly_campaign(mission: Mission, options: CampaignOptions, progress: Callable[
     names = () if is_resumed else (CASES_NAME, CSV_NAME, SUMMARY_NAME, REPORT_NAME)
     folder = output_folder(options.out, f"{mission.name}-campaign", names, options.overwrite)
     fingerprint = code_fingerprint(mission.scenario.guidance.own_class)
-    store = CaseStore(folder)
-    store.begin(mission, fingerprint)
+    try:
+        store = CaseStore(folder)
+        store.begin(mission, fingerprint)
+    except InputError as error:
+        raise InputError(f"{error}; choose another folder, or pass --overwrite") from None
     if is_resumed:
         _check_nothing_is_lost(folder / SUMMARY_NAME, seeds)
     missing = [seed for seed in seeds if seed not in store]
@@ -81,18 +84,18 @@ def fly_campaign(mission: Mission, options: CampaignOptions, progress: Callable[
 def report_again(folder: Path, warn: Callable[[str], None]) -> dict[str, Any]:
     """Draw a stored campaign, whatever code flew it, and give its summary."""
     store = CaseStore(folder)
-    if not store.seeds:
+    if not (seeds := store.seeds):
         raise InputError(f"{store.path}: holds no case")
     if store.damaged_lines:
         warn(f"{store.path}: {store.damaged_lines} of its lines are cut off or damaged, and are left out")
     try:
         summary: dict[str, Any] = json.loads((folder / SUMMARY_NAME).read_bytes())
-        name, is_current = summary["scenario"], [case["seed"] for case in summary["cases"]] == store.seeds
+        name, is_current = summary["scenario"], [case["seed"] for case in summary["cases"]] == seeds
     except (OSError, ValueError, KeyError, TypeError):
         name, is_current = printable(folder.resolve().name), False
     if not is_current:
-        warn(f"{folder} has no summary of its {len(store.seeds)} cases; they are summed up as they stand")
-        summary = summarise(name, store.read(store.seeds), ["SCENARIO"], CampaignOptions.min_pass_percent)
+        warn(f"{folder} has no summary of its {len(seeds)} cases; they are summed up as they stand")
+        summary = summarise(name, store.read(seeds), ["SCENARIO"], CampaignOptions.min_pass_percent)
     _write_report(store, store.mission(name), summary)
     return summary
 

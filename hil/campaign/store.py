@@ -50,14 +50,10 @@ class CaseStore:
             "target_state": list(mission.target_state),
             "code": fingerprint,
         }
+        if self._header and self._header | {"code": None} != header | {"code": None}:
+            raise InputError(f"{self.path} holds a campaign of another scenario")
         if self._header and self._header != header:
-            is_same_code = self._header.get("code") == fingerprint
-            problem = (
-                "holds a campaign of another scenario"
-                if is_same_code
-                else "was flown by other code, so its cases say nothing about this"
-            )
-            raise InputError(f"{self.path} {problem}; choose another folder, or pass --overwrite")
+            raise InputError(f"{self.path} was flown by other code, so its cases say nothing about this")
         if self.path.exists():
             os.truncate(self.path, self._whole_bytes)
         if not self._header:

@@ -83,7 +83,7 @@ def _start_worker() -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    gc.set_threshold(50_000)  # a case makes a million small objects, and hardly any cycles
+    gc.set_threshold(50_000)  # a case makes a million small objects, and is collected at its end
     threading.Thread(target=leave_with_the_parent, daemon=True).start()
 
 

@@ -20,15 +20,17 @@ def report(
     as_json: JsonFlag = False,
 ) -> None:
     """Draw a run's report again from its recording, or a campaign's from its cases."""
-    from hil.campaign.running import report_again
     from hil.campaign.store import CASES_NAME
-    from hil.plotting.run import render_report
     from hil.results.folders import REPORT_NAME, write_text
-    from hil.results.verdict import summarise
 
     if os.path.isfile(run / CASES_NAME):  # noqa: PTH113  (it never raises)
+        from hil.campaign.running import report_again
+
         summary, path = report_again(run, warn), run / REPORT_NAME
     else:
+        from hil.plotting.run import render_report
+        from hil.results.verdict import summarise
+
         log = _read(run)
         summary, path = summarise(log), log.path.with_name(REPORT_NAME)
         write_text(path, render_report(log, summary))

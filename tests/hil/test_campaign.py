@@ -200,3 +200,15 @@ def test_a_last_case_without_a_line_end_is_kept_and_a_torn_one_is_named(campaign
     assert cli("report", "out", "--json").json["runs"] == 2
     assert campaign("--runs", 3, "--jobs", 1, "--out", "out").json["runs"] == 3
     assert (path.read_bytes().startswith(whole), stored("out")) == (True, 3)
+
+
+@pytest.mark.parametrize("first_line", ["notes", '{"format": 2}'])
+def test_a_foreign_file_in_the_folder_is_kept_and_the_way_out_is_named(campaign, first_line):
+    Path("out").mkdir()
+    (path := Path("out/cases.jsonl")).write_text(first_line + "\n")
+    outcome = campaign("--runs", 1, "--out", "out")
+    assert (outcome.status, "pass --overwrite" in outcome.err, path.read_text()) == (
+        2,
+        True,
+        first_line + "\n",
+    )
