@@ -1,12 +1,15 @@
 """The one place that reads users' text files, however they were saved."""
 
 import codecs
+import errno
 import re
 import unicodedata
 from contextlib import suppress
 from pathlib import Path
 
 MAX_FILE_BYTES = 5_000_000
+# A write that fails with one of these is no fault of the input.
+DISK_IS_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

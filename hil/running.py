@@ -97,7 +97,7 @@ def run(
 def load_with_warnings(
     scenario: str | Path, seed: int | None, overrides: Mapping[str, Any] | None
 ) -> Mission:
-    mission = load_mission(scenario, {**(overrides or {}), **({} if seed is None else {"seed": seed})})
+    mission = load_mission(scenario, overrides, seed)
     for warning in mission.warnings:
         warnings.warn(warning, stacklevel=3)
     return mission

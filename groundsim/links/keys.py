@@ -1,6 +1,5 @@
 """CurveZMQ keys: one file for the rig, with the clients that it allows, and one for each client."""
 
-import errno
 import os
 import re
 import tempfile
@@ -13,7 +12,7 @@ from typing import Any
 import tomli_w
 import zmq
 
-from groundsim.textfile import InputError, read_text
+from groundsim.textfile import DISK_IS_FULL, InputError, read_text
 
 KEY_FORMAT = 1
 RIG_KEY_NAME = "rig.key"
@@ -60,7 +59,7 @@ def make_keys(folder: Path, names: Sequence[str]) -> list[Path]:
             _write(path, vars(client))
         _write(rig_path, vars(rig))
     except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        if error.errno in DISK_IS_FULL:
             raise
         raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
     return [rig_path, *paths]

@@ -76,8 +76,7 @@ def parse_overrides(assignments: list[str] | None) -> dict[str, Any]:
 def load(scenario: str, seed: int | None, assignments: list[str] | None) -> "Mission":
     from hil.scenario.loading import load_mission
 
-    overrides = parse_overrides(assignments)
-    mission = load_mission(scenario, overrides if seed is None else {**overrides, "seed": seed})
+    mission = load_mission(scenario, parse_overrides(assignments), seed)
     for warning in mission.warnings:
         warn(warning)
     return mission

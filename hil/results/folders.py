@@ -1,6 +1,5 @@
 """Output files and folders, which never lose an earlier result unasked."""
 
-import errno
 import itertools
 import os
 import re
@@ -12,13 +11,12 @@ from pathlib import Path
 from typing import BinaryIO
 from uuid import uuid4
 
-from groundsim.textfile import InputError, printable
+from groundsim.textfile import DISK_IS_FULL, InputError, printable
 from hil.errors import RigError
 
 SUMMARY_NAME = "summary.json"
 REPORT_NAME = "report.html"
 _RUNS = Path("runs")
-_DISK_IS_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def check_outputs(*paths: Path | None, overwrite: bool) -> None:
@@ -88,7 +86,7 @@ def _as_bad_output(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        kind = RigError if error.errno in _DISK_IS_FULL else InputError
+        kind = RigError if error.errno in DISK_IS_FULL else InputError
         raise kind(f"{path}: cannot be written: {error.strerror}") from None
     except ValueError:
         raise InputError(f"{printable(str(path))}: is not a file's name") from None

@@ -92,7 +92,10 @@ def parse_override(assignment: str) -> tuple[str, Any]:
         return key.strip(), {"true": True, "false": False}.get(text.strip().lower(), text.strip())
 
 
-def load_mission(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Mission:
+def load_mission(
+    source: str | Path, overrides: Mapping[str, Any] | None = None, seed: int | None = None
+) -> Mission:
+    overrides = {**(overrides or {}), **({} if seed is None else {"seed": seed})}
     path = find_scenario(source)
     layers = _read_layers(path, [])
     merged: dict[str, Any] = {}
@@ -100,7 +103,7 @@ def load_mission(source: str | Path, overrides: Mapping[str, Any] | None = None)
     for origin, layer in layers:
         warnings += _settle_orbit_source(merged, layer, origin)
         merged = _merge(merged, layer)
-    overridden = [_override(merged, key, value) for key, value in (overrides or {}).items()]
+    overridden = [_override(merged, key, value) for key, value in overrides.items()]
     scenario = _checked(merged, layers, overridden)
     try:
         epoch, state, notes = target_at_epoch(scenario)
