@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel bench firmware clean
+.PHONY: demo test lint wheel bench mutants firmware clean
 
 demo: .venv/product
 	$(BIN)/flyaround run
@@ -27,6 +27,10 @@ wheel: .venv/tools
 bench: .venv/peers
 	$(BIN)/python -m tests.benchmarks
 
+# Apart from CI, as it takes minutes. For some targets only: make mutants TARGETS="gate modes"
+mutants: .venv/mutators
+	$(BIN)/python -m tests.mutants $(TARGETS)
+
 # For your own board: make firmware FIRMWARE_FLAGS=-DCRYSTAL_HZ=25000000u
 firmware:
 	$(PYTHON) firmware_iface/firmware/build.py build/firmware $(FIRMWARE_FLAGS)
@@ -46,4 +50,8 @@ clean:
 
 .venv/peers: .venv/tools
 	$(BIN)/python -m pip install --quiet --editable '.[bench]'
+	touch $@
+
+.venv/mutators: .venv/tools
+	$(BIN)/python -m pip install --quiet --editable '.[mutants]'
 	touch $@
