@@ -29,7 +29,8 @@ class ZoneMonitor:
     def predicts_violation(self, situation: Situation, planned: Path | None, is_blind: bool) -> bool:
         config, navigation = self._config, situation.navigation
         time_s = navigation.time_us / SECOND_US
-        if not config.zones.keep_out_m or time_s < self._clear_until_s:
+        # Going blind multiplies the doubt at once, which no rest allowed for.
+        if not config.zones.keep_out_m or (time_s < self._clear_until_s and not is_blind):
             return False
         state, accelerations_m_s2 = navigation.state, situation.accelerations_m_s2.tolist()
         x, y, z, vx, vy, vz = state.tolist()
@@ -44,11 +45,15 @@ class ZoneMonitor:
         if margin_m < _LEAST_ROOM_M:
             margin_m = float(stopping_margins_m(config, state[None], np.array(brakes_m_s2))[0]) - doubt_m
         # Even with all valves pushing the wrong way, the stopping point takes this long to use up the room.
+        # The motion may reverse meanwhile, so any valve may be the one to brake.
+        weakest_m_s2 = min(abs(row[valve // 2]) for valve, row in enumerate(accelerations_m_s2))
         room_m = max(0.0, margin_m - _LEAST_ROOM_M) / (
-            1 + 1.1 * nominal_m_s2 / (BRAKING_SHARE * min(brakes_m_s2))
+            1 + 1.1 * nominal_m_s2 / (BRAKING_SHARE * max(weakest_m_s2, nominal_m_s2 / 10))
         )
         push_m_s2 = 2 * nominal_m_s2
-        clear_s = (math.sqrt(speed_m_s**2 + 2 * push_m_s2 * room_m) - speed_m_s) / push_m_s2
+        # Speed that is gained also lengthens the coast before braking.
+        closing_m_s = speed_m_s + push_m_s2 * self._reaction_s
+        clear_s = (math.sqrt(closing_m_s**2 + 2 * push_m_s2 * room_m) - closing_m_s) / push_m_s2
         self._clear_until_s = time_s + min(_LONGEST_REST_S, clear_s)
         return bool(margin_m < _LEAST_ROOM_M and margin_m < self._allowance_m(planned, time_s))
 

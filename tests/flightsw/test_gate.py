@@ -1,65 +1,163 @@
+"""The gate, at each side of each of its limits."""
+
 import pytest
 
 from flightsw.onboard.gate import Gate
-from flightsw.onboard.modes import Mode, next_mode
+from flightsw.onboard.modes import Mode
 from flightsw.thrusters import Pulse, PulseLimits
 
-GOOD = Pulse(start_us=1000, duration_us=50, valve=0)
+NOW_US = 5000
+GOOD = Pulse(start_us=6000, duration_us=50, valve=0)
+
+SHUT = "the gate is shut"
+NO_SUCH_VALVE = "there is no such thruster valve"
+BAD_ON_TIME = "the on-time is outside the thruster's limits"
+BAD_START = "the start is past, or too far ahead"
+NOT_RESTED = "the valve has not rested"
+WORN_OUT = "the valve has used its rated cycles"
 
 
-def gate(mode=Mode.TRANSFER, board_is_ready=True, navigation_age_us=0):
-    made = Gate(PulseLimits(50, 500, 20, 1, rated_cycles=2), stale_navigation_us=100, horizon_us=2000)
-    made.update(0, mode, board_is_ready, navigation_age_us)
-    return made
+def new_gate():
+    limits = PulseLimits(min_on_us=50, max_on_us=500, min_off_us=20, tick_us=1, rated_cycles=3)
+    return Gate(limits, stale_navigation_us=100, horizon_us=2000)
 
 
-def test_it_is_shut_until_opened_and_again_in_the_next_cycle():
-    assert Gate(PulseLimits(50, 500, 20, 1, 2), 100, 2000).admit(GOOD, 0) == "the gate is shut"
-    assert gate().admit(GOOD, 1) == "the gate is shut"
+def updated_gate(mode=Mode.TRANSFER, board_is_ready=True, navigation_age_us=0):
+    gate = new_gate()
+    gate.update(NOW_US, mode, board_is_ready, navigation_age_us)
+    return gate
 
 
-@pytest.mark.parametrize("mode", Mode)
-def test_only_four_modes_fire(mode):
-    assert (gate(mode).admit(GOOD, 0) is None) == (mode.value in ("transfer", "hold", "manual", "abort"))
+def answers(gate, *starts_us, valve=0, now_us=NOW_US):
+    return [gate.admit(Pulse(start_us, 50, valve), now_us) for start_us in starts_us]
 
 
-def test_a_lost_link_or_stale_navigation_shuts_it():
-    assert gate(board_is_ready=False).admit(GOOD, 0)
-    assert gate(navigation_age_us=101).admit(GOOD, 0)
-    assert gate(navigation_age_us=100).admit(GOOD, 0) is None
+def gate_after_a_cancel(cancel_us):
+    """Valve 0 was to fire from 6000 to 6050 µs."""
+    gate = updated_gate()
+    assert gate.admit(GOOD, NOW_US) is None
+    gate.pulses_were_cut(cancel_us)
+    gate.update(cancel_us, Mode.ABORT, True, 0)
+    return gate
 
 
-def test_only_an_abort_fires_blind_and_not_even_that_without_the_board():
-    assert gate(Mode.ABORT, navigation_age_us=101).admit(GOOD, 0) is None
-    assert gate(Mode.HOLD, navigation_age_us=101).admit(GOOD, 0)
-    assert gate(Mode.ABORT, board_is_ready=False).admit(GOOD, 0)
+@pytest.mark.parametrize("now_us", [0, NOW_US])
+def test_it_is_shut_until_opened(now_us):
+    assert new_gate().admit(GOOD, now_us) == SHUT
+
+
+@pytest.mark.parametrize("now_us", [NOW_US - 1, NOW_US + 1])
+def test_it_is_open_only_in_the_cycle_that_opened_it(now_us):
+    assert updated_gate().admit(GOOD, now_us) == SHUT
+
+
+def test_a_second_update_in_one_cycle_can_shut_it():
+    gate = updated_gate()
+    gate.update(NOW_US, Mode.SAFE, True, 0)
+    assert gate.admit(GOOD, NOW_US) == SHUT
+
+
+@pytest.mark.parametrize("navigation_age_us", [0, 100])
+def test_only_four_modes_fire(navigation_age_us):
+    firing = {mode for mode in Mode if updated_gate(mode, True, navigation_age_us).is_open(NOW_US)}
+    assert firing == {"transfer", "hold", "manual", "abort"}
 
 
 @pytest.mark.parametrize(
-    ("field", "admitted", "refused"),
+    "mode", ["transfer", "hold", "manual", "standby", "drift", "coast", "recover", "safe"]
+)
+def test_no_other_mode_than_abort_fires_blind(mode):
+    assert updated_gate(Mode(mode), navigation_age_us=101).admit(GOOD, NOW_US) == SHUT
+
+
+def test_an_abort_fires_blind():
+    assert updated_gate(Mode.ABORT, navigation_age_us=10**9).admit(GOOD, NOW_US) is None
+
+
+@pytest.mark.parametrize("navigation_age_us", [0, 101])
+@pytest.mark.parametrize("mode", Mode)
+def test_nothing_fires_without_the_board(mode, navigation_age_us):
+    assert updated_gate(mode, False, navigation_age_us).admit(GOOD, NOW_US) == SHUT
+
+
+@pytest.mark.parametrize(
+    ("field", "admitted", "refused", "reason"),
     [
-        ("duration_us", 50, 49),
-        ("duration_us", 500, 501),
-        ("start_us", 1, 0),
-        ("start_us", 2000, 2001),
-        ("valve", 11, 12),
-        ("valve", 0, -1),
+        ("duration_us", 50, 49, BAD_ON_TIME),
+        ("duration_us", 500, 501, BAD_ON_TIME),
+        ("start_us", 5001, 5000, BAD_START),
+        ("start_us", 7000, 7001, BAD_START),
+        ("valve", 11, 12, NO_SUCH_VALVE),
+        ("valve", 0, -1, NO_SUCH_VALVE),
     ],
 )
-def test_each_limit(field, admitted, refused):
-    assert gate().admit(GOOD._replace(**{field: admitted}), 0) is None
-    assert gate().admit(GOOD._replace(**{field: refused}), 0)
+def test_each_limit(field, admitted, refused, reason):
+    assert updated_gate().admit(GOOD._replace(**{field: admitted}), NOW_US) is None
+    assert updated_gate().admit(GOOD._replace(**{field: refused}), NOW_US) == reason
 
 
-def test_rest_and_rated_cycles():
-    opened = gate()
-    answers = [opened.admit(GOOD._replace(start_us=start_us), 0) for start_us in (1000, 1069, 1070, 1500)]
-    assert answers == [None, "the valve has not rested", None, "the valve has used its rated cycles"]
-    opened.count_cycles(1, 2)
-    assert opened.admit(GOOD._replace(valve=1), 0) == "the valve has used its rated cycles"
+def test_a_valve_rests_after_its_pulse():
+    assert answers(updated_gate(), 6000, 6069, 6070) == [None, NOT_RESTED, None]
 
 
-@pytest.mark.parametrize("mode", Mode)
-def test_safe_mode_can_always_be_entered_and_is_left_only_for_standby(mode):
-    assert next_mode(mode, Mode.SAFE) is Mode.SAFE
-    assert next_mode(Mode.SAFE, mode) is (Mode.STANDBY if mode is Mode.STANDBY else Mode.SAFE)
+def test_a_pulse_cannot_go_before_one_that_is_admitted():
+    assert answers(updated_gate(), 6000, 5100) == [None, NOT_RESTED]
+
+
+def test_one_valves_rest_does_not_hold_another():
+    gate = updated_gate()
+    answers(gate, 6000)
+    assert answers(gate, 6000, valve=1) == [None]
+
+
+def test_a_rest_lasts_into_later_cycles():
+    gate = updated_gate()
+    answers(gate, 6000)
+    gate.update(5500, Mode.COAST, True, 0)
+    gate.update(6060, Mode.HOLD, True, 0)
+    assert answers(gate, 6069, 6070, now_us=6060) == [NOT_RESTED, None]
+
+
+def test_a_valve_that_a_cancel_shut_rests_from_the_cancel():
+    assert answers(gate_after_a_cancel(6010), 6029, 6030, now_us=6010) == [NOT_RESTED, None]
+
+
+def test_a_cancel_neither_ends_nor_lengthens_a_rest_that_had_begun():
+    assert answers(gate_after_a_cancel(6060), 6069, 6070, now_us=6060) == [NOT_RESTED, None]
+
+
+def test_a_cancel_frees_the_time_of_a_pulse_that_had_not_begun():
+    assert answers(gate_after_a_cancel(5500), 5520, now_us=5500) == [None]
+
+
+def test_a_cancel_gives_no_rest_to_a_valve_that_never_fired():
+    assert answers(gate_after_a_cancel(6010), 6011, valve=1, now_us=6010) == [None]
+
+
+def test_a_cancel_gives_no_cycles_back():
+    assert answers(gate_after_a_cancel(5500), 6000, 6100, 6200, now_us=5500) == [None, None, WORN_OUT]
+
+
+def test_each_valve_fires_its_rated_cycles_and_no_more():
+    gate = updated_gate()
+    for valve in range(12):
+        assert answers(gate, 6000, 6100, 6200, 6300, valve=valve) == [None, None, None, WORN_OUT]
+
+
+def test_a_refused_pulse_uses_no_cycle_and_starts_no_rest():
+    gate = updated_gate()
+    assert answers(gate, 7001, 7001, 7001, 6000) == [BAD_START, BAD_START, BAD_START, None]
+
+
+@pytest.mark.parametrize(("cycles", "answer"), [(2, None), (3, WORN_OUT), (4, WORN_OUT)])
+def test_the_boards_count_of_cycles_is_taken_in(cycles, answer):
+    gate = updated_gate()
+    gate.count_cycles(1, cycles)
+    assert answers(gate, 6000, valve=1) == [answer]
+
+
+def test_a_board_that_lost_its_count_gives_no_cycles_back():
+    gate = updated_gate()
+    answers(gate, 6000, 6100, 6200)
+    gate.count_cycles(0, 0)
+    assert answers(gate, 6300) == [WORN_OUT]
