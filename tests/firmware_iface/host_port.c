@@ -1,7 +1,8 @@
 /* Runs the firmware's core on the host, with simulated time.
  *
  * Arguments: the counter's first value, and the tick. Input lines: "wait US", "stall US" (no interrupts
- * meanwhile), "receive HEX", "sense VALVE LEVEL". Output lines: "US write HEX", "US drive VALVE LEVEL".
+ * meanwhile, and then one), "receive HEX", "sense VALVE LEVEL", "boot COUNT TICK_US MAX_ON_US" (time starts
+ * again), "sync". Output lines: "US write HEX", "US drive VALVE LEVEL", and for "sync", "wake US".
  */
 #include <assert.h>
 #include <inttypes.h>
@@ -11,6 +12,8 @@
 
 #include "board.h"
 #include "hal.h"
+
+#define MOST_TIMER_CALLS_AT_ONE_TIME 1000u
 
 static Board board;
 static uint64_t now_us, wake_us;
@@ -58,7 +61,9 @@ void hal_unlock(void)
 
 static void wait_until(uint64_t end_us)
 {
-    while (wake_us <= end_us) {
+    for (unsigned calls = 0; wake_us <= end_us; calls++) {
+        calls = wake_us > now_us ? 0u : calls;
+        assert(calls < MOST_TIMER_CALLS_AT_ONE_TIME);
         now_us = wake_us > now_us ? wake_us : now_us;
         board_on_timer(&board);
         board_send_reports(&board);
@@ -66,21 +71,33 @@ static void wait_until(uint64_t end_us)
     now_us = end_us;
 }
 
+static void boot(uint32_t boot_count, uint32_t tick_us, uint32_t max_on_us)
+{
+    now_us = 0;
+    board_init(&board, &(Identity){boot_count, true, tick_us, 10000, max_on_us, 10000000, 60000000, "example"});
+}
+
 int main(int count, char **arguments)
 {
     static char line[8192];
     assert(count == 3);
     first_count = (uint32_t)strtoul(arguments[1], NULL, 10);
-    const uint32_t tick_us = (uint32_t)strtoul(arguments[2], NULL, 10);
-    board_init(&board, &(Identity){1, true, tick_us, 10000, UINT32_MAX, 10000000, 60000000, "example"});
+    boot(1, (uint32_t)strtoul(arguments[2], NULL, 10), UINT32_MAX);
     while (fgets(line, sizeof line, stdin)) {
         uint64_t duration_us;
+        uint32_t boot_count, tick_us, max_on_us;
         uint8_t byte, level;
         if (sscanf(line, "wait %" SCNu64, &duration_us) == 1) {
             wait_until(now_us + duration_us);
         } else if (sscanf(line, "stall %" SCNu64, &duration_us) == 1) {
             now_us += duration_us;
+            wake_us = now_us;
             wait_until(now_us);
+        } else if (sscanf(line, "boot %" SCNu32 " %" SCNu32 " %" SCNu32, &boot_count, &tick_us, &max_on_us) == 3) {
+            boot(boot_count, tick_us, max_on_us);
+        } else if (strcmp(line, "sync\n") == 0) {
+            printf("wake %" PRIu64 "\n", wake_us);
+            fflush(stdout);
         } else if (sscanf(line, "sense %" SCNu8 " %" SCNu8, &byte, &level) == 2) {
             board_sense(&board, byte, level);
         } else {

@@ -1,6 +1,5 @@
 """The C core, built for the host with sanitizers, against the Python emulator and the published vectors."""
 
-import re
 import struct
 import subprocess
 from collections import Counter
@@ -11,10 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from firmware_iface.emulator.controller import Controller
-from firmware_iface.firmware.build import SOURCES, WARNINGS
 from firmware_iface.protocol import messages as wire
 from firmware_iface.protocol.framing import Deframer, encode, wrap
 from firmware_iface.protocol.messages import Result
+from tests.firmware_iface.devices import SANITIZER_SETTINGS
+from tests.firmware_iface.harness import play_vectors
 from tests.tools import needs_gcc
 
 pytestmark = needs_gcc
@@ -23,26 +23,19 @@ LIMITS = wire.Arm(20_000, 400_000, 5_000, 3_000_000)
 
 
 @pytest.fixture(scope="module")
-def core(tmp_path_factory):
-    program = tmp_path_factory.mktemp("core") / "core"
-    sources = [Path(__file__).with_name("host_port.c"), *SOURCES.glob("core/*.c")]
-    sanitizers = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-    subprocess.run(
-        ["gcc", *WARNINGS, *sanitizers, "-I", SOURCES / "core", *sources, "-o", program], check=True
-    )
-
+def core(core_program):
     def run(script, first_count=0, tick_us=1):
         done = subprocess.run(
-            [program, str(first_count), str(tick_us)],
+            [core_program, str(first_count), str(tick_us)],
             input="".join(line + "\n" for line in script),
             capture_output=True,
             text=True,
             check=False,
             timeout=60,
-            # The core allocates nothing, and the leak checker cannot run in every container.
-            env={"ASAN_OPTIONS": "detect_leaks=0"},
+            env=SANITIZER_SETTINGS,
         )
-        assert (done.returncode, done.stderr) == (0, "")
+        assert done.stderr == ""
+        assert done.returncode == 0
         return done.stdout.splitlines()
 
     return run
@@ -181,39 +174,8 @@ def test_the_core_and_the_emulator_answer_alike(core):
     assert set(results) == set(Result) - {Result.UNCONFIRMED}
 
 
-def test_a_pulse_keeps_its_length_across_the_counters_third_wrap(core):
-    twin = Twin()
-    twin.wait(3 * WRAP - 100_000)
-    twin.ready()
-    twin.send(wire.Fire(4, 3 * WRAP - 10_000, 25_000))
-    twin.wait(200_000)
-    drives = [line for line in core(twin.script) if " drive 4 " in line]
-    assert drives == [f"{3 * WRAP - 10_000} drive 4 1", f"{3 * WRAP + 15_000} drive 4 0"]
-
-
-def test_a_late_timer_never_holds_a_valve_open_past_its_pulse(core):
-    twin = Twin()
-    twin.ready()
-    twin.send(wire.Fire(0, 10_000, 20_000), wire.Fire(0, 40_000, 20_000), wire.Fire(0, 70_000, 20_000))
-    drives = [
-        line.split() for line in core([*twin.script, "stall 75000", "wait 100000"]) if " drive 0 " in line
-    ]
-    assert [(int(time_us), level) for time_us, _, _, level in drives][-2:] == [(75_000, "1"), (90_000, "0")]
-    assert [level for *_, level in drives] == ["1", "0"] * 3
-
-
-def test_both_answer_the_published_vectors(core):
+def test_it_answers_the_published_vectors(device):
     page = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text(encoding="utf-8")
-    twin, published = Twin(), []
-    for time_us, what, rest in re.findall(
-        r"^ *(\d+) (host|board|sense|drive) +([0-9a-f ]+?) *#", page, re.MULTILINE
-    ):
-        twin.wait(int(time_us) - twin.now_us)
-        if what == "host":
-            twin.receive(bytes.fromhex(rest))
-        elif what == "sense":
-            twin.sense(*map(int, rest.split()))
-        else:
-            published.append(f"{time_us} {what.replace('board', 'write')} {rest}")
+    done, published = play_vectors(device, page)
     assert len(published) > 15
-    assert core(twin.script) == twin.output == published
+    assert done == published

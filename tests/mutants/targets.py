@@ -25,7 +25,7 @@ TARGETS = {
     ),
     "c-core": Target(
         ("firmware_iface/firmware/core/commands.c", "firmware_iface/firmware/core/pulses.c"),
-        ("tests/firmware_iface/test_board.py",),
+        ("tests/firmware_iface/test_board.py", "tests/firmware_iface/test_core_timer.py"),
         keyword="not emulator",
     ),
 }
