@@ -171,6 +171,11 @@ def test_shutting_from_outside_ends_the_session(board, command):
     assert board.send(arm()) is Result.WRONG_SESSION
 
 
+def test_a_disarm_from_outside_is_not_answered_from_the_sessions_memory(board):
+    assert board.ready().send(fire(99, 1000), sequence=10) is Result.BAD_ARGUMENT
+    assert board.send(DISARM, sequence=10, session=5) is Result.OK
+
+
 def test_a_disarm_within_the_session_keeps_it(board):
     board.ready().accept(DISARM, arm())
     assert board.status.state == State.ARMED
@@ -227,6 +232,13 @@ def test_a_new_session_numbers_from_1_and_remembers_nothing(board):
     assert board.send(fire(0, 1000), sequence=33) is Result.DISARMED
     assert board.send(fire(0, 1000), sequence=1) is Result.DISARMED
     assert board.send(fire(0, 1000), sequence=2) is Result.SUPERSEDED
+
+
+def test_a_new_session_runs_the_numbers_of_the_last_one_afresh(board):
+    for command, result in ((NOTHING, Result.OK), (fire(0, 1000), Result.DISARMED)):
+        board.send(HELLO)
+        assert board.send(arm(), sequence=0) is Result.FORGOTTEN
+        assert [board.send(command, sequence=number) for number in range(1, 41)] == [result] * 40
 
 
 def test_the_first_number_can_be_superseded(board):
@@ -394,6 +406,7 @@ def test_a_valve_rests_after_its_pulse(board, valve, now_us):
     assert board.send(fire(valve, 61_000)) is Result.OVERLAP
     assert board.send(fire(valve, 70_999)) is Result.OVERLAP
     assert board.send(fire(valve, 71_000)) is Result.OK
+    assert board.send(fire(valve, 500_000)) is Result.OK
     assert board.send(fire(1, 61_000)) is Result.OK
 
 
@@ -440,6 +453,13 @@ def test_pulses_run_at_their_times_in_whatever_order_they_came(board):
         (350_000, 1, 0),
         (420_000, 2, 0),
     ]
+
+
+@pytest.mark.parametrize(("first", "second"), [(0, 1), (1, 0)])
+def test_a_pulse_does_not_wait_for_another_valves(board, first, second):
+    board.ready().accept(fire(first, 1000), fire(second, 2000))
+    board.wait(100_000)
+    assert board.drive_times_us(second) == [2000, 52_000]
 
 
 def test_at_one_instant_pulses_end_and_then_start_each_in_the_order_of_the_valves(board):

@@ -9,7 +9,7 @@ pytestmark = needs_gcc
 
 def test_overdue_pulses_run_in_turn_and_never_hold_a_valve_open_past_its_pulse(core_device):
     board = Bench(core_device).ready()
-    board.accept(fire(0, 100_000), fire(0, 300_000), fire(0, 200_000))
+    board.accept(fire(1, 900_000), fire(0, 100_000), fire(0, 300_000), fire(0, 200_000))
     board.stall(310_000)
     board.wait(1_000_000)
     assert board.drive_times_us(0) == [310_000] * 5 + [350_000]

@@ -55,6 +55,12 @@ def test_a_defect_can_act_from_the_boot():
     assert boot.message.state == State.ARMED
 
 
+def test_a_board_that_boots_armed_counts_its_watchdog_from_the_boot():
+    emulator = Emulator(EmulatorConfig(defect=Defect.BOOTS_ARMED))
+    emulator.exchange(b"", 0)
+    assert emulator.next_event_us() == 2**32 - 1
+
+
 def test_the_counts_of_dropped_frames_wrap_at_16_bits():
     emulator, malformed, oversized = Emulator(), b"\0\1", b"\0" + b"\1" * 97
     bad_checksum = b"\0" + b"\1" * 14 + b"\2\1"

@@ -20,6 +20,7 @@ NOMINAL_M_S2 = 0.02
 PUSHES = np.array([[1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0], [0, 0, 1], [0, 0, -1]])
 X = PUSHES[0]
 NOW_S = 100.0
+CORRIDOR = Zones(200, ports=(Port("port", (10, 0, 0), (1, 0, 0), math.radians(30)),))
 
 
 def situation(position_m, velocity_m_s=(0, 0, 0), time_s=NOW_S, sigmas=(0,) * 6, strengths=(1,) * 6):
@@ -75,8 +76,7 @@ def test_a_stop_beyond_the_sphere_is_an_alarm_if_the_way_leads_through_it():
 @pytest.mark.parametrize(("distance_m", "is_alarm"), [(4.901, False), (4.899, True)])
 def test_in_a_corridor_the_room_is_that_to_the_cones_wall(distance_m, is_alarm):
     # On the axis of a cone of 30°, the wall is half as far as the port: 0.5 m when 1 m from it.
-    zones = Zones(200, ports=(Port("port", (10, 0, 0), (1, 0, 0), math.radians(30)),))
-    assert alarms(situation((10 + distance_m) * X, -0.3 * X), zones=zones) is is_alarm
+    assert alarms(situation((10 + distance_m) * X, -0.3 * X), zones=CORRIDOR) is is_alarm
 
 
 @pytest.mark.parametrize("axis", range(3))
@@ -160,11 +160,11 @@ def test_the_nearest_end_of_a_plan_counts(ranges_m):
     assert_alarm_begins_at(199, planned=plan(ranges_m))
 
 
-def looks_again_after(rest_s, first):
+def looks_again_after(rest_s, first, zones=SPHERE):
     """The inspector is put inside the sphere, which only a monitor at rest can miss."""
-    monitor = ZoneMonitor(flight_config())
+    monitor = ZoneMonitor(flight_config(zones))
     monitor.predicts_violation(first, None, False)
-    return monitor.predicts_violation(situation(100 * X, time_s=NOW_S + rest_s), None, False)
+    return monitor.predicts_violation(situation(-100 * X, time_s=NOW_S + rest_s), None, False)
 
 
 def test_far_from_the_sphere_it_rests_for_ten_seconds():
@@ -189,6 +189,11 @@ def test_nearer_it_rests_until_the_room_could_be_used_up(closing_m_s, stop_m, st
 @pytest.mark.parametrize("range_m", [200.5, 200.4, 150])
 def test_with_no_room_it_does_not_rest(range_m):
     assert looks_again_after(0, situation(range_m * X))
+
+
+def test_a_corridors_room_lengthens_the_rest_only_where_the_sphere_leaves_too_little():
+    assert looks_again_after(0, situation(200.5 * X), CORRIDOR)
+    assert not looks_again_after(9, situation(200.4 * X), CORRIDOR)
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,8 @@ _RULE_FILES = ["universal.rules", "c_like.rules", str(Path(__file__).with_name("
 # These rules fill the run with mutants that cannot compile, or that repeat what a kept rule tests: they
 # put `break` or `continue` after every line, reorder arguments, and turn any operator into * / or %.
 _SKIPPED_REPLACEMENT = re.compile(r"break;|continue;|\\3,\\2|^(\\1)?[*/%](\\[12])?$|^(begin|end)$|-1\\3")
+# The rules that drop an operand of && or || also match the right side of a comparison, and only respell it.
+_RESPELT_CONSTANT = re.compile(r"[=!]= (\(\d==\d\)|true|false)")
 
 
 def mutations(source):
@@ -20,7 +22,8 @@ def mutations(source):
     with contextlib.redirect_stdout(io.StringIO()):
         found = mutants_regexp(uncommented, _RULE_FILES, ignorePatterns=[])
     for number, new_line, _, (_, replacement) in found:
-        if not _SKIPPED_REPLACEMENT.search(replacement) and not _changes_a_name(lines[number - 1], new_line):
+        is_skipped = _SKIPPED_REPLACEMENT.search(replacement) or _RESPELT_CONSTANT.search(new_line)
+        if not is_skipped and not _changes_a_name(lines[number - 1], new_line):
             yield "".join([*lines[: number - 1], new_line, *lines[number:]])
 
 
