@@ -133,7 +133,9 @@ def main():
     job = json.loads(Path("job.json").read_text(encoding="utf-8"))
     runner, outcomes_path = MutantRunner(job["sources"], job["mutants"]), Path("outcomes.json").resolve()
     options = ["-qq", "--assert=plain", "-p", "no:cacheprovider", f"--basetemp={Path('scratch').resolve()}"]
-    status = pytest.main([*options, "-k", job["keyword"], *job["tests"]], plugins=[runner])
+    status = pytest.main(
+        [*options, "--disable-warnings", "-k", job["keyword"], *job["tests"]], plugins=[runner]
+    )
     outcomes_path.write_text(json.dumps(runner.outcomes), encoding="utf-8")
     return status
 
