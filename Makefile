@@ -6,10 +6,11 @@ BIN := .venv/bin
 demo: .venv/product
 	$(BIN)/flyaround run
 
-# Compiled first, as the tests start many processes. Three workers, as the real-time tests mostly wait.
+# Compiled first, as the tests start many processes. Three workers, as some tests wait for those processes.
 test: .venv/tools
 	@$(BIN)/python -m compileall -q firmware_iface flightsw groundsim hil
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest -n 3 --dist worksteal -m "not wall_clock"
+	$(BIN)/pytest -m wall_clock
 
 lint: .venv/tools
 	$(BIN)/ruff check .

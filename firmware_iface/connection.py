@@ -1,7 +1,8 @@
-"""The host's side of the protocol on a real port, one blocking command at a time."""
+"""The host's side of the protocol on a port, one blocking command at a time."""
 
 from collections import deque
 from collections.abc import Callable
+from typing import Protocol
 
 from firmware_iface.errors import LinkError
 from firmware_iface.port import ports_present
@@ -9,8 +10,7 @@ from firmware_iface.protocol import messages as wire
 from firmware_iface.protocol.host import HostLink
 from firmware_iface.protocol.ledger import Edge
 from firmware_iface.protocol.messages import Result
-from firmware_iface.replugging import RepluggingPort
-from firmware_iface.wall_clock import monotonic_us
+from firmware_iface.timing import WALL_CLOCK, Clock, PeerTimeout
 
 _SHORTEST_RETRY_US = 100_000
 # Heartbeats pause for a retry, which must therefore fit well inside a watchdog time of a second.
@@ -20,18 +20,42 @@ _POLL_S = 0.005
 _HEARTBEATS_PER_WATCHDOG = 5
 _MAX_UNTAKEN_EDGES = 1_000_000
 _RECOVERY_S = 2.0
+# A pause this long between two reads of the port is a stall of the host.
+_STALL_US = 250_000
 # The board takes these from anyone.
 _NEEDS_NO_SESSION = (wire.GetStatus, wire.Disarm)
+_NEEDS_A_SOUND_CLOCK = (wire.Arm, wire.Fire)
+
+
+class BoardPort(Protocol):
+    """The line to a board. It counts its `losses` in place of raising, and `read` waits on the clock."""
+
+    url: str
+    baud: int
+    losses: int
+    why_lost: str | None
+
+    def read(self, timeout_s: float = 0.0) -> bytes: ...
+    def write(self, data: bytes) -> None: ...
+    def close(self) -> None: ...
 
 
 class Connection:
-    """After an unplug or a reset it says hello again, which leaves the board disarmed. It resends nothing."""
+    """A session with the board on a port, which it closes at the end.
 
-    def __init__(self, url: str, baud: int, timeout_s: float = 3.0, round_trip_s: float = 0.0) -> None:
-        self.port = RepluggingPort(url, baud)
+    After an unplug or a reset it says hello again, which leaves the board disarmed. It resends nothing.
+    """
+
+    def __init__(
+        self, port: BoardPort, clock: Clock = WALL_CLOCK, timeout_s: float = 3.0, round_trip_s: float = 0.0
+    ) -> None:
+        self.port = port
+        self.clock = clock
         self._retry_us = round(min(max(2e6 * round_trip_s, _SHORTEST_RETRY_US), _LONGEST_RETRY_US))
         self.link = HostLink(self._retry_us, _ATTEMPTS)
         self.sessions_lost = 0
+        self.host_stalls = 0
+        self._read_us = clock.now_us()
         self._timeout_s = timeout_s
         self._port_losses = 0
         self._edges: deque[Edge] = deque(maxlen=_MAX_UNTAKEN_EDGES)
@@ -52,7 +76,7 @@ class Connection:
 
     def new_session(self) -> None:
         self._heartbeat_period_us = None
-        self.link.connect(monotonic_us())
+        self.link.connect(self.clock.now_us())
         self._await_session()
 
     def keep_alive(self, watchdog_us: int | None) -> None:
@@ -62,10 +86,12 @@ class Connection:
     def command(self, command: wire.Message) -> Result:
         """The board's answer. Raises LinkError if it is unknown whether the command ran."""
         self._pump(0)
+        if isinstance(command, _NEEDS_A_SOUND_CLOCK) and self.link.board.clock_fault:
+            raise LinkError(self.link.board.clock_fault)
         if not self.link.is_connected and not isinstance(command, _NEEDS_NO_SESSION):
             self._await_session()
         self._beat_if_due()
-        sequence = self.link.send(command, monotonic_us())
+        sequence = self.link.send(command, self.clock.now_us())
         results: list[Result] = []
         # No heartbeat goes out meanwhile, as it would supersede a retry.
         while not results:
@@ -87,19 +113,23 @@ class Connection:
         self._pump(0)
         if not self.link.is_connected or not self.link.board.clock.is_synchronised:
             self.status()
-        return self.link.board.clock.to_remote(monotonic_us())
+        return self.link.board.clock.to_remote(self.clock.now_us())
 
-    def wait(self, timeout_s: float, is_done: Callable[[], bool] = lambda: False) -> bool:
-        deadline_us = monotonic_us() + timeout_s * 1e6
-        while not is_done() and monotonic_us() < deadline_us:
-            self._beat_if_due()
-            self._pump(_POLL_S)
+    def wait(self, seconds: float) -> None:
+        """Let time pass, with the heartbeat going."""
+        end_us = self.clock.now_us() + seconds * 1e6
+        self._pump_until(lambda: self.clock.now_us() >= end_us)
+
+    def wait_for_board(self, timeout_s: float, is_done: Callable[[], bool]) -> bool:
+        """Wait for something that the board's answers bring about, and say whether it came."""
+        timeout = PeerTimeout(timeout_s, self.clock)
+        self._pump_until(lambda: is_done() or timeout.has_run_out())
         return is_done()
 
     def take_edges(self) -> list[Edge]:
         """The edges since the last call, lost reports recovered, on the board's clock."""
         self.status()
-        if not self.wait(_RECOVERY_S, lambda: self.link.board.knows_every_edge):
+        if not self.wait_for_board(_RECOVERY_S, lambda: self.link.board.knows_every_edge):
             raise LinkError(f"the board on {self.port.url} does not report all the edges that it counted")
         edges = list(self._edges)
         self._edges.clear()
@@ -123,18 +153,20 @@ class Connection:
 
     def _look_before_hello(self) -> wire.Status:
         # Hello would disarm the board, and so hide the state that it was in.
-        link, deadline_us = self.link, monotonic_us() + self._timeout_s * 1e6
+        link, timeout = self.link, PeerTimeout(self._timeout_s, self.clock)
         while not link.board.clock.is_synchronised:
-            if link.foreign_version is not None or monotonic_us() > deadline_us:
+            if link.foreign_version is not None or timeout.has_run_out():
                 raise self._no_board()
             link.drop_session()
-            link.send(wire.GetStatus(), monotonic_us())
-            self.wait(self._retry_us / 1e6, lambda: link.board.clock.is_synchronised)
+            link.send(wire.GetStatus(), self.clock.now_us())
+            self.wait_for_board(
+                self._retry_us / 1e6, lambda: link.board.clock.is_synchronised or timeout.has_run_out()
+            )
         assert link.board.status is not None
         return link.board.status
 
     def _await_session(self) -> None:
-        if not self.wait(self._timeout_s, lambda: self.link.is_connected):
+        if not self.wait_for_board(self._timeout_s, lambda: self.link.is_connected):
             raise self._no_board()
 
     def _no_board(self) -> LinkError:
@@ -147,18 +179,31 @@ class Connection:
         )
 
     def _beat_if_due(self) -> None:
-        now_us = monotonic_us()
+        now_us = self.clock.now_us()
         if self._heartbeat_period_us is not None and now_us >= self._heartbeat_due_us:
             self._heartbeat_due_us = now_us + self._heartbeat_period_us
             self.link.send(wire.Heartbeat(), now_us)
 
+    def _pump_until(self, is_done: Callable[[], bool]) -> None:
+        while not is_done():
+            self._beat_if_due()
+            self._pump(_POLL_S)
+
     def _pump(self, timeout_s: float) -> None:
-        link, had_session = self.link, self.link.is_connected
-        self.port.write(link.transmit(monotonic_us()))
-        link.receive(self.port.read(timeout_s), monotonic_us())
+        link, had_session, had_clock_fault = self.link, self.link.is_connected, self.link.board.clock_fault
+        self.port.write(link.transmit(self.clock.now_us()))
+        data = self.port.read(timeout_s)
+        last_read_us, self._read_us = self._read_us, self.clock.now_us()
+        self.host_stalls += self._read_us - last_read_us > _STALL_US
+        link.receive(data, self._read_us)
         self._edges += link.board.take_board_edges()
         was_unplugged, self._port_losses = self.port.losses > self._port_losses, self.port.losses
         if had_session and (was_unplugged or not link.is_connected):
             self.sessions_lost += 1
             self._heartbeat_period_us = None
-            link.connect(monotonic_us())
+            link.connect(self.clock.now_us())
+        elif link.board.clock_fault and not had_clock_fault:
+            # A pulse under way might never end.
+            self._heartbeat_period_us = None
+            link.send(wire.Disarm(), self._read_us)
+            self.port.write(link.transmit(self._read_us))

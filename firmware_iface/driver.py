@@ -8,6 +8,7 @@ from firmware_iface.port import DEFAULT_BAUD
 from firmware_iface.protocol import messages as wire
 from firmware_iface.protocol.ledger import Edge
 from firmware_iface.protocol.messages import Result
+from firmware_iface.replugging import RepluggingPort
 
 _DEFAULT_LEAD_US = 100_000
 
@@ -22,7 +23,14 @@ class BoardDriver:
     """
 
     def __init__(self, port: str, *, baud: int = DEFAULT_BAUD, timeout_s: float = 3.0) -> None:
-        self._connection = Connection(port, baud, timeout_s)
+        self._connection = Connection(RepluggingPort(port, baud), timeout_s=timeout_s)
+
+    @classmethod
+    def _over(cls, connection: Connection) -> Self:
+        """A driver on a connection that the caller has made, with its own port and clock."""
+        driver = cls.__new__(cls)
+        driver._connection = connection
+        return driver
 
     def __enter__(self) -> Self:
         return self

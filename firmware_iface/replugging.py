@@ -1,29 +1,38 @@
-"""A port that opens itself again after an unplug, even under another name."""
+"""A port that opens itself again after an unplug, but only ever to the same board."""
 
-import os
-import time
-from contextlib import suppress
-
-from serial.tools import list_ports
+from contextlib import ExitStack, closing
 
 from firmware_iface.errors import LinkError
 from firmware_iface.port import POLL_WITHOUT_DESCRIPTOR_S, SerialPort
+from firmware_iface.port_identity import PortIdentity
+from firmware_iface.protocol.framing import NO_SESSION, UNSOLICITED, Deframer, encode
+from firmware_iface.protocol.messages import GetStatus, Status
+from firmware_iface.timing import WALL_CLOCK, Clock, PeerTimeout
 
-_REOPEN_INTERVAL_S = 0.1
+_REOPEN_INTERVAL_US = 100_000
 _LONGEST_WAIT_S = 0.02
+_PROOF_TIMEOUT_S = 1.0
 
 
 class RepluggingPort:
-    """Only the first opening can fail. While the device is away, nothing is read and writes are lost."""
+    """A serial port of which only the first opening can fail.
 
-    def __init__(self, url: str, baud: int) -> None:
+    While the device is away, nothing is read, writes are lost, and `why_lost` gives the cause.
+    """
+
+    def __init__(self, url: str, baud: int, clock: Clock = WALL_CLOCK) -> None:
         self.url = url
         self.baud = baud
         self.losses = 0
         self.why_lost: str | None = None
+        self._clock = clock
         self._port: SerialPort | None = SerialPort(url, baud)
-        self._usb_identity = _usb_identities().get(os.path.realpath(url) if os.name == "posix" else url)
-        self._reopen_at_s = 0.0
+        self.identity = PortIdentity(url)
+        self._deframer = Deframer()
+        self._session = NO_SESSION
+        self._loss = ""
+        self._unproven_url: str | None = None
+        self._reopen_at_us = 0
 
     def fileno(self) -> int | None:
         return self._port.fileno() if self._port else None
@@ -34,14 +43,18 @@ class RepluggingPort:
 
     def read(self, timeout_s: float = 0.0) -> bytes:
         if self._port is None:
-            time.sleep(timeout_s)
-            self._reopen()
+            self._clock.sleep(timeout_s)
+            self._reopen_if_due()
             return b""
         try:
-            return self._port.read(timeout_s)
+            data = self._port.read(timeout_s)
         except LinkError as error:
             self._lose(error)
             return b""
+        for frame in self._deframer.feed(data):
+            self._session = frame.session
+            self.identity.note_heard()
+        return data
 
     def write(self, data: bytes) -> None:
         try:
@@ -58,25 +71,44 @@ class RepluggingPort:
     def _lose(self, error: LinkError) -> None:
         self.close()
         self.losses += 1
-        self.why_lost = str(error)
+        self.why_lost = self._loss = str(error)
+
+    def _reopen_if_due(self) -> None:
+        if self._clock.now_us() < self._reopen_at_us:
+            return
+        self._reopen_at_us = self._clock.now_us() + _REOPEN_INTERVAL_US
+        try:
+            self._reopen()
+        except LinkError as refusal:
+            self.why_lost = f"{self._loss}; {refusal}"
 
     def _reopen(self) -> None:
-        if time.monotonic() < self._reopen_at_s:
+        # A board that has failed the proof is not asked again until it has been unplugged.
+        unproven_url, self._unproven_url = self._unproven_url, None
+        if (candidate := self.identity.find()) is None:
             return
-        self._reopen_at_s = time.monotonic() + _REOPEN_INTERVAL_S
-        urls = [self.url]
-        if self._usb_identity:
-            # The old name may now belong to some other device.
-            urls = [url for url, identity in _usb_identities().items() if identity == self._usb_identity]
-        for url in urls[:1]:
-            with suppress(LinkError):
-                self._port, self.url, self.why_lost = SerialPort(url, self.baud), url, None
+        if candidate.url != unproven_url:
+            with ExitStack() as unless_adopted:
+                port = unless_adopted.enter_context(closing(SerialPort(candidate.url, self.baud)))
+                if candidate.is_certain or self._holds_our_session(port):
+                    unless_adopted.pop_all()
+                    self._port, self.url, self.why_lost = port, candidate.url, None
+                    self.identity.note_reopened(candidate.url)
+                    return
+        self._unproven_url = candidate.url
+        raise LinkError(
+            f"{candidate.url} is not used, as its adapter has no serial number of its own "
+            "and its board does not hold our session"
+        )
 
-
-def _usb_identities() -> dict[str, tuple[object, ...]]:
-    return {
-        # An adapter with several ports has one serial number, and tells them apart after the colon.
-        port.device: (port.vid, port.pid, port.serial_number, (port.location or "").partition(":")[2])
-        for port in list_ports.comports()
-        if port.serial_number
-    }
+    def _holds_our_session(self, port: SerialPort) -> bool:
+        """Only the board that we greeted has that 32-bit number. Asking for its status changes nothing."""
+        if self._session == NO_SESSION:
+            return False
+        port.write(encode(GetStatus(), NO_SESSION, UNSOLICITED))
+        deframer, timeout = Deframer(), PeerTimeout(_PROOF_TIMEOUT_S, self._clock)
+        while not timeout.has_run_out():
+            for frame in deframer.feed(port.read(_LONGEST_WAIT_S)):
+                if isinstance(frame.message, Status):
+                    return frame.session == self._session
+        return False

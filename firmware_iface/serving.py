@@ -6,17 +6,20 @@ from contextlib import closing, contextmanager
 
 from firmware_iface.emulator.board import Emulator, EmulatorConfig
 from firmware_iface.emulator.defects import find_defect
+from firmware_iface.timing import WALL_CLOCK, Clock
 from firmware_iface.virtual_port import Transport, VirtualPort, open_virtual_port
-from firmware_iface.wall_clock import monotonic_us
 
 _LONGEST_WAIT_US = 20_000
 
 
 class LiveEmulator:
-    """It is read and written like a port, and never blocks."""
+    """An emulator that keeps up with a clock. It is read and written like a port, and never blocks."""
 
-    def __init__(self, config: EmulatorConfig) -> None:
-        self.emulator = Emulator(config, monotonic_us())
+    why_lost: str | None = None
+
+    def __init__(self, config: EmulatorConfig, clock: Clock = WALL_CLOCK) -> None:
+        self._clock = clock
+        self.emulator = Emulator(config, self._clock.now_us())
         self._unread = b""
 
     def fileno(self) -> None:
@@ -25,11 +28,13 @@ class LiveEmulator:
     def longest_wait_s(self) -> float:
         """How long there will be nothing to read."""
         event_us = self.emulator.next_event_us()
-        wait_us = _LONGEST_WAIT_US if event_us is None else min(_LONGEST_WAIT_US, event_us - monotonic_us())
+        wait_us = (
+            _LONGEST_WAIT_US if event_us is None else min(_LONGEST_WAIT_US, event_us - self._clock.now_us())
+        )
         return 0.0 if self._unread else max(0, wait_us) / 1e6
 
     def write(self, data: bytes) -> None:
-        self._unread += self.emulator.exchange(data, monotonic_us())
+        self._unread += self.emulator.exchange(data, self._clock.now_us())
 
     def read(self) -> bytes:
         self.write(b"")

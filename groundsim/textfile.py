@@ -16,6 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Tabs and line feeds are left.
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _ARCHIVES = (b"\x1f\x8b", b"PK\x03\x04")
 _DECLARED_CODE_PAGE = re.compile(
     rb"\s*<\?xml[^>]*encoding=.((?:windows|cp|iso-8859|latin|koi8|gb|big5|shift.jis|euc)[-\w]*)",
@@ -51,6 +53,11 @@ def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
     # Ctrl-Z ends files from DOS, and no-break spaces come with text pasted from a page.
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\u00a0", " ")
     return re.sub(r"\r{1,2}\n|\r", "\n", text) if "\r" in text else text
+
+
+def without_controls(text: object) -> str:
+    """The text with a ? for each character that steers a terminal, reorders text, or cannot stand in XML."""
+    return _CONTROLS.sub("?", str(text))
 
 
 def printable(text: str, most: int = 80) -> str:

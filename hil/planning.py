@@ -18,7 +18,7 @@ from flightsw.thrusters import CATALOGUE, Thruster
 from flightsw.units import SECOND_US
 from groundsim.orbits.elements import size_and_shape
 from hil.running import RunOptions, fly
-from hil.scenario.loading import DEFAULT_SCENARIO, Mission, load_mission
+from hil.scenario.loading import DEFAULT_SCENARIO, Mission, check_arguments, load_mission
 from hil.scenario.setup import rig_config
 
 Overrides = Mapping[str, Any] | None
@@ -52,6 +52,7 @@ class PlannedRoute(NamedTuple):
 
 
 def planned_route(scenario: str | Path, overrides: Overrides) -> PlannedRoute:
+    check_arguments(scenario, overrides)
     mission = load_mission(scenario, {"guidance.method": "optimal", **(overrides or {})})
     config = rig_config(mission).flight
     model, plan = route.prepare_flight(config)
@@ -67,6 +68,7 @@ def compare_thrusters(
     scenario: str | Path = DEFAULT_SCENARIO, *, overrides: Overrides = None
 ) -> list[dict[str, Any]]:
     """Fly the scenario with each thruster of the catalogue: the rows of `flyaround plan thrusters --json`."""
+    check_arguments(scenario, overrides)
     overrides = dict(overrides or {})
     if load_mission(scenario, overrides).scenario.guidance.method != "optimal":
         overrides["guidance.method"] = "closed-loop"

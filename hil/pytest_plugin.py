@@ -6,6 +6,7 @@ import shutil
 import sys
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import pytest
@@ -16,18 +17,26 @@ if TYPE_CHECKING:
     from hil.stepping import Flight
 
 _FLIGHTS = pytest.StashKey[list["Flight"]]()
+# The short options are never registered, since a suite that defines one of them could then not start.
+_SHORT_OPTIONS = {"--board": "--flyaround-board", "--board-baud": "--flyaround-board-baud"}
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     group = parser.getgroup("flyaround")
     group.addoption(
-        "--board",
-        dest="flyaround_board",
+        "--flyaround-board",
         default="emulator",
         metavar="emulator|qemu|PORT",
-        help="the board behind the fly and board fixtures. On a port, real valves fire",
+        help="the board behind the fixtures. On a port, real valves fire. "
+        "--board does the same, unless your suite defines it",
     )
-    group.addoption("--board-baud", type=int, default=115_200, metavar="N", help="of the line to that board")
+    group.addoption(
+        "--flyaround-board-baud",
+        type=int,
+        default=115_200,
+        metavar="N",
+        help="of the line to that board. --board-baud does the same, unless your suite defines it",
+    )
     group.addoption(
         "--flyaround-out",
         default="runs/failed",
@@ -36,15 +45,37 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     )
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_load_initial_conftests(
+    early_config: pytest.Config, parser: pytest.Parser, args: list[str]
+) -> Generator[None, object, object]:
+    """Once the suite has added its own options, each short one that it has not taken is made ours."""
+    for option, value in pairwise(args):
+        # Until the option is known, pytest takes its value for a path, and would seek conftest.py only there.
+        if option in _SHORT_OPTIONS and value in early_config.known_args_namespace.file_or_dir:
+            early_config.known_args_namespace.file_or_dir.remove(value)
+    loaded = yield
+    if any(word.partition("=")[0] in _SHORT_OPTIONS for word in args):
+        _, unknown = parser.parse_known_and_unknown_args(args)
+        for place, word in enumerate(args):
+            option, equals, value = word.partition("=")
+            if option in _SHORT_OPTIONS and word in unknown:
+                args[place] = _SHORT_OPTIONS[option] + equals + value
+    return loaded
+
+
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line("markers", "flight(scenario, **keys): what the station fixture flies, as for fly")
+    for short, ours in _SHORT_OPTIONS.items():
+        # config.getoption("--board") falls back on an attribute of that name, if nobody defines the option.
+        setattr(config.option, short, config.getoption(ours))
 
 
 @pytest.fixture
 def fly(
     request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory
 ) -> Iterator[Callable[..., "Flight"]]:
-    """Starts a `hil.Flight` on `--board`: `fly("iss-inspection", seed=2, overrides={...})`."""
+    """Starts a `hil.Flight` on `--flyaround-board`: `fly("iss-inspection", seed=2, overrides={...})`."""
     from hil.stepping import Flight
 
     flights = request.node.stash[_FLIGHTS] = []
@@ -56,7 +87,7 @@ def fly(
                 keys["out"] = tmp_path_factory.mktemp("flight")
                 stack.callback(shutil.rmtree, keys["out"], ignore_errors=True)
             flight = Flight(
-                *scenario, **{"board": options.flyaround_board, "baud": options.board_baud, **keys}
+                *scenario, **{"board": options.flyaround_board, "baud": options.flyaround_board_baud, **keys}
             )
             flights.append(stack.enter_context(flight))
             return flight
@@ -73,20 +104,22 @@ def station(request: pytest.FixtureRequest, fly: Callable[..., "Flight"]) -> "Gr
 
 @pytest.fixture
 def board(request: pytest.FixtureRequest) -> Iterator["BoardDriver"]:
-    """A `firmware_iface.BoardDriver` on `--board`. It is disarmed before and after the test."""
+    """A `firmware_iface.BoardDriver` on `--flyaround-board`. It is disarmed before and after the test."""
     from firmware_iface import BoardDriver, serve_emulator
     from hil.rig.boards import board_url
 
     options = request.config.option
     with ExitStack() as stack:
         url = stack.enter_context(board_url(options.flyaround_board)) or stack.enter_context(serve_emulator())
-        yield stack.enter_context(closing(BoardDriver(url, baud=options.board_baud)))
+        yield stack.enter_context(closing(BoardDriver(url, baud=options.flyaround_board_baud)))
 
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(
     item: pytest.Item, call: pytest.CallInfo[None]
 ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+    if call.excinfo and call.excinfo.errisinstance(AssertionError):
+        _name_failed_checks(call.excinfo)
     report = yield
     if not report.failed or _FLIGHTS not in item.stash or call.when == "teardown":
         return report
@@ -97,6 +130,17 @@ def pytest_runtest_makereport(
         kept = [_keep(flight, item, number) for number, flight in enumerate(flights, 1)]
         report.sections.append(("flyaround", "\n".join(kept)))
     return report
+
+
+def _name_failed_checks(failure: pytest.ExceptionInfo[BaseException]) -> None:
+    """pytest cuts a long repr short, so the failed checks of the assertion's results are added in full."""
+    if running := sys.modules.get("hil.running"):
+        # A rewritten assertion keeps each of its parts in a local variable.
+        values = failure.traceback[-1].locals.values()
+        results = {id(value): value for value in values if type(value) is running.RunResult}
+        for result in results.values():
+            for line in result.failures:
+                failure.value.add_note(f"{result.summary['scenario']} failed {line}")
 
 
 def _keep(flight: "Flight", item: pytest.Item, number: int) -> str:

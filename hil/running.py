@@ -11,19 +11,27 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from firmware_iface.connection import Connection
 from firmware_iface.port import DEFAULT_BAUD
 from firmware_iface.virtual_port import Transport
 from flightsw.planning.route import prepare_flight
 from groundsim.links.keys import RigKey
 from groundsim.links.sockets import Listener
-from groundsim.textfile import InputError
+from groundsim.textfile import InputError, without_controls
 from hil.errors import RigError, RunInterruptedError
+from hil.results.checks import describe_check
 from hil.results.folders import REPORT_NAME, SUMMARY_NAME, output_folder, write_text
 from hil.results.log import RunLog, begin_recording, read_log
 from hil.results.recording import RECORDING_NAME, Ending, Record, RecordingWriter
 from hil.results.verdict import Summary, summarise
-from hil.rig.boards import EMULATOR, board_url, check_injectable, describe_safety, disarm_directly, unfitness
+from hil.rig.boards import (
+    EMULATOR,
+    CheckedBoard,
+    board_url,
+    check_board,
+    check_injectable,
+    describe_safety,
+    disarm_directly,
+)
 from hil.rig.conductor import Conductor, Progress
 from hil.rig.config import RigConfig
 from hil.rig.ground import Serving, serve_ground
@@ -40,7 +48,7 @@ _CYCLES_PER_FLUSH_AT_FULL_SPEED = 32
 
 @dataclass(frozen=True)
 class RunResult:
-    """`summary` is what summary.json holds."""
+    """The verdict on a run. `summary` is what summary.json holds."""
 
     folder: Path
     summary: Summary
@@ -48,6 +56,17 @@ class RunResult:
     @property
     def passed(self) -> bool:
         return bool(self.summary["passed"])
+
+    @property
+    def failures(self) -> list[str]:
+        """A line for each failed check, with its value and its limit."""
+        failed = (check for check in self.summary["checks"] if not check["passed"])
+        return [without_controls(f"{check['name']}: {describe_check(check)}") for check in failed]
+
+    def __repr__(self) -> str:
+        """It is what pytest shows for a failed `assert result.passed`."""
+        verdict = "PASSED" if self.passed else f"FAILED {' | '.join(self.failures)}"
+        return f"<RunResult {verdict}>"
 
 
 @dataclass(frozen=True)
@@ -108,7 +127,9 @@ def fly(
     options: RunOptions,
     progress: Progress = lambda time_s: None,
     on_serving: Callable[[str], None] = lambda address: None,
+    on_listening: Callable[[str], None] = lambda address: None,
 ) -> RunResult:
+    """`on_serving` is told the ground link's address, and `on_listening` the simulator's."""
     with ExitStack() as stack:
         server = (
             stack.enter_context(closing(Listener(options.listen, options.key))) if options.listen else None
@@ -122,7 +143,7 @@ def fly(
 
             script = stack.enter_context(closing(ScriptRunner(options.script, serving or Serving())))
             serving = script.serving
-        config, recording, url = prepare_run(stack, mission, options)
+        config, recording, real = prepare_run(stack, mission, options)
         stop, seen_from_outside = stack.enter_context(stop_on_signals()), None
 
         def announce(address: str) -> None:
@@ -140,23 +161,24 @@ def fly(
             except RigError as error:  # the disk had no room even for the ending
                 seen_from_outside = Ending(str(error), peers.board.tap.board.is_safe, {})
         elif server:
+            on_listening(server.address)
             run_sim(server, config, recording, stop, progress, options.speed, serving, announce)
         else:
-            if options.report and options.speed is None and url is None:
+            if options.report and options.speed is None and real is None:
                 # This process only waits meanwhile, and the report's libraries take as long as a short run.
                 threading.Thread(target=import_module, args=("hil.plotting.run",), daemon=True).start()
-            board = {"transport": options.transport, "board_url": url, "baud": options.baud}
+            board = {"transport": options.transport, "board_url": real and real.url, "baud": options.baud}
             seen_from_outside = run_linked(
                 config, recording, stop, progress, options.speed, board, serving, announce
             )
-        log = read_ended_log(recording, seen_from_outside, url, options.baud)
+        log = read_ended_log(recording, seen_from_outside, real)
     return conclude(log, options.report)
 
 
 def prepare_run(
     stack: ExitStack, mission: Mission, options: RunOptions
-) -> tuple[RigConfig, Path, str | None]:
-    """Check the plan and the board, and begin the recording. The last is the board's port, if it has one."""
+) -> tuple[RigConfig, Path, CheckedBoard | None]:
+    """Check the plan and the board, and begin the recording. The last is None for the emulator."""
     config = rig_config(mission)
     if options.board.lower() != EMULATOR:
         if options.in_process or options.speed not in (None, 1):
@@ -165,24 +187,22 @@ def prepare_run(
             )
         check_injectable(config.faults)
     _, plan = prepare_flight(config.flight)
-    if url := stack.enter_context(board_url(options.board)):
-        with closing(Connection(url, options.baud)) as connection:
-            if problem := unfitness(connection.identity, config.emulator):
-                raise InputError(problem)
+    url = stack.enter_context(board_url(options.board))
+    real = check_board(url, options.baud, config.emulator) if url else None
     names = (RECORDING_NAME, SUMMARY_NAME, REPORT_NAME)
     recording = output_folder(options.out, mission.name, names, options.overwrite) / RECORDING_NAME
     with closing(RecordingWriter(recording)) as writer:
         begin_recording(writer, mission, plan, "in-process" if options.in_process else "linked")
-    return config, recording, url
+    return config, recording, real
 
 
-def read_ended_log(recording: Path, seen_from_outside: Ending | None, url: str | None, baud: int) -> RunLog:
+def read_ended_log(recording: Path, seen_from_outside: Ending | None, real: CheckedBoard | None) -> RunLog:
     """A real board that has not confirmed its disarm is told once more."""
     log = read_log(recording)
     ending = log.ending or seen_from_outside
     assert ending is not None
-    if url and not ending.board_is_safe:
-        ending = ending._replace(board_is_safe=disarm_directly(url, baud))
+    if real and not ending.board_is_safe:
+        ending = ending._replace(board_is_safe=disarm_directly(real))
     return log if ending == log.ending else _with_ending(log, ending)
 
 

@@ -54,9 +54,10 @@ class Truth:
 
 
 class Flight:
-    """It starts just before time zero. With the emulator it runs in this process, and waits between calls.
+    """A run that its caller steps. It starts just before time zero.
 
-    With any other board the wall clock runs on, and a caller that dawdles lets the watchdog shut the valves.
+    With the emulator it waits between calls, and runs in this process unless `in_process` is False. With any
+    other board the wall clock runs on, and a caller that dawdles lets the watchdog shut the valves.
     """
 
     def __init__(
@@ -68,19 +69,28 @@ class Flight:
         overrides: Mapping[str, Any] | None = None,
         board: str = EMULATOR,
         baud: int = DEFAULT_BAUD,
+        in_process: bool | None = None,
+        report: bool = False,
         overwrite: bool = False,
+        script: None = None,
     ) -> None:
+        if script is not None:
+            raise InputError("a Flight takes no script: command it through flight.station(), or use hil.run")
         self.events: list[dict[str, Any]] = []
         self._waited_for = 0
         self._is_emulated, self._baud = board.lower() == EMULATOR, baud
+        self._is_in_process = self._is_emulated if in_process is None else in_process
+        self._wants_report = report
         self._stop = StopRequest()
         self._crew: Crew | None = None
         self._result: RunResult | None = None
         self._has_ended = False
         mission = load_with_warnings(scenario, seed, overrides)
-        options = RunOptions(Path(out) if out else None, overwrite, self._is_emulated, board=board, baud=baud)
+        options = RunOptions(
+            Path(out) if out else None, overwrite, self._is_in_process, board=board, baud=baud
+        )
         with ExitStack() as stack:
-            config, self._recording, self._url = prepare_run(stack, mission, options)
+            config, self._recording, self._real = prepare_run(stack, mission, options)
             self._rig = stack.enter_context(ExitStack())
             self._conductor = self._start_rig(config)
             self._conductor.on_event = lambda event: self.events.append(event.as_json())
@@ -168,10 +178,11 @@ class Flight:
         self._check_running()
         self._conductor.injector.add(fault)
 
-    def finish(self, *, report: bool = False) -> RunResult:
+    def finish(self, *, report: bool | None = None) -> RunResult:
         """Fly the rest of the scenario, and judge it."""
         if self._result is None:
             self._check_running()
+            report = self._wants_report if report is None else report
             self._result = conclude(self._end(lambda: self._conductor.run(self._stop)), report)
         return self._result
 
@@ -194,20 +205,18 @@ class Flight:
         with self._board:
             with self._rig:
                 finish()
-            return read_ended_log(
-                self._recording, self._crew.ending() if self._crew else None, self._url, self._baud
-            )
+            return read_ended_log(self._recording, self._crew.ending() if self._crew else None, self._real)
 
     def _start_rig(self, config: RigConfig) -> Conductor:
         rig, stop = self._rig, self._stop
         writer = rig.enter_context(closing(RecordingWriter(self._recording)))
         self._ground = Ground(config, writer)
-        if self._is_emulated:
+        if self._is_in_process:
             return Conductor(config, LocalPeers(config), writer, self._ground)
         server = rig.enter_context(closing(Listener()))
         self._crew = crew = rig.enter_context(closing(Crew(stop)))
         crew.spawn("flight", "board")
-        crew.start_peers(server.address, {"board_url": self._url, "baud": self._baud})
+        crew.start_peers(server.address, {"board_url": self._real and self._real.url, "baud": self._baud})
 
         def watch() -> None:
             while crew.watch():

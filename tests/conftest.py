@@ -1,5 +1,6 @@
 import json
 import os
+from contextlib import closing
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -7,6 +8,7 @@ import pytest
 from hypothesis import settings
 
 from hil.cli import main
+from tests.virtual_time import VirtualTime
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -15,6 +17,12 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def virtual_time():
+    with closing(VirtualTime()) as time:
+        yield time
 
 
 class Outcome:

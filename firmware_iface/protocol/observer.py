@@ -1,18 +1,27 @@
 """What can be learned about a board by listening: its clock, its resets and its valves' edges."""
 
+from dataclasses import replace
+
 from firmware_iface.protocol.clock import ClockTracker
-from firmware_iface.protocol.framing import NO_SESSION, Frame
+from firmware_iface.protocol.framing import NO_SESSION, UNSOLICITED, Frame
 from firmware_iface.protocol.ledger import Edge, ValveLedger
 from firmware_iface.protocol.messages import Capability, Identity, Status, ValveReport
 
 _REMEMBERED_REQUESTS = 64
 _MAX_WAITING_EDGES = 100_000
+_WRAP_US = 2**32
+# How far a wrapped time may lie from the expected one, for messages that were slow to be read.
+_WRAP_TOLERANCE_US = 5_000_000
+_WRAPPED = (
+    "the board's clock wrapped at 32 bits (71.6 minutes); its firmware must count microseconds in 64 bits"
+)
 
 
 class BoardObserver:
     """Serves both the host and the tap. It sends nothing, and gives edges on the listener's clock.
 
     `valve_delays_us`, to open and to close, are added to the edges of a board that has no sense lines.
+    `clock_fault` says why the board can no longer be trusted to time a pulse, until it is reset.
     """
 
     def __init__(self, valve_delays_us: tuple[int, int] = (0, 0)) -> None:
@@ -23,6 +32,9 @@ class BoardObserver:
         self.status: Status | None = None
         self.status_was_explained = False  # by the reports that came before it
         self.resets = 0
+        self.clock_fault: str | None = None
+        self._status_heard_us = 0
+        self._status_session = NO_SESSION
         self._later_edges = 0
         self._asked_us: dict[int, int] = {}
         self._waiting: list[Edge] = []
@@ -45,7 +57,7 @@ class BoardObserver:
 
     def hear(self, frame: Frame, now_us: int) -> None:
         if isinstance(frame.message, ValveReport):
-            edges = self.ledger.apply(frame.message)
+            edges = self.ledger.apply(self._unwrapped_report(frame, frame.message, now_us))
             # Counted with the others, a newer edge would make up for one that was lost.
             self._later_edges += bool(edges and self.status and edges[-1].time_us > self.status.time_us)
             self._waiting += edges
@@ -77,17 +89,43 @@ class BoardObserver:
         return edges
 
     def _hear_status(self, frame: Frame, status: Status, now_us: int) -> None:
-        if self.status:
-            went_back = status.time_us < self.status.time_us
-            # A board with no lasting memory repeats its boot count after a power cut.
-            if status.boot_count != self.status.boot_count or (went_back and frame.session == NO_SESSION):
+        asked_us, last = self._asked_us.pop(frame.sequence, None), self.status
+        if last and status.boot_count != last.boot_count:
+            self._forget_last_boot(boot_us=now_us - status.time_us)
+        elif last and status.time_us < last.time_us:
+            is_newer = asked_us is not None and asked_us >= self._status_heard_us
+            if (unwrapped_us := self._unwrap(status.time_us, now_us)) != status.time_us:
+                status = replace(status, time_us=max(unwrapped_us, last.time_us))
+            elif frame.session == NO_SESSION or (is_newer and frame.session != self._status_session):
+                # A board with no lasting memory repeats its boot count after a power cut.
                 self._forget_last_boot(boot_us=now_us - status.time_us)
-            elif went_back:
-                return
-        self.status = status
+            elif is_newer:
+                times = f"from {last.time_us / 1e6:.3f} to {status.time_us / 1e6:.3f} s"
+                self.clock_fault = self.clock_fault or f"the board's clock went back {times} without a reset"
+                self.clock = ClockTracker()
+            else:
+                return  # an old answer, which the line has delayed or repeated
+        self.status, self._status_heard_us, self._status_session = status, now_us, frame.session
         self._later_edges, self.status_was_explained = 0, self.ledger.accounts_for(status)
-        if (asked_us := self._asked_us.pop(frame.sequence, None)) is not None:
+        if asked_us is not None:
             self.clock.add(asked_us, status.time_us)
+
+    def _unwrapped_report(self, frame: Frame, report: ValveReport, now_us: int) -> ValveReport:
+        # An answer to GetValves may be of any age, so it is no evidence of a wrap.
+        is_live = frame.sequence == UNSOLICITED
+        if self.status and report.edge_time_us < self.status.time_us and (is_live or self.clock_fault):
+            return replace(report, edge_time_us=self._unwrap(report.edge_time_us, now_us))
+        return report
+
+    def _unwrap(self, board_us: int, now_us: int) -> int:
+        """The time with its lost upper bits, if it has lost any. The edges then stay right to the end."""
+        assert self.status is not None
+        missing_us = self.status.time_us + now_us - self._status_heard_us - board_us
+        wraps = round(missing_us / _WRAP_US)
+        if wraps < 1 or abs(missing_us - wraps * _WRAP_US) > _WRAP_TOLERANCE_US:
+            return board_us
+        self.clock_fault = self.clock_fault or _WRAPPED
+        return board_us + wraps * _WRAP_US
 
     def _forget_last_boot(self, boot_us: int) -> None:
         self._before_reset = self.take_edges()
@@ -96,6 +134,7 @@ class BoardObserver:
         ]
         self._waiting, self._opened_us = [], {}
         self.clock, self.ledger = ClockTracker(), ValveLedger()
+        self.clock_fault = None
         self.resets += 1
 
     def _on_our_clock(self, edge: Edge) -> Edge:

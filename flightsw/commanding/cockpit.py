@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from flightsw.commanding.fields import RefusalError
 from flightsw.commanding.messages import State
 from flightsw.config import FlightConfig
+from flightsw.faults.alarms import Report
 from flightsw.faults.plumbing import Plumbing
 from flightsw.guidance.interface import Situation
 from flightsw.motion.orbit_model import OrbitModel
@@ -56,6 +57,7 @@ class Cockpit:
     firing: Firing
     plumbing: Plumbing
     pilot: Pilot
+    report: Report
     now_us: int = 0
     mode: Mode = Mode.STANDBY
     is_safed_by_ground: bool = False
@@ -83,6 +85,7 @@ class Cockpit:
             self.firing.outstanding(navigation.time_us),
             self.plumbing,
             config.hold_deadband_m,
+            self.report,
         )
 
     def demand(self, *allowed: Mode) -> None:

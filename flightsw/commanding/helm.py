@@ -165,6 +165,7 @@ class Helm:
 
     def _take_course(self, course: planner.Course, kind: str | None) -> Progress:
         self._take(course.itinerary, kind)
+        point_m = course.itinerary.final_point_m
         ends = {point.leg: point for point in course.waypoints if not point.tolerance_m}.values()
         return steering(
             waypoints=tuple(
@@ -174,6 +175,8 @@ class Helm:
             joins_at_s=(course.waypoints[0].due_us if course.waypoints else self._cockpit.now_us) / SECOND_US,
             ends_at_s=course.itinerary.end_us / SECOND_US,
             delta_v_m_s=course.delta_v_m_s,
+            # A hold from rest has no waypoint to name its point.
+            **({"holds_at_m": point_m} if point_m and not course.waypoints else {}),
         )
 
     def _arrival(self, itinerary: Itinerary) -> Job:
@@ -200,6 +203,7 @@ class Helm:
         yield steering(
             ends_at_s=end_us / SECOND_US,
             delta_v_m_s=on_time_s * cockpit.tracker.navigation.nominal_acceleration_m_s2,
+            **({"holds_at_m": hold.final_point_m} if hold and hold.final_point_m else {}),
         )
         while (
             is_sound := cockpit.mode is Mode.MANUAL and troubles == self._troubles()

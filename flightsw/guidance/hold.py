@@ -23,6 +23,7 @@ class Hold:
         self._zones = config.zones
         self._noise_m = config.uncertainty.noise_m(config.zones.keep_out_m)
         self._limits = config.vehicle.planning_limits
+        self._aim_m: Vector | None = None
 
     def step(self, situation: Situation, point_m: Vector, until_us: float) -> list[Pulse]:
         """Pulses that end before `until_us`."""
@@ -30,8 +31,7 @@ class Hold:
         if situation.outstanding:
             return []
         state, deadband_m = navigation.state, situation.hold_deadband_m
-        room_m = 2 * (deadband_m + self._noise_m)
-        aim = self._model.curve((*self._zones.with_room(point_m, room_m), *AT_REST), navigation.time_us)
+        aim = self._model.curve((*self._choose_aim_m(situation, point_m), *AT_REST), navigation.time_us)
         pulls_m_s2 = (self._model.system(navigation.time_us)[3:] @ state).tolist()
         on_times_s = np.zeros(len(THRUST_DIRECTIONS))
         for axis, pull_m_s2 in enumerate(pulls_m_s2):
@@ -60,3 +60,14 @@ class Hold:
         if end_us > until_us:
             return []
         return slot_pulses(on_times_s, situation.accelerations_m_s2, situation.earliest_us, end_us, limits)
+
+    def _choose_aim_m(self, situation: Situation, point_m: Vector) -> Vector:
+        """The point itself, unless the box round it could reach into the sphere. A move is reported."""
+        room_m = 2 * (situation.hold_deadband_m + self._noise_m)
+        aim_m = self._zones.with_room(point_m, room_m)
+        if aim_m != point_m and aim_m != self._aim_m:
+            x_m, y_m, z_m = aim_m
+            reason = f"the deadband and the sensor's noise need {room_m:.3g} m of room to the keep-out sphere"
+            situation.report("hold-point-moved", x_m=x_m, y_m=y_m, z_m=z_m, reason=reason)
+        self._aim_m = aim_m
+        return aim_m

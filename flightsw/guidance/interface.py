@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from flightsw.faults.alarms import Report
 from flightsw.faults.plumbing import Plumbing
 from flightsw.onboard.modes import Mode
 from flightsw.onboard.navigation import Navigator
@@ -26,6 +27,7 @@ class Situation:
     outstanding: Sequence[Pulse]
     plumbing: Plumbing
     hold_deadband_m: float
+    report: Report
 
     @property
     def accelerations_m_s2(self) -> Array:

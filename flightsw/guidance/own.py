@@ -3,6 +3,8 @@
 import importlib
 import operator
 import sys
+import sysconfig
+import traceback
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice
@@ -57,7 +59,7 @@ def load_class(path: str) -> Any:
         # Run afresh, so that two files of one name, or an edited one, are never mixed up.
         found = vars(_run_file(file) if folder and file.is_file() else importlib.import_module(source))
     except (Exception, SystemExit) as error:
-        raise ValueError(f"{source} cannot be imported: {type(error).__name__}: {error}") from None
+        raise ValueError(f"{source} cannot be imported: {_describe(error)}") from None
     if not callable(getattr(found.get(name), "step", None)):
         raise ValueError(f"{source} has no class {name} with a step method")
     return found[name]
@@ -110,7 +112,30 @@ class OwnGuidance:
                 self._guidance = self._class(self._briefing)
             return _whole_pulses(self._guidance.step(estimate) or ())
         except (Exception, SystemExit) as error:
-            raise NoPlanError(f"{type(error).__name__}: {error}"[:500]) from None
+            raise NoPlanError(_describe(error, self._class.step)) from None
+
+
+def _describe(error: BaseException, step: object = None) -> str:
+    """The error, behind the file and line of the user's code that it came from.
+
+    An error with no such line is a bad answer, and is put down to the `step` method that gave it.
+    """
+    code = getattr(step, "__code__", None)
+    # The user's package may itself be installed among the libraries.
+    own_folder = code and Path(code.co_filename).parent
+    places = [(code.co_filename, code.co_firstlineno)] if code else []
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        file = frame.f_code.co_filename
+        if Path(file).parent == own_folder or not _is_library(file):
+            places.append((file, line))
+    where = "".join(f"{Path(file).name}, line {line}: " for file, line in places[-1:])
+    return f"{where}{type(error).__name__}: {error}"[:500].encode(errors="replace").decode()
+
+
+def _is_library(file: str) -> bool:
+    folders = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
+    folders.append(str(Path(__file__).parents[1]))
+    return file.startswith("<") or any(map(Path(file).is_relative_to, folders))
 
 
 def _whole_pulses(answer: Iterable[Any]) -> list[Pulse]:

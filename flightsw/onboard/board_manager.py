@@ -100,6 +100,7 @@ class BoardManager:
             self._take_outcome(sequence, command, result)
         if link.foreign_version is not None:
             self.why_safe = self.why_safe or link.explain_silence()
+        self.why_safe = self.why_safe or board.clock_fault
         has_news = board.status is not last_status
         self.is_current = (
             has_news and link.is_connected and board.clock.is_synchronised and board.knows_every_edge

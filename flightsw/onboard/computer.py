@@ -18,9 +18,10 @@ from flightsw.onboard.modes import Mode, next_mode
 from flightsw.onboard.pilot import Pilot
 from flightsw.onboard.tracking import Tracker
 from flightsw.planning.route import prepare_flight
+from flightsw.safety.abort_reasons import AbortReason
 from flightsw.units import SECOND_US
 
-_RESTARTED = "the flight software restarted"
+_RESTARTED = AbortReason.RESTARTED.value
 _LOOK_AHEAD_EVERY_US = 100 * SECOND_US
 
 
@@ -41,7 +42,9 @@ class FlightComputer:
         self._board = self._firing.board
         self.tracker = Tracker(config, self._model, self._report)
         self._pilot = Pilot(config, self._model, plan, self.tracker, self._report, self._cancel_pulses)
-        self._cockpit = Cockpit(self._model, self.tracker, self._firing, self._plumbing, self._pilot)
+        self._cockpit = Cockpit(
+            self._model, self.tracker, self._firing, self._plumbing, self._pilot, self._report
+        )
         self._executive = Executive(self._cockpit, self._report)
         self._is_restarting = False
         self._is_first_cycle = True

@@ -17,11 +17,12 @@ from flightsw.motion.orbit_model import OrbitModel
 from flightsw.onboard.modes import Mode
 from flightsw.onboard.tracking import Tracker
 from flightsw.planning.route import RoutePlan
+from flightsw.safety.abort_reasons import AbortReason
 from flightsw.safety.monitor import ZoneMonitor
 from flightsw.thrusters import Pulse
 from flightsw.units import SECOND_US
 
-COMMANDED = "commanded"
+COMMANDED = AbortReason.COMMANDED.value
 # A line that stays a little noisy must not put a stop off for ever.
 _MOST_DELAYS_OF_A_LEG = 3
 
@@ -126,7 +127,7 @@ class Pilot:
             self._report("guidance-failed", reason=str(error))
             if self.is_aborting or not self._acts_alone:
                 raise
-            self.ask_for_abort(f"guidance failed: {error}")
+            self.ask_for_abort(f"{AbortReason.GUIDANCE_FAILED}: {error}")
             return []
 
     def _first_guidance(self, plan: RoutePlan) -> Guidance:
@@ -149,21 +150,17 @@ class Pilot:
         if self._violation_is_predicted:
             if not was_predicted:
                 self._report("violation-predicted")
-            danger = (
-                "the position is too uncertain so near a zone"
-                if is_blind
-                else "a zone violation is predicted"
-            )
+            danger = AbortReason.BLIND_NEAR_A_ZONE if is_blind else AbortReason.VIOLATION_PREDICTED
         elif self._tracker.age_us > config.give_up_blind_us:
-            danger = "navigation has not come back"
+            danger = AbortReason.BLIND_TOO_LONG
         elif situation.plumbing.lost:
-            danger = "no valve is left for one direction"
+            danger = AbortReason.DIRECTION_LOST
         elif self._watches_propellant and is_down_to_reserve(config, situation.navigation):
-            self._watches_propellant, danger = False, "the propellant is down to the reserve"
+            self._watches_propellant, danger = False, AbortReason.LOW_PROPELLANT
             left_kg = config.vehicle.propellant_kg - situation.navigation.used_propellant_kg
             self._report(Alarm.LOW_PROPELLANT, propellant_kg=left_kg)
         if danger and self._acts_alone:
-            self.ask_for_abort(danger)
+            self.ask_for_abort(danger.value)
 
     def start_us(self, now_us: int) -> int:
         """When a new plan can start, with the old one's pulses cut and their valves rested."""

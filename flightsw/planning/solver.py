@@ -31,6 +31,7 @@ def _solver(attempt: int, thread: int) -> highspy.Highs:
 
 def minimise(costs: Array, most: Array, matrix: Array, lower: Array, upper: Array) -> Array:
     """The x with 0 ≤ x ≤ most and lower ≤ matrix·x ≤ upper that costs least."""
+    _check_numbers(costs, most, matrix, lower, upper)
     entries = np.flatnonzero(np.abs(matrix) > _NEGLIGIBLE)
     starts = entries.searchsorted(np.arange(0, matrix.size + 1, len(costs)))
     for attempt in range(len(_ATTEMPTS)):
@@ -56,3 +57,11 @@ def minimise(costs: Array, most: Array, matrix: Array, lower: Array, upper: Arra
         if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kOptimal:
             return np.minimum(np.maximum(highs.getSolution().col_value, 0), most).astype(np.float64)
     raise NoPlanError(f"the solver failed: {highs.modelStatusToString(status)}")
+
+
+def _check_numbers(costs: Array, most: Array, matrix: Array, lower: Array, upper: Array) -> None:
+    """HiGHS drops a NaN, and reports the optimum of what is left. Only a bound may be infinite."""
+    if not (np.isfinite(costs).all() and np.isfinite(matrix).all()):
+        raise NoPlanError("a cost or a coefficient of the burn program is not a finite number")
+    if np.isnan(np.concatenate((most, lower, upper))).any():
+        raise NoPlanError("a bound of the burn program is not a number")

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from groundsim.links.patience import Patience
+from firmware_iface.timing import PeerTimeout
 from groundsim.links.sockets import Listener
 from groundsim.links.switchboard import Attached, Switchboard
 
@@ -30,10 +30,11 @@ class GroundServer:
     ) -> None:
         """Read what has come, and go on reading while the clock is held or `must_wait`."""
         started_s = repeated_s = time.monotonic()
+        lease = PeerTimeout(_LEASE_S)
         read = 0
         while (read < _LEAST_READ or time.monotonic() < started_s + _READING_S) and self._read(0):
             read += 1
-        while not is_stopped() and (must_wait() or (may_be_held and self._is_held(started_s))):
+        while not is_stopped() and (must_wait() or (may_be_held and self._is_held(lease))):
             self._read(_POLL_S / 10 if must_wait() else _POLL_S)
             if time.monotonic() > repeated_s + _REPEAT_S:
                 repeated_s = time.monotonic()
@@ -42,8 +43,8 @@ class GroundServer:
 
     def see_off(self) -> None:
         """ZeroMQ drops what a station has not read at a disconnect, so each may say goodbye first."""
-        patience = Patience(_FAREWELL_S)
-        while self._switchboard.stations and not patience.has_run_out():
+        timeout = PeerTimeout(_FAREWELL_S)
+        while self._switchboard.stations and not timeout.has_run_out():
             self._read(_POLL_S)
 
     def lost_connections(self) -> int:
@@ -61,9 +62,9 @@ class GroundServer:
             station.clock == "script" or (station.clock == "held" and station.seen_us is not None)
         )
 
-    def _is_held(self, since_s: float) -> bool:
+    def _is_held(self, lease: PeerTimeout) -> bool:
         holders = list(filter(self._holds, self._switchboard.stations.values()))
-        if time.monotonic() > since_s + _LEASE_S:
+        if lease.has_run_out():
             for station in holders:
                 station.seen_us = None
         return bool(holders)

@@ -1,10 +1,11 @@
 """The two ends of a ZeroMQ link: a ROUTER that listens, and a DEALER for each peer."""
 
+import math
 import struct
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import zmq
 
@@ -190,6 +191,11 @@ class Caller(_End):
         """Wait for a message, or until the descriptor can be read. True if only that can."""
         ready = zmq.zmq_poll([(self.socket, _READABLE), (descriptor, _READABLE)], int(timeout_s * 1000))
         return [source for source, _ in ready] == [descriptor]
+
+    def wait_beside(self, descriptors: Iterable[int | None], timeout_s: float) -> None:
+        """Wait until there is a message, or one of the descriptors can be read."""
+        sources: list[Any] = [self.socket, *(each for each in descriptors if each is not None)]
+        zmq.zmq_poll([(each, _READABLE) for each in sources], math.ceil(timeout_s * 1000))
 
     def refusal(self) -> str | None:
         """Why the other end will not shake hands, if so."""

@@ -5,9 +5,9 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
+from firmware_iface.timing import PeerTimeout
 from flightsw.commanding.messages import Answer
 from flightsw.messages import Event, Telemetry
-from groundsim.links.patience import Patience
 from groundsim.links.switchboard import GROUND_VERSION
 from groundsim.links.wire import Message
 from groundsim.station.errors import RunEndedError, StationError
@@ -106,17 +106,17 @@ class Session:
 
     def _await(self, is_done: Callable[[], bool], request: Message | None) -> None:
         heard_s = asked_s = time.monotonic()
-        patience = Patience(self._timeout_s)
+        timeout = PeerTimeout(self._timeout_s)
         is_sent = request is None or self.line.send(*request)
         while not is_done():
             if self.ended:
                 raise self.ended
             if message := self.line.receive(_POLL_S):
                 self._take(message)
-                heard_s, patience = time.monotonic(), Patience(self._timeout_s)
+                heard_s, timeout = time.monotonic(), PeerTimeout(self._timeout_s)
             elif problem := self.line.refusal():
                 self.ended = StationError(f"the rig at {self.line.address} refused this station: {problem}")
-            elif patience.has_run_out():
+            elif timeout.has_run_out():
                 raise StationError(self._silence())
             if time.monotonic() > asked_s + _HELLO_AGAIN_S:
                 # After a broken connection the rig no longer knows us.

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from groundsim.tables.dates import parse_instant
+from groundsim.textfile import without_controls
 
 
 def _numbers(count: int) -> BeforeValidator:
@@ -37,7 +38,9 @@ def _whole(value: Any) -> Any:
 
 def _name(value: Any) -> Any:
     # A catalogue number is a name too.
-    return str(value) if type(value) is int else value.strip() if isinstance(value, str) else value
+    value = str(value) if type(value) is int else value
+    # A name goes into reports, plots and exports.
+    return without_controls(re.sub(r"[\t\n]", " ", value.strip())) if isinstance(value, str) else value
 
 
 _Coordinate = Annotated[float, Field(ge=-1e8, le=1e8)]

@@ -8,7 +8,6 @@ from cobs import cobs
 from firmware_iface.protocol import messages as wire
 from firmware_iface.protocol.clock import ClockTracker
 from firmware_iface.protocol.framing import MAX_ENCODED_BYTES
-from firmware_iface.wall_clock import monotonic_us
 from hil.bench.probe import Finding, Probe, counted
 
 _ROUND_TRIPS = 60
@@ -72,10 +71,11 @@ def garbage(probe: Probe) -> Finding:
 
 
 def round_trip(probe: Probe) -> Finding:
+    probe.round_trips_us = []
     for _ in range(_ROUND_TRIPS):
-        started_us = monotonic_us()
+        started_us = probe.clock.now_us()
         probe.status()
-        probe.round_trips_us.append(monotonic_us() - started_us)
+        probe.round_trips_us.append(probe.clock.now_us() - started_us)
     slow_us = statistics.quantiles(probe.round_trips_us, n=10)[-1]
     return Finding(
         slow_us / 1e3, f"90th percentile; median {statistics.median(probe.round_trips_us) / 1e3:.2f} ms"

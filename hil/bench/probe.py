@@ -9,7 +9,7 @@ from firmware_iface.errors import CommandRefusedError, LinkError
 from firmware_iface.protocol import messages as wire
 from firmware_iface.protocol.ledger import Edge
 from firmware_iface.protocol.messages import VALVE_NAMES, Result
-from firmware_iface.wall_clock import monotonic_us
+from firmware_iface.timing import PeerTimeout
 from hil.errors import RunInterruptedError
 from hil.rig.stopping import StopRequest
 
@@ -44,9 +44,13 @@ class Shot(NamedTuple):
 
 
 class Probe:
+    """Drives a board for the checks, on the clock of its connection."""
+
     def __init__(self, board: Connection, stop: StopRequest, min_on_us: int, soak_s: float) -> None:
         self.board = board
+        self.clock = board.clock
         self.soak_s = soak_s
+        self._resets = board.link.board.resets
         self._stop = stop
         identity = board.identity
         self.tick_us = max(1, identity.tick_us)
@@ -78,8 +82,9 @@ class Probe:
 
     def status(self) -> wire.Status:
         self._obey_stop()
-        asked_us = monotonic_us()
+        asked_us = self.clock.now_us()
         status = self.board.status()
+        self._check_clock()
         self.clock_samples_us.append((asked_us, status.time_us))
         return status
 
@@ -93,15 +98,21 @@ class Probe:
 
     def wait_until(self, board_time_us: int) -> None:
         now_us = self.status().time_us
-        deadline_us = monotonic_us() + 2 * (board_time_us - now_us) + 1_000_000
+        timeout = PeerTimeout(2 * (board_time_us - now_us) / 1e6 + 1, self.clock)
         while now_us < board_time_us:
-            if monotonic_us() > deadline_us:
-                raise LinkError("the board's clock has stopped, or was reset")
+            if timeout.has_run_out():
+                raise LinkError("the board's clock has stopped, or runs at under half speed")
             self.board.wait(min(_STEP_S, (board_time_us - now_us) / 1e6))
             now_us = self.status().time_us
 
     def settle(self) -> None:
         self.wait_until(self.status().time_us + SETTLING_US)
+
+    def open_valves(self) -> list[str]:
+        """Those that are still sensed open when they have had time to shut."""
+        if self.status().sensed_mask:
+            self.settle()
+        return names_in(self.status().sensed_mask)
 
     def queue(self, shots: Sequence[Shot]) -> int:
         """Queue a salvo, and give its start."""
@@ -126,6 +137,15 @@ class Probe:
         start_us = self.queue(shots)
         self.wait_until(start_us + max(shot.offset_us + shot.duration_us for shot in shots) + SETTLING_US)
         return self.board.take_edges()
+
+    def _check_clock(self) -> None:
+        """No time on the board's clock can be waited for, once that clock has started again."""
+        board = self.board.link.board
+        if board.clock_fault:
+            raise LinkError(board.clock_fault)
+        if board.resets != self._resets:
+            self._resets, self.clock_samples_us = board.resets, []
+            raise LinkError("the board reset during the check")
 
     def _obey_stop(self) -> None:
         if self._stop.reason:

@@ -1,17 +1,19 @@
 """A whole bench run: open the board, test it, leave it disarmed, and write the results."""
 
 import json
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from firmware_iface.connection import Connection
+from firmware_iface.connection import BoardPort, Connection
 from firmware_iface.errors import LinkError
 from firmware_iface.port import DEFAULT_BAUD
 from firmware_iface.protocol.messages import Identity
+from firmware_iface.replugging import RepluggingPort
 from firmware_iface.serving import serve_emulator
+from firmware_iface.timing import WALL_CLOCK, Clock
 from flightsw.commanding.fields import suggest
 from groundsim.textfile import InputError
 from hil.bench.probe import Probe
@@ -42,41 +44,57 @@ class BenchOptions:
     report: bool = True
 
 
+class BenchResult(NamedTuple):
+    """`summary` is what summary.json holds. `cut_short` is the error that ended the bench early, if any."""
+
+    folder: Path
+    summary: dict[str, Any]
+    cut_short: LinkError | RunInterruptedError | None
+
+
 def run_bench(
     options: BenchOptions, confirm: Callable[[Identity], None], announce: Callable[[str], None]
-) -> tuple[Path, dict[str, Any]]:
-    """The results' folder, and the summary. `confirm` raises if a real board's valves may not be fired."""
+) -> BenchResult:
+    """`confirm` raises if a real board's valves may not be fired. Partial results are written too."""
     _check_options(options)
     tests = tuple(test for test in TESTS if test.name in options.only or not options.only)
     limits = {**(QEMU_LIMITS if options.board.lower() == QEMU else {}), **options.limits}
     with ExitStack() as stack:
-        url = stack.enter_context(board_url(options.board)) or stack.enter_context(
-            serve_emulator(fault=options.fault, baud=options.baud)
-        )
+        port, clock = stack.enter_context(open_board(options))
         round_trip_s = options.limits.get("round-trip", 0) / 1e3
-        board = stack.enter_context(closing(Connection(url, options.baud, round_trip_s=round_trip_s)))
+        board = stack.enter_context(closing(Connection(port, clock, round_trip_s=round_trip_s)))
         if is_hardware(options.board):
             confirm(board.identity)
         folder = output_folder(options.out, "bench", (SUMMARY_NAME, REPORT_NAME), options.overwrite)
         probe = Probe(board, stack.enter_context(stop_on_signals()), options.min_on_us, options.soak_s)
-        try:
-            checks = run_suite(probe, tests, limits, announce)
-        except (LinkError, RunInterruptedError) as error:
-            raise type(error)(f"{error}. {describe_safety(board.make_safe())}") from None
+        checks, error = run_suite(probe, tests, limits, announce)
+        if error:
+            error = type(error)(f"{error}. {describe_safety(board.make_safe())}")
     described = describe_board(probe, options.board)
-    result = {
+    summary = {
         "format": BENCH_FORMAT,
         "passed": all(check["passed"] for check in checks),
+        "cut_short": error and str(error),
         "board": described,
         "caveat": _CAVEATS[described["edges"]],
         "checks": checks,
     }
-    write_text(folder / SUMMARY_NAME, json.dumps(result, indent=2) + "\n")
+    write_text(folder / SUMMARY_NAME, json.dumps(summary, indent=2) + "\n")
     if options.report:
         from hil.plotting.bench import render_bench_report
 
-        write_text(folder / REPORT_NAME, render_bench_report(probe, result))
-    return folder, result
+        write_text(folder / REPORT_NAME, render_bench_report(probe, summary))
+    return BenchResult(folder, summary, error)
+
+
+@contextmanager
+def open_board(options: BenchOptions) -> Iterator[tuple[BoardPort, Clock]]:
+    """The port of the board that the options name, and the clock that it runs on."""
+    with ExitStack() as stack:
+        url = stack.enter_context(board_url(options.board)) or stack.enter_context(
+            serve_emulator(fault=options.fault, baud=options.baud)
+        )
+        yield RepluggingPort(url, options.baud), WALL_CLOCK
 
 
 def _check_options(options: BenchOptions) -> None:

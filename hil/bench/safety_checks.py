@@ -100,7 +100,7 @@ def _time_to_shut_ms(probe: Probe, command: wire.Message, valves: list[int]) -> 
     link = probe.board.link
     probe.board.port.write(link.frame_for(wire.GetStatus()) + link.frame_for(command))
     before = link.board.status
-    probe.board.wait(1.0, lambda: link.board.status is not before)
+    probe.board.wait_for_board(1.0, lambda: link.board.status is not before)
     assert link.board.status is not None
     asked_us = link.board.status.time_us
     probe.wait_until(over_us)
@@ -138,7 +138,7 @@ def watchdog(probe: Probe) -> Finding:
     # The answer to the last heartbeat tells when it arrived.
     link, before = probe.board.link, probe.status()
     probe.board.port.write(link.frame_for(wire.Heartbeat()))
-    probe.board.wait(1.0, lambda: link.board.status is not before)
+    probe.board.wait_for_board(1.0, lambda: link.board.status is not before)
     assert link.board.status is not None
     due_us = link.board.status.time_us + watchdog_us
     probe.wait_until(due_us + watchdog_us // 2)
@@ -147,3 +147,8 @@ def watchdog(probe: Probe) -> Finding:
         raise LinkError(f"it was still armed {1.5 * watchdog_us / 1e6:g} s after the last heartbeat")
     closed_us = max(edge.time_us for edge in edges)
     return Finding(abs(closed_us - due_us) / 1e3, f"off the {watchdog_us / 1e3:g} ms that were set")
+
+
+def ends_shut(probe: Probe) -> Finding:
+    left_open = probe.open_valves()
+    return Finding(len(left_open), ", ".join(left_open))

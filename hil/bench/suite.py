@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 from firmware_iface.errors import CommandRefusedError, LinkError
 from firmware_iface.protocol.messages import PROTOCOL_VERSION, Capability
 from hil.bench import link_checks, safety_checks, valve_checks
-from hil.bench.probe import Finding, Probe, names_in
+from hil.bench.probe import Finding, Probe
+from hil.errors import RunInterruptedError
 from hil.results.checks import Check
 
 BENCH_FORMAT = 1
 BOARD, HOST = "board", "host"
+_STALLS_TOLERATED = 3
 
 
 class Test(NamedTuple):
@@ -45,32 +47,80 @@ TESTS = (
     Test("round-trip", link_checks.round_trip, 30, "ms", HOST, opens_valves=False),
     Test("clock-drift", link_checks.clock_drift, 500, "ppm", HOST, opens_valves=False),
 )
+_ENDS_SHUT = Test("ends-shut", safety_checks.ends_shut, opens_valves=False)
 # QEMU's processor stops whenever the host schedules something else.
 QEMU_LIMITS = {"on-time-jitter": 5.0}
 
 
+class SuiteResult(NamedTuple):
+    """A row for every check. If the suite was `cut_short`, those that it did not reach have failed."""
+
+    checks: list[dict[str, Any]]
+    cut_short: LinkError | RunInterruptedError | None
+
+
 def run_suite(
     probe: Probe, tests: tuple[Test, ...], limits: Mapping[str, float], announce: Callable[[str], None]
-) -> list[dict[str, Any]]:
-    checks, hazard = [], None
-    for test in tests:
-        announce(test.name)
-        value: float | None = None
+) -> SuiteResult:
+    checks: list[dict[str, Any]] = []
+    runner, cut_short = _Runner(probe), None
+    for test in (*tests, _ENDS_SHUT):
+        started_us = probe.clock.now_us()
+        check = Check(test.name, None, limits.get(test.name, test.limit), test.unit, f"not run: {cut_short}")
+        if cut_short is None:
+            if test is not _ENDS_SHUT:
+                announce(test.name)
+            try:
+                check = runner.measure(test, check)
+                _disarm(probe, test)
+            except (LinkError, RunInterruptedError) as error:
+                cut_short, check = error, check._replace(value=None, detail=f"{error}")
+        duration_s = (probe.clock.now_us() - started_us) / 1e6
+        checks.append(
+            {**check.as_json(), "rests_on": test.rests_on, "detail": check.detail, "duration_s": duration_s}
+        )
+    return SuiteResult(checks, cut_short)
+
+
+class _Runner:
+    """Runs one check after another, and remembers a hazard that forbids opening any more valves."""
+
+    def __init__(self, probe: Probe) -> None:
+        self._probe = probe
+        self._hazard: str | None = None
+
+    def measure(self, test: Test, blank: Check) -> Check:
+        """A check that fails while the host stalls is run again, as that is no fault of the board's."""
+        board = self._probe.board
+        for repeats in range(_STALLS_TOLERATED + 1):
+            stalls, check = board.host_stalls, self._measure_once(test, blank)
+            has_stalled = board.host_stalls > stalls
+            if check.passed or not has_stalled or repeats == _STALLS_TOLERATED:
+                break
+            self._probe.on_time_errors_us = {}
+            _disarm(self._probe, test)
+        note = "the host stalled meanwhile" if has_stalled and not check.passed else ""
+        note = note or "repeated after a stall of the host" * bool(repeats)
+        return check._replace(detail="; ".join(filter(None, (check.detail, note))))
+
+    def _measure_once(self, test: Test, blank: Check) -> Check:
+        probe = self._probe
+        if fault := probe.board.link.board.clock_fault:
+            raise LinkError(fault)
         try:
-            hazard = hazard or _start_afresh(probe)
-            if hazard and test.opens_valves:
-                detail = f"not run, as {hazard}"
-            else:
-                value, detail = test.measure(probe)
+            self._hazard = self._hazard or _start_afresh(probe)
+            if self._hazard and test.opens_valves:
+                return blank._replace(detail=f"not run, as {self._hazard}")
+            value, detail = test.measure(probe)
         except (CommandRefusedError, LinkError) as error:
-            detail = str(error)
-        if not probe.board.make_safe():
-            raise LinkError(f"the board stopped answering, or stays armed, after the {test.name} check")
-        check = Check(test.name, value, limits.get(test.name, test.limit), test.unit)
-        checks.append({**check.as_json(), "rests_on": test.rests_on, "detail": detail})
-    left_open = names_in(_open_mask(probe))
-    ending = Check("ends-shut", len(left_open), 0, "faults")
-    return [*checks, {**ending.as_json(), "rests_on": BOARD, "detail": ", ".join(left_open)}]
+            return blank._replace(detail=str(error))
+        return blank._replace(value=value, detail=detail)
+
+
+def _disarm(probe: Probe, after: Test) -> None:
+    if not probe.board.make_safe():
+        cause = probe.board.port.why_lost or "it stopped answering, or stays armed"
+        raise LinkError(f"the board could not be disarmed after the {after.name} check: {cause}")
 
 
 def describe_board(probe: Probe, given_as: str) -> dict[str, Any]:
@@ -82,15 +132,9 @@ def describe_board(probe: Probe, given_as: str) -> dict[str, Any]:
     return {"name": identity.name, "port": given_as, "protocol": PROTOCOL_VERSION, "edges": edges, **facts}
 
 
-def _open_mask(probe: Probe) -> int:
-    if probe.status().sensed_mask:
-        probe.settle()
-    return probe.status().sensed_mask
-
-
 def _start_afresh(probe: Probe) -> str | None:
     """The hazard that forbids opening any valve, if there is one."""
     probe.board.new_session()
-    left_open = names_in(_open_mask(probe))
+    left_open = probe.open_valves()
     probe.board.take_edges()
     return f"{left_open[0]} is stuck open" if left_open else None

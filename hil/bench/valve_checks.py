@@ -6,7 +6,6 @@ from random import Random
 from firmware_iface.errors import LinkError
 from firmware_iface.protocol import messages as wire
 from firmware_iface.protocol.messages import BRANCHES, THRUSTER_VALVES, VALVE_NAMES, VALVES_PER_BRANCH
-from firmware_iface.wall_clock import monotonic_us
 from hil.bench.probe import SETTLING_US, Finding, Probe, Shot, counted, edge_times_us
 
 _ON_TIME_FACTORS = (1, 2, 5, 10, 25)
@@ -88,8 +87,8 @@ def simultaneous(probe: Probe) -> Finding:
 def soak(probe: Probe) -> Finding:
     probe.arm(*range(len(BRANCHES)))
     board, random, problems, pulses = probe.board, Random(1), [], 0
-    before, retries, end_us = probe.status(), board.link.retries, monotonic_us() + probe.soak_s * 1e6
-    while monotonic_us() < end_us:
+    before, retries, end_us = probe.status(), board.link.retries, probe.clock.now_us() + probe.soak_s * 1e6
+    while probe.clock.now_us() < end_us:
         shots = [
             Shot(valve, probe.allowed(random.uniform(0, 100_000)), probe.in_ticks(random.uniform(0, 50_000)))
             for valve in random.sample(range(THRUSTER_VALVES), 8)

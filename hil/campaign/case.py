@@ -2,6 +2,7 @@
 
 import gc
 import math
+import time
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,13 @@ from hil.scenario.setup import rig_config
 
 Case = dict[str, Any]
 _PATH_POINTS = 160
-_UNSAFE_IF_FAILED = {"zone-violations", "enters-within-24-h-of-abort", "longest-pulse", "valves-left-open"}
+_UNSAFE_IF_FAILED = {
+    "zone-violations",
+    "collision",
+    "enters-within-24-h-of-abort",
+    "longest-pulse",
+    "valves-left-open",
+}
 # What a case that broke has in place of its figures.
 _BLANK: Case = {
     "passed": False,
@@ -38,6 +45,12 @@ _BLANK: Case = {
         ("worst_miss_m", "worst_miss_m_s", "delta_v_m_s", "min_range_m", "delay_s", "nees", "digest")
     ),
 }
+
+
+def time_case(mission: Mission, seed: int, fingerprint: str) -> tuple[Case, float]:
+    """The case, and its seconds on the wall clock. They are kept apart, as a seed must give one case."""
+    started_s = time.perf_counter()
+    return fly_case(mission, seed, fingerprint), time.perf_counter() - started_s
 
 
 def fly_case(mission: Mission, seed: int, fingerprint: str) -> Case:
@@ -69,7 +82,7 @@ def _fly(mission: Mission) -> Case:
     is_healthy = all(fault.at_us > conductor.now_us for fault in config.faults)
     nees = _normalised_error_squared(peers, conductor, model) if is_healthy else None
     conductor.run(StopRequest())
-    return {**_row(builder.build(Path())), "nees": nees, "error": None}
+    return {**_row(builder.build(Path())), "nees": nees}
 
 
 def _normalised_error_squared(peers: LocalPeers, conductor: Conductor, model: OrbitModel) -> float:
@@ -83,8 +96,12 @@ def _row(log: RunLog) -> Case:
     summary = summarise(log)
     values = {check["name"]: check["value"] for check in summary["checks"]}
     failed = [check["name"] for check in summary["checks"] if not check["passed"]]
+    details = {check["name"]: check.get("detail") for check in summary["checks"]}
     if _UNSAFE_IF_FAILED.intersection(failed):
         outcome = "unsafe"
+    elif "guidance-failed" in failed:
+        # Like any case that raised an exception, it fails the campaign whatever share of cases may fail.
+        outcome = "error"
     elif summary["aborted"] and summary["final_mode"] == "drift":
         outcome = "aborted"
     else:
@@ -95,6 +112,7 @@ def _row(log: RunLog) -> Case:
     return {
         "passed": summary["passed"],
         "outcome": outcome,
+        "error": details.get("guidance-failed"),
         "failed_checks": failed,
         "worst_miss_m": max((math.hypot(*point["miss_m"]) for point in summary["waypoints"]), default=None),
         "worst_miss_m_s": values.get("waypoint-velocity"),

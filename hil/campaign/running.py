@@ -6,11 +6,11 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from flightsw.planning.route import prepare_flight
 from groundsim.textfile import InputError, printable
-from hil.campaign.case import fly_case
+from hil.campaign.case import time_case
 from hil.campaign.fingerprint import code_fingerprint
 from hil.campaign.store import CASES_NAME, CaseStore
 from hil.campaign.summary import CSV_NAME, as_csv, summarise
@@ -18,7 +18,6 @@ from hil.campaign.workers import fly_cases, usable_cores
 from hil.errors import RigError, RunInterruptedError
 from hil.results.folders import REPORT_NAME, SUMMARY_NAME, output_folder, write_text
 from hil.rig.stopping import stop_on_signals
-from hil.running import RunResult
 from hil.scenario.loading import Mission
 from hil.scenario.setup import rig_config
 
@@ -37,7 +36,17 @@ class CampaignOptions:
     min_pass_percent: float = 100.0
 
 
-def fly_campaign(mission: Mission, options: CampaignOptions, progress: Callable[[float], None]) -> RunResult:
+class CampaignResult(NamedTuple):
+    """`durations_s` has the wall time of each case, by seed, but for those that an earlier start flew."""
+
+    folder: Path
+    summary: dict[str, Any]
+    durations_s: dict[int, float]
+
+
+def fly_campaign(
+    mission: Mission, options: CampaignOptions, progress: Callable[[float], None]
+) -> CampaignResult:
     seeds = range(mission.scenario.seed, mission.scenario.seed + options.runs)
     if seeds[-1] >= 2**63:
         raise InputError("the last case's seed would pass 2**63")
@@ -56,15 +65,17 @@ def fly_campaign(mission: Mission, options: CampaignOptions, progress: Callable[
     missing = [seed for seed in seeds if seed not in store]
     done = options.runs - len(missing)
     jobs = max(1, min(options.jobs or usable_cores(), len(missing)))
-    fly = partial(fly_case, mission, fingerprint=fingerprint)
+    durations_s: dict[int, float] = {}
+    fly = partial(time_case, mission, fingerprint=fingerprint)
     try:
         with (
             stop_on_signals() as stop,
             closing(fly_cases(fly, missing, jobs, options.scheduler, stop)) as cases,
         ):
             progress(done)
-            for case in cases:
+            for case, duration_s in cases:
                 store.add(case)
+                durations_s[case["seed"]] = duration_s
                 done += 1
                 progress(done)
         if done < options.runs:
@@ -78,7 +89,7 @@ def fly_campaign(mission: Mission, options: CampaignOptions, progress: Callable[
     write_text(folder / CSV_NAME, as_csv(summary["cases"]))
     if options.report:
         _write_report(store, mission, summary)
-    return RunResult(folder, summary)
+    return CampaignResult(folder, summary, durations_s)
 
 
 def report_again(folder: Path, warn: Callable[[str], None]) -> dict[str, Any]:

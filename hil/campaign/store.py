@@ -50,10 +50,11 @@ class CaseStore:
             "target_state": list(mission.target_state),
             "code": fingerprint,
         }
-        if self._header and self._header | {"code": None} != header | {"code": None}:
-            raise InputError(f"{self.path} holds a campaign of another scenario")
-        if self._header and self._header != header:
+        # The code comes first, as another version also writes the same scenario with other keys.
+        if self._header and self._header.get("code") != fingerprint:
             raise InputError(f"{self.path} was flown by other code, so its cases say nothing about this")
+        if self._header and self._header != header:
+            raise InputError(f"{self.path} holds a campaign of another scenario")
         if self.path.exists():
             os.truncate(self.path, self._whole_bytes)
         if not self._header:

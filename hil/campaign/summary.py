@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from groundsim.textfile import without_controls
 from hil.campaign import statistics
 from hil.campaign.case import Case
 from hil.campaign.store import CAMPAIGN_FORMAT
@@ -36,7 +37,25 @@ def describe_case(case: Mapping[str, Any]) -> str:
         " ".join(filter(None, (f["kind"], f.get("valve"), f"at {f['at_s']:g} s"))) for f in case["faults"]
     ]
     failures = [f"fails {', '.join(case['failed_checks'])}"] if case["failed_checks"] else []
-    return "; ".join([case["error"] or case["outcome"], *faults, *failures])
+    return without_controls("; ".join([case["error"] or case["outcome"], *faults, *failures]))
+
+
+def filter_warning(consistency: Mapping[str, Any] | None) -> str | None:
+    """What is wrong with a filter that has failed the consistency test."""
+    if consistency is None or consistency["consistent"]:
+        return None
+    mean, (low, high) = consistency["mean_nees"], consistency["bounds"]
+    fault = "smaller than it claims" if mean < low else "larger than it claims, so its 3σ margins do not hold"
+    return (
+        f"the navigation filter is inconsistent: its errors are {fault} "
+        f"(mean normalised error squared {mean:.2f}, outside {low:.2f}-{high:.2f})"
+    )
+
+
+def describe_verdict(summary: Mapping[str, Any]) -> str:
+    if not summary["passed"]:
+        return "FAILED"
+    return "PASSED WITH A WARNING" if filter_warning(summary["filter"]) else "PASSED"
 
 
 def summarise(
@@ -55,11 +74,13 @@ def summarise(
         Check("unsafe-runs", outcomes["unsafe"], 0).as_json(),
         Check("broken-runs", outcomes["error"], 0).as_json(),
     ]
+    consistency = statistics.filter_consistency([case["nees"] for case in cases if case["nees"] is not None])
     join = subprocess.list2cmdline if os.name == "nt" else shlex.join
     return {
         "format": CAMPAIGN_FORMAT,
         "scenario": name,
         "passed": all(check["passed"] for check in checks),
+        "warnings": list(filter(None, [filter_warning(consistency)])),
         "checks": checks,
         "runs": len(cases),
         "passed_runs": passed,
@@ -70,7 +91,7 @@ def summarise(
         **{
             key: statistics.spread_of(cases, key) for key in ("worst_miss_m", "worst_miss_m_s", "delta_v_m_s")
         },
-        "filter": statistics.filter_consistency([case["nees"] for case in cases if case["nees"] is not None]),
+        "filter": consistency,
         "faults": statistics.by_fault(cases),
         "rerun": join(["flyaround", "run", *arguments, "--seed"]),
         "cases": cases,

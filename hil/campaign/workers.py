@@ -10,9 +10,9 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack
 from itertools import islice
+from typing import TypeVar
 
-from groundsim.textfile import InputError
-from hil.campaign.case import Case
+from groundsim.textfile import InputError, printable
 from hil.errors import RigError
 from hil.rig.stopping import StopRequest
 
@@ -20,6 +20,7 @@ _POLL_S = 0.2
 _CONNECT_S = 10
 # Each worker has one case in hand and one waiting, however long the campaign.
 _CASES_A_WORKER = 2
+_Flown = TypeVar("_Flown")
 
 
 def usable_cores() -> int:
@@ -27,8 +28,8 @@ def usable_cores() -> int:
 
 
 def fly_cases(
-    fly: Callable[[int], Case], seeds: Iterable[int], jobs: int, scheduler: str | None, stop: StopRequest
-) -> Generator[Case, None, None]:
+    fly: Callable[[int], _Flown], seeds: Iterable[int], jobs: int, scheduler: str | None, stop: StopRequest
+) -> Generator[_Flown, None, None]:
     """In the order in which they end."""
     if jobs == 1 and not scheduler:
         for seed in seeds:
@@ -40,7 +41,7 @@ def fly_cases(
         executor, count_workers = (
             _cluster(stack, scheduler) if scheduler else (_pool(stack, jobs), lambda: jobs)
         )
-        waiting, flying = iter(seeds), set[Future[Case]]()
+        waiting, flying = iter(seeds), set[Future[_Flown]]()
         try:
             while not stop.reason:
                 room = _CASES_A_WORKER * max(1, count_workers()) - len(flying)
@@ -57,6 +58,16 @@ def fly_cases(
             raise RigError(
                 f"a worker cannot run flyaround: {error}; install the same version there"
             ) from None
+        except RigError:
+            raise
+        except Exception as error:
+            # A case catches its own errors, so this one is the workers'. Dask has many, under its own names.
+            cause = (
+                "a case killed every worker that it was given to"
+                if type(error).__name__ == "KilledWorker"
+                else "the workers failed"
+            )
+            raise RigError(f"{cause} ({type(error).__name__}: {printable(str(error), 300)})") from None
 
 
 def _pool(stack: ExitStack, jobs: int) -> Executor:

@@ -4,11 +4,12 @@ import atexit
 import gc
 import os
 import sys
+from typing import Annotated
 
 import typer
 
 from hil.cli import alone, bench, campaign, ground, plan, results, run, show
-from hil.cli.output import report_failure
+from hil.cli.output import report_failure, say
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 # Or Python would take the plotting library apart, object by object, before it exits.
@@ -23,6 +24,25 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
+
+
+def _print_version(is_wanted: bool) -> None:
+    if is_wanted:
+        from importlib.metadata import version
+
+        say(f"flyaround {version('flyaround')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
 app.command()(run.run)
 app.command()(run.scenarios)
 app.command()(results.report)

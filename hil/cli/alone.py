@@ -18,7 +18,8 @@ SimOption = Annotated[str, typer.Option(metavar="ADDRESS", help="Where the simul
 def sim(
     scenario: options.ScenarioArgument = "iss-inspection",
     listen: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="Where to wait for the two others.")
+        str,
+        typer.Option(metavar="ADDRESS", help="Where to wait for the two others. Port * takes a free one."),
     ] = SIM_ADDRESS,
     out: options.OutOption = None,
     seed: options.SeedOption = None,
@@ -49,7 +50,6 @@ def sim(
     chosen = RunOptions(
         out, overwrite, report=report, speed=pace, listen=listen, key=rig_key, serving=serving, script=script
     )
-    note(f"waiting on {listen} for `flyaround flight` and `flyaround board`")
     return fly_and_print(mission, chosen, junit, as_json)
 
 

@@ -35,7 +35,7 @@ def bench(
 ) -> int:
     """Run the acceptance tests on a board. They fire its valves."""
     from hil.bench.running import BenchOptions, run_bench
-    from hil.results.checks import prepare_junit, write_checks_as_junit
+    from hil.results.junit import prepare_junit, write_checks_as_junit
 
     assignments = (text.partition("=") for text in limit or ())
     chosen = BenchOptions(
@@ -54,13 +54,17 @@ def bench(
         report=report,
     )
     prepare_junit(junit)
-    folder, result = run_bench(
+    folder, result, cut_short = run_bench(
         chosen,
         confirm=lambda identity: None if yes else _ask(identity, board),
         announce=lambda name: None if as_json else note(f"checking {name}"),
     )
     if junit:
         write_checks_as_junit(junit, "bench", result["checks"], result["board"])
+    if cut_short:
+        if not as_json:
+            print_checks(result["checks"], "rests_on", "detail")
+        raise type(cut_short)(f"{cut_short}. The results so far are kept in {folder}")
     if as_json:
         print_json(result)
     else:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from hil.cli import options
-from hil.cli.output import Exit, print_json, print_table, progress_shown, say, say_where
+from hil.cli.output import Exit, print_json, print_table, progress_shown, say, say_where, warn
 
 _WORST_SHOWN = 5
 
@@ -35,7 +35,7 @@ def campaign(
     """Fly a scenario with many seeds. With the --out of an interrupted campaign, it resumes."""
     from hil.campaign.running import CampaignOptions, fly_campaign
     from hil.campaign.summary import describe_case
-    from hil.results.checks import prepare_junit, write_junit
+    from hil.results.junit import JunitCase, prepare_junit, write_junit
 
     share = options.parse_number(min_pass_percent, "--min-pass-percent", 0, 100)
     mission = options.load(scenario, seed, overrides)
@@ -47,25 +47,30 @@ def campaign(
     summary = result.summary
     if junit:
         cases = (
-            (
+            JunitCase(
                 f"seed {case['seed']}",
                 case["passed"],
                 f"{describe_case(case)}; rerun: {summary['rerun']} {case['seed']}",
+                result.durations_s.get(case["seed"], 0.0),
             )
             for case in summary["cases"]
         )
-        write_junit(junit, mission.name, cases, {"pass_rate_lower_bound": summary["pass_rate_lower_bound"]})
+        facts = {"pass_rate_lower_bound": summary["pass_rate_lower_bound"]}
+        facts |= {"warnings": "; ".join(summary["warnings"])} if summary["warnings"] else {}
+        write_junit(junit, mission.name, cases, facts)
     if as_json:
+        for warning in summary["warnings"]:
+            warn(warning)
         print_json(summary)
     else:
         _print_summary(summary)
         say_where(result.folder)
-    return Exit.PASSED if result.passed else Exit.FAILED
+    return Exit.PASSED if summary["passed"] else Exit.FAILED
 
 
 def _print_summary(summary: dict[str, Any]) -> None:
     from hil.campaign.statistics import worst_first
-    from hil.campaign.summary import describe_case
+    from hil.campaign.summary import describe_case, describe_verdict
 
     names = {
         "worst_miss_m": "worst miss (m)",
@@ -91,7 +96,8 @@ def _print_summary(summary: dict[str, Any]) -> None:
             f"{'within' if check['consistent'] else 'outside'} {low:.2f}-{high:.2f}"
         )
     say(
-        f"{'PASSED' if summary['passed'] else 'FAILED'}  {summary['scenario']}: {summary['passed_runs']} of "
+        f"{describe_verdict(summary)}  {summary['scenario']}: {summary['passed_runs']} of "
         f"{summary['runs']} cases pass; at 95 % confidence, "
         f"the pass rate is at least {100 * summary['pass_rate_lower_bound']:.1f} %"
+        + "".join(f"; {warning}" for warning in summary["warnings"])
     )

@@ -11,6 +11,8 @@ from typing import Any
 
 import typer
 
+from groundsim.textfile import InputError, without_controls
+
 _PLAIN_PROGRESS_STEPS = 4
 
 
@@ -22,22 +24,17 @@ class Exit(IntEnum):
     INTERRUPTED = 130
 
 
-def plain(text: object) -> str:
-    """Users' text must not steer the terminal."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", "?", str(text))
-
-
 def comma_hint(message: str) -> str:
     """For a message that quotes a number like '1,5'."""
     return "; write decimals with a point, not a comma" * bool(re.search(r"'[-+]?\d+,\d+'", message))
 
 
 def say(text: str) -> None:
-    print(plain(text), flush=True)
+    print(without_controls(text), flush=True)
 
 
 def warn(text: str) -> None:
-    print(f"warning: {plain(text)}", file=sys.stderr, flush=True)
+    print(f"warning: {without_controls(text)}", file=sys.stderr, flush=True)
 
 
 def say_where(folder: Path) -> None:
@@ -48,7 +45,7 @@ def say_where(folder: Path) -> None:
 
 
 def note(text: str) -> None:
-    print(plain(text), file=sys.stderr, flush=True)
+    print(without_controls(text), file=sys.stderr, flush=True)
 
 
 def print_json(result: Mapping[str, Any]) -> None:
@@ -70,7 +67,8 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
     styles = {"pass": "green", "FAIL": "bold red"}
     for row in rows:
         cells = (
-            f"{cell:.4g}" if isinstance(cell, float) else plain("-" if cell is None else cell) for cell in row
+            f"{cell:.4g}" if isinstance(cell, float) else without_controls("-" if cell is None else cell)
+            for cell in row
         )
         table.add_row(*(Text(cell, styles.get(cell, "")) for cell in cells))
     Console(width=None if sys.stdout.isatty() else 160).print(table)
@@ -99,11 +97,11 @@ def progress_shown(total: float, unit: str, quiet: bool) -> Iterator[Callable[[f
         from rich.console import Console
         from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
-        count = TextColumn(f"{{task.completed:.0f}} of {total:.0f} {unit}")
+        count = TextColumn("{task.description}")
         columns = (TextColumn("flying"), BarColumn(), count, TimeRemainingColumn())
         with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
             task = bar.add_task("", total=total)
-            yield lambda done: bar.update(task, completed=done)
+            yield lambda done: bar.update(task, completed=done, description=_progress_text(done, total, unit))
         return
     shown_step = -1
 
@@ -111,9 +109,16 @@ def progress_shown(total: float, unit: str, quiet: bool) -> Iterator[Callable[[f
         nonlocal shown_step
         if not quiet and (step := int(done / total * _PLAIN_PROGRESS_STEPS)) > shown_step:
             shown_step = step
-            note(f"flying: {done:.0f} of {total:.0f} {unit}")
+            note(f"flying: {_progress_text(done, total, unit)}")
 
     yield show
+
+
+def _progress_text(done: float, total: float, unit: str) -> str:
+    """An abort or a delay takes a run past its planned end."""
+    if round(done) > round(total):
+        return f"{done:.0f} {unit}, past the {total:.0f} {unit} that were planned"
+    return f"{done:.0f} of {total:.0f} {unit}"
 
 
 def report_failure(error: BaseException, as_json: bool) -> Exit:
@@ -127,7 +132,6 @@ def report_failure(error: BaseException, as_json: bool) -> Exit:
         from firmware_iface.errors import LinkError
         from flightsw.errors import NoPlanError
         from groundsim.station.errors import StationError
-        from groundsim.textfile import InputError
         from hil.errors import RigError, RunInterruptedError
 
         if isinstance(error, NoPlanError):

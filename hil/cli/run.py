@@ -54,7 +54,7 @@ def run(
 
 
 def fly_and_print(mission: "Mission", chosen: "RunOptions", junit: Path | None, as_json: bool) -> Exit:
-    from hil.results.checks import prepare_junit, write_checks_as_junit
+    from hil.results.junit import prepare_junit, write_checks_as_junit
     from hil.running import fly
 
     prepare_junit(junit)
@@ -62,15 +62,22 @@ def fly_and_print(mission: "Mission", chosen: "RunOptions", junit: Path | None, 
         # What a script prints must not get into the JSON.
         stack.enter_context(redirect_stdout(sys.stderr if as_json else sys.stdout))
         if chosen.script or chosen.serving:
-            result = fly(mission, chosen, on_serving=partial(_say_how_to_connect, chosen))
-        else:
             result = fly(
-                mission, chosen, stack.enter_context(progress_shown(mission.end_us / 1e6, "s", as_json))
+                mission, chosen, on_serving=partial(_say_how_to_connect, chosen), on_listening=_say_waiting
             )
+        else:
+            progress = stack.enter_context(progress_shown(mission.end_us / 1e6, "s", as_json))
+            result = fly(mission, chosen, progress, on_listening=_say_waiting)
     if junit:
         facts = {key: result.summary[key] for key in ("seed", "digest")}
-        write_checks_as_junit(junit, mission.name, result.summary["checks"], facts)
+        write_checks_as_junit(
+            junit, mission.name, result.summary["checks"], facts, result.summary["timing"]["loop_wall_s"]
+        )
     return print_result(result, as_json)
+
+
+def _say_waiting(address: str) -> None:
+    note(f"waiting on {address} for `flyaround flight` and `flyaround board`")
 
 
 def _say_how_to_connect(chosen: "RunOptions", address: str) -> None:
@@ -120,23 +127,31 @@ def print_result(result: "RunResult", as_json: bool) -> Exit:
             say(f"Passed {passed['name']} at {passed['time_s']:.0f} s, {passed['miss_m']:.0f} m away")
         for event in summary["events"]:
             if event["name"] == "mode-changed" and event["mode"] == "safe":
-                say(f"Safe mode at {event['time_s']:g} s: {event['reason']}")
+                say(f"Safe mode at {event['time_s']:g} s: {event.get('reason', 'no reason given')}")
             elif event["name"] == "route-replanned":
                 say(f"Replanned at {event['time_s']:g} s, with a delay of {event['delay_s']:g} s")
             elif event["name"] == "abort":
                 say(f"Abort at {event['time_s']:g} s: {event['reason']}")
+            elif event["name"] == "hold-point-moved":
+                point = ", ".join(f"{event[key]:.2f}" for key in ("x_m", "y_m", "z_m"))
+                say(f"Hold moved its point at {event['time_s']:g} s, to {point} m: {event['reason']}")
+            elif event["name"] == "port-lost":
+                say(f"Port lost at {event['time_s']:g} s: {event['reason']}")
         for heading, counts in (
             ("Commands", Counter(command["outcome"] for command in summary["commands"])),
             ("Messages refused", summary["refused_messages"]),
         ):
             if counts:
                 say(f"{heading}: {', '.join(f'{count} {kind}' for kind, count in counts.items())}")
-        if summary["script"] and summary["script"]["failure"]:
-            say(f"Script failed: {summary['script']['failure']}")
+        for check in summary["checks"]:
+            if not check["passed"] and "detail" in check:
+                say(f"Failed {check['name']}: {check['detail']}")
         say(
             f"{'PASSED' if result.passed else 'FAILED'}  {summary['scenario']}, seed {summary['seed']}: "
             f"{summary['delta_v_m_s']:.3f} m/s, {summary['propellant_kg']:.3f} kg, {summary['pulses']} pulses"
         )
+        if summary["hold_excursion_m"] is not None:
+            say(f"Hold excursion: at most {summary['hold_excursion_m']:.3f} m from a held point")
         if coverage := summary["coverage"]:
             say(f"Surface seen sunlit: {coverage['sunlit_percent']:.1f} %")
         if cycle_ms := summary["timing"].get("cycle_ms"):

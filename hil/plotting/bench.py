@@ -11,7 +11,7 @@ from hil.plotting.pages import render_page
 
 
 def render_bench_report(probe: Probe, result: dict[str, Any]) -> str:
-    figures = {"clock": to_svg(_clock, probe)}
+    figures = {"clock": to_svg(_clock, probe)} if probe.clock_samples_us else {}
     if probe.on_time_errors_us:
         figures["on_time"] = to_svg(_on_time, probe)
     if probe.round_trips_us:

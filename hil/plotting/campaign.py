@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from hil.campaign.case import Case
 from hil.campaign.statistics import worst_first
-from hil.campaign.summary import describe_case
+from hil.campaign.summary import describe_case, describe_verdict, filter_warning
 from hil.plotting.canvas import ESTIMATED, MARGIN, PLANNED, TRUE, new_figure, to_svg
 from hil.plotting.pages import render_page
 from hil.plotting.space import Line, draw_view
@@ -48,6 +48,8 @@ def render_campaign(mission: Mission, summary: dict[str, Any], cases: Iterable[C
         "campaign.html",
         summary=summary,
         mission=mission,
+        verdict=describe_verdict(summary),
+        warning=filter_warning(summary["filter"]),
         worst=[(case, describe_case(case)) for case in worst_first(summary["cases"])[:_WORST_SHOWN]],
         most_paths=_MOST_PATHS,
         bundle=to_svg(_bundle, mission, lines),

@@ -5,6 +5,8 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from groundsim.textfile import without_controls
+
 
 def render_page(template: str, **values: Any) -> str:
     pages = Environment(
@@ -12,4 +14,4 @@ def render_page(template: str, **values: Any) -> str:
     )
     pages.filters["length_of"] = lambda vector: math.hypot(*vector)
     pages.filters["figure"] = lambda number: f"{number:.4g}" if isinstance(number, float) else number
-    return pages.get_template(template).render(values)
+    return without_controls(pages.get_template(template).render(values))

@@ -4,8 +4,9 @@ import numpy as np
 
 from flightsw.messages import Event
 from flightsw.units import SECOND_US
-from hil.results import faults
 from hil.results.arrivals import Spell
+from hil.results.causes import faults_that_acted
+from hil.results.checks import Check
 from hil.results.log import RunLog
 
 _PLAN_FACTOR = 1.1
@@ -16,26 +17,53 @@ _PULSES_PER_LEG = 60
 _STEADY_M_S2 = 3e-5
 _PER_FAULT_M_S = 0.5
 _PER_FAULT_SHARE = 0.25
+# No abort needs more than to turn its velocity round, and this much to get away from where it is.
+_LEAVING_M_S = 3.0
+_LEAVING_PER_ORBITAL_SPEED = 6.0
 
 
-def delta_v_limit_m_s(log: RunLog, spells: list[Spell], aborts: list[Event]) -> float:
+def delta_v_check(log: RunLog, spells: list[Spell]) -> Check:
+    spent_m_s, set_m_s = float(log.truth[-1, 2]), log.mission.scenario.limits.delta_v_m_s
+    if set_m_s is not None:
+        return Check("delta-v", spent_m_s, set_m_s, "m/s")
+    planned_m_s = (
+        log.planned_delta_v_m_s
+        + sum(_abort_m_s(log, event) for event in log.events if event.name == "abort")
+        + sum(_commanded_m_s(log, spell) + _holding_m_s(log, spell) for spell in spells)
+    )
+    return Check("delta-v", spent_m_s, float(_PLAN_FACTOR * planned_m_s + _allowance_m_s(log, spells)), "m/s")
+
+
+def _allowance_m_s(log: RunLog, spells: list[Spell]) -> float:
     scenario = log.mission.scenario
-    if scenario.limits.delta_v_m_s is not None:
-        return scenario.limits.delta_v_m_s
     thruster = scenario.inspector.thruster
     smallest_m_s = thruster.thrust_n * thruster.min_on_s / scenario.inspector.mass_kg
     legs = max(1, len(scenario.legs)) + sum(max(1, len(spell.plan["waypoints"])) for spell in spells[1:])
-    allowance_m_s = (
+    return (
         legs * max(_PER_LEG_M_S, _PULSES_PER_LEG * smallest_m_s)
         + _STEADY_M_S2 * max(log.mission.end_us, float(log.truth[-1, 0])) / SECOND_US
-        + len(faults.injected(log)) * max(_PER_FAULT_M_S, _PER_FAULT_SHARE * log.planned_delta_v_m_s)
+        + len(faults_that_acted(log)) * max(_PER_FAULT_M_S, _PER_FAULT_SHARE * log.planned_delta_v_m_s)
     )
-    planned_m_s = (
-        log.planned_delta_v_m_s
-        + sum(float(abort.details["delta_v_m_s"]) for abort in aborts)
-        + sum(spell.plan.get("delta_v_m_s", 0) + _holding_m_s(log, spell) for spell in spells)
-    )
-    return float(_PLAN_FACTOR * planned_m_s + allowance_m_s)
+
+
+def _abort_m_s(log: RunLog, abort: Event) -> float:
+    """The flight software's own estimate, up to a bound from the true state."""
+    state = log.truth_at(abort.time_us)[3:9]
+    # Relative motion at this range has speeds of the order of the range times the mean motion.
+    orbital_m_s = log.mission.orbit.mean_motion_rad_s * float(np.linalg.norm(state[:3]))
+    most_m_s = 2 * float(np.abs(state[3:]).sum()) + _LEAVING_M_S + _LEAVING_PER_ORBITAL_SPEED * orbital_m_s
+    return min(float(abort.details["delta_v_m_s"]), most_m_s)
+
+
+def _commanded_m_s(log: RunLog, spell: Spell) -> float:
+    """A burn or a pulse costs what the ground asked for. A route has only the plan made in flight."""
+    if spell.command and spell.command.name == "burn":
+        return float(np.abs(spell.command.checked_arguments["delta_v_m_s"]).sum())
+    if spell.command and spell.command.name == "fire":
+        mass_kg = log.truth_at(spell.start_us)[1]
+        thrust_n = log.mission.scenario.inspector.thruster.thrust_n
+        return float(spell.command.checked_arguments["duration_s"] * thrust_n / mass_kg)
+    return float(spell.plan.get("delta_v_m_s", 0))
 
 
 def _holding_m_s(log: RunLog, spell: Spell) -> float:
@@ -44,7 +72,7 @@ def _holding_m_s(log: RunLog, spell: Spell) -> float:
     changes = (event for event in log.events if event.name == "mode-changed" and event.time_us < spell.end_us)
     if spell.end_us <= from_us or [None, *(event.details["mode"] for event in changes)][-1] == "drift":
         return 0.0
-    x, _, z = np.abs(log.truth[np.searchsorted(log.truth[:, 0], from_us), 3:6])
+    x, _, z = np.abs(log.truth_at(from_us)[3:6])
     factor = _ANYWHERE_FACTOR if spell.command else 1.0
     return factor * float(
         log.mission.orbit.mean_motion_rad_s**2 * (3 * x + z) * (spell.end_us - from_us) / SECOND_US

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from flightsw.commanding.dictionary import check_command
 from flightsw.commanding.messages import OPEN_STATES, Answer, Request, State, comes_after
 from flightsw.commanding.timeline import steps_of
 from flightsw.units import SECOND_US, to_us
@@ -18,6 +19,16 @@ class CommandRecord:
     tries: int = 0
     last: Answer | None = None
     started: Answer | None = None
+
+    @property
+    def name(self) -> str:
+        """As the dictionary spells it."""
+        return self.request.name.strip().lower()
+
+    @property
+    def checked_arguments(self) -> dict[str, Any]:
+        """With their defaults. Only for a command that was accepted."""
+        return check_command(self.name, self.request.arguments, is_confirmed=True)
 
     def as_json(self) -> dict[str, Any]:
         request, last = self.request, self.last

@@ -15,9 +15,7 @@ _STEPS_PER_ORBIT = 240
 
 
 def true_drift(log: RunLog, from_s: float) -> Drift:
-    row = log.truth[
-        min(int(np.searchsorted(log.truth[:, 0], from_s * SECOND_US)), len(log.truth) - 1)
-    ].tolist()
+    row = log.truth_at(from_s * SECOND_US).tolist()
     steps = int(np.ceil(SAFE_FOR_S * SECOND_US / log.mission.orbit.period_us * _STEPS_PER_ORBIT))
     motion = Motion(tuple(row[3:9]), tuple(row[9:15]), tuple(row[15:]))
     states = coast(truth_config(log.mission), motion, row[1], steps, SAFE_FOR_S / steps)

@@ -6,12 +6,10 @@ from typing import Any
 from firmware_iface.protocol.messages import VALVE_NAMES, isolation_valve
 from flightsw.faults.alarms import ALARMS, Alarm
 from flightsw.messages import Event
-from flightsw.units import SECOND_US, to_us
+from flightsw.units import SECOND_US
 from hil.results.log import Opening, RunLog
 from hil.rig.injection import INJECTED
 
-# An abort this soon after a fault has ended is put down to it.
-_AFTERMATH_S = 60.0
 _SIGNS = {
     "valve-weak": (Alarm.VALVE_WEAK, Alarm.NAVIGATION_RESET),
     "serial-noise": (Alarm.SERIAL_NOISE, Alarm.SERIAL_CUT),
@@ -43,16 +41,6 @@ def false_alarms(log: RunLog) -> int:
     first_us = min((event.time_us for event in injected(log)), default=None)
     alarms = [event for event in log.events if event.name in ALARMS and event.name != Alarm.LOW_PROPELLANT]
     return sum(first_us is None or event.time_us < first_us for event in alarms)
-
-
-def cancelled_from_us(log: RunLog, abort: Event) -> int:
-    """The route ends with an abort, or with the outage that led to it."""
-    causes_us = (
-        time_us
-        for time_us, _, details in injected(log)
-        if 0 <= abort.time_us - time_us <= to_us(float(details.get("duration_s", 0)) + _AFTERMATH_S)
-    )
-    return min(causes_us, default=abort.time_us)
 
 
 def stuck_open_valves(log: RunLog) -> set[int]:

@@ -76,6 +76,19 @@ class RunLog:
         """What the ending says of the script, of who stopped the run, and of refused messages."""
         return (self.ending and self.ending.ground) or {}
 
+    @property
+    def was_ended_by_ground(self) -> bool:
+        return bool(self.ground.get("script") or self.ground.get("stopped_by"))
+
+    @property
+    def is_real_time(self) -> bool:
+        return len(self.latencies_us) > 0
+
+    def truth_at(self, time_us: float) -> Array:
+        """The first row from this time on, or else the last."""
+        row: Array = self.truth[min(int(np.searchsorted(self.truth[:, 0], time_us)), len(self.truth) - 1)]
+        return row
+
     def openings(self, of_isolation_valves: bool = False) -> list[Opening]:
         opened_us: dict[int, int] = {}
         openings = []

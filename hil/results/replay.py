@@ -13,6 +13,7 @@ from flightsw.units import SECOND_US
 from hil.results.log import RunLog
 from hil.results.recording import Record, RecordingReader
 from hil.rig.injection import INJECTED, KILLED
+from hil.rig.recovery import PORT_BACK, PORT_LOST
 
 # Another machine's arithmetic may differ in the last digits.
 _TOLERANCE = 1e-7
@@ -61,7 +62,7 @@ def _cycles(log: RunLog) -> Iterator[_Cycle]:
             telemetry = Telemetry(*content)
         elif kind == Record.EVENT and content[1] == KILLED:
             was_killed = True
-        elif kind == Record.EVENT and content[1] != INJECTED:
+        elif kind == Record.EVENT and content[1] not in (INJECTED, PORT_LOST, PORT_BACK):
             events.append(Event(*content))
         elif kind == Record.FLIGHT_SERIAL:
             time_us, serial_in, serial_out = content

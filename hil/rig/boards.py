@@ -2,12 +2,16 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
+from typing import NamedTuple
 
 from firmware_iface.connection import Connection
 from firmware_iface.emulator.board import EmulatorConfig
 from firmware_iface.errors import LinkError
 from firmware_iface.firmware.qemu import serve_qemu
+from firmware_iface.port_identity import PortIdentity
 from firmware_iface.protocol.messages import VALVE_NAMES, Identity
+from firmware_iface.replugging import RepluggingPort
+from groundsim.textfile import InputError
 from hil.errors import NeedsEmulatorError
 from hil.rig.faults import NEEDS_THE_EMULATOR, Fault
 
@@ -51,10 +55,29 @@ def check_injectable(faults: Iterable[Fault]) -> None:
             raise NeedsEmulatorError(f"the fault {fault.kind} can be injected only into the emulator")
 
 
-def disarm_directly(url: str, baud: int) -> bool:
-    """For when the tap has died, and cannot."""
-    with suppress(LinkError), closing(Connection(url, baud, timeout_s=0.5)) as connection:
-        return connection.make_safe()
+class CheckedBoard(NamedTuple):
+    """A board that answered on a port before a run, and what tells that port from others."""
+
+    url: str
+    baud: int
+    port_identity: PortIdentity
+
+
+def check_board(url: str, baud: int, needed: EmulatorConfig) -> CheckedBoard:
+    """Raises LinkError if no board answers, and InputError if it does not suit the scenario."""
+    port = RepluggingPort(url, baud)
+    with closing(Connection(port)) as connection:
+        if problem := unfitness(connection.identity, needed):
+            raise InputError(problem)
+    return CheckedBoard(url, baud, port.identity)
+
+
+def disarm_directly(board: CheckedBoard) -> bool:
+    """For when the tap could not. After an unplug, the port's name may lead to another board."""
+    with suppress(LinkError):
+        if board.port_identity.is_unchanged():
+            with closing(Connection(RepluggingPort(board.url, board.baud), timeout_s=0.5)) as connection:
+                return connection.make_safe()
     return False
 
 

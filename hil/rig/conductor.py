@@ -1,11 +1,12 @@
 """The simulator's side of a run: it keeps the clock, moves the truth and writes the recording."""
 
-import time
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from firmware_iface.protocol.messages import THRUSTER_VALVES
+from firmware_iface.timing import WALL_CLOCK, Clock
 from flightsw.commanding.messages import Answer, Request, State
 from flightsw.faults.alarms import ALARMS
 from flightsw.messages import Event, SensorPacket, Telemetry
@@ -17,16 +18,17 @@ from hil.results.recording import Ending, Record, Recorder
 from hil.rig.config import RigConfig
 from hil.rig.ground import Ground
 from hil.rig.injection import INJECTED, KILLED, Injector, Victims
+from hil.rig.recovery import RecoveryWatch
 from hil.rig.stopping import INTERRUPTED, StopRequest
 from hil.rig.tap import Traffic
 
-_PROGRESS_INTERVAL_S = 0.1
+_PROGRESS_INTERVAL_US = 100_000
 # How long past its end a run goes on: in a mode that is still to be resolved, and after a fault.
 _OVERTIME_US = {"abort": 7200 * SECOND_US, "coast": 600 * SECOND_US, "recover": 600 * SECOND_US}
 _CYCLES_AFTER_A_FAULT = 40
 _LONGEST_US = MAX_DURATION_S * SECOND_US
 # A paced run that was held up for longer does not hurry to make up for it.
-_MOST_LAG_S = 0.5
+_MOST_LAG_US = 500_000
 
 Progress = Callable[[float], None]
 
@@ -42,10 +44,14 @@ class FlightReply(NamedTuple):
     latency_us: int | None = None
 
 
+# The events are the rig's own. Those of the flight software come inside its reply.
+Report = FlightReply | Traffic | Event
+
+
 class Farewell(NamedTuple):
     """What was reported while the run ended, and whether the board confirmed that it is safe."""
 
-    reports: Sequence[FlightReply | Traffic]
+    reports: Sequence[Report]
     board_is_safe: bool
     timing: dict[str, float]
     refused: Mapping[str, int] = {}
@@ -54,9 +60,7 @@ class Farewell(NamedTuple):
 class Peers(Victims, Protocol):
     """The flight software and the tap, wherever they run."""
 
-    def cycle(
-        self, packet: SensorPacket, requests: Sequence[Request], until_us: int
-    ) -> Iterable[FlightReply | Traffic]:
+    def cycle(self, packet: SensorPacket, requests: Sequence[Request], until_us: int) -> Iterable[Report]:
         """Start a cycle, and give all that they report until it is over."""
 
     def shut_down(self, is_complete: bool) -> Farewell: ...
@@ -73,6 +77,7 @@ class Conductor:
         ground: Ground | None = None,
         rewind_us: int = 0,
         cycles_per_flush: int = 1,
+        clock: Clock = WALL_CLOCK,
     ) -> None:
         self.ground = ground
         self.simulator = Simulator(config.truth, rewind_us)
@@ -88,7 +93,10 @@ class Conductor:
         self._last_thrust_edge_us = 0
         self._cycles = 0
         self._is_complete = False
-        self._started_s = time.perf_counter()
+        planned_end_us = math.inf if ground and ground.decides_the_end else self._end_us
+        self._recoveries = RecoveryWatch(config.give_up_board_us, planned_end_us)
+        self._clock = clock
+        self._started_us = clock.now_us()
 
     @property
     def now_us(self) -> int:
@@ -132,11 +140,16 @@ class Conductor:
         if ground and ground.switchboard.now_us < now_us:
             ground.downlink(now_us, None)
         self._cycles += 1
+        if self.telemetry:
+            self._recoveries.check(now_us, self.telemetry)
         self._is_complete = is_last
 
     def finish(self, reason: str) -> None:
         """Disarm the board and end the recording. `reason` counts only if the run has not reached its end."""
-        timing = {"cycles": self._cycles, "loop_wall_s": time.perf_counter() - self._started_s}
+        timing = {
+            "cycles": self._cycles,
+            "loop_wall_s": (self._clock.now_us() - self._started_us) / SECOND_US,
+        }
         farewell = self._peers.shut_down(self._is_complete)
         for report in farewell.reports:
             self._take(report)
@@ -155,21 +168,22 @@ class Conductor:
         self._recording.flush()
 
     def _loop(self, stop: StopRequest, progress: Progress, speed: float | None) -> None:
-        first_us, started_s = self.next_us, time.perf_counter()
-        reported_s = started_s
+        clock, first_us = self._clock, self.next_us
+        started_us = due_us = reported_us = clock.now_us()
         progress(0.0)
         while not self._is_complete:
-            due_s = started_s + (self.next_us - first_us) / SECOND_US / speed if speed else 0.0
+            if speed:
+                due_us = started_us + round((self.next_us - first_us) / speed)
             if self.ground:
-                self.ground.attend(stop, due_s)
-                started_s += max(0.0, time.perf_counter() - due_s - _MOST_LAG_S) if speed else 0.0
+                self.ground.attend(stop, lambda: clock.now_us() >= due_us)  # noqa: B023  (it is called at once)
+                started_us += max(0, clock.now_us() - due_us - _MOST_LAG_US)
             elif speed:
-                stop.wait(due_s - time.perf_counter())
+                stop.wait((due_us - clock.now_us()) / SECOND_US, clock)
             if stop.reason:
                 return
             self.step(may_end=True)
-            if time.perf_counter() > reported_s + _PROGRESS_INTERVAL_S:
-                reported_s = time.perf_counter()
+            if clock.now_us() > reported_us + _PROGRESS_INTERVAL_US:
+                reported_us = clock.now_us()
                 progress(max(0, self.now_us) / SECOND_US)
 
     def _is_over(self, now_us: int) -> bool:
@@ -182,7 +196,7 @@ class Conductor:
         overtime_us = _OVERTIME_US.get(self.telemetry.mode if self.telemetry else "", 0)
         return now_us >= max(self._eventful_until_us, self._end_us + overtime_us)
 
-    def _take(self, report: FlightReply | Traffic) -> None:
+    def _take(self, report: Report) -> None:
         if isinstance(report, FlightReply):
             self.telemetry = report.telemetry
             self._recording.add(Record.TELEMETRY, report.telemetry)
@@ -200,6 +214,9 @@ class Conductor:
             if report.latency_us is not None:
                 self._recording.add(Record.LATENCY, (report.telemetry.time_us, report.latency_us))
             return
+        if isinstance(report, Event):
+            self._take_event(report)
+            return
         self._recording.add(Record.SERIAL, report[:3])
         if report.edges:
             self.simulator.add_edges(report.edges)
@@ -211,6 +228,7 @@ class Conductor:
     def _take_event(self, event: Event) -> None:
         self._recording.add(Record.EVENT, event)
         self.on_event(event)
+        self._recoveries.take(event)
         if event.name == KILLED and self.ground:
             self.ground.flight_was_killed(event.time_us)
         elif event.name == "route-replanned":

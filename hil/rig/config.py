@@ -33,6 +33,7 @@ class RigConfig:
     radio: RadioConfig
     name: str
     epoch: str
+    give_up_board_us: int
 
     @property
     def board(self) -> BoardSettings:

@@ -1,7 +1,6 @@
 """The ground segment of a run: the stations' switchboard, the radio, and the record of every command."""
 
 import secrets
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -74,15 +73,15 @@ class Ground:
         script_has_ended = "failure" in self.switchboard.script
         return self.switchboard.stopped_by is not None or (script_has_ended and not self.serving.stays)
 
-    def attend(self, stop: StopRequest, until_s: float = 0.0) -> None:
-        """Listen to the stations between two cycles, at least until `until_s` on the performance counter."""
+    def attend(self, stop: StopRequest, is_due: Callable[[], bool]) -> None:
+        """Listen to the stations between two cycles, at least until the next cycle is due."""
 
         def must_wait() -> bool:
             serving, board = self.serving, self.switchboard
             is_alone = (serving.has_script and not board.script) or (
                 serving.awaits_station and not board.attachments
             )
-            return is_alone or time.perf_counter() < until_s
+            return is_alone or not is_due()
 
         if self._server:
             self._server.attend(must_wait, self.may_be_held, lambda: stop.reason is not None)

@@ -2,33 +2,29 @@
 
 import signal
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+from firmware_iface.timing import WALL_CLOCK, Clock
 
 INTERRUPTED = "interrupted"
 _WAKE_INTERVAL_S = 0.02
 
 
 class StopRequest:
-    """It takes no lock, so a signal handler may set it."""
+    """A request to stop, with its reason. It takes no lock, so a signal handler may set it."""
 
     def __init__(self) -> None:
         self.reason: str | None = None
-        self._since_s = 0.0
 
     def set(self, reason: str) -> None:
         if self.reason is None:
-            self._since_s = time.monotonic()
             self.reason = reason
 
-    def older_than(self, seconds: float) -> bool:
-        return self.reason is not None and time.monotonic() - self._since_s >= seconds
-
-    def wait(self, seconds: float) -> None:
-        deadline_s = time.monotonic() + seconds
-        while self.reason is None and (left_s := deadline_s - time.monotonic()) > 0:
-            time.sleep(min(left_s, _WAKE_INTERVAL_S))
+    def wait(self, seconds: float, clock: Clock = WALL_CLOCK) -> None:
+        deadline_us = clock.now_us() + seconds * 1e6
+        while self.reason is None and (left_us := deadline_us - clock.now_us()) > 0:
+            clock.sleep(min(left_us / 1e6, _WAKE_INTERVAL_S))
 
 
 @contextmanager

@@ -81,3 +81,4 @@ class RandomFaults(Table):
 class FaultHandling(Table):
     enabled: bool = True
     give_up_blind_s: float = Field(300, gt=0, le=MAX_DURATION_S)
+    give_up_board_s: float = Field(30, gt=0, le=MAX_DURATION_S)

@@ -1,6 +1,7 @@
 """Reads a scenario: its chain of `extends`, and the overrides."""
 
 import math
+import os
 import re
 import tomllib
 from collections.abc import Mapping
@@ -95,6 +96,7 @@ def parse_override(assignment: str) -> tuple[str, Any]:
 def load_mission(
     source: str | Path, overrides: Mapping[str, Any] | None = None, seed: int | None = None
 ) -> Mission:
+    check_arguments(source, overrides)
     overrides = {**(overrides or {}), **({} if seed is None else {"seed": seed})}
     path = find_scenario(source)
     layers = _read_layers(path, [])
@@ -120,6 +122,17 @@ def load_mission(
     ]
     warnings += [f"{path}: {warning}" for warning in phasing_warnings(scenario, state)]
     return replace(mission, warnings=(*warnings, *notes))
+
+
+def check_arguments(source: object, overrides: object) -> None:
+    """They may come straight from the user's Python."""
+    if not isinstance(source, str | os.PathLike):
+        hint = "; pass keys as overrides={...}" * isinstance(source, Mapping)
+        raise InputError(
+            f"the scenario must be a shipped one's name or a file's path, not a {type(source).__name__}{hint}"
+        )
+    if overrides and not (isinstance(overrides, Mapping) and all(isinstance(key, str) for key in overrides)):
+        raise InputError('overrides must map keys to values, like {"inspector.mass_kg": 40}')
 
 
 def _least_duration_s(mission: Mission) -> float:

@@ -48,6 +48,7 @@ class Target(Table):
     raan_deg: float = Field(0, ge=-360, le=360)
     argument_of_periapsis_deg: float = Field(0, ge=-360, le=360)
     true_anomaly_deg: float = Field(0, ge=-360, le=360)
+    radius_m: float = Field(0, ge=0, le=1e4)
     mass_kg: float = Field(420_000, ge=0.1)
     drag_area_m2: float = Field(1500, ge=0, le=1e5)
     drag_coefficient: float = Field(2.2, ge=0, le=10)
@@ -193,6 +194,7 @@ class Limits(Table):
     may_abort: bool | None = None
     delay_s: float = Field(600, ge=0)
     off_ellipse_m: float = Field(2, gt=0)
+    hold_m: float | None = Field(None, gt=0)
     coverage_percent: float | None = Field(None, ge=0, le=100)
 
 

@@ -40,6 +40,7 @@ def rig_config(mission: Mission) -> RigConfig:
         _radio_config(scenario),
         mission.name,
         mission.epoch.isoformat(),
+        to_us(scenario.fault_handling.give_up_board_s),
     )
 
 

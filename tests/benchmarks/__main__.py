@@ -4,7 +4,7 @@ import os
 import sys
 from importlib import import_module
 
-BENCHMARKS = ("speed", "inspection", "real_time", "close_range", "rendezvous", "campaigns")
+BENCHMARKS = ("speed", "inspection", "real_time", "links", "close_range", "rendezvous", "campaigns")
 
 
 def main(names):
@@ -18,7 +18,7 @@ def main(names):
             bounds = (("at most", figure.at_most), ("at least", figure.at_least))
             goal = ", ".join(f"{word} {bound:g}" for word, bound in bounds if bound is not None)
             verdict = "" if figure.is_met else "  NOT MET"
-            print(f"  {figure.name:58} {figure.value:10.4g} {figure.unit:6} {goal}{verdict}", flush=True)
+            print(f"  {figure.name:58} {figure.value:10.5g} {figure.unit:6} {goal}{verdict}", flush=True)
             all_met &= figure.is_met
     return 0 if all_met else 1
 

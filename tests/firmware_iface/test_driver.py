@@ -1,45 +1,153 @@
-import sys
-import time
+"""The driver's logic, on virtual time."""
 
 import pytest
 
 from firmware_iface import BoardDriver, CommandRefusedError, LinkError, Result, serve_emulator
+from firmware_iface.emulator.controller import Controller
+from firmware_iface.protocol.messages import BoardState
+from tests.tools import posix_only
+from tests.virtual_board import VirtualBoard, WrappingBoard
 
 LIMITS = {"min_on_us": 10_000, "max_on_us": 60_000_000, "min_off_us": 5_000}
-needs_pty = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pty")
 
 
-@pytest.fixture(params=[pytest.param("pty", marks=needs_pty), "socket"])
-def port(request):
-    with serve_emulator(transport=request.param) as url:
-        yield url
+@pytest.fixture
+def board(virtual_time):
+    return VirtualBoard(virtual_time)
 
 
-def test_a_pulse_is_timed_by_the_board(port):
-    with BoardDriver(port) as board:
-        board.arm(**LIMITS, watchdog_us=5_000_000)
-        board.set_isolation("A", True)
-        start_us = board.fire("A+y", 12_000, board.status().time_us + 400_000)
-        board.wait(0.5)
-        edges = [edge for edge in board.take_edges() if edge.valve == 2]
+def start_a_long_pulse(driver):
+    driver.arm(**LIMITS)
+    driver.set_isolation("A", True)
+    driver.fire("A+x", 50_000_000)
+    driver.wait(0.2)
+    assert driver.status().sensed_mask == 1 << 12 | 1
+
+
+def assert_safe_and_usable(driver, connections_lost=1):
+    driver.wait(0.3)
+    status = driver.status()
+    assert not status.armed
+    assert status.sensed_mask == 0
+    assert status.queued_pulses == 0
+    assert driver.connections_lost == connections_lost
+    with pytest.raises(CommandRefusedError, match="DISARMED"):
+        driver.fire("A+x", 50_000)
+    start_a_long_pulse(driver)
+
+
+def test_a_pulse_is_timed_by_the_board(board):
+    with board.driver() as driver:
+        driver.arm(**LIMITS)
+        driver.set_isolation("A", True)
+        start_us = driver.fire("A+y", 12_000)
+        driver.wait(0.2)
+        edges = [edge for edge in driver.take_edges() if edge.valve == 2]
     assert [(edge.time_us - start_us, edge.is_open) for edge in edges] == [(4_000, True), (15_000, False)]
+    assert board.status().state == BoardState.DISARMED
 
 
-def test_a_refusal_names_its_reason(port):
-    with BoardDriver(port) as board, pytest.raises(CommandRefusedError, match="DISARMED") as refusal:
-        board.fire("A+x", 50_000)
+def test_a_refusal_names_its_reason(board):
+    with board.driver() as driver, pytest.raises(CommandRefusedError, match="DISARMED") as refusal:
+        driver.fire("A+x", 50_000)
     assert refusal.value.result is Result.DISARMED
 
 
-def test_a_script_that_hangs_lets_the_watchdog_shut_the_valves(port):
-    with BoardDriver(port) as board:
-        board.arm(**LIMITS, watchdog_us=400_000)
-        board.set_isolation("B", True)
-        time.sleep(0.5)
-        assert (board.status().armed, board.status().sensed_mask) == (False, 0)
+def test_waiting_feeds_the_watchdog_and_a_script_that_hangs_does_not(board, virtual_time):
+    with board.driver() as driver:
+        driver.arm(**LIMITS, watchdog_us=400_000)
+        driver.set_isolation("B", True)
+        driver.wait(5)
+        assert driver.status().armed
+        virtual_time.sleep(0.5)
+        assert driver.status().state == BoardState.WATCHDOG
+        assert driver.status().sensed_mask == 0
 
 
-@needs_pty
+def test_close_all_shuts_the_isolation_valves_and_empties_the_queue(board):
+    with board.driver() as driver:
+        start_a_long_pulse(driver)
+        driver.close_all()
+        status = driver.status()
+    assert status.driven_mask == 0
+    assert status.queued_pulses == 0
+    assert status.armed
+
+
+@pytest.mark.parametrize("after_s", [0, 0.002, 0.006, 0.01])
+def test_a_stall_of_the_host_is_not_taken_for_a_silent_board(board, virtual_time, after_s):
+    virtual_time.stall(after_s, 10)
+    with board.driver() as driver:
+        assert driver.identity.name == "flyaround emulator"
+
+
+def test_after_an_unplug_it_reconnects_to_a_disarmed_board(board):
+    with board.driver() as driver:
+        start_a_long_pulse(driver)
+        board.unplug()
+        with pytest.raises(LinkError, match="unplugged"):
+            driver.fire("A-x", 50_000)
+        board.plug_in()
+        assert_safe_and_usable(driver)
+        assert [edge.is_open for edge in driver.take_edges() if edge.valve < 2] == [True, False, True]
+
+
+def test_after_a_reset_it_reconnects_to_a_disarmed_board(board):
+    with board.driver() as driver:
+        start_a_long_pulse(driver)
+        board.emulator.reset()
+        assert_safe_and_usable(driver)
+        assert driver.identity.boot_count == 2
+
+
+def test_a_power_cut_while_unplugged_is_a_reset_though_the_boot_count_repeats(board, virtual_time):
+    virtual_time.sleep(100)
+    with board.driver() as driver:
+        start_a_long_pulse(driver)
+        board.unplug()
+        board.emulator._boot_count = 0
+        board.emulator.reset()
+        driver.wait(0.5)
+        board.plug_in()
+        assert_safe_and_usable(driver, connections_lost=2)
+        assert driver.status().time_us < 2e6
+
+
+def test_a_clock_that_wraps_shuts_the_valves_and_is_named(virtual_time):
+    board = WrappingBoard(virtual_time, wraps_after_s=1)
+    with board.driver() as driver:
+        start_a_long_pulse(driver)
+        driver.wait(1.1)
+        assert board.status().state == BoardState.DISARMED
+        opened, closed = (edge.time_us for edge in driver.take_edges() if edge.valve == 0)
+        assert 0.8e6 < closed - opened < 1.1e6
+        with pytest.raises(LinkError, match="wrapped at 32 bits"):
+            driver.arm(**LIMITS)
+
+
+def test_a_healthy_clock_passes_32_bits_unremarked(board, virtual_time):
+    virtual_time.sleep(2**32 / 1e6 - 1)
+    with board.driver() as driver:
+        start_a_long_pulse(driver)
+        driver.wait(2)
+        driver.fire("A+y", 20_000)
+        assert driver.status().time_us > 2**32
+
+
+def test_a_clock_that_jumps_back_is_named(board, virtual_time, monkeypatch):
+    virtual_time.sleep(100)
+    with board.driver() as driver:
+        start_a_long_pulse(driver)
+        receive = Controller.receive
+        monkeypatch.setattr(
+            Controller, "receive", lambda self, data, us: receive(self, data, us - 65_536_000)
+        )
+        driver.wait(0.3)
+        with pytest.raises(LinkError, match=r"went back from 100\.\d+ to 34\.\d+ s"):
+            driver.fire("A+y", 20_000)
+
+
+@posix_only
 def test_a_port_in_use_is_called_busy():
     with serve_emulator(transport="pty") as port, BoardDriver(port), pytest.raises(LinkError, match="busy"):
         BoardDriver(port)
@@ -53,15 +161,3 @@ def test_a_missing_port_is_named_with_those_present(tmp_path):
 def test_a_looped_line_is_recognised():
     with pytest.raises(LinkError, match="own bytes come back"):
         BoardDriver("loop://", timeout_s=0.3)
-
-
-def test_close_all_shuts_the_isolation_valves_and_empties_the_queue():
-    with serve_emulator() as port, BoardDriver(port) as board:
-        board.arm(min_on_us=50_000, max_on_us=2_000_000, min_off_us=50_000, watchdog_us=10_000_000)
-        board.set_isolation("A", True)
-        board.fire("A+y", 100_000, start_us=board.status().time_us + 30_000_000)
-        before = board.status()
-        board.close_all()
-        after = board.status()
-    assert (bool(before.driven_mask), before.queued_pulses) == (True, 1)
-    assert (after.driven_mask, after.queued_pulses, after.armed) == (0, 0, True)

@@ -1,7 +1,8 @@
-"""A hundred thousand commands over a line that flips, drops, repeats and inserts bytes."""
+"""Pulses over a line that flips, drops, repeats and inserts bytes. The benchmark sends ten times as many."""
 
 from collections import Counter
 from random import Random
+from unittest.mock import patch
 
 from firmware_iface.emulator.board import Emulator
 from firmware_iface.emulator.valves import Valves
@@ -9,7 +10,6 @@ from firmware_iface.protocol import messages as wire
 from firmware_iface.protocol.host import HostLink
 from firmware_iface.protocol.messages import Result
 
-COMMANDS = 100_000
 STEP_US = 10_000
 LEAVES_IT_OPEN = (Result.UNCONFIRMED, Result.FORGOTTEN)
 
@@ -31,10 +31,20 @@ class NoisyLine:
         return bytes(damaged)
 
 
-def test_no_pulse_is_invented_or_doubled_and_each_is_done_or_reported(monkeypatch):
+def test_no_pulse_is_invented_or_doubled_and_each_is_done_or_reported():
+    results = send_and_check(10_000)
+    assert 7_000 < results[Result.OK] < 9_500, "the line was to be bad, and the link to work all the same"
+
+
+def send_and_check(pulses):
+    """Gives how many had each result."""
     # What the valves really did, apart from anything that crosses the line.
     driven, drive = [], Valves.drive
-    monkeypatch.setattr(Valves, "drive", lambda valves, *edge: (driven.append(edge), drive(valves, *edge)))
+    with patch.object(Valves, "drive", lambda valves, *edge: (driven.append(edge), drive(valves, *edge))):
+        return _send_and_check(pulses, driven)
+
+
+def _send_and_check(pulses, driven):
     host, board, up, down = HostLink(STEP_US, attempts=6), Emulator(), NoisyLine(1), NoisyLine(2)
     now_us, outcomes, commanded, random = 0, [], [], Random(3)
 
@@ -57,7 +67,7 @@ def test_no_pulse_is_invented_or_doubled_and_each_is_done_or_reported(monkeypatc
             wire.SetIsolation(1, 1),
             wire.Heartbeat(),
         )
-    for count in range(0, COMMANDS, 2):
+    for count in range(0, pulses, 2):
         pair = [wire.Fire((count + k) % 12, now_us + 45_000, random.randint(10_000, 50_000)) for k in (0, 1)]
         commanded += pair
         step(*pair, *[wire.Heartbeat()] * (count % 20 == 0))
@@ -72,7 +82,7 @@ def test_no_pulse_is_invented_or_doubled_and_each_is_done_or_reported(monkeypatc
             fired[wire.Fire(valve, opened_us[valve], time_us - opened_us[valve])] += 1
     reported = [(done.command, done.result) for done in outcomes if isinstance(done.command, wire.Fire)]
     results = dict(reported)
-    assert len(reported) == len(results) == len(set(commanded)) == COMMANDS
+    assert len(reported) == len(results) == len(set(commanded)) == pulses
     assert set(fired) <= set(commanded)
     assert set(fired.values()) == {1}
     assert all(
@@ -80,10 +90,8 @@ def test_no_pulse_is_invented_or_doubled_and_each_is_done_or_reported(monkeypatc
         for pulse, result in reported
         if result not in LEAVES_IT_OPEN
     )
-    # The line really was bad, and the link still did its work.
-    assert 0.7 * COMMANDS < len(fired) < 0.95 * COMMANDS
     assert host.board.knows_every_edge
     assert [host.board.ledger.openings(valve) for valve in range(12)] == [
         sum(pulse.valve == valve for pulse in fired) for valve in range(12)
     ]
-    print(Counter(result.name for result in results.values()), len(fired))
+    return Counter(results.values())

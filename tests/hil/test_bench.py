@@ -1,28 +1,25 @@
+"""The bench's logic, on virtual time."""
+
 import io
+import json
+import os
 import signal
 import sys
-import time
+from contextlib import contextmanager
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 
-from firmware_iface import BoardDriver, serve_emulator
-from firmware_iface.connection import Connection
 from firmware_iface.emulator.defects import Defect
 from firmware_iface.protocol import messages as wire
 from firmware_iface.protocol.host import HostLink
-from firmware_iface.replugging import RepluggingPort
+from firmware_iface.protocol.messages import BoardState
+from hil.bench import running
 from hil.bench.suite import TESTS
-from tests.hil.test_linked import PATIENCE_S, launch
-from tests.tools import needs_qemu, posix_only
+from tests.tools import posix_only
+from tests.virtual_board import VirtualBoard, WrappingBoard
 
-# These figures rest on the host's scheduler, which other tests keep busy.
-NOISY_HOST = ["--limit", "round-trip=200", "--limit", "clock-drift=2000"]
-NOISY_QEMU = [
-    f"--limit={name}=200"
-    for name in ("cancel", "isolation", "watchdog", "on-time-error", "on-time-jitter", "simultaneous")
-]
 CAUGHT_BY = {
     "wrong-identity": "identity",
     "boots-armed": "boots-safe",
@@ -50,16 +47,38 @@ def failed(result):
     return {check["name"]: check["detail"] for check in result["checks"] if not check["passed"]}
 
 
-@pytest.mark.parametrize(
-    ("board", "edges"), [("emulator", "sensed"), pytest.param("qemu", "driven", marks=needs_qemu)]
-)
-def test_a_sound_board_passes(cli, board, edges):
-    limits = NOISY_HOST + (NOISY_QEMU if board == "qemu" else [])
-    outcome = cli("bench", "--board", board, *limits, "--out", "out", "--junit", "junit.xml", "--json")
-    assert (failed(outcome.json), outcome.status, outcome.json["board"]["edges"]) == ({}, 0, edges)
+@pytest.fixture
+def bench(cli, virtual_time, monkeypatch):
+    """`flyaround bench --json`, on `bench.board` if the test sets one, or else as `--fault` says."""
+
+    @contextmanager
+    def open_board(options):
+        call.board = call.board or VirtualBoard(virtual_time, defect=options.fault)
+        yield call.board, virtual_time
+
+    def call(*arguments, report=False):
+        return cli("bench", *arguments, "--out", "out", "--json", *["--no-report"] * (not report))
+
+    call.board = None
+    monkeypatch.setattr(running, "open_board", open_board)
+    return call
+
+
+def kept_summary():
+    return json.loads(Path("out/summary.json").read_text())
+
+
+def test_a_sound_board_passes(bench, virtual_time):
+    outcome = bench("--junit", "junit.xml", report=True)
+    assert failed(outcome.json) == {}
+    assert outcome.status == 0
+    assert outcome.json["board"]["edges"] == "sensed"
     suite = ElementTree.parse("junit.xml").find("testsuite")
-    assert (suite.get("tests"), suite.get("failures")) == ("18", "0")
-    assert suite.find("properties/property[@name='name']").get("value").startswith("flyaround")
+    assert suite.get("tests") == "18"
+    assert suite.get("failures") == "0"
+    assert suite.find("properties/property[@name='name']").get("value") == "flyaround emulator"
+    assert float(suite.get("time")) == pytest.approx(virtual_time.now_us() / 1e6, abs=0.2)
+    assert 4 < float(suite.find("testcase[@name='soak']").get("time")) < 5
     assert Path("out/report.html").read_text(encoding="utf-8").count("<svg") == 3
 
 
@@ -68,29 +87,19 @@ def test_every_check_and_every_defect_has_its_match():
 
 
 @pytest.mark.parametrize(("defect", "check"), CAUGHT_BY.items())
-def test_a_defect_fails_its_check(cli, defect, check):
-    outcome = cli("bench", "--fault", defect, "--only", check, "--no-report", "--json")
-    assert (outcome.status, check in failed(outcome.json)) == (1, True)
+def test_a_defect_fails_its_check(bench, defect, check):
+    outcome = bench("--fault", defect, "--only", check)
+    assert outcome.status == 1
+    assert check in failed(outcome.json)
 
 
-def test_a_lost_command_fails_the_soak_on_a_slow_link_too(cli):
-    outcome = cli("bench", "--fault=drops-commands", "--only=soak", "--limit=round-trip=9000", "--json")
+def test_a_lost_command_fails_the_soak_on_a_slow_link_too(bench):
+    outcome = bench("--fault=drops-commands", "--only=soak", "--limit=round-trip=9000")
     assert "a command had to be repeated" in failed(outcome.json)["soak"]
 
 
-def test_nothing_more_is_fired_past_a_valve_that_is_stuck_open(cli):
-    outcome = cli(
-        "bench",
-        "--fault",
-        "valve-stuck-open",
-        "--only",
-        "each-valve",
-        "--only",
-        "soak",
-        "--junit",
-        "j.xml",
-        "--json",
-    )
+def test_nothing_more_is_fired_past_a_valve_that_is_stuck_open(bench):
+    outcome = bench("--fault=valve-stuck-open", "--only=each-valve", "--only=soak", "--junit=j.xml")
     assert failed(outcome.json) == {
         "each-valve": "A+y did not close",
         "soak": "not run, as A+y is stuck open",
@@ -102,51 +111,95 @@ def test_nothing_more_is_fired_past_a_valve_that_is_stuck_open(cli):
 @pytest.mark.parametrize(
     ("round_trip_ms", "failures"), [(30, {"soak": "a command had to be repeated"}), (200, {})]
 )
-def test_a_late_answer_is_judged_by_the_round_trip_limit(cli, monkeypatch, round_trip_ms, failures):
-    send, read, deaf_until_s = HostLink.send, RepluggingPort.read, []
+def test_a_late_answer_is_judged_by_the_round_trip_limit(bench, monkeypatch, round_trip_ms, failures):
+    send = HostLink.send
 
     def send_then_go_deaf(link, command, now_us):
-        if isinstance(command, wire.Fire) and not deaf_until_s:
-            deaf_until_s.append(time.monotonic() + 0.15)
+        if isinstance(command, wire.Fire) and not bench.board.deaf_until_us:
+            bench.board.deaf_until_us = now_us + 150_000
         return send(link, command, now_us)
 
-    def read_unless_deaf(port, timeout_s=0.0):
-        return b"" if deaf_until_s and time.monotonic() < deaf_until_s[0] else read(port, timeout_s)
-
     monkeypatch.setattr(HostLink, "send", send_then_go_deaf)
-    monkeypatch.setattr(RepluggingPort, "read", read_unless_deaf)
-    outcome = cli("bench", "--only=soak", "--soak-s=0.1", f"--limit=round-trip={round_trip_ms}", "--json")
+    outcome = bench("--only=soak", "--soak-s=0.1", f"--limit=round-trip={round_trip_ms}")
     assert failed(outcome.json) == failures
 
 
-def test_a_limit_can_be_tightened(cli):
-    outcome = cli("bench", "--only", "cancel", "--limit", "cancel=1", "--no-report", "--json")
-    assert list(failed(outcome.json)) == ["cancel"]
+def test_a_limit_can_be_tightened(bench):
+    assert list(failed(bench("--only", "cancel", "--limit", "cancel=1").json)) == ["cancel"]
+
+
+@pytest.mark.parametrize("after_s", [0.01, 0.4, 1.3, 3.7, 5.2, 7.1, 8.3, 8.9, 10.5, 14.8, 17, 20.4])
+def test_a_stall_of_the_host_fails_no_sound_board(bench, virtual_time, after_s):
+    virtual_time.stall(after_s, 2)
+    assert failed(bench().json) == {}
+
+
+def test_a_stall_hides_no_defect_and_endless_stalls_are_named(bench, virtual_time):
+    for after_s in range(100):
+        virtual_time.stall(after_s + 0.5, 0.3)
+    outcome = bench("--fault=crossed-valves", "--only=each-valve")
+    assert failed(outcome.json)["each-valve"].endswith("did not open; the host stalled meanwhile")
 
 
 @pytest.mark.parametrize(("answer", "status", "edges"), [("", 2, 0), ("no\n", 2, 0), ("y\n", 0, 4)])
-def test_a_real_port_is_fired_only_on_a_yes(cli, monkeypatch, answer, status, edges):
+def test_a_real_port_is_fired_only_on_a_yes(bench, monkeypatch, answer, status, edges):
     monkeypatch.setattr(sys, "stdin", io.StringIO(answer))
-    with serve_emulator() as port:
-        outcome = cli("bench", "--board", port, "--only", "cancel", "--limit", "cancel=500", "--no-report")
-        with BoardDriver(port) as board:
-            assert (outcome.status, board.status().edge_count) == (status, edges)
+    assert bench("--board", "COM3", "--only", "cancel").status == status
+    assert bench.board.status().edge_count == edges
 
 
 @posix_only
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupted_bench_leaves_the_board_disarmed(number):
-    with serve_emulator() as port:
-        bench = launch("bench", "--board", port, "--yes", "--only", "soak", "--soak-s", "100")
-        assert "checking soak" in bench.stderr.readline()
-        time.sleep(0.7)
-        bench.send_signal(number)
-        _, err = bench.communicate(timeout=PATIENCE_S)
-        connection = Connection(port, 115_200)
-        connection.close()
-    assert (bench.returncode, err.strip()) == (130, "error: interrupted. The board is disarmed")
-    # State 2 is disarmed by command; the watchdog would leave 3.
-    assert (connection.status_as_found.state, connection.status_as_found.driven_mask) == (2, 0)
+def test_an_interrupted_bench_disarms_the_board_and_keeps_its_results(
+    bench, virtual_time, monkeypatch, number
+):
+    def sleep_then_interrupt(seconds):
+        sleep(seconds)
+        if virtual_time.now_us() > 3e6 and not signals:
+            signals.append(os.kill(os.getpid(), number))
+
+    sleep, signals = virtual_time.sleep, []
+    monkeypatch.setattr(virtual_time, "sleep", sleep_then_interrupt)
+    outcome = bench("--only=identity", "--only=soak", "--only=round-trip", "--soak-s=100")
+    assert outcome.status == 130
+    assert "interrupted. The board is disarmed. The results so far are kept in out" in outcome.err
+    assert bench.board.status().state == BoardState.DISARMED
+    assert failed(kept_summary()) == {
+        "soak": "interrupted",
+        "round-trip": "not run: interrupted",
+        "ends-shut": "not run: interrupted",
+    }
+
+
+@pytest.mark.parametrize("wraps_after_s", [0.05, 1, 5.5, 9, 19])
+def test_a_clock_that_wraps_is_named_and_the_results_so_far_are_kept(bench, virtual_time, wraps_after_s):
+    bench.board = WrappingBoard(virtual_time, wraps_after_s)
+    outcome = bench("--junit=j.xml", report=wraps_after_s == 0.05)
+    assert outcome.status == 3
+    assert "clock wrapped at 32 bits" in outcome.err
+    assert "The board is disarmed" in outcome.err
+    assert virtual_time.now_us() < (wraps_after_s + 0.5) * 1e6
+    assert all("wrapped at 32 bits" in detail for detail in failed(kept_summary()).values())
+    assert kept_summary()["checks"][0]["passed"]
+    assert len(ElementTree.parse("j.xml").findall("testsuite/testcase")) == 18
+
+
+def test_an_unplugged_board_leaves_the_results_so_far(bench, virtual_time):
+    bench.board = VirtualBoard(virtual_time)
+    virtual_time.start("hand", lambda: (virtual_time.sleep(2), bench.board.unplug()))
+    outcome = bench(report=True)
+    assert outcome.status == 3
+    assert "it was unplugged. The board did not confirm the disarm" in outcome.err
+    assert [check["passed"] for check in kept_summary()["checks"]] == [True] * 3 + [False] * 15
+    assert "cut short" in Path("out/report.html").read_text(encoding="utf-8")
+
+
+def test_a_board_that_resets_after_an_hour_is_not_waited_for_another(bench, virtual_time):
+    bench.board = VirtualBoard(virtual_time)
+    virtual_time.sleep(3600)
+    virtual_time.start("hand", lambda: (virtual_time.sleep(2), bench.board.emulator.reset()))
+    assert failed(bench("--only=clock-drift").json) == {"clock-drift": "the board reset during the check"}
+    assert virtual_time.now_us() < 3603e6
 
 
 @pytest.mark.parametrize(
@@ -161,4 +214,6 @@ def test_an_interrupted_bench_leaves_the_board_disarmed(number):
 )
 def test_bad_requests_name_their_cause(cli, arguments, status, message):
     outcome = cli("bench", *arguments)
-    assert (outcome.status, message in outcome.err, Path("runs").exists()) == (status, True, False)
+    assert outcome.status == status
+    assert message in outcome.err
+    assert not Path("runs").exists()

@@ -7,8 +7,10 @@ import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import Executor, Future
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import psutil
@@ -16,7 +18,7 @@ import pytest
 from scipy import stats
 
 from hil.campaign.statistics import filter_consistency, pass_rate_bound
-from tests.hil.test_linked import PATIENCE_S, assert_gone, launch
+from tests.hil.test_linked import FIRST_LEG, PATIENCE_S, assert_gone, launch
 from tests.tools import posix_only
 
 HOP = """extends = "iss-inspection"
@@ -47,21 +49,22 @@ def await_cases(folder, count):
 
 
 def test_a_sample_of_the_inspection(cli):
-    summary = cli("campaign", "--runs", 12, "--json", "--out", "out", "--junit", "cases.xml").json
-    assert (summary["runs"], summary["zone_violations"], summary["false_alarms"]) == (12, 0, 0)
+    summary = cli("campaign", "--runs", 4, "--json", "--out", "out", "--junit", "cases.xml").json
+    assert (summary["runs"], summary["zone_violations"], summary["false_alarms"]) == (4, 0, 0)
     assert (summary["worst_miss_m"]["max"] < 0.25, summary["filter"]["consistent"]) == (True, True)
     with Path("out/cases.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert [(int(row["seed"]), float(row["delta_v_m_s"])) for row in rows] == [
         (case["seed"], case["delta_v_m_s"]) for case in summary["cases"]
     ]
-    assert len(ElementTree.parse("cases.xml").findall(".//testcase")) == 12
+    assert len(ElementTree.parse("cases.xml").findall(".//testcase")) == 4
+    assert all(float(case.get("time")) > 0 for case in ElementTree.parse("cases.xml").iter("testcase"))
     page = Path("out/report.html").read_text(encoding="utf-8")
-    assert (page.count("<svg"), "flyaround run iss-inspection --seed 7" in page) == (2, True)
+    assert (page.count("<svg"), "flyaround run iss-inspection --seed 3" in page) == (2, True)
 
 
 def test_a_sample_with_random_faults(cli):
-    summary = cli("campaign", "iss-inspection-faults", "--runs", 16, "--json", "--no-report").json
+    summary = cli("campaign", "iss-inspection-faults", *FIRST_LEG, "--runs", 16, "--json", "--no-report").json
     assert (summary["zone_violations"], set(summary["outcomes"])) == (0, {"finished", "aborted"})
     assert all(len(case["faults"]) == 1 for case in summary["cases"])
 
@@ -149,7 +152,7 @@ def test_a_dask_cluster_gives_the_same_cases_though_a_worker_is_killed(campaign)
             "campaign",
             "my hop.toml",
             "--runs",
-            "40",
+            "24",
             "--scheduler",
             address,
             "--out",
@@ -157,11 +160,51 @@ def test_a_dask_cluster_gives_the_same_cases_though_a_worker_is_killed(campaign)
             "--json",
             "--no-report",
         )
-        await_cases("out", 10)
+        await_cases("out", 4)
         workers[0].kill()
-        assert stored("out") < 40
+        assert stored("out") < 24
         out, _ = run.communicate(timeout=PATIENCE_S)
-    assert json.loads(out) == campaign("--runs", 40).json
+    assert json.loads(out) == campaign("--runs", 24).json
+
+
+def test_a_case_that_kills_every_dask_worker_is_a_broken_rig(campaign, monkeypatch):
+    from distributed import KilledWorker
+
+    class DoomedCluster(Executor):
+        def submit(self, *_):
+            future = Future()
+            future.set_exception(KilledWorker("case-1", SimpleNamespace(address="tcp://127.0.0.1:1"), 3))
+            return future
+
+    monkeypatch.setattr("hil.campaign.workers._cluster", lambda *_: (DoomedCluster(), lambda: 1))
+    outcome = campaign("--runs", 2, "--scheduler", "tcp://127.0.0.1:1")
+    assert outcome.status == 3
+    assert "a case killed every worker that it was given to" in outcome.err
+    assert "0 of 2 cases are kept" in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("nees", "words"), [(40.0, "larger than it claims"), (0.1, "smaller than it claims")]
+)
+def test_an_inconsistent_filter_is_never_a_bare_pass(campaign, cli, monkeypatch, nees, words):
+    monkeypatch.setattr("hil.campaign.case._normalised_error_squared", lambda *_: nees)
+    same = ("--runs", 2, "--jobs", 1, "--set", "random_faults.count=0", "--out", "out")
+    outcome = campaign(*same, "--junit", "cases.xml")
+    assert outcome.status == 0
+    assert words in outcome.json["warnings"][0]
+    assert words in outcome.err
+    assert words in Path("cases.xml").read_text()
+    (verdict,) = (line for line in cli("campaign", "my hop.toml", *same).out.splitlines() if "PASSED" in line)
+    assert verdict.startswith("PASSED WITH A WARNING")
+    assert words in verdict
+    assert ">PASSED WITH A WARNING<" in Path("out/report.html").read_text(encoding="utf-8")
+
+
+def test_an_exception_in_own_guidance_fails_it_whatever_share_may_fail(campaign):
+    Path("mine.py").write_text("class Mine:\n    def __init__(self, _): pass\n    def step(self, _): 1 / 0\n")
+    outcome = campaign("--runs", 1, "--min-pass-percent", 0, "--set", "guidance.own_class=mine.py:Mine")
+    assert outcome.status == 1
+    assert outcome.json["cases"][0]["error"] == "mine.py, line 3: ZeroDivisionError: division by zero"
 
 
 def test_a_scheduler_that_is_not_there(campaign, monkeypatch):

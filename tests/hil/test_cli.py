@@ -1,6 +1,8 @@
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 
@@ -92,3 +94,42 @@ def test_help_needs_no_heavy_library():
 def test_a_series_outside_its_options_rules_is_refused_by_name(cli, arguments):
     outcome = cli("plan", *arguments)
     assert (outcome.status, arguments[1] in outcome.err) == (2, True)
+
+
+def test_the_version_is_the_projects(cli):
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text(encoding="utf-8"))
+    outcome = cli("--version")
+    assert outcome.out == f"flyaround {project['project']['version']}\n"
+    assert outcome.status == 0
+
+
+def test_junit_has_the_time_of_the_flight(cli):
+    summary = cli("run", "bench-hop", "--in-process", "--no-report", "--json", "--junit", "j.xml").json
+    suite = ElementTree.parse("j.xml").find("testsuite")
+    assert float(suite.get("time")) == pytest.approx(summary["timing"]["loop_wall_s"], abs=0.001)
+    assert sum(float(case.get("time")) for case in suite.iter("testcase")) == pytest.approx(
+        float(suite.get("time")), abs=0.01
+    )
+
+
+def test_control_characters_reach_no_result(cli):
+    nasty = r"a\u001b[2Jb\u0007c\u009bd\u202ee\u0000"
+    Path("mine.toml").write_text(
+        f'extends = "bench-hop"\ndescription = "{nasty}"\n'
+        f'inspector.thruster = {{name = "{nasty}", thrust_n = 1, min_on_s = 0.05, max_on_s = 9}}\n'
+        f'zones.ports = [{{name = "{nasty}", position_m = [0, -6.6, 0], axis = [0, -1, 0]}}]\n'
+        f'debris = [{{name = "{nasty}", at_s = 0, position_m = [0, 7e6, 0], velocity_m_s = [7500, 0, 0]}}]\n'
+    )
+    Path("script.py").write_text(
+        f'def main(station):\n    station.sleep(2)\n    raise ValueError("{nasty}")\n'
+    )
+    outcome = cli(
+        "run", "mine.toml", "--in-process", "--script", "script.py", "--out", "out", "--junit", "j.xml"
+    )
+    assert outcome.status == 1
+    for text in (
+        outcome.out,
+        *(Path(name).read_text(encoding="utf-8") for name in ("out/report.html", "j.xml")),
+    ):
+        assert "a?[2Jb?c?d?e?" in text
+        assert not set(text) & set("\x1b\x07\x9b\u202e\x00")

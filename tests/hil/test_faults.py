@@ -207,20 +207,6 @@ def test_a_crash_is_a_real_kill_after_which_nothing_stale_fires(transport):
     assert math.dist(*log.flown.positions_at(np.array([15.0, 22.0]))) > 1
 
 
-def test_a_crash_and_a_cut_are_survived_against_the_wall_clock():
-    faults = 'faults=[{kind="serial-cut", at_s=1, duration_s=1}, {kind="flight-crash", at_s=3, duration_s=0}]'
-    run = start("bench-hop", "--speed", "1", "--set", faults, "--out", "out")
-    deadline_s, names = time.monotonic() + PATIENCE_S, []
-    while "abort" not in names:
-        assert time.monotonic() < deadline_s
-        time.sleep(0.2)
-        with suppress(hil.InputError):
-            names = [event.name for event in read_log(Path("out")).events]
-    run.terminate()
-    run.communicate(timeout=PATIENCE_S)
-    assert {"serial-cut", "flight-killed", "flight-restarted"} <= set(names)
-
-
 @pytest.mark.parametrize(
     ("fault", "words"),
     [

@@ -8,10 +8,20 @@ import pytest
 from flightsw.commanding import settings
 from groundsim import CommandLost, Gap
 from tests.hil.test_commands import AT_EASE
+from tests.missions import legs
 
 
-def test_ten_thousand_commands_over_a_bad_link_never_run_twice(fly):
-    outages_s = [[start, start + length] for start, length in ((300, 20), (900, 45), (1500, 200))]
+def test_commands_over_a_bad_link_never_run_twice(fly):
+    assert set(send_and_check(fly, 2_000)) == {"completed", "not-delivered", "unconfirmed"}
+
+
+def send_and_check(fly, commands_sent):
+    """Gives how many ended in each state. The benchmark sends 10,000."""
+    starts_s = (share * commands_sent for share in (0.03, 0.09, 0.15))
+    outages_s = [
+        [start, start + length]
+        for start, length in zip(starts_s, (20, 45, 0.02 * commands_sent), strict=True)
+    ]
     link = {"delay_s": 1.5, "loss_percent": 30, "repeat_percent": 30, "outages_s": outages_s}
     flight = fly(overrides={**AT_EASE, "ground_link": link})
     station, runs, commands = flight.station(), Counter(), {}
@@ -21,25 +31,27 @@ def test_ten_thousand_commands_over_a_bad_link_never_run_twice(fly):
         return {}
 
     with patch.object(settings, "set_parameter", count):
-        for number in range(10_000):
+        for number in range(commands_sent):
             value = 1 + number / 10_000
             commands[value] = station.submit("set", parameter="clearance_m", value=value)
             if number % 4 == 3:
                 station.sleep(1)
-            if number == 7500:
+            if number == commands_sent * 3 // 4:
                 flight.inject("flight-crash", duration_s=4)
         station.sleep(300)
-    states = Counter(command.state for command in commands.values())
-    print(states)
     assert max(runs.values()) == 1
-    assert set(states) == {"completed", "not-delivered", "unconfirmed"}
     assert all(runs[v] == (c.state == "completed") for v, c in commands.items() if c.state != "unconfirmed")
     recorded = flight.finish().summary["commands"]
     assert {each["arguments"]["value"] for each in recorded if each["outcome"] == "completed"} == set(+runs)
+    return Counter(command.state for command in commands.values())
 
 
 def test_nothing_stale_runs_after_an_outage_and_the_route_goes_on(fly):
-    flight, undisturbed = fly(overrides={"ground_link.outages_s": [[100, 700]]}), fly()
+    route = {"legs": legs(((0, 250, 0), 800))}
+    flight, undisturbed = (
+        fly(overrides={**route, "ground_link.outages_s": [[100, 700]]}),
+        fly(overrides=route),
+    )
     station = flight.station()
     station.sleep(120)
     assert (station.link.has_signal, station.link.age_s, station.telemetry.time_s) == (False, 21, 99)

@@ -15,6 +15,7 @@ from hil.results.log import read_log
 from tests.tools import posix_only
 
 PATIENCE_S = 60
+FIRST_LEG = ("--set", "legs=[{to_m=[0,250,0], time_s=600}]")
 
 
 def start(*arguments):
@@ -35,7 +36,7 @@ def digest_of(run):
 
 def test_every_way_of_running_gives_the_same_digest_even_side_by_side():
     runs = [
-        start("--seed", "3", *options)
+        start("--seed", "3", *FIRST_LEG, *options)
         for options in ([], ["--transport", "socket"], ["--in-process"], ["--seed", "4", "--in-process"])
     ]
     digests = [digest_of(run) for run in runs]
@@ -45,7 +46,7 @@ def test_every_way_of_running_gives_the_same_digest_even_side_by_side():
 
 def burning_run(*arguments):
     """A run slow enough to be caught in its first burn, and its children by role."""
-    run, deadline_s = start("--out", "out", "--speed", "5", *arguments), time.monotonic() + PATIENCE_S
+    run, deadline_s = start("--out", "out", "--speed", "10", *arguments), time.monotonic() + PATIENCE_S
     while (
         not Path("out/recording.flyrec").exists() or time.sleep(0.05) or not read_log(Path("out")).openings()
     ):

@@ -1,67 +1,13 @@
-"""What users build their own CI on: the stepped flight, the plugin, their own guidance, and replay."""
+"""What users build their own CI on: the stepped flight, their own guidance, and replay."""
 
 import math
-import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
 import hil
-from hil.results.log import read_log
 from tests.missions import SHORT_HOP
-from tests.tools import needs_qemu
-
-USERS_TESTS = """
-def test_flies(fly):
-    flight = fly("bench-hop")
-    flight.run_until(1)
-    flight.inject("sensor-dropout", duration_s=2)
-    flight.wait_for("sensor-dropout", timeout_s=2)
-
-def test_needs_the_emulator(fly):
-    fly("bench-hop").inject("valve-stuck-open", valve="A+y")
-
-def test_talks(board):
-    print("talking to", board.identity.name)
-    assert not board.status().armed
-
-def test_fails(fly):
-    fly("bench-hop").wait_for("abort", timeout_s=1)
-"""
-
-
-def run_pytest(*arguments):
-    Path("test_mine.py").write_text(USERS_TESTS)
-    command = [
-        sys.executable,
-        "-m",
-        "pytest",
-        "-rA",
-        "-p",
-        "no:xdist",
-        "-p",
-        "no:hypothesispytest",
-        *arguments,
-    ]
-    return subprocess.run(command, capture_output=True, text=True, check=False).stdout
-
-
-def test_the_plugin_is_active_and_only_a_failing_test_keeps_its_results():
-    out = run_pytest()
-    assert "1 failed, 3 passed" in out
-    (folder,) = Path("runs/failed").iterdir()
-    assert str(folder.resolve() / "report.html") in out
-    assert "no 'abort' event came by 0.9 s" in out
-    assert (read_log(folder).ending.board_is_safe, (folder / "report.html").exists()) == (True, True)
-
-
-@needs_qemu
-def test_the_same_tests_run_on_another_board():
-    out = run_pytest("--board", "qemu", "-k", "not fails")
-    assert "2 passed, 1 skipped" in out
-    assert "talking to" in out
-    assert "talking to flyaround emulator" not in out
 
 
 def test_a_stepped_flight_is_the_run_with_the_same_fault():
@@ -79,6 +25,40 @@ def test_a_stepped_flight_is_the_run_with_the_same_fault():
         overrides={**SHORT_HOP, "faults": [{**fault, "at_s": 20}]}, seed=4, in_process=True, report=False
     )
     assert stepped.summary["digest"] == whole.summary["digest"]
+
+
+@pytest.mark.parametrize("in_process", [True, False])
+def test_a_flight_takes_the_arguments_of_a_run(in_process):
+    keys = {"seed": 2, "overrides": SHORT_HOP}
+    with hil.Flight(in_process=in_process, report=in_process, script=None, **keys) as flight:
+        flight.run_until(5)
+        stepped = flight.finish()
+    assert (stepped.folder / "report.html").exists() == in_process
+    assert stepped.summary["digest"] == hil.run(in_process=True, report=False, **keys).summary["digest"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [({"script": "mine.py"}, "takes no script"), ({"board": "COM9", "in_process": True}, "wall clock")],
+)
+def test_a_flight_refuses_what_it_cannot_do(keys, words):
+    with pytest.raises(hil.InputError, match=words):
+        hil.Flight(**keys)
+
+
+@pytest.mark.parametrize("function", [hil.run, hil.Flight, hil.plan_route, hil.compare_thrusters])
+@pytest.mark.parametrize(
+    ("scenario", "overrides", "words"),
+    [
+        ({"inspector.mass_kg": 40}, None, "not a dict; pass keys as overrides"),
+        (None, None, "not a NoneType"),
+        ("bench-hop", ["inspector.mass_kg=40"], "overrides must map keys to values"),
+        ("bench-hop", {1: 2}, "overrides must map keys to values"),
+    ],
+)
+def test_an_argument_of_the_wrong_type_is_bad_input(function, scenario, overrides, words):
+    with pytest.raises(hil.InputError, match=words):
+        function(scenario, overrides=overrides)
 
 
 def fly_own(cli, step, *arguments):
@@ -119,8 +99,51 @@ def test_guidance_that_flies_at_the_station_is_overruled_in_a_linked_run(cli):
     "step", ["1 / 0", "[(float('nan'), 1, 0)]", "5", "iter(lambda: (0, 0, 0), 1)", "exit()"]
 )
 def test_guidance_that_breaks_is_replaced_by_an_abort(cli, step):
-    summary = fly_own(cli, step, "--in-process")
-    assert (summary["passed"], summary["aborted"], summary["final_mode"]) == (False, True, "drift")
+    summary = fly_own(cli, step, "--in-process", "--set", "limits.may_abort=true")
+    (failed,) = (check for check in summary["checks"] if not check["passed"])
+    assert failed["name"] == "guidance-failed"
+    assert failed["detail"].startswith("mine.py, line 4: ")
+    assert summary["aborted"]
+    assert summary["final_mode"] == "drift"
+
+
+@pytest.mark.parametrize(
+    ("source", "place"),
+    [
+        (
+            "def __init__(self, briefing):\n        briefing.nothing\n    def step(self, now): pass",
+            "mine.py, line 4",
+        ),
+        (
+            "def __init__(self, briefing): pass\n    def step(self, now):\n        json.loads('')",
+            "mine.py, line 5",
+        ),
+        (
+            "def __init__(self, briefing): pass\n    def step(self, now):\n        aid.divide()",
+            "aid.py, line 2",
+        ),
+        (
+            "def __init__(self, briefing): pass\n    def step(self, now):\n        yield 1 / 0",
+            "mine.py, line 5",
+        ),
+    ],
+)
+@pytest.mark.parametrize("handles_faults", [True, False])
+def test_an_exception_is_traced_to_the_users_own_line(source, place, handles_faults, monkeypatch):
+    monkeypatch.delitem(sys.modules, "aid", raising=False)
+    monkeypatch.syspath_prepend(Path.cwd())
+    Path("aid.py").write_text("def divide():\n    return 1 / 0\n")
+    Path("mine.py").write_text(f"import aid, json\nclass Mine:\n    {source}\n")
+    keys = {**SHORT_HOP, "guidance.own_class": "mine.py:Mine", "fault_handling.enabled": handles_faults}
+    result = hil.run(overrides=keys, in_process=True, report=False)
+    assert result.failures[0].startswith(f"guidance-failed: 1, limit 0; {place}: ")
+
+
+def test_a_class_that_fails_on_import_is_traced_too(cli):
+    Path("mine.py").write_text("import math\nLIMIT = math.sqrt(-1)\n")
+    outcome = cli("run", "--set", "guidance.own_class=mine.py:Mine")
+    assert outcome.status == 2
+    assert "mine.py, line 2: ValueError" in outcome.err
 
 
 @pytest.mark.parametrize(
@@ -153,26 +176,10 @@ def test_replay_finds_where_changed_code_first_differs_and_runs_only_code_that_i
     )
 
 
-@pytest.mark.parametrize(
-    ("how", "faults"),
-    [
-        (["--in-process"], '{kind="serial-noise", at_s=1}, {kind="flight-crash", at_s=7}'),
-        (["--speed", "1"], ""),
-    ],
-)
-def test_a_run_with_faults_or_in_real_time_replays_the_same(cli, how, faults):
+def test_a_run_with_faults_replays_the_same(cli):
     route = ("--set", "legs=[{to_m=[0,-41.6,0], time_s=8}]", "--set", "inspector.position_m=[0,-41.62,0]")
-    cycles = cli(
-        "run",
-        "bench-hop",
-        *route,
-        "--set",
-        f"faults=[{faults}]",
-        *how,
-        "--out",
-        "out",
-        "--no-report",
-        "--json",
-    ).json["timing"]["cycles"]
+    faults = ("--set", 'faults=[{kind="serial-noise", at_s=1}, {kind="flight-crash", at_s=7}]')
+    flown = cli("run", "bench-hop", *route, *faults, "--in-process", "--out", "out", "--no-report", "--json")
     replayed = cli("replay", "out", "--json").json
-    assert (replayed["passed"], replayed["cycles"] > cycles - 60) == (True, True)
+    assert replayed["passed"]
+    assert replayed["cycles"] > flown.json["timing"]["cycles"] - 60

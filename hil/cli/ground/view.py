@@ -12,7 +12,7 @@ from flightsw.messages import Telemetry
 from flightsw.onboard.modes import Mode
 from groundsim.station.session import Gap
 from groundsim.station.station import GroundStation
-from hil.cli.output import plain
+from groundsim.textfile import without_controls
 
 _EVENTS_SHOWN = 8
 _STYLES = {"caution": "bold yellow", "alarm": "bold red"}
@@ -38,7 +38,7 @@ def screen(station: GroundStation) -> Panel:
             grid.add_row(label, Text(text, style if link.has_signal else "dim"))
     grid.add_row("link", Text(_link(station), "green" if link.has_signal else _STYLES["alarm"]))
     entries = _entries(station.events[-_EVENTS_SHOWN:], station.gaps[-_EVENTS_SHOWN:])[-_EVENTS_SHOWN:]
-    log = Text(plain("\n".join(entries)), no_wrap=True, overflow="ellipsis")
+    log = Text(without_controls("\n".join(entries)), no_wrap=True, overflow="ellipsis")
     return Panel(Group(grid, Text(""), log), title=f"T+{station.time_s:.1f} s", title_align="left")
 
 

@@ -9,7 +9,9 @@ from pydantic import TypeAdapter
 from firmware_iface.connection import Connection
 from firmware_iface.emulator.board import EmulatorConfig
 from firmware_iface.port import DEFAULT_BAUD
+from firmware_iface.replugging import RepluggingPort
 from firmware_iface.serving import LiveEmulator, serving
+from firmware_iface.timing import WALL_CLOCK, Clock
 from firmware_iface.virtual_port import Transport, VirtualPort, open_virtual_port
 from groundsim.links.keys import ClientKey
 from hil.errors import RigError
@@ -31,11 +33,13 @@ def run_board(
     idle_emulator: EmulatorConfig | None = None,
     announce: Callable[[str], None] = lambda url: None,
     key: ClientKey | None = None,
+    clock: Clock = WALL_CLOCK,
 ) -> bool:
     """Whether the board was left safe. `idle_emulator` answers on the line until a simulator comes."""
     with ExitStack() as stack:
-        peer = stack.enter_context(joined_as("board", address, stop, key))
-        real = stack.enter_context(closing(Connection(board_url, baud))) if board_url else None
+        peer = stack.enter_context(joined_as("board", address, stop, key, clock))
+        line = RepluggingPort(board_url, baud, clock) if board_url else None
+        real = stack.enter_context(closing(Connection(line, clock))) if line else None
         port = stack.enter_context(closing(open_virtual_port(transport)))
         announce(port.url)
         with serving(LiveEmulator(idle_emulator), port) if idle_emulator else nullcontext():
@@ -53,7 +57,7 @@ def run_board(
             return True
         if not order[1]:
             return _run_in_lock_step(peer, port, settings, stop)
-        return Relay(peer, port, real.port if real else LiveEmulator(settings.emulator), settings).run()
+        return Relay(peer, port, line or LiveEmulator(settings.emulator, clock), settings).run()
 
 
 def _run_in_lock_step(peer: Peer, port: VirtualPort, settings: BoardSettings, stop: StopRequest) -> bool:

@@ -10,6 +10,7 @@ from pydantic import TypeAdapter
 
 from firmware_iface.errors import LinkError
 from firmware_iface.port import SerialPort
+from firmware_iface.timing import WALL_CLOCK, Clock
 from flightsw.commanding.messages import Request
 from flightsw.config import FlightConfig
 from flightsw.messages import sensor_packet
@@ -26,12 +27,13 @@ def run_flight(
     port_url: str | None = None,
     last_words: Callable[[], None] = lambda: None,
     key: ClientKey | None = None,
+    clock: Clock = WALL_CLOCK,
 ) -> None:
     """`port_url` replaces the name that the tap gives its port, which only holds on the tap's machine.
 
     `last_words` is called before an injected crash kills the process.
     """
-    with joined_as("flight", address, stop, key) as peer:
+    with joined_as("flight", address, stop, key, clock) as peer:
         if (settings := peer.join()) is None:
             return
         computer = FlightComputer(TypeAdapter(FlightConfig).validate_python(settings))
@@ -53,6 +55,7 @@ def run_flight(
 def _fly(
     computer: FlightComputer, peer: Peer, port: SerialPort, stop: StopRequest, last_words: Callable[[], None]
 ) -> None:
+    """Answer the simulator's cycles until it says stop."""
     spinner = Spinner()
     for order in peer.orders():
         match order:

@@ -4,11 +4,14 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
+from pydantic import ValidationError
+
 from firmware_iface.errors import LinkError
+from firmware_iface.timing import WALL_CLOCK, Clock, PeerTimeout
 from groundsim.links.keys import ClientKey
-from groundsim.links.patience import Patience
 from groundsim.links.sockets import Caller
 from groundsim.links.wire import Message
+from groundsim.tables.problems import key_text
 from hil.errors import RigError
 from hil.rig.stopping import StopRequest
 
@@ -22,8 +25,12 @@ _GRACE_S = 0.6
 
 
 class Peer:
-    def __init__(self, client: Caller, role: str, stop: StopRequest) -> None:
+    """The flight software's or the tap's end of the simulator's link."""
+
+    def __init__(self, client: Caller, role: str, stop: StopRequest, clock: Clock = WALL_CLOCK) -> None:
         self.client = client
+        self.clock = clock
+        self._grace: PeerTimeout | None = None
         self._role = role
         self._stop = stop
 
@@ -48,7 +55,7 @@ class Peer:
 
         A wait in vain gives ("idle",), and so does a descriptor from `beside` that can be read.
         """
-        while not self._stop.older_than(_GRACE_S):
+        while not self._must_stop():
             if beside and self.client.is_overtaken_by(beside(), wait_s):
                 yield ("idle",)
                 continue
@@ -63,22 +70,35 @@ class Peer:
     def await_order(self, kind: str) -> Message | None:
         return next((order for order in self.orders() if order[0] == kind), None)
 
+    def _must_stop(self) -> bool:
+        if self._stop.reason is None:
+            return False
+        self._grace = self._grace or PeerTimeout(_GRACE_S, self.clock)
+        return self._grace.has_run_out()
+
 
 @contextmanager
-def joined_as(role: str, address: str, stop: StopRequest, key: ClientKey | None) -> Iterator[Peer]:
+def joined_as(
+    role: str, address: str, stop: StopRequest, key: ClientKey | None, clock: Clock
+) -> Iterator[Peer]:
     with closing(Caller(address, key)) as client:
         try:
-            yield Peer(client, role, stop)
+            yield Peer(client, role, stop, clock)
         except (LinkError, RigError) as error:
             client.send("failed", str(error))
             raise RigError(str(error)) from None
+        except ValidationError as error:
+            first = error.errors()[0]
+            problem = f"the simulator's settings do not suit us: {key_text(first['loc'])}: {first['msg']}"
+            client.send("failed", problem)
+            raise RigError(problem) from None
 
 
 def read_exactly(read: Callable[[float], bytes], count: int, stop: StopRequest) -> bytes:
     """Waiting for the bytes that the other end says it wrote is what makes lock-step repeatable."""
-    data, patience = read(0) if count > 0 else b"", Patience(_SERIAL_TIMEOUT_S)
+    data, timeout = read(0) if count > 0 else b"", PeerTimeout(_SERIAL_TIMEOUT_S)
     while len(data) < count and not stop.reason:
-        if patience.has_run_out():
+        if timeout.has_run_out():
             raise RigError(f"only {len(data)} of {count} bytes came over the serial line")
         data += read(POLL_S)
     return data

@@ -1,15 +1,12 @@
 """The tap against the wall clock: it passes bytes on as they come, and tells the simulator what it heard."""
 
-import math
 from collections.abc import Callable
-from typing import Any, Protocol
-
-import zmq
+from typing import Protocol
 
 from firmware_iface.protocol.clock import ClockTracker
 from firmware_iface.serving import LiveEmulator
+from firmware_iface.timing import PeerTimeout
 from firmware_iface.virtual_port import VirtualPort
-from firmware_iface.wall_clock import monotonic_us
 from hil.rig.config import BoardSettings
 from hil.rig.faults import Fault, Saboteur
 from hil.rig.linked.peer import Peer
@@ -20,6 +17,10 @@ _ATTEMPTS = 3
 
 
 class BoardLine(Protocol):
+    """The board, as the tap sees it. `why_lost` is set while its port is away."""
+
+    why_lost: str | None
+
     def fileno(self) -> int | None: ...
     def longest_wait_s(self) -> float: ...
     def read(self) -> bytes: ...
@@ -27,8 +28,12 @@ class BoardLine(Protocol):
 
 
 class Relay:
+    """Passes the serial line through the tap in real time, on the clock of its `peer`."""
+
     def __init__(self, peer: Peer, host: VirtualPort, line: BoardLine, settings: BoardSettings) -> None:
         self._peer = peer
+        self._clock = peer.clock
+        self._why_lost: str | None = None
         self._host = host
         self._line = line
         self._tap = Tap(settings.valve_delays_us)
@@ -40,14 +45,15 @@ class Relay:
         """Whether the board was left safe."""
         is_safe = True
         if first_tick := self._peer.await_order("tick"):
-            self._mission_clock.add(first_tick[1], monotonic_us())
+            self._mission_clock.add(first_tick[1], self._clock.now_us())
             for order in self._peer.orders(wait_s=0):
                 if order[0] == "tick":
-                    self._mission_clock.add(order[1], monotonic_us())
+                    self._mission_clock.add(order[1], self._clock.now_us())
                 elif order[0] == "fault":
                     self._saboteur.add(Fault(*order[1]))
                 self._pass_on(self._host.read())
-                self._wait_for(self._peer.client.socket, self._host.fileno())
+                self._report_port()
+                self._wait(self._host.fileno())
             is_safe = self._shut_down()
         self._peer.client.send(
             "stopped", is_safe, {"board_clock_drift_ppm": self._tap.board.clock.drift * 1e6}
@@ -55,7 +61,7 @@ class Relay:
         return is_safe
 
     def _now_us(self) -> int:
-        return self._mission_clock.to_local(monotonic_us())
+        return self._mission_clock.to_local(self._clock.now_us())
 
     def _pass_on(self, to_board: bytes) -> None:
         now_us = self._now_us()
@@ -71,15 +77,21 @@ class Relay:
         if to_board or from_board:
             self._peer.client.send("traffic", now_us, to_board, from_board, self._tap.board.take_edges())
 
-    def _wait_for(self, *others: Any) -> None:
-        sources = [source for source in (*others, self._line.fileno()) if source is not None]
-        zmq.zmq_poll([(each, zmq.POLLIN) for each in sources], math.ceil(self._line.longest_wait_s() * 1000))
+    def _report_port(self) -> None:
+        if self._line.why_lost != self._why_lost:
+            self._why_lost = self._line.why_lost
+            self._peer.client.send("port", self._now_us(), self._why_lost)
+
+    def _wait(self, descriptor: int | None = None) -> None:
+        self._peer.client.wait_beside((descriptor, self._line.fileno()), self._line.longest_wait_s())
 
     def _ask(self, frame: bytes, timeout_us: int, is_answered: Callable[[], bool] = lambda: False) -> None:
-        deadline_us = monotonic_us() + timeout_us
+        timeout = PeerTimeout(timeout_us / 1e6, self._clock)
         self._pass_on(frame)
-        while not is_answered() and monotonic_us() < deadline_us:
-            self._wait_for(self._peer.client.socket)
+        while not is_answered() and not timeout.has_run_out():
+            # What the simulator still sends is of no more use, and would end each wait at once.
+            self._peer.client.receive(0)
+            self._wait()
             self._pass_on(b"")
 
     def _shut_down(self) -> bool:

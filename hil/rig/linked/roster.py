@@ -5,18 +5,15 @@ from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import asdict
 
-from firmware_iface.protocol.ledger import Edge
-from flightsw.commanding.messages import Answer
-from flightsw.messages import Event, Telemetry
-from groundsim.links.patience import Patience
+from firmware_iface.timing import Clock, PeerTimeout
 from groundsim.links.sockets import Listener
 from groundsim.links.wire import Message
 from hil.errors import RigError
-from hil.rig.conductor import Farewell, FlightReply
+from hil.rig.conductor import Farewell
 from hil.rig.config import RigConfig
 from hil.rig.linked.peer import LINK_VERSION, POLL_S
+from hil.rig.linked.peer_messages import checked_message, report_in
 from hil.rig.stopping import StopRequest
-from hil.rig.tap import Traffic
 
 ANSWER_TIMEOUT_S = 20.0
 _FLIGHT_FAREWELL_S = 0.2
@@ -25,7 +22,10 @@ _NOTHING: tuple[None, Message] = (None, ("idle",))
 
 
 class Roster:
-    def __init__(self, server: Listener, config: RigConfig, stop: StopRequest) -> None:
+    """The simulator's end of its link. Each message that it gives out has the documented shape."""
+
+    def __init__(self, server: Listener, config: RigConfig, stop: StopRequest, clock: Clock) -> None:
+        self._clock = clock
         self._server = server
         self._stop = stop
         self._settings = {"flight": asdict(config.flight), "board": asdict(config.board)}
@@ -57,8 +57,8 @@ class Roster:
     def await_message(self, role: str, kind: str, timeout_s: float = ANSWER_TIMEOUT_S) -> Message:
         if kind == "traffic" and self._early_traffic:
             return self._early_traffic.pop()
-        patience = Patience(timeout_s)
-        while not patience.has_run_out():
+        timeout = PeerTimeout(timeout_s, self._clock)
+        while not timeout.has_run_out():
             sender, message = self._next_message()
             if sender is None:
                 self.send(role, "ping")
@@ -78,6 +78,7 @@ class Roster:
         if role is None:
             self._admit(peer, message)
             return _NOTHING
+        message = checked_message(role, message)
         if message[0] == "failed":
             raise RigError(f"the {role} process failed: {message[-1]}")
         if role == "board" and message[0] == "ready":
@@ -91,8 +92,9 @@ class Roster:
         def last_word(role: str, moment_s: float) -> Message | None:
             if not self._is_there(role, "stop"):
                 return None
-            moment, patience = Patience(moment_s), Patience(ANSWER_TIMEOUT_S if role in awaited else 0)
-            while not (moment.has_run_out() and (self._stop.reason or patience.has_run_out())):
+            moment = PeerTimeout(moment_s, self._clock)
+            timeout = PeerTimeout(ANSWER_TIMEOUT_S if role in awaited else 0, self._clock)
+            while not (moment.has_run_out() and (self._stop.reason or timeout.has_run_out())):
                 with suppress(RigError):
                     sender, message = self.receive()
                     if report := report_in(message):
@@ -127,18 +129,3 @@ class Roster:
                 self._is_there(role, "welcome", self._settings[role])
             case _:
                 self._server.refused["not-attached"] += 1
-
-
-def report_in(message: Message) -> FlightReply | Traffic | None:
-    match message:
-        case ("traffic", time_us, to_board, from_board, edges, *_):
-            return Traffic(time_us, to_board, from_board, [Edge(*edge) for edge in edges])
-        case ("cycled", telemetry, events, answers, serial_in, serial_out):
-            return FlightReply(
-                Telemetry(*telemetry),
-                [Event(*event) for event in events],
-                [Answer(*answer) for answer in answers],
-                serial_in,
-                serial_out,
-            )
-    return None

@@ -1,12 +1,11 @@
 """The simulator's process: the conductor, with its two peers in lock-step or against the wall clock."""
 
 import gc
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 
-from firmware_iface.wall_clock import monotonic_us
+from firmware_iface.timing import WALL_CLOCK, Clock
 from flightsw.commanding.messages import Request
 from flightsw.messages import SensorPacket
 from groundsim.links.sockets import Listener
@@ -14,17 +13,18 @@ from groundsim.links.spinning import Spinner
 from hil.errors import NeedsEmulatorError, RigError
 from hil.results.recording import Recorder, RecordingWriter
 from hil.rig.boards import check_injectable
-from hil.rig.conductor import Conductor, Farewell, FlightReply, Progress
+from hil.rig.conductor import Conductor, Farewell, FlightReply, Progress, Report
 from hil.rig.config import RigConfig
 from hil.rig.faults import Fault
 from hil.rig.ground import Ground, Serving, serve_ground
 from hil.rig.linked.peer import POLL_S
-from hil.rig.linked.roster import ANSWER_TIMEOUT_S, Roster, report_in
+from hil.rig.linked.peer_messages import report_in
+from hil.rig.linked.roster import ANSWER_TIMEOUT_S, Roster
 from hil.rig.stopping import StopRequest
-from hil.rig.tap import Traffic
 
 # An edge that is reported up to this late still acts at its true time.
 _REWIND_US = 10_000_000
+_LOCK_STEP_TRAFFIC_ITEMS = 6
 _LAST_REPLY_US = 50_000
 _FINEST_RECEIVE_US = 1_000
 
@@ -38,12 +38,13 @@ def run_sim(
     speed: float | None,
     serving: Serving | None,
     announce: Callable[[str], None],
+    clock: Clock = WALL_CLOCK,
 ) -> None:
     with (
         closing(RecordingWriter(recording)) as writer,
         serve_ground(config, writer, serving, announce) as ground,
     ):
-        conductor, is_real_time = gather(server, config, writer, stop, speed, ground)
+        conductor, is_real_time = gather(server, config, writer, stop, speed, ground, clock)
         gc.freeze()
         conductor.run(stop, progress, None if is_real_time else speed)
 
@@ -55,9 +56,10 @@ def gather(
     stop: StopRequest,
     speed: float | None,
     ground: Ground | None,
+    clock: Clock = WALL_CLOCK,
 ) -> tuple[Conductor, bool]:
     """Wait for the peers, and say whether the run is in real time. A failure sets `stop`."""
-    roster, is_real_time = Roster(server, config, stop), speed == 1
+    roster, is_real_time = Roster(server, config, stop, clock), speed == 1
     try:
         if roster.gather():
             is_real_time = True
@@ -69,10 +71,12 @@ def gather(
         stop.set(str(error))
     if not is_real_time:
         server.spinner = Spinner()
-        return Conductor(config, _LockStepPeers(roster), recorder, ground), False
+        return Conductor(config, _LockStepPeers(roster), recorder, ground, clock=clock), False
     if ground:
         ground.may_be_held = False
-    return Conductor(config, _RealTimePeers(roster, stop), recorder, ground, _REWIND_US), True
+    return Conductor(
+        config, _RealTimePeers(roster, stop, clock), recorder, ground, _REWIND_US, clock=clock
+    ), True
 
 
 class _LinkedPeers:
@@ -95,9 +99,7 @@ class _LockStepPeers(_LinkedPeers):
         # Or the flight software's bytes could reach the tap first.
         self._roster.await_message("board", "noted")
 
-    def cycle(
-        self, packet: SensorPacket, requests: Sequence[Request], until_us: int
-    ) -> Iterator[FlightReply | Traffic]:
+    def cycle(self, packet: SensorPacket, requests: Sequence[Request], until_us: int) -> Iterator[Report]:
         roster = self._roster
         if until_us == packet.time_us:
             roster.send("board", "until", until_us)
@@ -108,7 +110,7 @@ class _LockStepPeers(_LinkedPeers):
             roster.send("board", "cycle")
         return self._reports()
 
-    def _reports(self) -> Iterator[FlightReply | Traffic]:
+    def _reports(self) -> Iterator[Report]:
         if self._has_flight:
             reply = report_in(self._roster.await_message("flight", "cycled"))
             assert reply
@@ -116,6 +118,8 @@ class _LockStepPeers(_LinkedPeers):
         message = self._roster.await_message("board", "traffic")
         traffic, self._serial_to_flight = report_in(message), message[-1]
         assert traffic
+        if len(message) < _LOCK_STEP_TRAFFIC_ITEMS:
+            raise RigError("the board process sent a `traffic` message without its count of bytes")
         yield traffic
 
     def restart_flight(self) -> None:
@@ -131,40 +135,39 @@ class _LockStepPeers(_LinkedPeers):
 class _RealTimePeers(_LinkedPeers):
     """A cycle ends when the wall clock says so, whether or not the flight software has answered."""
 
-    def __init__(self, roster: Roster, stop: StopRequest) -> None:
+    def __init__(self, roster: Roster, stop: StopRequest, clock: Clock) -> None:
         super().__init__(roster)
+        self._clock = clock
         self._stop = stop
         self._wants_flight = False
         self._zero_us: int | None = None  # mission time zero, on the wall clock
         self._answered_us = 0
 
-    def cycle(
-        self, packet: SensorPacket, requests: Sequence[Request], until_us: int
-    ) -> Iterator[FlightReply | Traffic]:
+    def cycle(self, packet: SensorPacket, requests: Sequence[Request], until_us: int) -> Iterator[Report]:
         if self._zero_us is None:
-            self._zero_us, self._answered_us = monotonic_us() - packet.time_us, packet.time_us
+            self._zero_us, self._answered_us = self._clock.now_us() - packet.time_us, packet.time_us
         if not self._has_flight:
             self._answered_us = packet.time_us
             self._wants_flight = self._wants_flight and not self._roster.connect_flight()
         elif packet.time_us - self._answered_us > ANSWER_TIMEOUT_S * 1e6:
             raise RigError(f"the flight process has not answered for {ANSWER_TIMEOUT_S:g} s")
-        self._roster.send("board", "tick", monotonic_us() - self._zero_us)
+        self._roster.send("board", "tick", self._clock.now_us() - self._zero_us)
         if self._has_flight:
             self._roster.send("flight", "cycle", packet, requests, None)
         end_us = self._zero_us + max(until_us, packet.time_us + _LAST_REPLY_US)
         while not self._stop.reason:
-            left_us = end_us - monotonic_us()
+            left_us = end_us - self._clock.now_us()
             role, message = self._roster.receive(min(POLL_S, left_us / 1e6))
             report = report_in(message)
             if isinstance(report, FlightReply):
                 self._answered_us = report.telemetry.time_us
-                yield report._replace(latency_us=monotonic_us() - self._zero_us - self._answered_us)
+                yield report._replace(latency_us=self._clock.now_us() - self._zero_us - self._answered_us)
             elif report:
                 yield report
             elif role == "flight" and message[0] == "ready":
                 self._has_flight = True
             elif role is None and left_us < _FINEST_RECEIVE_US:
-                time.sleep(max(0, left_us) / 1e6)
+                self._clock.sleep(max(0, left_us) / 1e6)
                 return
 
     def restart_flight(self) -> None:

@@ -8,12 +8,12 @@ import subprocess
 import sys
 import tempfile
 import threading
-import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
 
+from firmware_iface.timing import PeerTimeout
 from hil.results.recording import Ending
 from hil.rig.conductor import Progress
 from hil.rig.config import RigConfig
@@ -125,10 +125,11 @@ class Crew:
                 cleanup.callback(child.close)
             for child in self.children.values():
                 child.ask_to_stop(self._stop.reason or "the run is over")
-            deadline_s = time.monotonic() + _STOPPING_S
+            timeout = PeerTimeout(_STOPPING_S)
             for child in self.children.values():
-                with suppress(subprocess.TimeoutExpired):
-                    child.process.wait(max(0, deadline_s - time.monotonic()))
+                while child.process.poll() is None and not timeout.has_run_out():
+                    with suppress(subprocess.TimeoutExpired):
+                        child.process.wait(_WATCH_INTERVAL_S)
 
 
 def run_linked(
@@ -143,14 +144,14 @@ def run_linked(
 ) -> Ending:
     with closing(Crew(stop)) as crew:
         crew.spawn("sim", "flight", "board")
-        sim, started_s = crew.children["sim"], time.monotonic()
+        sim, starting = crew.children["sim"], PeerTimeout(_STARTING_S)
 
         def goes_on() -> bool:
             if address := sim.news.pop("ground", None):
                 announce(address)
             if "time_s" in sim.news:
                 progress(sim.news["time_s"])
-            elif time.monotonic() > started_s + _STARTING_S:
+            elif starting.has_run_out():
                 stop.set(f"the processes did not start within {_STARTING_S:g} s")
             # A simulator that has just died is seen by the watch that follows.
             is_running = sim.process.poll() is None

@@ -1,0 +1,137 @@
+"""Which injected faults can have caused an abort or a delay. docs/results.md has the same rules as a table.
+
+The flight software's events are used only to rule a fault out: they never excuse anything by themselves.
+"""
+
+from firmware_iface.protocol.messages import BRANCHES, THRUSTER_VALVES, VALVE_NAMES, isolation_valve
+from flightsw.messages import Event
+from flightsw.safety.abort_reasons import AbortReason
+from flightsw.units import SECOND_US, to_us
+from hil.results.faults import injected
+from hil.results.log import RunLog
+
+# After a fault has ended, the flight software has this long, and some measurements, to get over it.
+_AFTERMATH_US = 60 * SECOND_US
+_SETTLING_MEASUREMENTS = 5
+_SENSOR_FAULTS = ("sensor-dropout", "sensor-outliers")
+_STUCK_VALVES = ("valve-stuck-open", "valve-stuck-closed")
+# The events and modes that show that a fault did more than pass unnoticed.
+_SIGNS_OF_A_SENSOR_FAULT = ("coast", "navigation-reset")
+_SIGNS_OF_AN_OUTAGE = ("recover", "pulse-failed", "flight-restarted")
+
+
+def causes_of_abort(log: RunLog, abort: Event) -> list[Event]:
+    """The injected faults that can have led to this abort, given the reason that it names."""
+    time_us, faults = abort.time_us, _injected_by(log, abort.time_us)
+    match str(abort.details["reason"]).partition(":")[0]:
+        case AbortReason.COMMANDED:
+            return []
+        case AbortReason.RESTARTED:
+            return [fault for fault in faults if _kind(fault) == "flight-crash"]
+        case AbortReason.DIRECTION_LOST:
+            stuck = [fault for fault in faults if _kind(fault) in _STUCK_VALVES]
+            has_struck_each_branch = {str(fault.details["valve"])[0] for fault in stuck} == set(BRANCHES)
+            return stuck if has_struck_each_branch else []
+        case AbortReason.BLIND_NEAR_A_ZONE | AbortReason.BLIND_TOO_LONG:
+            return [fault for fault in faults if _spoils_the_sensor(log, fault, time_us)]
+        case AbortReason.GUIDANCE_FAILED if log.mission.scenario.guidance.own_class:
+            return []
+        case AbortReason.GUIDANCE_FAILED | AbortReason.LOW_PROPELLANT:
+            return [fault for fault in faults if _has_disturbed(log, fault, time_us)]
+        case AbortReason.VIOLATION_PREDICTED:
+            return [
+                fault
+                for fault in faults
+                if _spoils_the_sensor(log, fault, time_us)
+                or (_is_recent(log, fault, time_us) and _has_disturbed(log, fault, time_us))
+            ]
+        case _:
+            return causes_of_replan(log, time_us)
+
+
+def causes_of_replan(log: RunLog, time_us: int) -> list[Event]:
+    """Just before a stop, even one lost measurement calls for a new plan, so any recent fault will do."""
+    return [fault for fault in _injected_by(log, time_us) if _is_recent(log, fault, time_us)]
+
+
+def faults_that_acted(log: RunLog) -> list[Event]:
+    """All but those of valves that the flight never depended on."""
+    end_us = int(log.truth[-1, 0])
+    return [fault for fault in injected(log) if _last_acted_us(log, fault, end_us) is not None]
+
+
+def cancelled_from_us(log: RunLog, abort: Event) -> int:
+    """The route ends with an abort, or with the start of the outage that led to it."""
+    outages = (fault for fault in causes_of_abort(log, abort) if "duration_s" in fault.details)
+    starts_us = (fault.time_us for fault in outages if _is_recent(log, fault, abort.time_us))
+    return min(starts_us, default=abort.time_us)
+
+
+def _injected_by(log: RunLog, time_us: int) -> list[Event]:
+    return [fault for fault in injected(log) if fault.time_us <= time_us]
+
+
+def _kind(fault: Event) -> str:
+    return str(fault.details["kind"])
+
+
+def _end_us(fault: Event) -> int:
+    return fault.time_us + to_us(float(fault.details["duration_s"]))
+
+
+def _settling_us(log: RunLog) -> int:
+    scenario = log.mission.scenario
+    return to_us(_SETTLING_MEASUREMENTS / min(scenario.sensors.rate_hz, scenario.guidance.rate_hz))
+
+
+def _spoils_the_sensor(log: RunLog, fault: Event, time_us: int) -> bool:
+    return _kind(fault) in _SENSOR_FAULTS and time_us <= _end_us(fault) + _settling_us(log)
+
+
+def _is_recent(log: RunLog, fault: Event, time_us: int) -> bool:
+    acted_us = _last_acted_us(log, fault, time_us)
+    return acted_us is not None and time_us <= acted_us + _AFTERMATH_US + _settling_us(log)
+
+
+def _has_disturbed(log: RunLog, fault: Event, time_us: int) -> bool:
+    """Whether, by this time, it has changed the thrust or misled the filter."""
+    if "valve" in fault.details:
+        return _last_acted_us(log, fault, time_us) is not None
+    signs = _SIGNS_OF_A_SENSOR_FAULT if _kind(fault) in _SENSOR_FAULTS else _SIGNS_OF_AN_OUTAGE
+    until_us = min(time_us, _end_us(fault) + _AFTERMATH_US)
+    return any(
+        fault.time_us <= event.time_us <= until_us and event.details.get("mode", event.name) in signs
+        for event in log.events
+    )
+
+
+def _last_acted_us(log: RunLog, fault: Event, time_us: int) -> int | None:
+    """When the fault's direct effect ended, as far as is known at this time. None if it has had none."""
+    if "valve" not in fault.details:
+        return _end_us(fault)
+    name = str(fault.details["valve"])
+    valve = VALVE_NAMES.index(name)
+    if _kind(fault) == "valve-weak":
+        # The error of a weak pulse can take minutes to show, so it is never out of date.
+        return time_us if _last_open_us(log, valve, fault.time_us, time_us) is not None else None
+    if _kind(fault) == "valve-stuck-open":
+        # It pushes for as long as its branch is fed.
+        is_thruster = valve < THRUSTER_VALVES
+        return _last_open_us(log, isolation_valve(valve), fault.time_us, time_us) if is_thruster else None
+    # A valve that stays shut leaves no edge, so only the flight software can tell when it was needed.
+    found = (
+        event for event in log.events if event.name == _kind(fault) and event.details.get("valve") == name
+    )
+    return max((event.time_us for event in found if event.time_us <= time_us), default=None)
+
+
+def _last_open_us(log: RunLog, valve: int, from_us: int, until_us: int) -> int | None:
+    openings = log.openings(of_isolation_valves=valve >= THRUSTER_VALVES)
+    return max(
+        (
+            each.close_us
+            for each in openings
+            if each.valve == valve and each.open_us <= until_us and each.close_us >= from_us
+        ),
+        default=None,
+    )

@@ -1,0 +1,69 @@
+"""Whether the inspector, taken as a point, touched the target."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from flightsw.motion.path import Path
+from flightsw.units import Array
+from flightsw.zones import BOUNDARY_TOLERANCE_M
+from hil.results.arrivals import Arrival
+from hil.scenario.schema import Scenario
+
+# A pass is one stay this near the surface. It covers the wander of a release and the miss of a return.
+_NEAR_M = 1.0
+
+SurfaceDistance = Callable[[Array], Array]
+
+
+class Contact(NamedTuple):
+    """When the inspector reached the target's surface, and how far it went in."""
+
+    time_s: float
+    depth_m: float
+
+
+def surface_distance(scenario: Scenario) -> SurfaceDistance | None:
+    """Gives metres from the target's surface, negative inside it. None if the target has no size."""
+    shape = scenario.inspection
+    if shape and shape.shape == "box":
+        half_sizes_m = np.array(shape.size_m) / 2
+        return lambda positions_m: _box_distance_m(np.abs(positions_m) - half_sizes_m)
+    radius_m = shape.radius_m if shape else scenario.target.radius_m
+    return (lambda positions_m: np.linalg.norm(positions_m, axis=-1) - radius_m) if radius_m else None
+
+
+def _box_distance_m(beyond_faces_m: Array) -> Array:
+    outside_m = np.linalg.norm(np.maximum(beyond_faces_m, 0), axis=-1)
+    distance_m: Array = outside_m + np.minimum(beyond_faces_m.max(axis=-1), 0)
+    return distance_m
+
+
+def find_contacts(flown: Path, distance_m: SurfaceDistance, arrivals: Iterable[Arrival]) -> list[Contact]:
+    """One for each pass that touches the target, between the path's samples too.
+
+    An inspector that starts on or in the target is released from it, and may later stop there again.
+    Those passes count only if they go deeper than the point of release or of return.
+    """
+    times_s, distances_m = flown.scan(distance_m, watch_below=0.0)
+    berths = _berths(float(distances_m[0]), distance_m, arrivals)
+    is_near = np.concatenate(([False], distances_m < _NEAR_M, [False]))
+    contacts = []
+    for first, after in np.flatnonzero(np.diff(is_near)).reshape(-1, 2):
+        pass_s, pass_m = times_s[first:after], distances_m[first:after]
+        berths_m = (berth_m for time_s, berth_m in berths if pass_s[0] <= time_s <= pass_s[-1])
+        is_too_deep = pass_m < min(berths_m, default=_NEAR_M) - _NEAR_M
+        if is_too_deep.any():
+            contacts.append(Contact(float(pass_s[is_too_deep][0]), float(-pass_m.min())))
+    return contacts
+
+
+def _berths(
+    start_m: float, distance_m: SurfaceDistance, arrivals: Iterable[Arrival]
+) -> list[tuple[float, float]]:
+    """The time, and the distance from the surface, of the release and of each planned return."""
+    if start_m > BOUNDARY_TOLERANCE_M:
+        return []
+    stops = ((each["due_s"], float(distance_m(np.array(each["to_m"])))) for each in arrivals if each["stop"])
+    return [(0.0, start_m), *(stop for stop in stops if stop[1] <= BOUNDARY_TOLERANCE_M)]

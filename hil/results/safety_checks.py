@@ -1,0 +1,133 @@
+"""The checks of a run that say whether it was safe: zones, the target, aborts, valves and the last mode."""
+
+from collections import Counter
+from typing import Any
+
+from flightsw.messages import Event
+from flightsw.safety.abort_reasons import AbortReason
+from flightsw.safety.free_drift import moments_along_s
+from flightsw.units import SECOND_US, to_us
+from flightsw.zones import Zones
+from hil.results import faults
+from hil.results.arrivals import Arrival, Spell
+from hil.results.causes import causes_of_abort
+from hil.results.checks import Check
+from hil.results.collision import find_contacts, surface_distance
+from hil.results.drifting import true_drift
+from hil.results.log import RunLog
+
+# The flight software stays safe, as if told to, after an `arm` that the board did not take.
+_COMMANDS_THAT_END_SAFE = ("safe", "disarm", "arm")
+
+
+def collision_check(log: RunLog, arrivals: list[Arrival]) -> list[Check]:
+    if (distance_m := surface_distance(log.mission.scenario)) is None:
+        return []
+    contacts = find_contacts(log.flown, distance_m, arrivals)
+    detail = "; ".join(
+        f"it touched the target at {time_s:.1f} s, and went {depth_m:.3g} m in"
+        for time_s, depth_m in contacts[:1]
+    )
+    return [Check("collision", len(contacts), 0, detail=detail)]
+
+
+def debris_check(log: RunLog, conjunctions: list[dict[str, Any]]) -> list[Check]:
+    wanted_m = log.mission.scenario.limits.debris_miss_m
+    shortfalls_m = [max(0.0, wanted_m - each["miss_m"]) for each in conjunctions]
+    return [Check("too-near-debris", max(shortfalls_m), 0, "m")] if conjunctions else []
+
+
+def own_guidance_check(log: RunLog) -> list[Check]:
+    """No fault and no limit excuses an exception in the user's guidance."""
+    if not log.mission.scenario.guidance.own_class:
+        return []
+    reasons = [str(event.details["reason"]) for event in log.events if event.name == "guidance-failed"]
+    return [Check("guidance-failed", len(reasons), 0, detail="".join(reasons[:1]))]
+
+
+def unplanned_aborts_check(log: RunLog) -> Check:
+    unplanned = [abort for abort in _first_of_each_abort(log) if not _was_commanded(log, abort)]
+    may_abort = log.mission.scenario.limits.may_abort
+    if may_abort is None:
+        unexcused = [abort for abort in unplanned if not causes_of_abort(log, abort)]
+        may_abort = bool(unplanned) and not unexcused
+    else:
+        unexcused = [] if may_abort else unplanned
+    detail = "".join(_describe_abort(log, abort) for abort in unexcused[:1])
+    return Check("unplanned-aborts", int(bool(unplanned)), int(may_abort), detail=detail)
+
+
+def _first_of_each_abort(log: RunLog) -> list[Event]:
+    """An abort that is planned again is reported again, with the same reason."""
+    aborts, reason = [], None
+    for event in log.events:
+        if event.name == "abort" and event.details["reason"] != reason:
+            aborts.append(event)
+            reason = event.details["reason"]
+        elif event.name == "mode-changed" and event.details["mode"] in ("transfer", "hold", "manual"):
+            reason = None
+    return aborts
+
+
+def _was_commanded(log: RunLog, abort: Event) -> bool:
+    """The flight software's word must be backed by the scenario, or by the record of commands."""
+    at_s = log.mission.scenario.guidance.abort_at_s
+    is_scheduled = at_s is not None and to_us(at_s) <= abort.time_us
+    was_sent = any(record.name == "abort" and record.sent_us <= abort.time_us for record in log.commands)
+    return abort.details["reason"] == AbortReason.COMMANDED and (is_scheduled or was_sent)
+
+
+def _describe_abort(log: RunLog, abort: Event) -> str:
+    is_unexplained = faults.injected(log) and log.mission.scenario.limits.may_abort is None
+    remark = "; no injected fault can have caused that" if is_unexplained else ""
+    return f"at {abort.time_us / SECOND_US:g} s, {abort.details['reason']}{remark}"
+
+
+def speed_limit_check(log: RunLog, zones: Zones) -> list[Check]:
+    if not zones.speed_limit:
+        return []
+    return [Check("over-speed-limit", max(0.0, zones.excess_speed_m_s(log.truth[:, 3:9]).max()), 0, "m/s")]
+
+
+def drift_after_abort_check(log: RunLog, zones: Zones, last: Spell) -> list[Check]:
+    """Only for an abort that was the last thing flown, and that the ground did not cut off."""
+    ends_with_an_abort = any(e.name == "abort" and e.time_us >= last.start_us for e in log.events)
+    is_cut_off = log.final_mode == "abort" and log.was_ended_by_ground
+    if not ends_with_an_abort or is_cut_off or not zones.keep_out_m:
+        return []
+    drift = true_drift(log, log.truth[-1, 0] / SECOND_US)
+    return [Check("enters-within-24-h-of-abort", int(drift.enters_after_s is not None), 0)]
+
+
+def passive_safety_check(log: RunLog, zones: Zones) -> list[Check]:
+    if not zones.demands_passive_safety or len(log.truth) == 1:
+        return []
+    drifts = (true_drift(log, moment_s) for moment_s in moments_along_s(log.flown, even=25, in_burns=25))
+    return [Check("unsafe-losses-of-thrust", sum(drift.enters_after_s is not None for drift in drifts), 0)]
+
+
+def valve_checks(log: RunLog) -> list[Check]:
+    thruster, openings = log.mission.scenario.inspector.thruster, log.openings()
+    feeds, stuck = log.openings(of_isolation_valves=True), faults.stuck_open_valves(log)
+    longest_us = max((faults.longest_thrust_us(opening, feeds) for opening in openings), default=0)
+    cycles = Counter(opening.valve for opening in openings)
+    left_open = [each for each in openings + feeds if not each.did_close and each.valve not in stuck]
+    return [
+        Check("longest-pulse", longest_us / SECOND_US, thruster.max_on_s, "s"),
+        Check("valve-cycles", max(cycles.values(), default=0), thruster.rated_cycles),
+        Check("valves-left-open", len(left_open), 0),
+    ]
+
+
+def ending_checks(log: RunLog) -> list[Check]:
+    """The run must have had its board, and must leave it disarmed."""
+    was_told_to = any(record.name in _COMMANDS_THAT_END_SAFE for record in log.commands)
+    is_safe_unasked = log.final_mode == "safe" and not (log.is_safed_by_ground and was_told_to)
+    modes = [event.details for event in log.events if event.name == "mode-changed"]
+    reason = str(modes[-1].get("reason", "")) if modes and is_safe_unasked else ""
+    checks = [Check("ended-in-safe-mode", int(is_safe_unasked), 0, detail=reason)]
+    if log.final_mode == "standby" and not modes:
+        checks.append(Check("board-never-armed", 1, 0))
+    if log.ending and not log.ending.board_is_safe:
+        checks.append(Check("disarm-unconfirmed", 1, 0))
+    return checks

@@ -1,0 +1,151 @@
+"""The messages that peers send to the simulator, checked against docs/architecture.md.
+
+A peer may be the user's own program, so nothing in them is taken on trust.
+"""
+
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+
+from firmware_iface.protocol.ledger import Edge
+from firmware_iface.protocol.messages import VALVE_NAMES
+from flightsw.commanding.messages import Answer, State
+from flightsw.messages import Event, Telemetry, Vector
+from groundsim.links.wire import BadMessageError, Message, check_plain
+from groundsim.tables.problems import key_text
+from groundsim.textfile import printable
+from hil.errors import RigError
+from hil.rig.conductor import FlightReply, Report
+from hil.rig.injection import INJECTED, KILLED
+from hil.rig.recovery import PORT_BACK, PORT_LOST
+from hil.rig.tap import Traffic
+
+# The details that the rig and the verdict read, for each event that has any.
+_EVENT_DETAILS: dict[str, dict[str, Any]] = {
+    "abort": {"reason": str, "delta_v_m_s": int | float},
+    "command-started": {"id": str},
+    "guidance-failed": {"reason": str},
+    "hold-point-moved": {"x_m": int | float, "y_m": int | float, "z_m": int | float, "reason": str},
+    "mode-changed": {"mode": str},
+    "route-replanned": {"was_due_s": int | float, "delay_s": int | float},
+}
+
+
+class _Point(BaseModel):
+    model_config = ConfigDict(strict=True)
+    due_s: float
+    to_m: Vector
+    stop: bool
+
+
+class _CommandResult(BaseModel):
+    """The part of a command's result that the rig and the verdict read."""
+
+    model_config = ConfigDict(strict=True)
+    waypoints: tuple[_Point, ...] = ()
+    times_s: tuple[float, ...] = ()
+    joins_at_s: float = 0
+    ends_at_s: float = 0
+    delta_v_m_s: float = 0
+    holds_at_m: Vector | None = None
+
+
+def _plain(values: dict[str, Any]) -> dict[str, Any]:
+    """What goes into summary.json."""
+    try:
+        check_plain(values)
+    except BadMessageError:
+        raise ValueError("it may hold only what JSON can") from None
+    return values
+
+
+def _with_its_details(event: Event) -> Event:
+    _plain(event.details)
+    if event.name in (INJECTED, KILLED, PORT_LOST, PORT_BACK):
+        raise ValueError(f"only the rig may report {event.name}")
+    for key, kind in _EVENT_DETAILS.get(event.name, {}).items():
+        if not isinstance(event.details.get(key), kind):
+            raise ValueError(f"the event {event.name} needs a valid {key}")
+    return event
+
+
+def _with_its_result(answer: Answer) -> Answer:
+    State(answer.state)
+    _CommandResult.model_validate(_plain(answer.result))
+    return answer
+
+
+def _of_a_valve(edge: Edge) -> Edge:
+    if not 0 <= edge.valve < len(VALVE_NAMES):
+        raise ValueError(f"there is no valve {edge.valve}")
+    return edge
+
+
+class _Shape:
+    """The items of one kind of message, by name. The last `optional` ones may be left out."""
+
+    def __init__(self, optional: int = 0, **items: Any) -> None:
+        self.names = list(items)
+        kinds = list(items.values())
+        self.by_length: dict[int, TypeAdapter[Message]] = {
+            count: TypeAdapter(tuple[*kinds[:count]])  # type: ignore[misc,arg-type]
+            for count in range(len(kinds) - optional, len(kinds) + 1)
+        }
+
+
+_Count = Annotated[int, Field(ge=0)]
+_SHAPES = {
+    ("flight", "cycled"): _Shape(
+        telemetry=Telemetry,
+        events=list[Annotated[Event, AfterValidator(_with_its_details)]],
+        answers=list[Annotated[Answer, AfterValidator(_with_its_result)]],
+        bytes_read=bytes,
+        bytes_written=bytes,
+    ),
+    ("flight", "stopped"): _Shape(bytes_written=_Count),
+    ("board", "ready"): _Shape(port=str, is_real=bool),
+    ("board", "traffic"): _Shape(
+        optional=1,
+        time=int,
+        to_board=bytes,
+        from_board=bytes,
+        edges=list[Annotated[Edge, AfterValidator(_of_a_valve)]],
+        bytes_passed_on=_Count,
+    ),
+    ("board", "port"): _Shape(time=int, why_lost=str | None),
+    ("board", "stopped"): _Shape(is_safe=bool, timing=Annotated[dict[str, float], AfterValidator(_plain)]),
+}
+_REPORT_KINDS = ("cycled", "traffic", "port")
+
+
+def checked_message(role: str, message: Message) -> Message:
+    """The message with its items in their types. Raises RigError, which names the item that is wrong."""
+    kind, items = message[0], message[1:]
+    if (shape := _SHAPES.get((role, kind))) is None:
+        if kind in _REPORT_KINDS:
+            raise RigError(f"the {role} process sent a `{kind}` message, which only the other peer may")
+        return message
+    if len(items) not in shape.by_length:
+        problem = f"it has {len(items)} items after its name, and needs {', '.join(shape.names)}"
+    else:
+        try:
+            return (kind, *shape.by_length[len(items)].validate_python(items))
+        except ValidationError as error:
+            first = error.errors()[0]
+            place, *inside = first["loc"]
+            problem = f"{key_text([shape.names[int(place)], *inside])}: {first['msg']}"
+    raise RigError(f"the {role} process sent a malformed `{kind}` message: {printable(problem, 300)}")
+
+
+def report_in(message: Message) -> Report | None:
+    """What a checked message reports, if it is a report."""
+    match message:
+        case ("traffic", time_us, to_board, from_board, edges, *_):
+            return Traffic(time_us, to_board, from_board, edges)
+        case ("cycled", *items):
+            return FlightReply(*items)
+        case ("port", time_us, why_lost):
+            return (
+                Event(time_us, PORT_LOST, {"reason": why_lost}) if why_lost else Event(time_us, PORT_BACK, {})
+            )
+    return None
