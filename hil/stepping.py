@@ -178,11 +178,11 @@ class Flight:
         self._check_running()
         self._conductor.injector.add(fault)
 
-    def finish(self, *, report: bool | None = None) -> RunResult:
+    def finish(self, *, report: bool = False) -> RunResult:
         """Fly the rest of the scenario, and judge it."""
         if self._result is None:
             self._check_running()
-            report = self._wants_report if report is None else report
+            report = report or self._wants_report
             self._result = conclude(self._end(lambda: self._conductor.run(self._stop)), report)
         return self._result
 
