@@ -18,6 +18,7 @@ from hil.results.log import RunLog
 
 # The flight software stays safe, as if told to, after an `arm` that the board did not take.
 _COMMANDS_THAT_END_SAFE = ("safe", "disarm", "arm")
+_MODES_PAST_AN_ABORT = ("transfer", "hold", "manual", "safe")
 
 
 def collision_check(log: RunLog, arrivals: list[Arrival]) -> list[Check]:
@@ -64,7 +65,7 @@ def _first_of_each_abort(log: RunLog) -> list[Event]:
         if event.name == "abort" and event.details["reason"] != reason:
             aborts.append(event)
             reason = event.details["reason"]
-        elif event.name == "mode-changed" and event.details["mode"] in ("transfer", "hold", "manual"):
+        elif event.name == "mode-changed" and event.details["mode"] in _MODES_PAST_AN_ABORT:
             reason = None
     return aborts
 
@@ -89,8 +90,10 @@ def speed_limit_check(log: RunLog, zones: Zones) -> list[Check]:
     return [Check("over-speed-limit", max(0.0, zones.excess_speed_m_s(log.truth[:, 3:9]).max()), 0, "m/s")]
 
 
-def drift_after_abort_check(log: RunLog, zones: Zones, last: Spell) -> list[Check]:
+def drift_after_abort_check(log: RunLog, zones: Zones, spells: list[Spell]) -> list[Check]:
     """Only for an abort that was the last thing flown, and that the ground did not cut off."""
+    # An `abort` command during an abort starts a spell, but the same abort goes on.
+    *_, last = (spell for spell in spells if not (spell.command and spell.command.name == "abort"))
     ends_with_an_abort = any(e.name == "abort" and e.time_us >= last.start_us for e in log.events)
     is_cut_off = log.final_mode == "abort" and log.was_ended_by_ground
     if not ends_with_an_abort or is_cut_off or not zones.keep_out_m:

@@ -46,7 +46,7 @@ def summarise(log: RunLog) -> Summary:
         *route_checks.hover_check(log, zones, arrivals),
         safety_checks.unplanned_aborts_check(log),
         *safety_checks.speed_limit_check(log, zones),
-        *safety_checks.drift_after_abort_check(log, zones, spells[-1]),
+        *safety_checks.drift_after_abort_check(log, zones, spells),
         *safety_checks.passive_safety_check(log, zones),
         *route_checks.delay_check(log),
         # In real time, a fault need not have been injected to be real.
