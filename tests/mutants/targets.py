@@ -28,4 +28,22 @@ TARGETS = {
         ("tests/firmware_iface/test_board.py", "tests/firmware_iface/test_core_timer.py"),
         keyword="not emulator",
     ),
+    "verdict": Target(
+        ("hil/results/verdict.py", "hil/results/checks.py"),
+        ("tests/verdict/test_every_check.py", "tests/verdict/test_summary.py"),
+    ),
+    "verdict-route": Target(
+        ("hil/results/route_checks.py",),
+        ("tests/verdict/test_route_checks.py", "tests/verdict/test_every_check.py"),
+    ),
+    "verdict-safety": Target(
+        ("hil/results/safety_checks.py",),
+        ("tests/verdict/test_safety_checks.py", "tests/verdict/test_every_check.py"),
+    ),
+    "verdict-faults": Target(("hil/results/faults.py",), ("tests/verdict/test_faults.py",)),
+    "verdict-causes": Target(("hil/results/causes.py",), ("tests/verdict/test_causes.py",)),
+    "verdict-collision": Target(("hil/results/collision.py",), ("tests/verdict/test_collision.py",)),
+    "verdict-holds": Target(("hil/results/holds.py",), ("tests/verdict/test_holds.py",)),
+    "verdict-budget": Target(("hil/results/budget.py",), ("tests/verdict/test_budget.py",)),
+    "verdict-arrivals": Target(("hil/results/arrivals.py",), ("tests/verdict/test_arrivals.py",)),
 }

@@ -1,0 +1,189 @@
+"""For each check, two runs that lie on either side of its limit."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tests.verdict.logs import (
+    HOME,
+    abort,
+    at,
+    beside_home,
+    ending,
+    event,
+    goto,
+    leg,
+    make_log,
+    mode,
+    opening,
+    outage,
+    replan,
+    resting,
+)
+
+# A mean motion of 1e-5 rad/s, so that a day's drift takes few steps.
+SLOW_ORBIT = {"truth.mu_m3_s2": 7e6 * 70**2}
+FED = opening("A-isolation", 0, 200)
+
+
+class Case(NamedTuple):
+    """`run` makes a log from `passing` or `failing`. The latter gives the check this `value`."""
+
+    run: Callable[[Any], Any]
+    passing: Any
+    failing: Any
+    value: float
+    limit: float
+    unit: str = ""
+
+
+def hover_run(distance_m, to_m=(0, -35, 0)):
+    """The port is at the target's centre, and the hover range is 30 to 40 m."""
+    keys = {
+        "zones.keep_out_m": 200,
+        "zones.ports": [{"name": "aft", "position_m": (0, 0, 0), "axis": (0, -1, 0)}],
+        "zones.chosen_port": "aft",
+        "limits.miss_m": 50,
+        "legs": [leg(HOME, 20), leg((0, -80, 0), 30), leg(to_m, 50)],
+    }
+    return make_log(keys, [at(0), at(20), at(50, (0, -80, 0)), at(100, (0, -distance_m, 0))])
+
+
+def debris_run(*misses_m):
+    """Each piece passes head-on, straight above the inspector, at time zero."""
+    debris = [
+        {"name": "bolt", "at_s": 0, "position_m": (7e6 + miss_m, 0, 0), "velocity_m_s": (0, -7e3, 0)}
+        for miss_m in misses_m
+    ]
+    return make_log({"truth.model": "j2", "debris": debris}, resting(1))
+
+
+def _stop(position_m=HOME, velocity_m_s=(0, 0, 0)):
+    return make_log({"legs": [leg(HOME, 100)]}, [at(0), at(100, position_m, velocity_m_s)])
+
+
+def _lap(x_m):
+    keys = {"legs": [{"ellipse": {"radial_m": 50, "entry": "transfer", "orbits": 1}, "time_s": 50}]}
+    return make_log(keys, [at(0), at(100, (x_m, 0, 0))])
+
+
+def _approach(keys, range_m):
+    return make_log(keys, [at(0), at(100, (0, -range_m, 0))])
+
+
+def _drift_across(keys, y_m, **fields):
+    """From its last state, and from no other, the drift crosses the orbit's plane at `y_m` in three hours."""
+    sinking_m_s = (0, 0, -0.01)
+    path = [at(0, HOME, sinking_m_s), at(99, HOME, sinking_m_s), at(100, (0, y_m, 100), sinking_m_s)]
+    return make_log(SLOW_ORBIT | {"zones.keep_out_m": 20} | keys, path, **fields)
+
+
+def _pulses(count):
+    edges = [edge for second in range(count) for edge in opening("A+x", second, second + 0.5)]
+    keys = {"inspector.thruster": {"name": "MD08", "rated_cycles": 3}}
+    return make_log(keys, edges=FED + edges)
+
+
+CASES = {
+    "run-cut-short": Case(lambda why: make_log(ending=ending(why)), None, "interrupted", 1, 0),
+    "script-failed": Case(
+        lambda why: make_log(ending=ending(script={"name": "mine.py", "failure": why})), None, "raised", 1, 0
+    ),
+    "guidance-failed": Case(
+        lambda events: make_log({"guidance.own_class": "mine.py:Mine"}, events=events),
+        [],
+        [event(20, "guidance-failed", reason="a typo")],
+        1,
+        0,
+    ),
+    "waypoint-position": Case(lambda z_m: _stop(beside_home(z_m)), 0.25, 0.2501, 0.2501, 0.25, "m"),
+    "waypoint-velocity": Case(lambda v: _stop(velocity_m_s=(0, 0, v)), 0.01, 0.0101, 0.0101, 0.01, "m/s"),
+    # The limit is 0.5 m, and a thousandth of the 100 m range.
+    "commanded-position": Case(
+        lambda z_m: make_log(path=[at(0), at(100, beside_home(z_m))], commands=[goto(20, HOME, 80)]),
+        0.5999,
+        0.6001,
+        0.6001,
+        0.6,
+        "m",
+    ),
+    "off-ellipse": Case(_lap, 52, 52.001, 2.001, 2, "m"),
+    "hold-excursion": Case(
+        lambda z_m: make_log({"limits.hold_m": 1}, [at(0), at(50, beside_home(z_m)), at(100)]),
+        1,
+        1.001,
+        1.001,
+        1,
+        "m",
+    ),
+    # A stay counts from 1 mm deep.
+    "zone-violations": Case(lambda m: _approach({"zones.keep_out_m": 20}, m), 19.9991, 19.9989, 1, 0),
+    "collision": Case(lambda m: _approach({"target.radius_m": 5}, m), 5, 4.9999, 1, 0),
+    "too-near-debris": Case(debris_run, 3000, 2999, 1, 0, "m"),
+    "outside-hover-range": Case(hover_run, 30, 29.99, 0.01, 0, "m"),
+    "unplanned-aborts": Case(
+        lambda at_s: make_log({"guidance.abort_at_s": at_s}, events=[abort(50)]), 50, 50.000001, 1, 0
+    ),
+    "over-speed-limit": Case(
+        lambda v: make_log({"zones.speed_limit_m_s": 0.5}, [at(0), at(1, HOME, (0, -v, 0))]),
+        0.5,
+        0.501,
+        0.001,
+        0,
+        "m/s",
+    ),
+    "enters-within-24-h-of-abort": Case(
+        lambda y_m: _drift_across({"guidance.abort_at_s": 50}, y_m, events=[abort(50)]), -20, -19.9, 1, 0
+    ),
+    "unsafe-losses-of-thrust": Case(
+        lambda y_m: _drift_across({"zones.passively_safe": True}, y_m), -20, -19.9, 1, 0
+    ),
+    "delay": Case(
+        lambda delay_s: make_log(events=[outage(10, "serial-cut", 5), replan(20, 50, delay_s)]),
+        600,
+        600.001,
+        600.001,
+        600,
+        "s",
+    ),
+    "false-alarms": Case(
+        lambda at_s: make_log(events=[event(at_s, "serial-cut"), outage(10, "serial-cut", 5)]),
+        10,
+        9.999999,
+        1,
+        0,
+    ),
+    # The camera does not reach the target, so none of the surface is seen.
+    "surface-not-seen": Case(
+        lambda percent: make_log({"inspection.range_m": (10, 20), "limits.coverage_percent": percent}),
+        0,
+        0.1,
+        100,
+        99.9,
+        "%",
+    ),
+    "delta-v": Case(lambda v: make_log({"limits.delta_v_m_s": 2}, spent_m_s=v), 2, 2.001, 2.001, 2, "m/s"),
+    "longest-pulse": Case(
+        lambda on_s: make_log(path=resting(200), edges=FED + opening("A+x", 10, 10 + on_s)),
+        100,
+        100.000001,
+        100.000001,
+        100,
+        "s",
+    ),
+    "valve-cycles": Case(_pulses, 3, 4, 4, 3),
+    "valves-left-open": Case(lambda close_s: make_log(edges=opening("A+x", 99, close_s)), 100, None, 1, 0),
+    "edges-too-late": Case(
+        lambda count: make_log(latencies_us=np.ones(1), ending=ending(edges_too_late=count)), 0, 1, 1, 0
+    ),
+    "ended-in-safe-mode": Case(lambda name: make_log(final_mode=name), "drift", "safe", 1, 0),
+    "board-never-armed": Case(
+        lambda events: make_log(events=events, final_mode="standby"),
+        [mode(0, "hold"), mode(99, "standby")],
+        [],
+        1,
+        0,
+    ),
+    "disarm-unconfirmed": Case(lambda is_safe: make_log(ending=ending(None, is_safe)), True, False, 1, 0),
+}
