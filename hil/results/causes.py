@@ -54,6 +54,14 @@ def causes_of_replan(log: RunLog, time_us: int) -> list[Event]:
     return [fault for fault in _injected_by(log, time_us) if _is_recent(log, fault, time_us)]
 
 
+def follows_a_change_of_branch(log: RunLog, time_us: int) -> bool:
+    """The `branch` command cancels the pulses under way, so it calls for a new plan as a fault does."""
+    starts_us = (
+        record.started.time_us for record in log.commands if record.name == "branch" and record.started
+    )
+    return any(0 <= time_us - start_us <= _AFTERMATH_US + _settling_us(log) for start_us in starts_us)
+
+
 def faults_that_acted(log: RunLog) -> list[Event]:
     """All but those of valves that the flight never depended on."""
     end_us = int(log.truth[-1, 0])

@@ -8,7 +8,7 @@ from flightsw.units import SECOND_US, to_vector
 from flightsw.zones import Zones
 from groundsim.inspection import Coverage
 from hil.results.arrivals import Arrival, Spell, off_ellipse_m
-from hil.results.causes import causes_of_replan
+from hil.results.causes import causes_of_replan, follows_a_change_of_branch
 from hil.results.checks import Check
 from hil.results.log import RunLog
 
@@ -70,12 +70,12 @@ def total_delay_s(log: RunLog) -> float:
 
 
 def delay_check(log: RunLog) -> list[Check]:
-    """The flight software may move its due times only after a fault. In real time, faults can be real."""
+    """Due times may move only after a fault or a change of branch. In real time, faults can be real."""
     delays = [event for event in log.events if event.name == "route-replanned" and event.details["delay_s"]]
     if not delays:
         return []
     for delay in () if log.is_real_time else delays:
-        if not causes_of_replan(log, delay.time_us):
+        if not causes_of_replan(log, delay.time_us) and not follows_a_change_of_branch(log, delay.time_us):
             detail = f"no injected fault can have caused the replan at {delay.time_us / SECOND_US:g} s"
             return [Check("delay", total_delay_s(log), 0, "s", detail)]
     return [Check("delay", total_delay_s(log), log.mission.scenario.limits.delay_s, "s")]

@@ -132,10 +132,17 @@ def sent(time_s, name, /, **arguments):
     return CommandRecord(Request(f"{name}@{time_s}", "tester", name, arguments, time_us, time_us), time_us)
 
 
+def started(time_s, name, /, **arguments):
+    """A command that began to run at once, and does not steer."""
+    record = sent(time_s, name, **arguments)
+    record.started = Answer(record.request.id, record.sent_us, "running", "", {})
+    return record
+
+
 def steered(time_s, name, arguments=None, **plan):
     """A command that took over the steering at once. `plan` is what the flight software answered."""
-    record = sent(time_s, name, **(arguments or {}))
-    record.started = Answer(record.request.id, record.sent_us, "running", "", {"waypoints": (), **plan})
+    record = started(time_s, name, **(arguments or {}))
+    record.started.result.update({"waypoints": (), **plan})
     return record
 
 

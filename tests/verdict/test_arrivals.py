@@ -7,7 +7,13 @@ import pytest
 
 from flightsw.motion.path import Path
 from flightsw.units import to_us
-from hil.results.arrivals import commanded_arrivals, off_ellipse_m, scenario_arrivals, spells_of
+from hil.results.arrivals import (
+    commanded_arrivals,
+    commanded_waypoints,
+    off_ellipse_m,
+    scenario_arrivals,
+    spells_of,
+)
 from tests.verdict.logs import (
     HOME,
     TICK_S,
@@ -22,6 +28,7 @@ from tests.verdict.logs import (
     outage,
     replan,
     sent,
+    started,
     steered,
 )
 
@@ -85,9 +92,7 @@ def test_replans_put_points_off_and_an_abort_cancels_them(events, dues):
 
 
 def test_a_command_cancels_later_points_only_if_it_steers():
-    reading = steered(10, "sequence")
-    reading.started.result.clear()
-    log = make_log(ROUTE, commands=[sent(5, "hold"), reading, steered(60, "hold")])
+    log = make_log(ROUTE, commands=[sent(5, "hold"), started(10, "branch"), steered(60, "hold")])
     assert dues_s(arrivals(log)) == [20, 50]
 
 
@@ -96,6 +101,11 @@ def test_a_resumed_route_is_judged_at_its_new_times():
     log = make_log(ROUTE, commands=commands)
     assert dues_s(arrivals(log)) == [20, 65, 95]
     assert commanded(log) == {"hold@30": []}
+
+
+def test_the_scenarios_own_points_are_never_commanded_ones():
+    log = make_log(ROUTE, commands=[resumed(40, 95, waypoints=[claim(HOME, 65)])])
+    assert [commanded_waypoints(log, spell) for spell in spells_of(log)] == [[], []]
 
 
 def test_an_abort_or_a_replan_belongs_to_the_plan_that_was_being_flown():

@@ -7,8 +7,26 @@ import pytest
 
 from flightsw.safety.abort_reasons import AbortReason as Reason
 from flightsw.units import to_us
-from hil.results.causes import cancelled_from_us, causes_of_abort, causes_of_replan, faults_that_acted
-from tests.verdict.logs import TICK_S, abort, at, event, make_log, mode, opening, outage, valve_fault
+from hil.results.causes import (
+    cancelled_from_us,
+    causes_of_abort,
+    causes_of_replan,
+    faults_that_acted,
+    follows_a_change_of_branch,
+)
+from tests.verdict.logs import (
+    TICK_S,
+    abort,
+    at,
+    event,
+    make_log,
+    mode,
+    opening,
+    outage,
+    sent,
+    started,
+    valve_fault,
+)
 
 DROPOUT, OUTLIERS = outage(10, "sensor-dropout", 10), outage(10, "sensor-outliers", 10)
 CUT, CRASH = outage(10, "serial-cut", 10), outage(10, "flight-crash", 10)
@@ -45,7 +63,9 @@ def test_a_lost_direction_takes_a_stuck_valve_on_each_branch(other, is_a_cause):
 @pytest.mark.parametrize(
     "reason", [Reason.BLIND_NEAR_A_ZONE, Reason.BLIND_TOO_LONG, Reason.VIOLATION_PREDICTED]
 )
-@pytest.mark.parametrize(("time_s", "found"), [(25, [DROPOUT, OUTLIERS]), (25 + TICK_S, [])])
+@pytest.mark.parametrize(
+    ("time_s", "found"), [(15, [DROPOUT, OUTLIERS]), (25, [DROPOUT, OUTLIERS]), (25 + TICK_S, [])]
+)
 def test_a_sensor_fault_is_a_cause_until_the_filter_has_settled(reason, time_s, found):
     assert causes([DROPOUT, CUT, OUTLIERS], time_s, reason) == found
 
@@ -128,6 +148,29 @@ def test_a_valve_stuck_closed_acts_when_it_is_found(time_s, found):
     findings = [event(found_s, "valve-stuck-closed", valve="A+x") for found_s in (20, 40)]
     others = [event(60, "valve-stuck-closed", valve="A-x"), event(60, "valve-weak", valve="A+x")]
     assert causes([CLOSED, *findings, *others], time_s, Reason.VIOLATION_PREDICTED) == found
+
+
+@pytest.mark.parametrize(
+    ("valve", "is_a_cause"), [("B+x", True), ("A-isolation", False), ("B-isolation", False)]
+)
+def test_on_a_fed_branch_only_a_thrusters_valve_pushes_by_sticking_open(valve, is_a_cause):
+    fault, edges = valve_fault(10, "stuck-open", valve), opening("A-isolation", 0) + opening("B-isolation", 0)
+    assert causes([fault], 30, Reason.VIOLATION_PREDICTED, edges=edges) == [fault] * is_a_cause
+
+
+@pytest.mark.parametrize(
+    ("command", "time_s", "follows"),
+    [
+        (started(10, "branch"), 10 - TICK_S, False),
+        (started(10, "branch"), 10, True),
+        (started(10, "branch"), 75, True),
+        (started(10, "branch"), 75 + TICK_S, False),
+        (sent(10, "branch"), 20, False),
+        (started(10, "sequence"), 20, False),
+    ],
+)
+def test_a_change_of_branch_that_ran_is_recent_for_as_long_as_a_fault(command, time_s, follows):
+    assert follows_a_change_of_branch(make_log(commands=[command]), to_us(time_s)) == follows
 
 
 def test_every_fault_acted_but_those_of_valves_that_were_not_needed():

@@ -21,6 +21,7 @@ from tests.verdict.logs import (
     make_log,
     outage,
     replan,
+    started,
     value_of,
 )
 
@@ -112,6 +113,11 @@ def test_no_delay_is_allowed_that_no_fault_can_have_caused():
     assert check["value"] == 11
     assert check["limit"] == 0
     assert check["detail"] == "no injected fault can have caused the replan at 90.5 s"
+
+
+def test_a_delay_may_follow_a_commanded_change_of_branch():
+    log = make_log(events=[replan(20, 50, 7)], commands=[started(18, "branch", branch="B")])
+    assert checks_of(log)["delay"]["limit"] == 600
 
 
 def test_a_delay_in_real_time_needs_no_injected_fault():

@@ -127,7 +127,7 @@ def test_an_abort_counts_as_commanded_only_if_somebody_had_asked_for_it(keys, co
 @pytest.mark.parametrize(("velocity_m_s", "excess_m_s"), [((0, 0, 1), 0), ((2, -1, 2), 1.5)])
 def test_the_speed_limit_grows_with_range(velocity_m_s, excess_m_s):
     keys = {"zones.speed_limit_m_s": 0.5, "zones.speed_limit_per_m": 0.01}
-    log = make_log(keys, [at(0), at(1, HOME, velocity_m_s), at(2)])
+    log = make_log(keys, [at(0), at(1, (0, -60, 80), velocity_m_s), at(2)])
     assert value_of(log, "over-speed-limit") == pytest.approx(excess_m_s)
 
 
@@ -151,6 +151,10 @@ def test_the_speed_limit_grows_with_range(velocity_m_s, excess_m_s):
 )
 def test_the_drift_is_judged_if_an_abort_was_the_last_thing_flown(fields, is_judged):
     assert (DRIFT in checks_of(make_log(SPHERE, **fields))) == is_judged
+
+
+def test_speed_is_not_judged_without_a_limit():
+    assert "over-speed-limit" not in checks_of(make_log())
 
 
 def test_the_drift_after_an_abort_is_not_judged_without_a_zone():
