@@ -12,6 +12,8 @@ _MAX_WAITING_EDGES = 100_000
 _WRAP_US = 2**32
 # How far a wrapped time may lie from the expected one, for messages that were slow to be read.
 _WRAP_TOLERANCE_US = 5_000_000
+# A clock may tick coarsely, but none gives the same time for this long.
+_STOPPED_US = 500_000
 _WRAPPED = (
     "the board's clock wrapped at 32 bits (71.6 minutes); its firmware must count microseconds in 64 bits"
 )
@@ -34,6 +36,7 @@ class BoardObserver:
         self.resets = 0
         self.clock_fault: str | None = None
         self._status_heard_us = 0
+        self._time_first_heard_us = 0
         self._status_session = NO_SESSION
         self._later_edges = 0
         self._asked_us: dict[int, int] = {}
@@ -105,6 +108,12 @@ class BoardObserver:
                 self.clock = ClockTracker()
             else:
                 return  # an old answer, which the line has delayed or repeated
+        if last is None or (status.boot_count, status.time_us) != (last.boot_count, last.time_us):
+            self._time_first_heard_us = now_us
+        elif asked_us is not None and asked_us >= self._time_first_heard_us + _STOPPED_US:
+            self.clock_fault = (
+                self.clock_fault or f"the board's clock stopped at {status.time_us / 1e6:.3f} s"
+            )
         self.status, self._status_heard_us, self._status_session = status, now_us, frame.session
         self._later_edges, self.status_was_explained = 0, self.ledger.accounts_for(status)
         if asked_us is not None:

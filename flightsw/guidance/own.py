@@ -58,7 +58,9 @@ def load_class(path: str) -> Any:
         file = Path(folder, f"{source}.py")
         # Run afresh, so that two files of one name, or an edited one, are never mixed up.
         found = vars(_run_file(file) if folder and file.is_file() else importlib.import_module(source))
-    except (Exception, SystemExit) as error:
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
         raise ValueError(f"{source} cannot be imported: {_describe(error)}") from None
     if not callable(getattr(found.get(name), "step", None)):
         raise ValueError(f"{source} has no class {name} with a step method")
@@ -111,7 +113,9 @@ class OwnGuidance:
             if self._guidance is None:
                 self._guidance = self._class(self._briefing)
             return _whole_pulses(self._guidance.step(estimate) or ())
-        except (Exception, SystemExit) as error:
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:
             raise NoPlanError(_describe(error, self._class.step)) from None
 
 
@@ -129,7 +133,14 @@ def _describe(error: BaseException, step: object = None) -> str:
         if Path(file).parent == own_folder or not _is_library(file):
             places.append((file, line))
     where = "".join(f"{Path(file).name}, line {line}: " for file, line in places[-1:])
-    return f"{where}{type(error).__name__}: {error}"[:500].encode(errors="replace").decode()
+    return f"{where}{type(error).__name__}: {_message(error)}"[:500].encode(errors="replace").decode()
+
+
+def _message(error: BaseException) -> str:
+    try:
+        return str(error)
+    except Exception:
+        return "(its message cannot be printed)"
 
 
 def _is_library(file: str) -> bool:

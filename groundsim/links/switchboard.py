@@ -42,6 +42,7 @@ class Attached:
     clock: str  # "free", "held", or "script" for the run's own
     seen_us: int | None = None
     is_behind: bool = False
+    has_taken_leave: bool = False
     events_sent: int = 0
     commands: int = 0
     urgent_commands: int = 0
@@ -162,13 +163,19 @@ class Switchboard:
                 )
             case ("script-ended", None | str() as failure) if station.clock == "script":
                 self.script["failure"], station.clock = failure, "free"
+                # Its "bye" follows at once, and is lost if its hang-up resets the connection.
+                self._take_leave(station)
             case ("stop",) if self._welcome["may_stop"]:
                 self.stopped_by = station.name
             case ("bye",):
                 del self.stations[peer]
-                self.goodbyes += 1
+                self._take_leave(station)
             case _:
                 raise BadMessageError("malformed")
+
+    def _take_leave(self, station: Attached) -> None:
+        self.goodbyes += not station.has_taken_leave
+        station.has_taken_leave = True
 
     def _pass_on(self, station: Attached, command: Request | Withheld, is_urgent: bool) -> None:
         self._count(station, is_urgent)

@@ -25,6 +25,7 @@ from hil.plotting.canvas import (
 )
 from hil.plotting.pages import render_page
 from hil.plotting.space import drift_figure, path_figure
+from hil.results.collision import surface_distance
 from hil.results.coverage import coverage_of
 from hil.results.log import RunLog
 from hil.results.verdict import Summary
@@ -71,7 +72,10 @@ def _path(log: RunLog) -> Figure:
         (log.planned.states[:, :3], {"label": "planned", "color": PLANNED, "linewidth": 1, "dashes": (3, 5)}),
     ]
     corners_m = np.array(log.mission.corners_m)
-    return path_figure(zones_of(log.mission.scenario), truth[:, 0] / SECOND_US, lines, corners_m)
+    scenario = log.mission.scenario
+    return path_figure(
+        zones_of(scenario), truth[:, 0] / SECOND_US, lines, corners_m, surface_distance(scenario)
+    )
 
 
 def _phasing(log: RunLog, summary: Summary) -> Figure:

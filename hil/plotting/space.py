@@ -21,32 +21,36 @@ from hil.plotting.canvas import (
     new_figure,
     thinned,
 )
+from hil.results.collision import SurfaceDistance
 
 _MAX_LABELS = 20
 _FLAT_M = 2.0  # a path with less height than this needs no second view
 _FAR_RADII = 8  # a path that reaches beyond this many radii of the sphere gets a close-up
 _ZONE_GRID = 301
+_BODY = "0.65"
 
 # Positions, and how to draw them.
 Line = tuple[Array, Mapping[str, Any]]
 
 
-def path_figure(zones: Zones, times_s: Array, lines: Sequence[Line], points_m: Array) -> Figure:
+def path_figure(
+    zones: Zones, times_s: Array, lines: Sequence[Line], points_m: Array, body: SurfaceDistance | None = None
+) -> Figure:
     """`times_s` go with the first line. `points_m` are the start, and the end of each leg."""
     figure, (left, right) = new_figure(5.0, columns=2, wspace=0.22)
     positions_m = lines[0][0]
     ranges_m = np.linalg.norm(positions_m, axis=1)
     is_far = ranges_m.max() > _FAR_RADII * (zones.keep_out_m or math.inf) > ranges_m.min() * 2
-    draw_view(left, zones, lines, points_m, (1, 0))
+    draw_view(left, zones, lines, points_m, (1, 0), body=body)
     if np.abs(positions_m[:, 2]).max() > max(_FLAT_M, ranges_m.max() / 500):
-        draw_view(right, zones, lines, points_m, (2, 0) if is_far else (1, 2))
+        draw_view(right, zones, lines, points_m, (2, 0) if is_far else (1, 2), body=body)
     elif is_far:
-        draw_view(right, zones, lines, points_m, (1, 0))
+        draw_view(right, zones, lines, points_m, (1, 0), body=body)
         right.set_aspect("equal", "box")
         right.set(xlim=np.array([-3, 3]) * zones.keep_out_m, ylim=np.array([-3, 3]) * zones.keep_out_m)
     else:
         _draw_range(right, zones, thinned(times_s), thinned(positions_m))
-    figure.legend(*left.get_legend_handles_labels(), loc="upper center", ncols=7)
+    figure.legend(*left.get_legend_handles_labels(), loc="upper center", ncols=8)
     return figure
 
 
@@ -57,17 +61,23 @@ def draw_view(
     points_m: Array,
     shown: tuple[int, int],
     is_thinned: bool = True,
+    body: SurfaceDistance | None = None,
 ) -> None:
     _draw_zones(axes, zones, shown)
+    if body:
+        _draw_body(axes, body, shown)
     for positions_m, style in lines:
         axes.plot(*(thinned(positions_m) if is_thinned else positions_m)[:, shown].T, **style)
     points_m = points_m[:, shown]
     axes.plot(*points_m[1:].T, "o", color="white", markeredgecolor="black", label="end of a leg")
     axes.plot(*points_m[0], "s", color="black", label="start")
     axes.plot(0, 0, "+", color="black", markersize=10, label="target")
-    for leg, point_m in enumerate(points_m[1 : _MAX_LABELS + 1] if len(points_m) > 2 else (), 1):
+    legs_at: dict[tuple[float, float], list[str]] = {}
+    for leg, (across_m, up_m) in enumerate(points_m[1 : _MAX_LABELS + 1] if len(points_m) > 2 else (), 1):
+        legs_at.setdefault((across_m, up_m), []).append(str(leg))
+    for point_m, legs in legs_at.items():
         axes.annotate(
-            str(leg), point_m, xytext=(-7, 7), textcoords="offset points", ha="right", weight="bold"
+            ", ".join(legs), point_m, xytext=(-7, 7), textcoords="offset points", ha="right", weight="bold"
         )
     axes.set(xlabel=f"{AXIS_NAMES[shown[0]]} (m)", ylabel=f"{AXIS_NAMES[shown[1]]} (m)")
     axes.use_sticky_edges = False
@@ -84,6 +94,16 @@ def _draw_zones(axes: Axes, zones: Zones, shown: tuple[int, int]) -> None:
     points_m[..., shown[0]], points_m[..., shown[1]] = np.meshgrid(span_m, span_m)
     axes.contourf(span_m, span_m, zones.margin_m(points_m), levels=[-math.inf, 0], colors=[FORBIDDEN])
     axes.fill([], [], color=FORBIDDEN, label="keep-out zone")
+
+
+def _draw_body(axes: Axes, body: SurfaceDistance, shown: tuple[int, int]) -> None:
+    """The target's section in the same plane."""
+    far_m = 1e6 * np.eye(3)[list(shown)]
+    across_m, up_m = (np.linspace(-1.02, 1.02, _ZONE_GRID) * half_m for half_m in 1e6 - body(far_m))
+    points_m = np.zeros((_ZONE_GRID, _ZONE_GRID, 3))
+    points_m[..., shown[0]], points_m[..., shown[1]] = np.meshgrid(across_m, up_m)
+    axes.contourf(across_m, up_m, body(points_m), levels=[-math.inf, 0], colors=[_BODY])
+    axes.fill([], [], color=_BODY, label="target's body")
 
 
 def _draw_range(axes: Axes, zones: Zones, times_s: Array, positions_m: Array) -> None:

@@ -120,6 +120,9 @@ def _last_acted_us(log: RunLog, fault: Event, time_us: int) -> int | None:
     name = str(fault.details["valve"])
     valve = VALVE_NAMES.index(name)
     if _kind(fault) == "valve-weak":
+        healthy_percent = 100 - log.mission.scenario.errors.thrust_3sigma_percent
+        if "thrust_percent" in fault.details and float(fault.details["thrust_percent"]) >= healthy_percent:
+            return None  # no weaker than a healthy thruster may be
         # The error of a weak pulse can take minutes to show, so it is never out of date.
         return time_us if _last_open_us(log, valve, fault.time_us, time_us) is not None else None
     if _kind(fault) == "valve-stuck-open":

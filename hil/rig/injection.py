@@ -63,4 +63,6 @@ class Injector:
             details["valve"] = VALVE_NAMES[fault.valve]
         else:
             details["duration_s"] = fault.duration_us / SECOND_US
+        if fault.kind == "valve-weak":
+            details["thrust_percent"] = round(100 * fault.size, 6)
         return Event(fault.at_us, INJECTED, details)

@@ -1,5 +1,7 @@
 """The driver's logic, on virtual time."""
 
+from dataclasses import replace
+
 import pytest
 
 from firmware_iface import BoardDriver, CommandRefusedError, LinkError, Result, serve_emulator
@@ -144,6 +146,18 @@ def test_a_clock_that_jumps_back_is_named(board, virtual_time, monkeypatch):
         )
         driver.wait(0.3)
         with pytest.raises(LinkError, match=r"went back from 100\.\d+ to 34\.\d+ s"):
+            driver.fire("A+y", 20_000)
+
+
+def test_a_clock_that_stops_is_named_and_the_board_disarmed(board, virtual_time, monkeypatch):
+    virtual_time.sleep(100)
+    with board.driver() as driver:
+        start_a_long_pulse(driver)
+        stopped_us, status = driver.status().time_us, Controller._status
+        monkeypatch.setattr(Controller, "_status", lambda *given: replace(status(*given), time_us=stopped_us))
+        driver.wait(0.9)
+        assert driver.status().state == BoardState.DISARMED
+        with pytest.raises(LinkError, match=r"clock stopped at 100\.\d+ s"):
             driver.fire("A+y", 20_000)
 
 

@@ -74,9 +74,9 @@ def test_keys_are_for_their_owner_only_and_are_never_replaced():
 
 
 class Desk:
-    def __init__(self):
+    def __init__(self, awaits_script=False):
         self.taken, self.sent = [], []
-        welcome = {"awaits_script": False, "may_stop": False}
+        welcome = {"awaits_script": awaits_script, "may_stop": False}
         self.switchboard = Switchboard(welcome, 0, lambda command: self.taken.append(command) or True)
 
     def say(self, *message, peer=b"a"):
@@ -95,6 +95,16 @@ def test_a_station_that_floods_can_still_send_safe_and_a_stranger_cannot():
     desk.say("command", "2.1", "safe", {}, 0, 9, None, False, peer=b"b")
     assert (len(desk.taken), desk.taken[-1].name) == (20, "safe")
     assert desk.switchboard.refused == {"flooding": 31, "not-attached": 1}
+
+
+def test_a_script_that_has_ended_has_said_its_one_goodbye():
+    desk = Desk(awaits_script=True)
+    desk.say("hello", 1, "a", "script")
+    assert desk.switchboard.goodbyes == 0
+    desk.say("script-ended", None)
+    assert desk.switchboard.goodbyes == 1
+    desk.say("bye")
+    assert desk.switchboard.goodbyes == 1
 
 
 def test_another_version_is_told_so():

@@ -47,6 +47,20 @@ def test_guidance_that_raises_is_not_excused_by_an_earlier_dropout():
     assert "typo.py, line 4: AttributeError" in repr(result)
 
 
+@pytest.mark.parametrize("error", ["CancelledError", "GeneratorExit", "Unprintable"])
+def test_any_kind_of_exception_in_guidance_fails_the_run_with_its_line(error):
+    Path("odd.py").write_text(
+        "from asyncio import CancelledError\n"
+        "class Unprintable(Exception): __str__ = None\n"
+        "class Odd:\n"
+        "    def __init__(self, briefing): pass\n"
+        f"    def step(self, now): raise {error}\n"
+    )
+    result = fly((0, -60, 0), legs(((0, -55, 0), 60)), guidance={"own_class": "odd.py:Odd"})
+    assert "guidance-failed" in failed(result)
+    assert f"odd.py, line 5: {error}" in repr(result)
+
+
 @pytest.mark.parametrize(
     "fault",
     [
@@ -55,6 +69,7 @@ def test_guidance_that_raises_is_not_excused_by_an_earlier_dropout():
         {"kind": "valve-stuck-closed", "at_s": 0, "valve": "B+x"},
         {"kind": "valve-stuck-open", "at_s": 0, "valve": "B+x"},
         {"kind": "valve-weak", "at_s": 0, "valve": "A+z"},
+        {"kind": "valve-weak", "at_s": 0, "valve": "A+y", "thrust_percent": 99},
     ],
     ids=lambda fault: fault["kind"],
 )

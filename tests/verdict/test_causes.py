@@ -193,3 +193,18 @@ def test_every_fault_acted_but_those_of_valves_that_were_not_needed():
 )
 def test_a_route_is_cancelled_from_the_start_of_a_recent_outage_behind_its_abort(events, ended, from_s):
     assert cancelled_from_us(make_log(events=events), ended) == to_us(from_s)
+
+
+@pytest.mark.parametrize(
+    ("keys", "thrust_percent", "is_a_cause"),
+    [({}, 95, False), ({}, 94.99, True), ({"errors.thrust_3sigma_percent": 20}, 85, False)],
+)
+def test_a_valve_no_weaker_than_a_healthy_one_may_be_is_no_cause(keys, thrust_percent, is_a_cause):
+    weak = WEAK._replace(details=WEAK.details | {"thrust_percent": thrust_percent})
+    found = causes([weak], 30, Reason.VIOLATION_PREDICTED, keys, edges=opening("A+x", 20, 21))
+    assert found == [weak] * is_a_cause
+
+
+def test_a_weak_valve_whose_thrust_was_not_recorded_is_a_cause():
+    keys, edges = {"errors.thrust_3sigma_percent": 50}, opening("A+x", 20, 21)
+    assert causes([WEAK], 30, Reason.VIOLATION_PREDICTED, keys, edges=edges) == [WEAK]

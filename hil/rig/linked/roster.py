@@ -127,5 +127,8 @@ class Roster:
                 self._peers[role], self._roles[peer] = peer, role
                 self._board_ready = None if role == "board" else self._board_ready
                 self._is_there(role, "welcome", self._settings[role])
+            case ("join", *_):
+                self._server.send(peer, "refused", "`join` needs a role, flight or board, and a link version")
+                self._server.refused["malformed"] += 1
             case _:
                 self._server.refused["not-attached"] += 1
