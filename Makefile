@@ -28,7 +28,7 @@ wheel: .venv/tools
 bench: .venv/peers
 	$(BIN)/python -m tests.benchmarks
 
-# Apart from CI, as it takes minutes. For some targets only: make mutants TARGETS="gate modes"
+# Apart from CI, as it takes minutes. For some targets only: make mutants TARGETS="interlock modes"
 mutants: .venv/mutators
 	$(BIN)/python -m tests.mutants $(TARGETS)
 

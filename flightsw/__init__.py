@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from flightsw.planning.ellipse import EllipsePlan, plan_ellipse
     from flightsw.planning.survey import ApproachSurvey, plan_survey
     from flightsw.planning.transfer import Burn, TransferPlan, plan_transfer
-    from flightsw.thrusters import Pulse, Thruster
+    from flightsw.vehicle.pulses import Pulse
+    from flightsw.vehicle.thrusters import Thruster
 else:
     __getattr__ = load_on_use(
         __name__,
@@ -26,7 +27,8 @@ else:
             "flightsw.planning.ellipse": "EllipsePlan plan_ellipse",
             "flightsw.planning.survey": "ApproachSurvey plan_survey",
             "flightsw.planning.transfer": "Burn TransferPlan plan_transfer",
-            "flightsw.thrusters": "Pulse Thruster",
+            "flightsw.vehicle.pulses": "Pulse",
+            "flightsw.vehicle.thrusters": "Thruster",
         },
     )
 

@@ -1,27 +1,33 @@
-"""All that the flight software is given before a run. None of it is truth."""
+"""All that the flight software is given before a run.
+
+It is told the exact mass, target orbit and air density. Of thrusters and sensors it has only data sheets.
+"""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from flightsw.thrusters import PulseLimits, Thruster
-from flightsw.units import Vector, to_us
+from flightsw.motion.target import TargetOrbit
+from flightsw.units import StateVector, Vector
+from flightsw.vehicle.properties import Vehicle
 from flightsw.zones import Zones
 
 Method = Literal["closed-loop", "optimal", "impulsive", "exact"]
 OPEN_LOOP_METHODS = ("impulsive", "exact")
 AT_REST = (0.0, 0.0, 0.0)
-State = tuple[float, float, float, float, float, float]
 
-# Covers the host's changing estimate of the board's clock.
-_CLOCK_MARGIN_US = 1_000
+
+SHORTEST_WATCHDOG_US = 500_000
 _COMMAND_LEAD_US = 100_000
 
 
 @dataclass(frozen=True)
 class Waypoint:
-    """With no velocity, the point is flown through. Within `tolerance_m`, a miss is not corrected."""
+    """A point of the route, with its due time. `leg` counts the scenario's legs from 1.
+
+    With no velocity, the point is flown through. Within `tolerance_m`, a miss is not corrected.
+    """
 
     position_m: Vector
     due_us: int
@@ -37,73 +43,8 @@ class Waypoint:
         return self.stop and self.state == before.state
 
     @property
-    def state(self) -> State:
+    def state(self) -> StateVector:
         return (*self.position_m, *(self.velocity_m_s or AT_REST))
-
-
-@dataclass(frozen=True)
-class TargetOrbit:
-    """The target's inertial state at time zero, and the gravity to carry it forward with."""
-
-    state: State
-    mu_m3_s2: float
-    body_radius_m: float
-    j2: float
-    is_flat: bool = False  # a world of Hill's equations, in which the orbit has no curvature
-    drag_m_s2: float = 0.0  # what drag is expected to add along the track, to the inspector
-    own_drag_m_s2: float = 0.0  # the inspector's alone, at the target's height
-    scale_height_m: float = 60_000.0
-
-    @property
-    def mean_radius_m(self) -> float:
-        """The semi-major axis, less the ripple that J2 puts on it."""
-        radius_m, speed_m_s = math.hypot(*self.state[:3]), math.hypot(*self.state[3:])
-        osculating_m = 1 / (2 / radius_m - speed_m_s**2 / self.mu_m3_s2)
-        ripple = self._sin_squared_inclination - 2 * (self.state[2] / radius_m) ** 2
-        return osculating_m - 1.5 * self.j2 * self.body_radius_m**2 / osculating_m * ripple
-
-    @property
-    def mean_motion_rad_s(self) -> float:
-        """From one periapsis to the next, which is the beat of relative motion in the plane."""
-        radius_m = self.mean_radius_m
-        bulge = 0.75 * self.j2 * (self.body_radius_m / radius_m) ** 2
-        return math.sqrt(self.mu_m3_s2 / radius_m**3) * (1 + bulge * (2 - 3 * self._sin_squared_inclination))
-
-    @property
-    def period_us(self) -> int:
-        return to_us(math.tau / self.mean_motion_rad_s)
-
-    @property
-    def _sin_squared_inclination(self) -> float:
-        x, y, z, vx, vy, vz = self.state
-        level = (y * vz - z * vy) ** 2 + (z * vx - x * vz) ** 2
-        return level / (level + (x * vy - y * vx) ** 2)
-
-
-@dataclass(frozen=True)
-class Vehicle:
-    mass_kg: float
-    propellant_kg: float
-    thruster: Thruster
-    mass_flow_kg_s: float
-    tick_us: int
-    open_delay_us: int
-    close_delay_us: int
-
-    @cached_property
-    def acceleration_m_s2(self) -> float:
-        return self.thruster.thrust_n / self.mass_kg
-
-    @property
-    def valve_delays_us(self) -> tuple[int, int]:
-        return self.open_delay_us, self.close_delay_us
-
-    @cached_property
-    def planning_limits(self) -> PulseLimits:
-        """Drawn in so that both the drive signal and the valve itself stay within the thruster's limits."""
-        delays_us = self.open_delay_us + self.close_delay_us
-        margin_us = abs(self.open_delay_us - self.close_delay_us) + delays_us // 4 + _CLOCK_MARGIN_US
-        return self.thruster.limits(self.tick_us, margin_us)
 
 
 @dataclass(frozen=True)
@@ -127,7 +68,7 @@ class Uncertainty:
         return self.range_m + self.range_fraction * range_m
 
     def noise_m(self, range_m: float) -> float:
-        """Of a measurement at this range, along its worst axis."""
+        """The standard deviation of a measurement at this range, along its worst axis."""
         if self.gnss_m is not None and range_m > (self.near_sensor_reach_m or math.inf):
             return self.gnss_m
         return max(self.range_sigma_m(range_m), self.bearing_rad * range_m)
@@ -143,13 +84,15 @@ class Phasing:
 
 @dataclass(frozen=True)
 class FlightConfig:
+    """The mission, the vehicle and the settings. It crosses the simulator's link, so its fields must stay."""
+
     target: TargetOrbit
     vehicle: Vehicle
     uncertainty: Uncertainty
     zones: Zones
     method: Method
-    nominal_start: State
-    initial_estimate: State
+    nominal_start: StateVector
+    initial_estimate: StateVector
     waypoints: tuple[Waypoint, ...]
     period_us: int
     hold_deadband_m: float
@@ -161,10 +104,16 @@ class FlightConfig:
     give_up_blind_us: int = 300_000_000
     own_guidance: str | None = None
     phasing: Phasing | None = None
+    # An abort backs up a corridor at this speed, and a stop needs this long of undisturbed navigation.
+    corridor_speed_m_s: float = 0.45
+    final_approach_us: int = 60_000_000
+    # The Δv that is kept for an abort, beyond braking: to drift away, and first to back up a corridor.
+    abort_reserve_m_s: float = 0.6
+    corridor_reserve_m_s: float = 1.4
 
     @property
     def start(self) -> Waypoint:
-        """Of the route."""
+        """Where and when the route begins."""
         if self.phasing:
             return self.phasing.gate
         return Waypoint(self.nominal_start[:3], 0, self.nominal_start[3:], leg=0)
@@ -172,6 +121,20 @@ class FlightConfig:
     @property
     def is_open_loop(self) -> bool:
         return self.method in OPEN_LOOP_METHODS
+
+    @property
+    def horizon_us(self) -> int:
+        """How far ahead pulses go to the board. That is a cycle early, to leave time for a retry."""
+        return self.lead_us + 2 * self.period_us
+
+    @property
+    def watchdog_us(self) -> int:
+        """The board's watchdog time, which lets two heartbeats in a row be lost."""
+        return max(SHORTEST_WATCHDOG_US, self.period_us * 7 // 2)
+
+    def plan_start_us(self, now_us: int) -> int:
+        """When a new plan can start, once the old one's pulses are cancelled and their valves have rested."""
+        return now_us + self.lead_us + self.vehicle.planning_limits.min_off_us
 
     @cached_property
     def lead_us(self) -> int:

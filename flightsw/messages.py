@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 from typing import Annotated, Any, NamedTuple, get_type_hints
 
-from firmware_iface.protocol.messages import VALVE_NAMES
-from flightsw.onboard.modes import Mode
+from flightsw.modes import Mode
+from flightsw.units import Vector
+from flightsw.vehicle.layout import DEFAULT_LAYOUT
 
-Vector = tuple[float, float, float]
+_VALVE_NAMES = DEFAULT_LAYOUT.valve_names
 Detail = str | int | float | bool
 
 
@@ -19,7 +20,7 @@ class RangeBearing(NamedTuple):
 
 
 class SensorPacket(NamedTuple):
-    """Starts a control cycle. Mission time is negative during the countdown."""
+    """The measurements that start a control cycle. Mission time is negative during the countdown."""
 
     time_us: int
     range_bearing: RangeBearing | None
@@ -32,6 +33,8 @@ def sensor_packet(unpacked: Sequence[Any]) -> SensorPacket:
 
 
 class Event(NamedTuple):
+    """Something that happened, as the recording and the ground get it."""
+
     time_us: int
     name: str
     details: dict[str, Detail]
@@ -67,7 +70,7 @@ class Telemetry(NamedTuple):
     ]
     propellant_kg: Annotated[float, Channel("kg", "left in the tank, by the valves' open times")]
     armed: Annotated[bool, Channel("", "the board says that it is armed")]
-    open_valve_mask: Annotated[int, Channel("", "the valves that are sensed open", bits=tuple(VALVE_NAMES))]
+    open_valve_mask: Annotated[int, Channel("", "the valves that are sensed open", bits=_VALVE_NAMES)]
     zone_margin_m: Annotated[
         float, Channel("m", "distance to the nearest forbidden place", (1, math.inf), (0, math.inf))
     ]
@@ -90,7 +93,7 @@ class Telemetry(NamedTuple):
 
     @property
     def open_valves(self) -> tuple[str, ...]:
-        return tuple(name for valve, name in enumerate(VALVE_NAMES) if self.open_valve_mask >> valve & 1)
+        return tuple(name for valve, name in enumerate(_VALVE_NAMES) if self.open_valve_mask >> valve & 1)
 
     @property
     def broken_limits(self) -> dict[str, str]:

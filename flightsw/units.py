@@ -2,11 +2,9 @@
 
 from collections.abc import Iterable
 
-import numpy as np
-from numpy.typing import NDArray
-
-Array = NDArray[np.float64]
 Vector = tuple[float, float, float]
+# A position in m and a velocity in m/s.
+StateVector = tuple[float, float, float, float, float, float]
 
 SECOND_US = 1_000_000
 MAX_DURATION_S = 10 * 86_400

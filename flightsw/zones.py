@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flightsw.motion.path import Path
-from flightsw.units import Array, Vector, to_vector
+from flightsw.arrays import Array
+from flightsw.motion.trajectory import Trajectory
+from flightsw.units import Vector, to_vector
 
 # Arriving on a boundary is no violation, and planned arrivals are good to a millimetre.
 BOUNDARY_TOLERANCE_M = 1e-3
@@ -40,19 +41,23 @@ class Port:
 
 
 class Violation(NamedTuple):
+    """One stay in a forbidden place."""
+
     start_s: float
     end_s: float
     depth_m: float
 
 
 class Survey(NamedTuple):
+    """How a whole path stands to the zones."""
+
     lowest_margin_m: float
     violations: list[Violation]
 
 
 @dataclass(frozen=True)
 class Zones:
-    """The half shell and the hover range belong to `chosen_port`."""
+    """The keep-out sphere and its exceptions. The half shell and the hover range belong to `chosen_port`."""
 
     keep_out_m: float
     ports: tuple[Port, ...] = ()
@@ -98,7 +103,7 @@ class Zones:
         return widest_m
 
     def margin_at_m(self, position_m: Vector) -> float:
-        """`margin_m` of one point, in a tenth of the time: telemetry needs it in every cycle."""
+        """`margin_m` of one point. Telemetry needs it, and without numpy a cycle is about 7 % shorter."""
         widest_m = math.hypot(*position_m) - self.keep_out_m
         for port in self.ports:
             (x, y, z), (a, b, c), (px, py, pz) = position_m, port.axis, port.position_m
@@ -135,7 +140,7 @@ class Zones:
             return False
         return self.hover_distance_m(final_position_m) < self.shell_m[0]
 
-    def survey(self, path: Path) -> Survey:
+    def survey(self, path: Trajectory) -> Survey:
         """Every stay in a forbidden place, between the path's samples too."""
         times_s, margins_m = path.scan(self.margin_m, watch_below=0.0)
         is_forbidden = np.concatenate(([False], margins_m < -BOUNDARY_TOLERANCE_M, [False]))

@@ -13,14 +13,8 @@ if TYPE_CHECKING:
     from groundsim.rendezvous.forbidden import forbidden_eccentricities
     from groundsim.rendezvous.plan import RendezvousPlan
     from groundsim.rendezvous.planner import plan_rendezvous
-    from groundsim.station.command import Command
-    from groundsim.station.errors import (
-        CommandError,
-        CommandFailed,
-        CommandLost,
-        CommandRejected,
-        StationError,
-    )
+    from groundsim.station.command import Command, CommandError, CommandFailed, CommandLost, CommandRejected
+    from groundsim.station.errors import StationError
     from groundsim.station.session import Gap, LinkHealth
     from groundsim.station.station import GroundStation
     from groundsim.textfile import InputError
@@ -36,8 +30,8 @@ else:
             "groundsim.rendezvous.forbidden": "forbidden_eccentricities",
             "groundsim.rendezvous.plan": "RendezvousPlan",
             "groundsim.rendezvous.planner": "plan_rendezvous",
-            "groundsim.station.command": "Command",
-            "groundsim.station.errors": "CommandError CommandFailed CommandLost CommandRejected StationError",
+            "groundsim.station.command": "Command CommandError CommandFailed CommandLost CommandRejected",
+            "groundsim.station.errors": "StationError",
             "groundsim.station.session": "Gap LinkHealth",
             "groundsim.station.station": "GroundStation",
             "groundsim.textfile": "InputError",

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import erfa
 import numpy as np
 
+from flightsw.arrays import Array
 from flightsw.planning.transfer import check_positive
-from flightsw.units import Array, Vector
+from flightsw.units import Vector
 
 _SPHERE_PATCHES = 3000
 _PATCHES_PER_EDGE = 12

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from firmware_iface.protocol.messages import THRUSTER_VALVES
+from flightsw import route
 from flightsw.config import FlightConfig
 from flightsw.errors import NoPlanError
-from flightsw.planning import route
 from flightsw.planning.transfer import plan_transfer
 from flightsw.safety.free_drift import Drift, free_drifts
-from flightsw.thrusters import CATALOGUE, Thruster
 from flightsw.units import SECOND_US
+from flightsw.vehicle.thrusters import CATALOGUE, Thruster
 from groundsim.orbits.elements import size_and_shape
 from hil.running import RunOptions, fly
 from hil.scenario.loading import DEFAULT_SCENARIO, Mission, check_arguments, load_mission

@@ -13,15 +13,15 @@ from typing import Any
 
 from firmware_iface.port import DEFAULT_BAUD
 from firmware_iface.virtual_port import Transport
-from flightsw.planning.route import prepare_flight
+from flightsw.route import prepare_flight
 from groundsim.links.keys import RigKey
 from groundsim.links.sockets import Listener
 from groundsim.textfile import InputError, without_controls
 from hil.errors import RigError, RunInterruptedError
+from hil.recording import RECORDING_NAME, Ending, Record, RecordingWriter
 from hil.results.checks import describe_check
 from hil.results.folders import REPORT_NAME, SUMMARY_NAME, output_folder, write_text
 from hil.results.log import RunLog, begin_recording, read_log
-from hil.results.recording import RECORDING_NAME, Ending, Record, RecordingWriter
 from hil.results.verdict import Summary, summarise
 from hil.rig.boards import (
     EMULATOR,
@@ -32,8 +32,8 @@ from hil.rig.boards import (
     describe_safety,
     disarm_directly,
 )
-from hil.rig.conductor import Conductor, Progress
 from hil.rig.config import RigConfig
+from hil.rig.executive import ProgressCallback, SimulationExecutive
 from hil.rig.ground import Serving, serve_ground
 from hil.rig.in_process import LocalPeers
 from hil.rig.linked.sim import run_sim
@@ -125,7 +125,7 @@ def load_with_warnings(
 def fly(
     mission: Mission,
     options: RunOptions,
-    progress: Progress = lambda time_s: None,
+    progress: ProgressCallback = lambda time_s: None,
     on_serving: Callable[[str], None] = lambda address: None,
     on_listening: Callable[[str], None] = lambda address: None,
 ) -> RunResult:
@@ -156,8 +156,8 @@ def fly(
             try:
                 with closing(writer), serve_ground(config, writer, serving, announce) as ground:
                     cycles = 1 if ground or options.speed else _CYCLES_PER_FLUSH_AT_FULL_SPEED
-                    conductor = Conductor(config, peers, writer, ground, cycles_per_flush=cycles)
-                    conductor.run(stop, progress, options.speed)
+                    executive = SimulationExecutive(config, peers, writer, ground, cycles_per_flush=cycles)
+                    executive.run(stop, progress, options.speed)
             except RigError as error:  # the disk had no room even for the ending
                 seen_from_outside = Ending(str(error), peers.board.tap.board.is_safe, {})
         elif server:

@@ -10,22 +10,22 @@ from typing import Any, Self
 
 from firmware_iface.port import DEFAULT_BAUD
 from firmware_iface.protocol.messages import VALVE_NAMES
-from flightsw.messages import Telemetry, Vector
-from flightsw.units import SECOND_US, to_us
+from flightsw.messages import Telemetry
+from flightsw.units import SECOND_US, Vector, to_us
 from groundsim.links.sockets import Listener
 from groundsim.station.station import GroundStation
 from groundsim.textfile import InputError
 from hil.errors import RigError
+from hil.recording import RecordingWriter
 from hil.results.folders import REPORT_NAME
 from hil.results.log import RunLog, read_log
-from hil.results.recording import RecordingWriter
 from hil.rig.boards import EMULATOR, check_injectable
-from hil.rig.conductor import Conductor
 from hil.rig.config import RigConfig
+from hil.rig.executive import SimulationExecutive
 from hil.rig.ground import Ground
 from hil.rig.in_process import LocalPeers
 from hil.rig.linked.sim import gather
-from hil.rig.linked.supervisor import Crew
+from hil.rig.linked.supervisor import ChildProcesses
 from hil.rig.local_line import LocalLine
 from hil.rig.stopping import StopRequest
 from hil.running import (
@@ -82,7 +82,7 @@ class Flight:
         self._is_in_process = self._is_emulated if in_process is None else in_process
         self._wants_report = report
         self._stop = StopRequest()
-        self._crew: Crew | None = None
+        self._processes: ChildProcesses | None = None
         self._result: RunResult | None = None
         self._has_ended = False
         mission = load_with_warnings(scenario, seed, overrides)
@@ -92,11 +92,11 @@ class Flight:
         with ExitStack() as stack:
             config, self._recording, self._real = prepare_run(stack, mission, options)
             self._rig = stack.enter_context(ExitStack())
-            self._conductor = self._start_rig(config)
-            self._conductor.on_event = lambda event: self.events.append(event.as_json())
+            self._executive = self._start_rig(config)
+            self._executive.on_event = lambda event: self.events.append(event.as_json())
             self._board = stack.pop_all()
         try:
-            while self._conductor.next_us < 0:
+            while self._executive.next_us < 0:
                 self.step()
         except BaseException:
             self.close()
@@ -115,11 +115,11 @@ class Flight:
     @property
     def time_s(self) -> float:
         """Of the last cycle."""
-        return self._conductor.now_us / SECOND_US
+        return self._executive.now_us / SECOND_US
 
     @property
     def truth(self) -> Truth:
-        simulator = self._conductor.simulator
+        simulator = self._executive.simulator
         _, mass_kg, delta_v_m_s, motion = simulator.latest
         open_valves = frozenset(VALVE_NAMES[valve] for valve in simulator.open_valves)
         return Truth(motion.relative[:3], motion.relative[3:], mass_kg, delta_v_m_s, open_valves)
@@ -127,22 +127,22 @@ class Flight:
     @property
     def telemetry(self) -> Telemetry:
         """The last that the flight software sent."""
-        if self._conductor.telemetry is None:
+        if self._executive.telemetry is None:
             raise RigError("the flight software has not answered yet")
-        return self._conductor.telemetry
+        return self._executive.telemetry
 
     def station(self, name: str = "test") -> GroundStation:
         """Attach a ground station. Whenever it waits, this flight is stepped."""
-        return GroundStation._over(LocalLine(self._ground.switchboard, self.step), name, "free", math.inf)
+        return GroundStation._over(LocalLine(self._ground.router, self.step), name, "free", math.inf)
 
     def step(self, cycles: int = 1) -> None:
         for _ in range(cycles):
             self._check_running()
-            self._conductor.step()
+            self._executive.step()
 
     def run_until(self, time_s: float) -> None:
         """Mission time. It may lie past the route's end."""
-        while self._conductor.next_us <= to_us(time_s):
+        while self._executive.next_us <= to_us(time_s):
             self.step()
 
     def run_for(self, seconds: float) -> None:
@@ -151,7 +151,7 @@ class Flight:
     def wait_for(self, event: str | Callable[[], object], timeout_s: float) -> dict[str, Any] | None:
         """Step until a condition holds, or until an event of this name that no earlier wait has passed."""
         __tracebackhide__ = True
-        deadline_us = self._conductor.now_us + to_us(timeout_s)
+        deadline_us = self._executive.now_us + to_us(timeout_s)
         while True:
             if callable(event) and event():
                 return None
@@ -159,7 +159,7 @@ class Flight:
                 if self.events[index]["name"] == event:
                     self._waited_for = index + 1
                     return self.events[index]
-            if self._conductor.next_us > deadline_us:
+            if self._executive.next_us > deadline_us:
                 wanted = "the condition did not hold" if callable(event) else f"no {event!r} event came"
                 last = ", ".join(f"{each['name']} at {each['time_s']:g} s" for each in self.events[-3:])
                 raise TimeoutError(
@@ -169,27 +169,27 @@ class Flight:
 
     def inject(self, kind: str, **keys: Any) -> None:
         """With the keys of a scenario's `[[faults]]`. Without `at_s`, it starts with the next cycle."""
-        next_s = max(0, self._conductor.next_us) / SECOND_US
+        next_s = max(0, self._executive.next_us) / SECOND_US
         fault = fault_of(check_table(FaultTable, {"kind": kind, "at_s": next_s, **keys}))
-        if fault.at_us < self._conductor.next_us:
+        if fault.at_us < self._executive.next_us:
             raise InputError(f"at_s: {keys['at_s']:g} s has passed; the next cycle is at {next_s:g} s")
         if not self._is_emulated:
             check_injectable([fault])
         self._check_running()
-        self._conductor.injector.add(fault)
+        self._executive.injector.add(fault)
 
     def finish(self, *, report: bool = False) -> RunResult:
         """Fly the rest of the scenario, and judge it."""
         if self._result is None:
             self._check_running()
             report = report or self._wants_report
-            self._result = conclude(self._end(lambda: self._conductor.run(self._stop)), report)
+            self._result = conclude(self._end(lambda: self._executive.run(self._stop)), report)
         return self._result
 
     def close(self) -> None:
         """Stop here, with the board disarmed and the recording kept."""
         if not self._has_ended:
-            self._end(lambda: self._conductor.finish(self._stop.reason or "stopped by its caller"))
+            self._end(lambda: self._executive.finish(self._stop.reason or "stopped by its caller"))
 
     def write_report(self) -> Path:
         """Close the flight, and write its summary and report beside the recording."""
@@ -205,21 +205,25 @@ class Flight:
         with self._board:
             with self._rig:
                 finish()
-            return read_ended_log(self._recording, self._crew.ending() if self._crew else None, self._real)
+            return read_ended_log(
+                self._recording, self._processes.ending() if self._processes else None, self._real
+            )
 
-    def _start_rig(self, config: RigConfig) -> Conductor:
+    def _start_rig(self, config: RigConfig) -> SimulationExecutive:
         rig, stop = self._rig, self._stop
         writer = rig.enter_context(closing(RecordingWriter(self._recording)))
         self._ground = Ground(config, writer)
         if self._is_in_process:
-            return Conductor(config, LocalPeers(config), writer, self._ground)
+            return SimulationExecutive(config, LocalPeers(config), writer, self._ground)
         server = rig.enter_context(closing(Listener()))
-        self._crew = crew = rig.enter_context(closing(Crew(stop)))
-        crew.spawn("flight", "board")
-        crew.start_peers(server.address, {"board_url": self._real and self._real.url, "baud": self._baud})
+        self._processes = processes = rig.enter_context(closing(ChildProcesses(stop)))
+        processes.spawn("flight", "board")
+        processes.start_peers(
+            server.address, {"board_url": self._real and self._real.url, "baud": self._baud}
+        )
 
         def watch() -> None:
-            while crew.watch():
+            while processes.watch():
                 pass
 
         watcher = threading.Thread(target=watch, daemon=True)

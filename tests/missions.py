@@ -3,8 +3,8 @@
 import math
 from unittest.mock import patch
 
-from hil.results.recording import Record
-from hil.rig.conductor import Conductor
+from hil.recording import Record
+from hil.rig.executive import SimulationExecutive
 from hil.rig.in_process import LocalPeers
 from hil.scenario.loading import load_mission
 from hil.scenario.setup import rig_config
@@ -34,8 +34,8 @@ class Loop:
     def __init__(self, overrides=None, scenario="iss-inspection"):
         self.config = config_for(overrides, scenario)
         self.peers = LocalPeers(self.config)
-        self.conductor = Conductor(self.config, self.peers, self)
-        self.simulator = self.conductor.simulator
+        self.executive = SimulationExecutive(self.config, self.peers, self)
+        self.simulator = self.executive.simulator
         self.events, self.edges = [], []
 
     def add(self, kind, content):
@@ -48,16 +48,16 @@ class Loop:
     def run_until(self, time_s, alter_packet=lambda packet: packet):
         sense = self.simulator.sense
         with patch.object(self.simulator, "sense", lambda now_us: alter_packet(sense(now_us))):
-            while self.conductor.next_us <= time_s * 1e6:
-                self.conductor.step()
+            while self.executive.next_us <= time_s * 1e6:
+                self.executive.step()
 
     @property
     def telemetry(self):
-        return self.conductor.telemetry
+        return self.executive.telemetry
 
     @property
     def navigation(self):
-        return self.peers.computer.tracker.navigation
+        return self.peers.computer.displayed
 
     @property
     def truth(self):

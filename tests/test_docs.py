@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from firmware_iface.protocol import messages as wire
-from flightsw.onboard.modes import mode_diagram
+from flightsw.modes import mode_diagram
 from groundsim.station.reference import reference_tables
 from groundsim.tables.problems import all_keys
 from hil.scenario.schema import Scenario

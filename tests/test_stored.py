@@ -44,7 +44,8 @@ def test_a_campaign_of_format_1_opens_whole(cli):
     # As if it had been cut off.
     Path("out/summary.json").unlink()
     outcome = cli("report", "out", "--json")
-    assert (outcome.json["cases"], "no summary of its 3 cases" in outcome.err) == (then["cases"], True)
+    assert outcome.json["cases"] == then["cases"]
+    assert "no summary of its 3 cases" in outcome.err
     assert Path("out/cases.jsonl").read_bytes() == (FORMAT_1 / "campaign/cases.jsonl").read_bytes()
 
 
@@ -59,4 +60,5 @@ def test_a_campaign_of_format_1_opens_whole(cli):
 def test_a_campaign_that_cannot_be_read_says_why(cli, old, new, cause):
     Path("cases.jsonl").write_text((FORMAT_1 / "campaign/cases.jsonl").read_text().replace(old, new))
     outcome = cli("report", ".")
-    assert (outcome.status, cause in outcome.err) == (2, True)
+    assert outcome.status == 2
+    assert cause in outcome.err

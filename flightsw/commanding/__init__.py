@@ -1,1 +1,1 @@
-"""Commands from the ground: their dictionary, and how they are checked, queued and run on board."""
+"""Step 4 of the cycle: ground commands, from their arrival to their last answer."""

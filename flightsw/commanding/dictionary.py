@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from firmware_iface.protocol.messages import BRANCHES, THRUSTER_VALVES, VALVE_NAMES
 from flightsw.commanding.fields import (
     Choice,
     Field,
@@ -18,6 +17,7 @@ from flightsw.commanding.fields import (
     check_values,
     suggest,
 )
+from flightsw.vehicle.layout import DEFAULT_LAYOUT
 
 MOST_QUEUED = 200
 SEQUENCE = "sequence"
@@ -30,7 +30,10 @@ EXPIRES_IN_S = Number("expires_in_s", "how long it may take to arrive", unit="s"
 
 @dataclass(frozen=True)
 class Definition:
-    """A hazardous command needs confirmation. An urgent one passes ahead of all others."""
+    """One command of the dictionary.
+
+    A hazardous command needs confirmation. An urgent one passes ahead of all others.
+    """
 
     name: str
     meaning: str
@@ -111,7 +114,11 @@ COMMANDS = {
             "fire",
             "One pulse, and then hold or drift as before",
             (
-                Choice("valve", "of the branch in use", choices=tuple(VALVE_NAMES[:THRUSTER_VALVES])),
+                Choice(
+                    "valve",
+                    "of the branch in use",
+                    choices=tuple(each.name for each in DEFAULT_LAYOUT.thrusters),
+                ),
                 Number("duration_s", "within the thruster's limits", unit="s", least=0.001, most=3600),
             ),
             is_hazardous=True,
@@ -125,7 +132,7 @@ COMMANDS = {
         Definition(
             "branch",
             "Fly on this branch of valves",
-            (Choice("branch", "its name", choices=tuple(BRANCHES)),),
+            (Choice("branch", "its name", choices=DEFAULT_LAYOUT.feeds),),
         ),
         Definition(
             "set",

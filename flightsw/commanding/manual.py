@@ -5,75 +5,74 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from firmware_iface.protocol.messages import VALVE_NAMES, VALVES_PER_BRANCH
-from flightsw.commanding.cockpit import Cockpit
 from flightsw.commanding.fields import RefusalError
+from flightsw.commanding.planner import commanded_start_us
+from flightsw.guidance.interface import Situation
 from flightsw.motion.far import FarMotion
+from flightsw.motion.orbit_model import OrbitModel
 from flightsw.planning.limits import check_cycles
 from flightsw.safety.braking import stopping_margins_m
-from flightsw.thrusters import Pulse, valve_for
 from flightsw.units import SECOND_US, Vector, to_us
+from flightsw.vehicle.layout import DIRECTIONS
+from flightsw.vehicle.pulses import Pulse
 
 
-def one_pulse(cockpit: Cockpit, valve_name: str, duration_s: float) -> list[Pulse]:
-    valve = VALVE_NAMES.index(valve_name)
-    direction, plumbing = valve % VALVES_PER_BRANCH, cockpit.plumbing
-    if plumbing.valves[direction] != valve:
+def one_pulse(situation: Situation, valve_name: str, duration_s: float) -> list[Pulse]:
+    vehicle = situation.config.vehicle
+    valve = vehicle.layout.valve_named(valve_name)
+    direction = vehicle.layout.direction_of(valve)
+    if (in_use := situation.assignment.valves[direction]) != valve:
         raise RefusalError(
-            f"{valve_name} is not in use: {VALVE_NAMES[plumbing.valves[direction]]} serves that direction. "
+            f"{valve_name} is not in use: {vehicle.layout.valve_names[in_use]} serves that direction. "
             "Select the branch first; a valve that has failed stays out of use"
         )
-    duration_us = cockpit.config.vehicle.planning_limits.round(to_us(duration_s))
-    return [Pulse(cockpit.start_us, duration_us, direction)]
+    duration_us = vehicle.planning_limits.round(to_us(duration_s))
+    return [Pulse(commanded_start_us(situation), duration_us, int(direction))]
 
 
-def burn_pulses(cockpit: Cockpit, delta_v_m_s: Vector) -> list[Pulse]:
+def burn_pulses(situation: Situation, delta_v_m_s: Vector) -> list[Pulse]:
     """All axes are centred on one instant. A part under half the smallest pulse is left out."""
-    vehicle, limits = cockpit.config.vehicle, cockpit.config.vehicle.planning_limits
-    accelerations_m_s2 = cockpit.situation().accelerations_m_s2
-    # The inspector gets lighter as it burns.
-    spent = sum(map(abs, delta_v_m_s)) * vehicle.mass_flow_kg_s / vehicle.thruster.thrust_n
-    lightness = -math.expm1(-spent) / spent if spent else 1.0
+    vehicle, allocator = situation.config.vehicle, situation.allocator()
+    limits = vehicle.planning_limits
+    # The inspector gets lighter as it burns, which shortens the burn by this factor.
+    spent = allocator.cost_m_s(delta_v_m_s) * vehicle.mass_flow_kg_s / vehicle.thruster.thrust_n
+    shortening = -math.expm1(-spent) / spent if spent else 1.0
     on_times_us = {}
-    for axis, part_m_s in enumerate(delta_v_m_s):
-        valve = valve_for(axis, part_m_s)
-        on_time_us = limits.round(lightness * abs(part_m_s / accelerations_m_s2[valve, axis]) * SECOND_US)
+    for direction, on_time_s in zip(DIRECTIONS, allocator.on_times_s(delta_v_m_s).tolist(), strict=True):
+        on_time_us = limits.round(shortening * on_time_s * SECOND_US)
         if on_time_us >= limits.min_on_us / 2:
-            on_times_us[valve] = max(on_time_us, limits.min_on_us)
+            on_times_us[direction] = max(on_time_us, limits.min_on_us)
     span_us = max(map(limits.span_us, on_times_us.values()), default=0)
-    if not 0 < span_us <= cockpit.config.target.period_us // 2:
+    if not 0 < span_us <= situation.config.target.period_us // 2:
         raise RefusalError(f"it would last {span_us / SECOND_US:.0f} s; the limit is half an orbit")
-    start_us = cockpit.start_us
+    start_us = commanded_start_us(situation)
     return [
         pulse
-        for valve, on_time_us in on_times_us.items()
-        for pulse in limits.split(valve, start_us + (span_us - limits.span_us(on_time_us)) // 2, on_time_us)
+        for direction, on_us in on_times_us.items()
+        for pulse in limits.split(direction, start_us + (span_us - limits.span_us(on_us)) // 2, on_us)
     ]
 
 
-def check_pulses(cockpit: Cockpit, pulses: Sequence[Pulse], then_drifts: bool) -> None:
+def check_pulses(situation: Situation, model: OrbitModel, pulses: Sequence[Pulse], then_drifts: bool) -> None:
     """A drift must keep to the zones for an orbit. Before a hold, there must be room to brake."""
-    config, model, navigation = cockpit.config, cockpit.model, cockpit.tracker.navigation
+    config, navigation = situation.config, situation.navigation
     check_cycles(pulses, config.vehicle.planning_limits)
     needed_kg = config.vehicle.mass_flow_kg_s * sum(pulse.duration_us for pulse in pulses) / SECOND_US
-    if needed_kg > cockpit.propellant_kg:
+    if needed_kg > situation.propellant_kg:
         raise RefusalError(
-            f"it needs {needed_kg:.3g} kg of propellant, and {cockpit.propellant_kg:.3g} kg are left"
+            f"it needs {needed_kg:.3g} kg of propellant, and {situation.propellant_kg:.3g} kg are left"
         )
     end_us = max(pulse.end_us for pulse in pulses) + then_drifts * config.target.period_us
-    flight = (navigation.state, navigation.time_us, end_us, pulses, cockpit.situation().accelerations_m_s2)
+    flight = (navigation.state, navigation.time_us, end_us, pulses, situation.allocator().accelerations_m_s2)
     path = (
         FarMotion(config.target, model).fly(*flight)
-        if navigation.is_flying_by
+        if model.is_flying_by(navigation.state)
         else model.straighten_path(model.fly(*flight))
     )
     if violations := config.zones.survey(path).violations:
-        after_s = violations[0].start_s - cockpit.now_us / SECOND_US
+        after_s = violations[0].start_s - situation.now_us / SECOND_US
         raise RefusalError(f"the inspector would enter the keep-out zone {after_s:.0f} s from now")
     if config.zones.excess_speed_m_s(path.states).max() > 0:
         raise RefusalError("the inspector would break the speed limit")
-    if (
-        not then_drifts
-        and np.min(stopping_margins_m(config, path.states, config.vehicle.acceleration_m_s2)) < 0
-    ):
+    if not then_drifts and np.min(stopping_margins_m(config, path.states, config.vehicle.braking_m_s2)) < 0:
         raise RefusalError("the inspector could not brake before the keep-out zone")

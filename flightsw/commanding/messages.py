@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from flightsw.commanding.dictionary import COMMANDS
 
 
-class State(StrEnum):
+class CommandState(StrEnum):
     """In the order in which a command can pass through them."""
 
     SENT = "sent"
@@ -21,12 +21,12 @@ class State(StrEnum):
     UNCONFIRMED = "unconfirmed"  # it may have run, but will not start any more
 
 
-OPEN_STATES = (State.SENT, State.CHECKING, State.QUEUED, State.RUNNING)
+OPEN_STATES = (CommandState.SENT, CommandState.CHECKING, CommandState.QUEUED, CommandState.RUNNING)
 
 
 def comes_after(state: str, earlier: str) -> bool:
     """Answers may be repeated, and overtake each other."""
-    return earlier in OPEN_STATES and state not in OPEN_STATES[: OPEN_STATES.index(State(earlier)) + 1]
+    return earlier in OPEN_STATES and state not in OPEN_STATES[: OPEN_STATES.index(CommandState(earlier)) + 1]
 
 
 class Request(NamedTuple):

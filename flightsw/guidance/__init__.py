@@ -1,1 +1,1 @@
-"""Decides, cycle by cycle, which pulses to ask for."""
+"""Step 6 of the cycle: the guidance laws, which turn the estimate into wanted pulses."""

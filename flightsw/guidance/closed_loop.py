@@ -6,19 +6,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from flightsw.arrays import Array
 from flightsw.config import FlightConfig
 from flightsw.guidance.hold import Hold
 from flightsw.guidance.interface import Situation
+from flightsw.modes import Mode
 from flightsw.motion.orbit_model import OrbitModel
-from flightsw.onboard.modes import Mode
-from flightsw.onboard.navigation import Navigator
+from flightsw.navigation.solution import NavigationSolution
 from flightsw.planning.program import FLIGHT_PRICES, BurnProgram, Prices
-from flightsw.planning.stretch import Stage
-from flightsw.thrusters import Pulse
-from flightsw.units import SECOND_US, Array, Vector
+from flightsw.planning.segment import Stage
+from flightsw.units import SECOND_US, Vector
+from flightsw.vehicle.allocator import Allocator
+from flightsw.vehicle.pulses import Pulse
 
-# A predicted miss is corrected once it exceeds the change that later measurements may yet make to it,
-# and then only in part. Chasing all of it would spend propellant on noise.
+# A predicted miss is corrected when it is larger than its own 1σ uncertainty. This share of that uncertainty
+# is left uncorrected, as chasing it would spend propellant on noise.
 _FORGIVEN_SHARE = 0.7
 _FRESH_SLOTS = 3
 _NEGLIGIBLE_M = 0.01
@@ -26,20 +28,24 @@ _NEGLIGIBLE_M_S = 3e-4
 
 
 class ClosedLoop:
-    """After its last stage it holds at `final_point_m`; with none, it lets the inspector drift."""
+    """A shrinking-horizon controller for planned stages.
+
+    After the last stage it holds at `final_point_m`. With none, it lets the inspector drift.
+    """
 
     def __init__(
         self,
         config: FlightConfig,
         model: OrbitModel,
         stages: Sequence[Stage],
-        final_point_m: Vector | None,
+        hold: Hold | None = None,
+        final_point_m: Vector | None = None,
         prices: Prices = FLIGHT_PRICES,
     ) -> None:
         self._model = model
         self._prices = prices
         self._clearance_m = config.clearance_m
-        self._hold = Hold(config, model)
+        self._hold = hold
         self._stages = deque(stages)
         self._unfinished = deque(stages)
         self._final_point_m = final_point_m
@@ -77,7 +83,7 @@ class ClosedLoop:
             slot_start_us = program.boundaries_us[self._slot]
             if slot_start_us >= situation.decide_until_us:
                 is_holding = stage.holds_from_us is not None and situation.earliest_us > stage.holds_from_us
-                if is_holding and self._slot == 0 and not pulses:
+                if self._hold and is_holding and self._slot == 0 and not pulses:
                     return self._hold.step(situation, program.waypoints[0].position_m, slot_start_us)
                 return pulses
             if slot_start_us >= situation.earliest_us:
@@ -89,11 +95,11 @@ class ClosedLoop:
                     self._fresh_for = 1 if on_times_s is self._on_times_s else _FRESH_SLOTS
                     self._on_times_s = on_times_s
                 if self._on_times_s[self._slot].any():
-                    pulses += program.pulses(self._slot, self._on_times_s, situation.accelerations_m_s2)
+                    pulses += program.pulses(self._slot, self._on_times_s, situation.allocator())
             self._slot += 1
             if self._slot == stage.flown_slots:
                 self._next_stage()
-        if self._final_point_m and situation.earliest_us > self._route_end_us and not pulses:
+        if self._hold and self._final_point_m and situation.earliest_us > self._route_end_us and not pulses:
             return self._hold.step(situation, self._final_point_m, math.inf)
         return pulses
 
@@ -112,56 +118,52 @@ class ClosedLoop:
         situation: Situation,
         decided: list[Pulse],
     ) -> Array:
-        navigation, slot, goals = situation.navigation, self._slot, program.goals
-        accelerations_m_s2 = situation.accelerations_m_s2
+        """The same on-times if they still meet the goals and the constraints, and otherwise new ones."""
+        navigation, slot, allocator = situation.navigation, self._slot, situation.allocator()
         to_epoch = self._model.back_to_epoch(navigation.time_us)
-        at_epoch = to_epoch.dot(
-            self._with_pulses(navigation, (*situation.outstanding, *decided), accelerations_m_s2)
-        )
-        to_goals, covariance = goals.maps.dot(to_epoch), navigation.covariance
-        variances = (to_goals.dot(covariance) * to_goals).sum(axis=1) - covariance.diagonal()[
-            program.goal_parts
-        ]
-        doubts = np.maximum(np.sqrt(np.maximum(variances, 0)), program.goal_tolerances)
-        misses = program.misses(at_epoch, slot, on_times_s, accelerations_m_s2)
-        start_us, finest_m_s = program.boundaries_us[slot], min(self._smallest_m_s / 2, 1e-3)
-        will_miss = any(
-            # Half the smallest pulse, fired now, is the finest correction there is.
-            due_us > start_us
-            and abs(miss)
-            > max(
-                doubt,
-                max(_NEGLIGIBLE_M, finest_m_s * (due_us - start_us) / SECOND_US)
-                if part < 3
-                else _NEGLIGIBLE_M_S,
-            )
-            for miss, doubt, due_us, part in zip(
-                misses.tolist(),
-                doubts.tolist(),
-                goals.times_us.tolist(),
-                program.goal_parts.tolist(),
-                strict=True,
-            )
-        )
-        if not will_miss:
-            room_m = program.fence_room_m(at_epoch, slot, on_times_s, accelerations_m_s2)
+        at_epoch = to_epoch.dot(self._with_pulses(navigation, (*situation.outstanding, *decided), allocator))
+        misses = program.misses(at_epoch, slot, on_times_s, allocator)
+        sigmas = _goal_sigmas(program, to_epoch, navigation.covariance)
+        if not self._will_miss(program, misses, sigmas):
+            room_m = program.constraint_room_m(at_epoch, slot, on_times_s, allocator)
             if room_m.min(initial=0) >= -self._clearance_m / 2:
                 return on_times_s
-        forgiven = np.copysign(np.minimum(np.abs(misses), _FORGIVEN_SHARE * doubts), misses)
-        return program.solve(at_epoch, slot, accelerations_m_s2, self._prices, on_times_s, forgiven)
+        forgiven = np.copysign(np.minimum(np.abs(misses), _FORGIVEN_SHARE * sigmas), misses)
+        return program.solve(at_epoch, slot, allocator, self._prices, on_times_s, forgiven)
+
+    def _will_miss(self, program: BurnProgram, misses: Array, sigmas: Array) -> bool:
+        """Whether a goal that is still ahead would be missed by enough to be worth correcting."""
+        # Half the smallest pulse, fired now, is the finest correction there is.
+        start_us, finest_m_s = program.boundaries_us[self._slot], min(self._smallest_m_s / 2, 1e-3)
+        goals = (misses, sigmas, program.goals.times_us, program.goal_parts)
+        for miss, sigma, due_us, part in zip(*(column.tolist() for column in goals), strict=True):
+            finest_m = max(_NEGLIGIBLE_M, finest_m_s * (due_us - start_us) / SECOND_US)
+            if due_us > start_us and abs(miss) > max(sigma, finest_m if part < 3 else _NEGLIGIBLE_M_S):
+                return True
+        return False
 
     def _with_pulses(
-        self, navigation: Navigator, pulses: Sequence[Pulse], accelerations_m_s2: Array
+        self, navigation: NavigationSolution, pulses: Sequence[Pulse], allocator: Allocator
     ) -> Array:
-        """The state that would coast to where these pulses lead. They end soon, so a series serves."""
-        now_us, moments = navigation.time_us, np.zeros((3, len(accelerations_m_s2)))
+        """The state that would coast to where these pulses lead."""
+        # They end soon, so three terms of the series for the transition matrix are enough.
+        now_us, moments = navigation.time_us, np.zeros((3, len(allocator.accelerations_m_s2)))
         for pulse in pulses:
             if (left_s := (pulse.end_us - max(pulse.start_us, now_us)) / SECOND_US) > 0:
                 ahead_s = (pulse.end_us - now_us) / SECOND_US - left_s / 2
-                moments[:, pulse.valve] += left_s, -left_s * ahead_s, left_s * ahead_s**2 / 2
+                moments[:, pulse.direction] += left_s, -left_s * ahead_s, left_s * ahead_s**2 / 2
         if not pulses:
             return navigation.state
         kicks, system = np.zeros((3, 6)), self._model.system(now_us)
-        kicks[:, 3:] = moments.dot(accelerations_m_s2)
+        kicks[:, 3:] = moments.dot(allocator.accelerations_m_s2)
         state: Array = navigation.state + kicks[0] + system.dot(kicks[1] + system.dot(kicks[2]))
         return state
+
+
+def _goal_sigmas(program: BurnProgram, to_epoch: Array, covariance: Array) -> Array:
+    """For each goal, the 1σ uncertainty of its predicted miss, or its tolerance if that is larger."""
+    to_goals = program.goals.maps.dot(to_epoch)
+    # The error that navigation has now will also be there on arrival, so no measurement removes that part.
+    variances = (to_goals.dot(covariance) * to_goals).sum(axis=1) - covariance.diagonal()[program.goal_parts]
+    sigmas: Array = np.maximum(np.sqrt(np.maximum(variances, 0)), program.goal_tolerances)
+    return sigmas

@@ -1,46 +1,73 @@
-"""What guidance is given each cycle, and what it answers."""
+"""What a guidance law is given in each cycle, and what the guidance step tells the others."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
-import numpy as np
-
-from flightsw.faults.alarms import Report
-from flightsw.faults.plumbing import Plumbing
-from flightsw.onboard.modes import Mode
-from flightsw.onboard.navigation import Navigator
-from flightsw.thrusters import THRUST_DIRECTIONS, Pulse
-from flightsw.units import Array
-
-# The planners divide by a valve's strength, so even a lost one keeps this share.
-_LEAST_SHARE = 0.01
+from flightsw.config import FlightConfig
+from flightsw.modes import Mode
+from flightsw.motion.trajectory import Trajectory
+from flightsw.navigation.solution import NavigationSolution
+from flightsw.vehicle.allocator import Allocator, ValveAssignment
+from flightsw.vehicle.pulses import Pulse
 
 
-@dataclass(slots=True)
-class Situation:
-    """Pulses may start from `earliest_us` on. Those that start before `decide_until_us` cannot wait."""
+class Situation(NamedTuple):
+    """The input of guidance. `outstanding` are the earlier pulses that navigation has not yet seen end."""
 
-    earliest_us: int
-    decide_until_us: int
-    navigation: Navigator
+    now_us: int
+    config: FlightConfig
+    navigation: NavigationSolution
+    assignment: ValveAssignment
     outstanding: Sequence[Pulse]
-    plumbing: Plumbing
-    hold_deadband_m: float
-    report: Report
 
     @property
-    def accelerations_m_s2(self) -> Array:
-        """A row for each direction."""
-        shares = self.navigation.thrust_shares(self.plumbing.valves)
-        for direction, ((a, b, c), (x, y, z)) in enumerate(zip(THRUST_DIRECTIONS, shares, strict=True)):
-            if a * x + b * y + c * z < _LEAST_SHARE or direction in self.plumbing.lost:
-                shares[direction] = (_LEAST_SHARE * a, _LEAST_SHARE * b, _LEAST_SHARE * c)
-        return np.array(shares, np.float64) * self.navigation.nominal_acceleration_m_s2
+    def earliest_us(self) -> int:
+        """A pulse may start from this time on."""
+        return max(0, self.now_us + self.config.lead_us)
+
+    @property
+    def decide_until_us(self) -> int:
+        """A pulse that starts before this time cannot wait for the next cycle."""
+        return self.now_us + self.config.lead_us + self.config.period_us
+
+    @property
+    def navigation_is_stale(self) -> bool:
+        return self.navigation.age_us > self.config.stale_navigation_us
+
+    @property
+    def propellant_kg(self) -> float:
+        return self.config.vehicle.propellant_kg - self.navigation.used_propellant_kg
+
+    def allocator(self) -> Allocator:
+        return self.navigation.allocator(self.assignment)
 
 
-class Guidance(Protocol):
+class GuidanceLaw(Protocol):
+    """One way of steering, such as a route, a hold or an abort."""
+
     def activity(self, now_us: int) -> Mode:
-        """The mode that guidance asks for."""
+        """The mode that it asks for."""
 
-    def step(self, situation: Situation) -> list[Pulse]: ...
+    def step(self, situation: Situation) -> list[Pulse]:
+        """The pulses that it wants. Raises NoPlanError if it cannot go on."""
+
+
+class ReplanRequest(NamedTuple):
+    """The plan has not been flown as it should since this time. A small error matters only near a stop."""
+
+    since_us: int
+    only_near_stop: bool = False
+
+
+class GuidanceStatus(NamedTuple):
+    """The state of guidance, for FDIR and for commands."""
+
+    law: GuidanceLaw
+    # It goes up by one with each law that the ground commands.
+    plan_number: int
+    planned_path: Trajectory | None
+    is_aborting: bool
+    # The reason is set from when an abort is asked for, until something else is flown.
+    abort_reason: str | None
+    abort_is_pending: bool
+    replan_is_pending: bool

@@ -3,12 +3,12 @@
 from collections import deque
 
 from flightsw.guidance.interface import Situation
-from flightsw.onboard.modes import Mode
-from flightsw.thrusters import Pulse
+from flightsw.modes import Mode
+from flightsw.vehicle.pulses import Pulse
 
 
 class OpenLoop:
-    """Until `end_us` it asks for `mode`. After that the inspector drifts."""
+    """The guidance law for a fixed list of pulses. It asks for `mode` until `end_us`, and then drifts."""
 
     def __init__(self, pulses: list[Pulse], end_us: int, mode: Mode = Mode.TRANSFER) -> None:
         self._mode = mode

@@ -1,24 +1,18 @@
 """Flies a user's own guidance class. docs/ci.md has the interface."""
 
-import importlib
 import operator
-import sys
-import sysconfig
-import traceback
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import islice
-from pathlib import Path
-from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from flightsw.config import FlightConfig, Waypoint
 from flightsw.errors import NoPlanError
 from flightsw.guidance.interface import Situation
+from flightsw.modes import Mode
 from flightsw.motion.orbit_model import OrbitModel
-from flightsw.onboard.modes import Mode
-from flightsw.thrusters import Pulse
 from flightsw.units import Vector, to_vector
+from flightsw.vehicle.pulses import Pulse
 
 _MOST_PULSES_A_CYCLE = 100
 
@@ -38,7 +32,7 @@ class Briefing:
 
 @dataclass(frozen=True)
 class Estimate:
-    """What it is given each cycle. A pulse may start from `earliest_us` on; `pending` ones have not ended."""
+    """What `step` is given. A pulse may start from `earliest_us` on; `pending` ones have not ended."""
 
     time_us: int
     position_m: Vector
@@ -47,41 +41,20 @@ class Estimate:
     pending: tuple[Pulse, ...]
 
 
-def load_class(path: str) -> Any:
-    """From `module:Class`, or `module:Class@folder`. Raises ValueError with the cause."""
-    path, _, folder = path.partition("@")
-    source, _, name = path.partition(":")
-    try:
-        if folder and folder not in sys.path:
-            sys.path.append(folder)
-        importlib.invalidate_caches()
-        file = Path(folder, f"{source}.py")
-        # Run afresh, so that two files of one name, or an edited one, are never mixed up.
-        found = vars(_run_file(file) if folder and file.is_file() else importlib.import_module(source))
-    except KeyboardInterrupt:
-        raise
-    except BaseException as error:
-        raise ValueError(f"{source} cannot be imported: {_describe(error)}") from None
-    if not callable(getattr(found.get(name), "step", None)):
-        raise ValueError(f"{source} has no class {name} with a step method")
-    return found[name]
+class OwnGuidanceClass(NamedTuple):
+    """The user's class, once it is loaded, and a function that says where in its code an error came from."""
 
-
-def _run_file(file: Path) -> ModuleType:
-    module = sys.modules[f"own_guidance_{file.stem}"] = ModuleType(f"own_guidance_{file.stem}")
-    module.__file__ = str(file)
-    exec(compile(file.read_bytes(), file, "exec"), vars(module))
-    return module
+    make: Callable[[Briefing], Any]
+    describe_error: Callable[[BaseException], str]
 
 
 class OwnGuidance:
-    """Whatever goes wrong in the user's code becomes a NoPlanError, which the pilot answers with an abort."""
+    """The guidance law that calls the user's class. Any error in that class becomes a NoPlanError."""
 
-    def __init__(self, config: FlightConfig, model: OrbitModel) -> None:
-        assert config.own_guidance
+    def __init__(self, config: FlightConfig, model: OrbitModel, own_class: OwnGuidanceClass) -> None:
         limits = config.vehicle.planning_limits
         self._model = model
-        self._class = load_class(config.own_guidance)
+        self._class = own_class
         self._guidance: Any = None
         self._end_us = config.waypoints[-1].due_us if config.waypoints else 0
         self._briefing = Briefing(
@@ -111,42 +84,12 @@ class OwnGuidance:
         )
         try:
             if self._guidance is None:
-                self._guidance = self._class(self._briefing)
+                self._guidance = self._class.make(self._briefing)
             return _whole_pulses(self._guidance.step(estimate) or ())
         except KeyboardInterrupt:
             raise
         except BaseException as error:
-            raise NoPlanError(_describe(error, self._class.step)) from None
-
-
-def _describe(error: BaseException, step: object = None) -> str:
-    """The error, behind the file and line of the user's code that it came from.
-
-    An error with no such line is a bad answer, and is put down to the `step` method that gave it.
-    """
-    code = getattr(step, "__code__", None)
-    # The user's package may itself be installed among the libraries.
-    own_folder = code and Path(code.co_filename).parent
-    places = [(code.co_filename, code.co_firstlineno)] if code else []
-    for frame, line in traceback.walk_tb(error.__traceback__):
-        file = frame.f_code.co_filename
-        if Path(file).parent == own_folder or not _is_library(file):
-            places.append((file, line))
-    where = "".join(f"{Path(file).name}, line {line}: " for file, line in places[-1:])
-    return f"{where}{type(error).__name__}: {_message(error)}"[:500].encode(errors="replace").decode()
-
-
-def _message(error: BaseException) -> str:
-    try:
-        return str(error)
-    except Exception:
-        return "(its message cannot be printed)"
-
-
-def _is_library(file: str) -> bool:
-    folders = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
-    folders.append(str(Path(__file__).parents[1]))
-    return file.startswith("<") or any(map(Path(file).is_relative_to, folders))
+            raise NoPlanError(self._class.describe_error(error)) from None
 
 
 def _whole_pulses(answer: Iterable[Any]) -> list[Pulse]:

@@ -5,19 +5,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from flightsw.arrays import Array
 from flightsw.config import FlightConfig
 from flightsw.errors import NoPlanError
-from flightsw.faults.alarms import Report
-from flightsw.guidance.interface import Guidance, Situation
+from flightsw.events import Report
+from flightsw.guidance.interface import GuidanceLaw, Situation
+from flightsw.modes import Mode
 from flightsw.motion.far import FarMotion
 from flightsw.motion.inertial import axes_of, in_frame, kicked
 from flightsw.motion.orbit_model import OrbitModel
-from flightsw.onboard.modes import Mode
 from flightsw.planning.retargeting import FiniteBurn, finite_burns, retarget
-from flightsw.planning.route import check_propellant
-from flightsw.planning.slots import slot_pulses
-from flightsw.thrusters import THRUST_DIRECTIONS, Pulse, valve_for
-from flightsw.units import SECOND_US, Array
+from flightsw.route import check_propellant
+from flightsw.units import SECOND_US
+from flightsw.vehicle.modulation import slot_pulses
+from flightsw.vehicle.pulses import Pulse
 
 # Aiming takes some tenths of a second, so it is done before the pulses are due.
 _AIMING_US = 3 * SECOND_US
@@ -28,9 +29,12 @@ _MOST_MISS_SHARE = 0.5
 
 
 class PhasingGuidance:
-    """Each burn but the first is aimed again, and then follows its ideal course by navigation."""
+    """The guidance law for the phasing burns. At the gate, `route` takes over.
 
-    def __init__(self, config: FlightConfig, model: OrbitModel, route: Guidance, report: Report) -> None:
+    Each burn but the first is aimed again just before it starts. It then tracks its ideal velocity.
+    """
+
+    def __init__(self, config: FlightConfig, model: OrbitModel, route: GuidanceLaw, report: Report) -> None:
         assert config.phasing
         self.route = route
         self.gate = config.phasing.gate
@@ -58,7 +62,7 @@ class PhasingGuidance:
             start_us = burn.start_us + self._slot * burn.slot_us
             if start_us >= situation.decide_until_us:
                 break
-            # Slots that passed while the gate was shut are made up for by the later ones.
+            # Slots that passed while the interlock was shut are made up for by the later ones.
             short_m_s = (
                 self._shortfall_m_s(situation, start_us) if start_us >= situation.earliest_us else None
             )
@@ -98,12 +102,13 @@ class PhasingGuidance:
                 "changed_m_s": math.dist(before.delta_v_m_s, self._burns[0].delta_v_m_s),
                 "gate_miss_m": miss_m,
             }
-        burn, left_m_s = self._burns[0], sum(sum(map(abs, each.delta_v_m_s)) for each in self._burns)
+        burn, left_m_s = (
+            self._burns[0],
+            sum(self._config.vehicle.allocator.cost_m_s(each.delta_v_m_s) for each in self._burns),
+        )
         # The inspector has grown lighter than the plan's arithmetic takes it to be.
         left_m_s *= self._config.vehicle.acceleration_m_s2 / navigation.nominal_acceleration_m_s2
-        check_propellant(
-            self._config, left_m_s, self._config.vehicle.propellant_kg - navigation.used_propellant_kg
-        )
+        check_propellant(self._config, left_m_s, situation.propellant_kg)
         self._ideal = self._far.carry(here, navigation.time_us, burn.start_us)
         self._report(
             "phasing-burn",
@@ -131,18 +136,15 @@ class PhasingGuidance:
         now_us, coming_m_s = situation.navigation.time_us, np.zeros(3)
         for pulse in situation.outstanding:
             left_s = (pulse.end_us - max(pulse.start_us, now_us)) / SECOND_US
-            coming_m_s += situation.accelerations_m_s2[pulse.valve] * left_s
+            coming_m_s += situation.allocator().accelerations_m_s2[pulse.direction] * left_s
         expected = self._far.carry(kicked(self._inertial(situation), *coming_m_s.tolist()), now_us, at_us)
         return np.array(in_frame(axes_of(expected), *np.subtract(self._ideal, expected)[3:].tolist()))
 
     def _pulses(
         self, situation: Situation, burn: FiniteBurn, start_us: int, wanted_m_s: Array
     ) -> list[Pulse]:
-        accelerations_m_s2, on_times_s = situation.accelerations_m_s2, np.zeros(len(THRUST_DIRECTIONS))
-        for axis, part_m_s in enumerate(wanted_m_s.tolist()):
-            valve = valve_for(axis, part_m_s)
-            on_times_s[valve] = abs(part_m_s / accelerations_m_s2[valve, axis])
-        limits = self._config.vehicle.planning_limits
+        allocator, limits = situation.allocator(), self._config.vehicle.planning_limits
+        on_times_s = allocator.on_times_s(wanted_m_s.tolist())
         # A part too small for one pulse waits until it has grown.
         on_times_s[on_times_s < limits.min_on_us / SECOND_US] = 0
-        return slot_pulses(on_times_s, accelerations_m_s2, start_us, start_us + burn.slot_us, limits)
+        return slot_pulses(on_times_s, allocator, start_us, start_us + burn.slot_us, limits)

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from flightsw.config import TargetOrbit
+from flightsw.arrays import Array
 from flightsw.motion.inertial import coast_step, gravity_m_s2
-from flightsw.units import SECOND_US, Array
+from flightsw.motion.target import TargetOrbit
+from flightsw.units import SECOND_US
 
 CELL_US = 10 * SECOND_US
 SERIES_TERMS = 6
@@ -56,12 +57,8 @@ class Cells:
 
     def from_epoch(self, times_us: NDArray[np.int64]) -> Array:
         """The transition matrices from time zero to each time."""
-        if times_us.ndim == 0 and times_us >= 0:  # the common question, in half the time
-            (block, row), rest_us = self.at(int(times_us)), times_us % CELL_US
-            systems, transitions = block.systems[row], block.transitions[row]
-        else:
-            cells = np.maximum(times_us // CELL_US, 0)
-            (systems, transitions), rest_us = self._rows(cells), times_us - cells * CELL_US
+        cells = np.maximum(times_us // CELL_US, 0)
+        (systems, transitions), rest_us = self._rows(cells), times_us - cells * CELL_US
         matrices: Array = _exponential(systems, rest_us / SECOND_US) @ transitions
         return matrices
 

@@ -28,14 +28,6 @@ def curve(state: Iterable[Any], radius_m: Any, climb_m_s: Any) -> tuple[Any, ...
     )
 
 
-def curve_position(position_m: tuple[float, float, float], radius_m: float) -> tuple[float, float, float]:
-    """The first three parts of `curve`, in a third of the time."""
-    x, y, z = position_m
-    level_m = math.hypot(x + radius_m, y)
-    along_rad, across_rad = math.atan2(y, x + radius_m), math.atan2(z, level_m)
-    return math.hypot(level_m, z) - radius_m, radius_m * along_rad, radius_m * across_rad
-
-
 def straighten(state: Iterable[Any], radius_m: Any, climb_m_s: Any) -> tuple[Any, ...]:
     x, y, z, vx, vy, vz = state
     trig: Any = math if isinstance(x, float) else np

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flightsw.motion.path import Path
-from flightsw.thrusters import THRUST_DIRECTIONS, Pulse
-from flightsw.units import SECOND_US, Array
+from flightsw.arrays import Array
+from flightsw.motion.trajectory import Trajectory
+from flightsw.units import SECOND_US
+from flightsw.vehicle.pulses import Pulse
 
 _PATH_STEP_RAD = 0.01
 
@@ -61,17 +62,17 @@ def states_after(
     states = cw_transition(n, times_s) @ start
     for pulse in pulses:
         start_s, end_s = np.array(pulse.start_us / SECOND_US), np.array(pulse.end_us / SECOND_US)
-        thrust_m_s2 = acceleration_m_s2 * np.array(THRUST_DIRECTIONS[pulse.valve])
+        thrust_m_s2 = acceleration_m_s2 * np.array(pulse.direction.unit)
         states += burn_effects(n, start_s, end_s, times_s) @ thrust_m_s2
     return states
 
 
 def fly(
     n: float, start: Array, time_s: float, pulses: Sequence[Pulse] = (), acceleration_m_s2: float = 0.0
-) -> Path:
+) -> Trajectory:
     edges_s = [edge_us / SECOND_US for pulse in pulses for edge_us in (pulse.start_us, pulse.end_us)]
     times_s = np.union1d(np.linspace(0, time_s, 20 + int(n * time_s / _PATH_STEP_RAD)), edges_s)
-    return Path(times_s, states_after(n, start, times_s, pulses, acceleration_m_s2))
+    return Trajectory(times_s, states_after(n, start, times_s, pulses, acceleration_m_s2))
 
 
 def _angles(n: float, time_s: ArrayLike) -> tuple[Array, Array, Array]:

@@ -6,12 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from flightsw.config import TargetOrbit
+from flightsw.arrays import Array
 from flightsw.motion.inertial import coast_step, kicked
 from flightsw.motion.orbit_model import OrbitModel
-from flightsw.motion.path import Path
-from flightsw.thrusters import Pulse
-from flightsw.units import SECOND_US, Array
+from flightsw.motion.target import TargetOrbit
+from flightsw.motion.trajectory import Trajectory
+from flightsw.units import SECOND_US
+from flightsw.vehicle.pulses import Pulse
 
 _COAST_STEP_US = 20 * SECOND_US
 _BURN_STEP_US = 2 * SECOND_US
@@ -19,7 +20,7 @@ _LOOKOUT_STEP_S = 60.0
 
 
 class FarMotion:
-    """States are inertial. The target flies without drag, so the inspector is given the difference."""
+    """Integrates the inspector's inertial state. The target has no drag here, so only the difference acts."""
 
     def __init__(self, orbit: TargetOrbit, model: OrbitModel) -> None:
         self._orbit = orbit
@@ -27,14 +28,14 @@ class FarMotion:
         self._mean_radius_m = orbit.mean_radius_m
 
     def inertial(self, state: Sequence[float], time_us: int) -> list[float]:
-        """From the model's coordinates."""
+        """The inertial state for one in the model's coordinates."""
         return self._model.frame(time_us).inertial(self._model.straighten(state, time_us))
 
     def in_model(self, inertial: Sequence[float], time_us: int) -> Sequence[float]:
         return self._model.curve(self._model.frame(time_us).relative(inertial), time_us)
 
     def extra_drag_m_s2(self, inertial: Sequence[float]) -> float:
-        """Along the track, beyond what the inspector would meet at the target's height."""
+        """The along-track drag beyond what the inspector would meet at the target's height."""
         depth = (self._mean_radius_m - math.hypot(*inertial[:3])) / self._orbit.scale_height_m
         return -self._orbit.own_drag_m_s2 * math.expm1(min(depth, 20.0))
 
@@ -52,7 +53,7 @@ class FarMotion:
         to_us: int,
         thrust_m_s2: Sequence[float] = (0.0, 0.0, 0.0),
     ) -> Sequence[float]:
-        """With the drag that is expected."""
+        """The state at a later time, under a steady thrust and the expected drag."""
         x, y, z = thrust_m_s2
         steps = math.ceil((to_us - from_us) / (_BURN_STEP_US if x or y or z else _COAST_STEP_US))
         for _ in range(steps):
@@ -63,21 +64,21 @@ class FarMotion:
 
     def fly(
         self, start: Array, start_us: int, end_us: int, pulses: Sequence[Pulse], accelerations_m_s2: Array
-    ) -> Path:
+    ) -> Trajectory:
         """As `OrbitModel.fly`, but the path is rectilinear."""
         edges_us = {time_us for pulse in pulses for time_us in (pulse.start_us, pulse.end_us)}
         times_us = sorted({*range(start_us, end_us, _COAST_STEP_US), end_us, *edges_us})
         states: list[Sequence[float]] = [self.inertial(start.tolist(), start_us)]
         for from_us, to_us in pairwise(times_us):
-            valves = [pulse.valve for pulse in pulses if pulse.start_us <= from_us < pulse.end_us]
+            firing = [pulse.direction for pulse in pulses if pulse.start_us <= from_us < pulse.end_us]
             states.append(
-                self.carry(states[-1], from_us, to_us, accelerations_m_s2[valves].sum(axis=0).tolist())
+                self.carry(states[-1], from_us, to_us, accelerations_m_s2[firing].sum(axis=0).tolist())
             )
         rows = [self._model.frame(us).relative(state) for us, state in zip(times_us, states, strict=True)]
-        return Path(np.array(times_us) / SECOND_US, np.array(rows))
+        return Trajectory(np.array(times_us) / SECOND_US, np.array(rows))
 
     def closest_approach_m(self, start: Array, start_us: int, duration_s: float) -> float:
-        """Of a drift without thrust."""
+        """The least distance from the target during a drift without thrust."""
         inspector, target = (
             self.inertial(start.tolist(), start_us),
             self._model.frame(start_us).inertial([0.0] * 6),
@@ -87,4 +88,4 @@ class FarMotion:
             rows.append(np.subtract(inspector, target))
             inspector = self.step(inspector, _LOOKOUT_STEP_S, (0.0, self._orbit.drag_m_s2, 0.0))
             target = coast_step(self._orbit, target, _LOOKOUT_STEP_S)
-        return Path(times_s, np.array(rows)).closest_approach()[1]
+        return Trajectory(times_s, np.array(rows)).closest_approach()[1]

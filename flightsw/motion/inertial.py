@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import TypeVar
 
-from flightsw.config import TargetOrbit
-from flightsw.units import Array, Vector
+from flightsw.arrays import Array
+from flightsw.motion.target import TargetOrbit
+from flightsw.units import Vector
 
 _Numbers = TypeVar("_Numbers", float, Array)
 Axes = tuple[Vector, Vector, Vector]
@@ -65,7 +66,7 @@ def kicked(state: Sequence[float], x: float, y: float, z: float) -> list[float]:
     return [state[0], state[1], state[2], state[3] + u, state[4] + v, state[5] + w]
 
 
-class Frame:
+class RtnFrame:
     """A spacecraft's rotating RTN frame at an instant."""
 
     def __init__(self, orbit: TargetOrbit, state: Sequence[float]) -> None:

@@ -11,16 +11,19 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flightsw.config import TargetOrbit
+from flightsw.arrays import Array
 from flightsw.motion import curvilinear
 from flightsw.motion.cells import CELL_US, SERIES_TERMS, Cells
-from flightsw.motion.inertial import Frame, coast_step
-from flightsw.motion.path import Path
-from flightsw.thrusters import Pulse
-from flightsw.units import SECOND_US, Array, Vector
+from flightsw.motion.inertial import RtnFrame, coast_step
+from flightsw.motion.target import TargetOrbit
+from flightsw.motion.trajectory import Trajectory
+from flightsw.units import SECOND_US
+from flightsw.vehicle.pulses import Pulse
 
 _REMEMBERED = 2048
 _FAR_M = 15_000.0
+_FLY_BY_M_S = 5.0
+_FLY_BY_M = 1000.0
 _LINEAR_ACROSS_M = 2500.0
 # Closed-loop guidance is linear, and holds this far along the track and across it.
 _GUIDED_ALONG_M = 150_000.0
@@ -30,7 +33,10 @@ _EXPONENTS = np.arange(SERIES_TERMS + 1.0)
 
 
 class OrbitModel:
-    """States are often held *at epoch*: carried back to time zero, where the effects of burns simply add."""
+    """The onboard model of relative motion.
+
+    A state is often held *at epoch*, which means carried back to time zero. There the effects of burns add.
+    """
 
     def __init__(self, orbit: TargetOrbit) -> None:
         self._orbit = orbit
@@ -56,17 +62,23 @@ class OrbitModel:
             math.hypot(x, z) > _LINEAR_ACROSS_M or math.hypot(x, y, z) > _FAR_M
         )
 
+    def is_flying_by(self, state: Array) -> bool:
+        """Whether the inspector is far away, or fast and not yet near. Then the way out is to drift on."""
+        x, y, z, vx, vy, vz = state.tolist()
+        is_fast = math.hypot(vx, vy, vz) > _FLY_BY_M_S and math.hypot(x, y, z) > _FLY_BY_M
+        return self.is_far(state) or (is_fast and not self._orbit.is_flat)
+
     def can_guide(self, state: Sequence[float] | Array) -> bool:
         is_in_reach = abs(state[1]) < _GUIDED_ALONG_M and math.hypot(state[0], state[2]) < _GUIDED_ACROSS_M
         return bool(self._orbit.is_flat or is_in_reach)
 
-    def _frame(self, time_us: int) -> Frame:
-        """The target's."""
+    def _frame(self, time_us: int) -> RtnFrame:
+        """The target's RTN frame at this time."""
         (block, row), rest_s = self._cells.at(time_us), max(0, time_us) % CELL_US / SECOND_US
-        return Frame(self._orbit, coast_step(self._orbit, block.targets[row].tolist(), rest_s))
+        return RtnFrame(self._orbit, coast_step(self._orbit, block.targets[row].tolist(), rest_s))
 
     def _radius_for(self, state: Sequence[float], time_us: int) -> tuple[float, float]:
-        """Near the target, the middle of the cell serves for all of it."""
+        """The target's radius and rate of climb. Near it, their values in the middle of the cell will do."""
         if self.is_far(state):
             frame = self.frame(time_us)
             return frame.radius_m, frame.climb_m_s
@@ -80,21 +92,16 @@ class OrbitModel:
             else curvilinear.curve(map(float, state), *self._radius_for(state, time_us))
         )
 
-    def curve_position(self, position_m: Vector, time_us: int) -> Vector:
-        if self._orbit.is_flat:
-            return position_m
-        return curvilinear.curve_position(position_m, self._radius_for(position_m, time_us)[0])
-
     def straighten(self, state: Sequence[float], time_us: int) -> Sequence[float]:
         return (
             state if self._orbit.is_flat else curvilinear.straighten(state, *self._radius_for(state, time_us))
         )
 
-    def straighten_path(self, path: Path) -> Path:
+    def straighten_path(self, path: Trajectory) -> Trajectory:
         if self._orbit.is_flat:
             return path
         radii = np.array([self._radius(round(time_s * SECOND_US)) for time_s in path.times_s.tolist()])
-        return Path(path.times_s, np.column_stack(curvilinear.straighten(path.states.T, *radii.T)))
+        return Trajectory(path.times_s, np.column_stack(curvilinear.straighten(path.states.T, *radii.T)))
 
     def unmodelled_m_s2(self, state: Array, time_us: int) -> float:
         """About how large the terms of second order are that the model leaves out."""
@@ -152,18 +159,18 @@ class OrbitModel:
 
     def fly(
         self, start: Array, start_us: int, end_us: int, pulses: Sequence[Pulse], accelerations_m_s2: Array
-    ) -> Path:
-        """The path under `pulses`. `accelerations_m_s2` has a row for each valve."""
+    ) -> Trajectory:
+        """The path under `pulses`. `accelerations_m_s2` has a row for each direction."""
         edges_us = np.array([(pulse.start_us, pulse.end_us) for pulse in pulses], np.int64).reshape(-1, 2)
         edges_us = edges_us.clip(start_us, end_us)
         times_us = np.union1d(np.append(np.arange(start_us, end_us, CELL_US // 2), end_us), edges_us)
         thrust_m_s2 = np.zeros((len(times_us) - 1, 3))
         for pulse, (first, last) in zip(pulses, np.searchsorted(times_us, edges_us), strict=True):
-            thrust_m_s2[first:last] += accelerations_m_s2[pulse.valve]
+            thrust_m_s2[first:last] += accelerations_m_s2[pulse.direction]
         burning = np.flatnonzero(thrust_m_s2.any(axis=1))
         steps_us = np.diff(times_us)[burning]
         gains = np.zeros((len(times_us), 6, 1))
         delta_v_m_s = thrust_m_s2[burning] * steps_us[:, None] / SECOND_US
         gains[burning + 1] = self.kicks(times_us[burning] + steps_us // 2) @ delta_v_m_s[..., None]
         at_epoch = self.to_epoch(start, start_us)[:, None] + gains.cumsum(axis=0)
-        return Path(times_us / SECOND_US, (self.from_epoch(times_us) @ at_epoch)[..., 0])
+        return Trajectory(times_us / SECOND_US, (self.from_epoch(times_us) @ at_epoch)[..., 0])

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from flightsw.planning.fences import CONE_MOUTH_M
-from flightsw.units import Array
+from flightsw.arrays import Array
+from flightsw.planning.constraints import CONE_MOUTH_M
 from flightsw.zones import Zones
 
 _ARC_POINTS = 13

@@ -7,11 +7,13 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from flightsw.config import TargetOrbit, Waypoint
+from flightsw.arrays import Array
+from flightsw.config import Waypoint
 from flightsw.motion import curvilinear, cw
-from flightsw.motion.path import Path
+from flightsw.motion.target import TargetOrbit
+from flightsw.motion.trajectory import Trajectory
 from flightsw.planning.transfer import Burn, check_positive, total_m_s
-from flightsw.units import EARTH_MU_M3_S2, Array, to_us, to_vector
+from flightsw.units import EARTH_MU_M3_S2, to_us, to_vector
 
 Scheme = Literal["inner", "outer", "minimum"]
 # Along-track burns: the time in half periods, and the size in n·ΔR. Then the phase on arrival.
@@ -30,7 +32,8 @@ _TOLERANCE_PER_METRE = 0.0005
 
 @dataclass(frozen=True)
 class Ellipse:
-    """At phase θ the inspector is at (radial·cos θ, -2·radial·sin θ, normal·sin θ).
+    """A closed relative orbit. At phase θ the inspector is at
+    (radial·cos θ, -2·radial·sin θ, normal·sin θ).
 
     With a normal half-axis it never crosses the along-track axis, so a drift along that cannot hit.
     """
@@ -57,7 +60,7 @@ class Ellipse:
 
 @dataclass(frozen=True)
 class EllipsePlan:
-    """`burns` reach the ellipse, at the last one's time; `return_burns` lead back to the target."""
+    """A planned fly-around. The last of the `burns` joins the ellipse, and `return_burns` lead back."""
 
     ellipse: Ellipse
     period_s: float
@@ -143,13 +146,13 @@ def spiral_burns(n: float, ellipse: Ellipse, from_y_m: float) -> tuple[Burn, ...
     )
 
 
-def fly_burns(n: float, start: Array, burns: Sequence[Burn], times_s: Array) -> Path:
+def fly_burns(n: float, start: Array, burns: Sequence[Burn], times_s: Array) -> Trajectory:
     """At a burn's own time, the velocity is the one after it."""
     states = cw.cw_transition(n, times_s) @ start
     for burn in burns:
         since_s = times_s - burn.time_s
         states += (since_s > -1e-6)[:, None] * (cw.cw_transition(n, since_s)[:, :, 3:] @ burn.delta_v_m_s)
-    return Path(times_s, states)
+    return Trajectory(times_s, states)
 
 
 def quarter_points(

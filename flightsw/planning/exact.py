@@ -8,11 +8,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from flightsw.arrays import Array
 from flightsw.motion import cw
 from flightsw.planning.leg import Leg, Schedule
 from flightsw.planning.targeting import two_impulse
-from flightsw.thrusters import Pulse, opposite_valve, valve_for
-from flightsw.units import SECOND_US, Array
+from flightsw.units import SECOND_US
+from flightsw.vehicle.layout import Direction
+from flightsw.vehicle.pulses import Pulse
 
 MISS_LIMIT_M = 1e-3
 _BURNS = 6
@@ -117,15 +119,19 @@ def _pulses(leg: Leg, shape: _Shape, burn: int, signed_on_time_us: int) -> list[
     limits, pieces = leg.limits, shape.pieces[burn]
     if signed_on_time_us == 0:
         return []
-    valve = valve_for(burn % 3, signed_on_time_us)
+    direction = Direction.along(burn % 3, signed_on_time_us)
     opposed_us = limits.min_on_us * shape.paired[burn]
     on_time_us = abs(signed_on_time_us) + opposed_us
 
     def start_us(span_us: int) -> int:
         return leg.earliest_us + shape.inset_us if burn < 3 else leg.last_tick_us - shape.inset_us - span_us
 
-    pulses = limits.split(valve, start_us(on_time_us + (pieces - 1) * limits.min_off_us), on_time_us, pieces)
-    return [*pulses, Pulse(start_us(opposed_us), opposed_us, opposite_valve(valve))] if opposed_us else pulses
+    pulses = limits.split(
+        direction, start_us(on_time_us + (pieces - 1) * limits.min_off_us), on_time_us, pieces
+    )
+    return (
+        [*pulses, Pulse(start_us(opposed_us), opposed_us, int(direction.opposite))] if opposed_us else pulses
+    )
 
 
 def _shifted(leg: Leg, burns: list[list[Pulse]], room_us: int) -> list[list[Pulse]]:

@@ -1,9 +1,11 @@
 """The published method: each impulse becomes on-times of m·|Δv|/F (Alekseev and Efremenkova 2024)."""
 
+from flightsw.arrays import Array
 from flightsw.planning.leg import Leg, Schedule
 from flightsw.planning.targeting import two_impulse
-from flightsw.thrusters import Pulse, valve_for
-from flightsw.units import SECOND_US, Array
+from flightsw.units import SECOND_US
+from flightsw.vehicle.layout import Direction
+from flightsw.vehicle.pulses import Pulse
 
 
 def schedule_impulsive(leg: Leg) -> Schedule | None:
@@ -27,5 +29,5 @@ def _pulses(leg: Leg, delta_v_m_s: Array, is_braking: bool) -> list[Pulse] | Non
         if on_time_us >= limits.min_on_us / 2:
             on_time_us = max(on_time_us, limits.min_on_us)
             start_us = leg.last_tick_us - limits.span_us(on_time_us) if is_braking else leg.earliest_us
-            pulses += limits.split(valve_for(axis, part_m_s), start_us, on_time_us)
+            pulses += limits.split(Direction.along(axis, part_m_s), start_us, on_time_us)
     return pulses

@@ -5,15 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flightsw.arrays import Array
 from flightsw.motion import cw
-from flightsw.motion.path import Path
-from flightsw.thrusters import Pulse, PulseLimits
-from flightsw.units import SECOND_US, Array
+from flightsw.motion.trajectory import Trajectory
+from flightsw.units import SECOND_US
+from flightsw.vehicle.pulses import Pulse, PulseLimits
 
 
 @dataclass(frozen=True)
 class Leg:
-    """From `start` at time zero to rest at `aim_m`. No pulse may begin before `earliest_us`."""
+    """A leg from `start` at time zero to rest at `aim_m`. No pulse may begin before `earliest_us`."""
 
     n: float
     start: Array
@@ -36,12 +37,14 @@ class Leg:
         arrival = cw.states_after(self.n, self.start, np.array(self.time_s), pulses, self.acceleration_m_s2)
         return arrival - np.append(self.aim_m, np.zeros(3))
 
-    def fly(self, pulses: Sequence[Pulse]) -> Path:
+    def fly(self, pulses: Sequence[Pulse]) -> Trajectory:
         return cw.fly(self.n, self.start, self.time_s, pulses, self.acceleration_m_s2)
 
 
 @dataclass(frozen=True)
 class Schedule:
+    """The pulses that start a leg, and those that end it."""
+
     starting: list[Pulse]
     braking: list[Pulse]
 
@@ -57,5 +60,5 @@ class Schedule:
             first.end_us + leg.limits.min_off_us <= second.start_us
             for first in self.starting
             for second in self.braking
-            if first.valve // 2 == second.valve // 2
+            if first.direction.axis == second.direction.axis
         )

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 
 from flightsw.errors import NoPlanError
-from flightsw.thrusters import Pulse, PulseLimits
+from flightsw.vehicle.pulses import Pulse, PulseLimits
 
 _SEARCH_GROWTH = 1.15
 

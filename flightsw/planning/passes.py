@@ -1,5 +1,6 @@
 """A search is a generator that pauses before each pass, so that in flight it can be spread over cycles."""
 
+import math
 from collections.abc import Generator
 from typing import TypeVar
 
@@ -8,9 +9,20 @@ Passes = Generator[None, None, _Result]
 
 # What a pass takes on a slow host. Counting passes, and not reading a clock, keeps a run repeatable.
 _PASS_US = 25_000
+_PASSES_OF_A_LONG_SEARCH = 26
+
+
+def search_time_us(period_us: int) -> int:
+    """How long after its first cycle a long search ends. It is zero if one cycle has room for all of it."""
+    return (math.ceil(_PASSES_OF_A_LONG_SEARCH / _passes_per_cycle(period_us)) - 1) * period_us
+
+
+def _passes_per_cycle(period_us: int) -> int:
+    return max(1, period_us // _PASS_US)
 
 
 def at_once(passes: Passes[_Result]) -> _Result:
+    """Run a search to its end without a pause."""
     try:
         while True:
             next(passes)
@@ -20,11 +32,11 @@ def at_once(passes: Passes[_Result]) -> _Result:
 
 
 def in_cycles(passes: Passes[_Result], period_us: int) -> Passes[_Result]:
-    """Pauses only after as many passes as fit a cycle."""
+    """The same search, pausing only after as many passes as fit a cycle."""
     try:
         next(passes)
         while True:
-            for _ in range(max(1, period_us // _PASS_US)):
+            for _ in range(_passes_per_cycle(period_us)):
                 next(passes)
             yield
     except StopIteration as end:

@@ -1,6 +1,6 @@
-"""Finds the cheapest path through a stretch's waypoints that keeps to the zones.
+"""Finds the cheapest path through a segment's waypoints that keeps to the zones.
 
-The zones are not convex. Each pass stands flat fences beside the last pass's path, and solves again.
+The zones are not convex. Each pass replaces them by planes beside the last pass's path, and solves again.
 """
 
 import math
@@ -10,17 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flightsw.arrays import Array
 from flightsw.config import FlightConfig, Waypoint
 from flightsw.motion.orbit_model import OrbitModel
-from flightsw.motion.path import Path
+from flightsw.motion.trajectory import Trajectory
+from flightsw.planning.constraints import BEND_M, PathConstraint, speed_constraint, zone_constraints
 from flightsw.planning.detours import points_along, ways_between
-from flightsw.planning.fences import BEND_M, Fence, speed_fence, zone_fences
 from flightsw.planning.passes import Passes
 from flightsw.planning.program import PLANNING_PRICES, BurnProgram
 from flightsw.planning.settling import settling_times_s
 from flightsw.planning.slots import node_times_us, slots_for
-from flightsw.thrusters import THRUST_DIRECTIONS
-from flightsw.units import SECOND_US, Array
+from flightsw.units import SECOND_US
+from flightsw.vehicle.allocator import Allocator
+from flightsw.vehicle.layout import DIRECTIONS
 from flightsw.zones import Survey
 
 _PASSES = 12
@@ -32,11 +34,14 @@ _RAMP_M = 50.0
 
 
 class Attempt(NamedTuple):
-    """`shortfall_m` is how far it is from keeping its fences. The path is in the model's coordinates."""
+    """The outcome of one pass, with its path in the model's coordinates.
+
+    `shortfall_m` is the most by which it breaks a constraint, and is infinite if it misses a waypoint.
+    """
 
     on_times_s: Array
-    fences: Sequence[Fence]
-    path: Path
+    constraints: Sequence[PathConstraint]
+    path: Trajectory
     delta_v_m_s: float
     shortfall_m: float
     survey: Survey
@@ -48,11 +53,14 @@ class Attempt(NamedTuple):
 
     @property
     def cost_m_s(self) -> float:
-        return self.delta_v_m_s + PLANNING_PRICES.per_fence_metre * self.shortfall_m
+        return self.delta_v_m_s + PLANNING_PRICES.per_constraint_metre * self.shortfall_m
 
 
 class PathSearch:
-    """`start` is rectilinear. `strength` is the share of their thrust that the thrusters are to give."""
+    """A search by sequential linear programming, from a rectilinear `start` state.
+
+    `strength` is the share of their nominal thrust that the thrusters are taken to give.
+    """
 
     def __init__(
         self,
@@ -64,8 +72,8 @@ class PathSearch:
         strength: float = 1.0,
     ) -> None:
         self.program = BurnProgram(config, model, slots_for(config, start_us, waypoints), waypoints)
-        self.starting_m_s = np.zeros(len(THRUST_DIRECTIONS))
-        self.accelerations_m_s2 = strength * config.vehicle.acceleration_m_s2 * np.array(THRUST_DIRECTIONS)
+        self.starting_m_s = np.zeros(len(DIRECTIONS))
+        self.allocator = Allocator.nominal(strength * config.vehicle.acceleration_m_s2)
         self._acceleration_m_s2 = strength * config.vehicle.acceleration_m_s2
         self._config, self._model, self._is_at_full_strength = config, model, strength == 1
         self._start = np.array(model.curve(start, start_us))
@@ -87,10 +95,10 @@ class PathSearch:
         return self._arrives(self._guess_s)
 
     def settles(self, attempt: Attempt) -> bool:
-        return self.program.late_delta_v_m_s(attempt.on_times_s, self.accelerations_m_s2) < _REACHED
+        return self.program.late_delta_v_m_s(attempt.on_times_s, self.allocator) < _REACHED
 
     def search(self, earlier_m_s: Array) -> Passes[Attempt]:
-        """The best attempt, legal or not. The program is left with its fences."""
+        """The best attempt, legal or not. The program is left with its constraints."""
         straight_m = np.column_stack(
             [np.interp(self._nodes_us, self._corner_times_us, a) for a in self._corners_m.T]
         )
@@ -107,20 +115,20 @@ class PathSearch:
             attempt = yield from self._attempt(direct_m)
         if is_optimal or attempt.survey.lowest_margin_m >= -BEND_M:
             attempt = yield from self._refined(attempt, until_cheapest=is_optimal)
-        self.program.set_fences(attempt.fences)
+        self.program.set_constraints(attempt.constraints)
         return attempt
 
     def _refined(self, attempt: Attempt, until_cheapest: bool) -> Passes[Attempt]:
         best: Attempt | None = None
         for _ in range(_PASSES):
             before, attempt = attempt, (yield from self._attempt(self._reference_m(attempt)))
-            keeps_fences = attempt.shortfall_m < self._config.clearance_m / 2
+            keeps_constraints = attempt.shortfall_m < self._config.clearance_m / 2
             if attempt.is_legal and (best is None or attempt.cost_m_s < best.cost_m_s):
                 best = attempt
             has_converged = abs(before.cost_m_s - attempt.cost_m_s) < _WORTHWHILE_SAVING * attempt.delta_v_m_s
-            if attempt.is_legal and ((keeps_fences and not until_cheapest) or has_converged):
+            if attempt.is_legal and ((keeps_constraints and not until_cheapest) or has_converged):
                 break
-            if keeps_fences and attempt.survey.violations:
+            if keeps_constraints and attempt.survey.violations:
                 # A fast path cuts the corner between two nodes.
                 self._extra_clearance_m += self._config.clearance_m - attempt.survey.lowest_margin_m
         return best or attempt
@@ -168,18 +176,18 @@ class PathSearch:
     def _attempt(self, reference_m: Array, around_sphere: bool = True) -> Passes[Attempt]:
         yield
         zones, program = self._config.zones, self.program
-        program.set_fences(self._fences(reference_m, around_sphere))
+        program.set_constraints(self._constraints(reference_m, around_sphere))
         self._guess_s = on_times_s = self._solve()
-        # Fences that are far away change nothing.
+        # Constraints that are far away change nothing.
         last = self._last if self._last and np.array_equal(self._last.on_times_s, on_times_s) else None
         end_us = program.boundaries_us[-1]
-        path = last.path if last else program.fly(self._start, on_times_s, self.accelerations_m_s2, end_us)
+        path = last.path if last else program.fly(self._start, on_times_s, self.allocator, end_us)
         if zones.speed_limit:
             self._note_headings(path.states_at(self._nodes_us / SECOND_US))
-        room_m = program.fence_room_m(self._at_epoch, 0, on_times_s, self.accelerations_m_s2)
+        room_m = program.constraint_room_m(self._at_epoch, 0, on_times_s, self.allocator)
         self._last = Attempt(
             on_times_s,
-            program.fences,
+            program.constraints,
             path,
             float(on_times_s.sum()) * self._acceleration_m_s2,
             -float(room_m.min(initial=0)) if self._arrives(on_times_s) else math.inf,
@@ -188,8 +196,8 @@ class PathSearch:
         )
         return self._last
 
-    def _fences(self, reference_m: Array, around_sphere: bool) -> list[Fence]:
-        zones, fences = self._config.zones, []
+    def _constraints(self, reference_m: Array, around_sphere: bool) -> list[PathConstraint]:
+        zones, constraints = self._config.zones, []
         for leg, nodes in enumerate(self._legs):
             ends_m, times_us = self._corners_m[leg : leg + 2], self._nodes_us[nodes]
             # Near an end that has less room than we like, ask for no more than it has.
@@ -198,17 +206,18 @@ class PathSearch:
             wanted_m = self._config.clearance_m + self._extra_clearance_m
             clearances_m = np.minimum((rooms_m + wanted_m * distances_m / _RAMP_M).min(axis=1), wanted_m)
             inner_ends_m = ends_m[np.linalg.norm(ends_m, axis=1) < zones.keep_out_m]
-            fences += zone_fences(
+            constraints += zone_constraints(
                 zones, inner_ends_m, times_us, reference_m[nodes], clearances_m, around_sphere
             )
         if limit := zones.speed_limit:
-            fences += [
-                speed_fence(limit, int(self._nodes_us[k]), reference_m[k], way) for k, way in self._headings
+            constraints += [
+                speed_constraint(limit, int(self._nodes_us[k]), reference_m[k], way)
+                for k, way in self._headings
             ]
-        return fences
+        return constraints
 
     def _note_headings(self, states: Array) -> None:
-        """A limit on speed is round, so each pass adds a flat cut wherever the path came near it."""
+        """A speed limit is a sphere of velocities. Each pass adds a tangent plane where the path nears it."""
         speeds_m_s = np.linalg.norm(states[:, 3:], axis=1)
         is_fast = self._config.zones.excess_speed_m_s(states) > (_NEARLY_TOO_FAST - 1) * speeds_m_s
         for node in np.flatnonzero(is_fast).tolist():
@@ -217,10 +226,10 @@ class PathSearch:
                 self._headings.append((node, heading))
 
     def _solve(self) -> Array:
-        return self.program.solve(self._at_epoch, 0, self.accelerations_m_s2, PLANNING_PRICES, self._guess_s)
+        return self.program.solve(self._at_epoch, 0, self.allocator, PLANNING_PRICES, self._guess_s)
 
     def _arrives(self, on_times_s: Array) -> bool:
-        misses = self.program.misses(self._at_epoch, 0, on_times_s, self.accelerations_m_s2)
+        misses = self.program.misses(self._at_epoch, 0, on_times_s, self.allocator)
         return bool(np.abs(misses).max() < _REACHED)
 
     def _set_settling(self, on_times_s: Array, earlier_m_s: Array) -> None:

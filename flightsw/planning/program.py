@@ -1,6 +1,6 @@
-"""The linear program behind closed-loop guidance: the least on-time that meets a stretch of waypoints.
+"""The linear program behind closed-loop guidance: the least on-time that meets a segment of waypoints.
 
-Its unknowns are each valve's on-time in each slot. Every goal is soft, at a price in m/s per unit
+Its unknowns are each direction's on-time in each slot. Every goal is soft, at a price in m/s per unit
 missed, so that there is always an answer in flight; the caller judges what was missed.
 """
 
@@ -12,18 +12,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from flightsw.arrays import Array
 from flightsw.config import FlightConfig, Waypoint
 from flightsw.motion.orbit_model import OrbitModel
-from flightsw.motion.path import Path
-from flightsw.planning.fences import Fence
+from flightsw.motion.trajectory import Trajectory
+from flightsw.planning.constraints import PathConstraint
 from flightsw.planning.settling import LATE_DELTA_V_M_S
-from flightsw.planning.slots import slot_capacity_us, slot_pulses
 from flightsw.planning.solver import minimise
-from flightsw.thrusters import THRUST_DIRECTIONS, Pulse
-from flightsw.units import SECOND_US, Array, to_us
+from flightsw.units import SECOND_US, to_us
+from flightsw.vehicle.allocator import Allocator
+from flightsw.vehicle.layout import DIRECTIONS
+from flightsw.vehicle.modulation import slot_capacity_us, slot_pulses
+from flightsw.vehicle.pulses import Pulse
 
-_MAX_FENCE_ROUNDS = 4
-_NEAR_FENCE_M = 1.0
+_MAX_CONSTRAINT_ROUNDS = 4
+_NEAR_CONSTRAINT_M = 1.0
 _NEAR_GOAL_US = 10 * SECOND_US
 # A valve that burns right up to a point flown through has nothing left to trim with, so that costs extra.
 _TRIMMING_US = 5 * SECOND_US
@@ -35,13 +38,13 @@ class Prices(NamedTuple):
 
     per_metre: float
     per_m_s: float
-    per_fence_metre: float
+    per_constraint_metre: float
     per_late_m_s: float
 
 
 # Before flight, goals come first. In flight, a few centimetres are not worth a hard burn at the last second.
-PLANNING_PRICES = Prices(per_metre=100.0, per_m_s=1000.0, per_fence_metre=1.0, per_late_m_s=1.0)
-FLIGHT_PRICES = Prices(per_metre=0.6, per_m_s=20.0, per_fence_metre=0.03, per_late_m_s=1.0)
+PLANNING_PRICES = Prices(per_metre=100.0, per_m_s=1000.0, per_constraint_metre=1.0, per_late_m_s=1.0)
+FLIGHT_PRICES = Prices(per_metre=0.6, per_m_s=20.0, per_constraint_metre=0.03, per_late_m_s=1.0)
 
 
 class _Rows(NamedTuple):
@@ -54,7 +57,10 @@ class _Rows(NamedTuple):
 
 
 class BurnProgram:
-    """`haste` makes Δv dearer the later it is given: by this share in the last slot."""
+    """The linear program for some slots and the waypoints in them. docs/theory.md has its equations.
+
+    `time_weight` makes Δv dearer the later it is given: by this share in the last slot.
+    """
 
     def __init__(
         self,
@@ -62,7 +68,7 @@ class BurnProgram:
         model: OrbitModel,
         boundaries_us: Sequence[int],
         waypoints: Sequence[Waypoint],
-        haste: float = 0.0,
+        time_weight: float = 0.0,
     ) -> None:
         self.waypoints = waypoints
         self.boundaries_us = boundaries_us
@@ -75,7 +81,7 @@ class BurnProgram:
         )
         self._kicks = model.kicks(self._centres_us)
         duration_us = boundaries_us[-1] - boundaries_us[0]
-        self._slot_prices = 1 + haste * (self._centres_us - boundaries_us[0]) / duration_us
+        self._slot_prices = 1 + time_weight * (self._centres_us - boundaries_us[0]) / duration_us
         for point in waypoints:
             if not point.stop and not point.tolerance_m:
                 left_us = point.due_us - self._centres_us
@@ -94,8 +100,8 @@ class BurnProgram:
             model.from_epoch(times_us)[np.arange(len(aims)), self.goal_parts],
             np.array([model.curve(point.state, point.due_us)[part] for point, part in aims]),
         )
-        self.set_fences([])
-        self.set_settling(np.zeros(len(THRUST_DIRECTIONS)))
+        self.set_constraints([])
+        self.set_settling(np.zeros(len(DIRECTIONS)))
 
     @property
     def slot_count(self) -> int:
@@ -107,13 +113,13 @@ class BurnProgram:
         self._is_settling = self._centres_us[:, None] > self.boundaries_us[-1] - times_s * SECOND_US
         self.forget_rows()
 
-    def set_fences(self, fences: Sequence[Fence]) -> None:
-        self.fences = fences
+    def set_constraints(self, constraints: Sequence[PathConstraint]) -> None:
+        self.constraints = constraints
         self.forget_rows()
 
     def forget_rows(self) -> None:
-        """They are most of a program's memory, and are made again when it is next solved."""
-        vars(self).pop("_fences", None)
+        """Drop the cached rows. They are most of a program's memory, and are made again when needed."""
+        vars(self).pop("_constraints", None)
         vars(self).pop("_late_rows", None)
 
     @cached_property
@@ -123,54 +129,54 @@ class BurnProgram:
         return rows
 
     @cached_property
-    def _fences(self) -> _Rows:
-        fences = self.fences
-        normals = np.zeros((len(fences), 6))
-        for row, fence in zip(normals, fences, strict=True):
-            row[: len(fence.normal)] = fence.normal
-        times_us = np.array([fence.time_us for fence in fences], dtype=int)
+    def _constraints(self) -> _Rows:
+        constraints = self.constraints
+        normals = np.zeros((len(constraints), 6))
+        for row, constraint in zip(normals, constraints, strict=True):
+            row[: len(constraint.normal)] = constraint.normal
+        times_us = np.array([constraint.time_us for constraint in constraints], dtype=int)
         distinct_us, which = np.unique(times_us, return_inverse=True)
         maps = np.einsum("fi,fij->fj", normals, self._model.from_epoch(distinct_us)[which])
-        return self._rows(times_us, maps, np.array([fence.bound_m for fence in fences]))
+        return self._rows(times_us, maps, np.array([constraint.bound_m for constraint in constraints]))
 
-    def misses(self, at_epoch: Array, first_slot: int, on_times_s: Array, accelerations_m_s2: Array) -> Array:
+    def misses(self, at_epoch: Array, first_slot: int, on_times_s: Array, allocator: Allocator) -> Array:
         """Each goal's prediction less its aim, if the slots from `first_slot` on are flown as given."""
-        return _excess(self.goals, at_epoch, first_slot, on_times_s, accelerations_m_s2)
+        return _excess(self.goals, at_epoch, first_slot, on_times_s, allocator)
 
-    def fence_room_m(
-        self, at_epoch: Array, first_slot: int, on_times_s: Array, accelerations_m_s2: Array
+    def constraint_room_m(
+        self, at_epoch: Array, first_slot: int, on_times_s: Array, allocator: Allocator
     ) -> Array:
-        """The room to each fence; infinite for those that are behind."""
-        room_m = _excess(self._fences, at_epoch, first_slot, on_times_s, accelerations_m_s2)
-        room_m[self._fences.times_us <= self._centres_us[first_slot]] = np.inf
+        """The room to each constraint; infinite for those that are behind."""
+        room_m = _excess(self._constraints, at_epoch, first_slot, on_times_s, allocator)
+        room_m[self._constraints.times_us <= self._centres_us[first_slot]] = np.inf
         return room_m
 
     def solve(
         self,
         at_epoch: Array,
         first_slot: int,
-        accelerations_m_s2: Array,
+        allocator: Allocator,
         prices: Prices,
         guess_s: Array | None = None,
         forgiven: Array | None = None,
     ) -> Array:
-        """On-times in seconds, a row for each slot and a column for each valve.
+        """On-times in seconds, a row for each slot and a column for each direction.
 
         `guess_s` is the last solution. Each goal may be missed, free of charge, by its share of `forgiven`.
         """
         forgiven = np.zeros(len(self.goals.wanted)) if forgiven is None else forgiven
-        watched = np.zeros(len(self._fences.wanted), dtype=bool)
+        watched = np.zeros(len(self._constraints.wanted), dtype=bool)
         if guess_s is not None:
-            watched = self.fence_room_m(at_epoch, first_slot, guess_s, accelerations_m_s2) < _NEAR_FENCE_M
-        # Most fences are far away, so they enter the program only once a solution nears them.
-        for rounds_left in reversed(range(_MAX_FENCE_ROUNDS)):
+            watched = self.constraint_room_m(at_epoch, first_slot, guess_s, allocator) < _NEAR_CONSTRAINT_M
+        # Most constraints are far away, so they enter the program only once a solution nears them.
+        for rounds_left in reversed(range(_MAX_CONSTRAINT_ROUNDS)):
             if rounds_left == 0:
-                watched = self._fences.times_us > self._centres_us[first_slot]
-            on_times_s = self._solve_with(watched, at_epoch, first_slot, accelerations_m_s2, prices, forgiven)
-            room_m = self.fence_room_m(at_epoch, first_slot, on_times_s, accelerations_m_s2)
+                watched = self._constraints.times_us > self._centres_us[first_slot]
+            on_times_s = self._solve_with(watched, at_epoch, first_slot, allocator, prices, forgiven)
+            room_m = self.constraint_room_m(at_epoch, first_slot, on_times_s, allocator)
             if not (room_m[~watched] < -1e-6).any():
                 break
-            watched |= room_m < _NEAR_FENCE_M
+            watched |= room_m < _NEAR_CONSTRAINT_M
         return on_times_s
 
     def is_steady(self, slot: int, on_times_s: Array) -> bool:
@@ -183,22 +189,22 @@ class BurnProgram:
         now, then = (on_times_s[slot : slot + 2] / self._capacities_s[slot : slot + 2, None]).tolist()
         return all(max(a, b) < 1e-6 or min(a, b) > 1 - 1e-6 for a, b in zip(now, then, strict=True))
 
-    def pulses(self, slot: int, on_times_s: Array, accelerations_m_s2: Array) -> list[Pulse]:
+    def pulses(self, slot: int, on_times_s: Array, allocator: Allocator) -> list[Pulse]:
         begin_us, end_us = self.boundaries_us[slot : slot + 2]
-        return slot_pulses(on_times_s[slot], accelerations_m_s2, begin_us, end_us, self._limits)
+        return slot_pulses(on_times_s[slot], allocator, begin_us, end_us, self._limits)
 
-    def late_delta_v_m_s(self, on_times_s: Array, accelerations_m_s2: Array) -> float:
+    def late_delta_v_m_s(self, on_times_s: Array, allocator: Allocator) -> float:
         """By how much the braking runs over into the time kept for settling."""
-        late_m_s = (on_times_s * self._is_settling).sum(axis=0) * np.linalg.norm(accelerations_m_s2, axis=1)
+        late_m_s = (on_times_s * self._is_settling).sum(axis=0) * allocator.strengths_m_s2
         return float(late_m_s.max() - LATE_DELTA_V_M_S)
 
-    def fly(self, start: Array, on_times_s: Array, accelerations_m_s2: Array, end_us: int) -> Path:
+    def fly(self, start: Array, on_times_s: Array, allocator: Allocator, end_us: int) -> Trajectory:
         """The path in the model's coordinates. Guidance makes up for rounding, so it is drawn without."""
         ideal = []
-        for slot, valve in np.argwhere(on_times_s > 0).tolist():
-            on_time_us = to_us(on_times_s[slot, valve])
-            ideal.append(Pulse(int(self._centres_us[slot]) - on_time_us // 2, on_time_us, valve))
-        return self._model.fly(start, self.boundaries_us[0], end_us, ideal, accelerations_m_s2)
+        for slot, direction in np.argwhere(on_times_s > 0).tolist():
+            on_time_us = to_us(on_times_s[slot, direction])
+            ideal.append(Pulse(int(self._centres_us[slot]) - on_time_us // 2, on_time_us, direction))
+        return self._model.fly(start, self.boundaries_us[0], end_us, ideal, allocator.accelerations_m_s2)
 
     def _rows(self, times_us: Array, maps: Array, wanted: Array) -> _Rows:
         effects = maps @ self._kicks.transpose(1, 0, 2).reshape(6, -1)
@@ -210,34 +216,36 @@ class BurnProgram:
         watched: NDArray[np.bool_],
         at_epoch: Array,
         first_slot: int,
-        accelerations_m_s2: Array,
+        allocator: Allocator,
         prices: Prices,
         forgiven: Array,
     ) -> Array:
         first_goal = self.goals.times_us.searchsorted(self._centres_us[first_slot], side="right")
         maps, wanted, effects = (part[first_goal:] for part in self.goals[1:])
-        goals, valves, forgiven = len(wanted), len(accelerations_m_s2), forgiven[first_goal:]
+        goals, directions, forgiven = len(wanted), len(DIRECTIONS), forgiven[first_goal:]
         if watched.any():
-            both = zip((maps, wanted, effects), self._fences[1:], strict=True)
-            maps, wanted, effects = (np.concatenate((goal, fence[watched])) for goal, fence in both)
+            both = zip((maps, wanted, effects), self._constraints[1:], strict=True)
+            maps, wanted, effects = (np.concatenate((goal, constraint[watched])) for goal, constraint in both)
         # The unknowns are Δv, not seconds, which scales the program alike for every thruster.
-        strengths_m_s2 = np.sqrt((accelerations_m_s2 * accelerations_m_s2).sum(axis=1))
-        late = self._late_rows[:, first_slot * valves :]
+        strengths_m_s2 = allocator.strengths_m_s2
+        late = self._late_rows[:, first_slot * directions :]
         aims, rows, burns = len(wanted), len(wanted) + len(late), late.shape[1]
         # After the burns comes each row's slack, and then a second for each goal, which may miss either way.
         matrix = np.zeros((rows, burns + rows + goals))
-        by_valve = effects[:, 3 * first_slot :].reshape(-1, 3).dot(accelerations_m_s2.T / strengths_m_s2)
-        matrix[:aims, :burns], matrix[aims:, :burns] = by_valve.reshape(aims, burns), late
+        by_direction = (
+            effects[:, 3 * first_slot :].reshape(-1, 3).dot(allocator.accelerations_m_s2.T / strengths_m_s2)
+        )
+        matrix[:aims, :burns], matrix[aims:, :burns] = by_direction.reshape(aims, burns), late
         slack = np.eye(rows)
         slack[aims:] *= -1
         matrix[:, burns : burns + rows], matrix[:, burns + rows :] = slack, -slack[:, :goals]
 
         costs, most = np.empty(matrix.shape[1]), np.full(matrix.shape[1], np.inf)
-        costs[:burns] = self._slot_prices[first_slot:].repeat(valves)
+        costs[:burns] = self._slot_prices[first_slot:].repeat(directions)
         costs[burns : burns + goals] = costs[burns + rows :] = np.where(
             self.goal_parts[first_goal:] < 3, prices.per_metre * self._short_leg_factor, prices.per_m_s
         )
-        costs[burns + goals : burns + aims] = prices.per_fence_metre
+        costs[burns + goals : burns + aims] = prices.per_constraint_metre
         costs[burns + aims : burns + rows] = prices.per_late_m_s
         most[:burns] = (self._capacities_s[first_slot:, None] * strengths_m_s2).ravel()
 
@@ -246,16 +254,14 @@ class BurnProgram:
         upper[:goals], upper[aims:] = lower[:goals] + np.maximum(forgiven, 0), LATE_DELTA_V_M_S
         lower[:goals] += np.minimum(forgiven, 0)
 
-        on_times_s = np.zeros((self.slot_count, valves))
+        on_times_s = np.zeros((self.slot_count, directions))
         delta_vs_m_s = minimise(costs, most, matrix, lower, upper)[:burns]
-        on_times_s[first_slot:] = delta_vs_m_s.reshape(-1, valves) / strengths_m_s2
+        on_times_s[first_slot:] = delta_vs_m_s.reshape(-1, directions) / strengths_m_s2
         return on_times_s
 
 
-def _excess(
-    rows: _Rows, at_epoch: Array, first_slot: int, on_times_s: Array, accelerations_m_s2: Array
-) -> Array:
-    delta_vs_m_s = on_times_s.dot(accelerations_m_s2)
+def _excess(rows: _Rows, at_epoch: Array, first_slot: int, on_times_s: Array, allocator: Allocator) -> Array:
+    delta_vs_m_s = on_times_s.dot(allocator.accelerations_m_s2)
     delta_vs_m_s[:first_slot] = 0
     excess: Array = rows.maps.dot(at_epoch) + rows.effects.dot(delta_vs_m_s.ravel()) - rows.wanted
     return excess

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flightsw.arrays import Array
 from flightsw.config import FlightConfig, Phasing
 from flightsw.errors import NoPlanError
 from flightsw.motion.far import FarMotion
-from flightsw.units import SECOND_US, Array, Vector, to_vector
+from flightsw.units import SECOND_US, Vector, to_vector
 
 # The rest of the thrust makes up for a weak thruster, and for errors as they show.
 _DUTY = 0.85
@@ -21,7 +22,7 @@ _LEAST_COAST_US = 60 * SECOND_US
 _NUDGE_M_S = 0.01
 _PASSES = 4
 # Half an orbit before the gate, no burn can mend a miss out of the plane. This keeps it from trying.
-_RELUCTANCE = 0.2
+_DAMPING = 0.2
 _LAST_POSITION_WEIGHT = 0.1
 
 
@@ -47,7 +48,7 @@ def finite_burns(config: FlightConfig, phasing: Phasing) -> list[FiniteBurn]:
     limits, burns = config.vehicle.planning_limits, []
     slot_us = max(_SLOT_US, config.period_us, 10 * (limits.min_on_us + limits.min_off_us))
     for time_us, delta_v_m_s in phasing.burns:
-        duration_s = max(map(abs, delta_v_m_s)) / (_DUTY * config.vehicle.acceleration_m_s2)
+        duration_s = config.vehicle.allocator.burn_time_s(delta_v_m_s) / _DUTY
         slots = max(2, math.ceil(duration_s * SECOND_US / slot_us))
         burns.append(FiniteBurn(time_us - slots * slot_us // 2, slot_us, slots, delta_v_m_s))
     ends_us = [-_LEAST_COAST_US, *(burn.end_us for burn in burns)]
@@ -66,7 +67,7 @@ def finite_burns(config: FlightConfig, phasing: Phasing) -> list[FiniteBurn]:
 def state_at_gate(
     far: FarMotion, inertial: Sequence[float], time_us: int, burns: Sequence[FiniteBurn], gate_us: int
 ) -> Array:
-    """In the model's coordinates."""
+    """The state at the gate after these burns, in the model's coordinates."""
     for burn in burns:
         inertial = far.carry(
             far.carry(inertial, time_us, burn.start_us), burn.start_us, burn.end_us, burn.thrust_m_s2
@@ -97,8 +98,8 @@ def retarget(
     changes_m_s, unit = np.zeros(3 * len(burns)), np.eye(3 * len(burns))
     missed = miss(changes_m_s)
     slopes = np.column_stack([weights * (miss(_NUDGE_M_S * row) - missed) / _NUDGE_M_S for row in unit])
-    damped = np.vstack((slopes, _RELUCTANCE * unit))
+    damped = np.vstack((slopes, _DAMPING * unit))
     for _ in range(_PASSES):
-        changes_m_s -= np.linalg.lstsq(damped, np.append(weights * missed, _RELUCTANCE * changes_m_s))[0]
+        changes_m_s -= np.linalg.lstsq(damped, np.append(weights * missed, _DAMPING * changes_m_s))[0]
         missed = miss(changes_m_s)
     return changed(changes_m_s), float(np.linalg.norm(missed[:3]))

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from flightsw.arrays import Array
 from flightsw.config import FlightConfig
-from flightsw.units import SECOND_US, Array, Vector
+from flightsw.units import SECOND_US, Vector
 
 # A last part this small may be braked at any time, as its own error does not matter.
 LATE_DELTA_V_M_S = 0.04

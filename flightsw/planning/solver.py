@@ -6,8 +6,8 @@ from functools import cache
 import highspy
 import numpy as np
 
+from flightsw.arrays import Array
 from flightsw.errors import NoPlanError
-from flightsw.units import Array
 
 _NEGLIGIBLE = 1e-9
 # The first is the quickest. It stalls on one program in some thousands, which the others then solve.

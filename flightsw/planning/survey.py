@@ -24,7 +24,7 @@ _DRIFT_S = 86_400.0
 
 @dataclass(frozen=True)
 class Approach:
-    """At a singular time there may be no plan: then the figures are None, and it is not safe."""
+    """One two-impulse approach. If no plan exists for its time, the figures are None and it is not safe."""
 
     from_m: Vector
     to_m: Vector
@@ -49,7 +49,7 @@ class ApproachWindows:
 
 @dataclass(frozen=True)
 class DriftFromRest:
-    """Over 24 h. None is never."""
+    """What happens within 24 h to an inspector that is left at rest at a point. None means never."""
 
     from_m: Vector
     leaves_view_after_s: float | None
@@ -58,6 +58,8 @@ class DriftFromRest:
 
 @dataclass(frozen=True)
 class ApproachSurvey:
+    """Every approach that was asked for, the safe times of each route, and the drift from each aim."""
+
     cases: tuple[Approach, ...]
     routes: tuple[ApproachWindows, ...]
     drifts: tuple[DriftFromRest, ...]

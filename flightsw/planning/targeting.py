@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from flightsw.arrays import Array
 from flightsw.errors import NoPlanError
 from flightsw.motion.cw import cw_transition
-from flightsw.units import Array
 
 # Steering is the arrival's movement per unit Δv, as a share of what is usual for that time.
 _SINGULAR_STEERING = 2e-3

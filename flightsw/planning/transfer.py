@@ -8,16 +8,18 @@ from typing import Literal
 
 import numpy as np
 
+from flightsw.arrays import Array
 from flightsw.errors import NoPlanError
 from flightsw.motion import cw
-from flightsw.motion.path import Path
+from flightsw.motion.trajectory import Trajectory
 from flightsw.planning.exact import MISS_LIMIT_M, schedule_exact
 from flightsw.planning.impulsive import schedule_impulsive
 from flightsw.planning.leg import Leg, Schedule
 from flightsw.planning.limits import check_cycles, too_little_time
 from flightsw.planning.targeting import near_singular_warning, two_impulse
-from flightsw.thrusters import THRUST_DIRECTIONS, Pulse, Thruster, find_thruster
-from flightsw.units import EARTH_MU_M3_S2, SECOND_US, Array, Vector, to_us, to_vector
+from flightsw.units import EARTH_MU_M3_S2, SECOND_US, Vector, to_us, to_vector
+from flightsw.vehicle.pulses import Pulse
+from flightsw.vehicle.thrusters import Thruster, find_thruster
 from flightsw.zones import BOUNDARY_TOLERANCE_M
 
 ScheduleMethod = Literal["impulsive", "exact"]
@@ -26,6 +28,8 @@ _MAX_PERIODS = 1000
 
 @dataclass(frozen=True)
 class Burn:
+    """An impulse, in the RTN frame."""
+
     time_s: float
     delta_v_m_s: Vector
 
@@ -36,7 +40,10 @@ def total_m_s(burns: Iterable[Burn]) -> float:
 
 @dataclass(frozen=True)
 class TransferPlan:
-    """With a thruster, `burns` are what its pulses deliver. The misses are arrival less aim."""
+    """One planned transfer.
+
+    With a thruster, `burns` are what its pulses deliver. A miss is the arrival less the aim.
+    """
 
     burns: tuple[Burn, ...]
     pulses: tuple[Pulse, ...]
@@ -46,7 +53,7 @@ class TransferPlan:
     min_range_time_s: float
     safe: bool
     warnings: tuple[str, ...]
-    _path: Path = field(repr=False, compare=False)
+    _path: Trajectory = field(repr=False, compare=False)
 
     def positions_m(self, times_s: Sequence[float] | Array) -> Array:
         """Where the inspector is at these times."""
@@ -129,7 +136,7 @@ def schedule_leg(leg: Leg, method: ScheduleMethod) -> Schedule:
 
 
 def _described(
-    path: Path,
+    path: Trajectory,
     burns: tuple[Burn, ...],
     pulses: list[Pulse],
     miss: Array,
@@ -151,7 +158,7 @@ def _described(
 
 
 def _delivered_m_s(leg: Leg, pulses: list[Pulse]) -> Array:
-    on_times_us = (np.array(THRUST_DIRECTIONS[pulse.valve]) * pulse.duration_us for pulse in pulses)
+    on_times_us = (np.array(pulse.direction.unit) * pulse.duration_us for pulse in pulses)
     return sum(on_times_us, np.zeros(3)) * (leg.acceleration_m_s2 / SECOND_US)
 
 

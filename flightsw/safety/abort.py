@@ -10,27 +10,31 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flightsw.arrays import Array
 from flightsw.config import FlightConfig
 from flightsw.motion.cw import cw_transition
 from flightsw.motion.orbit_model import OrbitModel
-from flightsw.motion.path import Path
+from flightsw.motion.trajectory import Trajectory
+from flightsw.planning.constraints import PathConstraint, zone_constraints
 from flightsw.planning.detours import arc, lengths_along_m, points_along, way_out
-from flightsw.planning.fences import Fence, zone_fences
 from flightsw.planning.program import BurnProgram, Prices
+from flightsw.planning.segment import Stage
 from flightsw.planning.slots import Spacing, node_times_us, slot_boundaries_us
-from flightsw.planning.stretch import Stage
 from flightsw.safety.braking import braking_positions_m, braking_times_s
-from flightsw.units import SECOND_US, Array, to_us
+from flightsw.units import SECOND_US, to_us
+from flightsw.vehicle.allocator import Allocator
 
 SAFE_FOR_S = 86_400.0
 # Keeping clear is worth any propellant.
-ABORT_PRICES = Prices(per_metre=0.0, per_m_s=0.0, per_fence_metre=3.0, per_late_m_s=0.0)
+ABORT_PRICES = Prices(per_metre=0.0, per_m_s=0.0, per_constraint_metre=3.0, per_late_m_s=0.0)
 _SPACING = Spacing(0.3, 0.5, 20 * SECOND_US, 14)
+# The abort ends on the side that a free drift would reach after this long.
 _HEADING_S = 400.0
-_USUAL_M_S = 0.4
-_HASTE = 0.5
-_CORRIDOR_SPEED_M_S = 0.45
-_SHELL_SPEED_M_S = 0.15
+# If one side costs more than this, the other side is planned too.
+_CHEAP_M_S = 0.4
+_TIME_WEIGHT = 0.5
+# The way along a half shell is curved and narrow, so it is flown this many times slower than a corridor.
+_SHELL_SLOWNESS = 3
 _LAST_BURNS_S = 180.0
 _COAST_NODES_PER_ORBIT = 60
 # The room to the sphere grows at this rate, which covers the error of the last burn.
@@ -42,17 +46,17 @@ _DRAG_FACTOR = 3.0
 
 
 class AbortPlan(NamedTuple):
-    """If `lowest_margin_m` is negative, no way out keeps to the zones, and this one breaks them least."""
+    """A planned abort. If it is not safe, no way out keeps to the zones, and this one breaks them least."""
 
     stage: Stage
-    path: Path
+    path: Trajectory
     delta_v_m_s: float
     lowest_margin_m: float
     is_safe: bool
 
 
 def plan_abort(
-    config: FlightConfig, model: OrbitModel, start: Array, start_us: int, accelerations_m_s2: Array
+    config: FlightConfig, model: OrbitModel, start: Array, start_us: int, allocator: Allocator
 ) -> AbortPlan:
     """`start` is in the model's coordinates."""
     # It ends ahead (1) or behind (-1), whichever it is heading for. Below the target, orbits run ahead.
@@ -60,12 +64,12 @@ def plan_abort(
     is_inside = math.hypot(*start[:3]) < config.zones.keep_out_m
     x, y = start[:2] if is_inside else (x, y)
     side = math.copysign(1.0, y if abs(y) > abs(x) else -x)
-    plans = [_plan(config, model, start, start_us, accelerations_m_s2, side, slowness=1.0)]
-    is_dear = not is_inside and plans[0].delta_v_m_s > _USUAL_M_S
+    plans = [_plan(config, model, start, start_us, allocator, side, slowness=1.0)]
+    is_dear = not is_inside and plans[0].delta_v_m_s > _CHEAP_M_S
     if is_dear or not plans[0].is_safe:
-        plans.append(_plan(config, model, start, start_us, accelerations_m_s2, -side, slowness=1.0))
+        plans.append(_plan(config, model, start, start_us, allocator, -side, slowness=1.0))
     if not any(plan.is_safe for plan in plans):
-        plans.append(_plan(config, model, start, start_us, accelerations_m_s2, side, slowness=2.5))
+        plans.append(_plan(config, model, start, start_us, allocator, side, slowness=2.5))
     if safe := [plan for plan in plans if plan.is_safe]:
         return min(safe, key=lambda plan: plan.delta_v_m_s)
     return max(plans, key=lambda plan: plan.lowest_margin_m)
@@ -76,12 +80,12 @@ def _plan(
     model: OrbitModel,
     start: Array,
     start_us: int,
-    accelerations_m_s2: Array,
+    allocator: Allocator,
     side: float,
     slowness: float,
 ) -> AbortPlan:
-    zones, period_us = config.zones, config.target.period_us
-    strengths_m_s2 = np.linalg.norm(accelerations_m_s2, axis=1)
+    zones, period_us, corridor_m_s = config.zones, config.target.period_us, config.corridor_speed_m_s
+    strengths_m_s2 = allocator.strengths_m_s2
     weakest_m_s2 = max(strengths_m_s2.min(), strengths_m_s2.max() / 10)
     braking_s = braking_times_s(start[None, 3:], weakest_m_s2)
     stopped_s = float(braking_s.max())
@@ -89,9 +93,9 @@ def _plan(
     # Where braking straight would end in a forbidden place, the way out starts from here instead.
     way_m = way_out(zones, rest_m if zones.margin_m(rest_m) > 0 else start[:3])
     lengths_m = lengths_along_m(way_m)
-    speeds_m_s = np.append(np.full(max(0, len(way_m) - 2), _SHELL_SPEED_M_S), _CORRIDOR_SPEED_M_S)
+    speeds_m_s = np.append(np.full(max(0, len(way_m) - 2), corridor_m_s / _SHELL_SLOWNESS), corridor_m_s)
     way_times_s = stopped_s + slowness * np.append(0, (np.diff(lengths_m) / speeds_m_s).cumsum())
-    outside_s = way_times_s[-1] + (len(way_m) > 1) * _CORRIDOR_SPEED_M_S / weakest_m_s2
+    outside_s = way_times_s[-1] + (len(way_m) > 1) * corridor_m_s / weakest_m_s2
     burns_end_us = start_us + to_us(outside_s + slowness * max(_LAST_BURNS_S, 1 / weakest_m_s2))
     # Then the way turns onto the along-track axis, about as fast as the orbit does.
     turn_m = arc(way_m[-1], np.array([0, side * max(math.hypot(*way_m[-1]), 1.0), 0]))
@@ -120,17 +124,19 @@ def _plan(
         0,
     )
     on_the_axis_m = way_m[-1:] if len(way_m) > 1 else np.empty((0, 3))
-    fences = zone_fences(zones, on_the_axis_m, nodes_us, reference_m, clearances_m, around_sphere=True)
+    constraints = zone_constraints(
+        zones, on_the_axis_m, nodes_us, reference_m, clearances_m, around_sphere=True
+    )
 
-    program = BurnProgram(config, model, boundaries_us, [], _HASTE)
-    program.set_fences([*fences, _drift_fence(config, model, clear_us, side)])
+    program = BurnProgram(config, model, boundaries_us, [], _TIME_WEIGHT)
+    program.set_constraints([*constraints, _drift_constraint(config, model, clear_us, side)])
     at_epoch = model.to_epoch(start, start_us)
-    on_times_s = program.solve(at_epoch, 0, accelerations_m_s2, ABORT_PRICES)
-    path = program.fly(start, on_times_s, accelerations_m_s2, burns_end_us)
+    on_times_s = program.solve(at_epoch, 0, allocator, ABORT_PRICES)
+    path = program.fly(start, on_times_s, allocator, burns_end_us)
     lowest_margin_m = float(
         zones.margin_m(path.positions_at(np.linspace(path.times_s[0], path.times_s[-1], 1000))).min()
     )
-    rooms_m = program.fence_room_m(at_epoch, 0, on_times_s, accelerations_m_s2)
+    rooms_m = program.constraint_room_m(at_epoch, 0, on_times_s, allocator)
     gets_away = rooms_m[-len(coast_us) - 1 :].min() > -config.clearance_m
     return AbortPlan(
         Stage(program, on_times_s, program.slot_count),
@@ -141,10 +147,10 @@ def _plan(
     )
 
 
-def _drift_fence(config: FlightConfig, model: OrbitModel, time_us: int, side: float) -> Fence:
+def _drift_constraint(config: FlightConfig, model: OrbitModel, time_us: int, side: float) -> PathConstraint:
     period_us = config.target.period_us
     now, an_orbit_later = model.from_epoch([time_us, time_us + period_us])
     gain = (an_orbit_later @ np.linalg.inv(now) - np.eye(6))[1]
     # A steady push of a along the track changes the drift by 3·a·t. Half of that cannot bring it back.
     drift_m_s = _LEAST_DRIFT_M_S + 1.5 * _DRAG_FACTOR * config.uncertainty.disturbance_m_s2 * SAFE_FOR_S
-    return Fence(time_us, side * gain, drift_m_s * period_us / SECOND_US)
+    return PathConstraint(time_us, side * gain, drift_m_s * period_us / SECOND_US)

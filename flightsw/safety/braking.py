@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from flightsw.arrays import Array
 from flightsw.config import FlightConfig
-from flightsw.units import SECOND_US, Array, Vector
+from flightsw.units import SECOND_US, Vector
 
 # The rest of the thrust is kept for the orbit's own pull and for errors.
 BRAKING_SHARE = 0.75
@@ -15,7 +16,7 @@ _SHARES_OF_THE_STOP = np.linspace(0, 1, 9)
 
 def reaction_s(config: FlightConfig) -> float:
     """From when a state is reached until an abort's first pulse."""
-    return (config.lead_us + 2 * config.period_us) / SECOND_US
+    return config.horizon_us / SECOND_US
 
 
 def braking_times_s(velocities_m_s: Array, accelerations_m_s2: Array | float) -> Array:

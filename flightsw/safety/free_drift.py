@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flightsw.arrays import Array
 from flightsw.config import FlightConfig
 from flightsw.motion.orbit_model import OrbitModel
-from flightsw.motion.path import Path
+from flightsw.motion.trajectory import Trajectory
 from flightsw.safety.abort import SAFE_FOR_S
-from flightsw.units import SECOND_US, Array
+from flightsw.units import SECOND_US
 from flightsw.zones import Zones
 
 # A drift along the very boundary is within the model's error.
@@ -21,15 +22,15 @@ _MOMENTS_IN_BURNS = 100
 
 
 class Drift(NamedTuple):
-    """`enters_after_s` is None if it stays out for 24 h."""
+    """The drift after a loss of thrust. `enters_after_s` is None if it keeps to the zones for 24 h."""
 
     lost_at_s: float
     enters_after_s: float | None
     min_range_m: float
 
 
-def moments_along_s(path: Path, even: int = _EVEN_MOMENTS, in_burns: int = _MOMENTS_IN_BURNS) -> Array:
-    """Evenly in time, and evenly in change of velocity: the outcome changes fastest during burns."""
+def moments_along_s(path: Trajectory, even: int = _EVEN_MOMENTS, in_burns: int = _MOMENTS_IN_BURNS) -> Array:
+    """Times along a path: some spread evenly, and more in its burns, where the drift changes fastest."""
     steps_s = np.diff(path.times_s)
     changes_m_s = np.abs(np.diff(path.states[:, 3:], axis=0)).sum(axis=1)
     burns_m_s = (changes_m_s - 3 * np.median(changes_m_s / np.maximum(steps_s, 1e-6)) * steps_s).clip(0)
@@ -38,8 +39,8 @@ def moments_along_s(path: Path, even: int = _EVEN_MOMENTS, in_burns: int = _MOME
     return np.union1d(np.linspace(path.times_s[0], path.times_s[-1], even), burning_s)
 
 
-def free_drifts(config: FlightConfig, model: OrbitModel, path: Path) -> list[Drift]:
-    """From moments along a rectilinear path, with the drag that is expected."""
+def free_drifts(config: FlightConfig, model: OrbitModel, path: Trajectory) -> list[Drift]:
+    """The drifts from moments along a rectilinear path, with the expected drag."""
     if not config.zones.keep_out_m or path.times_s[-1] == path.times_s[0]:
         return []
     moments_s = moments_along_s(path)
@@ -56,13 +57,13 @@ def free_drifts(config: FlightConfig, model: OrbitModel, path: Path) -> list[Dri
         at_epoch = model.to_epoch(start, lost_us) - dragged[first]
         states = (transitions[ahead].reshape(-1, 6) @ at_epoch).reshape(-1, 6) + by_drag[ahead]
         entry_s, min_range_m = first_entry(
-            config.zones, Path(np.append(lost_s, grid_s[ahead]), np.vstack((start, states)))
+            config.zones, Trajectory(np.append(lost_s, grid_s[ahead]), np.vstack((start, states)))
         )
         drifts.append(Drift(lost_s, None if entry_s is None else entry_s - lost_s, min_range_m))
     return drifts
 
 
-def first_entry(zones: Zones, path: Path) -> tuple[float | None, float]:
+def first_entry(zones: Zones, path: Trajectory) -> tuple[float | None, float]:
     """When a coarsely sampled drift first enters a forbidden place, if it does; and its least range."""
     ranges_m = np.sqrt(np.einsum("ij,ij->i", path.states[:, :3], path.states[:, :3]))
     steps_s, chords_m = np.diff(path.times_s), np.diff(path.states[:, :3], axis=0)

@@ -1,15 +1,19 @@
-"""Predicts a zone violation in time to abort. It trusts no guidance: it asks only if braking still works."""
+"""Predicts a zone violation in time to abort, by asking whether braking now would still leave room.
+
+It does not rely on guidance to brake. It does read the planned path, so that a plan which itself comes near
+a zone raises no alarm. docs/theory.md has the inequality.
+"""
 
 import math
 
 import numpy as np
 
+from flightsw.arrays import Array
 from flightsw.config import FlightConfig
-from flightsw.guidance.interface import Situation
-from flightsw.motion.path import Path
+from flightsw.motion.trajectory import Trajectory
 from flightsw.safety.braking import BRAKING_SHARE, least_stopping_range_m, reaction_s, stopping_margins_m
-from flightsw.thrusters import valve_for
 from flightsw.units import SECOND_US
+from flightsw.vehicle.allocator import Allocator
 
 _LEAST_ROOM_M = 0.5
 _SIGMAS = 3.0
@@ -21,49 +25,68 @@ _PLAN_WINDOW_S = 20.0
 
 
 class ZoneMonitor:
+    """The monitor of the keep-out zone. While there is plenty of room it rests, to save time."""
+
     def __init__(self, config: FlightConfig) -> None:
         self._config = config
         self._reaction_s = reaction_s(config)
+        self._nominal_m_s2 = config.vehicle.acceleration_m_s2
         self._clear_until_s = 0.0
 
-    def predicts_violation(self, situation: Situation, planned: Path | None, is_blind: bool) -> bool:
-        config, navigation = self._config, situation.navigation
-        time_s = navigation.time_us / SECOND_US
-        # Going blind multiplies the doubt at once, which no rest allowed for.
-        if not config.zones.keep_out_m or (time_s < self._clear_until_s and not is_blind):
-            return False
-        state, accelerations_m_s2 = navigation.state, situation.accelerations_m_s2.tolist()
-        x, y, z, vx, vy, vz = state.tolist()
-        variances = navigation.covariance.diagonal().tolist()
-        speed_m_s, nominal_m_s2 = math.hypot(vx, vy, vz), config.vehicle.acceleration_m_s2
-        brakes = (accelerations_m_s2[valve_for(axis, -v)][axis] for axis, v in enumerate((vx, vy, vz)))
-        brakes_m_s2 = [max(abs(brake_m_s2), nominal_m_s2 / 10) for brake_m_s2 in brakes]
+    def is_due(self, time_us: int, is_blind: bool) -> bool:
+        """Whether the monitor must look in this cycle."""
+        # Going blind multiplies the navigation margin at once, which no rest allowed for.
+        is_resting = time_us / SECOND_US < self._clear_until_s and not is_blind
+        return bool(self._config.zones.keep_out_m) and not is_resting
+
+    def predicts_violation(
+        self,
+        time_us: int,
+        state: Array,
+        covariance: Array,
+        allocator: Allocator,
+        planned: Trajectory | None,
+        is_blind: bool,
+    ) -> bool:
+        time_s, variances = time_us / SECOND_US, covariance.diagonal().tolist()
         unseen_s = _BLIND_ABORT_S if is_blind else self._reaction_s
-        doubt_m = _SIGMAS * (math.sqrt(max(variances[:3])) + math.sqrt(max(variances[3:])) * unseen_s)
-        margin_m = least_stopping_range_m((x, y, z), (vx, vy, vz), brakes_m_s2, self._reaction_s)
-        margin_m -= config.zones.keep_out_m + doubt_m
-        if margin_m < _LEAST_ROOM_M:
-            margin_m = float(stopping_margins_m(config, state[None], np.array(brakes_m_s2))[0]) - doubt_m
-        # Even with all valves pushing the wrong way, the stopping point takes this long to use up the room.
-        # The motion may reverse meanwhile, so any valve may be the one to brake.
-        weakest_m_s2 = min(abs(row[valve // 2]) for valve, row in enumerate(accelerations_m_s2))
-        room_m = max(0.0, margin_m - _LEAST_ROOM_M) / (
-            1 + 1.1 * nominal_m_s2 / (BRAKING_SHARE * max(weakest_m_s2, nominal_m_s2 / 10))
-        )
-        push_m_s2 = 2 * nominal_m_s2
-        # Speed that is gained also lengthens the coast before braking.
-        closing_m_s = speed_m_s + push_m_s2 * self._reaction_s
-        clear_s = (math.sqrt(closing_m_s**2 + 2 * push_m_s2 * room_m) - closing_m_s) / push_m_s2
-        self._clear_until_s = time_s + min(_LONGEST_REST_S, clear_s)
+        error_m = _SIGMAS * (math.sqrt(max(variances[:3])) + math.sqrt(max(variances[3:])) * unseen_s)
+        margin_m = self._margin_m(state, allocator, error_m)
+        self._clear_until_s = time_s + min(_LONGEST_REST_S, self._clear_s(state, allocator, margin_m))
         return bool(margin_m < _LEAST_ROOM_M and margin_m < self._allowance_m(planned, time_s))
 
-    def _allowance_m(self, planned: Path | None, time_s: float) -> float:
+    def _at_least_a_tenth(self, acceleration_m_s2: float) -> float:
+        """A lost direction would make every stop endless."""
+        return max(acceleration_m_s2, self._nominal_m_s2 / 10)
+
+    def _margin_m(self, state: Array, allocator: Allocator, error_m: float) -> float:
+        """The least room to the zones on the way to rest, less the navigation error."""
+        x, y, z, vx, vy, vz = state.tolist()
+        brakes_m_s2 = list(map(self._at_least_a_tenth, allocator.braking_m_s2((vx, vy, vz))))
+        # A lower bound against the bare sphere settles most cycles, and is much quicker.
+        margin_m = least_stopping_range_m((x, y, z), (vx, vy, vz), brakes_m_s2, self._reaction_s)
+        margin_m -= self._config.zones.keep_out_m + error_m
+        if margin_m < _LEAST_ROOM_M:
+            return float(stopping_margins_m(self._config, state[None], np.array(brakes_m_s2))[0]) - error_m
+        return margin_m
+
+    def _clear_s(self, state: Array, allocator: Allocator, margin_m: float) -> float:
+        """How long the margin would last even if every valve pushed the wrong way."""
+        # Each metre that is flown also lengthens the stop. The motion may reverse, so any valve may brake.
+        weakest_m_s2 = self._at_least_a_tenth(allocator.weakest_m_s2)
+        room_m = max(0.0, margin_m - _LEAST_ROOM_M) / (
+            1 + 1.1 * self._nominal_m_s2 / (BRAKING_SHARE * weakest_m_s2)
+        )
+        push_m_s2 = 2 * self._nominal_m_s2
+        # Speed that is gained also lengthens the coast before braking.
+        closing_m_s = math.hypot(*state[3:]) + push_m_s2 * self._reaction_s
+        return (math.sqrt(closing_m_s**2 + 2 * push_m_s2 * room_m) - closing_m_s) / push_m_s2
+
+    def _allowance_m(self, planned: Trajectory | None, time_s: float) -> float:
         """A plan may itself come close, as to a point on the sphere. Then only doing worse is an alarm."""
         if planned is None:
             return math.inf
         first, after = np.searchsorted(planned.times_s, (time_s - _PLAN_WINDOW_S, time_s + _PLAN_WINDOW_S))
         states = planned.states[max(0, first - 1) : after + 1]
-        planned_m = float(
-            stopping_margins_m(self._config, states, self._config.vehicle.acceleration_m_s2).min()
-        )
+        planned_m = float(stopping_margins_m(self._config, states, self._config.vehicle.braking_m_s2).min())
         return planned_m - max(2 * _LEAST_ROOM_M, abs(planned_m) / 2)

@@ -5,40 +5,42 @@ import numpy as np
 from flightsw.config import FlightConfig
 from flightsw.errors import NoPlanError
 from flightsw.motion.orbit_model import OrbitModel
-from flightsw.motion.path import Path
+from flightsw.motion.trajectory import Trajectory
 from flightsw.safety.abort import plan_abort
 from flightsw.safety.braking import stopping_margins_m
 from flightsw.safety.free_drift import free_drifts
-from flightsw.thrusters import THRUST_DIRECTIONS
 from flightsw.units import SECOND_US
 
 _MOMENTS_TRIED = 12
 _SAMPLES_AT_ONCE = 2000
 
 
-def moment_without_abort_s(config: FlightConfig, model: OrbitModel, path: Path) -> float | None:
-    """From rest in an allowed place there is always a way out. Where braking is in doubt, one is planned."""
+def moment_without_abort_s(config: FlightConfig, model: OrbitModel, path: Trajectory) -> float | None:
+    """A time on the path from which no abort keeps to the zones, if there is one.
+
+    From rest in an allowed place there is always a way out, so an abort is planned only where braking
+    straight would break a zone.
+    """
     if not config.zones.keep_out_m:
         return None
     # In parts, as a long route would take ten times its own memory.
     parts = np.array_split(path.states, len(path.states) // _SAMPLES_AT_ONCE + 1)
     margins_m = np.concatenate(
-        [stopping_margins_m(config, part, config.vehicle.acceleration_m_s2) for part in parts]
+        [stopping_margins_m(config, part, config.vehicle.braking_m_s2) for part in parts]
     )
     doubtful = np.flatnonzero(margins_m < 0)
     if not len(doubtful):
         return None
     spread = doubtful[np.linspace(0, len(doubtful) - 1, _MOMENTS_TRIED).round().astype(int)]
-    accelerations_m_s2 = config.vehicle.acceleration_m_s2 * np.array(THRUST_DIRECTIONS)
     for sample in np.union1d(spread, [margins_m.argmin()]):
         time_us = round(path.times_s[sample] * SECOND_US)
         state = np.array(model.curve(path.states[sample].tolist(), time_us))
-        if not plan_abort(config, model, state, time_us, accelerations_m_s2).is_safe:
+        if not plan_abort(config, model, state, time_us, config.vehicle.allocator).is_safe:
             return float(time_us / SECOND_US)
     return None
 
 
-def check_passive_safety(config: FlightConfig, model: OrbitModel, path: Path) -> None:
+def check_passive_safety(config: FlightConfig, model: OrbitModel, path: Trajectory) -> None:
     for lost_at_s, enters_after_s, _ in free_drifts(config, model, path):
         if enters_after_s is not None:
             raise NoPlanError(

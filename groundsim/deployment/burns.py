@@ -10,11 +10,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from flightsw.arrays import Array
 from flightsw.errors import NoPlanError
 from flightsw.planning.transfer import Burn
-from flightsw.units import Array, to_vector
+from flightsw.units import StateVector, to_vector
 from groundsim.deployment.circular import MeanOrbit
-from groundsim.orbits.elements import State
 from groundsim.orbits.propagation import EARTH
 from groundsim.truth.coasting import after_impulse, coast_orbit
 from groundsim.truth.dynamics import Push, gravity_field, orbit_step
@@ -52,8 +52,13 @@ def axis_sum_m_s(burns: Sequence[Burn]) -> float:
 
 
 def fly(
-    state: State, start_s: float, burns: Sequence[Burn], end_s: float, engine: Engine | None, step_s: float
-) -> State:
+    state: StateVector,
+    start_s: float,
+    burns: Sequence[Burn],
+    end_s: float,
+    engine: Engine | None,
+    step_s: float,
+) -> StateVector:
     now_s = start_s
     for index, burn in enumerate(burns):
         half_s = max(engine.on_times_s(burns[index:])) / 2 if engine else 0.0
@@ -66,7 +71,7 @@ def fly(
     return coast_orbit(EARTH, state, end_s - now_s, step_s)
 
 
-def _fire(state: State, burns: Sequence[Burn], engine: Engine, step_s: float) -> State:
+def _fire(state: StateVector, burns: Sequence[Burn], engine: Engine, step_s: float) -> StateVector:
     on_times_s, mass_kg, field = engine.on_times_s(burns), engine.mass_before_kg(burns), gravity_field(EARTH)
     edges_s = sorted(side * on_time_s / 2 for on_time_s in on_times_s for side in (-1, 1))
     for from_s, to_s in pairwise(edges_s):
@@ -83,7 +88,7 @@ def _fire(state: State, burns: Sequence[Burn], engine: Engine, step_s: float) ->
     return state
 
 
-def in_turning_frame(impulses: Sequence[Burn], state: State) -> tuple[Burn, ...]:
+def in_turning_frame(impulses: Sequence[Burn], state: StateVector) -> tuple[Burn, ...]:
     """The commands that do the same from this state: thrust held along N only turns the velocity."""
     commands = []
     for burn, following in zip(impulses, [*impulses[1:], impulses[-1]], strict=True):

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 
 from flightsw.planning.transfer import Burn
+from flightsw.units import StateVector
 from groundsim.deployment.burns import Engine, fly
 from groundsim.deployment.circular import DAY_S, MeanOrbit, turned_about_the_pole
-from groundsim.orbits.elements import State
 from groundsim.orbits.propagation import EARTH
 from groundsim.truth.coasting import coast_orbit
 from groundsim.truth.frames import cross
@@ -19,7 +19,7 @@ _MARK_S = 3 * 3600.0
 _EQUATORIAL_SINE = 1e-6
 
 
-class Truth:
+class NumericalCheck:
     def __init__(self, parking: MeanOrbit, working: MeanOrbit, until_s: float) -> None:
         # The integrator's error in phase grows as the square of the time and the fifth power of the step.
         finer = max(1.0, until_s / (DRIFT_DAYS * DAY_S)) ** 0.4
@@ -52,7 +52,7 @@ class Truth:
         first, second = (cross(state[:3], state[3:]) for state in states)
         return math.atan2(first[0] + second[0], -first[1] - second[1])
 
-    def _state(self, orbit: MeanOrbit, time_s: float) -> State:
+    def _state(self, orbit: MeanOrbit, time_s: float) -> StateVector:
         marks, nearest = self._marks[orbit], max(0, round(time_s / _MARK_S))
         while len(marks) <= nearest:
             marks.append(coast_orbit(EARTH, marks[-1], _MARK_S, self._step_s))

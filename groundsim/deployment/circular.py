@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from flightsw.errors import NoPlanError
-from flightsw.units import EARTH_MU_M3_S2, EARTH_RADIUS_M
-from groundsim.orbits.elements import State, orbital_period_s
+from flightsw.units import EARTH_MU_M3_S2, EARTH_RADIUS_M, StateVector
+from groundsim.orbits.elements import orbital_period_s
 from groundsim.orbits.propagation import EARTH
 
 DAY_S = 86_400.0
@@ -91,7 +91,7 @@ class MeanOrbit:
             orbit = MeanOrbit(self.axis_m, math.acos(max(-1.0, min(1.0, cosine))))
         return orbit
 
-    def state(self, time_s: float, latitude_at_epoch_rad: float = 0.0) -> State:
+    def state(self, time_s: float, latitude_at_epoch_rad: float = 0.0) -> StateVector:
         """The osculating state. Mean elements taken for osculating ones would be off by up to 10 km."""
         a, k, n = self.axis_m, self.oblateness, self.mean_motion_rad_s
         c, s = math.cos(self.inclination_rad), math.sin(self.inclination_rad)
@@ -119,7 +119,7 @@ class MeanOrbit:
         return (x, y, z, vx, vy, vz)
 
 
-def turned_about_the_pole(state: State, angle_rad: float) -> State:
+def turned_about_the_pole(state: StateVector, angle_rad: float) -> StateVector:
     return (*_turned(*state[:3], angle_rad), *_turned(*state[3:], angle_rad))
 
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 from flightsw.errors import NoPlanError
 from flightsw.planning.transfer import Burn
+from flightsw.units import StateVector
 from groundsim.deployment.budget import Row, working_inclination_deg
 from groundsim.deployment.burns import Engine, aim, axis_sum_m_s, in_turning_frame
 from groundsim.deployment.case import DeploymentCase
-from groundsim.deployment.checking import DRIFT_DAYS, Truth
+from groundsim.deployment.checking import DRIFT_DAYS, NumericalCheck
 from groundsim.deployment.circular import DAY_S, MeanOrbit, radius_m
 from groundsim.deployment.phasing import first_guess
-from groundsim.orbits.elements import State
 
 _MOST_DRIFT_DEG, _MOST_MISS_DEG = 0.1, 0.5
 # The first two burns are half an orbit apart, and aiming lengthens them.
@@ -41,7 +41,7 @@ class Satellite:
     is_spare: bool
     slot: int
     slot_deg: float
-    slot_state: State
+    slot_state: StateVector
     burns: tuple[Burn, ...]
     total_delta_v_m_s: float
     propellant_kg: float
@@ -67,7 +67,7 @@ class Schedule:
 
     parking_km: float
     parking_inclination_deg: float
-    parking_state: State
+    parking_state: StateVector
     satellites: tuple[Satellite, ...]
     time_s: float
     mass_margin_kg: float
@@ -94,7 +94,7 @@ def build_schedule(case: DeploymentCase, row: Row, thrust_n: float | None) -> Sc
         first_guess(parking, working, math.radians(slot_deg(slot)), is_spare * case.spare_after_days * DAY_S)
         for _, is_spare, slot in places
     ]
-    truth = Truth(parking, working, max(guess[-1].time_s for guess in guesses))
+    truth = NumericalCheck(parking, working, max(guess[-1].time_s for guess in guesses))
 
     satellites = []
     for (name, is_spare, slot), guess in zip(places, guesses, strict=True):
@@ -149,7 +149,7 @@ def _finite(
     working: MeanOrbit,
     slot_rad: float,
     engine: Engine,
-    truth: Truth,
+    truth: NumericalCheck,
 ) -> FiniteBurns:
     limit_s = _LONGEST_BURN_ORBITS * min(parking.nodal_period_s, working.nodal_period_s)
     if (longest_s := engine.longest_burn_s(impulses)) > limit_s:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flightsw.units import Array
+from flightsw.arrays import Array
 from groundsim.deployment.circular import speed_m_s
 
 

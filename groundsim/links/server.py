@@ -1,12 +1,12 @@
-"""Serves a switchboard over ZeroMQ, without letting any station stall the loop or fill the memory."""
+"""Serves a router over ZeroMQ, without letting any station stall the loop or fill the memory."""
 
 import time
 from collections.abc import Callable
 from functools import partial
 
 from firmware_iface.timing import PeerTimeout
+from groundsim.links.router import AttachedStation, StationRouter
 from groundsim.links.sockets import Listener
-from groundsim.links.switchboard import Attached, Switchboard
 
 # What a flood may take of each cycle. ZeroMQ takes from its peers in turn, so each still gets through.
 _READING_S = 0.003
@@ -19,11 +19,11 @@ _LEASE_S = 2.0
 
 
 class GroundServer:
-    def __init__(self, listener: Listener, switchboard: Switchboard) -> None:
+    def __init__(self, listener: Listener, router: StationRouter) -> None:
         self._listener = listener
-        self._switchboard = switchboard
+        self._router = router
         self._hangups = 0
-        listener.refused = switchboard.refused
+        listener.refused = router.refused
 
     def attend(
         self, must_wait: Callable[[], bool], may_be_held: bool, is_stopped: Callable[[], bool]
@@ -44,26 +44,26 @@ class GroundServer:
     def see_off(self) -> None:
         """ZeroMQ drops what a station has not read at a disconnect, so each may say goodbye first."""
         timeout = PeerTimeout(_FAREWELL_S)
-        while self._switchboard.stations and not timeout.has_run_out():
+        while self._router.stations and not timeout.has_run_out():
             self._read(_POLL_S)
 
     def lost_connections(self) -> int:
         """Those that ended without a goodbye, as one does that sends a frame past ZeroMQ's limit."""
-        return max(0, self._hangups - self._switchboard.goodbyes)
+        return max(0, self._hangups - self._router.goodbyes)
 
     def _read(self, timeout_s: float) -> bool:
         if received := self._listener.receive_frame(timeout_s):
-            self._switchboard.receive(*received, partial(self._listener.send_frame, received.peer))
+            self._router.receive(*received, partial(self._listener.send_frame, received.peer))
         return received is not None
 
-    def _holds(self, station: Attached) -> bool:
-        is_unseen = station.seen_us is None or station.seen_us < self._switchboard.now_us
+    def _holds(self, station: AttachedStation) -> bool:
+        is_unseen = station.seen_us is None or station.seen_us < self._router.now_us
         return is_unseen and (
             station.clock == "script" or (station.clock == "held" and station.seen_us is not None)
         )
 
     def _is_held(self, lease: PeerTimeout) -> bool:
-        holders = list(filter(self._holds, self._switchboard.stations.values()))
+        holders = list(filter(self._holds, self._router.stations.values()))
         if lease.has_run_out():
             for station in holders:
                 station.seen_us = None
@@ -71,6 +71,6 @@ class GroundServer:
 
     def _show_life(self) -> None:
         self._hangups += self._listener.take_hangups()
-        for peer, station in list(self._switchboard.stations.items()):
+        for peer, station in list(self._router.stations.items()):
             if station.is_behind or not self._holds(station):
-                self._switchboard.repeat_frame(peer)
+                self._router.repeat_frame(peer)

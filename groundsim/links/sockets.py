@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import zmq
 
 from groundsim.links.addresses import ANY_LOOPBACK_PORT, check_address
+from groundsim.links.busy_wait import BusyWait
 from groundsim.links.keys import ClientKey, RigKey
-from groundsim.links.spinning import Spinner
 from groundsim.links.wire import BadMessageError, Delivery, Message, pack, unpack
 from groundsim.textfile import InputError
 
@@ -44,7 +44,7 @@ class Received(NamedTuple):
 
 
 class _End:
-    """`refused` counts messages and peers by cause. With a `spinner`, each wait begins with it."""
+    """`refused` counts messages and peers by cause. With a `busy_wait`, each wait begins with it."""
 
     def __init__(self, kind: int, events: int) -> None:
         self.refused: Counter[str] = Counter()
@@ -54,7 +54,7 @@ class _End:
         self.socket.maxmsgsize = MAX_FRAME_BYTES
         self._monitor = self.socket.get_monitor_socket(events) if events else None
         self._stop_guard: Callable[[], None] = lambda: None
-        self.spinner: Spinner | None = None
+        self.busy_wait: BusyWait | None = None
         self._timeout_ms = -1
 
     def close(self) -> None:
@@ -68,8 +68,8 @@ class _End:
         self._context.term()
 
     def _first_frame(self, timeout_s: float) -> bytes | None:
-        if self.spinner and timeout_s:
-            self.spinner.until(self._has_message)
+        if self.busy_wait and timeout_s:
+            self.busy_wait.until(self._has_message)
         # A timed receive takes half as long as a poll and a receive.
         if (timeout_ms := max(0, int(timeout_s * 1000))) != self._timeout_ms:
             self.socket.rcvtimeo = self._timeout_ms = timeout_ms

@@ -6,8 +6,8 @@ from datetime import datetime
 
 import numpy as np
 
-from flightsw.units import Array
-from groundsim.orbits.elements import State
+from flightsw.arrays import Array
+from flightsw.units import StateVector
 from groundsim.orbits.probability import disc_probability
 from groundsim.orbits.propagation import turn_rate_rad_s
 from groundsim.textfile import InputError
@@ -23,7 +23,7 @@ class Body:
     """At the closest approach, in GCRF. The covariance is that of the position."""
 
     name: str
-    state: State
+    state: StateVector
     covariance_m2: Array | None
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-State = tuple[float, float, float, float, float, float]
+from flightsw.units import StateVector
 
 
 def state_from_elements(
@@ -14,7 +14,7 @@ def state_from_elements(
     raan_rad: float,
     argument_of_periapsis_rad: float,
     true_anomaly_rad: float,
-) -> State:
+) -> StateVector:
     parameter_m = semi_major_axis_m * (1 - eccentricity**2)
     radius_m = parameter_m / (1 + eccentricity * math.cos(true_anomaly_rad))
     radial_m_s = math.sqrt(mu_m3_s2 / parameter_m) * eccentricity * math.sin(true_anomaly_rad)
@@ -71,7 +71,7 @@ def orbital_period_s(mu_m3_s2: float, semi_major_axis_m: float) -> float:
     return math.tau * math.sqrt(semi_major_axis_m**3 / mu_m3_s2)
 
 
-def circularised(mu_m3_s2: float, state: Sequence[float]) -> State:
+def circularised(mu_m3_s2: float, state: Sequence[float]) -> StateVector:
     """The circular orbit of the same period, plane and place."""
     semi_major_axis_m, _ = size_and_shape(mu_m3_s2, state)
     up = [part / math.hypot(*state[:3]) for part in state[:3]]

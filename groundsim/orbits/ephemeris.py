@@ -14,9 +14,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from flightsw.units import SECOND_US, Array
-from groundsim.orbits.elements import State
-from groundsim.orbits.frames import Frame
+from flightsw.arrays import Array
+from flightsw.units import SECOND_US, StateVector
+from groundsim.orbits.frames import ReferenceFrame
 from groundsim.orbits.orbit import Orbit, check_age
 from groundsim.orbits.propagation import Coast, turn_rate_rad_s
 from groundsim.orbits.times import format_utc, to_utc
@@ -30,21 +30,21 @@ _KEPT_INTERVALS = 256
 
 
 @dataclass(frozen=True, eq=False)
-class Segment:
+class EphemerisSegment:
     """The states are in `frame`, in m and m/s. Two at one time are the sides of an impulse."""
 
-    frame: Frame
+    frame: ReferenceFrame
     times_us: NDArray[np.int64]
     states: Array
     start_us: int
     stop_us: int
 
-    def state(self, index: int) -> State:
+    def state(self, index: int) -> StateVector:
         return self.frame.to_gcrf(int(self.times_us[index]), self.states[index].tolist())
 
 
 class _Interval:
-    def __init__(self, segment: Segment, index: int) -> None:
+    def __init__(self, segment: EphemerisSegment, index: int) -> None:
         self._start_us, self._end_us = segment.times_us[index : index + 2].tolist()
         self._length_s = (self._end_us - self._start_us) / SECOND_US
         first, self._last = segment.state(index), segment.state(index + 1)
@@ -55,7 +55,7 @@ class _Interval:
     def _miss(self) -> Array:
         return np.asarray(np.subtract(self._last, self._forwards.after(self._length_s)))
 
-    def state_at(self, tai_us: int) -> State:
+    def state_at(self, tai_us: int) -> StateVector:
         if self._is_sparse:
             nearest_us = self._nearest_us(tai_us)
             check_age(nearest_us, tai_us)
@@ -94,7 +94,9 @@ class _Interval:
 class Ephemeris(Orbit):
     """Where segments meet or overlap, the later in the file holds."""
 
-    def __init__(self, source: str, name: str, segments: Sequence[Segment], notes: Iterable[str]) -> None:
+    def __init__(
+        self, source: str, name: str, segments: Sequence[EphemerisSegment], notes: Iterable[str]
+    ) -> None:
         super().__init__(source, "OEM", name, min(segment.start_us for segment in segments), notes)
         self._segments = segments
         self._interval = lru_cache(_KEPT_INTERVALS)(_Interval)
@@ -103,7 +105,7 @@ class Ephemeris(Orbit):
     def span(self) -> tuple[datetime, datetime]:
         return self.epoch, to_utc(max(segment.stop_us for segment in self._segments))
 
-    def _state_at(self, tai_us: int) -> State:
+    def _state_at(self, tai_us: int) -> StateVector:
         segment, index = self._find(tai_us)
         if segment.times_us[index] == tai_us:
             return segment.state(index)
@@ -116,7 +118,7 @@ class Ephemeris(Orbit):
         if segment.times_us[index] != tai_us:
             yield from self._interval(segment, index).notes_at(tai_us)
 
-    def _find(self, tai_us: int) -> tuple[Segment, int]:
+    def _find(self, tai_us: int) -> tuple[EphemerisSegment, int]:
         for segment in reversed(self._segments):
             if segment.start_us <= tai_us <= segment.stop_us:
                 return segment, int(segment.times_us.searchsorted(tai_us, "right")) - 1

@@ -7,7 +7,7 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-from flightsw.units import EARTH_MU_M3_S2
+from flightsw.units import EARTH_MU_M3_S2, StateVector
 from groundsim.orbits.ccsds.catalogue import csv_messages, find_csv_header, json_messages
 from groundsim.orbits.ccsds.cdm import cdm_identities, read_cdm
 from groundsim.orbits.ccsds.kvn import VERSION_LINE, kvn_messages
@@ -17,7 +17,6 @@ from groundsim.orbits.ccsds.omm import omm_elements
 from groundsim.orbits.ccsds.opm import read_opm
 from groundsim.orbits.ccsds.xml import xml_messages
 from groundsim.orbits.conjunction import Conjunction
-from groundsim.orbits.elements import State
 from groundsim.orbits.mean_elements import MeanElementOrbit
 from groundsim.orbits.orbit import Identity, Orbit
 from groundsim.orbits.tle import ELEMENT_LINE, Tle, split_tles, tle_elements
@@ -69,7 +68,7 @@ def read_orbit(path: Path, object_name: str | None = None) -> Orbit:
 
 def read_target_orbit(
     path: Path, at: datetime | None, object_name: str | None = None
-) -> tuple[datetime, State, Sequence[str]]:
+) -> tuple[datetime, StateVector, Sequence[str]]:
     """The time (by default the file's own epoch), the state in GCRF on a closed orbit, and any warnings."""
     orbit = read_orbit(path, object_name)
     state = orbit.state_at(at or orbit.epoch)

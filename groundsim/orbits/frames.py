@@ -7,8 +7,8 @@ from typing import NamedTuple
 import erfa
 import numpy as np
 
-from flightsw.units import Array
-from groundsim.orbits.elements import State
+from flightsw.arrays import Array
+from flightsw.units import StateVector
 from groundsim.orbits.times import julian_tt, julian_utc
 from groundsim.textfile import printable
 
@@ -44,7 +44,7 @@ _FROM_GCRF: dict[str, Callable[[int], Array]] = {
 }
 
 
-class Frame(NamedTuple):
+class ReferenceFrame(NamedTuple):
     """With `frozen_us`, a frame of date keeps its axes of that instant."""
 
     name: str
@@ -60,7 +60,7 @@ class Frame(NamedTuple):
             tai_us = self.frozen_us
         return _FROM_GCRF[self.name](tai_us).T
 
-    def to_gcrf(self, tai_us: int, state: Sequence[float]) -> State:
+    def to_gcrf(self, tai_us: int, state: Sequence[float]) -> StateVector:
         x, y, z, vx, vy, vz = state
         if self.is_earth_fixed:
             vx, vy = vx - _EARTH_RATE_RAD_S * y, vy + _EARTH_RATE_RAD_S * x
@@ -68,10 +68,10 @@ class Frame(NamedTuple):
         return (x, y, z, vx, vy, vz)
 
 
-def find_frame(text: str) -> Frame:
+def find_frame(text: str) -> ReferenceFrame:
     """Raises `ValueError`."""
     bare = re.sub(r"[-_ ]", "", text.upper())
     for name, pattern in _SYNONYMS.items():
         if re.fullmatch(pattern, bare):
-            return Frame(name)
+            return ReferenceFrame(name)
     raise ValueError(f"the frame {printable(text)} is not supported; these are: {', '.join(_SYNONYMS)}")

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from sgp4.api import SGP4_ERRORS, Satrec
 
-from groundsim.orbits.elements import State
-from groundsim.orbits.frames import Frame
+from flightsw.units import StateVector
+from groundsim.orbits.frames import ReferenceFrame
 from groundsim.orbits.orbit import MAX_AGE_DAYS, Orbit, check_age
 from groundsim.orbits.times import DAY_US, format_utc, to_utc
 
-_TEME = Frame("TEME")
+_TEME = ReferenceFrame("TEME")
 _STALE_DAYS = 3
 
 
@@ -41,7 +41,7 @@ class MeanElementOrbit(Orbit):
     def span(self) -> tuple[datetime, datetime]:
         return to_utc(min(self._sets) - MAX_AGE_DAYS * DAY_US), super().span[1]
 
-    def _state_at(self, tai_us: int) -> State:
+    def _state_at(self, tai_us: int) -> StateVector:
         epoch_us, satellite, _ = self._nearest(tai_us)
         check_age(epoch_us, tai_us)
         # The catalogues count the time since epoch on the UTC clock.

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import NamedTuple
 
-from groundsim.orbits.elements import State
+from flightsw.units import StateVector
 from groundsim.orbits.times import DAY_US, format_utc, from_utc, to_utc
 from groundsim.textfile import InputError, printable
 
@@ -52,7 +52,7 @@ class Orbit(ABC):
         self.notes = tuple(dict.fromkeys(notes))
         self._source, self._epoch_us = source, epoch_us
 
-    def state_at(self, when: datetime) -> State:
+    def state_at(self, when: datetime) -> StateVector:
         """In GCRF, m and m/s. Raises `InputError` for a time that the file says nothing of."""
         try:
             return self._state_at(from_utc(when))
@@ -70,7 +70,7 @@ class Orbit(ABC):
         return to_utc(self._epoch_us - MAX_AGE_DAYS * DAY_US), to_utc(self._epoch_us + MAX_AGE_DAYS * DAY_US)
 
     @abstractmethod
-    def _state_at(self, tai_us: int) -> State:
+    def _state_at(self, tai_us: int) -> StateVector:
         """Raises `ValueError`."""
 
     @abstractmethod

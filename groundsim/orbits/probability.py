@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from flightsw.units import Array
+from flightsw.arrays import Array
 
 _POINTS = 4000
 # Farther out the density is too small for a float.

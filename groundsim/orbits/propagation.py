@@ -3,8 +3,7 @@
 import math
 from bisect import bisect_right
 
-from flightsw.units import EARTH_J2, EARTH_MU_M3_S2, EARTH_RADIUS_M
-from groundsim.orbits.elements import State
+from flightsw.units import EARTH_J2, EARTH_MU_M3_S2, EARTH_RADIUS_M, StateVector
 from groundsim.truth.coasting import coast_orbit
 from groundsim.truth.config import Gravity
 
@@ -16,7 +15,7 @@ _STEP_RAD = 0.006
 _STEPS_PER_MARK = 16
 
 
-def turn_rate_rad_s(state: State) -> float:
+def turn_rate_rad_s(state: StateVector) -> float:
     """How fast gravity can change here: the greater of the circular rate and speed over radius."""
     radius_m = math.hypot(*state[:3])
     return max(math.sqrt(EARTH_MU_M3_S2 / radius_m), math.hypot(*state[3:])) / radius_m
@@ -25,10 +24,10 @@ def turn_rate_rad_s(state: State) -> float:
 class Coast:
     """Keeps marks along the way, so that no stretch is integrated twice."""
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: StateVector) -> None:
         self._marks = {way: ([0.0], [state]) for way in (1.0, -1.0)}
 
-    def after(self, time_s: float) -> State:
+    def after(self, time_s: float) -> StateVector:
         """Raises `ValueError` if the path meets the ground."""
         way = math.copysign(1.0, time_s)
         times_s, states = self._marks[way]
@@ -39,11 +38,11 @@ class Coast:
         return _coast(states[mark], time_s - way * times_s[mark])
 
 
-def _step_s(state: State) -> float:
+def _step_s(state: StateVector) -> float:
     return _STEP_RAD / turn_rate_rad_s(state)
 
 
-def _coast(state: State, duration_s: float) -> State:
+def _coast(state: StateVector, duration_s: float) -> StateVector:
     state = coast_orbit(EARTH, state, duration_s, _step_s(state))
     if math.hypot(*state[:3]) < LOWEST_RADIUS_M:
         raise ValueError("the orbit runs into the Earth on the way to the time asked for")

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 import erfa
 
 from flightsw.units import SECOND_US
-from groundsim.tables.dates import read_clock
+from groundsim.dates import read_clock
 from groundsim.textfile import printable
 
 DAY_US = 86_400 * SECOND_US

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from flightsw.errors import NoPlanError
-from groundsim.orbits.elements import State, size_and_shape
+from flightsw.units import StateVector
+from groundsim.orbits.elements import size_and_shape
 from groundsim.rendezvous.optimum import model
 from groundsim.rendezvous.optimum.mean import frame_of, period_s
 from groundsim.rendezvous.optimum.problem import Problem, Trials
@@ -23,7 +24,7 @@ _MAX_SIZE_RATIO = 1.25
 _REFINED_AT_MOST = 3
 
 
-def pose(request: Request, target_at_arrival: State) -> Problem:
+def pose(request: Request, target_at_arrival: StateVector) -> Problem:
     gravity, rules, chaser = request.gravity, request.rules, request.chaser_state
     _check_within_method(request)
     frame, pull = frame_of(gravity, request.target_state), gravity_field(gravity)(*target_at_arrival[:3])

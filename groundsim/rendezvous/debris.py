@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flightsw.arrays import Array
 from flightsw.planning.transfer import Burn
-from flightsw.units import Array
-from groundsim.orbits.elements import State
+from flightsw.units import StateVector
 from groundsim.rendezvous.tracks import Track, closest_approaches
 
 _EQUATORIAL = 1e-6
@@ -25,7 +25,7 @@ class Encounter(NamedTuple):
     time_s: float
     miss_m: float
     radius_m: float
-    state: State | None
+    state: StateVector | None
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Body:
     name: str
     wanted_miss_m: float
     track: Track
-    foreseen: tuple[float, State] | None = None
+    foreseen: tuple[float, StateVector] | None = None
 
     def encounters(self, flight: Flight, baseline: Flight) -> list[Encounter]:
         """Nearest first: all that are too near, or else the nearest."""

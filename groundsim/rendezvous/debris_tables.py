@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flightsw.units import MAX_DURATION_S
-from groundsim.orbits.elements import State, size_and_shape
+from flightsw.units import MAX_DURATION_S, StateVector
+from groundsim.orbits.elements import size_and_shape
 from groundsim.orbits.files import Conjunction, Orbit, read_orbit_file
 from groundsim.rendezvous.debris import Body, Crossing, Hazard
 from groundsim.rendezvous.schema import Debris
@@ -28,7 +28,7 @@ class Setting(NamedTuple):
     gravity: Gravity
     epoch: datetime
     arrival_s: float
-    chaser_state: State
+    chaser_state: StateVector
     miss_m: float
 
     def seconds(self, when: datetime) -> float:
@@ -63,7 +63,7 @@ def read_hazard(debris: Debris, unnamed: str, setting: Setting) -> tuple[Hazard,
     return Body(name, wanted_m, _coasting(time_s, (x, y, z, vx, vy, vz), setting)), ()
 
 
-def check_orbit(gravity: Gravity, state: State) -> tuple[float, float]:
+def check_orbit(gravity: Gravity, state: StateVector) -> tuple[float, float]:
     radius_m, speed_m_s = math.hypot(*state[:3]), math.hypot(*state[3:])
     if radius_m < gravity.body_radius_m:
         raise InputError(
@@ -78,7 +78,7 @@ def check_orbit(gravity: Gravity, state: State) -> tuple[float, float]:
     return semi_major_axis_m, eccentricity
 
 
-def _coasting(time_s: float, state: State, setting: Setting) -> Track:
+def _coasting(time_s: float, state: StateVector, setting: Setting) -> Track:
     check_orbit(setting.gravity, state)
     return coasting_through(setting.gravity, time_s, state, setting.arrival_s)
 

@@ -6,9 +6,8 @@ from typing import Any, Literal
 
 from flightsw.errors import NoPlanError
 from flightsw.planning.transfer import Burn, total_m_s
-from flightsw.thrusters import Thruster, find_thruster
-from flightsw.units import Vector
-from groundsim.orbits.elements import State
+from flightsw.units import StateVector, Vector
+from flightsw.vehicle.thrusters import Thruster, find_thruster
 from groundsim.station.burn_sequence import burn_sequence
 from groundsim.truth.config import Gravity
 
@@ -27,10 +26,10 @@ class Approach:
     wanted_miss_m: float
     time_s: float
     miss_m: float
-    state: State | None
+    state: StateVector | None
     baseline_time_s: float
     baseline_miss_m: float
-    baseline_state: State | None
+    baseline_state: StateVector | None
 
 
 @dataclass(frozen=True)
@@ -75,8 +74,8 @@ class RendezvousPlan:
     name: str
     epoch: datetime
     gravity: Gravity
-    target_state: State
-    chaser_state: State
+    target_state: StateVector
+    chaser_state: StateVector
     arrival_s: float
     aim_m: Vector
     burns: tuple[Burn, ...]

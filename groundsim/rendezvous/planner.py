@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from flightsw.units import to_vector
+from groundsim.rendezvous.avoidance import dodge, flight_of
 from groundsim.rendezvous.baseline import least_plan, lower_bound_m_s, pose
 from groundsim.rendezvous.debris import Body, Flight, Hazard
-from groundsim.rendezvous.dodging import dodge, flight_of
 from groundsim.rendezvous.eccentricity_path import eccentricity_path
 from groundsim.rendezvous.optimum.refining import Solution
 from groundsim.rendezvous.plan import Approach, RendezvousPlan

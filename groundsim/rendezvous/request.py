@@ -9,8 +9,8 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from flightsw.units import MAX_DURATION_S
-from groundsim.orbits.elements import State, state_from_elements
+from flightsw.units import MAX_DURATION_S, StateVector
+from groundsim.orbits.elements import state_from_elements
 from groundsim.orbits.files import read_orbit
 from groundsim.rendezvous.debris import Hazard
 from groundsim.rendezvous.debris_tables import Setting, check_orbit, read_hazard
@@ -31,8 +31,8 @@ class Request:
     name: str
     epoch: datetime
     gravity: Gravity
-    target_state: State
-    chaser_state: State
+    target_state: StateVector
+    chaser_state: StateVector
     arrival_s: float
     rules: Rules
     hazards: tuple[Hazard, ...]
@@ -109,7 +109,7 @@ def _arrival_s(tables: PlanningFile, epoch: datetime) -> float:
     return arrival_s
 
 
-def _from_elements(gravity: Gravity, craft: Craft) -> State:
+def _from_elements(gravity: Gravity, craft: Craft) -> StateVector:
     size_km, eccentricity, *angles_deg = (getattr(craft, key) for key in ELEMENTS)
     if size_km * 1e3 <= gravity.body_radius_m:
         raise InputError(
@@ -118,7 +118,7 @@ def _from_elements(gravity: Gravity, craft: Craft) -> State:
     return state_from_elements(gravity.mu_m3_s2, size_km * 1e3, eccentricity, *map(math.radians, angles_deg))
 
 
-def _check_craft(gravity: Gravity, state: State) -> None:
+def _check_craft(gravity: Gravity, state: StateVector) -> None:
     semi_major_axis_m, eccentricity = check_orbit(gravity, state)
     if eccentricity > MAX_ECCENTRICITY + 1e-9:
         raise InputError(

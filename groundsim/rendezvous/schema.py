@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from flightsw.units import EARTH_J2, MAX_DURATION_S
-from groundsim.tables.values import CHOICE, Instant, Name, Position, Table, Vector, Whole
+from groundsim.tables.values import CHOICE, Instant, Name, Position, Table, VectorValue, Whole
 from groundsim.tables.world import ELEMENTS, World, check_kilometres
 
 FORMAT = 1
@@ -60,13 +60,13 @@ class Craft(Table):
         return self
 
 
-class Truth(World):
+class GravityTable(World):
     model: Annotated[Literal["j2", "two-body"], CHOICE] = "j2"
     j2: float = Field(EARTH_J2, ge=0, le=0.02)
 
 
 class Rules(Table):
-    aim_m: Vector = (0.0, 0.0, 0.0)
+    aim_m: VectorValue = (0.0, 0.0, 0.0)
     miss_m: _Clearance = 3000
     last_burns: Annotated[Literal["soyuz", "free"], CHOICE] = "soyuz"
     may_move_last_burns: bool = True
@@ -88,7 +88,7 @@ class Debris(Table):
     file: str | None = None
     object: Name | None = None
     position_m: Position | None = None
-    velocity_m_s: Vector | None = None
+    velocity_m_s: VectorValue | None = None
     argument_of_latitude_deg: _Angle | None = None
     radial_m: _Clearance | None = None
     time_s: float | None = Field(None, ge=-MAX_DURATION_S, le=2 * MAX_DURATION_S)
@@ -124,6 +124,6 @@ class PlanningFile(Table):
     time: Time
     target: Craft
     chaser: Craft
-    truth: Truth = Truth()
+    truth: GravityTable = GravityTable()
     plan: Rules = Rules()
     debris: list[Debris] = Field([], max_length=MAX_DEBRIS)

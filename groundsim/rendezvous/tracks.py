@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flightsw.arrays import Array
 from flightsw.planning.transfer import Burn
-from flightsw.units import Array
-from groundsim.orbits.elements import State
+from flightsw.units import StateVector
 from groundsim.truth.coasting import STEP_S, after_impulse, coast_orbit, track
 from groundsim.truth.config import Gravity
 
@@ -33,12 +33,12 @@ class Track:
         positions_m = start[:, :3] + span_s * share * (start[:, 3:] + share * (second + share * third))
         return np.hstack([positions_m, start[:, 3:] + share * (2 * second + 3 * share * third)])
 
-    def state_at(self, time_s: float) -> State:
+    def state_at(self, time_s: float) -> StateVector:
         x, y, z, vx, vy, vz = self.at(np.array([time_s]))[0].tolist()
         return (x, y, z, vx, vy, vz)
 
 
-def flown(gravity: Gravity, state: State, burns: Sequence[Burn], end_s: float) -> Track:
+def flown(gravity: Gravity, state: StateVector, burns: Sequence[Burn], end_s: float) -> Track:
     rows, start_s = [], 0.0
     for burn in (*burns, Burn(end_s, (0.0, 0.0, 0.0))):
         rows += [(start_s + time_s, *each) for time_s, each in track(gravity, state, burn.time_s - start_s)]
@@ -48,7 +48,7 @@ def flown(gravity: Gravity, state: State, burns: Sequence[Burn], end_s: float) -
     return Track(table[:, 0], table[:, 1:])
 
 
-def coasting_through(gravity: Gravity, time_s: float, state: State, end_s: float) -> Track:
+def coasting_through(gravity: Gravity, time_s: float, state: StateVector, end_s: float) -> Track:
     """From time zero to `end_s`, of a body that has this state at `time_s`."""
     within_s = min(max(time_s, 0.0), end_s)
     state = coast_orbit(gravity, state, within_s - time_s)
@@ -56,7 +56,9 @@ def coasting_through(gravity: Gravity, time_s: float, state: State, end_s: float
     return Track(within_s + around.times_s, around.states)
 
 
-def both_ways(gravity: Gravity, state: State, back_s: float, on_s: float, step_s: float = STEP_S) -> Track:
+def both_ways(
+    gravity: Gravity, state: StateVector, back_s: float, on_s: float, step_s: float = STEP_S
+) -> Track:
     """The coast before and after a state, which is at time zero."""
     before, after = (list(track(gravity, state, span_s, step_s)) for span_s in (-back_s, on_s))
     times_s, states = zip(*before[:0:-1], *after, strict=True)

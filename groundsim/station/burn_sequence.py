@@ -9,7 +9,7 @@ import tomli_w
 from flightsw.commanding.dictionary import SEQUENCE, check_command
 from flightsw.commanding.fields import RefusalError
 from flightsw.errors import NoPlanError
-from flightsw.messages import Vector
+from flightsw.units import Vector
 from groundsim.station.files import SEQUENCE_FORMAT
 
 # From a step's time until its valves open, at one cycle a second.

@@ -4,16 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from flightsw.commanding.messages import OPEN_STATES, State
-from groundsim.station.errors import CommandFailed, CommandLost, CommandRejected
-
-_ERRORS = {
-    State.REJECTED: CommandRejected,
-    State.FAILED: CommandFailed,
-    State.CANCELLED: CommandFailed,
-    State.NOT_DELIVERED: CommandLost,
-    State.UNCONFIRMED: CommandLost,
-}
+from flightsw.commanding.messages import OPEN_STATES, CommandState
 
 Waiter = Callable[[Callable[[], object], float | None, Callable[[], str]], None]
 
@@ -26,7 +17,7 @@ class Command:
     name: str
     arguments: dict[str, Any]
     _wait_for: Waiter = field(repr=False)
-    state: str = State.SENT.value
+    state: str = CommandState.SENT.value
     reason: str = ""
     result: dict[str, Any] = field(default_factory=dict)
 
@@ -48,6 +39,36 @@ class Command:
 
 def raise_for(command: Command, *, unless_accepted: bool = False) -> None:
     __tracebackhide__ = True
-    error = _ERRORS.get(State(command.state))
+    error = _ERRORS.get(CommandState(command.state))
     if error and not (unless_accepted and error is CommandFailed):
         raise error(command)
+
+
+class CommandError(Exception):
+    """A command did not complete."""
+
+    def __init__(self, command: Command) -> None:
+        super().__init__(f"{command.name} {command.state.replace('-', ' ')}: {command.reason}")
+        self.command = command
+        self.reason = command.reason
+
+
+class CommandRejected(CommandError):  # noqa: N818
+    """It was refused, on the ground or on board, and changed nothing."""
+
+
+class CommandFailed(CommandError):  # noqa: N818
+    """It was accepted, and then failed or was cancelled."""
+
+
+class CommandLost(CommandError):  # noqa: N818
+    """It was not delivered, or is unconfirmed: `command.state` says which."""
+
+
+_ERRORS = {
+    CommandState.REJECTED: CommandRejected,
+    CommandState.FAILED: CommandFailed,
+    CommandState.CANCELLED: CommandFailed,
+    CommandState.NOT_DELIVERED: CommandLost,
+    CommandState.UNCONFIRMED: CommandLost,
+}

@@ -6,7 +6,7 @@ from typing import Any
 
 from flightsw.commanding.dictionary import SEQUENCE, check_command, step_times_s
 from flightsw.commanding.fields import RefusalError, suggest
-from groundsim.tables.dates import parse_instant
+from groundsim.dates import parse_instant
 from groundsim.textfile import InputError
 from groundsim.tomlfile import read_toml
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from flightsw.commanding.messages import Answer, Request, State, comes_after, is_urgent, urgency
+from flightsw.commanding.messages import Answer, CommandState, Request, comes_after, is_urgent, urgency
 from groundsim.station.command import Command
 
 # After its expiry a command cannot start, but asking on can still show whether it did.
@@ -47,8 +47,8 @@ class Outbox:
     def give_up(self, now_us: int) -> None:
         for each in self._open.values():
             last_us = each.request.expires_us + _TRIES_AFTER_EXPIRY * self._round_trip_us
-            if each.command.state == State.SENT and now_us > last_us:
-                each.command.state, each.command.reason = State.UNCONFIRMED.value, "no answer came"
+            if each.command.state == CommandState.SENT and now_us > last_us:
+                each.command.state, each.command.reason = CommandState.UNCONFIRMED.value, "no answer came"
                 each.is_given_up, each.ask_at_us = True, None
         if len(self._open) > _MOST_UNCONFIRMED:
             for oldest in [key for key, each in self._open.items() if each.is_given_up][:-_MOST_UNCONFIRMED]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 from firmware_iface.timing import PeerTimeout
 from flightsw.commanding.messages import Answer
 from flightsw.messages import Event, Telemetry
-from groundsim.links.switchboard import GROUND_VERSION
+from groundsim.links.router import GROUND_VERSION
 from groundsim.links.wire import Message
 from groundsim.station.errors import RunEndedError, StationError
 from groundsim.station.outbox import Outbox

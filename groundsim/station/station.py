@@ -11,12 +11,12 @@ from typing import Any, Self
 
 from flightsw.commanding.dictionary import AT_S, EXPIRES_IN_S, SEQUENCE, check_command, find_command
 from flightsw.commanding.fields import RefusalError
-from flightsw.commanding.messages import Request, State
+from flightsw.commanding.messages import CommandState, Request
 from flightsw.messages import Telemetry
 from groundsim.links.addresses import GROUND_ADDRESS
 from groundsim.links.keys import read_client_key
+from groundsim.links.router import MAX_MESSAGE_BYTES
 from groundsim.links.sockets import Caller
-from groundsim.links.switchboard import MAX_MESSAGE_BYTES
 from groundsim.links.wire import pack
 from groundsim.station.command import Command, raise_for
 from groundsim.station.errors import RunEndedError, StationError
@@ -127,7 +127,7 @@ class GroundStation:
         """Returns once it is accepted. Raises CommandRejected, or CommandLost."""
         __tracebackhide__ = True
         command = self.submit(name, at_s=at_s, expires_in_s=expires_in_s, confirm=confirm, **arguments)
-        self._wait_for(lambda: command.state not in (State.SENT, State.CHECKING), None, str)
+        self._wait_for(lambda: command.state not in (CommandState.SENT, CommandState.CHECKING), None, str)
         raise_for(command, unless_accepted=True)
         return command
 
@@ -150,7 +150,7 @@ class GroundStation:
         try:
             request = self._request(command, at_s, expires_in_s, confirm is True)
         except RefusalError as refusal:
-            command.state, command.reason = State.REJECTED.value, str(refusal)
+            command.state, command.reason = CommandState.REJECTED.value, str(refusal)
             session.line.send("withheld", command.id, *map(_short, (name, arguments, refusal)))
         else:
             session.outbox.add(request, command)

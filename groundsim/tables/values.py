@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from groundsim.tables.dates import parse_instant
+from groundsim.dates import parse_instant
 from groundsim.textfile import without_controls
 
 
@@ -44,7 +44,7 @@ def _name(value: Any) -> Any:
 
 
 _Coordinate = Annotated[float, Field(ge=-1e8, le=1e8)]
-Vector = Annotated[tuple[_Coordinate, _Coordinate, _Coordinate], _numbers(3)]
+VectorValue = Annotated[tuple[_Coordinate, _Coordinate, _Coordinate], _numbers(3)]
 # An inertial position, which may lie beyond the reach of a relative one.
 Position = Annotated[tuple[float, float, float], _numbers(3)]
 Span = Annotated[tuple[float, float], _numbers(2), AfterValidator(_rising)]

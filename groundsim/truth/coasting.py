@@ -4,8 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterator
 
-from flightsw.messages import Vector
-from groundsim.orbits.elements import State
+from flightsw.units import StateVector, Vector
 from groundsim.truth import frames
 from groundsim.truth.config import Gravity
 from groundsim.truth.dynamics import gravity_field, orbit_step
@@ -15,8 +14,8 @@ STEP_S = 10.0
 
 
 def track(
-    gravity: Gravity, state: State, duration_s: float, step_s: float = STEP_S
-) -> Iterator[tuple[float, State]]:
+    gravity: Gravity, state: StateVector, duration_s: float, step_s: float = STEP_S
+) -> Iterator[tuple[float, StateVector]]:
     """Times and inertial states at equal steps, both ends included. A negative duration goes backwards."""
     field, steps = gravity_field(gravity), math.ceil(abs(duration_s) / step_s)
     yield 0.0, state
@@ -25,11 +24,13 @@ def track(
         yield duration_s * step / steps, state
 
 
-def coast_orbit(gravity: Gravity, state: State, duration_s: float, step_s: float = STEP_S) -> State:
+def coast_orbit(
+    gravity: Gravity, state: StateVector, duration_s: float, step_s: float = STEP_S
+) -> StateVector:
     return deque(track(gravity, state, duration_s, step_s), maxlen=1)[0][1]
 
 
-def after_impulse(state: State, delta_v_m_s: Vector) -> State:
+def after_impulse(state: StateVector, delta_v_m_s: Vector) -> StateVector:
     """The Δv is in the spacecraft's own RTN frame."""
     x, y, z = frames.out_of(frames.rtn_axes(state), *delta_v_m_s)
     return (*state[:3], state[3] + x, state[4] + y, state[5] + z)

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from flightsw.messages import Vector
-from groundsim.orbits.elements import State
+from flightsw.units import StateVector, Vector
 
 Model = Literal["j2-drag", "j2", "two-body", "cw"]
 
@@ -32,7 +31,7 @@ class ErrorSizes:
 
 
 @dataclass(frozen=True)
-class Valve:
+class ThrusterValve:
     """A thruster valve: its push in body axes, and the number of the isolation valve that feeds it."""
 
     direction: Vector
@@ -45,15 +44,15 @@ class TruthConfig:
 
     is_linear: bool
     gravity: Gravity
-    target_state: State
+    target_state: StateVector
     target_drag_area_m2_kg: float
-    relative_state: State
+    relative_state: StateVector
     mass_kg: float
     propellant_kg: float
     drag_area_m2: float
     thrust_n: float
     exhaust_speed_m_s: float
-    valves: tuple[Valve, ...]
+    valves: tuple[ThrusterValve, ...]
     errors: ErrorSizes
     seed: int
     sensor_period_us: int

@@ -3,8 +3,8 @@
 import math
 from random import Random
 
-from flightsw.messages import RangeBearing, Vector
-from groundsim.orbits.elements import State
+from flightsw.messages import RangeBearing
+from flightsw.units import StateVector, Vector
 from groundsim.truth.config import TruthConfig
 from groundsim.truth.frames import unit
 
@@ -13,7 +13,7 @@ def stream(seed: int, purpose: str) -> Random:
     return Random(f"{seed}/{purpose}")
 
 
-def initial_estimate(config: TruthConfig) -> State:
+def initial_estimate(config: TruthConfig) -> StateVector:
     """What the flight software is told of its starting state."""
     errors, random = config.errors, stream(config.seed, "initial estimate")
     x, y, z = (random.gauss(part, errors.initial_position_m) for part in config.relative_state[:3])

@@ -5,8 +5,7 @@ import operator
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from flightsw.messages import Vector
-from groundsim.orbits.elements import State
+from flightsw.units import StateVector, Vector
 from groundsim.truth import frames
 from groundsim.truth.atmosphere import EARTH_RATE_RAD_S, density_kg_m3
 from groundsim.truth.config import Gravity, TruthConfig
@@ -19,9 +18,9 @@ _TAYLOR_TERMS = 5
 class Motion(NamedTuple):
     """Inertial states, and the inspector's in the target's RTN frame."""
 
-    relative: State
-    target: State
-    inspector: State
+    relative: StateVector
+    target: StateVector
+    inspector: StateVector
 
 
 class Push(NamedTuple):
@@ -81,7 +80,7 @@ class LinearDynamics:
             total = (x, y, z, vx, vy, vz)
         return self._motion(total, orbit_step(self._gravity, 0.0, motion.target, step_s, 0.0))
 
-    def _motion(self, relative: State, target: State) -> Motion:
+    def _motion(self, relative: StateVector, target: StateVector) -> Motion:
         return Motion(relative, target, frames.from_relative(target, self._gravity(*target[:3]), relative))
 
 
@@ -100,8 +99,13 @@ def gravity_field(gravity: Gravity) -> _Field:
 
 
 def orbit_step(
-    gravity: _Field, radius_m: float, state: State, h: float, drag_area_m2_kg: float, push: Push | None = None
-) -> State:
+    gravity: _Field,
+    radius_m: float,
+    state: StateVector,
+    h: float,
+    drag_area_m2_kg: float,
+    push: Push | None = None,
+) -> StateVector:
     """Fourth-order Runge-Kutta-Nyström. Drag is so weak that its value in mid-step serves for all of it."""
     x, y, z, vx, vy, vz = state
     half, push = h / 2.0, push if push and push.force_n else None
@@ -134,7 +138,7 @@ def orbit_step(
     )
 
 
-def _with_thrust(push: Push, time_s: float, state: State, ax: float, ay: float, az: float) -> Vector:
+def _with_thrust(push: Push, time_s: float, state: StateVector, ax: float, ay: float, az: float) -> Vector:
     assert push.force_n
     fx, fy, fz = frames.out_of(frames.rtn_axes(state), *push.force_n)
     mass_kg = push.mass_kg - push.flow_kg_s * time_s

@@ -4,8 +4,7 @@ import math
 import operator
 from collections.abc import Sequence
 
-from flightsw.messages import Vector
-from groundsim.orbits.elements import State
+from flightsw.units import StateVector, Vector
 
 Axes = tuple[Vector, Vector, Vector]
 
@@ -32,7 +31,7 @@ def out_of(axes: Axes, x: float, y: float, z: float) -> Vector:
     return (r[0] * x + t[0] * y + n[0] * z, r[1] * x + t[1] * y + n[1] * z, r[2] * x + t[2] * y + n[2] * z)
 
 
-def to_relative(target: Sequence[float], acceleration: Vector, inspector: Sequence[float]) -> State:
+def to_relative(target: Sequence[float], acceleration: Vector, inspector: Sequence[float]) -> StateVector:
     """The inspector's state in the target's rotating frame. `acceleration` is the target's."""
     axes = (rx, ry, rz), (tx, ty, tz), (nx, ny, nz) = rtn_axes(target)
     dx, dy, dz, du, dv, dw = map(operator.sub, inspector, target)
@@ -43,7 +42,7 @@ def to_relative(target: Sequence[float], acceleration: Vector, inspector: Sequen
     return (x, y, z, vx, vy, nx * du + ny * dv + nz * dw - roll * y)
 
 
-def from_relative(target: Sequence[float], acceleration: Vector, relative: Sequence[float]) -> State:
+def from_relative(target: Sequence[float], acceleration: Vector, relative: Sequence[float]) -> StateVector:
     axes = rtn_axes(target)
     swept = cross(_frame_rate_rad_s(axes, target, acceleration), relative[:3])
     velocity = [own + frame for own, frame in zip(relative[3:], swept, strict=True)]

@@ -6,8 +6,8 @@ from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from flightsw.messages import SensorPacket, Vector
-from groundsim.orbits.elements import State
+from flightsw.messages import SensorPacket
+from flightsw.units import StateVector, Vector
 from groundsim.truth.config import TruthConfig
 from groundsim.truth.dispersions import DispersedThruster, RangeBearingSensor, RelativeGnss, stream
 from groundsim.truth.dynamics import Dynamics, InertialDynamics, LinearDynamics, Motion, Push
@@ -34,7 +34,9 @@ def dynamics_for(config: TruthConfig) -> Dynamics:
     return LinearDynamics(config) if config.is_linear else InertialDynamics(config)
 
 
-def coast(config: TruthConfig, motion: Motion, mass_kg: float, steps: int, step_s: float) -> list[State]:
+def coast(
+    config: TruthConfig, motion: Motion, mass_kg: float, steps: int, step_s: float
+) -> list[StateVector]:
     """The relative states of a drift without thrust, from `motion` on."""
     dynamics, push, states = dynamics_for(config), Push(None, mass_kg, 0.0), [motion.relative]
     for _ in range(steps):

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
-from flightsw.commanding.messages import State
-from flightsw.faults.alarms import ALARMS
+from flightsw.commanding.messages import CommandState
+from flightsw.events import ALARMS
 from groundsim.station.command import Command
 from groundsim.yamcs.admission import Admission
 from groundsim.yamcs.layout import (
@@ -35,7 +35,13 @@ _STATUS_EVERY_S = 1.0
 _COMPLAIN_EVERY_S = 1.0
 _MOST_OPEN = 1000
 _TROUBLES = ALARMS | {"violation-predicted", "events-missed"}
-_ACCEPTED = (State.QUEUED, State.RUNNING, State.COMPLETED, State.FAILED, State.CANCELLED)
+_ACCEPTED = (
+    CommandState.QUEUED,
+    CommandState.RUNNING,
+    CommandState.COMPLETED,
+    CommandState.FAILED,
+    CommandState.CANCELLED,
+)
 
 
 @dataclass
@@ -91,8 +97,8 @@ class Gateway:
         self._relay()
         for ticket, followed in self._followed.items():
             stage = COMPLETION if followed.is_accepted else ACCEPTANCE
-            text = f"{followed.command.id} {State.UNCONFIRMED}: {reason}"
-            self._send(OUTCOME, (ticket, stage, False, State.UNCONFIRMED, text, ""))
+            text = f"{followed.command.id} {CommandState.UNCONFIRMED}: {reason}"
+            self._send(OUTCOME, (ticket, stage, False, CommandState.UNCONFIRMED, text, ""))
         self._followed.clear()
         self._send_event("gateway", "warning", "gateway-ended", reason)
         self._downlink.attend()
@@ -125,7 +131,7 @@ class Gateway:
                 # A repeat shares its ticket with the first, whose outcome must stand.
                 if error.cause != "repeated":
                     text = f"refused by the gateway: {error}"
-                    self._send(OUTCOME, (ticket, ACCEPTANCE, False, State.REJECTED, text, ""))
+                    self._send(OUTCOME, (ticket, ACCEPTANCE, False, CommandState.REJECTED, text, ""))
             else:
                 command = self._station.submit(
                     order.name, at_s=order.at_s, confirm=order.is_confirmed, **order.arguments
@@ -152,7 +158,7 @@ class Gateway:
                 self._send_outcome(ticket, command, ACCEPTANCE, True)
             if command.is_done:
                 stage = COMPLETION if followed.is_accepted else ACCEPTANCE
-                self._send_outcome(ticket, command, stage, command.state == State.COMPLETED)
+                self._send_outcome(ticket, command, stage, command.state == CommandState.COMPLETED)
                 del self._followed[ticket]
 
     def _refuse(self, error: PacketError) -> None:
@@ -174,7 +180,9 @@ class Gateway:
 
     def _send_outcome(self, ticket: bytes, command: Command, stage: str, has_passed: bool) -> None:
         if stage == ACCEPTANCE and has_passed:
-            text = f"{command.id} {State.QUEUED if command.state == State.QUEUED else 'accepted'}"
+            text = (
+                f"{command.id} {CommandState.QUEUED if command.state == CommandState.QUEUED else 'accepted'}"
+            )
         else:
             text = f"{command.id} {command.state}: {command.reason}".removesuffix(": ")
         result = json.dumps(command.result) if command.result else ""

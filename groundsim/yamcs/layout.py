@@ -9,8 +9,9 @@ from typing import Any, get_type_hints
 
 from flightsw.commanding.dictionary import AT_S, COMMANDS, SEQUENCE, Definition
 from flightsw.commanding.fields import Choice, Field, Flag, Number, Text, Triple, Whole
-from flightsw.commanding.messages import State
-from flightsw.messages import CHANNELS, Channel, Telemetry, Vector
+from flightsw.commanding.messages import CommandState
+from flightsw.messages import CHANNELS, Channel, Telemetry
+from flightsw.units import Vector
 
 LAYOUT_VERSION = 1
 COMMAND_APID = 100
@@ -171,7 +172,7 @@ OUTCOME = Layout(
         Slot("outcome_ticket", bytes, "how the command's packet began", longest_bytes=TICKET_BYTES),
         Slot("outcome_stage", str, "what has been decided", choices=(ACCEPTANCE, COMPLETION)),
         Slot("outcome_passed", bool, "it was accepted, or has completed"),
-        Slot("outcome_state", str, "the command's state", choices=tuple(map(str, State))),
+        Slot("outcome_state", str, "the command's state", choices=tuple(map(str, CommandState))),
         Slot("outcome_text", str, "its id, its state and the reason"),
         Slot("outcome_result", str, "what it gave back, as JSON"),
     ),

@@ -81,7 +81,7 @@ def run_bench(
     }
     write_text(folder / SUMMARY_NAME, json.dumps(summary, indent=2) + "\n")
     if options.report:
-        from hil.plotting.bench import render_bench_report
+        from hil.bench.report import render_bench_report
 
         write_text(folder / REPORT_NAME, render_bench_report(probe, summary))
     return BenchResult(folder, summary, error)

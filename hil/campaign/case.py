@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from flightsw.motion.orbit_model import OrbitModel
-from flightsw.planning.route import prepare_flight
+from flightsw.route import prepare_flight
 from groundsim.truth.dispersions import stream
 from hil.campaign.fingerprint import code_fingerprint
 from hil.errors import RigError
 from hil.results.faults import false_alarms
 from hil.results.log import LogBuilder, RunLog, begin_recording
 from hil.results.verdict import summarise
-from hil.rig.conductor import Conductor
+from hil.rig.executive import SimulationExecutive
 from hil.rig.in_process import LocalPeers
 from hil.rig.stopping import StopRequest
 from hil.scenario.loading import Mission
@@ -74,20 +74,21 @@ def _fly(mission: Mission) -> Case:
     model, plan = prepare_flight(config.flight)
     begin_recording(builder, mission, plan, "in-process")
     peers = LocalPeers(config)
-    conductor = Conductor(config, peers, builder)
+    executive = SimulationExecutive(config, peers, builder)
     # One moment a case, so that the samples are independent.
     checked_us = stream(mission.scenario.seed, "filter check").uniform(0, mission.end_us)
-    while conductor.next_us < checked_us:
-        conductor.step()
-    is_healthy = all(fault.at_us > conductor.now_us for fault in config.faults)
-    nees = _normalised_error_squared(peers, conductor, model) if is_healthy else None
-    conductor.run(StopRequest())
+    while executive.next_us < checked_us:
+        executive.step()
+    is_healthy = all(fault.at_us > executive.now_us for fault in config.faults)
+    nees = _normalised_error_squared(peers, executive, model) if is_healthy else None
+    executive.run(StopRequest())
     return {**_row(builder.build(Path())), "nees": nees}
 
 
-def _normalised_error_squared(peers: LocalPeers, conductor: Conductor, model: OrbitModel) -> float:
+def _normalised_error_squared(peers: LocalPeers, executive: SimulationExecutive, model: OrbitModel) -> float:
     assert peers.computer
-    navigation, truth = peers.computer.tracker.shown, conductor.simulator.latest
+    assert peers.computer.displayed
+    navigation, truth = peers.computer.displayed, executive.simulator.latest
     error = navigation.state - model.curve(truth.motion.relative, truth.time_us)
     return float(error @ np.linalg.pinv(navigation.covariance) @ error)
 

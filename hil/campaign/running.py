@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from flightsw.planning.route import prepare_flight
+from flightsw.route import prepare_flight
 from groundsim.textfile import InputError, printable
 from hil.campaign.case import time_case
 from hil.campaign.fingerprint import code_fingerprint
@@ -112,7 +112,7 @@ def report_again(folder: Path, warn: Callable[[str], None]) -> dict[str, Any]:
 
 
 def _write_report(store: CaseStore, mission: Mission, summary: dict[str, Any]) -> None:
-    from hil.plotting.campaign import render_campaign
+    from hil.campaign.report import render_campaign
 
     cases = store.read(case["seed"] for case in summary["cases"])
     write_text(store.path.with_name(REPORT_NAME), render_campaign(mission, summary, cases))

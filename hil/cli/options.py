@@ -96,7 +96,7 @@ def parse_number(text: str, option: str, least: float, most: float = math.inf) -
 
 
 def parse_time(text: str, option: str) -> datetime:
-    from groundsim.tables.dates import parse_instant
+    from groundsim.dates import parse_instant
 
     try:
         return parse_instant(text)

@@ -11,7 +11,7 @@ from hil.cli.options import JsonFlag, parse_number, parse_time
 from hil.cli.output import print_json, print_table, say, warn
 
 if TYPE_CHECKING:
-    from groundsim.orbits.elements import State
+    from flightsw.units import StateVector
     from groundsim.orbits.files import Conjunction, Orbit
 
 _DEFAULT_HARD_BODY_M = 10.0
@@ -55,7 +55,7 @@ def _stamp(when: datetime) -> str:
     return f"{when:%Y-%m-%dT%H:%M:%S.%f}Z"
 
 
-def _vectors(state: "State") -> dict[str, Any]:
+def _vectors(state: "StateVector") -> dict[str, Any]:
     return {"position_m": state[:3], "velocity_m_s": state[3:]}
 
 
@@ -74,7 +74,7 @@ def _orbit_result(orbit: "Orbit", when: datetime) -> dict[str, Any]:
     }
 
 
-def _shape(state: "State") -> dict[str, float | None]:
+def _shape(state: "StateVector") -> dict[str, float | None]:
     """Osculating, with heights above the equator's radius. An open path has no apogee and no period."""
     from flightsw.units import EARTH_MU_M3_S2, EARTH_RADIUS_M
     from groundsim.orbits.elements import orbital_period_s

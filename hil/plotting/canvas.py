@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from flightsw.units import Array
+from flightsw.arrays import Array
 from hil.results.folders import whole_file
 
 TRUE, ESTIMATED, PLANNED, FORBIDDEN, MARGIN = "#1f5fa8", "#f0a020", "#222222", "#f3cfcb", "#b3261e"

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from flightsw.units import Array
+from flightsw.arrays import Array
 from groundsim.deployment.circular import DAY_S
 from groundsim.deployment.plan import DeploymentPlan
 from groundsim.deployment.schedule import Schedule

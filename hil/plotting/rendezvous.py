@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from flightsw.units import Array
+from flightsw.arrays import Array
 from groundsim.rendezvous.plan import EccentricityPath, ForbiddenRegion, RendezvousPlan
 from groundsim.textfile import printable
 from hil.plotting.canvas import ESTIMATED, FORBIDDEN, MARGIN, PLANNED, TRUE, new_figure

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from flightsw.arrays import Array
 from flightsw.safety.free_drift import Drift
-from flightsw.units import Array
 from flightsw.zones import Zones
 from hil.plotting.canvas import (
     AXIS_NAMES,

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from flightsw.commanding.cockpit import PLANNING_US
+from flightsw.arrays import Array
+from flightsw.commanding.planner import PLANNING_US
 from flightsw.config import AT_REST, Waypoint
 from flightsw.planning.ellipse import Ellipse
-from flightsw.units import SECOND_US, Array, Vector, to_us, to_vector
+from flightsw.units import SECOND_US, Vector, to_us, to_vector
 from hil.results.causes import cancelled_from_us
 from hil.results.commands import CommandRecord
 from hil.results.log import RunLog
@@ -20,7 +21,7 @@ Arrival = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Spell:
+class PlanInterval:
     """The time for which one plan was flown: the scenario's own, or that of a `command`.
 
     Points that came due after `end_us` are not judged. An outage that led to an abort puts that time before
@@ -43,8 +44,8 @@ class Spell:
         return planned_us
 
 
-def spells_of(log: RunLog) -> list[Spell]:
-    """A spell ends with the next command that steers, or with an abort."""
+def intervals_of(log: RunLog) -> list[PlanInterval]:
+    """A interval ends with the next command that steers, or with an abort."""
     steered = [
         (record.started.time_us, record)
         for record in log.commands
@@ -55,7 +56,7 @@ def spells_of(log: RunLog) -> list[Spell]:
     starts: list[tuple[int, CommandRecord | None]] = [(0, None), *steered]
     ends_us = [*(start_us for start_us, _ in steered), int(log.truth[-1, 0])]
     notable = [event for event in log.events if event.name in ("abort", "route-replanned")]
-    spells = []
+    intervals = []
     for (start_us, command), end_us in zip(starts, ends_us, strict=True):
         events = [event for event in notable if start_us <= event.time_us <= end_us]
         abort = next((event for event in events if event.name == "abort"), None)
@@ -67,85 +68,92 @@ def spells_of(log: RunLog) -> list[Spell]:
             for event in events
             if event.name == "route-replanned"
         )
-        spells.append(Spell(start_us, cancelled_us, given_up_us, command, replans))
-    return spells
+        intervals.append(PlanInterval(start_us, cancelled_us, given_up_us, command, replans))
+    return intervals
 
 
-def scenario_arrivals(log: RunLog, spells: list[Spell]) -> list[Arrival]:
+def scenario_arrivals(log: RunLog, intervals: list[PlanInterval]) -> list[Arrival]:
     """Of the first legs, up to the first that was cancelled or never came due."""
     ends, arrivals = log.mission.route.leg_ends, list[Arrival]()
-    for spell, shift_us in scenario_spells(log, spells):
+    for interval, shift_us in scenario_intervals(log, intervals):
         for point in ends[len(arrivals) :]:
-            if (due_us := spell.due_us(point.due_us + shift_us)) > spell.end_us:
+            if (due_us := interval.due_us(point.due_us + shift_us)) > interval.end_us:
                 break
             arrivals.append(_arrival(log, due_us, point.position_m, point.stop, _aim_m_s(log, point)))
     return arrivals
 
 
-def commanded_arrivals(log: RunLog, spells: list[Spell]) -> dict[str, list[Arrival]]:
+def commanded_arrivals(log: RunLog, intervals: list[PlanInterval]) -> dict[str, list[Arrival]]:
     """By the id of the command."""
     return {
-        spell.command.request.id: [
+        interval.command.request.id: [
             _arrival(log, due_us, point.position_m, point.stop, np.zeros(3) if point.stop else None)
-            for point in commanded_waypoints(log, spell)
-            if (due_us := spell.due_us(point.due_us)) <= spell.end_us
+            for point in commanded_waypoints(log, interval)
+            if (due_us := interval.due_us(point.due_us)) <= interval.end_us
         ]
-        for spell in spells
-        if spell.command and not spell.plan.get("is_the_scenarios")
+        for interval in intervals
+        if interval.command and not interval.plan.get("is_the_scenarios")
     }
 
 
-def commanded_waypoints(log: RunLog, spell: Spell) -> list[Waypoint]:
+def commanded_waypoints(log: RunLog, interval: PlanInterval) -> list[Waypoint]:
     """What a command is to reach, and when.
 
     For `goto` and `route` that is what the ground asked for. The flight software may start the legs' clock
     no later than its planning allows. For `hold` and `resume` it chooses the points itself.
     """
-    if spell.command is None or spell.plan.get("is_the_scenarios"):
+    if interval.command is None or interval.plan.get("is_the_scenarios"):
         return []
-    claimed = [(point["to_m"], to_us(point["due_s"]), point["stop"]) for point in spell.plan["waypoints"]]
-    if spell.command.name in ("goto", "route"):
-        arguments = spell.command.checked_arguments
+    claimed = [(point["to_m"], to_us(point["due_s"]), point["stop"]) for point in interval.plan["waypoints"]]
+    if interval.command.name in ("goto", "route"):
+        arguments = interval.command.checked_arguments
         legs = arguments.get("legs") or [{**arguments, "stop": True}]
         after_us = list(accumulate(to_us(leg["time_s"]) for leg in legs))
-        zero_us = _latest_start_us(log, spell, len(legs))
+        zero_us = _latest_start_us(log, interval, len(legs))
         zero_us = min(zero_us, claimed[0][1] - after_us[0]) if claimed else zero_us
         claimed = [(leg["to_m"], zero_us + us, leg["stop"]) for leg, us in zip(legs, after_us, strict=True)]
     return [Waypoint(to_m, due_us, AT_REST if stop else None) for to_m, due_us, stop in claimed]
 
 
-def _latest_start_us(log: RunLog, spell: Spell, legs: int) -> int:
+def _latest_start_us(log: RunLog, interval: PlanInterval, legs: int) -> int:
     """The flight software allows each leg but the first one turn of planning, before it starts the clock."""
     turn_us = max(PLANNING_US, to_us(1 / log.mission.scenario.guidance.rate_hz))
-    return spell.start_us + (legs - 1) * turn_us
+    return interval.start_us + (legs - 1) * turn_us
 
 
-def off_ellipse_m(log: RunLog, spells: list[Spell]) -> float | None:
+def off_ellipse_m(log: RunLog, intervals: list[PlanInterval]) -> float | None:
     """The farthest, during any lap that was flown."""
     laps = [
-        (spell, ellipse, max(start_us + shift_us, to_us(spell.plan.get("joins_at_s", 0))), end_us + shift_us)
-        for spell, shift_us in scenario_spells(log, spells)
+        (
+            interval,
+            ellipse,
+            max(start_us + shift_us, to_us(interval.plan.get("joins_at_s", 0))),
+            end_us + shift_us,
+        )
+        for interval, shift_us in scenario_intervals(log, intervals)
         for ellipse, start_us, end_us in log.mission.route.laps
     ]
-    for spell in spells:
-        if spell.command and spell.command.name == "ellipse":
-            size, plan = spell.command.checked_arguments, spell.plan
+    for interval in intervals:
+        if interval.command and interval.command.name == "ellipse":
+            size, plan = interval.command.checked_arguments, interval.plan
             ellipse = Ellipse(size["radial_m"], size["normal_m"])
-            laps.append((spell, ellipse, to_us(plan["joins_at_s"]), to_us(plan["ends_at_s"])))
+            laps.append((interval, ellipse, to_us(plan["joins_at_s"]), to_us(plan["ends_at_s"])))
     times_us, farthest_m = log.truth[:, 0], -math.inf
-    for spell, ellipse, start_us, end_us in laps:
-        on_it = (spell.due_us(start_us) <= times_us) & (times_us <= min(spell.due_us(end_us), spell.end_us))
+    for interval, ellipse, start_us, end_us in laps:
+        on_it = (interval.due_us(start_us) <= times_us) & (
+            times_us <= min(interval.due_us(end_us), interval.end_us)
+        )
         if on_it.any():
             farthest_m = max(farthest_m, float(ellipse.distances_m(log.truth[on_it, 3:6]).max()))
     return farthest_m if farthest_m >= 0 else None
 
 
-def scenario_spells(log: RunLog, spells: list[Spell]) -> Iterator[tuple[Spell, int]]:
-    """The spells that fly the scenario's route, each with how much later than planned it was to end."""
-    yield spells[0], 0
-    for spell in spells:
-        if spell.plan.get("is_the_scenarios"):
-            yield spell, to_us(spell.plan["ends_at_s"]) - log.mission.route.end_us
+def scenario_intervals(log: RunLog, intervals: list[PlanInterval]) -> Iterator[tuple[PlanInterval, int]]:
+    """The intervals that fly the scenario's route, each with how much later than planned it was to end."""
+    yield intervals[0], 0
+    for interval in intervals:
+        if interval.plan.get("is_the_scenarios"):
+            yield interval, to_us(interval.plan["ends_at_s"]) - log.mission.route.end_us
 
 
 def _aim_m_s(log: RunLog, point: Waypoint) -> Array:

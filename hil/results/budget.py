@@ -4,7 +4,7 @@ import numpy as np
 
 from flightsw.messages import Event
 from flightsw.units import SECOND_US
-from hil.results.arrivals import Spell
+from hil.results.arrivals import PlanInterval
 from hil.results.causes import faults_that_acted
 from hil.results.checks import Check
 from hil.results.log import RunLog
@@ -22,23 +22,27 @@ _LEAVING_M_S = 3.0
 _LEAVING_PER_ORBITAL_SPEED = 6.0
 
 
-def delta_v_check(log: RunLog, spells: list[Spell]) -> Check:
+def delta_v_check(log: RunLog, intervals: list[PlanInterval]) -> Check:
     spent_m_s, set_m_s = float(log.truth[-1, 2]), log.mission.scenario.limits.delta_v_m_s
     if set_m_s is not None:
         return Check("delta-v", spent_m_s, set_m_s, "m/s")
     planned_m_s = (
         log.planned_delta_v_m_s
         + sum(_abort_m_s(log, event) for event in log.events if event.name == "abort")
-        + sum(_commanded_m_s(log, spell) + _holding_m_s(log, spell) for spell in spells)
+        + sum(_commanded_m_s(log, interval) + _holding_m_s(log, interval) for interval in intervals)
     )
-    return Check("delta-v", spent_m_s, float(_PLAN_FACTOR * planned_m_s + _allowance_m_s(log, spells)), "m/s")
+    return Check(
+        "delta-v", spent_m_s, float(_PLAN_FACTOR * planned_m_s + _allowance_m_s(log, intervals)), "m/s"
+    )
 
 
-def _allowance_m_s(log: RunLog, spells: list[Spell]) -> float:
+def _allowance_m_s(log: RunLog, intervals: list[PlanInterval]) -> float:
     scenario = log.mission.scenario
     thruster = scenario.inspector.thruster
     smallest_m_s = thruster.thrust_n * thruster.min_on_s / scenario.inspector.mass_kg
-    legs = max(1, len(scenario.legs)) + sum(max(1, len(spell.plan["waypoints"])) for spell in spells[1:])
+    legs = max(1, len(scenario.legs)) + sum(
+        max(1, len(interval.plan["waypoints"])) for interval in intervals[1:]
+    )
     return (
         legs * max(_PER_LEG_M_S, _PULSES_PER_LEG * smallest_m_s)
         + _STEADY_M_S2 * max(log.mission.end_us, float(log.truth[-1, 0])) / SECOND_US
@@ -55,25 +59,29 @@ def _abort_m_s(log: RunLog, abort: Event) -> float:
     return min(float(abort.details["delta_v_m_s"]), most_m_s)
 
 
-def _commanded_m_s(log: RunLog, spell: Spell) -> float:
+def _commanded_m_s(log: RunLog, interval: PlanInterval) -> float:
     """A burn or a pulse costs what the ground asked for. A route has only the plan made in flight."""
-    if spell.command and spell.command.name == "burn":
-        return float(np.abs(spell.command.checked_arguments["delta_v_m_s"]).sum())
-    if spell.command and spell.command.name == "fire":
-        mass_kg = log.truth_at(spell.start_us)[1]
+    if interval.command and interval.command.name == "burn":
+        return float(np.abs(interval.command.checked_arguments["delta_v_m_s"]).sum())
+    if interval.command and interval.command.name == "fire":
+        mass_kg = log.truth_at(interval.start_us)[1]
         thrust_n = log.mission.scenario.inspector.thruster.thrust_n
-        return float(spell.command.checked_arguments["duration_s"] * thrust_n / mass_kg)
-    return float(spell.plan.get("delta_v_m_s", 0))
+        return float(interval.command.checked_arguments["duration_s"] * thrust_n / mass_kg)
+    return float(interval.plan.get("delta_v_m_s", 0))
 
 
-def _holding_m_s(log: RunLog, spell: Spell) -> float:
+def _holding_m_s(log: RunLog, interval: PlanInterval) -> float:
     """Holding after a plan's end costs 3n²|x| + n²|z| a second."""
-    from_us = spell.plan.get("ends_at_s", np.inf) * SECOND_US if spell.command else log.mission.route.end_us
-    changes = (event for event in log.events if event.name == "mode-changed" and event.time_us < spell.end_us)
-    if spell.end_us <= from_us or [None, *(event.details["mode"] for event in changes)][-1] == "drift":
+    from_us = (
+        interval.plan.get("ends_at_s", np.inf) * SECOND_US if interval.command else log.mission.route.end_us
+    )
+    changes = (
+        event for event in log.events if event.name == "mode-changed" and event.time_us < interval.end_us
+    )
+    if interval.end_us <= from_us or [None, *(event.details["mode"] for event in changes)][-1] == "drift":
         return 0.0
     x, _, z = np.abs(log.truth_at(from_us)[3:6])
-    factor = _ANYWHERE_FACTOR if spell.command else 1.0
+    factor = _ANYWHERE_FACTOR if interval.command else 1.0
     return factor * float(
-        log.mission.orbit.mean_motion_rad_s**2 * (3 * x + z) * (spell.end_us - from_us) / SECOND_US
+        log.mission.orbit.mean_motion_rad_s**2 * (3 * x + z) * (interval.end_us - from_us) / SECOND_US
     )

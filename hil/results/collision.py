@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flightsw.motion.path import Path
-from flightsw.units import Array
+from flightsw.arrays import Array
+from flightsw.motion.trajectory import Trajectory
 from flightsw.zones import BOUNDARY_TOLERANCE_M
 from hil.results.arrivals import Arrival
 from hil.scenario.schema import Scenario
@@ -40,7 +40,9 @@ def _box_distance_m(beyond_faces_m: Array) -> Array:
     return distance_m
 
 
-def find_contacts(flown: Path, distance_m: SurfaceDistance, arrivals: Iterable[Arrival]) -> list[Contact]:
+def find_contacts(
+    flown: Trajectory, distance_m: SurfaceDistance, arrivals: Iterable[Arrival]
+) -> list[Contact]:
     """One for each pass that touches the target, between the path's samples too.
 
     An inspector that starts on or in the target is released from it, and may later stop there again.

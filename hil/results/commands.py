@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from flightsw.commanding.dictionary import check_command
-from flightsw.commanding.messages import OPEN_STATES, Answer, Request, State, comes_after
+from flightsw.commanding.messages import OPEN_STATES, Answer, CommandState, Request, comes_after
 from flightsw.commanding.timeline import steps_of
 from flightsw.units import SECOND_US, to_us
-from groundsim.links.switchboard import Withheld
+from groundsim.links.router import Withheld
 
 
 @dataclass(slots=True)
@@ -32,7 +32,9 @@ class CommandRecord:
 
     def as_json(self) -> dict[str, Any]:
         request, last = self.request, self.last
-        state, reason = (last.state, last.reason) if last else (State.NOT_DELIVERED.value, "it never arrived")
+        state, reason = (
+            (last.state, last.reason) if last else (CommandState.NOT_DELIVERED.value, "it never arrived")
+        )
         return {
             "id": request.id,
             "time_s": self.sent_us / SECOND_US,
@@ -58,17 +60,19 @@ class CommandLog:
 
     def take_withheld(self, content: Any) -> None:
         time_us, (id_, sender, name, arguments, reason) = content[0], Withheld(*content[1])
-        answer = Answer(id_, time_us, State.REJECTED.value, f"on the ground: {reason}", {})
+        answer = Answer(id_, time_us, CommandState.REJECTED.value, f"on the ground: {reason}", {})
         request = Request(id_, sender, name, {"as_given": arguments}, time_us, time_us)
         self.records.setdefault(id_, CommandRecord(request, time_us, last=answer))
 
     def take_answer(self, content: Any) -> None:
         answer = Answer(*content)
         record = self.records.get(answer.id)
-        if record is None or not comes_after(answer.state, record.last.state if record.last else State.SENT):
+        if record is None or not comes_after(
+            answer.state, record.last.state if record.last else CommandState.SENT
+        ):
             return
         record.last = answer
-        if answer.state == State.RUNNING:
+        if answer.state == CommandState.RUNNING:
             record.started = answer
         if "times_s" not in answer.result:
             return

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from flightsw.motion.path import Path
+from flightsw.motion.trajectory import Trajectory
 from flightsw.units import SECOND_US
 from groundsim.truth.coasting import coast_orbit, track
 from hil.results.log import RunLog
@@ -16,10 +16,10 @@ def closest_passes(log: RunLog) -> list[dict[str, Any]]:
     if end_s == 0:
         return []
     passes = []
-    inspector = Path(log.truth[:, 0] / SECOND_US, log.truth[:, 15:21])
+    inspector = Trajectory(log.truth[:, 0] / SECOND_US, log.truth[:, 15:21])
     for debris in log.mission.scenario.debris:
         at_start = coast_orbit(gravity, (*debris.position_m, *debris.velocity_m_s), -debris.at_s, step_s=5)
         times_s, states = map(np.array, zip(*track(gravity, at_start, end_s, step_s=5), strict=True))
-        time_s, miss_m = Path(times_s, states - inspector.states_at(times_s)).closest_approach()
+        time_s, miss_m = Trajectory(times_s, states - inspector.states_at(times_s)).closest_approach()
         passes.append({"name": debris.name, "time_s": time_s, "miss_m": miss_m})
     return passes

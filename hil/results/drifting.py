@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flightsw.motion.path import Path
+from flightsw.motion.trajectory import Trajectory
 from flightsw.safety.abort import SAFE_FOR_S
 from flightsw.safety.free_drift import Drift, first_entry
 from flightsw.units import SECOND_US
@@ -19,5 +19,5 @@ def true_drift(log: RunLog, from_s: float) -> Drift:
     steps = int(np.ceil(SAFE_FOR_S * SECOND_US / log.mission.orbit.period_us * _STEPS_PER_ORBIT))
     motion = Motion(tuple(row[3:9]), tuple(row[9:15]), tuple(row[15:]))
     states = coast(truth_config(log.mission), motion, row[1], steps, SAFE_FOR_S / steps)
-    path = Path(np.linspace(0, SAFE_FOR_S, steps + 1), np.array(states))
+    path = Trajectory(np.linspace(0, SAFE_FOR_S, steps + 1), np.array(states))
     return Drift(row[0] / SECOND_US, *first_entry(zones_of(log.mission.scenario), path))

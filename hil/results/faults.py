@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from typing import Any
 
 from firmware_iface.protocol.messages import VALVE_NAMES, isolation_valve
-from flightsw.faults.alarms import ALARMS, Alarm
+from flightsw.events import ALARMS, Fault
 from flightsw.messages import Event
 from flightsw.units import SECOND_US
 from hil.results.log import Opening, RunLog
 from hil.rig.injection import INJECTED
 
 _SIGNS = {
-    "valve-weak": (Alarm.VALVE_WEAK, Alarm.NAVIGATION_RESET),
-    "serial-noise": (Alarm.SERIAL_NOISE, Alarm.SERIAL_CUT),
-    "flight-crash": (Alarm.FLIGHT_RESTARTED,),
+    "valve-weak": (Fault.VALVE_WEAK, Fault.NAVIGATION_RESET),
+    "serial-noise": (Fault.SERIAL_NOISE, Fault.SERIAL_CUT),
+    "flight-crash": (Fault.FLIGHT_RESTARTED,),
 }
 
 
@@ -39,7 +39,7 @@ def describe_faults(log: RunLog) -> list[dict[str, Any]]:
 def false_alarms(log: RunLog) -> int:
     """Those before the first injected fault. A low tank needs no fault."""
     first_us = min((event.time_us for event in injected(log)), default=None)
-    alarms = [event for event in log.events if event.name in ALARMS and event.name != Alarm.LOW_PROPELLANT]
+    alarms = [event for event in log.events if event.name in ALARMS and event.name != Fault.LOW_PROPELLANT]
     return sum(first_us is None or event.time_us < first_us for event in alarms)
 
 

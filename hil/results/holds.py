@@ -9,7 +9,7 @@ import numpy as np
 from flightsw.config import OPEN_LOOP_METHODS
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.units import SECOND_US, Vector, to_us
-from hil.results.arrivals import Spell, commanded_waypoints, scenario_spells
+from hil.results.arrivals import PlanInterval, commanded_waypoints, scenario_intervals
 from hil.results.log import RunLog
 
 
@@ -19,9 +19,9 @@ class _Hold(NamedTuple):
     until_us: int
 
 
-def hold_excursion_m(log: RunLog, spells: list[Spell]) -> float | None:
+def hold_excursion_m(log: RunLog, intervals: list[PlanInterval]) -> float | None:
     """The farthest that truth was from a held point. None if no point was held."""
-    holds = (*_scenario_holds(log, spells), *_commanded_holds(log, spells))
+    holds = (*_scenario_holds(log, intervals), *_commanded_holds(log, intervals))
     return max((_farthest_m(log, hold) for hold in holds if hold.from_us <= hold.until_us), default=None)
 
 
@@ -33,7 +33,7 @@ def _farthest_m(log: RunLog, hold: _Hold) -> float:
     return float(np.linalg.norm(positions_m - hold.point_m, axis=1).max())
 
 
-def _scenario_holds(log: RunLog, spells: list[Spell]) -> Iterator[_Hold]:
+def _scenario_holds(log: RunLog, intervals: list[PlanInterval]) -> Iterator[_Hold]:
     """Each leg to the point where it starts, and the route's last point from when it is due."""
     mission = log.mission
     points = (mission.route.start, *mission.route.waypoints)
@@ -43,29 +43,29 @@ def _scenario_holds(log: RunLog, spells: list[Spell]) -> Iterator[_Hold]:
         and not last.tolerance_m
         and OrbitModel(mission.orbit).can_guide(last.position_m)
     )
-    for spell, shift_us in scenario_spells(log, spells):
-        joined_us = to_us(spell.plan.get("joins_at_s", 0))
+    for interval, shift_us in scenario_intervals(log, intervals):
+        joined_us = to_us(interval.plan.get("joins_at_s", 0))
         for before, point in pairwise(points):
             if point.holds_at(before):
-                from_us = spell.due_us(max(before.due_us + shift_us, joined_us))
-                until_us = min(spell.due_us(point.due_us + shift_us), spell.given_up_us)
+                from_us = interval.due_us(max(before.due_us + shift_us, joined_us))
+                until_us = min(interval.due_us(point.due_us + shift_us), interval.given_up_us)
                 yield _Hold(point.position_m, from_us, until_us)
         if holds_at_the_end:
-            yield _Hold(last.position_m, spell.due_us(last.due_us + shift_us), spell.given_up_us)
+            yield _Hold(last.position_m, interval.due_us(last.due_us + shift_us), interval.given_up_us)
 
 
-def _commanded_holds(log: RunLog, spells: list[Spell]) -> Iterator[_Hold]:
-    for spell in spells:
-        points = commanded_waypoints(log, spell)
+def _commanded_holds(log: RunLog, intervals: list[PlanInterval]) -> Iterator[_Hold]:
+    for interval in intervals:
+        points = commanded_waypoints(log, interval)
         for before, point in pairwise(points):
             if point.holds_at(before):
-                until_us = min(spell.due_us(point.due_us), spell.given_up_us)
-                yield _Hold(point.position_m, spell.due_us(before.due_us), until_us)
+                until_us = min(interval.due_us(point.due_us), interval.given_up_us)
+                yield _Hold(point.position_m, interval.due_us(before.due_us), until_us)
         if points:
-            yield _Hold(points[-1].position_m, spell.due_us(points[-1].due_us), spell.given_up_us)
-        elif "holds_at_m" in spell.plan:
+            yield _Hold(points[-1].position_m, interval.due_us(points[-1].due_us), interval.given_up_us)
+        elif "holds_at_m" in interval.plan:
             yield _Hold(
-                spell.plan["holds_at_m"],
-                max(spell.start_us, to_us(spell.plan["ends_at_s"])),
-                spell.given_up_us,
+                interval.plan["holds_at_m"],
+                max(interval.start_us, to_us(interval.plan["ends_at_s"])),
+                interval.given_up_us,
             )

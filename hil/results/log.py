@@ -17,13 +17,14 @@ import numpy as np
 
 from firmware_iface.protocol.ledger import Edge
 from firmware_iface.protocol.messages import THRUSTER_VALVES
+from flightsw.arrays import Array
 from flightsw.messages import Event, Telemetry
-from flightsw.motion.path import Path as Trajectory
-from flightsw.planning.route import RoutePlan
-from flightsw.units import SECOND_US, Array
+from flightsw.motion.trajectory import Trajectory
+from flightsw.route import RoutePlan
+from flightsw.units import SECOND_US
 from groundsim.textfile import InputError
+from hil.recording import RECORDING_NAME, Ending, Record, Recorder, RecordingReader
 from hil.results.commands import CommandLog, CommandRecord
-from hil.results.recording import RECORDING_NAME, Ending, Record, Recorder, RecordingReader
 from hil.results.thinning import Rows, TruthRows
 from hil.scenario.loading import Mission
 from hil.scenario.schema import Scenario

@@ -9,7 +9,8 @@ from xml.sax.saxutils import escape
 
 import numpy as np
 
-from flightsw.units import EARTH_MU_M3_S2, SECOND_US, Array
+from flightsw.arrays import Array
+from flightsw.units import EARTH_MU_M3_S2, SECOND_US
 from groundsim.orbits.ccsds.message import STATE_KEYS
 from groundsim.orbits.times import format_utc, from_utc
 from groundsim.textfile import InputError, printable

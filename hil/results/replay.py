@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 from firmware_iface.protocol.framing import Deframer
 from flightsw.commanding.messages import Answer, Request
+from flightsw.computer import CycleOutput
 from flightsw.config import FlightConfig
 from flightsw.messages import Event, SensorPacket, Telemetry, sensor_packet
-from flightsw.onboard.computer import CycleOutput, FlightComputer
 from flightsw.units import SECOND_US
+from hil.own_class import build_computer
+from hil.recording import Record, RecordingReader
 from hil.results.log import RunLog
-from hil.results.recording import Record, RecordingReader
 from hil.rig.injection import INJECTED, KILLED
 from hil.rig.recovery import PORT_BACK, PORT_LOST
 
@@ -30,9 +31,9 @@ class _Cycle(NamedTuple):
 
 def replay(log: RunLog, config: FlightConfig) -> dict[str, Any]:
     """It stops at the first difference: from there on, the recorded inputs would not have come."""
-    computer, cycles = FlightComputer(config), 0
+    computer, cycles = build_computer(config), 0
     for cycle in _cycles(log):
-        computer = FlightComputer(config) if cycle.follows_a_restart else computer
+        computer = build_computer(config) if cycle.follows_a_restart else computer
         differences = list(
             _differences(cycle.output, computer.step(cycle.packet, cycle.serial_in, cycle.requests))
         )

@@ -7,7 +7,7 @@ import numpy as np
 from flightsw.units import SECOND_US, to_vector
 from flightsw.zones import Zones
 from groundsim.inspection import Coverage
-from hil.results.arrivals import Arrival, Spell, off_ellipse_m
+from hil.results.arrivals import Arrival, PlanInterval, off_ellipse_m
 from hil.results.causes import causes_of_replan, follows_a_change_of_branch
 from hil.results.checks import Check
 from hil.results.log import RunLog
@@ -43,8 +43,8 @@ def commanded_check(log: RunLog, arrivals: list[Arrival]) -> list[Check]:
     return [Check("commanded-position", *worst, "m")] if worst else []
 
 
-def ellipse_check(log: RunLog, spells: list[Spell]) -> list[Check]:
-    farthest_m, limit_m = off_ellipse_m(log, spells), log.mission.scenario.limits.off_ellipse_m
+def ellipse_check(log: RunLog, intervals: list[PlanInterval]) -> list[Check]:
+    farthest_m, limit_m = off_ellipse_m(log, intervals), log.mission.scenario.limits.off_ellipse_m
     return [] if farthest_m is None else [Check("off-ellipse", farthest_m, limit_m, "m")]
 
 

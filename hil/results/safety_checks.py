@@ -9,7 +9,7 @@ from flightsw.safety.free_drift import moments_along_s
 from flightsw.units import SECOND_US, to_us
 from flightsw.zones import Zones
 from hil.results import faults
-from hil.results.arrivals import Arrival, Spell
+from hil.results.arrivals import Arrival, PlanInterval
 from hil.results.causes import causes_of_abort
 from hil.results.checks import Check
 from hil.results.collision import find_contacts, surface_distance
@@ -90,10 +90,12 @@ def speed_limit_check(log: RunLog, zones: Zones) -> list[Check]:
     return [Check("over-speed-limit", max(0.0, zones.excess_speed_m_s(log.truth[:, 3:9]).max()), 0, "m/s")]
 
 
-def drift_after_abort_check(log: RunLog, zones: Zones, spells: list[Spell]) -> list[Check]:
+def drift_after_abort_check(log: RunLog, zones: Zones, intervals: list[PlanInterval]) -> list[Check]:
     """Only for an abort that was the last thing flown, and that the ground did not cut off."""
-    # An `abort` command during an abort starts a spell, but the same abort goes on.
-    *_, last = (spell for spell in spells if not (spell.command and spell.command.name == "abort"))
+    # An `abort` command during an abort starts a interval, but the same abort goes on.
+    *_, last = (
+        interval for interval in intervals if not (interval.command and interval.command.name == "abort")
+    )
     ends_with_an_abort = any(e.name == "abort" and e.time_us >= last.start_us for e in log.events)
     is_cut_off = log.final_mode == "abort" and log.was_ended_by_ground
     if not ends_with_an_abort or is_cut_off or not zones.keep_out_m:

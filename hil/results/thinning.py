@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flightsw.units import SECOND_US, Array
+from flightsw.arrays import Array
+from flightsw.units import SECOND_US
 
 _WHOLE_ROWS = 15_000
 _STEP_US = 10 * SECOND_US

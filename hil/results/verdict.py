@@ -8,7 +8,7 @@ from flightsw.messages import Event
 from flightsw.units import SECOND_US, to_us
 from flightsw.zones import Violation
 from hil.results import faults, route_checks, safety_checks
-from hil.results.arrivals import commanded_arrivals, scenario_arrivals, spells_of
+from hil.results.arrivals import commanded_arrivals, intervals_of, scenario_arrivals
 from hil.results.budget import delta_v_check
 from hil.results.checks import Check
 from hil.results.coverage import coverage_of
@@ -24,21 +24,21 @@ Summary = dict[str, Any]
 
 
 def summarise(log: RunLog) -> Summary:
-    zones, spells, coverage = zones_of(log.mission.scenario), spells_of(log), coverage_of(log)
-    arrivals, by_command = scenario_arrivals(log, spells), commanded_arrivals(log, spells)
+    zones, intervals, coverage = zones_of(log.mission.scenario), intervals_of(log), coverage_of(log)
+    arrivals, by_command = scenario_arrivals(log, intervals), commanded_arrivals(log, intervals)
     commanded = [arrival for each in by_command.values() for arrival in each]
-    conjunctions, excursion_m = closest_passes(log), hold_excursion_m(log, spells)
+    conjunctions, excursion_m = closest_passes(log), hold_excursion_m(log, intervals)
     violations = zones.survey(log.flown).violations
     has_aborted = any(event.name == "abort" for event in log.events)
     is_ended_early = log.was_ended_by_ground and len(arrivals) < len(log.mission.route.leg_ends)
-    flew_its_own_route = not has_aborted and len(spells) == 1 and not is_ended_early
+    flew_its_own_route = not has_aborted and len(intervals) == 1 and not is_ended_early
     checks = [
         Check("run-cut-short", int(bool(_why_cut_short(log))), 0, detail=_why_cut_short(log)),
         *_script_check(log),
         *safety_checks.own_guidance_check(log),
         *route_checks.waypoint_checks(log, arrivals),
         *route_checks.commanded_check(log, commanded),
-        *route_checks.ellipse_check(log, spells),
+        *route_checks.ellipse_check(log, intervals),
         *route_checks.hold_check(log, excursion_m),
         Check("zone-violations", len(violations), 0),
         *safety_checks.collision_check(log, arrivals + commanded),
@@ -46,13 +46,13 @@ def summarise(log: RunLog) -> Summary:
         *route_checks.hover_check(log, zones, arrivals),
         safety_checks.unplanned_aborts_check(log),
         *safety_checks.speed_limit_check(log, zones),
-        *safety_checks.drift_after_abort_check(log, zones, spells),
+        *safety_checks.drift_after_abort_check(log, zones, intervals),
         *safety_checks.passive_safety_check(log, zones),
         *route_checks.delay_check(log),
         # In real time, a fault need not have been injected to be real.
         *([] if log.is_real_time else [Check("false-alarms", faults.false_alarms(log), 0)]),
         *(route_checks.coverage_check(log, coverage) if flew_its_own_route else []),
-        delta_v_check(log, spells),
+        delta_v_check(log, intervals),
         *safety_checks.valve_checks(log),
         *([Check("edges-too-late", log.ending.edges_too_late, 0)] if log.ending and log.is_real_time else []),
         *safety_checks.ending_checks(log),

@@ -13,7 +13,7 @@ from firmware_iface.protocol.messages import VALVE_NAMES, Identity
 from firmware_iface.replugging import RepluggingPort
 from groundsim.textfile import InputError
 from hil.errors import NeedsEmulatorError
-from hil.rig.faults import NEEDS_THE_EMULATOR, Fault
+from hil.rig.faults import NEEDS_THE_EMULATOR, InjectedFault
 
 EMULATOR = "emulator"
 QEMU = "qemu"
@@ -48,7 +48,7 @@ def unfitness(board: Identity, needed: EmulatorConfig) -> str | None:
     return f"the board ({board.name}) {problem}"
 
 
-def check_injectable(faults: Iterable[Fault]) -> None:
+def check_injectable(faults: Iterable[InjectedFault]) -> None:
     """For a board that is not the emulator."""
     for fault in faults:
         if fault.kind in NEEDS_THE_EMULATOR:

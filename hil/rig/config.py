@@ -6,7 +6,7 @@ from firmware_iface.emulator.board import EmulatorConfig
 from flightsw.config import FlightConfig
 from groundsim.links.radio import RadioConfig
 from groundsim.truth.config import TruthConfig
-from hil.rig.faults import Fault
+from hil.rig.faults import InjectedFault
 
 # Enough cycles to greet, synchronise and arm the board, and to send the pulses of time zero.
 _COUNTDOWN_CYCLES = 8
@@ -29,7 +29,7 @@ class RigConfig:
     flight: FlightConfig
     truth: TruthConfig
     emulator: EmulatorConfig
-    faults: tuple[Fault, ...]
+    faults: tuple[InjectedFault, ...]
     radio: RadioConfig
     name: str
     epoch: str

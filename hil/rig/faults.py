@@ -20,7 +20,7 @@ Kind = Literal[
 NEEDS_THE_EMULATOR = ("valve-stuck-open", "valve-stuck-closed", "board-reset")
 
 
-class Fault(NamedTuple):
+class InjectedFault(NamedTuple):
     """`size` is a weak valve's share of its thrust, the share of bytes damaged, or an outlier's σ in m."""
 
     at_us: int
@@ -34,15 +34,15 @@ class Fault(NamedTuple):
         return self.at_us + self.duration_us
 
 
-class Saboteur:
+class LineFaultInjector:
     """It damages the line on the host's side of the tap, so truth still hears every edge."""
 
     def __init__(self, seed: int) -> None:
         self._random = stream(seed, "line noise")
-        self._waiting: list[Fault] = []
-        self._on_the_line: list[Fault] = []
+        self._waiting: list[InjectedFault] = []
+        self._on_the_line: list[InjectedFault] = []
 
-    def add(self, fault: Fault) -> None:
+    def add(self, fault: InjectedFault) -> None:
         insort(self._waiting, fault)
 
     def next_change_us(self) -> int | None:

@@ -1,4 +1,4 @@
-"""The ground segment of a run: the stations' switchboard, the radio, and the record of every command."""
+"""The ground segment of a run: the stations' router, the radio, and the record of every command."""
 
 import secrets
 from collections.abc import Callable, Iterator, Sequence
@@ -10,10 +10,10 @@ from flightsw.commanding.messages import Request
 from groundsim.links.addresses import ANY_LOOPBACK_PORT
 from groundsim.links.keys import RigKey
 from groundsim.links.radio import Downlink, Radio
+from groundsim.links.router import StationRouter, Withheld
 from groundsim.links.server import GroundServer
 from groundsim.links.sockets import Listener
-from groundsim.links.switchboard import Switchboard, Withheld
-from hil.results.recording import Record, Recorder
+from hil.recording import Record, Recorder
 from hil.rig.config import RigConfig
 from hil.rig.stopping import StopRequest
 
@@ -54,9 +54,9 @@ class Ground:
             "may_stop": serving.stays,
             "awaits_script": serving.has_script,
         }
-        self.switchboard = Switchboard(welcome, times_us[0] - times_us.step, self._take)
+        self.router = StationRouter(welcome, times_us[0] - times_us.step, self._take)
         self.serving = serving
-        self._server = listener and GroundServer(listener, self.switchboard)
+        self._server = listener and GroundServer(listener, self.router)
         self.may_be_held = True  # not against the wall clock
         self._radio = Radio(config.radio)
         self._recording = recording
@@ -70,14 +70,14 @@ class Ground:
 
     @property
     def wants_the_end(self) -> bool:
-        script_has_ended = "failure" in self.switchboard.script
-        return self.switchboard.stopped_by is not None or (script_has_ended and not self.serving.stays)
+        script_has_ended = "failure" in self.router.script
+        return self.router.stopped_by is not None or (script_has_ended and not self.serving.stays)
 
     def attend(self, stop: StopRequest, is_due: Callable[[], bool]) -> None:
         """Listen to the stations between two cycles, at least until the next cycle is due."""
 
         def must_wait() -> bool:
-            serving, board = self.serving, self.switchboard
+            serving, board = self.serving, self.router
             is_alone = (serving.has_script and not board.script) or (
                 serving.awaits_station and not board.attachments
             )
@@ -106,11 +106,11 @@ class Ground:
             if self._silent_since_us is not None and downlink.telemetry.time_us >= self._silent_since_us:
                 self._silent_since_us = None
             self._radio.send_down(downlink)
-        self.switchboard.publish(now_us, self._radio.take_down(now_us))
+        self.router.publish(now_us, self._radio.take_down(now_us))
 
     def end(self, reason: str) -> dict[str, Any]:
         """Tell the stations, and give what the recording keeps."""
-        board, self._has_ended = self.switchboard, True
+        board, self._has_ended = self.router, True
         board.end(reason)
         if self._server:
             self._server.see_off()
@@ -123,7 +123,7 @@ class Ground:
         }
 
     def _take(self, command: Request | Withheld) -> bool:
-        now_us = self.switchboard.now_us
+        now_us = self.router.now_us
         if self._has_ended:
             return True
         if isinstance(command, Withheld):

@@ -3,17 +3,18 @@
 from collections.abc import Sequence
 
 from flightsw.commanding.messages import Request
+from flightsw.computer import FlightComputer
 from flightsw.messages import SensorPacket
-from flightsw.onboard.computer import FlightComputer
-from hil.rig.conductor import Farewell, FlightReply
+from hil.own_class import build_computer
 from hil.rig.config import RigConfig
-from hil.rig.faults import Fault
+from hil.rig.executive import FlightReply, ShutdownReport
+from hil.rig.faults import InjectedFault
 from hil.rig.tap import SteppedBoard, Traffic
 
 
 class LocalPeers:
     def __init__(self, config: RigConfig) -> None:
-        self.computer: FlightComputer | None = FlightComputer(config.flight)
+        self.computer: FlightComputer | None = build_computer(config.flight)
         self.board = SteppedBoard(config.board)
         self._config = config
         self._to_flight = b""
@@ -28,15 +29,15 @@ class LocalPeers:
         traffic, self._to_flight = self.board.cycle(serial_out, until_us)
         return FlightReply(telemetry, events, answers, serial_in, serial_out), traffic
 
-    def inject(self, fault: Fault) -> None:
-        self.board.saboteur.add(fault)
+    def inject(self, fault: InjectedFault) -> None:
+        self.board.line_faults.add(fault)
 
     def kill_flight(self) -> None:
         self.computer, self._to_flight = None, b""
 
     def restart_flight(self) -> None:
-        self.computer = FlightComputer(self._config.flight)
+        self.computer = build_computer(self._config.flight)
 
-    def shut_down(self, is_complete: bool) -> Farewell:
+    def shut_down(self, is_complete: bool) -> ShutdownReport:
         traffic = self.board.shut_down(self.computer.shut_down() if self.computer else b"")
-        return Farewell(traffic, self.board.tap.board.is_safe, {})
+        return ShutdownReport(traffic, self.board.tap.board.is_safe, {})

@@ -8,14 +8,14 @@ from firmware_iface.protocol.messages import VALVE_NAMES
 from flightsw.messages import Detail, Event
 from flightsw.units import SECOND_US
 from groundsim.truth.simulator import Simulator
-from hil.rig.faults import Fault
+from hil.rig.faults import InjectedFault
 
 INJECTED = "fault-injected"
 KILLED = "flight-killed"
 
 
-class Victims(Protocol):
-    def inject(self, fault: Fault) -> None:
+class FaultTargets(Protocol):
+    def inject(self, fault: InjectedFault) -> None:
         """A fault of the line or the board, which the tap plays at its exact time."""
 
     def kill_flight(self) -> None: ...
@@ -24,14 +24,14 @@ class Victims(Protocol):
 
 
 class Injector:
-    def __init__(self, faults: Iterable[Fault], simulator: Simulator, victims: Victims) -> None:
+    def __init__(self, faults: Iterable[InjectedFault], simulator: Simulator, targets: FaultTargets) -> None:
         self._waiting = sorted(faults)
         self._simulator = simulator
-        self._victims = victims
-        self._crashes: list[Fault] = []
+        self._targets = targets
+        self._crashes: list[InjectedFault] = []
         self._down_until_us: int | None = None
 
-    def add(self, fault: Fault) -> None:
+    def add(self, fault: InjectedFault) -> None:
         insort(self._waiting, fault)
 
     def start_cycle(self, now_us: int, until_us: int) -> list[Event]:
@@ -40,15 +40,15 @@ class Injector:
             events.append(self._hand_over(self._waiting.pop(0)))
         if self._down_until_us is not None and now_us >= self._down_until_us:
             self._down_until_us = None
-            self._victims.restart_flight()
+            self._targets.restart_flight()
         while self._crashes and self._crashes[0].at_us <= now_us:
             if self._down_until_us is None:
-                self._victims.kill_flight()
+                self._targets.kill_flight()
                 events.append(Event(now_us, KILLED, {}))
             self._down_until_us = max(self._down_until_us or 0, self._crashes.pop(0).end_us)
         return events
 
-    def _hand_over(self, fault: Fault) -> Event:
+    def _hand_over(self, fault: InjectedFault) -> Event:
         if fault.kind == "valve-weak":
             self._simulator.weaken(fault.valve, fault.size, fault.at_us)
         elif fault.kind in ("sensor-dropout", "sensor-outliers"):
@@ -57,7 +57,7 @@ class Injector:
         elif fault.kind == "flight-crash":
             self._crashes.append(fault)
         else:
-            self._victims.inject(fault)
+            self._targets.inject(fault)
         details: dict[str, Detail] = {"kind": fault.kind}
         if fault.kind.startswith("valve"):
             details["valve"] = VALVE_NAMES[fault.valve]

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 
-from groundsim.links.switchboard import Switchboard
+from groundsim.links.router import StationRouter
 from groundsim.links.wire import Delivery, Message, pack, unpack
 
 _MOST_WAITING = 100_000
@@ -14,14 +14,14 @@ class LocalLine:
 
     address = "this process"
 
-    def __init__(self, switchboard: Switchboard, step: Callable[[], None]) -> None:
-        self._switchboard = switchboard
+    def __init__(self, router: StationRouter, step: Callable[[], None]) -> None:
+        self._router = router
         self._step = step
         self._peer = b"local %d" % id(self)
         self._frames: deque[bytes] = deque()
 
     def send(self, *message: object) -> bool:
-        self._switchboard.receive(self._peer, pack(*message), "", self._deliver)
+        self._router.receive(self._peer, pack(*message), "", self._deliver)
         return True
 
     def receive(self, timeout_s: float) -> Message | None:

@@ -3,7 +3,7 @@
 import math
 
 from flightsw.messages import Event, Telemetry
-from flightsw.onboard.modes import Mode
+from flightsw.modes import Mode
 from flightsw.units import SECOND_US, to_us
 from hil.errors import RigError
 from hil.rig.injection import INJECTED

@@ -8,7 +8,7 @@ from firmware_iface.protocol.ledger import Edge
 from firmware_iface.protocol.messages import STATUS_REQUESTS, Disarm, GetStatus, GetValves
 from firmware_iface.protocol.observer import BoardObserver
 from hil.rig.config import BoardSettings
-from hil.rig.faults import Saboteur
+from hil.rig.faults import LineFaultInjector
 
 # The board takes these from anyone, so the tap can make it safe when the flight software cannot.
 DISARM_FRAME = encode(Disarm(), NO_SESSION, UNSOLICITED)
@@ -47,33 +47,33 @@ class SteppedBoard:
 
     def __init__(self, settings: BoardSettings) -> None:
         self.tap = Tap(settings.valve_delays_us)
-        self.saboteur = Saboteur(settings.seed)
+        self.line_faults = LineFaultInjector(settings.seed)
         self._emulator = Emulator(settings.emulator, settings.start_us)
         self._now_us = settings.start_us
 
     def cycle(self, from_host: bytes, until_us: int) -> tuple[Traffic, bytes]:
         """Deliver the host's bytes at once, then run the board up to the next cycle. Gives the host's too."""
-        now_us, self._now_us, saboteur = self._now_us, until_us, self.saboteur
+        now_us, self._now_us, line_faults = self._now_us, until_us, self.line_faults
         self.tap.hear_host(from_host, now_us)
-        if saboteur.next_change_us() is None:
+        if line_faults.next_change_us() is None:
             from_board = self._exchange(from_host, now_us, until_us)
             return Traffic(now_us, from_host, from_board, self.tap.board.take_edges()), from_board
-        saboteur.act(now_us, self._emulator)
-        to_board = saboteur.carry(from_host)
+        line_faults.act(now_us, self._emulator)
+        to_board = line_faults.carry(from_host)
         from_board = self._exchange(to_board, now_us, now_us)
-        to_host, time_us = saboteur.carry(from_board), now_us
+        to_host, time_us = line_faults.carry(from_board), now_us
         while time_us < until_us:
-            change_us = saboteur.next_change_us()
+            change_us = line_faults.next_change_us()
             from_us, time_us = time_us, until_us if change_us is None else min(change_us, until_us)
             # Heard at once, so that the tap knows to the microsecond when a board was reset.
             part = self._exchange(b"", from_us, from_us) + self._exchange(b"", from_us, time_us)
-            from_board, to_host = from_board + part, to_host + saboteur.carry(part)
+            from_board, to_host = from_board + part, to_host + line_faults.carry(part)
             if time_us < until_us:
-                saboteur.act(time_us, self._emulator)
+                line_faults.act(time_us, self._emulator)
         return Traffic(now_us, to_board, from_board, self.tap.board.take_edges()), to_host
 
     def shut_down(self, from_host: bytes) -> list[Traffic]:
-        self.saboteur = Saboteur(0)
+        self.line_faults = LineFaultInjector(0)
         return [
             self.cycle(from_host + DISARM_FRAME, self._now_us + SHUTTING_TIME_US)[0],
             self.cycle(STATUS_REQUEST_FRAME, self._now_us + SHUTTING_TIME_US)[0],

@@ -7,22 +7,24 @@ from typing import Any
 from firmware_iface.protocol.messages import THRUSTER_VALVES, VALVE_NAMES
 from flightsw.units import SECOND_US, to_us
 from groundsim.truth.dispersions import stream
-from hil.rig.faults import Fault
+from hil.rig.faults import InjectedFault
 from hil.scenario.fault_tables import FaultTable, RandomFaults
 from hil.scenario.loading import Mission
 
 
-def fault_of(table: FaultTable) -> Fault:
+def fault_of(table: FaultTable) -> InjectedFault:
     sizes = {
         "valve-weak": table.thrust_percent / 100,
         "serial-noise": table.byte_error_percent / 100,
         "sensor-outliers": table.outlier_m,
     }
     valve = VALVE_NAMES.index(table.valve) if table.valve else 0
-    return Fault(to_us(table.at_s), table.kind, to_us(table.lasts_s), valve, sizes.get(table.kind, 0.0))
+    return InjectedFault(
+        to_us(table.at_s), table.kind, to_us(table.lasts_s), valve, sizes.get(table.kind, 0.0)
+    )
 
 
-def faults_of(mission: Mission) -> tuple[Fault, ...]:
+def faults_of(mission: Mission) -> tuple[InjectedFault, ...]:
     scenario, tables = mission.scenario, list(mission.scenario.faults)
     if wanted := scenario.random_faults:
         random = stream(scenario.seed, "faults")

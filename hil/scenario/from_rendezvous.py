@@ -5,7 +5,7 @@ from typing import Any
 
 from flightsw.errors import NoPlanError
 from flightsw.planning.transfer import check_positive
-from flightsw.thrusters import Thruster
+from flightsw.vehicle.thrusters import Thruster
 from groundsim.orbits.elements import elements_from_state, orbital_period_s
 from groundsim.rendezvous.plan import RendezvousPlan
 from groundsim.truth import frames

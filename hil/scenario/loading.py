@@ -13,15 +13,16 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from flightsw.config import TargetOrbit
-from flightsw.units import MAX_DURATION_S, to_us
-from groundsim.orbits.elements import State, circularised
+from flightsw.motion.target import TargetOrbit
+from flightsw.units import MAX_DURATION_S, StateVector, to_us
+from flightsw.vehicle.layout import DEFAULT_LAYOUT, ThrusterLayout
+from groundsim.orbits.elements import circularised
 from groundsim.tables.problems import KeyPath, describe, key_text, list_problems
 from groundsim.tables.values import Table
 from groundsim.tables.world import ELEMENTS
 from groundsim.textfile import InputError, printable
 from groundsim.tomlfile import find_file, lower_keys, read_toml
-from hil.scenario.own_class import locate_class
+from hil.own_class import locate_class
 from hil.scenario.phasing import phasing_warnings
 from hil.scenario.route import Route, route_of
 from hil.scenario.schema import FORMAT, Scenario
@@ -40,7 +41,7 @@ class Mission:
     name: str
     scenario: Scenario
     epoch: datetime
-    target_state: State
+    target_state: StateVector
     warnings: tuple[str, ...] = ()
 
     @cached_property
@@ -52,6 +53,11 @@ class Mission:
     @cached_property
     def route(self) -> Route:
         return route_of(self.scenario, self.orbit)
+
+    @property
+    def layout(self) -> ThrusterLayout:
+        """The vehicle's thrusters and valves."""
+        return DEFAULT_LAYOUT
 
     def as_tables(self) -> dict[str, Any]:
         """The scenario, standing alone."""

@@ -2,7 +2,7 @@
 
 import math
 
-from groundsim.orbits.elements import State
+from flightsw.units import StateVector
 from groundsim.truth.coasting import after_impulse, coast_orbit
 from groundsim.truth.dynamics import gravity_field
 from groundsim.truth.frames import from_relative
@@ -13,7 +13,7 @@ _STEP_S = 30.0
 _USUAL_MISS_M = 10_000
 
 
-def phasing_warnings(scenario: Scenario, target: State) -> list[str]:
+def phasing_warnings(scenario: Scenario, target: StateVector) -> list[str]:
     if not (phasing := scenario.phasing):
         return []
     gravity, inspector = scenario.truth.gravity, scenario.inspector

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flightsw.config import AT_REST, TargetOrbit, Waypoint
+from flightsw.config import AT_REST, Waypoint
+from flightsw.motion.target import TargetOrbit
 from flightsw.planning.ellipse import Ellipse, burns_back, burns_from_target, quarter_points, spiral_burns
 from flightsw.planning.transfer import Burn
 from flightsw.units import to_us, to_vector

@@ -9,9 +9,9 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from flightsw.config import OPEN_LOOP_METHODS, Method
 from flightsw.planning.ellipse import MAX_ORBITS
-from flightsw.thrusters import Thruster, find_thruster
 from flightsw.units import MAX_DURATION_S
-from groundsim.tables.values import CHOICE, Instant, Name, Span, Table, Vector, Whole
+from flightsw.vehicle.thrusters import Thruster, find_thruster
+from groundsim.tables.values import CHOICE, Instant, Name, Span, Table, VectorValue, Whole
 from groundsim.tables.world import World, check_kilometres
 from groundsim.truth.config import Model
 from hil.scenario.fault_tables import MAX_FAULTS, FaultHandling, FaultTable, RandomFaults
@@ -84,8 +84,8 @@ class Inspector(Table):
     thruster: Annotated[ThrusterTable, BeforeValidator(_thruster)] = Field(
         default="MD08", validate_default=True
     )
-    position_m: Vector
-    velocity_m_s: Vector = (0.0, 0.0, 0.0)
+    position_m: VectorValue
+    velocity_m_s: VectorValue = (0.0, 0.0, 0.0)
     drag_area_m2: float = Field(0.25, ge=0, le=1e4)
     drag_coefficient: float = Field(2.2, ge=0, le=10)
 
@@ -102,7 +102,7 @@ class Inspector(Table):
         return self
 
 
-class Truth(World):
+class TruthTable(World):
     model: Annotated[Model, CHOICE] = "j2-drag"
 
 
@@ -131,6 +131,8 @@ class Guidance(Table):
     hold_deadband_m: float = Field(0.15, ge=0.001, le=1000)
     stale_navigation_s: float = Field(15, gt=0, le=3600)
     clearance_m: float = Field(2, ge=0.1, le=1000)
+    corridor_speed_m_s: float = Field(0.45, ge=0.01, le=10)
+    final_approach_s: float = Field(60, ge=5, le=3600)
     own_class: Annotated[str, Field(max_length=1000)] | None = None
     abort_at_s: float | None = Field(None, ge=0, le=MAX_DURATION_S)
 
@@ -152,8 +154,8 @@ class GroundLink(Table):
 
 class Port(Table):
     name: Name
-    position_m: Vector
-    axis: Vector
+    position_m: VectorValue
+    axis: VectorValue
     half_angle_deg: float = Field(10, gt=0, lt=90)
 
     @model_validator(mode="after")
@@ -220,7 +222,7 @@ class EllipseTable(Table):
 
 
 class Leg(Table):
-    to_m: Vector | None = None
+    to_m: VectorValue | None = None
     time_s: float | None = Field(None, ge=1, le=MAX_DURATION_S)
     stop: bool = True
     ellipse: EllipseTable | None = None
@@ -245,7 +247,7 @@ class Leg(Table):
 
 class PhasingBurn(Table):
     at_s: float = Field(ge=0, le=MAX_DURATION_S)
-    delta_v_m_s: Vector
+    delta_v_m_s: VectorValue
 
     @model_validator(mode="after")
     def _plausible(self) -> Self:
@@ -256,7 +258,7 @@ class PhasingBurn(Table):
 
 class Phasing(Table):
     burns: list[PhasingBurn] = Field(min_length=2, max_length=8)
-    gate_m: Vector
+    gate_m: VectorValue
     time_s: float = Field(gt=0, le=MAX_DURATION_S)
 
     @model_validator(mode="after")
@@ -273,14 +275,14 @@ class Phasing(Table):
 class Debris(Table):
     name: Name
     at_s: float = Field(ge=0, le=MAX_DURATION_S)
-    position_m: Vector
-    velocity_m_s: Vector
+    position_m: VectorValue
+    velocity_m_s: VectorValue
 
 
 class Inspection(Table):
     shape: Annotated[Literal["sphere", "box"], CHOICE] = "sphere"
     radius_m: float = Field(5, gt=0, le=1e4)
-    size_m: Vector = (10.0, 10.0, 10.0)
+    size_m: VectorValue = (10.0, 10.0, 10.0)
     range_m: Span = (10.0, 300.0)
     view_angle_deg: float = Field(70, gt=0, le=90)
     sun_angle_deg: float = Field(90, gt=0, le=90)
@@ -299,7 +301,7 @@ class Scenario(Table):
     time: Time = Time()
     target: Target = Target()
     inspector: Inspector
-    truth: Truth = Truth()
+    truth: TruthTable = TruthTable()
     errors: Errors = Errors()
     sensors: Sensors = Sensors()
     guidance: Guidance = Guidance()

@@ -4,16 +4,16 @@ import math
 from dataclasses import asdict, replace
 
 from firmware_iface.emulator.board import EmulatorConfig
-from firmware_iface.protocol.messages import BRANCHES, VALVE_NAMES, isolation_valve
-from flightsw.config import FlightConfig, Phasing, TargetOrbit, Uncertainty, Vehicle
-from flightsw.thrusters import THRUST_DIRECTIONS
+from flightsw.config import FlightConfig, Phasing, Uncertainty
+from flightsw.motion.target import TargetOrbit
 from flightsw.units import to_us, to_vector
+from flightsw.vehicle.properties import Vehicle
 from flightsw.zones import Port, Zones
 from groundsim.links.radio import RadioConfig
 from groundsim.orbits.elements import size_and_shape
 from groundsim.textfile import InputError
 from groundsim.truth.atmosphere import density_kg_m3
-from groundsim.truth.config import ErrorSizes, TruthConfig, Valve
+from groundsim.truth.config import ErrorSizes, ThrusterValve, TruthConfig
 from groundsim.truth.dispersions import initial_estimate, stream
 from hil.rig.config import RigConfig
 from hil.scenario.faults import faults_of
@@ -117,8 +117,8 @@ def truth_config(mission: Mission) -> TruthConfig:
         thrust_n=thruster.thrust_n,
         exhaust_speed_m_s=thruster.exhaust_speed_m_s,
         valves=tuple(
-            Valve(direction, isolation_valve(valve))
-            for valve, direction in enumerate(THRUST_DIRECTIONS * len(BRANCHES))
+            ThrusterValve(thruster.direction, mission.layout.isolation_valve_of(valve))
+            for valve, thruster in enumerate(mission.layout.thrusters)
         ),
         errors=_error_sizes(scenario) if scenario.errors.enabled else ErrorSizes(),
         seed=scenario.seed,
@@ -144,6 +144,7 @@ def _flight_config(mission: Mission, truth: TruthConfig) -> FlightConfig:
             tick_us=scenario.board.tick_us,
             open_delay_us=has_delays * round(scenario.board.open_delay_ms * 1000),
             close_delay_us=has_delays * round(scenario.board.close_delay_ms * 1000),
+            layout=mission.layout,
         ),
         uncertainty=Uncertainty(
             **asdict(_error_sizes(scenario)),
@@ -166,6 +167,10 @@ def _flight_config(mission: Mission, truth: TruthConfig) -> FlightConfig:
         give_up_blind_us=to_us(scenario.fault_handling.give_up_blind_s),
         own_guidance=scenario.guidance.own_class,
         phasing=_phasing(mission),
+        corridor_speed_m_s=scenario.guidance.corridor_speed_m_s,
+        final_approach_us=to_us(scenario.guidance.final_approach_s),
+        abort_reserve_m_s=scenario.fault_handling.abort_reserve_m_s,
+        corridor_reserve_m_s=scenario.fault_handling.corridor_reserve_m_s,
     )
 
 
@@ -206,9 +211,11 @@ def _emulator_config(scenario: Scenario, vehicle: Vehicle) -> EmulatorConfig:
     random, spread = stream(scenario.seed, "valve delays"), scenario.errors.valve_delay_spread_percent / 100
 
     def delays_us(nominal_us: int) -> tuple[int, ...]:
-        return tuple(round(nominal_us * random.uniform(1 - spread, 1 + spread)) for _ in VALVE_NAMES)
+        return tuple(
+            round(nominal_us * random.uniform(1 - spread, 1 + spread)) for _ in vehicle.layout.valve_names
+        )
 
-    limits = vehicle.thruster.limits(vehicle.tick_us)
+    limits = vehicle.pulse_limits
     return EmulatorConfig(
         limits.min_on_us,
         limits.max_on_us,

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 
-from groundsim.orbits.elements import State, size_and_shape, state_from_elements
+from flightsw.units import StateVector
+from groundsim.orbits.elements import size_and_shape, state_from_elements
 from groundsim.tables.world import DEFAULT_EPOCH, ELEMENTS, check_period
 from groundsim.textfile import InputError
 from groundsim.truth.atmosphere import LOWEST_ALTITUDE_M
-from hil.scenario.schema import Scenario, Truth
+from hil.scenario.schema import Scenario, TruthTable
 
 
-def target_at_epoch(scenario: Scenario) -> tuple[datetime, State, list[str]]:
+def target_at_epoch(scenario: Scenario) -> tuple[datetime, StateVector, list[str]]:
     """With the orbit file's warnings."""
     key = "semi_major_axis_km" if scenario.target.orbit_file is None else "orbit_file"
     try:
@@ -23,7 +24,7 @@ def target_at_epoch(scenario: Scenario) -> tuple[datetime, State, list[str]]:
     return epoch, state, [f"{scenario.target.orbit_file}: {note}" for note in notes]
 
 
-def _as_given(scenario: Scenario) -> tuple[datetime, State, Sequence[str]]:
+def _as_given(scenario: Scenario) -> tuple[datetime, StateVector, Sequence[str]]:
     target, epoch = scenario.target, scenario.time.epoch
     if target.orbit_file is not None:
         from groundsim.orbits.files import read_target_orbit
@@ -35,7 +36,7 @@ def _as_given(scenario: Scenario) -> tuple[datetime, State, Sequence[str]]:
     return epoch or DEFAULT_EPOCH, state, ()
 
 
-def _check_orbit(state: State, truth: Truth) -> None:
+def _check_orbit(state: StateVector, truth: TruthTable) -> None:
     semi_major_axis_m, eccentricity = size_and_shape(truth.mu_m3_s2, state)
     altitude_m = semi_major_axis_m * (1 - eccentricity) - truth.body_radius_km * 1e3
     lowest_m = LOWEST_ALTITUDE_M if truth.model == "j2-drag" else 0.0

@@ -8,7 +8,7 @@ import numpy as np
 
 import hil
 from flightsw.motion.orbit_model import OrbitModel
-from flightsw.planning.route import plan_route
+from flightsw.route import plan_route
 from hil.scenario.loading import load_mission
 from hil.scenario.setup import rig_config
 from tests.benchmarks.figures import Figure

@@ -9,7 +9,9 @@ def test_without_latency_the_mapping_is_exact():
     clock = ClockTracker()
     for local_us in range(-5_000_000, 90_000_000, 1_000_000):
         clock.add(local_us, local_us + 123_456_789)
-    assert (clock.to_remote(10**9), clock.to_local(123_456_789), clock.drift) == (10**9 + 123_456_789, 0, 0)
+    assert clock.to_remote(10**9) == 10**9 + 123_456_789
+    assert clock.to_local(123_456_789) == 0
+    assert clock.drift == 0
 
 
 @pytest.mark.parametrize("drift", [-0.01, -80e-6, 0, 50e-6, 0.01])

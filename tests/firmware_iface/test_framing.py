@@ -45,7 +45,9 @@ def test_no_single_flipped_bit_gets_through():
 def test_each_cause_of_a_dropped_frame_has_its_counter():
     deframer = Deframer()
     deframer.feed(b"\x09ab\0" + FRAME.replace(b"\x44", b"\x45") * 2 + (b"x" * 5000 + b"\0") * 3)
-    assert (deframer.malformed_frames, deframer.bad_checksums, deframer.oversized_frames) == (1, 2, 3)
+    assert deframer.malformed_frames == 1
+    assert deframer.bad_checksums == 2
+    assert deframer.oversized_frames == 3
 
 
 def test_a_value_too_large_for_its_field_is_named():

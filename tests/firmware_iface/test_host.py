@@ -49,7 +49,8 @@ def test_silence_ends_as_unconfirmed_and_the_ledger_then_finds_what_fired():
     line = Wire()
     line.fire()
     line.run(40, down=False)
-    assert (line.results(), line.edges()) == ([Result.UNCONFIRMED], [])
+    assert line.results() == [Result.UNCONFIRMED]
+    assert line.edges() == []
     line.host.send(wire.Heartbeat(), line.now_us)
     line.run(3)
     assert line.edges() == [(204_000, True), (263_000, False)]

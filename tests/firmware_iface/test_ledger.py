@@ -49,4 +49,5 @@ def test_a_newer_edge_does_not_hide_a_lost_one():
         board.hear(Frame(1, message.CODE, 1, 0, message), 0)
     assert not board.knows_every_edge
     board.hear(Frame(1, ValveReport.CODE, 1, 0, ValveReport(0, 2, 200, 100)), 0)
-    assert (board.knows_every_edge, board.status_was_explained) == (True, False)
+    assert board.knows_every_edge
+    assert not board.status_was_explained

@@ -9,7 +9,7 @@ import math
 import numpy as np
 import pytest
 
-from flightsw.config import FlightConfig, Vehicle
+from flightsw.config import FlightConfig
 from flightsw.safety.braking import (
     braking_positions_m,
     braking_times_s,
@@ -17,7 +17,8 @@ from flightsw.safety.braking import (
     reaction_s,
     stopping_margins_m,
 )
-from flightsw.thrusters import Thruster
+from flightsw.vehicle.properties import Vehicle
+from flightsw.vehicle.thrusters import Thruster
 from flightsw.zones import Zones
 
 SPHERE = Zones(keep_out_m=200)

@@ -12,9 +12,11 @@ def test_stale_navigation_cuts_a_burn_and_guidance_recovers_afterwards():
     loop = Loop(FIRST_LEG)
     loop.run_until(5)
     loop.run_until(20, lambda packet: packet._replace(range_bearing=None))
-    assert (loop.telemetry.mode, loop.open_valves >= {2}) == ("transfer", True)
+    assert loop.telemetry.mode == "transfer"
+    assert loop.open_valves >= {2}
     loop.run_until(21, lambda packet: packet._replace(range_bearing=None))
-    assert (loop.telemetry.mode, loop.open_valves) == ("coast", {12})
+    assert loop.telemetry.mode == "coast"
+    assert loop.open_valves == {12}
     loop.run_until(600)
     assert math.dist(loop.truth[:3], (0, 250, 0)) < 0.25
 
@@ -34,7 +36,8 @@ def test_a_line_cut_one_way_shuts_every_valve_until_it_is_back(lost, monkeypatch
     loop = Loop(FIRST_LEG)
     loop.run_until(10)
     cut_one_way(loop, lost, monkeypatch)
-    assert (loop.telemetry.mode, loop.open_valves) == ("recover", set())
+    assert loop.telemetry.mode == "recover"
+    assert loop.open_valves == set()
     loop.run_until(600)
     assert math.dist(loop.truth[:3], (0, 250, 0)) < 0.25
 
@@ -44,18 +47,23 @@ def test_without_fault_handling_they_stay_shut_for_good(lost, monkeypatch):
     loop = Loop({**FIRST_LEG, "fault_handling.enabled": False})
     loop.run_until(10)
     cut_one_way(loop, lost, monkeypatch)
-    assert (loop.telemetry.mode, loop.open_valves) == ("safe", set())
+    assert loop.telemetry.mode == "safe"
+    assert loop.open_valves == set()
     edges = len(loop.edges)
     loop.run_until(60)
-    assert (loop.telemetry.mode, loop.telemetry.armed, len(loop.edges)) == ("safe", False, edges)
+    assert loop.telemetry.mode == "safe"
+    assert not loop.telemetry.armed
+    assert len(loop.edges) == edges
 
 
 def test_a_board_that_someone_else_disarms_is_not_armed_again():
     loop = Loop(FIRST_LEG)
     loop.run_until(10)
-    loop.peers.board.cycle(DISARM_FRAME, loop.conductor.next_us)
+    loop.peers.board.cycle(DISARM_FRAME, loop.executive.next_us)
     loop.run_until(60)
-    assert (loop.telemetry.mode, loop.telemetry.armed, loop.open_valves) == ("safe", False, set())
+    assert loop.telemetry.mode == "safe"
+    assert not loop.telemetry.armed
+    assert loop.open_valves == set()
 
 
 @pytest.mark.parametrize(

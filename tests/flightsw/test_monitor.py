@@ -10,8 +10,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from flightsw.motion.path import Path
+from flightsw.motion.trajectory import Trajectory
 from flightsw.safety.monitor import ZoneMonitor
+from flightsw.vehicle.allocator import Allocator
 from flightsw.zones import Port, Zones
 from tests.flightsw.test_braking import SPHERE, flight_config
 
@@ -25,17 +26,22 @@ CORRIDOR = Zones(200, ports=(Port("port", (10, 0, 0), (1, 0, 0), math.radians(30
 
 def situation(position_m, velocity_m_s=(0, 0, 0), time_s=NOW_S, sigmas=(0,) * 6, strengths=(1,) * 6):
     """`sigmas` are those of the position in m and the velocity in m/s. `strengths` are shares of nominal."""
-    navigation = SimpleNamespace(
+    return SimpleNamespace(
         time_us=round(time_s * 1e6),
         state=np.array([*position_m, *velocity_m_s], float),
         covariance=np.diag(np.square(sigmas, dtype=float)),
+        allocator=Allocator(NOMINAL_M_S2 * PUSHES * np.array(strengths)[:, None]),
     )
-    accelerations_m_s2 = NOMINAL_M_S2 * PUSHES * np.array(strengths)[:, None]
-    return SimpleNamespace(navigation=navigation, accelerations_m_s2=accelerations_m_s2)
+
+
+def look(monitor, now, planned, is_blind):
+    return monitor.is_due(now.time_us, is_blind) and monitor.predicts_violation(
+        now.time_us, now.state, now.covariance, now.allocator, planned, is_blind
+    )
 
 
 def alarms(now, planned=None, is_blind=False, zones=SPHERE):
-    return ZoneMonitor(flight_config(zones)).predicts_violation(now, planned, is_blind)
+    return look(ZoneMonitor(flight_config(zones)), now, planned, is_blind)
 
 
 def assert_alarm_begins_at(range_m, outward=X, closing_m_s=0.0, planned=None, is_blind=False, **conditions):
@@ -114,7 +120,7 @@ def test_a_lost_valve_is_counted_as_a_tenth_of_nominal():
 def plan(ranges_m, closing_m_s=0.0):
     """A plan along x. `ranges_m` has the range at each time in seconds."""
     states = [[range_m, 0, 0, -closing_m_s, 0, 0] for range_m in ranges_m.values()]
-    return Path(np.array(list(ranges_m), float), np.array(states, float))
+    return Trajectory(np.array(list(ranges_m), float), np.array(states, float))
 
 
 @pytest.mark.parametrize(
@@ -163,8 +169,8 @@ def test_the_nearest_end_of_a_plan_counts(ranges_m):
 def looks_again_after(rest_s, first, zones=SPHERE):
     """The inspector is put inside the sphere, which only a monitor at rest can miss."""
     monitor = ZoneMonitor(flight_config(zones))
-    monitor.predicts_violation(first, None, False)
-    return monitor.predicts_violation(situation(-100 * X, time_s=NOW_S + rest_s), None, False)
+    look(monitor, first, None, False)
+    return look(monitor, situation(-100 * X, time_s=NOW_S + rest_s), None, False)
 
 
 def test_far_from_the_sphere_it_rests_for_ten_seconds():
@@ -214,7 +220,7 @@ def test_a_rest_never_delays_the_alarm_when_valves_push_the_wrong_way(
     for time_s in np.arange(0, 60, 0.25):
         position_m = (range_m - closing_m_s * time_s) * direction + push_m_s2 * time_s**2 / 2
         now = situation(position_m, push_m_s2 * time_s - closing_m_s * direction, time_s, strengths=strengths)
-        is_alarm = monitor.predicts_violation(now, None, False)
+        is_alarm = look(monitor, now, None, False)
         if alarms(now):
             break
     assert is_alarm
@@ -223,5 +229,5 @@ def test_a_rest_never_delays_the_alarm_when_valves_push_the_wrong_way(
 def test_going_blind_ends_a_rest():
     # The velocity's error takes 0.9 m with a sensor, and 36 m without.
     monitor, sigmas = ZoneMonitor(flight_config()), (0, 0, 0, 0.1, 0.1, 0.1)
-    assert not monitor.predicts_violation(situation(230 * X, sigmas=sigmas), None, False)
-    assert monitor.predicts_violation(situation(230 * X, time_s=NOW_S + 1, sigmas=sigmas), None, True)
+    assert not look(monitor, situation(230 * X, sigmas=sigmas), None, False)
+    assert look(monitor, situation(230 * X, time_s=NOW_S + 1, sigmas=sigmas), None, True)

@@ -3,7 +3,7 @@ import pytest
 
 from firmware_iface.protocol.ledger import Edge
 from flightsw.motion.orbit_model import OrbitModel
-from flightsw.onboard.navigation import Navigator
+from flightsw.navigation.filter import RelativeFilter
 from groundsim.truth.dispersions import DispersedThruster
 from tests.missions import SHORT_HOP, Loop, config_for, legs
 
@@ -29,7 +29,7 @@ def test_it_learns_a_thrusters_strength(seed):
     loop.run_until(300)
     true_m_s2 = DispersedThruster(loop.config.truth, 2).thrust_n / loop.simulator.latest.mass_kg
     assert true_m_s2 != pytest.approx(0.819 / 50, rel=0.015)
-    assert loop.navigation.strength(2)[0] * loop.navigation.nominal_acceleration_m_s2 == pytest.approx(
+    assert loop.navigation.thrust.strength(2)[0] * loop.navigation.nominal_acceleration_m_s2 == pytest.approx(
         true_m_s2, rel=0.01
     )
 
@@ -52,7 +52,7 @@ def test_an_outlier_is_reported_and_changes_nothing(error_m):
 
 def test_thrust_counts_between_the_sensed_edges_even_when_they_come_late():
     flight = config_for({"errors.enabled": False}).flight
-    prompt, late, idle = (Navigator(flight, OrbitModel(flight.target)) for _ in range(3))
+    prompt, late, idle = (RelativeFilter(flight, OrbitModel(flight.target)) for _ in range(3))
     edges = [Edge(0, 12, True), Edge(900_000, 4, True), Edge(1_400_000, 4, False)]
     prompt.advance(3_000_000, edges)
     late.advance(2_000_000, edges[:2])

@@ -4,7 +4,7 @@ import pytest
 
 from flightsw import NoPlanError
 from flightsw.motion.orbit_model import OrbitModel
-from flightsw.planning.route import plan_route
+from flightsw.route import plan_route
 from tests.missions import config_for, legs
 
 AT_POINT_1 = {"inspector.position_m": [0, -250, 0]}

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from flightsw import NoPlanError, Thruster, plan_transfer
-from flightsw.thrusters import CATALOGUE, find_thruster
+from flightsw.vehicle.thrusters import CATALOGUE, find_thruster
 from tests.flightsw.oracle import N, coast, fly_pulses
 from tests.published import APPROACH_MU_M3_S2, APPROACH_POINTS_M, APPROACHES, FINITE_BURNS, ISS_POINTS_M
 

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from flightsw.motion.path import Path
+from flightsw.motion.trajectory import Trajectory
 from flightsw.zones import Port, Zones
 
 AFT = Port("aft", (0, -6.6, 0), (0, -1, 0), math.radians(10))
@@ -41,7 +41,7 @@ def test_where_the_inspector_may_be(position_m, is_allowed):
 
 
 def straight(start_m, velocity_m_s, times_s):
-    return Path(
+    return Trajectory(
         np.array(times_s, float),
         np.array([[*np.add(start_m, np.multiply(velocity_m_s, t)), *velocity_m_s] for t in times_s]),
     )

@@ -44,7 +44,9 @@ def as_space_track_json(kvn):
 @pytest.mark.parametrize("form", [str, as_xml, as_space_track_json])
 def test_the_miss_and_the_probability(form):
     found = read(form(CROSSING))
-    assert (found.tca, found.primary.name, found.secondary.name) == (EPOCH, "SAT 1", "SAT 2")
+    assert found.tca == EPOCH
+    assert found.primary.name == "SAT 1"
+    assert found.secondary.name == "SAT 2"
     assert found.miss_m == pytest.approx(math.hypot(20, 30, 30))
     assert found.probability(10) == pytest.approx(EXPECTED, rel=1e-4)
     assert found.notes == ()

@@ -107,7 +107,9 @@ def test_the_real_transfer_is_the_cheapest_split_of_the_turn(parking_km, inclina
 
 def test_the_published_spare_fits_at_750_km_only_by_the_papers_estimate():
     plan = budgets()
-    assert (plan.highest_spare.table_km, plan.real_highest_spare.table_km, plan.parking_km) == (750, 700, 700)
+    assert plan.highest_spare.table_km == 750
+    assert plan.real_highest_spare.table_km == 700
+    assert plan.parking_km == 700
     # Between the printed rows, the margin for a ninth goes from 120.85 - 117.63 to 107.11 - 115.54.
     assert budgets(reserve_kg=1.2).highest_spare.exact_km == pytest.approx(750 + 50 * 3.22 / 11.65, abs=0.2)
     (edge,) = budgets(plan.real_highest_spare.exact_km).rows
@@ -139,8 +141,10 @@ def test_the_sweep_has_the_published_launches_and_follows_the_rocket_equation():
     insertion_m_s = math.hypot(276.92, 2 * 7477.92 * math.sin(math.radians(98.394 - 82.5) / 2))
     payload_kg = 2240 * math.exp(-insertion_m_s / 2740) - 840 - 59.24
     assert sweep[82.5].parking_payload_kg == pytest.approx(payload_kg, abs=0.05)
-    assert (sweep[96.6].direct_satellites, sweep[82.5].parking_satellites) == (8, 1)
-    assert (sweep[77].parking_satellites, sweep[77].highest_spare_km) == (0, None)
+    assert sweep[96.6].direct_satellites == 8
+    assert sweep[82.5].parking_satellites == 1
+    assert sweep[77].parking_satellites == 0
+    assert sweep[77].highest_spare_km is None
 
 
 def test_a_launch_beyond_the_working_plane_gives_no_negative_propellant():

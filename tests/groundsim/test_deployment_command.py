@@ -73,7 +73,9 @@ def test_no_plan_and_no_files(cli, arguments, words):
 
 def test_an_overloaded_stage_still_gets_its_tables_and_plot(cli):
     outcome = cli("plan", "deployment", "--launch-inclination-deg", 60, "--plot", "plan.svg", "--json")
-    assert (outcome.status, len(outcome.json["rows"]), outcome.json["schedule"]) == (1, 19, None)
+    assert outcome.status == 1
+    assert len(outcome.json["rows"]) == 19
+    assert outcome.json["schedule"] is None
     assert "parking height" in Path("plan.svg").read_text()
 
 
@@ -88,7 +90,8 @@ def test_files_are_replaced_only_on_request(cli):
     Path("out").mkdir()
     for option, name, path in (("--plot", "a.svg", "a.svg"), ("--sequence", "out", "out/satellite-1.toml")):
         Path(path).write_text("mine")
-        assert (cli(*ONE, option, name).status, Path(path).read_text()) == (2, "mine")
+        assert cli(*ONE, option, name).status == 2
+        assert Path(path).read_text() == "mine"
     outcome = cli(*ONE, "--plot", "a.svg", "--sequence", "out", "--overwrite")
     assert "worst slot miss by finite burns" in outcome.out
     assert "days in J2 truth" in Path("a.svg").read_text()

@@ -12,7 +12,7 @@ from scipy.integrate import ode
 from flightsw import Burn
 from groundsim.deployment import schedule as scheduling
 from groundsim.deployment.case import DeploymentCase
-from groundsim.deployment.checking import Truth
+from groundsim.deployment.checking import NumericalCheck
 from groundsim.deployment.circular import MeanOrbit
 from groundsim.deployment.plan import plan_deployment
 
@@ -106,7 +106,8 @@ def test_the_published_group_and_its_spare_reach_their_slots(published):
     assert_schedule_flies(published.schedule)
     *group, spare = published.schedule.satellites
     assert max(each.burns[-1].time_s for each in group) == published.schedule.time_s < 1.5 * DAY_S
-    assert (spare.slot_state, spare.burns[0].time_s > 20 * DAY_S) == (group[0].slot_state, True)
+    assert spare.slot_state == group[0].slot_state
+    assert spare.burns[0].time_s > 20 * DAY_S
     # Phasing is free: the two-burn transfer costs 344.2 m/s without J2.
     assert [each.total_delta_v_m_s for each in (*group, spare)] == pytest.approx([344.2] * 9, abs=0.6)
 
@@ -142,7 +143,7 @@ def test_other_orbits(name):
 def test_truth_sees_planes_that_do_not_keep_pace():
     parking, working = (MeanOrbit(EARTH_M + height_m, math.radians(100.419)) for height_m in (750e3, 1200e3))
     faster = (working.axis_m / parking.axis_m) ** 3.5 - 1
-    drift_deg = Truth(parking, working, 0).plane_drifts_deg()[-1]
+    drift_deg = NumericalCheck(parking, working, 0).plane_drifts_deg()[-1]
     assert drift_deg == pytest.approx(30 * 360 / 365.2422 * faster, rel=0.005)
 
 
@@ -154,7 +155,8 @@ def test_a_burn_that_is_one_metre_a_second_off_fails_the_plan(monkeypatch, cli):
 
     monkeypatch.setattr(scheduling, "aim", spoiled)
     outcome = cli("plan", "deployment", "--satellites", 1, "--spares", 0, "--parking-km", 500, "--json")
-    assert (outcome.status, outcome.json["passed"]) == (1, False)
+    assert outcome.status == 1
+    assert not outcome.json["passed"]
     # Along the track, the drift is three times the error in speed.
     miss_deg = math.degrees(3 * DAY_S / (EARTH_M + 1200e3))
     assert outcome.json["schedule"]["checks"][1]["value"] == pytest.approx(miss_deg, abs=0.05)

@@ -12,10 +12,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from groundsim import InputError, read_orbit_file
+from groundsim.dates import parse_instant
 from groundsim.orbits.times import parse_epoch, to_utc
 from groundsim.rendezvous.request import find_planning_file, read_request
 from groundsim.station.files import read_sequence
-from groundsim.tables.dates import parse_instant
 from groundsim.textfile import read_text
 from groundsim.tomlfile import read_toml
 from tests.damage import damaged_toml

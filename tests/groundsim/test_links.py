@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from groundsim.links.addresses import check_address
 from groundsim.links.keys import make_keys, read_client_key, read_rig_key
+from groundsim.links.router import StationRouter
 from groundsim.links.sockets import Caller, Listener
-from groundsim.links.switchboard import Switchboard
 from groundsim.links.wire import Delivery, pack, unpack
 from groundsim.textfile import InputError
 from tests.tools import posix_only
@@ -38,7 +38,9 @@ def test_rubbish_is_counted_and_does_not_block_what_follows():
         client.socket.send_multipart([pack("join"), pack("join")])
         client.send("join", 0.1)
         received = [server.receive(10) for _ in range(5)]
-        assert (received[:4], received[4][1], server.refused) == ([None] * 4, ("join", 0.1), {"malformed": 4})
+        assert received[:4] == [None] * 4
+        assert received[4][1] == ("join", 0.1)
+        assert server.refused == {"malformed": 4}
 
 
 def test_a_frame_past_the_hard_limit_ends_its_connection():
@@ -57,7 +59,8 @@ def test_keys_are_for_their_owner_only_and_are_never_replaced():
     make_keys(Path("keys"), ["second"])
     assert {stat.S_IMODE(path.stat().st_mode) for path in Path("keys").iterdir()} == {0o600}
     after = read_rig_key(rig)
-    assert (after.secret, after.allowed["first"]) == (before.secret, read_client_key(first).public)
+    assert after.secret == before.secret
+    assert after.allowed["first"] == read_client_key(first).public
     for names, cause in (
         (["third", "First"], "already has"),
         (["../up"], "cannot name"),
@@ -77,10 +80,10 @@ class Desk:
     def __init__(self, awaits_script=False):
         self.taken, self.sent = [], []
         welcome = {"awaits_script": awaits_script, "may_stop": False}
-        self.switchboard = Switchboard(welcome, 0, lambda command: self.taken.append(command) or True)
+        self.router = StationRouter(welcome, 0, lambda command: self.taken.append(command) or True)
 
     def say(self, *message, peer=b"a"):
-        self.switchboard.receive(peer, pack(*message), "", self._send)
+        self.router.receive(peer, pack(*message), "", self._send)
 
     def _send(self, frame):
         self.sent.append(unpack(frame))
@@ -93,24 +96,26 @@ def test_a_station_that_floods_can_still_send_safe_and_a_stranger_cannot():
     for number, name in enumerate(["queue"] * 50 + ["safe"]):
         desk.say("command", f"1.{number}", name, {}, 0, 9, None, False)
     desk.say("command", "2.1", "safe", {}, 0, 9, None, False, peer=b"b")
-    assert (len(desk.taken), desk.taken[-1].name) == (20, "safe")
-    assert desk.switchboard.refused == {"flooding": 31, "not-attached": 1}
+    assert len(desk.taken) == 20
+    assert desk.taken[-1].name == "safe"
+    assert desk.router.refused == {"flooding": 31, "not-attached": 1}
 
 
 def test_a_script_that_has_ended_has_said_its_one_goodbye():
     desk = Desk(awaits_script=True)
     desk.say("hello", 1, "a", "script")
-    assert desk.switchboard.goodbyes == 0
+    assert desk.router.goodbyes == 0
     desk.say("script-ended", None)
-    assert desk.switchboard.goodbyes == 1
+    assert desk.router.goodbyes == 1
     desk.say("bye")
-    assert desk.switchboard.goodbyes == 1
+    assert desk.router.goodbyes == 1
 
 
 def test_another_version_is_told_so():
     desk = Desk()
     desk.say("hello", 2, "whatever comes then")
-    assert (desk.sent, desk.switchboard.stations) == ([("refused", "its link version is 1, and ours 2")], {})
+    assert desk.sent == [("refused", "its link version is 1, and ours 2")]
+    assert desk.router.stations == {}
 
 
 LEAVES = st.none() | st.booleans() | st.integers(-(2**63), 2**63) | st.floats() | st.text() | st.binary()
@@ -124,4 +129,5 @@ def test_no_message_raises_or_ends_the_run(kind, rest):
     desk = Desk()
     desk.say("hello", 1, "a", "free")
     desk.say(kind, *rest)
-    assert (desk.switchboard.stopped_by, desk.switchboard.script) == (None, {})
+    assert desk.router.stopped_by is None
+    assert desk.router.script == {}

@@ -67,7 +67,9 @@ def test_orbits_and_debris_come_from_files(cli):
     source = write({**crafts, "time": {"arrival_utc": stamp(22_000)}, "debris": debris})
     outcome = cli("plan", "rendezvous", source, "--json")
     plan = outcome.json
-    assert (outcome.status, plan["epoch"], plan["arrival_s"]) == (0, "2026-03-20T12:00:00Z", 22_000)
+    assert outcome.status == 0
+    assert plan["epoch"] == "2026-03-20T12:00:00Z"
+    assert plan["arrival_s"] == 22_000
     assert [each["name"] for each in plan["conjunctions"]] == ["bolt", "nut", "panel.opm", "far"]
     for conjunction in plan["conjunctions"][:3]:
         assert conjunction["baseline_miss_m"] == pytest.approx(40, abs=5)
@@ -113,7 +115,8 @@ def test_the_table_the_plot_and_the_sequence(cli):
 def test_a_thruster_too_weak_for_the_burns_writes_no_sequence(cli):
     options = ("--sequence", "burns.toml", "--thruster", "MD08", "--mass-kg", 500)
     outcome = cli("plan", "rendezvous", write(SHORT), *options)
-    assert (outcome.status, Path("burns.toml").exists()) == (1, False)
+    assert outcome.status == 1
+    assert not Path("burns.toml").exists()
     assert "stronger thruster" in outcome.err
 
 

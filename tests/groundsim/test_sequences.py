@@ -60,4 +60,6 @@ def test_a_dry_run_needs_no_rig_and_checks_the_zones(cli):
     assert [step["at_s"] for step in cli(*dry_run, "--json").json["steps"]] == [100, 300]
     saved(SEQUENCE.replace("-300", "-100"))
     outcome = cli(*dry_run)
-    assert (outcome.status, "steps[1]" in outcome.err, "keep-out" in outcome.err) == (2, True, True)
+    assert outcome.status == 2
+    assert "steps[1]" in outcome.err
+    assert "keep-out" in outcome.err

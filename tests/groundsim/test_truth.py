@@ -59,7 +59,8 @@ def test_a_12_ms_pulse_is_12_ms_within_a_1_s_step(model):
 def test_the_linear_model_is_hills_at_constant_mass():
     end = flown(truth("cw"), [ISOLATION_OPEN, (0, 2, True), (40_500_000, 2, False)], 600)
     expected = coast(coast([-250, 0, 0, 0, 0, 0], 40.5, (0, 0.819 / 50, 0)), 559.5)
-    assert (end.motion.relative, end.mass_kg) == (pytest.approx(expected, abs=1e-6), 50)
+    assert end.motion.relative == pytest.approx(expected, abs=1e-6)
+    assert end.mass_kg == 50
 
 
 def test_a_valve_gives_nothing_behind_a_shut_isolation_valve():

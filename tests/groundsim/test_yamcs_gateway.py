@@ -127,7 +127,9 @@ def test_only_good_commands_reach_the_rig_and_each_once(stack):
         packet, _, words = BAD_PACKETS[case]
         yamcs.up.sendall(packet)
         stage, has_passed, text = yamcs.outcome(packet)
-        assert (stage, has_passed, words in text) == ("acceptance", False, True)
+        assert stage == "acceptance"
+        assert not has_passed
+        assert words in text
     assert "ago" in yamcs.outcome(yamcs.send(HOLD, age_s=60))[2]
     assert "hazardous" in yamcs.outcome(yamcs.send(ARM, b"\0" + AT_ONCE))[2]
     yamcs.up.sendall((listing := yamcs.packet(QUEUE)) * 2)
@@ -139,7 +141,9 @@ def test_only_good_commands_reach_the_rig_and_each_once(stack):
 
     summary = bridge.stop()
     stage, has_passed, text = yamcs.outcome(later)
-    assert (stage, has_passed, "unconfirmed: the gateway was stopped" in text) == ("completion", False, True)
+    assert stage == "completion"
+    assert not has_passed
+    assert "unconfirmed: the gateway was stopped" in text
     assert [(each["command"], each["sender"], each["outcome"]) for each in summary["commands"]] == [
         ("arm", "console-2", "rejected"),
         ("queue", "console-2", "completed"),
@@ -160,7 +164,9 @@ def test_a_command_that_waited_through_an_outage_does_not_run(stack):
     time.sleep(0.1)
     bridge.rig.send_signal(signal.SIGCONT)
     stage, has_passed, text = yamcs.outcome(stale)
-    assert (stage, has_passed, "it was issued" in text) == ("acceptance", False, True)
+    assert stage == "acceptance"
+    assert not has_passed
+    assert "it was issued" in text
     assert yamcs.outcome(yamcs.send(QUEUE))[:2] == ("acceptance", True)
     assert [each["command"] for each in bridge.stop()["commands"]] == ["queue"]
 
@@ -185,7 +191,8 @@ def test_the_exit_status_says_whether_the_rig_ended_or_broke(stack, cli, monkeyp
     monkeypatch.setattr(RelayStation, "listen", listen)
     ports = ("--telemetry-port", 0, "--command-port", 0)
     outcome = cli("ground", "gateway", "--rig", Bridge(stack).address, *ports, "--json")
-    assert (outcome.status, "it has gone" in outcome.json.values()) == (status, True)
+    assert outcome.status == status
+    assert "it has gone" in outcome.json.values()
 
 
 def test_a_reader_that_stalls_loses_whole_telemetry_packets_and_no_outcome(stack):
@@ -218,7 +225,8 @@ def test_half_a_packet_and_idle_connections_do_not_hold_up_the_next(stack):
         send(packet[:9])
     send(packet + packet[:9]).close()
     eventually(lambda: taken.extend(port.receive()) or len(taken) > 1)
-    assert (taken[0], str(taken[1])) == (packet, "the connection ended inside a packet")
+    assert taken[0] == packet
+    assert str(taken[1]) == "the connection ended inside a packet"
 
 
 def test_a_taken_port_and_a_missing_library_are_bad_input(stack, cli, monkeypatch):
@@ -227,7 +235,9 @@ def test_a_taken_port_and_a_missing_library_are_bad_input(stack, cli, monkeypatc
         f"ground gateway --rig tcp://127.0.0.1:{rig} --telemetry-port 0 --command-port {taken}".split()
     )
     outcome = cli(*arguments)
-    assert (outcome.status, f"cannot listen on 127.0.0.1:{taken}" in outcome.err) == (2, True)
+    assert outcome.status == 2
+    assert f"cannot listen on 127.0.0.1:{taken}" in outcome.err
     monkeypatch.setitem(sys.modules, "spacepackets", None)
     outcome = cli(*arguments)
-    assert (outcome.status, "[yamcs]" in outcome.err) == (2, True)
+    assert outcome.status == 2
+    assert "[yamcs]" in outcome.err

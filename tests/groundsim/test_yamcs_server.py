@@ -113,15 +113,19 @@ def test_an_operator_in_yamcs_sees_the_inspector_and_commands_it(cli, monkeypatc
         status, reason, _ = operator.verdict(
             operator.send("goto", to_m_x=20, to_m_y=20, to_m_z=0, time_s=400)
         )
-        assert (status, "rejected" in reason, "keep-out" in reason) == ("NOK", True, True)
+        assert status == "NOK"
+        assert "rejected" in reason
+        assert "keep-out" in reason
         status, reason, _ = operator.verdict(
             operator.send("fire", valve="A+x", duration_s=1, confirm="false")
         )
-        assert (status, "hazardous" in reason) == ("NOK", True)
+        assert status == "NOK"
+        assert "hazardous" in reason
         assert operator.verdict(operator.send("fire", valve="A-x", duration_s=0.1, confirm="true"))[0] == "OK"
         assert operator.verdict(operator.send("cancel", id="all")) == ["OK", None, '{"cancelled": 1}']
         status, reason, _ = operator.verdict(route)
-        assert (status, "cancelled" in reason) == ("NOK", True)
+        assert status == "NOK"
+        assert "cancelled" in reason
         with pytest.raises(YamcsError, match="confirm"):
             operator.send("arm")
         with pytest.raises(YamcsError, match="not in the range"):

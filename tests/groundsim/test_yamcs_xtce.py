@@ -80,7 +80,8 @@ def test_nothing_is_overwritten_unasked(cli, option, file):
     Path(file).parent.mkdir(parents=True)
     Path(file).write_text("mine")
     refused = cli("ground", "xtce", *option)
-    assert (refused.status, "--overwrite" in refused.err) == (2, True)
+    assert refused.status == 2
+    assert "--overwrite" in refused.err
     assert [path.read_text() for path in Path("y").rglob("*.*")] == ["mine"]
     assert str(Path(file)) in cli("ground", "xtce", *option, "--overwrite", "--json").json["files"]
     assert Path(file).read_text() == cli("ground", "xtce").out
@@ -98,4 +99,6 @@ def test_nothing_is_overwritten_unasked(cli, option, file):
 )
 def test_bad_options_write_nothing(cli, arguments, words):
     outcome = cli("ground", "xtce", *arguments.split(), "--json")
-    assert (outcome.status, words in outcome.json["error"], list(Path().iterdir())) == (2, True, [])
+    assert outcome.status == 2
+    assert words in outcome.json["error"]
+    assert list(Path().iterdir()) == []

@@ -63,4 +63,5 @@ def test_a_board_that_waits_for_a_simulator_answers_a_driver():
 def test_an_address_off_loopback_is_refused_before_any_socket_is_made(cli, monkeypatch, arguments):
     monkeypatch.setattr("zmq.Context", lambda: pytest.fail("a socket was about to be made"))
     outcome = cli(*arguments, "tcp://0.0.0.0:5570")
-    assert (outcome.status, "not on loopback" in outcome.err) == (2, True)
+    assert outcome.status == 2
+    assert "not on loopback" in outcome.err

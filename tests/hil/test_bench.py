@@ -83,7 +83,8 @@ def test_a_sound_board_passes(bench, virtual_time):
 
 
 def test_every_check_and_every_defect_has_its_match():
-    assert (set(CAUGHT_BY), set(CAUGHT_BY.values())) == (set(Defect), {test.name for test in TESTS})
+    assert set(CAUGHT_BY) == set(Defect)
+    assert set(CAUGHT_BY.values()) == {test.name for test in TESTS}
 
 
 @pytest.mark.parametrize(("defect", "check"), CAUGHT_BY.items())

@@ -50,8 +50,11 @@ def await_cases(folder, count):
 
 def test_a_sample_of_the_inspection(cli):
     summary = cli("campaign", "--runs", 4, "--json", "--out", "out", "--junit", "cases.xml").json
-    assert (summary["runs"], summary["zone_violations"], summary["false_alarms"]) == (4, 0, 0)
-    assert (summary["worst_miss_m"]["max"] < 0.25, summary["filter"]["consistent"]) == (True, True)
+    assert summary["runs"] == 4
+    assert summary["zone_violations"] == 0
+    assert summary["false_alarms"] == 0
+    assert summary["worst_miss_m"]["max"] < 0.25
+    assert summary["filter"]["consistent"]
     with Path("out/cases.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert [(int(row["seed"]), float(row["delta_v_m_s"])) for row in rows] == [
@@ -60,12 +63,14 @@ def test_a_sample_of_the_inspection(cli):
     assert len(ElementTree.parse("cases.xml").findall(".//testcase")) == 4
     assert all(float(case.get("time")) > 0 for case in ElementTree.parse("cases.xml").iter("testcase"))
     page = Path("out/report.html").read_text(encoding="utf-8")
-    assert (page.count("<svg"), "flyaround run iss-inspection --seed 3" in page) == (2, True)
+    assert page.count("<svg") == 2
+    assert "flyaround run iss-inspection --seed 3" in page
 
 
 def test_a_sample_with_random_faults(cli):
     summary = cli("campaign", "iss-inspection-faults", *FIRST_LEG, "--runs", 16, "--json", "--no-report").json
-    assert (summary["zone_violations"], set(summary["outcomes"])) == (0, {"finished", "aborted"})
+    assert summary["zone_violations"] == 0
+    assert set(summary["outcomes"]) == {"finished", "aborted"}
     assert all(len(case["faults"]) == 1 for case in summary["cases"])
 
 
@@ -95,7 +100,8 @@ def test_failing_cases_fail_it_unless_a_share_is_allowed(campaign):
     )
     outcome = campaign(*strict, "--junit", "cases.xml")
     failed = 6 - outcome.json["passed_runs"]
-    assert (outcome.status, 0 < failed < 6) == (1, True)
+    assert outcome.status == 1
+    assert 0 < failed < 6
     assert len(ElementTree.parse("cases.xml").findall(".//failure")) == failed
     assert campaign(*strict, "--min-pass-percent", 10).status == 0
 
@@ -117,14 +123,16 @@ def test_an_interrupted_campaign_resumes(campaign, how):
     kept, runs = Path("out/cases.jsonl").read_bytes(), stored("out") + 6
     Path("out/cases.jsonl").write_bytes(kept + b'{"seed": 99')
     assert campaign("--runs", runs, "--out", "out").json == campaign("--runs", runs, "--jobs", 1).json
-    assert (Path("out/cases.jsonl").read_bytes().startswith(kept), stored("out")) == (True, runs)
+    assert Path("out/cases.jsonl").read_bytes().startswith(kept)
+    assert stored("out") == runs
 
 
 def test_the_folder_of_another_campaign_is_left_alone(campaign):
     campaign("--runs", 1, "--out", "out")
     before = Path("out/cases.jsonl").read_bytes()
     outcome = campaign("--runs", 2, "--out", "out", "--set", "inspector.mass_kg=40")
-    assert (outcome.status, "another scenario" in outcome.err) == (2, True)
+    assert outcome.status == 2
+    assert "another scenario" in outcome.err
     assert Path("out/cases.jsonl").read_bytes() == before
 
 
@@ -212,7 +220,8 @@ def test_a_scheduler_that_is_not_there(campaign, monkeypatch):
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         outcome = campaign("--scheduler", f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
-    assert (outcome.status, "no Dask scheduler answers" in outcome.err) == (3, True)
+    assert outcome.status == 3
+    assert "no Dask scheduler answers" in outcome.err
     assert campaign("--scheduler", "carrier-pigeon://127.0.0.1:1").status == 2
 
 
@@ -238,11 +247,13 @@ def test_a_last_case_without_a_line_end_is_kept_and_a_torn_one_is_named(campaign
     whole = (path := Path("out/cases.jsonl")).read_bytes()
     path.write_bytes(whole[:-20])
     torn = cli("report", "out", "--json")
-    assert (torn.json["runs"], "1 of its lines are cut off" in torn.err) == (1, True)
+    assert torn.json["runs"] == 1
+    assert "1 of its lines are cut off" in torn.err
     path.write_bytes(whole[:-1])
     assert cli("report", "out", "--json").json["runs"] == 2
     assert campaign("--runs", 3, "--jobs", 1, "--out", "out").json["runs"] == 3
-    assert (path.read_bytes().startswith(whole), stored("out")) == (True, 3)
+    assert path.read_bytes().startswith(whole)
+    assert stored("out") == 3
 
 
 @pytest.mark.parametrize("first_line", ["notes", '{"format": 2}'])
@@ -250,8 +261,6 @@ def test_a_foreign_file_in_the_folder_is_kept_and_the_way_out_is_named(campaign,
     Path("out").mkdir()
     (path := Path("out/cases.jsonl")).write_text(first_line + "\n")
     outcome = campaign("--runs", 1, "--out", "out")
-    assert (outcome.status, "pass --overwrite" in outcome.err, path.read_text()) == (
-        2,
-        True,
-        first_line + "\n",
-    )
+    assert outcome.status == 2
+    assert "pass --overwrite" in outcome.err
+    assert path.read_text() == first_line + "\n"

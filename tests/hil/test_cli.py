@@ -13,7 +13,9 @@ LEG_4_TO_3 = ("plan", "transfer", "--from-m", "-250,0,0", "--to-m", "0,250,0", "
 
 def test_the_default_run_prints_a_verdict_and_writes_a_report(cli):
     outcome = cli("run")
-    assert (outcome.status, "PASSED" in outcome.out, "flying" in outcome.err) == (0, True, True)
+    assert outcome.status == 0
+    assert "PASSED" in outcome.out
+    assert "flying" in outcome.err
     (folder,) = Path("runs").iterdir()
     assert sorted(path.name for path in folder.iterdir()) == [
         "recording.flyrec",
@@ -46,7 +48,8 @@ def test_an_unsafe_plan_is_printed_and_fails(cli):
         "--keep-out-m=200",
         "--json",
     )
-    assert (outcome.status, outcome.json["safe"]) == (1, False)
+    assert outcome.status == 1
+    assert not outcome.json["safe"]
     assert outcome.json["min_range_m"] == pytest.approx(105, abs=0.5)
 
 
@@ -68,7 +71,8 @@ def test_an_unsafe_plan_is_printed_and_fails(cli):
 )
 def test_a_failure_has_its_status_and_its_cause_before_anything_starts(cli, arguments, status, cause):
     outcome = cli(*arguments, "--json")
-    assert (outcome.status, outcome.json["passed"]) == (status, False)
+    assert outcome.status == status
+    assert not outcome.json["passed"]
     assert cause in outcome.err
     assert not Path("runs").exists()
 
@@ -93,7 +97,8 @@ def test_help_needs_no_heavy_library():
 )
 def test_a_series_outside_its_options_rules_is_refused_by_name(cli, arguments):
     outcome = cli("plan", *arguments)
-    assert (outcome.status, arguments[1] in outcome.err) == (2, True)
+    assert outcome.status == 2
+    assert arguments[1] in outcome.err
 
 
 def test_the_version_is_the_projects(cli):

@@ -31,7 +31,8 @@ def two_impulse_m_s(time_s):
 @pytest.mark.parametrize("time_s", [4200, 7200])
 def test_the_approach_from_10_km(time_s):
     summary = fly("approach-10km", {"legs[0].time_s": time_s}).summary
-    assert (summary["passed"], worst_misses(summary)[0] < 0.25) == (True, True)
+    assert summary["passed"]
+    assert worst_misses(summary)[0] < 0.25
     assert summary["delta_v_m_s"] < 1.15 * two_impulse_m_s(time_s)
     assert [event["sensor"] for event in summary["events"] if "sensor" in event] == ["range-bearing"]
 
@@ -50,28 +51,29 @@ def test_five_orbits_of_the_ellipse_and_back():
     assert np.unwrap(np.arctan2(-y / 2, x))[-1] - math.atan2(-y[0] / 2, x[0]) == pytest.approx(
         5 * math.tau, abs=0.1
     )
-    assert (result.passed, result.summary["delta_v_m_s"] <= 0.35) == (True, True)
+    assert result.passed
+    assert result.summary["delta_v_m_s"] <= 0.35
     assert math.hypot(*truth[-1, 3:6]) < 0.25
 
 
 def test_two_tilted_ellipses_see_all_of_a_sphere_sunlit():
     summary = fly("full-inspection").summary
-    assert (summary["passed"], summary["coverage"]["sunlit_percent"] >= 99) == (True, True)
+    assert summary["passed"]
+    assert summary["coverage"]["sunlit_percent"] >= 99
 
 
 def test_the_spiral_approach_is_passively_safe_in_truth():
     summary = fly("safe-approach").summary
-    assert (summary["passed"], value(summary, "unsafe-losses-of-thrust"), summary["final_mode"]) == (
-        True,
-        0,
-        "drift",
-    )
+    assert summary["passed"]
+    assert value(summary, "unsafe-losses-of-thrust") == 0
+    assert summary["final_mode"] == "drift"
 
 
 def test_the_least_fuel_inspection():
     summary = fly("iss-inspection-optimal").summary
     assert [point["due_s"] for point in summary["waypoints"]] == [600, 1200, 1800, 2100]
-    assert (summary["passed"], worst_misses(summary)[0] < 0.25) == (True, True)
+    assert summary["passed"]
+    assert worst_misses(summary)[0] < 0.25
     assert 3.87 < summary["delta_v_m_s"] <= 4.1
 
 
@@ -107,16 +109,18 @@ def test_a_speed_limit_is_kept_where_it_binds():
 @pytest.mark.parametrize("at_s", [20, 900, 1200, 1870, 2030, 2099])
 def test_an_abort_leaves_for_good(at_s):
     result = fly("iss-inspection", {"guidance.abort_at_s": at_s, "seed": at_s})
-    assert (result.passed, result.summary["aborted"], result.summary["final_mode"]) == (True, True, "drift")
+    assert result.passed
+    assert result.summary["aborted"]
+    assert result.summary["final_mode"] == "drift"
     assert true_drift(read_log(result.folder), math.inf).min_range_m > 200
 
 
 def test_the_monitor_aborts_a_vehicle_that_is_pushed_towards_the_sphere():
     loop = Loop({"inspector.position_m": [0, 215, 0], "legs": [], "time.after_route_s": 600})
-    loop.peers.computer._pilot.guidance.step = lambda situation: []
+    loop.peers.computer._guidance.status.law.step = lambda situation: []
     loop.run_until(5)
     # A pulse that no guidance asked for.
-    loop.peers.computer._firing._unsent.append(Pulse(7_000_000, 20_000_000, 3))
+    loop.peers.computer._scheduler._unsent.append(Pulse(7_000_000, 20_000_000, 3))
     ranges_m = []
     for time_s in range(6, 600):
         loop.run_until(time_s)
@@ -125,7 +129,8 @@ def test_the_monitor_aborts_a_vehicle_that_is_pushed_towards_the_sphere():
         "violation-predicted",
         "abort",
     ]
-    assert (200 < min(ranges_m) < 206, loop.telemetry.mode) == (True, "drift")
+    assert 200 < min(ranges_m) < 206
+    assert loop.telemetry.mode == "drift"
 
 
 def test_the_predicted_loss_of_thrust_agrees_with_truth():

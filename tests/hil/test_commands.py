@@ -34,7 +34,8 @@ def test_hold_stops_and_resume_flies_the_rest_of_the_route(fly, at_s):
     station.send("hold").wait(timeout_s=200)
     held_m = flight.truth.position_m
     station.sleep(200)
-    assert (station.telemetry.mode, math.dist(flight.truth.position_m, held_m) < 0.7) == ("hold", True)
+    assert station.telemetry.mode == "hold"
+    assert math.dist(flight.truth.position_m, held_m) < 0.7
     station.send("resume").wait(timeout_s=5)
     summary = flight.finish().summary
     assert [point["to_m"] for point in summary["waypoints"]] == [
@@ -52,7 +53,8 @@ def test_goto_finds_a_way_round_the_sphere(resting):
     station.send("goto", to_m=np.array([0, 260, 10]), time_s=900).wait(timeout_s=905)
     assert math.dist(flight.truth.position_m, (0, 260, 10)) < 0.25
     summary = flight.finish().summary
-    assert (summary["passed"], summary["min_range_m"] > 200) == (True, True)
+    assert summary["passed"]
+    assert summary["min_range_m"] > 200
     assert summary["commands"][0]["waypoints"][0]["due_s"] == 921
 
 
@@ -73,12 +75,10 @@ def test_a_route_is_flown_leg_by_leg_and_replaces_the_scenarios(fly):
         station.send("resume")
     summary = flight.finish().summary
     misses_m = [math.hypot(*point["miss_m"]) for point in summary["commands"][0]["waypoints"]]
-    assert (len(misses_m), max(misses_m) < 0.3, summary["waypoints"], summary["passed"]) == (
-        3,
-        True,
-        [],
-        True,
-    )
+    assert len(misses_m) == 3
+    assert max(misses_m) < 0.3
+    assert summary["waypoints"] == []
+    assert summary["passed"]
 
 
 def test_an_ellipse_is_joined_and_flown(resting):
@@ -109,7 +109,8 @@ def test_a_burn_gives_its_delta_v_and_then_drifts(fly):
     assert flight.truth.velocity_m_s == pytest.approx((0, 0.05, -0.1), abs=0.002)
     spent_m_s = flight.truth.delta_v_m_s
     station.sleep(300)
-    assert (station.telemetry.mode, flight.truth.delta_v_m_s) == ("drift", spent_m_s)
+    assert station.telemetry.mode == "drift"
+    assert flight.truth.delta_v_m_s == spent_m_s
 
 
 @pytest.mark.parametrize(
@@ -142,9 +143,12 @@ def test_a_bad_command_is_rejected_with_its_reason_and_recorded(resting, name, a
     with pytest.raises(CommandRejected, match=reason):
         station.send(name, **arguments)
     station.sleep(5)
-    assert (station.telemetry.mode, flight.truth.delta_v_m_s < 0.02) == ("hold", True)
+    assert station.telemetry.mode == "hold"
+    assert flight.truth.delta_v_m_s < 0.02
     [record] = flight.finish().summary["commands"]
-    assert (record["command"], record["sender"], record["outcome"]) == (name, "test", "rejected")
+    assert record["command"] == name
+    assert record["sender"] == "test"
+    assert record["outcome"] == "rejected"
 
 
 def test_a_pulse_after_which_there_is_no_room_to_brake_is_rejected(fly):
@@ -184,10 +188,12 @@ def test_safe_and_disarm_shut_the_valves_in_mid_burn_until_arm(fly, name, queued
         goto.wait()
     spent_m_s = flight.truth.delta_v_m_s
     station.sleep(30)
-    assert (station.telemetry.armed, station.telemetry.queued_commands) == (False, queued)
+    assert not station.telemetry.armed
+    assert station.telemetry.queued_commands == queued
     station.send("arm", confirm=True).wait(timeout_s=10)
     station.sleep(10)
-    assert (station.telemetry.mode, flight.truth.delta_v_m_s) == ("drift", spent_m_s)
+    assert station.telemetry.mode == "drift"
+    assert flight.truth.delta_v_m_s == spent_m_s
     station.send("resume")
     station.wait_until(lambda now: now.mode == "hold", timeout_s=1000)
     assert math.dist(flight.truth.position_m, (-400, 0, 0)) < 0.5
@@ -203,7 +209,8 @@ def test_safe_passes_ahead_of_what_was_sent_before_it(resting):
     assert station.telemetry.mode == "safe"
     station.sleep(20)
     assert {command.state for command in earlier} == {"rejected"}
-    assert (station.telemetry.mode, flight.truth.delta_v_m_s) == ("safe", spent_m_s)
+    assert station.telemetry.mode == "safe"
+    assert flight.truth.delta_v_m_s == spent_m_s
 
 
 def test_a_restart_does_not_undo_safe(resting):
@@ -212,7 +219,8 @@ def test_a_restart_does_not_undo_safe(resting):
     spent_m_s = flight.truth.delta_v_m_s
     flight.inject("flight-crash", duration_s=5)
     station.sleep(120)
-    assert (station.telemetry.mode, flight.truth.delta_v_m_s) == ("safe", spent_m_s)
+    assert station.telemetry.mode == "safe"
+    assert flight.truth.delta_v_m_s == spent_m_s
     station.send("arm", confirm=True).wait(timeout_s=10)
     station.send("hold").wait(timeout_s=100)
 
@@ -255,7 +263,8 @@ def test_a_burn_that_is_cut_short_is_not_taken_up_again(resting):
     with pytest.raises(CommandFailed, match="the mode became coast"):
         burn.wait(timeout_s=30)
     station.sleep(150)
-    assert (flight.truth.delta_v_m_s < 20 * MD08_M_S2, station.telemetry.mode) == (True, "drift")
+    assert flight.truth.delta_v_m_s < 20 * MD08_M_S2
+    assert station.telemetry.mode == "drift"
 
 
 def test_a_parameter_that_is_set_takes_effect(fly):
@@ -281,7 +290,8 @@ def test_the_queue_is_listed_cancelled_and_run_on_time(resting):
     ]
     station.send("cancel", id=dropped.id)
     assert station.wait_for_event("command-started", timeout_s=100)["time_s"] == 80
-    assert (late.wait(timeout_s=110).state, dropped.state) == ("completed", "cancelled")
+    assert late.wait(timeout_s=110).state == "completed"
+    assert dropped.state == "cancelled"
     assert failed_checks(flight) == []
 
 
@@ -353,5 +363,7 @@ def test_at_ten_hertz_a_way_round_is_planned_four_passes_a_cycle(fly, monkeypatc
         BurnProgram, "fly", lambda *given: passes.update([flight.time_s]) or fly_program(*given)
     )
     station.send("goto", to_m=[0, 300, 0], time_s=600).wait(timeout_s=700)
-    assert (max(passes.values()), passes.total() > 4) == (4, True)
-    assert (math.dist(flight.truth.position_m, (0, 300, 0)) < 0.5, failed_checks(flight)) == (True, [])
+    assert max(passes.values()) == 4
+    assert passes.total() > 4
+    assert math.dist(flight.truth.position_m, (0, 300, 0)) < 0.5
+    assert failed_checks(flight) == []

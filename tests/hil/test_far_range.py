@@ -29,7 +29,8 @@ def test_the_rendezvous_makes_four_burns_clears_the_debris_and_hovers():
     result = hil.run("rendezvous", in_process=True)
     summary, log = result.summary, read_log(result.folder)
     burns = [event for event in summary["events"] if event["name"] == "phasing-burn"]
-    assert (result.passed, ["changed_m_s" in burn for burn in burns]) == (True, [False, True, True, True])
+    assert result.passed
+    assert ["changed_m_s" in burn for burn in burns] == [False, True, True, True]
     for opening in log.openings():
         in_a_burn = any(0 <= opening.open_us / 1e6 - b["start_s"] < b["duration_s"] + 20 for b in burns)
         assert in_a_burn or opening.open_us > 29_653e6
@@ -74,7 +75,8 @@ def test_far_out_an_abort_only_stops_the_burn_and_a_hold_is_refused(fly):
     station.send("abort").wait(timeout_s=5)
     spent_m_s = flight.truth.delta_v_m_s
     station.sleep(300)
-    assert (1 < spent_m_s < 5, flight.truth.delta_v_m_s) == (True, spent_m_s)
+    assert 1 < spent_m_s < 5
+    assert flight.truth.delta_v_m_s == spent_m_s
 
 
 def test_a_burn_that_a_fault_cuts_into_is_made_up_for(fly):

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import hil
-from flightsw import Pulse
+from flightsw import ValvePulse
 from hil.results.log import read_log
 from tests.hil.test_close_range import value
 from tests.hil.test_linked import PATIENCE_S, start
@@ -47,9 +47,12 @@ def events(result, name):
 @pytest.mark.parametrize("fault", FAULTS, ids=NAMES)
 def test_a_fault_is_named_and_the_route_is_finished(fault):
     result = fly(fault)
-    assert (result.passed, result.summary["aborted"], len(result.summary["waypoints"])) == (True, False, 1)
+    assert result.passed
+    assert not result.summary["aborted"]
+    assert len(result.summary["waypoints"]) == 1
     found = events(result, fault["kind"])[0]
-    assert (found["time_s"] >= fault["at_s"], found.get("valve")) == (True, fault.get("valve"))
+    assert found["time_s"] >= fault["at_s"]
+    assert found.get("valve") == fault.get("valve")
 
 
 @pytest.mark.parametrize("fault", [*FAULTS, {"kind": "flight-crash", "at_s": 545}], ids=[*NAMES, "crash"])
@@ -92,10 +95,10 @@ def test_a_line_that_stays_noisy_condemns_no_valve():
 def test_a_cancel_that_arrives_late_does_not_make_a_valve_look_stuck():
     loop = Loop({**FIRST_LEG, "errors.enabled": False})
     loop.run_until(100)
-    board, now_us = loop.peers.computer._board, loop.conductor.next_us
+    board, now_us = loop.peers.computer._board, loop.executive.next_us
     board.cancel_pulses(now_us)
     board._link.transmit(now_us)  # lost on the line
-    board.fire(Pulse(now_us + 1_500_000, 100_000, 4), now_us)
+    board.fire(ValvePulse(now_us + 1_500_000, 100_000, 4), now_us)
     loop.run_until(110)
     assert not [edge for edge in loop.edges if edge.valve == 4 and edge.time_us > now_us]
     assert "valve-stuck-closed" not in [event.name for event in loop.events]
@@ -115,19 +118,15 @@ def test_with_both_branches_leaking_everything_is_shut():
     result = fly(
         *({"kind": "valve-stuck-open", "at_s": 20, "valve": name} for name in ("A+z", "B+z")), route=SHORT_HOP
     )
-    assert (result.passed, result.summary["final_mode"], value(result.summary, "valves-left-open")) == (
-        False,
-        "safe",
-        0,
-    )
+    assert not result.passed
+    assert result.summary["final_mode"] == "safe"
+    assert value(result.summary, "valves-left-open") == 0
 
 
 def test_losing_a_direction_on_both_branches_aborts():
     result = fly(*({"kind": "valve-stuck-closed", "at_s": 0, "valve": name} for name in ("A+y", "B+y")))
-    assert (result.passed, events(result, "abort")[0]["reason"]) == (
-        True,
-        "no valve is left for one direction",
-    )
+    assert result.passed
+    assert events(result, "abort")[0]["reason"] == "no valve is left for one direction"
 
 
 @pytest.mark.parametrize("kind", ["serial-cut", "board-reset"])
@@ -145,23 +144,23 @@ def test_navigation_learns_what_really_fired_while_the_line_was_down(kind):
 def test_blind_in_the_corridor_it_coasts_and_then_aborts():
     result = fly({"kind": "sensor-dropout", "at_s": 100, "duration_s": 5000}, route=CORRIDOR)
     modes = [event["mode"] for event in events(result, "mode-changed")]
-    assert (result.passed, modes) == (True, ["transfer", "coast", "abort", "drift"])
+    assert result.passed
+    assert modes == ["transfer", "coast", "abort", "drift"]
 
 
 def test_blind_far_from_any_zone_it_gives_up_in_the_end():
     route = {"inspector.position_m": [0, 900, 0], "legs": legs(((0, 800, 0), 600))}
     result = fly({"kind": "sensor-dropout", "at_s": 100, "duration_s": 5000}, route=route)
-    assert (result.passed, events(result, "abort")[0]["time_s"]) == (True, pytest.approx(400, abs=2))
+    assert result.passed
+    assert events(result, "abort")[0]["time_s"] == pytest.approx(400, abs=2)
 
 
 @pytest.mark.parametrize("tank_kg", [0.17, 0.2, 0.26])
 def test_a_low_tank_aborts_while_it_still_can(tank_kg):
     result = fly(route=CORRIDOR, **{"inspector.propellant_kg": tank_kg, "limits.may_abort": True})
-    assert (result.passed, len(events(result, "low-propellant")), result.summary["aborted"]) == (
-        True,
-        1,
-        True,
-    )
+    assert result.passed
+    assert len(events(result, "low-propellant")) == 1
+    assert result.summary["aborted"]
     assert result.summary["propellant_kg"] < 0.95 * tank_kg
 
 
@@ -179,7 +178,7 @@ def test_a_replan_moves_the_later_waypoints_and_the_delay_is_judged():
 
 def test_an_alarm_with_no_fault_fails_the_run():
     with hil.Flight(overrides=SHORT_HOP) as flight:
-        flight._conductor.simulator.spoil_sensors(range(10_000_000, 12_000_000), None)
+        flight._executive.simulator.spoil_sensors(range(10_000_000, 12_000_000), None)
         assert value(flight.finish().summary, "false-alarms") == 1
 
 
@@ -195,7 +194,9 @@ def test_a_crash_is_a_real_kill_after_which_nothing_stale_fires(transport):
             flight_pids |= {child.pid for child in runs[0].children() if child.cmdline()[-1:] == ["flight"]}
         time.sleep(0.02)
     linked, local = (json.loads(run.communicate(timeout=PATIENCE_S)[0]) for run in runs)
-    assert (len(flight_pids), linked["passed"], linked["digest"]) == (2, True, local["digest"])
+    assert len(flight_pids) == 2
+    assert linked["passed"]
+    assert linked["digest"] == local["digest"]
     modes = [
         (event["time_s"], event["mode"]) for event in linked["events"] if event["name"] == "mode-changed"
     ]
@@ -221,9 +222,11 @@ def test_a_crash_is_a_real_kill_after_which_nothing_stale_fires(transport):
 )
 def test_a_bad_fault_is_refused(cli, fault, words):
     outcome = cli("run", "--set", f"faults=[{fault}]")
-    assert (outcome.status, words in outcome.err) == (2, True)
+    assert outcome.status == 2
+    assert words in outcome.err
 
 
 def test_a_real_board_cannot_be_given_a_stuck_valve(cli):
     outcome = cli("run", "--board", "no-such-port", "--set", 'faults=[{at_s=1, kind="board-reset"}]')
-    assert (outcome.status, "only into the emulator" in outcome.err) == (2, True)
+    assert outcome.status == 2
+    assert "only into the emulator" in outcome.err

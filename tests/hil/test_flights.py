@@ -19,7 +19,8 @@ def assert_precise(summary):
     miss_m, miss_m_s = worst_misses(summary)
     assert miss_m < 0.17
     assert miss_m_s < 0.005
-    assert (summary["zone_violations"], summary["passed"]) == (0, True)
+    assert summary["zone_violations"] == 0
+    assert summary["passed"]
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3, 4, 5])

@@ -67,7 +67,8 @@ def test_a_script_gives_one_digest_every_way_and_replays(cli):
     runs = [start("--script", script(SCRIPT), *more) for more in (["--out", "out"], [], ["--in-process"])]
     summaries = [summary_of(run) for run in runs]
     assert len({summary["digest"] for summary in summaries}) == 1
-    assert (summaries[0]["passed"], summaries[0]["waypoints"]) == (True, [])
+    assert summaries[0]["passed"]
+    assert summaries[0]["waypoints"] == []
     assert [(each["sender"], each["command"], each["outcome"]) for each in summaries[0]["commands"]] == [
         ("script.py", "hold", "completed"),
         ("script.py", "goto", "completed"),
@@ -81,9 +82,11 @@ def test_a_script_gives_one_digest_every_way_and_replays(cli):
 def test_the_same_script_runs_against_a_live_rig(cli):
     with live_rig("--speed", "max", "--await-station") as run:
         outcome = cli("ground", "script", script(SCRIPT), "--rig", run.address)
-        assert (outcome.status, "keep-out" in outcome.out) == (0, True)
+        assert outcome.status == 0
+        assert "keep-out" in outcome.out
         assert cli("ground", "stop", "--rig", run.address).status == 0
-        assert (summary_of(run)["passed"], run.returncode) == (True, 0)
+        assert summary_of(run)["passed"]
+        assert run.returncode == 0
 
 
 @pytest.mark.parametrize("name", ["detour", "valve_checkout", "unattended"])
@@ -103,7 +106,8 @@ def test_the_example_scripts_pass(cli, name):
 def test_a_script_that_fails_in_mid_burn_fails_the_run_with_the_valves_shut(cli, body, failure):
     name = script(f"def main(station):\n    station.sleep(8)\n    {body}\n")
     outcome = cli("run", "--script", name, "--in-process", "--json", "--no-report", "--junit", "j.xml")
-    assert (outcome.status, outcome.json["script"]["failure"][: len(failure)]) == (1, failure)
+    assert outcome.status == 1
+    assert outcome.json["script"]["failure"][: len(failure)] == failure
     assert [check["name"] for check in outcome.json["checks"] if not check["passed"]] == ["script-failed"]
     assert "line 3" in Path("j.xml").read_text()
 
@@ -113,7 +117,9 @@ def test_a_script_that_fails_in_mid_burn_fails_the_run_with_the_valves_shut(cli,
 )
 def test_a_script_that_cannot_run_is_bad_input_and_starts_nothing(cli, text):
     outcome = cli("run", "--script", script(text))
-    assert (outcome.status, "script.py" in outcome.err, Path("runs").exists()) == (2, True, False)
+    assert outcome.status == 2
+    assert "script.py" in outcome.err
+    assert not Path("runs").exists()
 
 
 def test_a_script_that_returns_at_once_passes_with_a_report(cli):
@@ -125,7 +131,8 @@ def test_ctrl_c_ends_a_run_whose_script_hangs():
     run = start("--script", script("def main(s):\n s.sleep(8); print('hung', flush=True)\n while True: pass"))
     assert run.stderr.readline() == "hung\n"
     run.send_signal(signal.SIGINT)
-    assert ("The board is disarmed" in summary_of(run)["error"], run.returncode) == (True, 130)
+    assert "The board is disarmed" in summary_of(run)["error"]
+    assert run.returncode == 130
 
 
 @posix_only
@@ -139,7 +146,8 @@ def test_an_operator_sends_and_watches_in_real_time(cli):
         assert ground("send", "set", "hold_deadband_m=0.3", "--name", "day shift").status == 0
         assert ground("send", "get", "hold_deadband_m", "--json").json["result"] == {"value": 0.3}
         refused = ground("send", "goto", "-20,20,0", "time_s=400")
-        assert (refused.status, "inside the keep-out zone" in refused.out) == (1, True)
+        assert refused.status == 1
+        assert "inside the keep-out zone" in refused.out
         assert ground("send", "sequence", "night.toml").status == 2
         assert ground("send", "sequence", "night.toml", "--confirm").status == 0
         assert re.search(r"900 .* burn", ground("send", "queue").out)
@@ -148,10 +156,12 @@ def test_an_operator_sends_and_watches_in_real_time(cli):
             r"safe .* margin 99\.\d+ m|safe .* margin 100\.\d+ m", ground("watch", "--for-s", "0").out
         )
         view = ground("watch", "--json").json
-        assert (view["telemetry"]["open_valves"], view["telemetry"]["queued_commands"]) == ([], 0)
+        assert view["telemetry"]["open_valves"] == []
+        assert view["telemetry"]["queued_commands"] == 0
         run.send_signal(signal.SIGINT)
         summary = summary_of(run)
-    assert (run.returncode, summary["commands"][0]["sender"]) == (0, "day shift")
+    assert run.returncode == 0
+    assert summary["commands"][0]["sender"] == "day shift"
 
 
 def test_a_station_of_an_earlier_run_cannot_command_the_next():
@@ -176,7 +186,8 @@ def test_only_allowed_keys_get_in(cli):
     with live_rig("--key", "keys/rig.key", "--speed", "50", *AT_EASE) as run:
         for key, cause in ((["--key", theirs], "does not allow this key"), ([], "only one of the two ends")):
             outcome = cli("ground", "send", "safe", "--rig", run.address, *key)
-            assert (outcome.status, cause in outcome.err) == (3, True)
+            assert outcome.status == 3
+            assert cause in outcome.err
         assert cli("ground", "send", "hold", "--rig", run.address, "--key", ours, "--name", "day").status == 0
         cli("ground", "stop", "--rig", run.address, "--key", ours)
         summary = summary_of(run)
@@ -193,7 +204,8 @@ def test_the_simulators_link_takes_keys_too(cli):
         "sim", "--listen", address, "--key", "keys/rig.key", "--json", "--no-report", "--script", short
     )
     refused = cli("flight", "--sim", address)
-    assert (refused.status, "only one of the two ends has a key" in refused.err) == (3, True)
+    assert refused.status == 3
+    assert "only one of the two ends has a key" in refused.err
     peers = [launch(role, "--sim", address, "--key", f"keys/{role}.key") for role in ("flight", "board")]
     assert summary_of(sim)["passed"]
     assert [peer.communicate(timeout=PATIENCE_S) and peer.returncode for peer in peers] == [0, 0]
@@ -202,7 +214,9 @@ def test_the_simulators_link_takes_keys_too(cli):
 @pytest.mark.parametrize("command", [["run", "--serve-at"], ["sim", "--listen"]])
 def test_nothing_listens_off_loopback_without_keys(cli, command):
     outcome = cli(*command, "tcp://0.0.0.0:5599")
-    assert (outcome.status, "needs --key" in outcome.err, Path("runs").exists()) == (2, True, False)
+    assert outcome.status == 2
+    assert "needs --key" in outcome.err
+    assert not Path("runs").exists()
 
 
 def flood(address, enough):

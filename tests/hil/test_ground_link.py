@@ -5,7 +5,7 @@ from unittest.mock import patch
 
 import pytest
 
-from flightsw.commanding import settings
+from flightsw.parameters import ParameterStore
 from groundsim import CommandLost, Gap
 from tests.hil.test_commands import AT_EASE
 from tests.missions import legs
@@ -26,11 +26,10 @@ def send_and_check(fly, commands_sent):
     flight = fly(overrides={**AT_EASE, "ground_link": link})
     station, runs, commands = flight.station(), Counter(), {}
 
-    def count(cockpit, parameter, value):
+    def count(store, parameter, value):
         runs[value] += 1
-        return {}
 
-    with patch.object(settings, "set_parameter", count):
+    with patch.object(ParameterStore, "set", count):
         for number in range(commands_sent):
             value = 1 + number / 10_000
             commands[value] = station.submit("set", parameter="clearance_m", value=value)
@@ -54,13 +53,16 @@ def test_nothing_stale_runs_after_an_outage_and_the_route_goes_on(fly):
     )
     station = flight.station()
     station.sleep(120)
-    assert (station.link.has_signal, station.link.age_s, station.telemetry.time_s) == (False, 21, 99)
+    assert not station.link.has_signal
+    assert station.link.age_s == 21
+    assert station.telemetry.time_s == 99
     with pytest.raises(CommandLost, match="unconfirmed") as caught:
         station.send("hold")
     with pytest.raises(TimeoutError, match="Last seen at 99 s, and no signal since"):
         station.wait_until(lambda now: now.mode == "transfer", timeout_s=5)
     station.sleep(600)
-    assert (caught.value.command.state, station.gaps) == ("not-delivered", (Gap(99, 700, "no signal"),))
+    assert caught.value.command.state == "not-delivered"
+    assert station.gaps == (Gap(99, 700, "no signal"),)
     summary = flight.finish().summary
     assert summary["commands"][0]["outcome"] == "not-delivered"
     assert summary["digest"] == undisturbed.finish().summary["digest"]
@@ -80,7 +82,8 @@ def test_the_delay_acts_both_ways(fly):
     station.sleep(20 - station.time_s)
     assert station.telemetry.time_s == 16
     station.send("safe")
-    assert ([e["time_s"] for e in flight.events if e.get("mode") == "safe"], station.time_s) == ([24], 28)
+    assert [e["time_s"] for e in flight.events if e.get("mode") == "safe"] == [24]
+    assert station.time_s == 28
 
 
 def test_a_late_station_gets_the_state_and_the_events_and_ids_of_its_own(fly):
@@ -89,6 +92,8 @@ def test_a_late_station_gets_the_state_and_the_events_and_ids_of_its_own(fly):
     first.sleep(50)
     first.send("hold")
     late = flight.station("late")
-    assert (late.telemetry, late.events, late.link.stations) == (first.telemetry, first.events, 2)
+    assert late.telemetry == first.telemetry
+    assert late.events == first.events
+    assert late.link.stations == 2
     assert late.send("queue").id == "2.1"
     assert [each["sender"] for each in flight.finish().summary["commands"]] == ["first", "late"]

@@ -60,8 +60,10 @@ def test_names_and_values_as_people_give_them():
         "target.orbit_object": 25544,
     }
     scenario = load_mission("ISS_Inspection", overrides).scenario
-    assert (scenario.faults[0].kind, scenario.faults[0].valve) == ("valve-stuck-open", "A+y")
-    assert (scenario.inspector.position_m, scenario.target.orbit_object) == ((0, -250, 0), "25544")
+    assert scenario.faults[0].kind == "valve-stuck-open"
+    assert scenario.faults[0].valve == "A+y"
+    assert scenario.inspector.position_m == (0, -250, 0)
+    assert scenario.target.orbit_object == "25544"
 
 
 @pytest.mark.parametrize(
@@ -121,7 +123,8 @@ def test_users_text_stays_text(cli):
     )
     assert "<script>[red]$\\x$?[2J?" in outcome.out
     page = Path("out/report.html").read_text(encoding="utf-8")
-    assert ("&lt;script&gt;[red]" in page, "<script>" in page) == (True, False)
+    assert "&lt;script&gt;[red]" in page
+    assert "<script>" not in page
     assert ElementTree.parse("j.xml").findall(".//testcase")
 
 

@@ -80,7 +80,9 @@ def test_ctrl_c_shuts_the_valves_and_keeps_the_recording(options):
     assert set(listening) <= {"127.0.0.1"}
     os.killpg(run.pid, signal.SIGINT)
     out, err = run.communicate(timeout=PATIENCE_S)
-    assert (run.returncode, json.loads(out)["passed"], "Traceback" in err) == (130, False, False)
+    assert run.returncode == 130
+    assert not json.loads(out)["passed"]
+    assert "Traceback" not in err
     assert not any(child.is_running() for child in children.values())
     assert_shut_early(read_log(Path("out")))
 
@@ -91,7 +93,8 @@ def test_a_dead_child_ends_the_run(role):
     run, children = burning_run()
     children[role].kill()
     _, err = run.communicate(timeout=PATIENCE_S)
-    assert (run.returncode, "Traceback" in err) == (3, False)
+    assert run.returncode == 3
+    assert "Traceback" not in err
     assert f"the {role} process" in err
     assert not any(child.is_running() for child in children.values())
     log = read_log(Path("out"))

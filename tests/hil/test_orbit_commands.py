@@ -41,7 +41,9 @@ def test_show_takes_the_radius_from_the_option_or_the_file_or_says_so(cli, comme
 def test_show_gives_the_miss_of_a_cdm_without_covariance(cli):
     Path("a.cdm").write_text(CDM[: CDM.rindex("CR_R")])
     shown = cli("show", "a.cdm")
-    assert (shown.status, "30.0 m" in shown.out, "no position covariance" in shown.err) == (0, True, True)
+    assert shown.status == 0
+    assert "30.0 m" in shown.out
+    assert "no position covariance" in shown.err
 
 
 @pytest.mark.parametrize(
@@ -78,7 +80,8 @@ def test_another_library_reads_both_trajectories_and_a_cubic_follows_the_burns(c
     segments = read_back(name)
     assert list(segments) == ["TARGET", "INSPECTOR"]
     for segment, truth in zip(segments.values(), (log.truth[:, 9:15], log.truth[:, 15:21]), strict=True):
-        assert (segment.metadata.ref_frame, segment.metadata.time_system) == ("GCRF", "UTC")
+        assert segment.metadata.ref_frame == "GCRF"
+        assert segment.metadata.time_system == "UTC"
         rows = segment.data.state_vector
         times_s = [
             (datetime.fromisoformat(f"{row.epoch}Z") - log.mission.epoch).total_seconds() for row in rows
@@ -97,7 +100,8 @@ def test_nothing_is_overwritten_unasked(cli):
     log = fly()
     Path("run.oem").write_text("mine")
     assert cli("export", "out", "--oem", "run.oem", "--csv", "csv").status == 2
-    assert (Path("run.oem").read_text(), Path("csv").exists()) == ("mine", False)
+    assert Path("run.oem").read_text() == "mine"
+    assert not Path("csv").exists()
     assert cli("export", "out", "--oem", log.path, "--overwrite").status == 2
     assert cli("export", "out").status == 2
     assert cli("export", "out", "--oem", "run.oem", "--overwrite", "--object", "target").status == 0

@@ -55,7 +55,9 @@ def files():
 def test_a_file_that_exists_is_kept(cli, flown, command):
     Path("old.svg").write_text("mine")
     outcome = cli(*(flown if word == "RUN" else word for word in command.split()), "old.svg")
-    assert (outcome.status, "pass --overwrite" in outcome.err, files()) == (2, True, {"old.svg": b"mine"})
+    assert outcome.status == 2
+    assert "pass --overwrite" in outcome.err
+    assert files() == {"old.svg": b"mine"}
 
 
 def test_one_flag_replaces_it_but_no_file_takes_two_outputs(cli):
@@ -64,14 +66,17 @@ def test_one_flag_replaces_it_but_no_file_takes_two_outputs(cli):
     assert "two outputs" in cli(*replacing, "--plot", "./old.svg").err
     assert "not a folder" in cli(*replacing, "--plot", "old.svg/a.png").err
     assert files() == {"old.svg": b"mine"}
-    assert (cli(*replacing).status, b"[[legs]]" in files()["old.svg"]) == (0, True)
+    assert cli(*replacing).status == 0
+    assert b"[[legs]]" in files()["old.svg"]
 
 
 def test_a_campaign_of_other_seeds_does_not_replace_the_results(cli):
     campaign = f"campaign {HOP} --runs 1 --jobs 1 --no-report --out out".split()
     assert cli(*campaign).status == 0
     before, outcome = files(), cli(*campaign, "--seed", 7)
-    assert (outcome.status, "--overwrite" in outcome.err, files()) == (2, True, before)
+    assert outcome.status == 2
+    assert "--overwrite" in outcome.err
+    assert files() == before
 
 
 @posix_only
@@ -93,8 +98,10 @@ def test_a_full_disk_is_named_and_leaves_no_stump(cli, flown, command, room_byte
     Path("old.pdf").write_text("mine")
     with disk_full_after(room_bytes):
         outcome = cli(*(flown if word == "RUN" else word for word in command.split()), "--json")
-    assert (outcome.status, outcome.json["error"].startswith("cannot write")) == (3, True)
-    assert (sorted(files()), files()["old.pdf"]) == (["old.pdf", *kept], b"mine")
+    assert outcome.status == 3
+    assert outcome.json["error"].startswith("cannot write")
+    assert sorted(files()) == ["old.pdf", *kept]
+    assert files()["old.pdf"] == b"mine"
     assert ("The board is disarmed" in outcome.json["error"]) == (room_bytes == 15_000)
 
 
@@ -107,7 +114,8 @@ def test_no_room_for_a_folder_is_a_full_disk_too(cli):
 def test_a_link_and_a_pipe_stay_what_they_are():
     Path("link").symlink_to("real")
     write_text(Path("link"), "text")
-    assert (Path("link").is_symlink(), Path("real").read_text()) == (True, "text")
+    assert Path("link").is_symlink()
+    assert Path("real").read_text() == "text"
     os.mkfifo("pipe")
     with os.fdopen(os.open("pipe", os.O_RDONLY | os.O_NONBLOCK)) as reader:
         write_text(Path("pipe"), "text")

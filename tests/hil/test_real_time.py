@@ -6,9 +6,9 @@ import pytest
 
 import hil
 from firmware_iface.protocol.messages import BoardState
+from hil.recording import Record, RecordingReader
 from hil.results.log import read_log
-from hil.results.recording import Record, RecordingReader
-from hil.rig.conductor import Conductor
+from hil.rig.executive import SimulationExecutive
 from hil.rig.in_process import LocalPeers
 from hil.rig.stopping import StopRequest
 from tests.hil.test_close_range import value
@@ -173,5 +173,5 @@ def test_an_injected_outage_may_last_longer_than_the_wait_for_a_board():
 
 def test_a_paced_run_takes_its_time_over_the_speed(virtual_time):
     config = config_for(SHORT, "bench-hop")
-    Conductor(config, LocalPeers(config), Loop(), clock=virtual_time).run(StopRequest(), speed=4)
+    SimulationExecutive(config, LocalPeers(config), Loop(), clock=virtual_time).run(StopRequest(), speed=4)
     assert virtual_time.now_us() == pytest.approx((2 + 8) / 4 * 1e6, abs=100)

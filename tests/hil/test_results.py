@@ -10,8 +10,8 @@ import pytest
 import hil
 from firmware_iface.protocol.framing import Deframer
 from firmware_iface.protocol.messages import Fire
+from hil.recording import Record, RecordingReader
 from hil.results.log import read_log
-from hil.results.recording import Record, RecordingReader
 from hil.results.verdict import summarise
 from tests.flightsw.oracle import coast
 from tests.missions import SHORT_HOP
@@ -48,7 +48,8 @@ def test_the_exported_valves_explain_the_exported_truth(run, cli):
         open_s, close_s = float(row["open_s"]), float(row["close_s"])
         expected += coast(coast([0] * 6, close_s - open_s, push), 60 - close_s)
     assert [float(truth[-1][name]) for name in names] == pytest.approx(expected, abs=1e-8)
-    assert (float(truth[-1]["time_s"]), len(valves)) == (60, run.summary["pulses"])
+    assert float(truth[-1]["time_s"]) == 60
+    assert len(valves) == run.summary["pulses"]
     on_time_s = sum(float(row["close_s"]) - float(row["open_s"]) for row in valves)
     assert run.summary["delta_v_m_s"] == pytest.approx(on_time_s * 0.819 / 50)
     inertial = [[float(truth[-1][whose + name]) for name in names[:3]] for whose in ("target_", "inspector_")]
@@ -97,7 +98,9 @@ def test_a_damaged_recording_opens_up_to_its_last_whole_record(run, cli, damage)
     assert len(whole) / 2 < len(kept) < len(whole)
     assert np.array_equal(kept, whole[: len(kept)])
     outcome = cli("report", "out", "--json")
-    assert (outcome.status, outcome.json["passed"], "cut off" in outcome.err) == (0, False, True)
+    assert outcome.status == 0
+    assert not outcome.json["passed"]
+    assert "cut off" in outcome.err
 
 
 def test_a_recording_with_no_cycles_still_has_a_report(run, cli):
@@ -121,7 +124,8 @@ def test_a_recording_with_no_cycles_still_has_a_report(run, cli):
 def test_what_is_no_recording_is_named(cli, content, cause):
     Path("file").write_bytes(content)
     outcome = cli("report", "file")
-    assert (outcome.status, cause in outcome.err) == (2, True)
+    assert outcome.status == 2
+    assert cause in outcome.err
 
 
 def test_earlier_results_are_not_overwritten_unasked(run):

@@ -17,7 +17,8 @@ def load(text, encoding="utf-8", **overrides):
 
 def test_tables_merge_and_lists_replace():
     scenario = load(BASE + "[inspector]\nmass_kg = 60\n[[legs]]\nto_m = [0, 300, 0]\ntime_s = 700").scenario
-    assert (scenario.inspector.mass_kg, scenario.inspector.position_m) == (60, (-250, 0, 0))
+    assert scenario.inspector.mass_kg == 60
+    assert scenario.inspector.position_m == (-250, 0, 0)
     assert [(leg.to_m, leg.time_s, leg.stop) for leg in scenario.legs] == [((0, 300, 0), 700, True)]
 
 
@@ -26,7 +27,8 @@ def test_paths_count_from_the_file_that_names_them():
     Path("a/orbit.tle").write_text(TLE)
     Path("a/base.toml").write_text(BASE + '[target]\norbit_file = "orbit.tle"')
     mission = load('extends = "a/base.toml"')
-    assert (mission.epoch, mission.warnings) == (datetime(2024, 4, 9, 12, tzinfo=UTC), ())
+    assert mission.epoch == datetime(2024, 4, 9, 12, tzinfo=UTC)
+    assert mission.warnings == ()
     assert (
         "eccentricity is not used" in load('extends = "a/base.toml"\ntarget.eccentricity = 0.1').warnings[0]
     )
@@ -104,9 +106,12 @@ def test_overrides():
         "inspector.thruster.thrust_n=1",
     ]
     scenario = load_mission("iss-inspection", dict(map(parse_override, assignments))).scenario
-    assert (scenario.legs[1].time_s, scenario.legs[0].to_m) == (700, (0, 300, 0))
-    assert (scenario.truth.model, scenario.errors.enabled) == ("cw", False)
-    assert (scenario.inspector.thruster.thrust_n, scenario.inspector.thruster.max_on_s) == (1, 100)
+    assert scenario.legs[1].time_s == 700
+    assert scenario.legs[0].to_m == (0, 300, 0)
+    assert scenario.truth.model == "cw"
+    assert not scenario.errors.enabled
+    assert scenario.inspector.thruster.thrust_n == 1
+    assert scenario.inspector.thruster.max_on_s == 100
 
 
 @pytest.mark.parametrize(

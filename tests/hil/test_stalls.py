@@ -10,8 +10,8 @@ import pytest
 
 from firmware_iface.firmware.qemu import serve_qemu
 from firmware_iface.timing import PeerTimeout
-from flightsw.onboard.computer import FlightComputer
-from hil.results.recording import Record, RecordingReader
+from flightsw.computer import FlightComputer
+from hil.recording import Record, RecordingReader
 from hil.rig.linked.board import run_board
 from hil.rig.linked.flight import run_flight
 from hil.rig.stopping import StopRequest
@@ -58,7 +58,8 @@ def test_slow_last_words_are_waited_for(cli, tmp_path, monkeypatch):
         peers = [pool.submit(run, address, stop) for run in (run_flight, run_board)]
         status = cli("sim", *common, "--listen", address, "--out", "slow").status
         stop.set("the test is over")
-    assert (status, [peer.result() for peer in peers]) == (0, [None, True])
+    assert status == 0
+    assert [peer.result() for peer in peers] == [None, True]
     assert serial_bytes(tmp_path / "slow") == serial_bytes(tmp_path / "quick")
 
 
@@ -79,4 +80,5 @@ def test_a_run_goes_on_after_each_process_and_then_all_were_stopped(cli):
 def test_qemu_is_scheduled_with_us_and_out_of_reach_of_ctrl_c():
     with serve_qemu():
         (qemu,) = (child.pid for child in psutil.Process().children() if child.name().startswith("qemu"))
-        assert (os.getsid(qemu), os.getpgid(qemu)) == (os.getsid(0), qemu)
+        assert os.getsid(qemu) == os.getsid(0)
+        assert os.getpgid(qemu) == qemu

@@ -92,7 +92,9 @@ def test_the_gate_stops_a_bad_pulse(cli, pulse):
 
 def test_guidance_that_flies_at_the_station_is_overruled_in_a_linked_run(cli):
     summary = fly_own(cli, "[Pulse(now.earliest_us, 900_000, 2), Pulse(now.earliest_us, 200_000, 0)]")
-    assert (summary["aborted"], summary["zone_violations"], summary["passed"]) == (True, 0, False)
+    assert summary["aborted"]
+    assert summary["zone_violations"] == 0
+    assert not summary["passed"]
 
 
 @pytest.mark.parametrize(
@@ -157,7 +159,8 @@ def test_a_class_that_fails_on_import_is_traced_too(cli):
 )
 def test_a_class_that_is_not_there(cli, path, words):
     outcome = cli("run", "--set", f"guidance.own_class={path}")
-    assert (outcome.status, words in outcome.err) == (2, True)
+    assert outcome.status == 2
+    assert words in outcome.err
 
 
 def test_replay_finds_where_changed_code_first_differs_and_runs_only_code_that_is_named(cli):
@@ -169,11 +172,9 @@ def test_replay_finds_where_changed_code_first_differs_and_runs_only_code_that_i
     Path("mine.py").write_text(Path("mine.py").read_text().replace("[]", changed))
     outcome = cli(*named)
     first = outcome.json["first_difference"]
-    assert (outcome.status, first["time_s"], first["differences"][0]["what"]) == (
-        1,
-        42,
-        "commands to the board",
-    )
+    assert outcome.status == 1
+    assert first["time_s"] == 42
+    assert first["differences"][0]["what"] == "commands to the board"
 
 
 def test_a_run_with_faults_replays_the_same(cli):

@@ -12,8 +12,8 @@ class Target(NamedTuple):
 
 
 TARGETS = {
-    "gate": Target(("flightsw/onboard/gate.py",), ("tests/flightsw/test_gate.py",)),
-    "modes": Target(("flightsw/onboard/modes.py",), ("tests/flightsw/test_modes.py",)),
+    "interlock": Target(("flightsw/control/interlock.py",), ("tests/flightsw/test_interlock.py",)),
+    "modes": Target(("flightsw/modes.py",), ("tests/flightsw/test_modes.py",)),
     "zone-monitor": Target(
         ("flightsw/safety/monitor.py", "flightsw/safety/braking.py"),
         ("tests/flightsw/test_monitor.py", "tests/flightsw/test_braking.py"),

@@ -14,11 +14,11 @@ from firmware_iface.protocol.ledger import Edge
 from firmware_iface.protocol.messages import VALVE_NAMES
 from flightsw.commanding.messages import Answer, Request
 from flightsw.messages import Event
-from flightsw.motion.path import Path as Trajectory
+from flightsw.motion.trajectory import Trajectory
 from flightsw.units import to_us
+from hil.recording import Ending
 from hil.results.commands import CommandRecord
 from hil.results.log import RunLog
-from hil.results.recording import Ending
 from hil.results.verdict import summarise
 from hil.scenario.loading import Mission
 from hil.scenario.schema import Scenario

@@ -5,14 +5,14 @@ import math
 import numpy as np
 import pytest
 
-from flightsw.motion.path import Path
+from flightsw.motion.trajectory import Trajectory
 from flightsw.units import to_us
 from hil.results.arrivals import (
     commanded_arrivals,
     commanded_waypoints,
+    intervals_of,
     off_ellipse_m,
     scenario_arrivals,
-    spells_of,
 )
 from tests.verdict.logs import (
     HOME,
@@ -38,11 +38,11 @@ LAP_ENDS_S = 50 + 2000 * math.pi
 
 
 def arrivals(log):
-    return scenario_arrivals(log, spells_of(log))
+    return scenario_arrivals(log, intervals_of(log))
 
 
 def commanded(log):
-    return commanded_arrivals(log, spells_of(log))
+    return commanded_arrivals(log, intervals_of(log))
 
 
 def dues_s(found):
@@ -63,7 +63,7 @@ def test_a_miss_is_truth_less_aim_when_due():
 @pytest.mark.parametrize(("stop", "miss_m_s"), [(True, [0, 0, 0]), (False, [-1, -2, -3])])
 def test_a_point_that_is_flown_through_aims_at_the_plans_velocity(stop, miss_m_s):
     states = np.array([[0] * 6, [*HOME, 1, 2, 3], [0] * 6])
-    log = make_log({"legs": [leg(HOME, 20, stop)]}, planned=Path(np.array([0, 20, 40]), states))
+    log = make_log({"legs": [leg(HOME, 20, stop)]}, planned=Trajectory(np.array([0, 20, 40]), states))
     assert arrivals(log)[0]["miss_m_s"] == miss_m_s
 
 
@@ -105,7 +105,7 @@ def test_a_resumed_route_is_judged_at_its_new_times():
 
 def test_the_scenarios_own_points_are_never_commanded_ones():
     log = make_log(ROUTE, commands=[resumed(40, 95, waypoints=[claim(HOME, 65)])])
-    assert [commanded_waypoints(log, spell) for spell in spells_of(log)] == [[], []]
+    assert [commanded_waypoints(log, interval) for interval in intervals_of(log)] == [[], []]
 
 
 def test_an_abort_or_a_replan_belongs_to_the_plan_that_was_being_flown():
@@ -114,12 +114,12 @@ def test_an_abort_or_a_replan_belongs_to_the_plan_that_was_being_flown():
     assert {id_: dues_s(found) for id_, found in commanded(log).items()} == {"goto@10": [30], "goto@50": [74]}
 
 
-def test_spells_are_in_the_order_in_which_their_commands_started():
+def test_intervals_are_in_the_order_in_which_their_commands_started():
     unreported, later, sooner = steered(70, "safe"), steered(50, "hold"), steered(20, "hold")
     events = [event(20, "command-started", id="hold@20"), event(50, "command-started", id="hold@50")]
-    spells = spells_of(make_log(events=events, commands=[unreported, later, sooner]))
-    assert [spell.start_us for spell in spells] == [0, to_us(20), to_us(50), to_us(70)]
-    assert [spell.end_us for spell in spells] == [to_us(20), to_us(50), to_us(70), to_us(100)]
+    intervals = intervals_of(make_log(events=events, commands=[unreported, later, sooner]))
+    assert [interval.start_us for interval in intervals] == [0, to_us(20), to_us(50), to_us(70)]
+    assert [interval.end_us for interval in intervals] == [to_us(20), to_us(50), to_us(70), to_us(100)]
 
 
 def test_a_goto_is_judged_at_the_point_that_the_ground_asked_for():
@@ -158,7 +158,7 @@ def test_a_hold_is_judged_at_the_point_and_time_that_it_chose(due_s, dues):
 def off_by_m(keys, time_s, **fields):
     """The result for a run that is 3 m off a 50 m ellipse at this time, and far off it at both ends."""
     log = make_log(keys, [at(-1, (500, 0, 0)), at(time_s, (53, 0, 0)), at(9000, (500, 0, 0))], **fields)
-    return off_ellipse_m(log, spells_of(log))
+    return off_ellipse_m(log, intervals_of(log))
 
 
 @pytest.mark.parametrize(
@@ -192,4 +192,4 @@ def test_the_farthest_point_of_any_lap_counts(offsets_m, farthest_m):
     path = [at(0), *(at(s, (50 + m, 0, 0)) for s, m in zip((60, 70, 100), offsets_m, strict=True))]
     ellipse = steered(80, "ellipse", {"radial_m": 50, "time_s": 10}, joins_at_s=90, ends_at_s=800)
     log = make_log(LAP, path, commands=[ellipse])
-    assert off_ellipse_m(log, spells_of(log)) == pytest.approx(farthest_m)
+    assert off_ellipse_m(log, intervals_of(log)) == pytest.approx(farthest_m)

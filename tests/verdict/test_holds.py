@@ -2,7 +2,7 @@
 
 import pytest
 
-from hil.results.arrivals import spells_of
+from hil.results.arrivals import intervals_of
 from hil.results.holds import hold_excursion_m
 from tests.verdict.logs import (
     HOME,
@@ -27,7 +27,7 @@ NO_HOLD = {"legs": [leg(AWAY, 1000)]}
 
 
 def excursion_m(log):
-    return hold_excursion_m(log, spells_of(log))
+    return hold_excursion_m(log, intervals_of(log))
 
 
 def held_s(keys, **fields):

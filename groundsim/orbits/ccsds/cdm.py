@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from flightsw.units import Array
+from flightsw.arrays import Array
 from groundsim.orbits.ccsds.message import METRES, NO_UNIT, Block, Message, Value, parse_quantity
 from groundsim.orbits.ccsds.metadata import EARTH_FIXED_NOTE, Metadata, check_centre, read_frame
 from groundsim.orbits.conjunction import HARD_BODY_RANGE_M, Body, Conjunction

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from flightsw.units import StateVector
 from groundsim.orbits.ccsds.message import Block
-from groundsim.orbits.elements import State
-from groundsim.orbits.frames import Frame, find_frame
+from groundsim.orbits.frames import ReferenceFrame, find_frame
 from groundsim.orbits.propagation import LOWEST_RADIUS_M
 from groundsim.orbits.times import TIME_SYSTEMS, parse_epoch
 from groundsim.textfile import InputError, printable
@@ -22,7 +22,7 @@ _UT1_NOTE = "UT1 is taken for UTC, so times are uncertain by up to 0.9 s, or 7 k
 
 
 class Metadata(NamedTuple):
-    frame: Frame
+    frame: ReferenceFrame
     time_system: str
 
     @property
@@ -33,7 +33,7 @@ class Metadata(NamedTuple):
         with block.reading(key) as text:
             return parse_epoch(text, self.time_system)
 
-    def gcrf_state(self, block: Block, tai_us: int) -> State:
+    def gcrf_state(self, block: Block, tai_us: int) -> StateVector:
         state = block.state()
         if problem := state_problem(state):
             raise InputError(f"{block.place(block.values['X'].position)}: {problem}")
@@ -50,10 +50,10 @@ def read_metadata(block: Block) -> Metadata:
     metadata = Metadata(read_frame(block), system)
     if not block.get("REF_FRAME_EPOCH"):
         return metadata
-    return Metadata(Frame(metadata.frame.name, metadata.epoch_us(block, "REF_FRAME_EPOCH")), system)
+    return Metadata(ReferenceFrame(metadata.frame.name, metadata.epoch_us(block, "REF_FRAME_EPOCH")), system)
 
 
-def read_frame(block: Block) -> Frame:
+def read_frame(block: Block) -> ReferenceFrame:
     with block.reading("REF_FRAME") as text:
         return find_frame(text)
 

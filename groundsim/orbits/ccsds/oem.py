@@ -7,7 +7,7 @@ import numpy as np
 from flightsw.units import SECOND_US
 from groundsim.orbits.ccsds.message import Message
 from groundsim.orbits.ccsds.metadata import read_metadata, state_problem
-from groundsim.orbits.ephemeris import Ephemeris, Segment
+from groundsim.orbits.ephemeris import Ephemeris, EphemerisSegment
 from groundsim.orbits.times import format_utc, parse_epoch
 from groundsim.textfile import InputError, printable
 
@@ -23,7 +23,7 @@ def read_oem(source: str, name: str, messages: Sequence[Message]) -> Ephemeris:
     return Ephemeris(source, name, [_segment(message, notes) for message in messages], notes)
 
 
-def _segment(message: Message, notes: list[str]) -> Segment:
+def _segment(message: Message, notes: list[str]) -> EphemerisSegment:
     block = message.head
     if not message.epochs:
         raise InputError(f"{block.place()}: the segment that starts here has no states")
@@ -46,7 +46,7 @@ def _segment(message: Message, notes: list[str]) -> Segment:
         stop_us = min(stop_us, metadata.epoch_us(block, "USEABLE_STOP_TIME"))
     if start_us > stop_us:
         raise InputError(f"{block.place()}: the segment's states lie outside its USEABLE_ times")
-    return Segment(metadata.frame, np.array(times_us, np.int64), states, start_us, stop_us)
+    return EphemerisSegment(metadata.frame, np.array(times_us, np.int64), states, start_us, stop_us)
 
 
 def _times_us(message: Message, system: str) -> list[int]:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flightsw.units import SECOND_US, Array, to_us
+from flightsw.arrays import Array
+from flightsw.units import SECOND_US, StateVector, to_us
 from groundsim.orbits.ccsds.message import KM_S, Block, Message
 from groundsim.orbits.ccsds.metadata import Metadata, read_metadata
-from groundsim.orbits.elements import State
 from groundsim.orbits.frames import find_frame
 from groundsim.orbits.orbit import Orbit, check_age
 from groundsim.orbits.propagation import Coast
@@ -54,7 +54,7 @@ class _StateOrbit(Orbit):
             (each.time_us for each in impulses if each.time_us < epoch_us), default=None
         )
 
-    def _state_at(self, tai_us: int) -> State:
+    def _state_at(self, tai_us: int) -> StateVector:
         check_age(self._epoch_us, tai_us)
         if self._last_flown_us is not None and tai_us <= self._last_flown_us:
             raise ValueError("a manoeuvre lies between the time asked for and the later epoch of the state")
@@ -73,7 +73,7 @@ class _StateOrbit(Orbit):
             burns = f", through {count} of the file's manoeuvres" if count else ""
             yield f"propagated {(tai_us - self._epoch_us) / SECOND_US:g} s with J2 and no drag{burns}"
 
-    def _axes(self, impulse: _Impulse, state: State) -> Array:
+    def _axes(self, impulse: _Impulse, state: StateVector) -> Array:
         """The impulse's axes in GCRF, as columns."""
         local = impulse.frame.upper().removesuffix("_INERTIAL").removesuffix("_ROTATING")
         if local not in (*_RTN_NAMES, "TNW", "VNC", "VNB"):

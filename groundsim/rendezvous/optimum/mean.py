@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flightsw.units import Array
-from groundsim.orbits.elements import State, orbital_period_s, size_and_shape
+from flightsw.arrays import Array
+from flightsw.units import StateVector
+from groundsim.orbits.elements import orbital_period_s, size_and_shape
 from groundsim.rendezvous.tracks import both_ways
 from groundsim.truth.config import Gravity
 
@@ -28,13 +29,13 @@ class MeanOrbit(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Frame:
+class PrecessingFrame:
     gravity: Gravity
     inclination_rad: float
     node_rad: float
     node_rate_rad_s: float
 
-    def angle_rad(self, time_s: float, state: State) -> float:
+    def angle_rad(self, time_s: float, state: StateVector) -> float:
         x, y, _ = self._into(np.array(time_s), np.array(state[:3]))
         return math.atan2(y, x)
 
@@ -43,7 +44,7 @@ class Frame:
         x, y, _ = self._into(times_s, states[:, :3])
         return np.asarray(np.unwrap(np.arctan2(y, x)))
 
-    def mean_orbit(self, time_s: float, state: State) -> MeanOrbit:
+    def mean_orbit(self, time_s: float, state: StateVector) -> MeanOrbit:
         """The average over one turn, which takes out J2's short-period terms."""
         times_s, states, weights = _one_turn(self.gravity, state)
         positions_m, velocities_m_s = states[:, :3], states[:, 3:]
@@ -63,7 +64,7 @@ class Frame:
         return level.real, upright.real, upright.imag
 
 
-def frame_of(gravity: Gravity, target_state: State) -> Frame:
+def frame_of(gravity: Gravity, target_state: StateVector) -> PrecessingFrame:
     _, states, weights = _one_turn(gravity, target_state)
     x, y, z = weights @ np.cross(states[:, :3], states[:, 3:])
     inclination_rad = math.atan2(math.hypot(x, y), z)
@@ -71,17 +72,17 @@ def frame_of(gravity: Gravity, target_state: State) -> Frame:
     rate_rad_s = math.tau / period_s(gravity, target_state)
     oblateness = gravity.j2 * (gravity.body_radius_m / parameter_m) ** 2
     node_rad = math.atan2(x, -y) if math.sin(inclination_rad) > 1e-9 else 0.0
-    return Frame(
+    return PrecessingFrame(
         gravity, inclination_rad, node_rad, -1.5 * rate_rad_s * oblateness * math.cos(inclination_rad)
     )
 
 
-def period_s(gravity: Gravity, state: State) -> float:
+def period_s(gravity: Gravity, state: StateVector) -> float:
     semi_major_axis_m, _ = size_and_shape(gravity.mu_m3_s2, state)
     return orbital_period_s(gravity.mu_m3_s2, semi_major_axis_m)
 
 
-def _one_turn(gravity: Gravity, state: State) -> tuple[Array, Array, Array]:
+def _one_turn(gravity: Gravity, state: StateVector) -> tuple[Array, Array, Array]:
     """Times about zero, the states at them, and the trapezoid rule's weights."""
     half_s = period_s(gravity, state) / 2
     # A step a shade too long, so that rounding never changes their number.

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flightsw.units import Array
-from groundsim.rendezvous.optimum.mean import Frame, MeanOrbit
+from flightsw.arrays import Array
+from groundsim.rendezvous.optimum.mean import MeanOrbit, PrecessingFrame
 
 
 class Arc(NamedTuple):
@@ -23,7 +23,12 @@ class Arc(NamedTuple):
 
 
 def follow(
-    frame: Frame, orbit: MeanOrbit, start_rad: float, angles_rad: Array, burns_m_s: Array, end_rad: Any
+    frame: PrecessingFrame,
+    orbit: MeanOrbit,
+    start_rad: float,
+    angles_rad: Array,
+    burns_m_s: Array,
+    end_rad: Any,
 ) -> tuple[list[Arc], MeanOrbit]:
     """The five coasts, and the orbit at the end. The last axes of the arrays are burn, then RTN."""
     from_rad: Any = start_rad
@@ -58,7 +63,7 @@ def semi_major_axis_m(mu_m3_s2: float, orbit: MeanOrbit) -> Any:
 
 
 def _coast(
-    frame: Frame, orbit: MeanOrbit, from_rad: Any, to_rad: Any, outward: Any
+    frame: PrecessingFrame, orbit: MeanOrbit, from_rad: Any, to_rad: Any, outward: Any
 ) -> tuple[Arc, MeanOrbit, Any]:
     gravity, (speed_m_s, eccentricity, tilt) = frame.gravity, orbit
     sin, cos = math.sin(frame.inclination_rad), math.cos(frame.inclination_rad)

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from flightsw.units import Array
-from groundsim.orbits.elements import State
+from flightsw.arrays import Array
+from flightsw.units import StateVector
 from groundsim.rendezvous.optimum import model
-from groundsim.rendezvous.optimum.mean import Frame, MeanOrbit
+from groundsim.rendezvous.optimum.mean import MeanOrbit, PrecessingFrame
 from groundsim.rendezvous.optimum.solver import vectors
 
 # The last burn comes a second or so before the arrival, never after it.
@@ -33,8 +33,8 @@ class Strip(NamedTuple):
 class Problem:
     """Angles are the frame's, counted on through whole turns."""
 
-    frame: Frame
-    chaser_state: State
+    frame: PrecessingFrame
+    chaser_state: StateVector
     start: MeanOrbit
     start_rad: float
     goal: MeanOrbit

@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flightsw.planning.transfer import Burn, total_m_s
-from flightsw.units import to_vector
-from groundsim.orbits.elements import State
+from flightsw.units import StateVector, to_vector
 from groundsim.rendezvous.optimum import solver
-from groundsim.rendezvous.optimum.mean import Frame
+from groundsim.rendezvous.optimum.mean import PrecessingFrame
 from groundsim.rendezvous.optimum.problem import Outcome, Trials, nearest_turn_rad
 from groundsim.truth.coasting import after_impulse, coast_orbit
 from groundsim.truth.frames import cross
@@ -78,8 +77,8 @@ def _fly(trial: Trials) -> tuple[tuple[Burn, ...], Outcome] | None:
 
 
 def _coast_to(
-    frame: Frame, time_s: float, state: State, guess_s: float, to_rad: float
-) -> tuple[float, State]:
+    frame: PrecessingFrame, time_s: float, state: StateVector, guess_s: float, to_rad: float
+) -> tuple[float, StateVector]:
     span_s = float(guess_s)
     for _ in range(8):
         time_s, state = time_s + span_s, coast_orbit(frame.gravity, state, span_s)

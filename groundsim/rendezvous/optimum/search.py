@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from flightsw.units import Array
+from flightsw.arrays import Array
 from groundsim.rendezvous.optimum import solver
 from groundsim.rendezvous.optimum.problem import Problem, Trials
 

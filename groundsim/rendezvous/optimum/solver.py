@@ -10,7 +10,7 @@ from itertools import combinations
 
 import numpy as np
 
-from flightsw.units import Array
+from flightsw.arrays import Array
 
 Rows = Callable[[Array], Array]
 SIZE = 16

@@ -46,7 +46,7 @@ def send(
 ) -> int:
     """Send one command, or a sequence file. `ground dictionary` lists the arguments."""
     from flightsw.commanding.dictionary import check_command, find_command
-    from groundsim.station.errors import CommandError
+    from groundsim.station.command import CommandError
     from groundsim.station.station import GroundStation
 
     if scenario and not dry_run:
@@ -140,7 +140,7 @@ def _dry_run(
     definition: Definition, texts: dict[str, str], at_s: float | None, scenario: str | None, as_json: bool
 ) -> Exit:
     from flightsw.commanding.dictionary import check_command, step_arguments, step_times_s
-    from flightsw.commanding.vetting import vet
+    from flightsw.commanding.validation import validate
     from hil.scenario.setup import rig_config
 
     config = rig_config(options.load(scenario, None, None)) if scenario else None
@@ -148,7 +148,7 @@ def _dry_run(
         definition.name, _parsed(definition, texts, config.epoch if config else None), True
     )
     if config:
-        vet(config.flight, definition.name, arguments)
+        validate(config.flight, definition.name, arguments)
     steps = arguments.get("steps") or ({"command": definition.name, "after_s": 0.0, **arguments},)
     rows: list[dict[str, Any]] = [
         {"at_s": time_s, "command": step["command"], "arguments": step_arguments(step)}

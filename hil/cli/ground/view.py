@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from flightsw.messages import Telemetry
-from flightsw.onboard.modes import Mode
+from flightsw.modes import Mode
 from groundsim.station.session import Gap
 from groundsim.station.station import GroundStation
 from groundsim.textfile import without_controls

@@ -85,8 +85,8 @@ def ellipse(
             "true_anomaly_deg": math.degrees(math.tau * lighting.best_start_s / plan.period_s)
         }
     if plot:
+        from hil.cli.plan.figures import ellipse_figure
         from hil.plotting.canvas import save_figure
-        from hil.plotting.plans import ellipse_figure
 
         save_figure(plot, ellipse_figure, plan, lighting)
     if save_scenario:

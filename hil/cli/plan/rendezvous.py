@@ -11,7 +11,7 @@ from hil.cli.output import print_json, print_table, say, warn
 from hil.cli.plan import shared
 
 if TYPE_CHECKING:
-    from flightsw.thrusters import Thruster
+    from flightsw.vehicle.thrusters import Thruster
     from groundsim.rendezvous.plan import RendezvousPlan
 
 _DEFAULT_THRUSTER, _DEFAULT_MASS_KG = "MD5", 50.0
@@ -62,7 +62,7 @@ def rendezvous(
         raise typer.BadParameter(f"{mass_kg:g} is not a mass from 0.1 to 1e+06 kg", param_hint="--mass-kg")
     shared.check_outputs(sequence, save_scenario, plot, overwrite=overwrite)
 
-    from flightsw.thrusters import find_thruster
+    from flightsw.vehicle.thrusters import find_thruster
     from groundsim.rendezvous.planner import plan_rendezvous
 
     with shared.as_bad_input():

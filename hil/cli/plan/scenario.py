@@ -34,8 +34,8 @@ def route(
     shared.check_outputs(plot, save_scenario, overwrite=overwrite)
     planned = planned_route(scenario, options.parse_overrides(overrides))
     if plot:
+        from hil.cli.plan.figures import route_figure
         from hil.plotting.canvas import save_figure
-        from hil.plotting.plans import route_figure
 
         save_figure(plot, route_figure, planned)
     if save_scenario:
@@ -58,8 +58,8 @@ def thrusters(
     shared.check_outputs(plot, overwrite=overwrite)
     rows = compare_thrusters(scenario, overrides=options.parse_overrides(overrides))
     if plot:
+        from hil.cli.plan.figures import thrusters_figure
         from hil.plotting.canvas import save_figure
-        from hil.plotting.plans import thrusters_figure
 
         save_figure(plot, thrusters_figure, rows)
     if as_json:

@@ -49,8 +49,8 @@ def survey(
         )
     best = found.cheapest
     if plot:
+        from hil.cli.plan.figures import survey_figure
         from hil.plotting.canvas import save_figure
-        from hil.plotting.plans import survey_figure
 
         save_figure(plot, survey_figure, found, keep_out_m)
     if save_scenario and best:

@@ -60,8 +60,8 @@ def transfer(
     for warning in plan.warnings:
         warn(warning)
     if plot:
+        from hil.cli.plan.figures import transfer_figure
         from hil.plotting.canvas import save_figure
-        from hil.plotting.plans import transfer_figure
 
         save_figure(plot, transfer_figure, plan, keep_out_m)
     if save_scenario:

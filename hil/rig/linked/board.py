@@ -17,7 +17,7 @@ from groundsim.links.keys import ClientKey
 from hil.errors import RigError
 from hil.rig.boards import unfitness
 from hil.rig.config import BoardSettings
-from hil.rig.faults import Fault
+from hil.rig.faults import InjectedFault
 from hil.rig.linked.peer import END_OF_CYCLE, Peer, joined_as, read_exactly
 from hil.rig.linked.relay import Relay
 from hil.rig.stopping import StopRequest
@@ -77,7 +77,7 @@ def _run_in_lock_step(peer: Peer, port: VirtualPort, settings: BoardSettings, st
                 peer.client.send("traffic", *board.cycle(b"", until_us)[0], 0)
                 until_us += settings.period_us
             case ("fault", fault):
-                board.saboteur.add(Fault(*fault))
+                board.line_faults.add(InjectedFault(*fault))
                 peer.client.send("noted")
             case ("until", until_us):
                 peer.client.send("noted")

@@ -12,11 +12,12 @@ from firmware_iface.errors import LinkError
 from firmware_iface.port import SerialPort
 from firmware_iface.timing import WALL_CLOCK, Clock
 from flightsw.commanding.messages import Request
+from flightsw.computer import FlightComputer
 from flightsw.config import FlightConfig
 from flightsw.messages import sensor_packet
-from flightsw.onboard.computer import FlightComputer
+from groundsim.links.busy_wait import BusyWait
 from groundsim.links.keys import ClientKey
-from groundsim.links.spinning import Spinner
+from hil.own_class import build_computer
 from hil.rig.linked.peer import END_OF_CYCLE, Peer, joined_as, read_exactly
 from hil.rig.stopping import StopRequest
 
@@ -36,7 +37,7 @@ def run_flight(
     with joined_as("flight", address, stop, key, clock) as peer:
         if (settings := peer.join()) is None:
             return
-        computer = FlightComputer(TypeAdapter(FlightConfig).validate_python(settings))
+        computer = build_computer(TypeAdapter(FlightConfig).validate_python(settings))
         if (order := peer.await_order("connect")) is None:
             return
         with closing(SerialPort(port_url or order[1])) as port:
@@ -56,11 +57,11 @@ def _fly(
     computer: FlightComputer, peer: Peer, port: SerialPort, stop: StopRequest, last_words: Callable[[], None]
 ) -> None:
     """Answer the simulator's cycles until it says stop."""
-    spinner = Spinner()
+    busy_wait = BusyWait()
     for order in peer.orders():
         match order:
             case ("cycle", packet, requests, serial_count):
-                peer.client.spinner = None if serial_count is None else spinner
+                peer.client.busy_wait = None if serial_count is None else busy_wait
                 serial_in = (
                     port.read() if serial_count is None else read_exactly(port.read, serial_count, stop)
                 )

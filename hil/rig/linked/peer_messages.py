@@ -9,13 +9,14 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, 
 
 from firmware_iface.protocol.ledger import Edge
 from firmware_iface.protocol.messages import VALVE_NAMES
-from flightsw.commanding.messages import Answer, State
-from flightsw.messages import Event, Telemetry, Vector
+from flightsw.commanding.messages import Answer, CommandState
+from flightsw.messages import Event, Telemetry
+from flightsw.units import Vector
 from groundsim.links.wire import BadMessageError, Message, check_plain
 from groundsim.tables.problems import key_text
 from groundsim.textfile import printable
 from hil.errors import RigError
-from hil.rig.conductor import FlightReply, Report
+from hil.rig.executive import FlightReply, PeerReport
 from hil.rig.injection import INJECTED, KILLED
 from hil.rig.recovery import PORT_BACK, PORT_LOST
 from hil.rig.tap import Traffic
@@ -70,7 +71,7 @@ def _with_its_details(event: Event) -> Event:
 
 
 def _with_its_result(answer: Answer) -> Answer:
-    State(answer.state)
+    CommandState(answer.state)
     _CommandResult.model_validate(_plain(answer.result))
     return answer
 
@@ -137,7 +138,7 @@ def checked_message(role: str, message: Message) -> Message:
     raise RigError(f"the {role} process sent a malformed `{kind}` message: {printable(problem, 300)}")
 
 
-def report_in(message: Message) -> Report | None:
+def report_in(message: Message) -> PeerReport | None:
     """What a checked message reports, if it is a report."""
     match message:
         case ("traffic", time_us, to_board, from_board, edges, *_):

@@ -8,7 +8,7 @@ from firmware_iface.serving import LiveEmulator
 from firmware_iface.timing import PeerTimeout
 from firmware_iface.virtual_port import VirtualPort
 from hil.rig.config import BoardSettings
-from hil.rig.faults import Fault, Saboteur
+from hil.rig.faults import InjectedFault, LineFaultInjector
 from hil.rig.linked.peer import Peer
 from hil.rig.tap import DISARM_FRAME, SHUTTING_TIME_US, STATUS_REQUEST_FRAME, VALVES_REQUEST_FRAME, Tap
 
@@ -37,7 +37,7 @@ class Relay:
         self._host = host
         self._line = line
         self._tap = Tap(settings.valve_delays_us)
-        self._saboteur = Saboteur(settings.seed)
+        self._line_faults = LineFaultInjector(settings.seed)
         # The simulator may be on another machine, so mission time is learned from its ticks.
         self._mission_clock = ClockTracker()
 
@@ -50,7 +50,7 @@ class Relay:
                 if order[0] == "tick":
                     self._mission_clock.add(order[1], self._clock.now_us())
                 elif order[0] == "fault":
-                    self._saboteur.add(Fault(*order[1]))
+                    self._line_faults.add(InjectedFault(*order[1]))
                 self._pass_on(self._host.read())
                 self._report_port()
                 self._wait(self._host.fileno())
@@ -65,14 +65,16 @@ class Relay:
 
     def _pass_on(self, to_board: bytes) -> None:
         now_us = self._now_us()
-        if (change_us := self._saboteur.next_change_us()) is not None and change_us <= now_us:
+        if (change_us := self._line_faults.next_change_us()) is not None and change_us <= now_us:
             self._line.write(b"")  # an emulator catches up with the clock
-            self._saboteur.act(now_us, self._line.emulator if isinstance(self._line, LiveEmulator) else None)
+            self._line_faults.act(
+                now_us, self._line.emulator if isinstance(self._line, LiveEmulator) else None
+            )
         self._tap.hear_host(to_board, now_us)
-        to_board = self._saboteur.carry(to_board)
+        to_board = self._line_faults.carry(to_board)
         self._line.write(to_board)
         from_board = self._line.read()
-        self._host.write(self._saboteur.carry(from_board))
+        self._host.write(self._line_faults.carry(from_board))
         self._tap.hear_board(from_board, self._now_us())
         if to_board or from_board:
             self._peer.client.send("traffic", now_us, to_board, from_board, self._tap.board.take_edges())
@@ -95,7 +97,7 @@ class Relay:
             self._pass_on(b"")
 
     def _shut_down(self) -> bool:
-        board, self._saboteur = self._tap.board, Saboteur(0)
+        board, self._line_faults = self._tap.board, LineFaultInjector(0)
         self._ask(DISARM_FRAME, SHUTTING_TIME_US)
         before = board.status
         for _ in range(_ATTEMPTS):

@@ -1,4 +1,4 @@
-"""The simulator's process: the conductor, with its two peers in lock-step or against the wall clock."""
+"""The simulator's process: the executive, with its two peers in lock-step or against the wall clock."""
 
 import gc
 from collections.abc import Callable, Iterator, Sequence
@@ -8,18 +8,18 @@ from pathlib import Path
 from firmware_iface.timing import WALL_CLOCK, Clock
 from flightsw.commanding.messages import Request
 from flightsw.messages import SensorPacket
+from groundsim.links.busy_wait import BusyWait
 from groundsim.links.sockets import Listener
-from groundsim.links.spinning import Spinner
 from hil.errors import NeedsEmulatorError, RigError
-from hil.results.recording import Recorder, RecordingWriter
+from hil.recording import Recorder, RecordingWriter
 from hil.rig.boards import check_injectable
-from hil.rig.conductor import Conductor, Farewell, FlightReply, Progress, Report
 from hil.rig.config import RigConfig
-from hil.rig.faults import Fault
+from hil.rig.executive import FlightReply, PeerReport, ProgressCallback, ShutdownReport, SimulationExecutive
+from hil.rig.faults import InjectedFault
 from hil.rig.ground import Ground, Serving, serve_ground
 from hil.rig.linked.peer import POLL_S
 from hil.rig.linked.peer_messages import report_in
-from hil.rig.linked.roster import ANSWER_TIMEOUT_S, Roster
+from hil.rig.linked.registry import ANSWER_TIMEOUT_S, PeerRegistry
 from hil.rig.stopping import StopRequest
 
 # An edge that is reported up to this late still acts at its true time.
@@ -34,7 +34,7 @@ def run_sim(
     config: RigConfig,
     recording: Path,
     stop: StopRequest,
-    progress: Progress,
+    progress: ProgressCallback,
     speed: float | None,
     serving: Serving | None,
     announce: Callable[[str], None],
@@ -44,9 +44,9 @@ def run_sim(
         closing(RecordingWriter(recording)) as writer,
         serve_ground(config, writer, serving, announce) as ground,
     ):
-        conductor, is_real_time = gather(server, config, writer, stop, speed, ground, clock)
+        executive, is_real_time = gather(server, config, writer, stop, speed, ground, clock)
         gc.freeze()
-        conductor.run(stop, progress, None if is_real_time else speed)
+        executive.run(stop, progress, None if is_real_time else speed)
 
 
 def gather(
@@ -57,65 +57,65 @@ def gather(
     speed: float | None,
     ground: Ground | None,
     clock: Clock = WALL_CLOCK,
-) -> tuple[Conductor, bool]:
+) -> tuple[SimulationExecutive, bool]:
     """Wait for the peers, and say whether the run is in real time. A failure sets `stop`."""
-    roster, is_real_time = Roster(server, config, stop, clock), speed == 1
+    registry, is_real_time = PeerRegistry(server, config, stop, clock), speed == 1
     try:
-        if roster.gather():
+        if registry.gather():
             is_real_time = True
             if speed not in (None, 1):
                 raise RigError(f"a real board cannot run at --speed {speed:g}")
             check_injectable(config.faults)
-        roster.send("board", "start", is_real_time)
+        registry.send("board", "start", is_real_time)
     except (RigError, NeedsEmulatorError) as error:
         stop.set(str(error))
     if not is_real_time:
-        server.spinner = Spinner()
-        return Conductor(config, _LockStepPeers(roster), recorder, ground, clock=clock), False
+        server.busy_wait = BusyWait()
+        return SimulationExecutive(config, _LockStepPeers(registry), recorder, ground, clock=clock), False
     if ground:
         ground.may_be_held = False
-    return Conductor(
-        config, _RealTimePeers(roster, stop, clock), recorder, ground, _REWIND_US, clock=clock
+    return SimulationExecutive(
+        config, _RealTimePeers(registry, stop, clock), recorder, ground, _REWIND_US, clock=clock
     ), True
 
 
 class _LinkedPeers:
-    def __init__(self, roster: Roster) -> None:
-        self._roster = roster
+    def __init__(self, registry: PeerRegistry) -> None:
+        self._registry = registry
         self._has_flight = True
         self._serial_to_flight = 0
 
-    def inject(self, fault: Fault) -> None:
-        self._roster.send("board", "fault", fault)
+    def inject(self, fault: InjectedFault) -> None:
+        self._registry.send("board", "fault", fault)
 
     def kill_flight(self) -> None:
-        self._roster.kill_flight(self._serial_to_flight)
+        self._registry.kill_flight(self._serial_to_flight)
         self._has_flight, self._serial_to_flight = False, 0
 
 
 class _LockStepPeers(_LinkedPeers):
-    def inject(self, fault: Fault) -> None:
+    def inject(self, fault: InjectedFault) -> None:
         super().inject(fault)
         # Or the flight software's bytes could reach the tap first.
-        self._roster.await_message("board", "noted")
+        self._registry.await_message("board", "noted")
 
-    def cycle(self, packet: SensorPacket, requests: Sequence[Request], until_us: int) -> Iterator[Report]:
-        roster = self._roster
+    def cycle(self, packet: SensorPacket, requests: Sequence[Request], until_us: int) -> Iterator[PeerReport]:
+        registry = self._registry
         if until_us == packet.time_us:
-            roster.send("board", "until", until_us)
-            roster.await_message("board", "noted")
+            registry.send("board", "until", until_us)
+            registry.await_message("board", "noted")
         if self._has_flight:
-            roster.send("flight", "cycle", packet, requests, self._serial_to_flight)
+            registry.send("flight", "cycle", packet, requests, self._serial_to_flight)
         else:
-            roster.send("board", "cycle")
+            registry.send("board", "cycle")
         return self._reports()
 
-    def _reports(self) -> Iterator[Report]:
+    def _reports(self) -> Iterator[PeerReport]:
         if self._has_flight:
-            reply = report_in(self._roster.await_message("flight", "cycled"))
+            reply = report_in(self._registry.await_message("flight", "cycled"))
             assert reply
             yield reply
-        message = self._roster.await_message("board", "traffic")
+        message = self._registry.await_message("board", "traffic")
         traffic, self._serial_to_flight = report_in(message), message[-1]
         assert traffic
         if len(message) < _LOCK_STEP_TRAFFIC_ITEMS:
@@ -124,40 +124,40 @@ class _LockStepPeers(_LinkedPeers):
 
     def restart_flight(self) -> None:
         """The clock waits for the new process, so that the run does not depend on how long that takes."""
-        self._roster.gather()
+        self._registry.gather()
         self._has_flight = True
 
-    def shut_down(self, is_complete: bool) -> Farewell:
+    def shut_down(self, is_complete: bool) -> ShutdownReport:
         """The verdict and the recording must not depend on how quick the peers' last words are."""
-        return self._roster.shut_down(awaited=("flight", "board") if is_complete else ())
+        return self._registry.shut_down(awaited=("flight", "board") if is_complete else ())
 
 
 class _RealTimePeers(_LinkedPeers):
     """A cycle ends when the wall clock says so, whether or not the flight software has answered."""
 
-    def __init__(self, roster: Roster, stop: StopRequest, clock: Clock) -> None:
-        super().__init__(roster)
+    def __init__(self, registry: PeerRegistry, stop: StopRequest, clock: Clock) -> None:
+        super().__init__(registry)
         self._clock = clock
         self._stop = stop
         self._wants_flight = False
         self._zero_us: int | None = None  # mission time zero, on the wall clock
         self._answered_us = 0
 
-    def cycle(self, packet: SensorPacket, requests: Sequence[Request], until_us: int) -> Iterator[Report]:
+    def cycle(self, packet: SensorPacket, requests: Sequence[Request], until_us: int) -> Iterator[PeerReport]:
         if self._zero_us is None:
             self._zero_us, self._answered_us = self._clock.now_us() - packet.time_us, packet.time_us
         if not self._has_flight:
             self._answered_us = packet.time_us
-            self._wants_flight = self._wants_flight and not self._roster.connect_flight()
+            self._wants_flight = self._wants_flight and not self._registry.connect_flight()
         elif packet.time_us - self._answered_us > ANSWER_TIMEOUT_S * 1e6:
             raise RigError(f"the flight process has not answered for {ANSWER_TIMEOUT_S:g} s")
-        self._roster.send("board", "tick", self._clock.now_us() - self._zero_us)
+        self._registry.send("board", "tick", self._clock.now_us() - self._zero_us)
         if self._has_flight:
-            self._roster.send("flight", "cycle", packet, requests, None)
+            self._registry.send("flight", "cycle", packet, requests, None)
         end_us = self._zero_us + max(until_us, packet.time_us + _LAST_REPLY_US)
         while not self._stop.reason:
             left_us = end_us - self._clock.now_us()
-            role, message = self._roster.receive(min(POLL_S, left_us / 1e6))
+            role, message = self._registry.receive(min(POLL_S, left_us / 1e6))
             report = report_in(message)
             if isinstance(report, FlightReply):
                 self._answered_us = report.telemetry.time_us
@@ -173,6 +173,6 @@ class _RealTimePeers(_LinkedPeers):
     def restart_flight(self) -> None:
         self._wants_flight = True
 
-    def shut_down(self, is_complete: bool) -> Farewell:
+    def shut_down(self, is_complete: bool) -> ShutdownReport:
         """The tap's disarm never waits for slow flight software."""
-        return self._roster.shut_down(awaited=("board",) if is_complete else ())
+        return self._registry.shut_down(awaited=("board",) if is_complete else ())

@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import Any
 
 from firmware_iface.timing import PeerTimeout
-from hil.results.recording import Ending
-from hil.rig.conductor import Progress
+from hil.recording import Ending
 from hil.rig.config import RigConfig
+from hil.rig.executive import ProgressCallback
 from hil.rig.ground import Serving
 from hil.rig.stopping import StopRequest
 
@@ -84,7 +84,7 @@ class _Child:
                 self.news.update(json.loads(line))
 
 
-class Crew:
+class ChildProcesses:
     """Child processes. One that dies sets `stop`, unless it was told to crash: that one is started again."""
 
     def __init__(self, stop: StopRequest) -> None:
@@ -136,15 +136,15 @@ def run_linked(
     config: RigConfig,
     recording: Path,
     stop: StopRequest,
-    progress: Progress,
+    progress: ProgressCallback,
     speed: float | None,
     board_arguments: Mapping[str, object],
     serving: Serving | None,
     announce: Callable[[str], None],
 ) -> Ending:
-    with closing(Crew(stop)) as crew:
-        crew.spawn("sim", "flight", "board")
-        sim, starting = crew.children["sim"], PeerTimeout(_STARTING_S)
+    with closing(ChildProcesses(stop)) as processes:
+        processes.spawn("sim", "flight", "board")
+        sim, starting = processes.children["sim"], PeerTimeout(_STARTING_S)
 
         def goes_on() -> bool:
             if address := sim.news.pop("ground", None):
@@ -155,13 +155,13 @@ def run_linked(
                 stop.set(f"the processes did not start within {_STARTING_S:g} s")
             # A simulator that has just died is seen by the watch that follows.
             is_running = sim.process.poll() is None
-            return crew.watch() and is_running
+            return processes.watch() and is_running
 
         while "address" not in sim.news and goes_on():
             pass
         if stop.reason is None:
-            crew.start_peers(sim.news["address"], board_arguments)
+            processes.start_peers(sim.news["address"], board_arguments)
             sim.start(config=config, recording=recording, speed=speed, serving=serving)
         while goes_on():
             pass
-    return crew.ending()
+    return processes.ending()

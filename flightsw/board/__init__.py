@@ -1,0 +1,1 @@
+"""Step 1 of the cycle: the link to the thruster board."""

@@ -1,0 +1,25 @@
+"""What the board step tells the rest of a cycle."""
+
+from typing import NamedTuple
+
+from firmware_iface.protocol.ledger import Edge
+from flightsw.events import Detection
+from flightsw.vehicle.pulses import ValvePulse
+
+
+class BoardStatus(NamedTuple):
+    """The board as it is known at the start of a cycle."""
+
+    # The new valve edges in mission time, or None while some may be missing.
+    edges: list[Edge] | None
+    detections: list[Detection]
+    failed_pulses: list[ValvePulse]
+    # The board's own last word, for telemetry.
+    says_armed: bool
+    sensed_mask: int
+    # The board has confirmed in this cycle that it is disarmed, and that every feed is shut.
+    is_disarmed: bool
+    silence_us: int
+    # Since the board booted: the openings of each thruster's valve, and the open time of them all.
+    cycles_used: tuple[int, ...]
+    open_time_us: int

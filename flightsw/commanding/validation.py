@@ -1,0 +1,79 @@
+"""The checks of a command against the zones and the vehicle. They hold at any time, so they come first."""
+
+from collections.abc import Mapping
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from flightsw.commanding.dictionary import SEQUENCE, step_arguments
+from flightsw.commanding.fields import RefusalError
+from flightsw.config import AT_REST, FlightConfig, Waypoint
+from flightsw.errors import NoPlanError
+from flightsw.planning.ellipse import Ellipse, quarter_points
+from flightsw.route import check_waypoints
+from flightsw.units import SECOND_US, to_us
+
+ROUTES = ("goto", "route", "ellipse")
+# The orbit model is built out to a route's end within one cycle.
+_LONGEST_ROUTE_US = 100_000 * SECOND_US
+
+
+def waypoints_of(config: FlightConfig, name: str, arguments: Mapping[str, Any]) -> list[Waypoint]:
+    """The waypoints of one of the `ROUTES`, timed from zero."""
+    if name == "ellipse":
+        ellipse, orbit = Ellipse(arguments["radial_m"], arguments["normal_m"]), config.target
+        start = ellipse.states(orbit.mean_motion_rad_s, np.radians(arguments["phase_deg"]))
+        return quarter_points(
+            orbit, start, to_us(arguments["time_s"]), (), range(4 * arguments["orbits"] + 1), 1
+        )
+    legs = arguments.get("legs") or [{**arguments, "stop": True}]
+    dues_us = accumulate(to_us(leg["time_s"]) for leg in legs)
+    return [
+        Waypoint(leg["to_m"], due_us, AT_REST if leg["stop"] else None, leg=number)
+        for number, (leg, due_us) in enumerate(zip(legs, dues_us, strict=True), 1)
+    ]
+
+
+def validate(config: FlightConfig, name: str, arguments: Mapping[str, Any]) -> None:
+    """The arguments have passed the dictionary. Raises RefusalError."""
+    if name in ROUTES:
+        _validate_route(config, waypoints_of(config, name, arguments))
+    elif name == "fire":
+        vehicle = config.vehicle
+        least_us, most_us = (
+            vehicle.pulse_limits.min_on_us,
+            vehicle.planning_limits.max_on_us,
+        )
+        if not least_us <= to_us(arguments["duration_s"]) <= most_us:
+            raise RefusalError(
+                f"duration_s must be from {least_us / SECOND_US:g} to {most_us / SECOND_US:g} s "
+                f"for {vehicle.thruster.name}, not {arguments['duration_s']:g}"
+            )
+    elif name == "burn":
+        least_m_s = config.vehicle.acceleration_m_s2 * config.vehicle.planning_limits.min_on_us / SECOND_US
+        if max(map(abs, arguments["delta_v_m_s"])) < least_m_s:
+            raise RefusalError(f"delta_v_m_s is less than the smallest pulse, {least_m_s:.3g} m/s")
+    elif name == "set" and arguments["parameter"].endswith("_s"):
+        between_s = max(config.uncertainty.sensor_period_us, config.period_us) / SECOND_US
+        if arguments["value"] < between_s:
+            raise RefusalError(
+                f"{arguments['parameter']} must cover the {between_s:g} s between measurements"
+            )
+    elif name == SEQUENCE:
+        for number, step in enumerate(arguments["steps"]):
+            try:
+                validate(config, step["command"], step_arguments(step))
+            except RefusalError as refusal:
+                raise RefusalError(f"steps[{number}]: {refusal}") from None
+
+
+def _validate_route(config: FlightConfig, waypoints: list[Waypoint]) -> None:
+    if waypoints[-1].velocity_m_s is None:
+        raise RefusalError("the last leg must stop")
+    if waypoints[-1].due_us > _LONGEST_ROUTE_US:
+        raise RefusalError(f"it lasts longer than {_LONGEST_ROUTE_US // SECOND_US} s; send it in parts")
+    try:
+        check_waypoints(config, waypoints)
+    except NoPlanError as error:
+        raise RefusalError(str(error)) from None

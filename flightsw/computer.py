@@ -1,0 +1,250 @@
+"""The flight computer. `FlightComputer.step` is one control cycle, from top to bottom."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, assert_never
+
+from flightsw import actions
+from flightsw.board.manager import BoardManager
+from flightsw.board.status import BoardStatus
+from flightsw.commanding.context import FlightStatus
+from flightsw.commanding.dispatcher import CommandDispatcher
+from flightsw.commanding.messages import Answer, Request
+from flightsw.config import FlightConfig
+from flightsw.control.interlock import FiringInterlock
+from flightsw.control.scheduler import PulseScheduler
+from flightsw.errors import NoPlanError
+from flightsw.events import Detection, EventLog, Fault
+from flightsw.fdir.manager import FdirManager
+from flightsw.guidance.interface import ReplanRequest, Situation
+from flightsw.guidance.manager import GuidanceManager, first_law
+from flightsw.guidance.own import OwnGuidanceClass
+from flightsw.messages import Event, SensorPacket, Telemetry
+from flightsw.modes import IllegalTransitionError, Mode, ModeConditions, ModeManager
+from flightsw.navigation.manager import NavigationManager
+from flightsw.navigation.solution import NavigationSolution
+from flightsw.parameters import ParameterStore
+from flightsw.route import prepare_flight
+from flightsw.safety.abort_reasons import AbortReason
+from flightsw.units import SECOND_US
+from flightsw.vehicle.pulses import Pulse, ValvePulse
+
+_PREPARE_MODEL_EVERY_US = 100 * SECOND_US
+
+
+class CycleOutput(NamedTuple):
+    """What one cycle sends: bytes to the board, and the rest to the ground."""
+
+    serial: bytes
+    telemetry: Telemetry
+    events: list[Event]
+    answers: list[Answer]
+
+
+class FlightComputer:
+    """The whole flight software. It has no I/O and no clock, and only this class connects its parts.
+
+    `own_class` is the user's guidance, which the caller has loaded. `displayed` is the estimate in telemetry.
+    """
+
+    def __init__(self, config: FlightConfig, own_class: OwnGuidanceClass | None = None) -> None:
+        self._model, plan = prepare_flight(config)
+        self._events = EventLog()
+        model, report, vehicle = self._model, self._events.report, config.vehicle
+        self._parameters = ParameterStore(config)
+        self._navigation = NavigationManager(config, model, report)
+        self._fdir = FdirManager(config, model, report)
+        self._board = BoardManager(config, self._fdir.assignment.feed_mask, report)
+        self._commands = CommandDispatcher(model, self._parameters, report)
+        self._modes = ModeManager()
+        self._guidance = GuidanceManager(
+            config, model, first_law(config, model, plan, own_class, report), report
+        )
+        self._scheduler = PulseScheduler(vehicle.layout, config.horizon_us, report)
+        self._interlock = FiringInterlock(
+            vehicle.pulse_limits, len(vehicle.layout.thrusters), config.horizon_us
+        )
+        self.displayed: NavigationSolution | None = None
+        self._now_us = 0
+        self._prepare_model()
+
+    def step(self, packet: SensorPacket, serial_in: bytes, requests: Sequence[Request] = ()) -> CycleOutput:
+        self._begin_cycle(packet.time_us)
+        board = self._receive_from_board(serial_in)  # 1
+        navigation = self._navigation.update(packet, board.edges, board.open_time_us)  # 2
+        self._run_fdir(board, navigation)  # 3
+        answers = self._run_commands(requests, board, navigation)  # 4
+        situation = self._choose_mode(navigation)  # 5
+        wanted = self._run_guidance(situation)  # 6
+        due = self._scheduler.schedule(wanted, situation.assignment, self._now_us)  # 7
+        self._fire_through_interlock(due, board)  # 8
+        serial_out = self._board.transmit(self._now_us, is_safe=self._modes.safe_reason is not None)
+        return CycleOutput(serial_out, self._telemetry(board, situation), self._events.events, answers)
+
+    def shut_down(self) -> bytes:
+        """The bytes that disarm the board."""
+        self._modes.enter_safe_mode("shut down", is_commanded=False)
+        return self._board.shut_down(self._now_us)
+
+    def _begin_cycle(self, now_us: int) -> None:
+        self._now_us = now_us
+        self._events.begin_cycle(now_us)
+        if self.displayed is None and now_us > 0:
+            # The mission clock is already running, so all that we were told of the start is stale.
+            self._navigation.start_afresh(now_us)
+            self._commands.start_afresh(now_us)
+            restart = Detection(Fault.FLIGHT_RESTARTED, reason=AbortReason.RESTARTED.value)
+            self._carry_out(self._fdir.respond(restart, now_us))
+        if now_us >= self._prepare_model_at_us:
+            self._prepare_model()
+
+    def _receive_from_board(self, serial_in: bytes) -> BoardStatus:
+        board = self._board.receive(serial_in, self._now_us)
+        for pulse in board.failed_pulses:
+            self._scheduler.note_failed(pulse)
+        return board
+
+    def _run_fdir(self, board: BoardStatus, navigation: NavigationSolution) -> None:
+        self._carry_out(self._fdir.check_equipment(board, navigation, self._modes.safe_reason))
+        if self._can_steer():
+            self._carry_out(
+                self._fdir.check_flight(self._parameters.config, navigation, self._guidance.status)
+            )
+
+    def _run_commands(
+        self, requests: Sequence[Request], board: BoardStatus, navigation: NavigationSolution
+    ) -> list[Answer]:
+        if not (requests or self._commands.has_work):
+            return []
+        status = FlightStatus(
+            self._situation(navigation),
+            self._guidance.status,
+            self._modes.mode,
+            self._modes.safe_reason,
+            self._board.is_ready,
+            board.is_disarmed,
+            self._scheduler.dropped,
+        )
+        answers, asked = self._commands.step(requests, status)
+        self._carry_out(asked)
+        return answers
+
+    def _choose_mode(self, navigation: NavigationSolution) -> Situation:
+        """An abort or a replan is planned first, since the mode follows what guidance is then flying."""
+        situation = self._situation(navigation)
+        try:
+            if self._can_steer() and self._guidance.update_plan(situation):
+                self._cancel_pulses()
+                situation = self._situation(navigation)
+        except NoPlanError as error:
+            self._on_guidance_failure(error, can_abort=False)
+        self._update_mode(situation)
+        return situation
+
+    def _run_guidance(self, situation: Situation) -> list[Pulse]:
+        if not self._interlock.is_open(self._now_us):
+            self._cancel_pulses()
+            if self._now_us >= 0 and self._modes.mode is not Mode.DRIFT:
+                self._guidance.note_interruption(situation.navigation.time_us)
+            return []
+        try:
+            return self._guidance.step(situation)
+        except NoPlanError as error:
+            self._on_guidance_failure(error, can_abort=not self._guidance.status.is_aborting)
+            self._update_mode(situation)
+            return []
+
+    def _fire_through_interlock(self, pulses: list[ValvePulse], board: BoardStatus) -> None:
+        for pulse in pulses:
+            self._interlock.count_cycles(pulse.valve, board.cycles_used[pulse.valve])
+            if refusal := self._interlock.admit(pulse, self._now_us):
+                self._scheduler.note_blocked(pulse.start_us, refusal, self._now_us)
+            else:
+                self._board.fire(pulse, self._now_us)
+                self._scheduler.note_sent(pulse)
+
+    def _carry_out(self, asked: Iterable[actions.Action]) -> None:
+        for action in asked:
+            match action:
+                case actions.EnterSafeMode(reason, is_commanded):
+                    self._modes.enter_safe_mode(reason, is_commanded)
+                case actions.LeaveSafeMode():
+                    self._modes.leave_safe_mode()
+                case actions.Abort(reason):
+                    self._guidance.request_abort(reason)
+                case ReplanRequest():
+                    self._guidance.request_replan(action)
+                case actions.Fly(law):
+                    self._cancel_pulses()
+                    self._guidance.fly(law)
+                case actions.CancelPulses():
+                    self._cancel_pulses()
+                case actions.OpenFeeds(feed_mask):
+                    self._board.open_feeds(feed_mask, self._now_us)
+                case actions.PreferFeed(feed):
+                    self._carry_out(self._fdir.prefer_feed(feed))
+                case _:
+                    assert_never(action)
+
+    def _update_mode(self, situation: Situation) -> None:
+        """Set the mode, and open or shut the interlock for this cycle."""
+        modes, now_us = self._modes, self._now_us
+        is_ready, is_stale = self._board.is_ready, situation.navigation_is_stale
+        conditions = ModeConditions(is_ready, is_stale, self._guidance.activity(now_us))
+        try:
+            has_changed = modes.update(conditions)
+        except IllegalTransitionError as error:
+            modes.enter_safe_mode(str(error), is_commanded=False)
+            has_changed = modes.update(conditions)
+        if has_changed:
+            details = {"reason": modes.reason} if modes.reason else {}
+            self._events.report("mode-changed", mode=modes.mode.value, **details)
+        self._interlock.update(now_us, modes.mode, is_ready, is_stale)
+
+    def _on_guidance_failure(self, error: NoPlanError, can_abort: bool) -> None:
+        reason, details = f"{AbortReason.GUIDANCE_FAILED}: {error}", (("reason", str(error)),)
+        failure = Detection(Fault.GUIDANCE_FAILED, reason=reason, details=details)
+        self._carry_out(self._fdir.respond(failure, self._now_us, can_abort))
+        if self._modes.safe_reason:
+            self._cancel_pulses()
+
+    def _can_steer(self) -> bool:
+        return self._now_us >= 0 and self._modes.safe_reason is None and self._board.is_ready
+
+    def _cancel_pulses(self) -> None:
+        if self._scheduler.cancel():
+            self._board.cancel_pulses(self._now_us)
+            self._interlock.pulses_were_cut(self._now_us)
+
+    def _situation(self, navigation: NavigationSolution) -> Situation:
+        outstanding = self._scheduler.outstanding(navigation.time_us)
+        return Situation(
+            self._now_us, self._parameters.config, navigation, self._fdir.assignment, outstanding
+        )
+
+    def _prepare_model(self) -> None:
+        """Work the orbit model out far enough for an abort, so that one never waits for it."""
+        self._prepare_model_at_us = self._now_us + _PREPARE_MODEL_EVERY_US
+        orbit_us = self._parameters.config.target.period_us
+        self._model.prepare(self._now_us, self._prepare_model_at_us + 4 * orbit_us)
+
+    def _telemetry(self, board: BoardStatus, situation: Situation) -> Telemetry:
+        self.displayed = displayed = self._navigation.for_display(situation.navigation)
+        x, y, z, vx, vy, vz = self._model.straighten(displayed.state.tolist(), self._now_us)
+        sx, sy, sz, svx, svy, svz = map(math.sqrt, displayed.covariance.diagonal().tolist())
+        return Telemetry(
+            self._now_us,
+            str(self._modes.mode),
+            (x, y, z),
+            (vx, vy, vz),
+            (sx, sy, sz),
+            (svx, svy, svz),
+            situation.propellant_kg,
+            board.says_armed,
+            board.sensed_mask,
+            situation.config.zones.margin_at_m((x, y, z)),
+            situation.navigation.age_us / SECOND_US,
+            board.silence_us / SECOND_US,
+            self._modes.is_safed_by_ground,
+            self._commands.queued_commands,
+        )

@@ -1,1 +1,0 @@
-"""Finds faults in what the flight software can really see. See docs/faults.md."""

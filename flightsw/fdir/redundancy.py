@@ -1,0 +1,61 @@
+"""Chooses the valve that serves each direction, and the feeds that may be open, given the faults so far."""
+
+from flightsw.events import Fault
+from flightsw.vehicle.allocator import ValveAssignment
+from flightsw.vehicle.layout import DIRECTIONS, ThrusterLayout, Valve
+
+
+class RedundancyManager:
+    """Remembers which valves have failed. Its `assignment` avoids them wherever the layout has a spare."""
+
+    def __init__(self, layout: ThrusterLayout) -> None:
+        self._layout = layout
+        self._faults: dict[Valve, Fault] = {}
+        self._preferred_feed = 0
+        self.assignment = self._assign()
+
+    def prefer(self, feed: int) -> None:
+        """Use this feed wherever its valve is healthy."""
+        self._preferred_feed = feed
+        self.assignment = self._assign()
+
+    def mark_failed(self, valve: Valve, fault: Fault) -> bool:
+        """True if this was not known. A valve that was once stuck open is never trusted again."""
+        if self._faults.get(valve) in (fault, Fault.VALVE_STUCK_OPEN):
+            return False
+        self._faults[valve] = fault
+        self.assignment = self._assign()
+        return True
+
+    def _usable_feeds(self) -> set[int]:
+        """A feed is unusable if one of its thrusters leaks, or if its isolation valve does not open."""
+        layout, usable = self._layout, set(range(len(self._layout.feeds)))
+        for valve, fault in self._faults.items():
+            if fault is (Fault.VALVE_STUCK_OPEN if layout.is_thruster(valve) else Fault.VALVE_STUCK_CLOSED):
+                usable.discard(layout.feed_of(valve))
+        return usable
+
+    def _assign(self) -> ValveAssignment:
+        layout, usable_feeds = self._layout, self._usable_feeds()
+
+        def rank(valve: Valve) -> tuple[bool, bool]:
+            """A healthy valve comes before a weak one, and then the preferred feed before the others."""
+            return valve in self._faults, layout.feed_of(valve) != self._preferred_feed
+
+        valves, lost, feed_mask = [], set(), 0
+        for direction in DIRECTIONS:
+            fitted = layout.valves_for(direction)
+            working = [
+                valve
+                for valve in fitted
+                if layout.feed_of(valve) in usable_feeds
+                and self._faults.get(valve) is not Fault.VALVE_STUCK_CLOSED
+            ]
+            valves.append(min(working, key=rank, default=fitted[0]))
+            if working:
+                feed_mask |= 1 << layout.feed_of(valves[-1])
+            else:
+                lost.add(direction)
+        return ValveAssignment(
+            tuple(valves), frozenset(lost), feed_mask, sum(1 << feed for feed in usable_feeds)
+        )

@@ -1,0 +1,156 @@
+"""Feeds the filter, and keeps it right through faults of the sensors, the thrusters and the line."""
+
+import math
+from collections import deque
+
+from firmware_iface.protocol.ledger import Edge
+from flightsw.config import FlightConfig
+from flightsw.events import Detection, Fault, Report
+from flightsw.messages import SensorPacket
+from flightsw.motion.orbit_model import OrbitModel
+from flightsw.navigation.filter import RelativeFilter
+from flightsw.navigation.residuals import Judgement, ResidualMonitor
+from flightsw.navigation.solution import SETTLING_FIXES, NavigationSolution, ThrustEstimates
+from flightsw.units import SECOND_US
+from flightsw.vehicle.layout import Valve
+
+_LONGEST_BACKLOG = 2000
+_LEAST_WEAKNESS = 0.1
+_SIGMAS = 4.0
+# The provisional filter knows no thrust, so it rejects only gross outliers.
+_PROVISIONAL_CHI_SQUARE = 256.0
+_MISSED_FIXES = 3
+
+
+class NavigationManager:
+    """Runs the filter once a cycle.
+
+    While valve edges may be missing, the filter waits, and later catches up with what really fired. A
+    provisional copy serves telemetry meanwhile.
+    """
+
+    def __init__(self, config: FlightConfig, model: OrbitModel, report: Report) -> None:
+        self._filter = RelativeFilter(config, model)
+        self._provisional: RelativeFilter | None = None
+        self._vehicle = config.vehicle
+        self._errors = config.uncertainty
+        self._handles_faults = config.handles_faults
+        self._report = report
+        self._residuals = ResidualMonitor()
+        self._backlog: deque[SensorPacket] = deque(maxlen=_LONGEST_BACKLOG)
+        self._suspects: set[int] = set()
+        self._detections: list[Detection] = []
+        self._sensor: str | None = None
+        self._seen_us = 0
+        self._age_us = 0
+        self._fixes_since_reset = SETTLING_FIXES
+        self._is_dropped_out = False
+        self._has_first_guess = True
+        self._knows_propellant = True
+
+    def start_afresh(self, now_us: int) -> None:
+        """Forget the starting state, which is stale after a restart in flight."""
+        self._filter.start_afresh(now_us)
+        self._seen_us, self._fixes_since_reset = now_us, 0
+        self._has_first_guess = self._knows_propellant = False
+
+    def update(self, packet: SensorPacket, edges: list[Edge] | None, open_time_us: int) -> NavigationSolution:
+        """One cycle. `edges` is None while some may be missing, and `open_time_us` sums all thrusters."""
+        self._detections = []
+        has_measurement = self._watch_sensors(packet)
+        if edges is None:
+            self._update_provisionally(packet, has_measurement)
+            return self._solution_of(self._filter)
+        self._provisional = None
+        while self._backlog:
+            self._filter.advance(self._backlog[0].time_us, edges)
+            self._use(self._backlog.popleft())
+            edges = []
+        self._filter.advance(packet.time_us, edges)
+        if has_measurement:
+            self._use(packet)
+        self._age_us = self._filter.time_us - self._filter.last_fix_us
+        if not self._knows_propellant and self._solution_of(self._filter).is_settled:
+            used_kg = self._vehicle.mass_flow_kg_s * open_time_us / SECOND_US
+            self._filter.used_propellant_kg = min(used_kg, self._vehicle.propellant_kg)
+            self._knows_propellant = True
+        solution = self._solution_of(self._filter)
+        if self._suspects:
+            self._detections += self._weak_valves(solution.thrust)
+        return solution
+
+    def for_display(self, solution: NavigationSolution) -> NavigationSolution:
+        """The best estimate for this very instant, which is the provisional one while the filter waits."""
+        return self._solution_of(self._provisional) if self._provisional else solution
+
+    def _solution_of(self, source: RelativeFilter) -> NavigationSolution:
+        copied = source.snapshot()
+        return NavigationSolution(
+            source.time_us,
+            copied.mean[:6],
+            copied.covariance[:6, :6],
+            copied,
+            source.nominal_acceleration_m_s2,
+            source.used_propellant_kg,
+            self._age_us,
+            self._fixes_since_reset,
+            self._detections,
+        )
+
+    def _update_provisionally(self, packet: SensorPacket, has_measurement: bool) -> None:
+        provisional = self._provisional = self._provisional or self._filter.without_valve_edges()
+        provisional.advance(packet.time_us, [])
+        if has_measurement:
+            self._backlog.append(packet)
+            if (innovation := provisional.compare(packet)).chi_square < _PROVISIONAL_CHI_SQUARE:
+                provisional.correct(innovation)
+
+    def _weak_valves(self, thrust: ThrustEstimates) -> list[Detection]:
+        """The suspects that have proved weak. Those that have proved sound are no longer suspected."""
+        weak, bound = [], 1 - max(_LEAST_WEAKNESS, 5 * self._errors.thrust_fraction)
+        for valve in sorted(self._suspects):
+            share, sigma = thrust.strength(valve)
+            is_weak = share + _SIGMAS * sigma < bound
+            if is_weak:
+                weak.append(
+                    Detection(Fault.VALVE_WEAK, Valve(valve), details=(("thrust_percent", 100 * share),))
+                )
+            if is_weak or share - _SIGMAS * sigma > bound:
+                self._suspects.remove(valve)
+        return weak
+
+    def _watch_sensors(self, packet: SensorPacket) -> bool:
+        """Whether the packet holds a measurement."""
+        sensor = "range-bearing" if packet.range_bearing else "gnss" if packet.gnss_position_m else None
+        if sensor is None:
+            is_due = packet.time_us - self._seen_us >= self._errors.sensor_period_us
+            if is_due and not self._is_dropped_out:
+                self._is_dropped_out = True
+                self._detections.append(Detection(Fault.SENSOR_DROPOUT))
+            return False
+        if self._sensor not in (None, sensor):
+            self._report("sensor-handover", sensor=sensor)
+        self._sensor, self._seen_us, self._is_dropped_out = sensor, packet.time_us, False
+        return True
+
+    def _use(self, packet: SensorPacket) -> None:
+        """The measurement update, unless the residual shows an outlier."""
+        innovation = self._filter.compare(packet)
+        if not self._has_first_guess and math.isfinite(innovation.chi_square):
+            self._filter.move_to(innovation)
+            innovation, self._has_first_guess = self._filter.compare(packet), True
+        judgement = self._residuals.judge(innovation) if self._handles_faults else Judgement.GOOD
+        if self._residuals.take_outlier_alarm():
+            self._detections.append(Detection(Fault.SENSOR_OUTLIERS))
+        if judgement is Judgement.OUTLIER or math.isnan(innovation.chi_square):
+            return
+        if judgement is Judgement.DIVERGED:
+            error_m = math.hypot(*innovation.residual_m)
+            self._suspects.update(self._filter.inflate_covariance(max(error_m, 3 * innovation.noise_m)))
+            self._detections.append(Detection(Fault.NAVIGATION_RESET, details=(("error_m", error_m),)))
+            self._fixes_since_reset = 0
+            innovation = self._filter.compare(packet)
+        if packet.time_us - self._filter.last_fix_us > _MISSED_FIXES * self._errors.sensor_period_us:
+            self._detections.append(Detection(Fault.MEASUREMENT_GAP))
+        self._fixes_since_reset += 1
+        self._filter.correct(innovation)

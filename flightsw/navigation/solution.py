@@ -1,0 +1,66 @@
+"""What navigation tells the rest of a cycle."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from flightsw.arrays import Array
+from flightsw.events import Detection
+from flightsw.vehicle.allocator import Allocator, ValveAssignment
+from flightsw.vehicle.layout import ThrusterLayout, Valve
+
+_SETTLED_M_S = 0.1
+SETTLING_FIXES = 4
+
+
+class ThrustEstimates(NamedTuple):
+    """What the filter has learned of each thruster, in units of the nominal thrust."""
+
+    layout: ThrusterLayout
+    data_sheet_sigma: float
+    # The filter's whole state and covariance, and where the states of each valve that has fired begin.
+    mean: Array
+    covariance: Array
+    first_index: Mapping[int, int]
+
+    def vector(self, valve: Valve) -> list[float]:
+        if (first := self.first_index.get(valve)) is None:
+            return list(self.layout.thrusters[valve].direction)
+        vector: list[float] = self.mean[first : first + 3].tolist()
+        return vector
+
+    def strength(self, valve: int) -> tuple[float, float]:
+        """The thrust along the valve's nominal direction, and the standard deviation of that."""
+        if (first := self.first_index.get(valve)) is None:
+            return 1.0, self.data_sheet_sigma
+        direction, thrust = np.array(self.layout.thrusters[valve].direction), slice(first, first + 3)
+        variance = direction @ self.covariance[thrust, thrust] @ direction
+        return float(direction @ self.mean[thrust]), math.sqrt(variance)
+
+
+class NavigationSolution(NamedTuple):
+    """The estimate at `time_us`, in the orbit model's curvilinear coordinates. Its arrays are its own."""
+
+    time_us: int
+    state: Array
+    covariance: Array
+    thrust: ThrustEstimates
+    nominal_acceleration_m_s2: float
+    used_propellant_kg: float
+    # The time since the last good measurement, and their count since the filter was last reset.
+    age_us: int
+    fixes_since_reset: int
+    detections: list[Detection]
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether it is good enough to plan from."""
+        variance_m2_s2 = self.covariance.diagonal()[3:].max()
+        return self.fixes_since_reset >= SETTLING_FIXES and bool(variance_m2_s2 < _SETTLED_M_S**2)
+
+    def allocator(self, assignment: ValveAssignment) -> Allocator:
+        """What the assigned thrusters are now believed to be able to do."""
+        shares = map(self.thrust.vector, assignment.valves)
+        return Allocator.estimated(self.nominal_acceleration_m_s2, shares, assignment.lost)

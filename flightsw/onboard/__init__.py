@@ -1,1 +1,0 @@
-"""The control cycle: navigation, modes, the gate and the board."""

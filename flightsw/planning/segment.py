@@ -1,0 +1,197 @@
+"""The nominal closed-loop plan from one known velocity to the next, cut into stages to fly."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flightsw.arrays import Array
+from flightsw.config import FlightConfig, Waypoint
+from flightsw.errors import NoPlanError
+from flightsw.motion.orbit_model import OrbitModel
+from flightsw.motion.trajectory import Trajectory
+from flightsw.planning.limits import too_little_time
+from flightsw.planning.passes import Passes, at_once
+from flightsw.planning.path_search import Attempt, PathSearch
+from flightsw.planning.program import BurnProgram
+from flightsw.units import SECOND_US, to_vector
+from flightsw.vehicle.layout import DIRECTIONS
+from flightsw.vehicle.pulses import Pulse
+
+# A hold hands over to the program this long before it is due, so that it ends on its point at rest.
+_HOLD_HANDOVER_US = 30 * SECOND_US
+# In flight a program spans no more legs than this, which bounds the time that a cycle can take.
+_LEGS_IN_VIEW = 2
+_LONGEST_OFFER = 10
+_RESERVE_STRENGTH = 0.9
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A program of which the first `flown_slots` are flown; the rest only looks ahead.
+
+    From `holds_from_us`, if it is set, the inspector holds at its waypoint until the program starts.
+    """
+
+    program: BurnProgram
+    on_times_s: Array
+    flown_slots: int
+    holds_from_us: int | None = None
+
+    @property
+    def end_us(self) -> int:
+        return self.program.boundaries_us[self.flown_slots]
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A planned part of a route. `starting_m_s` is the Δv of each direction before the braking begins."""
+
+    stages: list[Stage]
+    pulses: list[Pulse]
+    path: Trajectory
+    delta_v_m_s: float
+    starting_m_s: Array
+
+
+def plan_segment(
+    config: FlightConfig,
+    model: OrbitModel,
+    start: Sequence[float],
+    start_us: int,
+    waypoints: Sequence[Waypoint],
+    earlier_m_s: Array,
+) -> Passes[Segment]:
+    """Raises NoPlanError with the cause. `earlier_m_s` is the Δv by which each direction is calibrated."""
+    search = PathSearch(config, model, start, start_us, waypoints)
+    attempt = (yield from search.search(earlier_m_s)) if search.prepare(earlier_m_s) else None
+    if attempt and attempt.survey.violations and config.method != "optimal":
+        worst = max(attempt.survey.violations, key=lambda violation: violation.depth_m)
+        raise NoPlanError(
+            f"the path breaks the keep-out zone from {worst.start_s:.0f} s to {worst.end_s:.0f} s, "
+            f"{worst.depth_m:.3g} m deep (closest approach {attempt.path.closest_approach()[1]:.0f} m); "
+            'guidance.method = "optimal" finds a way round, or add a waypoint, or change the time'
+        )
+    if not attempt or not attempt.is_legal:
+        raise _too_little_time(config, model, start, start_us, waypoints, earlier_m_s, attempt)
+    return _segment_of(config, model, search, attempt)
+
+
+def find_segment(
+    config: FlightConfig,
+    model: OrbitModel,
+    start: Sequence[float],
+    start_us: int,
+    waypoints: Sequence[Waypoint],
+    earlier_m_s: Array,
+    strength: float,
+    must_settle: bool,
+) -> Passes[Segment | None]:
+    """Like `plan_segment`, but it gives None and spends no time on the cause, as suits use in flight.
+
+    A plan that need not leave time to settle must instead work with thrusters that are a little weak.
+    """
+    strength *= 1.0 if must_settle else _RESERVE_STRENGTH
+    search = PathSearch(config, model, start, start_us, waypoints, strength)
+    if not search.prepare(earlier_m_s):
+        return None
+    attempt = yield from search.search(earlier_m_s)
+    is_good = attempt.is_legal and (not must_settle or search.settles(attempt))
+    return _segment_of(config, model, search, attempt) if is_good else None
+
+
+def _segment_of(config: FlightConfig, model: OrbitModel, search: PathSearch, attempt: Attempt) -> Segment:
+    program, on_times_s = search.program, attempt.on_times_s
+    slots = np.flatnonzero(on_times_s.any(axis=1)).tolist()
+    pulses = [pulse for slot in slots for pulse in program.pulses(slot, on_times_s, search.allocator)]
+    path = model.straighten_path(attempt.path)
+    stages = _stages(config, model, program, on_times_s, path)
+    program.forget_rows()
+    return Segment(stages, pulses, path, attempt.delta_v_m_s, search.starting_m_s)
+
+
+def check_holdable(config: FlightConfig, model: OrbitModel, waypoint: Waypoint, time_us: int) -> Array:
+    """The orbit's pull along each axis, in m/s², if the thruster can stand against it."""
+    pull_m_s2: Array = np.abs(model.system(time_us)[3:] @ model.curve(waypoint.state, time_us))
+    if pull_m_s2.max() > 0.8 * config.vehicle.braking_m_s2:
+        raise NoPlanError(f"the thruster is too weak to hold there against {pull_m_s2.max():.3g} m/s²")
+    return pull_m_s2
+
+
+def plan_hold(config: FlightConfig, model: OrbitModel, start_us: int, waypoint: Waypoint) -> Passes[Segment]:
+    handover_us = max(start_us, waypoint.due_us - _HOLD_HANDOVER_US)
+    pull_m_s2 = check_holdable(config, model, waypoint, start_us)
+    ending = yield from plan_segment(
+        config, model, waypoint.state, handover_us, [waypoint], np.zeros(len(DIRECTIONS))
+    )
+    return replace(
+        ending,
+        stages=[replace(ending.stages[0], holds_from_us=start_us)],
+        path=Trajectory.join(
+            [Trajectory(np.array([start_us / SECOND_US]), np.array([waypoint.state])), ending.path]
+        ),
+        delta_v_m_s=ending.delta_v_m_s + float(pull_m_s2.sum()) * (handover_us - start_us) / SECOND_US,
+    )
+
+
+def _stages(
+    config: FlightConfig, model: OrbitModel, whole: BurnProgram, on_times_s: Array, path: Trajectory
+) -> list[Stage]:
+    """A stage that cannot see the segment's end aims to rejoin the nominal path as far ahead as it sees."""
+    if len(whole.waypoints) <= _LEGS_IN_VIEW:
+        return [Stage(whole, on_times_s, whole.slot_count)]
+    ends = [0, *(whole.boundaries_us.index(waypoint.due_us) for waypoint in whole.waypoints)]
+    stages = []
+    for leg in range(len(whole.waypoints) - _LEGS_IN_VIEW + 1):
+        *passed, last = whole.waypoints[leg : leg + _LEGS_IN_VIEW]
+        first, after = ends[leg], ends[leg + _LEGS_IN_VIEW]
+        sees_the_end = after == whole.slot_count
+        if not sees_the_end:
+            last = replace(
+                last, velocity_m_s=to_vector(path.states_at(np.array([last.due_us / SECOND_US]))[0, 3:])
+            )
+        program = BurnProgram(config, model, whole.boundaries_us[first : after + 1], [*passed, last])
+        program.set_constraints(
+            [f for f in whole.constraints if program.boundaries_us[0] < f.time_us <= last.due_us]
+        )
+        if sees_the_end:
+            program.set_settling(whole.settling_times_s)
+        stages.append(
+            Stage(program, on_times_s[first:after], (after if sees_the_end else ends[leg + 1]) - first)
+        )
+    return stages
+
+
+def _too_little_time(
+    config: FlightConfig,
+    model: OrbitModel,
+    start: Sequence[float],
+    start_us: int,
+    waypoints: Sequence[Waypoint],
+    earlier_m_s: Array,
+    failed: Attempt | None,
+) -> NoPlanError:
+    """The time that is offered also serves with a weak thruster, and leaves time to settle."""
+    if any(waypoint.tolerance_m for waypoint in waypoints):
+        return NoPlanError(
+            "the ellipse or the way to it breaks a zone or the speed limit, or needs more thrust"
+        )
+    time_s = (waypoints[-1].due_us - start_us) / SECOND_US
+    weakest = max(0.5, 1 - 3 * config.uncertainty.thrust_fraction)
+
+    def works(longer_s: float) -> bool:
+        later = [
+            replace(w, due_us=start_us + round((w.due_us - start_us) * longer_s / time_s)) for w in waypoints
+        ]
+        search = PathSearch(config, model, start, start_us, later, weakest)
+        if not search.prepare(earlier_m_s):
+            return False
+        attempt = at_once(search.search(earlier_m_s))
+        # Whether a direct leg clears the sphere is another matter, with a refusal of its own.
+        is_blocked = bool(attempt.survey.violations) and config.method != "optimal"
+        return (attempt.is_legal or is_blocked) and search.settles(attempt)
+
+    refusal = too_little_time(time_s, works, from_s=time_s, longest_s=_LONGEST_OFFER * max(time_s, 1000))
+    within = "" if failed is None else "within the zones and the speed limit, "
+    margin = ", with a margin for weak thrusters and for settling" if refusal.shortest_time_s else ""
+    return NoPlanError(f"{within}{refusal}{margin}", refusal.shortest_time_s)

@@ -1,0 +1,221 @@
+"""Plans and checks a whole route, so that one that cannot be flown is refused before anything fires."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from flightsw.arrays import Array
+from flightsw.config import FlightConfig, Waypoint
+from flightsw.errors import NoPlanError
+from flightsw.motion import cw
+from flightsw.motion.orbit_model import OrbitModel
+from flightsw.motion.trajectory import Trajectory
+from flightsw.planning.leg import Leg
+from flightsw.planning.limits import check_cycles
+from flightsw.planning.passes import Passes, at_once
+from flightsw.planning.retargeting import finite_burns
+from flightsw.planning.segment import Segment, Stage, plan_hold, plan_segment
+from flightsw.planning.transfer import schedule_leg
+from flightsw.safety.review import check_passive_safety, moment_without_abort_s
+from flightsw.units import SECOND_US, format_vector, to_us
+from flightsw.vehicle.layout import DIRECTIONS
+from flightsw.vehicle.pulses import Pulse
+from flightsw.zones import BOUNDARY_TOLERANCE_M
+
+_SLOWER = (1.1, 1.25, 1.5, 2, 3, 5)
+
+
+@dataclass(frozen=True)
+class RoutePlan:
+    """A route's nominal plan: `stages` for closed-loop guidance, and `pulses` for open-loop guidance."""
+
+    stages: list[Stage]
+    pulses: list[Pulse]
+    path: Trajectory
+    delta_v_m_s: float
+
+
+def prepare_flight(config: FlightConfig) -> tuple[OrbitModel, RoutePlan]:
+    """The orbit model and the plan. A campaign's cases share them, as no dispersion enters them."""
+    return _prepared(replace(config, initial_estimate=config.nominal_start, abort_at_us=None))
+
+
+@lru_cache(maxsize=1)
+def _prepared(config: FlightConfig) -> tuple[OrbitModel, RoutePlan]:
+    model = OrbitModel(config.target)
+    return model, plan_route(config, model)
+
+
+def plan_route(config: FlightConfig, model: OrbitModel) -> RoutePlan:
+    if config.is_open_loop:
+        plan = _plan_open_loop(config)
+    else:
+        check_waypoints(config, (config.start, *config.waypoints))
+        if config.waypoints and not model.can_guide(model.curve(config.start.state, config.start.due_us)):
+            raise NoPlanError(
+                "the route starts too far away for closed-loop guidance; "
+                "`flyaround plan rendezvous --save-scenario` writes a scenario that gets there first"
+            )
+        config = replace(config, waypoints=aims_for(config, config.waypoints))
+        plan = _plan_closed_loop(config, model)
+        if (trapped_s := moment_without_abort_s(config, model, plan.path)) is not None:
+            raise _too_fast_to_abort(config, model, trapped_s)
+    if config.phasing:
+        burns_m_s = sum(
+            config.vehicle.allocator.cost_m_s(burn.delta_v_m_s)
+            for burn in finite_burns(config, config.phasing)
+        )
+        plan = replace(plan, delta_v_m_s=plan.delta_v_m_s + burns_m_s)
+    check_plan(config, model, plan, config.vehicle.propellant_kg)
+    return plan
+
+
+def check_plan(config: FlightConfig, model: OrbitModel, plan: RoutePlan, left_kg: float) -> None:
+    if config.zones.demands_passive_safety:
+        check_passive_safety(config, model, plan.path)
+    check_cycles(plan.pulses, config.vehicle.planning_limits)
+    check_propellant(config, plan.delta_v_m_s, left_kg)
+    errors = config.uncertainty
+    if errors.near_sensor_reach_m and errors.gnss_m is None:
+        farthest_m = np.linalg.norm(plan.path.states[:, :3], axis=1).max()
+        if farthest_m > errors.near_sensor_reach_m:
+            raise NoPlanError(
+                f"the path goes out to {farthest_m:.0f} m, past the sensor; set sensors.gnss_sigma_m"
+            )
+
+
+def check_propellant(config: FlightConfig, delta_v_m_s: float, left_kg: float) -> None:
+    needed_kg = delta_v_m_s / config.vehicle.acceleration_m_s2 * config.vehicle.mass_flow_kg_s
+    if needed_kg > left_kg:
+        raise NoPlanError(
+            f"the route needs {needed_kg:.3g} kg of propellant, "
+            f"and the tank holds {left_kg:.3g} kg; carry more, or stop less often"
+        )
+
+
+def join_segments(segments: Sequence[Segment], *before: Trajectory) -> RoutePlan:
+    return RoutePlan(
+        [stage for segment in segments for stage in segment.stages],
+        [pulse for segment in segments for pulse in segment.pulses],
+        Trajectory.join([*before, *(segment.path for segment in segments)]),
+        sum(segment.delta_v_m_s for segment in segments),
+    )
+
+
+def aims_for(config: FlightConfig, waypoints: Sequence[Waypoint]) -> tuple[Waypoint, ...]:
+    """The waypoints, with any that lie on the sphere moved just outside it by the sensor's noise."""
+    zones, room_m = config.zones, config.uncertainty.noise_m(config.zones.keep_out_m)
+    return tuple(replace(w, position_m=zones.with_room(w.position_m, room_m)) for w in waypoints)
+
+
+def plan_from_waypoint(
+    config: FlightConfig,
+    model: OrbitModel,
+    start: Waypoint,
+    waypoints: Sequence[Waypoint],
+    earlier_m_s: Array,
+) -> Passes[Segment]:
+    with _naming_legs(waypoints):
+        if waypoints[0].holds_at(start) and len(waypoints) == 1:
+            return (yield from plan_hold(config, model, start.due_us, waypoints[0]))
+        return (yield from plan_segment(config, model, start.state, start.due_us, waypoints, earlier_m_s))
+
+
+def _plan_closed_loop(config: FlightConfig, model: OrbitModel) -> RoutePlan:
+    start, segments, earlier_m_s = config.start, [], np.zeros(len(DIRECTIONS))
+    for waypoints in between_known_velocities(config.waypoints):
+        segments.append(at_once(plan_from_waypoint(config, model, start, waypoints, earlier_m_s)))
+        start, earlier_m_s = waypoints[-1], earlier_m_s + segments[-1].starting_m_s
+    return join_segments(segments, _starting_point(config))
+
+
+def _too_fast_to_abort(config: FlightConfig, model: OrbitModel, trapped_s: float) -> NoPlanError:
+    reason = f"from {trapped_s:.0f} s no abort can keep to the zones"
+    ahead = [k for k, point in enumerate(config.waypoints) if point.due_us >= trapped_s * SECOND_US]
+    if trapped_s == 0 or not ahead:
+        return NoPlanError(f"{reason}: the inspector starts too fast")
+    before, (fast, *later) = config.waypoints[: ahead[0]], config.waypoints[ahead[0] :]
+    time_s = (fast.due_us - (before[-1].due_us if before else 0)) / SECOND_US
+    for slower_s in (math.ceil(time_s * factor) for factor in _SLOWER):
+        delayed = (replace(w, due_us=w.due_us + to_us(slower_s - time_s)) for w in (fast, *later))
+        slower = replace(config, waypoints=(*before, *delayed))
+        with suppress(NoPlanError):
+            if moment_without_abort_s(slower, model, _plan_closed_loop(slower, model).path) is None:
+                return NoPlanError(
+                    f"leg {fast.leg}: {reason}; slowed to {slower_s} s, it can", float(slower_s)
+                )
+    return NoPlanError(f"leg {fast.leg}: {reason}; stop at its end, or keep farther from the boundary")
+
+
+def _plan_open_loop(config: FlightConfig) -> RoutePlan:
+    """Each leg is planned from its nominal point. Zones are not enforced: this is the published method."""
+    assert config.method == "impulsive" or config.method == "exact"
+    target, vehicle, limits = config.target, config.vehicle, config.vehicle.planning_limits
+    radius_m, speed_m_s = np.linalg.norm(np.reshape(target.state, (2, 3)), axis=1)
+    n = cw.mean_motion_rad_s(1 / (2 / radius_m - speed_m_s**2 / target.mu_m3_s2), target.mu_m3_s2)
+    start, start_us = np.array(config.nominal_start), 0
+    pulses: list[Pulse] = []
+    paths = [_starting_point(config)]
+    for waypoint in config.waypoints:
+        aim_m = np.array(waypoint.position_m)
+        # The valve that braked may be the one that starts the next leg, and needs its rest.
+        earliest_us = limits.min_off_us if pulses else 0
+        leg = Leg(n, start, aim_m, waypoint.due_us - start_us, vehicle.acceleration_m_s2, limits, earliest_us)
+        with _naming_legs([waypoint]):
+            leg_pulses = schedule_leg(leg, config.method).pulses
+        path = leg.fly(leg_pulses)
+        paths.append(Trajectory(path.times_s + start_us / SECOND_US, path.states))
+        pulses += [pulse._replace(start_us=pulse.start_us + start_us) for pulse in leg_pulses]
+        start, start_us = np.append(aim_m, np.zeros(3)), waypoint.due_us
+    on_time_s = sum(pulse.duration_us for pulse in pulses) / SECOND_US
+    return RoutePlan([], pulses, Trajectory.join(paths), on_time_s * vehicle.acceleration_m_s2)
+
+
+def _starting_point(config: FlightConfig) -> Trajectory:
+    return Trajectory(np.array([config.start.due_us / SECOND_US]), np.array([config.start.state]))
+
+
+def check_waypoints(config: FlightConfig, waypoints: Sequence[Waypoint]) -> None:
+    zones = config.zones
+    for point in waypoints:
+        if (margin_m := zones.margin_at_m(point.position_m)) < -BOUNDARY_TOLERANCE_M:
+            part = "the ellipse" if point.tolerance_m else "the end"
+            allowed_m = zones.nearest_allowed_m(np.array(point.position_m), config.clearance_m).round(1)
+            raise NoPlanError(
+                f"{f'{part} of leg {point.leg}' if point.leg else 'the start'}, "
+                f"{format_vector(point.position_m)} m, lies {-margin_m:.3g} m inside the keep-out zone "
+                f"(the {zones.keep_out_m:g} m sphere, less the ports' cones and the half shell); "
+                f"a point near it that is allowed is {format_vector(allowed_m)} m"
+            )
+    if waypoints[-1].leg and zones.calls_for_hover(final_m := waypoints[-1].position_m):
+        nearest_m, farthest_m = zones.hover_m
+        if not nearest_m <= (distance_m := zones.hover_distance_m(final_m)) <= farthest_m:
+            raise NoPlanError(
+                f"the route ends {distance_m:.3g} m from the port, "
+                f"outside the hover range of {nearest_m:g}-{farthest_m:g} m"
+            )
+
+
+def between_known_velocities(waypoints: Sequence[Waypoint]) -> Iterator[Sequence[Waypoint]]:
+    """The waypoints of each segment. One ends where the velocity is given, so it can be planned alone."""
+    first = 0
+    for after, waypoint in enumerate(waypoints, 1):
+        if waypoint.velocity_m_s is not None or after == len(waypoints):
+            yield waypoints[first:after]
+            first = after
+
+
+@contextmanager
+def _naming_legs(waypoints: Sequence[Waypoint]) -> Iterator[None]:
+    try:
+        yield
+    except NoPlanError as error:
+        first, last = waypoints[0], waypoints[-1]
+        legs = f"leg {last.leg}" if first.leg == last.leg else f"legs {first.leg}-{last.leg}"
+        raise NoPlanError(
+            f"{legs}, to {format_vector(last.position_m)} m: {error}", error.shortest_time_s
+        ) from None

@@ -1,0 +1,89 @@
+"""What the usable thrusters can do, and which of them serves each direction."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from flightsw.arrays import Array
+from flightsw.vehicle.layout import DIRECTIONS, UNIT_VECTORS, Direction, Valve
+
+# The planners divide by a direction's acceleration, so even a lost direction keeps this share of nominal.
+_LEAST_SHARE = 0.01
+
+
+class ValveAssignment(NamedTuple):
+    """The valve that serves each direction, and the feeds that they need, with a bit for each feed.
+
+    A direction that is `lost` has no usable valve, and its entry in `valves` must not be fired.
+    """
+
+    valves: tuple[Valve, ...]
+    lost: frozenset[Direction]
+    feed_mask: int
+    usable_feed_mask: int
+
+
+@dataclass(frozen=True, eq=False)
+class Allocator:
+    """Answers what the thrusters can do. Planning, guidance, the zone monitor and the abort all ask it.
+
+    `accelerations_m_s2` is the effectiveness matrix: a row for each direction, with what its valve gives.
+    """
+
+    accelerations_m_s2: Array
+
+    @classmethod
+    def nominal(cls, acceleration_m_s2: float) -> Self:
+        """For thrusters that all give this acceleration, exactly along their axes."""
+        return cls(acceleration_m_s2 * np.array(UNIT_VECTORS))
+
+    @classmethod
+    def estimated(
+        cls, nominal_m_s2: float, shares: Iterable[Sequence[float]], lost: frozenset[Direction]
+    ) -> Self:
+        """`shares` has the thrust vector that serves each direction, in units of the nominal thrust."""
+        rows = []
+        for direction, (a, b, c), (x, y, z) in zip(DIRECTIONS, UNIT_VECTORS, shares, strict=True):
+            is_usable = a * x + b * y + c * z >= _LEAST_SHARE and direction not in lost
+            rows.append((x, y, z) if is_usable else (_LEAST_SHARE * a, _LEAST_SHARE * b, _LEAST_SHARE * c))
+        return cls(np.array(rows, np.float64) * nominal_m_s2)
+
+    @property
+    def strengths_m_s2(self) -> Array:
+        """The size of each direction's acceleration. It is also the Δv that a second of on-time costs."""
+        strengths_m_s2: Array = np.linalg.norm(self.accelerations_m_s2, axis=1)
+        return strengths_m_s2
+
+    @property
+    def weakest_m_s2(self) -> float:
+        """The acceleration that is available whichever way it is wanted."""
+        return min(map(self.available_m_s2, DIRECTIONS))
+
+    def strength_m_s2(self, direction: Direction) -> float:
+        return float(np.linalg.norm(self.accelerations_m_s2[direction]))
+
+    def available_m_s2(self, direction: Direction) -> float:
+        """The part of a direction's acceleration that lies along its axis."""
+        return abs(float(self.accelerations_m_s2[direction, direction.axis]))
+
+    def braking_m_s2(self, velocity_m_s: Iterable[float]) -> list[float]:
+        """For each axis, the acceleration that is available against the motion."""
+        return [self.available_m_s2(Direction.along(axis, -part)) for axis, part in enumerate(velocity_m_s)]
+
+    def on_times_s(self, delta_v_m_s: Iterable[float]) -> Array:
+        """For each direction, how long it must fire for this change of velocity."""
+        on_times_s = np.zeros(len(DIRECTIONS))
+        for axis, part_m_s in enumerate(delta_v_m_s):
+            direction = Direction.along(axis, part_m_s)
+            on_times_s[direction] = abs(part_m_s) / self.available_m_s2(direction)
+        return on_times_s
+
+    def burn_time_s(self, delta_v_m_s: Iterable[float]) -> float:
+        """How long this change of velocity takes, with the axes firing together."""
+        return float(self.on_times_s(delta_v_m_s).max())
+
+    def cost_m_s(self, delta_v_m_s: Iterable[float]) -> float:
+        """The Δv that the thrusters spend on this change of velocity, summed over all of them."""
+        return sum(map(abs, delta_v_m_s))

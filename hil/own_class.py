@@ -1,0 +1,102 @@
+"""Finds and loads a user's guidance class, and names it so that another process finds it too."""
+
+import importlib
+import sys
+import sysconfig
+import traceback
+from functools import partial
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import flightsw
+from flightsw.computer import FlightComputer
+from flightsw.config import FlightConfig
+from flightsw.guidance.own import OwnGuidanceClass
+
+
+def locate_class(path: str, folder: Path) -> str:
+    """A module is sought beside the scenario, then in the working folder, and then on Python's path."""
+    if "@" in path.partition(":")[2] and not path.rpartition(":")[0].endswith(".py"):
+        load_class(path)
+        return path
+    source, _, name = path.strip().rpartition(":")
+    if not source or not name.isidentifier():
+        raise ValueError("must be written package.module:Class, or file.py:Class")
+    if source.endswith(".py"):
+        file = (folder / source).resolve()
+        if not file.is_file():
+            raise ValueError(f"there is no file {file}")
+        source, roots = file.stem, [file.parent]
+    else:
+        roots = [folder.resolve(), Path.cwd(), *(Path(entry).resolve() for entry in sys.path)]
+    top = source.partition(".")[0]
+    root = next((root for root in roots if (root / f"{top}.py").is_file() or (root / top).is_dir()), None)
+    located = f"{source}:{name}" if root is None or top == "hil" else f"{source}:{name}@{root}"
+    load_class(located)
+    return located
+
+
+def build_computer(config: FlightConfig) -> FlightComputer:
+    """The flight computer, with the guidance class that the configuration names, if any."""
+    if config.own_guidance is None:
+        return FlightComputer(config)
+    loaded = load_class(config.own_guidance)
+    return FlightComputer(config, OwnGuidanceClass(loaded, partial(_describe, step=loaded.step)))
+
+
+def load_class(path: str) -> Any:
+    """From `module:Class`, or `module:Class@folder`. Raises ValueError with the cause."""
+    path, _, folder = path.partition("@")
+    source, _, name = path.partition(":")
+    try:
+        if folder and folder not in sys.path:
+            sys.path.append(folder)
+        importlib.invalidate_caches()
+        file = Path(folder, f"{source}.py")
+        # Run afresh, so that two files of one name, or an edited one, are never mixed up.
+        found = vars(_run_file(file) if folder and file.is_file() else importlib.import_module(source))
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
+        raise ValueError(f"{source} cannot be imported: {_describe(error)}") from None
+    if not callable(getattr(found.get(name), "step", None)):
+        raise ValueError(f"{source} has no class {name} with a step method")
+    return found[name]
+
+
+def _run_file(file: Path) -> ModuleType:
+    module = sys.modules[f"own_guidance_{file.stem}"] = ModuleType(f"own_guidance_{file.stem}")
+    module.__file__ = str(file)
+    exec(compile(file.read_bytes(), file, "exec"), vars(module))
+    return module
+
+
+def _describe(error: BaseException, step: object = None) -> str:
+    """The error, behind the file and line of the user's code that it came from.
+
+    An error with no such line is a bad answer, and is put down to the `step` method that gave it.
+    """
+    code = getattr(step, "__code__", None)
+    # The user's package may itself be installed among the libraries.
+    own_folder = code and Path(code.co_filename).parent
+    places = [(code.co_filename, code.co_firstlineno)] if code else []
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        file = frame.f_code.co_filename
+        if Path(file).parent == own_folder or not _is_library(file):
+            places.append((file, line))
+    where = "".join(f"{Path(file).name}, line {line}: " for file, line in places[-1:])
+    return f"{where}{type(error).__name__}: {_message(error)}"[:500].encode(errors="replace").decode()
+
+
+def _message(error: BaseException) -> str:
+    try:
+        return str(error)
+    except Exception:
+        return "(its message cannot be printed)"
+
+
+def _is_library(file: str) -> bool:
+    folders = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
+    folders += [__file__, str(Path(flightsw.__file__).parent)]
+    return file.startswith("<") or any(map(Path(file).is_relative_to, folders))

@@ -1,0 +1,134 @@
+"""The simulator's two peers: who has joined, and the messages to and from them."""
+
+import math
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import asdict
+
+from firmware_iface.timing import Clock, PeerTimeout
+from groundsim.links.sockets import Listener
+from groundsim.links.wire import Message
+from hil.errors import RigError
+from hil.rig.config import RigConfig
+from hil.rig.executive import ShutdownReport
+from hil.rig.linked.peer import LINK_VERSION, POLL_S
+from hil.rig.linked.peer_messages import checked_message, report_in
+from hil.rig.stopping import StopRequest
+
+ANSWER_TIMEOUT_S = 20.0
+_FLIGHT_FAREWELL_S = 0.2
+_BOARD_FAREWELL_S = 0.8
+_NOTHING: tuple[None, Message] = (None, ("idle",))
+
+
+class PeerRegistry:
+    """The simulator's end of its link. Each message that it gives out has the documented shape."""
+
+    def __init__(self, server: Listener, config: RigConfig, stop: StopRequest, clock: Clock) -> None:
+        self._clock = clock
+        self._server = server
+        self._stop = stop
+        self._settings = {"flight": asdict(config.flight), "board": asdict(config.board)}
+        self._peers: dict[str, bytes] = {}
+        self._roles: dict[bytes, str] = {}
+        self._board_ready: Message | None = None
+        self._early_traffic: list[Message] = []
+
+    def gather(self) -> bool:
+        """Wait, for as long as it takes, until the serial line is up. True if the board is a real one."""
+        while self._board_ready is None or not all(map(self._is_there, self._settings)):
+            self._next_message()
+        self.connect_flight()
+        self.await_message("flight", "ready", math.inf)
+        return bool(self._board_ready[2])
+
+    def connect_flight(self) -> bool:
+        """Tell the flight software its port, if it has joined. It answers "ready"."""
+        return self._board_ready is not None and self._is_there("flight", "connect", self._board_ready[1])
+
+    def kill_flight(self, unread_bytes: int) -> None:
+        self._is_there("flight", "crash", unread_bytes)
+        self._roles.pop(self._peers.pop("flight", b""), None)
+
+    def send(self, role: str, *message: object) -> None:
+        if role not in self._peers or not self._server.send(self._peers[role], *message):
+            raise RigError(f"the {role} process has gone")
+
+    def await_message(self, role: str, kind: str, timeout_s: float = ANSWER_TIMEOUT_S) -> Message:
+        if kind == "traffic" and self._early_traffic:
+            return self._early_traffic.pop()
+        timeout = PeerTimeout(timeout_s, self._clock)
+        while not timeout.has_run_out():
+            sender, message = self._next_message()
+            if sender is None:
+                self.send(role, "ping")
+            elif sender == role and message[0] == kind:
+                return message
+            elif message[0] == "traffic":
+                # The tap can be quicker than the flight software's own report.
+                self._early_traffic = [message]
+        raise RigError(f"the {role} process has not answered for {timeout_s:g} s")
+
+    def receive(self, timeout_s: float = POLL_S) -> tuple[str | None, Message]:
+        """The next message from a peer that has joined; or, after the wait, none."""
+        if (received := self._server.receive(timeout_s)) is None:
+            return _NOTHING
+        peer, message = received
+        role = self._roles.get(peer)
+        if role is None:
+            self._admit(peer, message)
+            return _NOTHING
+        message = checked_message(role, message)
+        if message[0] == "failed":
+            raise RigError(f"the {role} process failed: {message[-1]}")
+        if role == "board" and message[0] == "ready":
+            self._board_ready = message
+        return role, message
+
+    def shut_down(self, awaited: Collection[str]) -> ShutdownReport:
+        """An `awaited` role gets as long as for any answer, unless we are told to stop."""
+        reports = [report for message in self._early_traffic if (report := report_in(message))]
+
+        def last_word(role: str, moment_s: float) -> Message | None:
+            if not self._is_there(role, "stop"):
+                return None
+            moment = PeerTimeout(moment_s, self._clock)
+            timeout = PeerTimeout(ANSWER_TIMEOUT_S if role in awaited else 0, self._clock)
+            while not (moment.has_run_out() and (self._stop.reason or timeout.has_run_out())):
+                with suppress(RigError):
+                    sender, message = self.receive()
+                    if report := report_in(message):
+                        reports.append(report)
+                    elif message[0] == "stopped" and sender == role:
+                        return message
+            return None
+
+        if stopped := last_word("flight", _FLIGHT_FAREWELL_S):
+            self._is_there("board", "farewell", stopped[1])
+        _, board_is_safe, timing = last_word("board", _BOARD_FAREWELL_S) or (None, False, {})
+        return ShutdownReport(reports, board_is_safe, timing, self._server.refused)
+
+    def _is_there(self, role: str, *message: object) -> bool:
+        return role in self._peers and self._server.send(self._peers[role], *(message or ("ping",)))
+
+    def _next_message(self) -> tuple[str | None, Message]:
+        sender, message = self.receive()
+        if sender is None and self._stop.reason:
+            raise RigError(self._stop.reason)
+        return sender, message
+
+    def _admit(self, peer: bytes, message: Message) -> None:
+        match message:
+            case ("join", "flight" | "board", version) if version != LINK_VERSION:
+                self._server.send(peer, "refused", f"its link version is {LINK_VERSION}, and ours {version}")
+            case ("join", "flight" | "board" as role, _) if self._is_there(role):
+                self._server.send(peer, "refused", f"it already has a {role} process")
+            case ("join", "flight" | "board" as role, _):
+                self._peers[role], self._roles[peer] = peer, role
+                self._board_ready = None if role == "board" else self._board_ready
+                self._is_there(role, "welcome", self._settings[role])
+            case ("join", *_):
+                self._server.send(peer, "refused", "`join` needs a role, flight or board, and a link version")
+                self._server.refused["malformed"] += 1
+            case _:
+                self._server.refused["not-attached"] += 1
