@@ -225,7 +225,7 @@ def conclude(log: RunLog, report: bool) -> RunResult:
     # On a full disk, what became of the valves matters more than the summary.
     with suppress(RigError):
         write_results(log, report=False)
-    valves, kept_s = describe_safety(log.ending.board_is_safe), log.truth[-1, 0] / 1e6
+    valves, kept_s = describe_safety(log.ending.board_is_safe), log.truth.last.time_s
     message = f"{reason}. {valves}. The recording is kept up to {kept_s:.0f} s, in {log.path.parent}"
     raise RunInterruptedError(message) if reason == INTERRUPTED else RigError(message)
 

@@ -129,7 +129,7 @@ def _read(run: Path, is_thinned: bool = True) -> "RunLog":
     log = read_log(run, is_thinned)
     if log.ending is None:
         warn(
-            f"{log.path} was cut off or is damaged: it is read up to {log.truth[-1, 0] / 1e6:g} s, "
+            f"{log.path} was cut off or is damaged: it is read up to {log.truth.last.time_s:g} s, "
             f"and {log.unread_bytes} bytes after that are not"
         )
     return log

@@ -12,6 +12,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
+from numpy.typing import NDArray
 
 from flightsw.arrays import Array
 from hil.results.folders import whole_file
@@ -52,9 +53,13 @@ def save_figure(path: Path, draw: Callable[..., Figure], *arguments: object) -> 
         file.write(picture.getvalue())
 
 
+def rows_to_draw(count: int) -> NDArray[np.intp]:
+    """The numbers of up to MAX_POINTS rows, evenly spread over `count` rows."""
+    return np.linspace(0, count - 1, min(count, MAX_POINTS)).round().astype(np.intp)
+
+
 def thinned(rows: Array) -> Array:
-    kept = np.linspace(0, len(rows) - 1, min(len(rows), MAX_POINTS)).round().astype(int)
-    return rows.take(kept, axis=0)
+    return rows.take(rows_to_draw(len(rows)), axis=0)
 
 
 def new_figure(

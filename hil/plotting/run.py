@@ -20,7 +20,7 @@ from hil.plotting.canvas import (
     histogram,
     make_logarithmic,
     new_figure,
-    thinned,
+    rows_to_draw,
     to_svg,
 )
 from hil.plotting.pages import render_page
@@ -40,12 +40,12 @@ def render_report(log: RunLog, summary: Summary) -> str:
     drawers = {"path": _path, "valves": _valves, "navigation": _navigation, "delta_v": _delta_v}
     figures = {name: to_svg(draw, log) for name, draw in drawers.items()}
     config = rig_config(log.mission).flight
-    if np.linalg.norm(log.truth[:, 3:6], axis=1).max() > _FAR_M:
+    if log.truth.ranges_m.max() > _FAR_M:
         figures["phasing"] = to_svg(_phasing, log, summary)
     if drifts := free_drifts(config, OrbitModel(config.target), log.planned):
         figures["drift"] = to_svg(drift_figure, config.zones, drifts)
     if coverage := coverage_of(log):
-        figures["coverage"] = to_svg(_coverage, coverage, log.truth[-1, 0] / SECOND_US)
+        figures["coverage"] = to_svg(_coverage, coverage, log.truth.last.time_s)
     if len(log.latencies_us):
         figures["latency"] = to_svg(histogram, log.latencies_us / 1e3, "cycle time (ms)", "cycles")
     return render_page(
@@ -64,28 +64,27 @@ def render_report(log: RunLog, summary: Summary) -> str:
 def _path(log: RunLog) -> Figure:
     """After a phasing, from the gate on."""
     gate_us = log.mission.route.start.due_us
-    from_us = gate_us if gate_us < log.truth[-1, 0] else 0
-    truth, estimates = (rows[rows[:, 0] >= from_us] for rows in (log.truth, log.estimates))
+    from_us = gate_us if gate_us < log.truth.last.time_us else 0
+    truth = log.truth.select(log.truth.times_us >= from_us)
+    estimates = log.estimates.select(log.estimates.times_us >= from_us)
     lines = [
-        (truth[:, 3:6], {"label": "true", "color": TRUE, "linewidth": 4}),
-        (estimates[:, 1:4], {"label": "estimated", "color": ESTIMATED, "linewidth": 1.5}),
+        (truth.positions_m, {"label": "true", "color": TRUE, "linewidth": 4}),
+        (estimates.positions_m, {"label": "estimated", "color": ESTIMATED, "linewidth": 1.5}),
         (log.planned.states[:, :3], {"label": "planned", "color": PLANNED, "linewidth": 1, "dashes": (3, 5)}),
     ]
     corners_m = np.array(log.mission.corners_m)
     scenario = log.mission.scenario
-    return path_figure(
-        zones_of(scenario), truth[:, 0] / SECOND_US, lines, corners_m, surface_distance(scenario)
-    )
+    return path_figure(zones_of(scenario), truth.times_s, lines, corners_m, surface_distance(scenario))
 
 
 def _phasing(log: RunLog, summary: Summary) -> Figure:
     figure, (left, right) = new_figure(3.4, columns=2, wspace=0.22)
-    truth = thinned(log.truth)
-    times_s, radii_m = truth[:, 0] / SECOND_US, np.linalg.norm(truth[:, 9:12], axis=1)
-    height_km, along_km = np.divide(curve(truth[:, 3:9].T, radii_m, 0.0)[:2], 1e3)
+    truth = log.truth.select(rows_to_draw(len(log.truth)))
+    times_s, radii_m = truth.times_s, np.linalg.norm(truth.target_inertial_states[:, :3], axis=1)
+    height_km, along_km = np.divide(curve(truth.states.T, radii_m, 0.0)[:2], 1e3)
     left.plot(along_km, height_km, color=TRUE)
     left.plot(0, 0, "+", color=PLANNED, markersize=10, label="target")
-    right.plot(times_s, np.linalg.norm(truth[:, 3:6], axis=1) / 1e3, color=TRUE)
+    right.plot(times_s, truth.ranges_m / 1e3, color=TRUE)
     make_logarithmic(right)
     burns_s = [e["start_s"] + e["duration_s"] / 2 for e in summary["events"] if e["name"] == "phasing-burn"]
     passes_s = [each["time_s"] for each in summary["conjunctions"]]
@@ -128,7 +127,7 @@ def _valves(log: RunLog) -> Figure:
     openings = log.openings() + log.openings(of_isolation_valves=True)
     valves = sorted({*range(VALVES_PER_BRANCH), *(opening.valve for opening in openings)})
     figure, (axes,) = new_figure(max(2.9, 0.9 + 0.22 * len(valves)))
-    end_s = max(log.truth[-1, 0] / SECOND_US, 1.0)
+    end_s = max(log.truth.last.time_s, 1.0)
     pixel_s = end_s / MAX_POINTS
     bars: dict[int, list[list[float]]] = {valve: [] for valve in valves}
     for valve, open_us, close_us, _ in openings:
@@ -148,12 +147,13 @@ def _valves(log: RunLog) -> Figure:
 
 def _navigation(log: RunLog) -> Figure:
     figure, panels = new_figure(5.0, rows=2, columns=3, wspace=0.22, hspace=0.22)
-    estimates = thinned(log.estimates[np.isin(log.estimates[:, 0], log.truth[:, 0])])
-    errors = estimates[:, 1:7] - log.truth[np.searchsorted(log.truth[:, 0], estimates[:, 0]), 3:9]
-    times_s = estimates[:, 0] / SECOND_US
+    estimates = log.estimates.select(np.isin(log.estimates.times_us, log.truth.times_us))
+    estimates = estimates.select(rows_to_draw(len(estimates)))
+    errors = estimates.states - log.truth.states[np.searchsorted(log.truth.times_us, estimates.times_us)]
+    times_s = estimates.times_s
     for part, axes in enumerate(panels):
         scale = 1 if part < 3 else 1000
-        error, bound = scale * errors[:, part], scale * 3 * estimates[:, 7 + part]
+        error, bound = scale * errors[:, part], scale * 3 * estimates.sigmas[:, part]
         axes.fill_between(times_s, -bound, bound, color=ESTIMATED, alpha=0.25, linewidth=0)
         axes.plot(times_s, error, color=TRUE, linewidth=0.8)
         axes.locator_params(nbins=5)
@@ -169,9 +169,9 @@ def _navigation(log: RunLog) -> Figure:
 
 def _delta_v(log: RunLog) -> Figure:
     figure, (axes,) = new_figure(2.7)
-    truth = thinned(log.truth[:, :3])
-    axes.plot(truth[:, 0] / SECOND_US, truth[:, 2], color=TRUE, label="spent")
+    truth = log.truth.select(rows_to_draw(len(log.truth)))
+    axes.plot(truth.times_s, truth.delta_vs_m_s, color=TRUE, label="spent")
     axes.axhline(log.planned_delta_v_m_s, color=PLANNED, linewidth=1, dashes=(3, 5), label="planned in all")
-    axes.set(xlim=(0, max(truth[-1, 0] / SECOND_US, 1.0)), xlabel="mission time (s)", ylabel="Δv (m/s)")
+    axes.set(xlim=(0, max(truth.last.time_s, 1.0)), xlabel="mission time (s)", ylabel="Δv (m/s)")
     axes.legend(loc="lower right")
     return figure

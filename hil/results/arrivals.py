@@ -54,7 +54,7 @@ def intervals_of(log: RunLog) -> list[PlanInterval]:
     order = {event.details["id"]: k for k, event in enumerate(log.events) if event.name == "command-started"}
     steered.sort(key=lambda each: order.get(each[1].request.id, len(log.events)))
     starts: list[tuple[int, CommandRecord | None]] = [(0, None), *steered]
-    ends_us = [*(start_us for start_us, _ in steered), int(log.truth[-1, 0])]
+    ends_us = [*(start_us for start_us, _ in steered), int(log.truth.last.time_us)]
     notable = [event for event in log.events if event.name in ("abort", "route-replanned")]
     intervals = []
     for (start_us, command), end_us in zip(starts, ends_us, strict=True):
@@ -138,13 +138,13 @@ def off_ellipse_m(log: RunLog, intervals: list[PlanInterval]) -> float | None:
             size, plan = interval.command.checked_arguments, interval.plan
             ellipse = Ellipse(size["radial_m"], size["normal_m"])
             laps.append((interval, ellipse, to_us(plan["joins_at_s"]), to_us(plan["ends_at_s"])))
-    times_us, farthest_m = log.truth[:, 0], -math.inf
+    times_us, farthest_m = log.truth.times_us, -math.inf
     for interval, ellipse, start_us, end_us in laps:
         on_it = (interval.due_us(start_us) <= times_us) & (
             times_us <= min(interval.due_us(end_us), interval.end_us)
         )
         if on_it.any():
-            farthest_m = max(farthest_m, float(ellipse.distances_m(log.truth[on_it, 3:6]).max()))
+            farthest_m = max(farthest_m, float(ellipse.distances_m(log.truth.positions_m[on_it]).max()))
     return farthest_m if farthest_m >= 0 else None
 
 

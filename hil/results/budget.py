@@ -23,7 +23,7 @@ _LEAVING_PER_ORBITAL_SPEED = 6.0
 
 
 def delta_v_check(log: RunLog, intervals: list[PlanInterval]) -> Check:
-    spent_m_s, set_m_s = float(log.truth[-1, 2]), log.mission.scenario.limits.delta_v_m_s
+    spent_m_s, set_m_s = log.truth.last.delta_v_m_s, log.mission.scenario.limits.delta_v_m_s
     if set_m_s is not None:
         return Check("delta-v", spent_m_s, set_m_s, "m/s")
     planned_m_s = (
@@ -45,17 +45,18 @@ def _allowance_m_s(log: RunLog, intervals: list[PlanInterval]) -> float:
     )
     return (
         legs * max(_PER_LEG_M_S, _PULSES_PER_LEG * smallest_m_s)
-        + _STEADY_M_S2 * max(log.mission.end_us, float(log.truth[-1, 0])) / SECOND_US
+        + _STEADY_M_S2 * max(log.mission.end_us, log.truth.last.time_us) / SECOND_US
         + len(faults_that_acted(log)) * max(_PER_FAULT_M_S, _PER_FAULT_SHARE * log.planned_delta_v_m_s)
     )
 
 
 def _abort_m_s(log: RunLog, abort: Event) -> float:
     """The flight software's own estimate, up to a bound from the true state."""
-    state = log.truth_at(abort.time_us)[3:9]
+    truth = log.truth_at(abort.time_us)
     # Relative motion at this range has speeds of the order of the range times the mean motion.
-    orbital_m_s = log.mission.orbit.mean_motion_rad_s * float(np.linalg.norm(state[:3]))
-    most_m_s = 2 * float(np.abs(state[3:]).sum()) + _LEAVING_M_S + _LEAVING_PER_ORBITAL_SPEED * orbital_m_s
+    orbital_m_s = log.mission.orbit.mean_motion_rad_s * float(np.linalg.norm(truth.position_m))
+    reversal_m_s = 2 * float(np.abs(truth.velocity_m_s).sum())
+    most_m_s = reversal_m_s + _LEAVING_M_S + _LEAVING_PER_ORBITAL_SPEED * orbital_m_s
     return min(float(abort.details["delta_v_m_s"]), most_m_s)
 
 
@@ -64,7 +65,7 @@ def _commanded_m_s(log: RunLog, interval: PlanInterval) -> float:
     if interval.command and interval.command.name == "burn":
         return float(np.abs(interval.command.checked_arguments["delta_v_m_s"]).sum())
     if interval.command and interval.command.name == "fire":
-        mass_kg = log.truth_at(interval.start_us)[1]
+        mass_kg = log.truth_at(interval.start_us).mass_kg
         thrust_n = log.mission.scenario.inspector.thruster.thrust_n
         return float(interval.command.checked_arguments["duration_s"] * thrust_n / mass_kg)
     return float(interval.plan.get("delta_v_m_s", 0))
@@ -80,7 +81,7 @@ def _holding_m_s(log: RunLog, interval: PlanInterval) -> float:
     )
     if interval.end_us <= from_us or [None, *(event.details["mode"] for event in changes)][-1] == "drift":
         return 0.0
-    x, _, z = np.abs(log.truth_at(from_us)[3:6])
+    x, _, z = np.abs(log.truth_at(from_us).position_m)
     factor = _ANYWHERE_FACTOR if interval.command else 1.0
     return factor * float(
         log.mission.orbit.mean_motion_rad_s**2 * (3 * x + z) * (interval.end_us - from_us) / SECOND_US

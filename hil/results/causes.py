@@ -64,7 +64,7 @@ def follows_a_change_of_branch(log: RunLog, time_us: int) -> bool:
 
 def faults_that_acted(log: RunLog) -> list[Event]:
     """All but those of valves that the flight never depended on."""
-    end_us = int(log.truth[-1, 0])
+    end_us = int(log.truth.last.time_us)
     return [fault for fault in injected(log) if _last_acted_us(log, fault, end_us) is not None]
 
 

@@ -17,11 +17,12 @@ def surface_and_camera(table: Inspection) -> tuple[Surface, Camera]:
 
 
 def coverage_of(log: RunLog) -> Coverage | None:
-    mission, times_us = log.mission, log.truth[:, 0]
+    mission, times_us = log.mission, log.truth.times_us
     if mission.scenario.inspection is None or len(times_us) < 2:
         return None
-    rows = log.truth[np.searchsorted(times_us, np.arange(0, times_us[-1], _PICTURE_INTERVAL_US))]
-    times_s = rows[:, 0] / SECOND_US
+    pictured = log.truth.select(np.searchsorted(times_us, np.arange(0, times_us[-1], _PICTURE_INTERVAL_US)))
+    times_s = pictured.times_s
     suns = inspection.sun_directions(mission.epoch, times_s)
-    sunlight = inspection.sunlight_rtn(suns, rows[:, 9:15], mission.orbit.body_radius_m)
-    return inspection.cover(*surface_and_camera(mission.scenario.inspection), times_s, rows[:, 3:6], sunlight)
+    sunlight = inspection.sunlight_rtn(suns, pictured.target_inertial_states, mission.orbit.body_radius_m)
+    surface, camera = surface_and_camera(mission.scenario.inspection)
+    return inspection.cover(surface, camera, times_s, pictured.positions_m, sunlight)

@@ -5,18 +5,17 @@ from typing import Any
 import numpy as np
 
 from flightsw.motion.trajectory import Trajectory
-from flightsw.units import SECOND_US
 from groundsim.truth.coasting import coast_orbit, track
 from hil.results.log import RunLog
 
 
 def closest_passes(log: RunLog) -> list[dict[str, Any]]:
     """Over the whole run. Debris moves in truth's gravity, without drag."""
-    gravity, end_s = log.mission.scenario.truth.gravity, log.truth[-1, 0] / SECOND_US
+    gravity, end_s = log.mission.scenario.truth.gravity, log.truth.last.time_s
     if end_s == 0:
         return []
     passes = []
-    inspector = Trajectory(log.truth[:, 0] / SECOND_US, log.truth[:, 15:21])
+    inspector = Trajectory(log.truth.times_s, log.truth.inspector_inertial_states)
     for debris in log.mission.scenario.debris:
         at_start = coast_orbit(gravity, (*debris.position_m, *debris.velocity_m_s), -debris.at_s, step_s=5)
         times_s, states = map(np.array, zip(*track(gravity, at_start, end_s, step_s=5), strict=True))

@@ -15,9 +15,9 @@ _STEPS_PER_ORBIT = 240
 
 
 def true_drift(log: RunLog, from_s: float) -> Drift:
-    row = log.truth_at(from_s * SECOND_US).tolist()
+    start = log.truth_at(from_s * SECOND_US)
     steps = int(np.ceil(SAFE_FOR_S * SECOND_US / log.mission.orbit.period_us * _STEPS_PER_ORBIT))
-    motion = Motion(tuple(row[3:9]), tuple(row[9:15]), tuple(row[15:]))
-    states = coast(truth_config(log.mission), motion, row[1], steps, SAFE_FOR_S / steps)
+    motion = Motion(start.state, start.target_inertial_state, start.inspector_inertial_state)
+    states = coast(truth_config(log.mission), motion, start.mass_kg, steps, SAFE_FOR_S / steps)
     path = Trajectory(np.linspace(0, SAFE_FOR_S, steps + 1), np.array(states))
-    return Drift(row[0] / SECOND_US, *first_entry(zones_of(log.mission.scenario), path))
+    return Drift(start.time_s, *first_entry(zones_of(log.mission.scenario), path))

@@ -1,10 +1,13 @@
 """A recording as CSV files, at full precision."""
 
 import csv
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from firmware_iface.protocol.messages import VALVE_NAMES
+from flightsw.arrays import Array
 from flightsw.units import SECOND_US
 from hil.results.log import RunLog
 
@@ -13,11 +16,18 @@ CSV_NAMES = ("truth.csv", "valves.csv", "isolation.csv", "estimates.csv")
 
 
 def export_csv(log: RunLog, folder: Path) -> None:
-    truth, valves, isolation, estimates = (folder / name for name in CSV_NAMES)
+    truth_path, valves, isolation, estimates_path = (folder / name for name in CSV_NAMES)
+    truth, estimates = log.truth, log.estimates.select(log.estimates.times_us >= 0)
     _write(
-        truth,
+        truth_path,
         ("time_s", "mass_kg", *(whose + part for whose in ("", "target_", "inspector_") for part in _STATE)),
-        ((row[0] / SECOND_US, row[1], *row[3:]) for row in (row.tolist() for row in log.truth)),
+        _side_by_side(
+            truth.times_s,
+            truth.masses_kg,
+            truth.states,
+            truth.target_inertial_states,
+            truth.inspector_inertial_states,
+        ),
     )
     for path, openings in ((valves, log.openings()), (isolation, log.openings(of_isolation_valves=True))):
         rows = (
@@ -26,10 +36,14 @@ def export_csv(log: RunLog, folder: Path) -> None:
         )
         _write(path, ("valve", "open_s", "close_s"), rows)
     _write(
-        estimates,
+        estimates_path,
         ("time_s", *_STATE, *(f"sigma_{part}" for part in _STATE)),
-        ((row[0] / SECOND_US, *row[1:]) for row in (row.tolist() for row in log.estimates) if row[0] >= 0),
+        _side_by_side(estimates.times_s, estimates.states, estimates.sigmas),
     )
+
+
+def _side_by_side(*columns: Array) -> Iterator[list[float]]:
+    return (row.tolist() for row in np.column_stack(columns))
 
 
 def _write(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

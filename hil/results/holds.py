@@ -26,8 +26,8 @@ def hold_excursion_m(log: RunLog, intervals: list[PlanInterval]) -> float | None
 
 
 def _farthest_m(log: RunLog, hold: _Hold) -> float:
-    times_us = log.truth[:, 0]
-    inside = log.truth[(hold.from_us <= times_us) & (times_us <= hold.until_us), 3:6]
+    times_us = log.truth.times_us
+    inside = log.truth.positions_m[(hold.from_us <= times_us) & (times_us <= hold.until_us)]
     ends_s = np.array([hold.from_us, hold.until_us]) / SECOND_US
     positions_m = np.vstack((inside, log.flown.positions_at(ends_s)))
     return float(np.linalg.norm(positions_m - hold.point_m, axis=1).max())

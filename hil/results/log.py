@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import math
 import struct
 from array import array
 from collections.abc import Callable
@@ -21,18 +20,16 @@ from flightsw.arrays import Array
 from flightsw.messages import Event, Telemetry
 from flightsw.motion.trajectory import Trajectory
 from flightsw.route import RoutePlan
-from flightsw.units import SECOND_US
 from groundsim.textfile import InputError
 from hil.recording import RECORDING_NAME, Ending, Record, Recorder, RecordingReader
 from hil.results.commands import CommandLog, CommandRecord
+from hil.results.history import EstimateHistory, TruthHistory, TruthSample
 from hil.results.thinning import Rows, TruthRows
 from hil.scenario.loading import Mission
 from hil.scenario.schema import Scenario
 
-_TRUTH_COLUMNS = 21
-_ESTIMATE_COLUMNS = 13
 _EDGE = struct.Struct("<qB?")
-_TRUTH_ROW = struct.Struct(f"<{_TRUTH_COLUMNS}d")
+_TRUTH_ROW = struct.Struct(f"<{TruthHistory.COLUMNS}d")
 
 
 class Opening(NamedTuple):
@@ -55,8 +52,8 @@ class RunLog:
     header: dict[str, Any]
     planned: Trajectory
     planned_delta_v_m_s: float
-    truth: Array
-    estimates: Array
+    truth: TruthHistory
+    estimates: EstimateHistory
     latencies_us: Array
     edges: list[Edge]
     events: list[Event]
@@ -70,7 +67,7 @@ class RunLog:
 
     @property
     def flown(self) -> Trajectory:
-        return Trajectory(self.truth[:, 0] / SECOND_US, self.truth[:, 3:9])
+        return Trajectory(self.truth.times_s, self.truth.states)
 
     @property
     def ground(self) -> dict[str, Any]:
@@ -85,10 +82,10 @@ class RunLog:
     def is_real_time(self) -> bool:
         return len(self.latencies_us) > 0
 
-    def truth_at(self, time_us: float) -> Array:
+    def truth_at(self, time_us: float) -> TruthSample:
         """The first row from this time on, or else the last."""
-        row: Array = self.truth[min(int(np.searchsorted(self.truth[:, 0], time_us)), len(self.truth) - 1)]
-        return row
+        row = int(np.searchsorted(self.truth.times_us, time_us))
+        return self.truth.sample(min(row, len(self.truth) - 1))
 
     def openings(self, of_isolation_valves: bool = False) -> list[Opening]:
         opened_us: dict[int, int] = {}
@@ -100,7 +97,7 @@ class RunLog:
                 opened_us.setdefault(valve, time_us)
             elif valve in opened_us:
                 openings.append(Opening(valve, opened_us.pop(valve), time_us, True))
-        end_us = int(self.truth[-1, 0])
+        end_us = int(self.truth.last.time_us)
         openings += [
             Opening(valve, time_us, max(time_us, end_us), False) for valve, time_us in opened_us.items()
         ]
@@ -133,8 +130,8 @@ class LogBuilder:
 
     def __init__(self, is_thinned: bool = True) -> None:
         self._truth, self._estimates = (
-            TruthRows(_TRUTH_COLUMNS, is_thinned),
-            Rows(_ESTIMATE_COLUMNS, is_thinned),
+            TruthRows(TruthHistory.COLUMNS, is_thinned),
+            Rows(EstimateHistory.COLUMNS, is_thinned),
         )
         self._truth_hash, self._edges_hash = hashlib.sha256(), hashlib.sha256()
         self._latencies_us = array("d")
@@ -164,18 +161,17 @@ class LogBuilder:
         """There is no file."""
 
     def build(self, path: Path, whole_bytes: int = 0, unread_bytes: int = 0) -> RunLog:
-        once, truth = self._once, self._truth.as_array()
+        once, truth = self._once, TruthHistory(self._truth.as_array())
         if Record.PLAN not in once:
             raise InputError(f"{path}: ends before its scenario and plan are complete")
         (header, mission), plan = (
             once[Record.HEADER],
             np.frombuffer(once[Record.PLAN]["path"], "<f8").reshape(-1, 7),
         )
-        scenario = mission.scenario
         if not len(truth):
             # The run ended before it began, so all that is known is where it was to start.
-            start = (*scenario.inspector.position_m, *scenario.inspector.velocity_m_s)
-            truth = np.array([(0, scenario.inspector.mass_kg, 0, *start, *[math.nan] * 12)])
+            inspector = mission.scenario.inspector
+            truth = TruthHistory.of_start(inspector.mass_kg, inspector.position_m, inspector.velocity_m_s)
         last = self._telemetry and Telemetry(*self._telemetry)
         return RunLog(
             path=path,
@@ -184,7 +180,7 @@ class LogBuilder:
             planned=Trajectory(plan[:, 0], plan[:, 1:]),
             planned_delta_v_m_s=once[Record.PLAN]["delta_v_m_s"],
             truth=truth,
-            estimates=self._estimates.as_array(),
+            estimates=EstimateHistory(self._estimates.as_array()),
             latencies_us=np.frombuffer(self._latencies_us),
             edges=self._edges,
             events=self._events,

@@ -15,10 +15,10 @@ from groundsim.orbits.ccsds.message import STATE_KEYS
 from groundsim.orbits.times import format_utc, from_utc
 from groundsim.textfile import InputError, printable
 from hil.results.folders import check_outputs, whole_file
+from hil.results.history import TruthHistory
 from hil.results.log import RunLog
 
-_COLUMNS = {"target": slice(9, 15), "inspector": slice(15, 21)}
-CRAFT = tuple(_COLUMNS)
+CRAFT = ("target", "inspector")
 # A cubic through two states this far apart follows a low orbit within half a millimetre.
 _STEP_US = 10 * SECOND_US
 # Some readers extrapolate from the closest pair, and err by hundreds of metres if it is microseconds apart.
@@ -37,7 +37,7 @@ class _Segment(NamedTuple):
 
 
 def check_export(log: RunLog, path: Path, overwrite: bool) -> None:
-    if np.isnan(log.truth[0]).any():
+    if np.isnan(log.truth.first.target_inertial_state).any():
         raise InputError(f"{log.path}: the run ended before it began, so it has no trajectory")
     if abs(log.mission.scenario.truth.mu_m3_s2 / EARTH_MU_M3_S2 - 1) > 0.01:
         raise InputError(f"{log.path}: by its truth.mu_m3_s2 the run is not round the Earth; use --csv")
@@ -50,8 +50,9 @@ def check_export(log: RunLog, path: Path, overwrite: bool) -> None:
 def export_oem(log: RunLog, path: Path, craft: Sequence[str]) -> int:
     """One segment for each craft, at the same times. Gives the number of states in each."""
     truth, start_us = _thinned(log), from_utc(log.mission.epoch)
-    epochs = [format_utc(start_us + int(time_us)) for time_us in truth[:, 0]]
-    segments = [_Segment(_metadata(name, epochs), epochs, truth[:, _COLUMNS[name]] / 1e3) for name in craft]
+    epochs = [format_utc(start_us + int(time_us)) for time_us in truth.times_us]
+    states = {"target": truth.target_inertial_states, "inspector": truth.inspector_inertial_states}
+    segments = [_Segment(_metadata(name, epochs), epochs, states[name] / 1e3) for name in craft]
     header = {"CREATION_DATE": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%S}", "ORIGINATOR": "FLYAROUND"}
     lines = (_xml if path.suffix.lower() == ".xml" else _kvn)(_comments(log), header, segments)
     with whole_file(path) as file:
@@ -59,20 +60,20 @@ def export_oem(log: RunLog, path: Path, craft: Sequence[str]) -> int:
     return len(epochs)
 
 
-def _thinned(log: RunLog) -> Array:
+def _thinned(log: RunLog) -> TruthHistory:
     """A state at each change of thrust, or the next sample if that is too soon after the last state."""
-    times_us = log.truth[:, 0]
+    times_us = log.truth.times_us
     is_wanted = np.isin(times_us, [edge.time_us for edge in log.edges])
     is_wanted[np.unique(times_us // _STEP_US, return_index=True)[1]] = True
     # A tank that runs dry ends the thrust with no edge.
-    is_wanted[log.truth[:, 2].argmax()] = is_wanted[-1] = True
+    is_wanted[log.truth.delta_vs_m_s.argmax()] = is_wanted[-1] = True
     rows = [0]
     latest = int(times_us.searchsorted(times_us[-1] - _LEAST_STEP_US, "right")) - 1
     for wanted in np.flatnonzero(is_wanted).tolist():
         row = max(wanted, int(times_us.searchsorted(times_us[rows[-1]] + _LEAST_STEP_US)))
         if wanted > rows[-1] and row <= latest:
             rows.append(row)
-    return log.truth[sorted({*rows, len(times_us) - 1})]
+    return log.truth.select(sorted({*rows, len(times_us) - 1}))
 
 
 def _comments(log: RunLog) -> list[str]:

@@ -87,7 +87,7 @@ def _describe_abort(log: RunLog, abort: Event) -> str:
 def speed_limit_check(log: RunLog, zones: Zones) -> list[Check]:
     if not zones.speed_limit:
         return []
-    return [Check("over-speed-limit", max(0.0, zones.excess_speed_m_s(log.truth[:, 3:9]).max()), 0, "m/s")]
+    return [Check("over-speed-limit", max(0.0, zones.excess_speed_m_s(log.truth.states).max()), 0, "m/s")]
 
 
 def drift_after_abort_check(log: RunLog, zones: Zones, intervals: list[PlanInterval]) -> list[Check]:
@@ -100,7 +100,7 @@ def drift_after_abort_check(log: RunLog, zones: Zones, intervals: list[PlanInter
     is_cut_off = log.final_mode == "abort" and log.was_ended_by_ground
     if not ends_with_an_abort or is_cut_off or not zones.keep_out_m:
         return []
-    drift = true_drift(log, log.truth[-1, 0] / SECOND_US)
+    drift = true_drift(log, log.truth.last.time_s)
     return [Check("enters-within-24-h-of-abort", int(drift.enters_after_s is not None), 0)]
 
 

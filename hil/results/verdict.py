@@ -64,7 +64,7 @@ def summarise(log: RunLog) -> Summary:
         "passed": all(check.passed for check in checks),
         "checks": [check.as_json() for check in checks],
         "waypoints": arrivals,
-        "delta_v_m_s": float(log.truth[-1, 2]),
+        "delta_v_m_s": log.truth.last.delta_v_m_s,
         "planned_delta_v_m_s": log.planned_delta_v_m_s,
         "propellant_kg": _propellant_kg(log),
         "pulses": len(log.openings()),
@@ -107,7 +107,7 @@ def _all_events(log: RunLog, violations: list[Violation]) -> list[Event]:
     if reason := _why_cut_short(log):
         is_safe = bool(log.ending and log.ending.board_is_safe)
         events.append(
-            Event(int(log.truth[-1, 0]), "run-cut-short", {"reason": reason, "board_is_safe": is_safe})
+            Event(int(log.truth.last.time_us), "run-cut-short", {"reason": reason, "board_is_safe": is_safe})
         )
     return sorted(events, key=lambda event: event.time_us)
 
@@ -125,10 +125,8 @@ def _timing(log: RunLog) -> dict[str, Any]:
 
 
 def _propellant_kg(log: RunLog) -> float:
-    scenario = log.mission.scenario
+    scenario, first, last = log.mission.scenario, log.truth.first, log.truth.last
     if scenario.truth.model == "cw":
         # That model keeps the mass constant, but the gas is spent all the same.
-        return (
-            float(log.truth[0, 1] * log.truth[-1, 2]) / scenario.inspector.thruster.build().exhaust_speed_m_s
-        )
-    return float(log.truth[0, 1] - log.truth[-1, 1])
+        return first.mass_kg * last.delta_v_m_s / scenario.inspector.thruster.build().exhaust_speed_m_s
+    return first.mass_kg - last.mass_kg

@@ -46,14 +46,14 @@ def test_eccentricity_is_planned_for_and_not_fought():
 def test_five_orbits_of_the_ellipse_and_back():
     result = fly("ellipse")
     truth = read_log(result.folder).truth
-    x, y, z = truth[(truth[:, 0] > 5_550e6) & (truth[:, 0] < 33_200e6), 3:6].T
+    x, y, z = truth.positions_m[(truth.times_s > 5_550) & (truth.times_s < 33_200)].T
     assert max(np.abs(np.hypot(x, y / 2) - 100).max(), np.abs(z).max()) < 1
     assert np.unwrap(np.arctan2(-y / 2, x))[-1] - math.atan2(-y[0] / 2, x[0]) == pytest.approx(
         5 * math.tau, abs=0.1
     )
     assert result.passed
     assert result.summary["delta_v_m_s"] <= 0.35
-    assert math.hypot(*truth[-1, 3:6]) < 0.25
+    assert math.hypot(*truth.last.position_m) < 0.25
 
 
 def test_two_tilted_ellipses_see_all_of_a_sphere_sunlit():
@@ -92,12 +92,8 @@ def test_optimal_finds_its_own_way(start_m, route):
 
 def test_a_speed_limit_is_kept_where_it_binds():
     def worst_excess_m_s(limit):
-        states = read_log(fly("iss-inspection-optimal", {"legs[3].time_s": 450, **limit}).folder).truth[
-            :, 3:9
-        ]
-        return (
-            np.linalg.norm(states[:, 3:], axis=1) - 0.25 - 0.003 * np.linalg.norm(states[:, :3], axis=1)
-        ).max()
+        truth = read_log(fly("iss-inspection-optimal", {"legs[3].time_s": 450, **limit}).folder).truth
+        return (np.linalg.norm(truth.velocities_m_s, axis=1) - 0.25 - 0.003 * truth.ranges_m).max()
 
     assert (
         worst_excess_m_s({"zones.speed_limit_m_s": 0.25, "zones.speed_limit_per_m": 0.003})

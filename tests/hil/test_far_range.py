@@ -34,14 +34,14 @@ def test_the_rendezvous_makes_four_burns_clears_the_debris_and_hovers():
     for opening in log.openings():
         in_a_burn = any(0 <= opening.open_us / 1e6 - b["start_s"] < b["duration_s"] + 20 for b in burns)
         assert in_a_burn or opening.open_us > 29_653e6
-    assert math.dist(log.truth[-1, 3:6], (0, -41.6, 0)) < 0.25
+    assert math.dist(log.truth.last.position_m, (0, -41.6, 0)) < 0.25
     # Both coast for the few seconds around the pass, so SciPy can find it.
-    debris, row = log.mission.scenario.debris[0], log.truth[np.searchsorted(log.truth[:, 0], 15_290e6)]
+    debris, truth = log.mission.scenario.debris[0], log.truth_at(15_290e6)
     times_s = np.arange(15_300, 15_301, 1e-4)
     ours, its = (
         solve_ivp(j2_rates, (from_s, to_s), state, rtol=1e-11, dense_output=True).sol(times_s)[:3]
         for from_s, to_s, state in (
-            (row[0] / 1e6, 15_301, row[15:]),
+            (truth.time_s, 15_301, truth.inspector_inertial_state),
             (debris.at_s, 15_301, (*debris.position_m, *debris.velocity_m_s)),
         )
     )

@@ -67,7 +67,7 @@ def assert_gone(children):
 
 def assert_shut_early(log):
     assert log.ending.board_is_safe
-    assert log.truth[-1, 0] < 100e6
+    assert log.truth.last.time_us < 100e6
     assert all(opening.did_close for opening in log.openings() + log.openings(of_isolation_valves=True))
 
 

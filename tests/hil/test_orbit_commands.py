@@ -79,7 +79,8 @@ def test_another_library_reads_both_trajectories_and_a_cubic_follows_the_burns(c
     assert cli("export", "out", "--oem", name, "--json").json == {"files": [str(Path(name))]}
     segments = read_back(name)
     assert list(segments) == ["TARGET", "INSPECTOR"]
-    for segment, truth in zip(segments.values(), (log.truth[:, 9:15], log.truth[:, 15:21]), strict=True):
+    inertial = (log.truth.target_inertial_states, log.truth.inspector_inertial_states)
+    for segment, truth in zip(segments.values(), inertial, strict=True):
         assert segment.metadata.ref_frame == "GCRF"
         assert segment.metadata.time_system == "UTC"
         rows = segment.data.state_vector
@@ -88,12 +89,12 @@ def test_another_library_reads_both_trajectories_and_a_cubic_follows_the_burns(c
         ]
         states = 1e3 * np.array([(r.x, r.y, r.z, r.x_dot, r.y_dot, r.z_dot) for r in rows])
         path = CubicHermiteSpline(times_s, states[:, :3], states[:, 3:], extrapolate=False)
-        assert path(log.truth[:, 0] / 1e6) == pytest.approx(truth[:, :3], rel=0, abs=5e-4)
-        assert path(log.truth[:, 0] / 1e6, 1) == pytest.approx(truth[:, 3:], rel=0, abs=2e-4)
+        assert path(log.truth.times_s) == pytest.approx(truth[:, :3], rel=0, abs=5e-4)
+        assert path(log.truth.times_s, 1) == pytest.approx(truth[:, 3:], rel=0, abs=2e-4)
         assert len(rows) < len(truth) / 2
-        assert np.diff(log.truth[:, 0] / 1e6).min() < 0.0099 < np.diff(times_s).min()
+        assert np.diff(log.truth.times_s).min() < 0.0099 < np.diff(times_s).min()
     shown = cli("show", name, "--object", "inspector", "--at", "2026-03-20T12:00:35", "--json").json
-    assert math.dist(shown["position_m"], log.truth[log.truth[:, 0] == 35e6][0, 15:18]) < 1e-4
+    assert math.dist(shown["position_m"], log.truth_at(35e6).inspector_inertial_state[:3]) < 1e-4
 
 
 def test_nothing_is_overwritten_unasked(cli):
@@ -113,7 +114,7 @@ def test_a_run_cut_short_is_written_as_far_as_it_goes(cli):
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 3 // 4])
     assert "cut off" in cli("export", "out", "--oem", "run.oem").err
     last = read_back("run.oem")["INSPECTOR"].data.state_vector[-1]
-    assert 1e3 * last.y == pytest.approx(read_log(path).truth[-1, 16], abs=1e-6)
+    assert 1e3 * last.y == pytest.approx(read_log(path).truth.last.inspector_inertial_state[1], abs=1e-6)
 
 
 def test_a_run_round_another_body_is_not_called_the_earths(cli):

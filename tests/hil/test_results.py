@@ -92,9 +92,9 @@ def test_the_report_is_redrawn_alike_and_needs_nothing_outside_itself(run, cli):
 )
 def test_a_damaged_recording_opens_up_to_its_last_whole_record(run, cli, damage):
     path = Path("out/recording.flyrec")
-    whole = read_log(path).truth
+    whole = read_log(path).truth.rows
     path.write_bytes(damage(path.read_bytes()))
-    kept = read_log(path).truth
+    kept = read_log(path).truth.rows
     assert len(whole) / 2 < len(kept) < len(whole)
     assert np.array_equal(kept, whole[: len(kept)])
     outcome = cli("report", "out", "--json")
@@ -140,6 +140,6 @@ def test_a_long_run_is_judged_alike_from_its_thinned_rows(cli, monkeypatch):
     monkeypatch.setattr("hil.results.thinning._WHOLE_ROWS", 10)
     whole, thinned = (read_log(Path("out"), is_thinned) for is_thinned in (False, True))
     assert len(thinned.truth) < len(whole.truth) / 2
-    assert thinned.flown.positions_at(whole.flown.times_s) == pytest.approx(whole.truth[:, 3:6], abs=1e-4)
+    assert thinned.flown.positions_at(whole.flown.times_s) == pytest.approx(whole.truth.positions_m, abs=1e-4)
     for key in ("digest", "waypoints", "delta_v_m_s", "pulses", "passed"):
         assert summarise(thinned)[key] == summarise(whole)[key]

@@ -120,7 +120,7 @@ def test_a_blind_hold_shows_how_far_it_drifted_and_fails_a_limit():
         "limits.hold_m": 1,
     }
     result = fly((0, -200, 0), legs(((0, -200, 0), 3000)), **keys)
-    farthest_m = max(math.dist(row[3:6], (0, -200, 0)) for row in read_log(result.folder).truth)
+    farthest_m = max(math.dist(each_m, (0, -200, 0)) for each_m in read_log(result.folder).truth.positions_m)
     assert farthest_m > 3
     assert result.summary["hold_excursion_m"] == pytest.approx(farthest_m)
     assert failed(result) == {"hold-excursion"}
@@ -146,6 +146,6 @@ def test_a_commanded_hold_is_measured_from_its_own_point():
         station.send("hold").wait(timeout_s=100)
         station.send("fire", valve="A+z", duration_s=10, confirm=True).wait(timeout_s=100)
         result = flight.finish()
-    farthest_m = read_log(result.folder).truth[:, 5].max()
+    farthest_m = read_log(result.folder).truth.positions_m[:, 2].max()
     assert farthest_m > 1
     assert result.summary["hold_excursion_m"] == pytest.approx(farthest_m, abs=0.25)

@@ -18,6 +18,7 @@ from flightsw.motion.trajectory import Trajectory
 from flightsw.units import to_us
 from hil.recording import Ending
 from hil.results.commands import CommandRecord
+from hil.results.history import EstimateHistory, TruthHistory
 from hil.results.log import RunLog
 from hil.results.verdict import summarise
 from hil.scenario.loading import Mission
@@ -38,8 +39,8 @@ def make_log(keys=None, path=None, events=(), spent_m_s=0.0, **fields):
     """`keys` are the scenario's, dotted. `path` has rows made by `at`. `fields` replace those of the log."""
     scenario = Scenario.model_validate(_nested(_DEFAULTS | (keys or {})))
     target_state = (_RADIUS_M, 0.0, 0.0, 0.0, math.sqrt(scenario.truth.mu_m3_s2 / _RADIUS_M), 0.0)
-    truth = np.array(path or resting(100, scenario.inspector.position_m), dtype=float)
-    truth[-1, 2] = spent_m_s
+    truth = TruthHistory(np.array(path or resting(100, scenario.inspector.position_m), dtype=float))
+    truth.delta_vs_m_s[-1] = spent_m_s
     log = RunLog(
         path=Path("made-up"),
         mission=Mission("made-up", scenario, datetime(2026, 1, 1, tzinfo=UTC), target_state),
@@ -47,7 +48,7 @@ def make_log(keys=None, path=None, events=(), spent_m_s=0.0, **fields):
         planned=Trajectory(np.array([0, 1e6]), np.zeros((2, 6))),
         planned_delta_v_m_s=0.0,
         truth=truth,
-        estimates=np.zeros((0, 13)),
+        estimates=blank_estimates(0),
         latencies_us=np.zeros(0),
         edges=[],
         events=list(events),
@@ -60,6 +61,10 @@ def make_log(keys=None, path=None, events=(), spent_m_s=0.0, **fields):
         digest="made-up",
     )
     return replace(log, **fields)
+
+
+def blank_estimates(count):
+    return EstimateHistory(np.zeros((count, EstimateHistory.COLUMNS)))
 
 
 def _nested(keys):

@@ -13,6 +13,7 @@ from tests.verdict.logs import (
     abort,
     at,
     beside_home,
+    blank_estimates,
     checks_of,
     ending,
     event,
@@ -182,7 +183,7 @@ def test_the_timing_of_a_real_time_run_comes_from_its_latencies():
     log = make_log(
         {"guidance.rate_hz": 20},
         latencies_us=np.arange(101) * 1e3,
-        estimates=np.zeros((101, 13)),
+        estimates=blank_estimates(101),
         ending=ending(timing={"loop_wall_s": 5.5, "overruns": 7}),
     )
     timing = summarise(log)["timing"]
