@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from firmware_iface.protocol.messages import THRUSTER_VALVES
 from flightsw import route
 from flightsw.config import FlightConfig
 from flightsw.errors import NoPlanError
@@ -82,7 +81,7 @@ def _trial(thruster: Thruster, mission: Mission) -> dict[str, Any]:
     row: dict[str, Any] = {
         "thruster": thruster.name,
         "thrust_n": thruster.thrust_n,
-        "installed_mass_kg": THRUSTER_VALVES * thruster.mass_kg,
+        "installed_mass_kg": len(mission.layout.thrusters) * thruster.mass_kg,
         "smallest_impulse_n_s": thruster.thrust_n * thruster.min_on_s,
         "open_loop_miss_m": _open_loop_miss_m(thruster, mission),
     }

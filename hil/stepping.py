@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any, Self
 
 from firmware_iface.port import DEFAULT_BAUD
-from firmware_iface.protocol.messages import VALVE_NAMES
 from flightsw.messages import Telemetry
 from flightsw.units import SECOND_US, Vector, to_us
 from groundsim.links.sockets import Listener
@@ -86,6 +85,7 @@ class Flight:
         self._result: RunResult | None = None
         self._has_ended = False
         mission = load_with_warnings(scenario, seed, overrides)
+        self._layout = mission.layout
         options = RunOptions(
             Path(out) if out else None, overwrite, self._is_in_process, board=board, baud=baud
         )
@@ -121,7 +121,7 @@ class Flight:
     def truth(self) -> Truth:
         simulator = self._executive.simulator
         _, mass_kg, delta_v_m_s, motion = simulator.latest
-        open_valves = frozenset(VALVE_NAMES[valve] for valve in simulator.open_valves)
+        open_valves = frozenset(self._layout.valve_names[valve] for valve in simulator.open_valves)
         return Truth(motion.relative[:3], motion.relative[3:], mass_kg, delta_v_m_s, open_valves)
 
     @property
@@ -170,13 +170,13 @@ class Flight:
     def inject(self, kind: str, **keys: Any) -> None:
         """With the keys of a scenario's `[[faults]]`. Without `at_s`, it starts with the next cycle."""
         next_s = max(0, self._executive.next_us) / SECOND_US
-        fault = fault_of(check_table(FaultTable, {"kind": kind, "at_s": next_s, **keys}))
+        fault = fault_of(check_table(FaultTable, {"kind": kind, "at_s": next_s, **keys}), self._layout)
         if fault.at_us < self._executive.next_us:
             raise InputError(f"at_s: {keys['at_s']:g} s has passed; the next cycle is at {next_s:g} s")
         if not self._is_emulated:
             check_injectable([fault])
         self._check_running()
-        self._executive.injector.add(fault)
+        self._executive.fault_scheduler.add(fault)
 
     def finish(self, *, report: bool = False) -> RunResult:
         """Fly the rest of the scenario, and judge it."""

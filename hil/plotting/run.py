@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from firmware_iface.protocol.messages import VALVE_NAMES, VALVES_PER_BRANCH
 from flightsw.motion.curvilinear import curve
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.safety.free_drift import free_drifts
@@ -125,7 +124,9 @@ def _coverage(coverage: Coverage, end_s: float) -> Figure:
 
 def _valves(log: RunLog) -> Figure:
     openings = log.openings() + log.openings(of_isolation_valves=True)
-    valves = sorted({*range(VALVES_PER_BRANCH), *(opening.valve for opening in openings)})
+    layout = log.mission.layout
+    first_branch = (valve for valve in layout.thruster_valves if layout.feed_of(valve) == 0)
+    valves = sorted({*first_branch, *(opening.valve for opening in openings)})
     figure, (axes,) = new_figure(max(2.9, 0.9 + 0.22 * len(valves)))
     end_s = max(log.truth.last.time_s, 1.0)
     pixel_s = end_s / MAX_POINTS
@@ -140,7 +141,7 @@ def _valves(log: RunLog) -> Figure:
         [(open_s, row), (close_s, row)] for row, valve in enumerate(valves) for open_s, close_s in bars[valve]
     ]
     axes.add_collection(LineCollection(lines, colors=TRUE, linewidths=11, capstyle="butt"))
-    axes.set_yticks(range(len(valves)), [VALVE_NAMES[valve] for valve in valves])
+    axes.set_yticks(range(len(valves)), [layout.valve_names[valve] for valve in valves])
     axes.set(xlim=(0, end_s), ylim=(len(valves) - 0.4, -0.6), xlabel="mission time (s)")
     return figure
 

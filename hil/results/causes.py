@@ -3,7 +3,6 @@
 The flight software's events are used only to rule a fault out: they never excuse anything by themselves.
 """
 
-from firmware_iface.protocol.messages import BRANCHES, THRUSTER_VALVES, VALVE_NAMES, isolation_valve
 from flightsw.messages import Event
 from flightsw.safety.abort_reasons import AbortReason
 from flightsw.units import SECOND_US, to_us
@@ -30,8 +29,9 @@ def causes_of_abort(log: RunLog, abort: Event) -> list[Event]:
             return [fault for fault in faults if _kind(fault) == "flight-crash"]
         case AbortReason.DIRECTION_LOST:
             stuck = [fault for fault in faults if _kind(fault) in _STUCK_VALVES]
-            has_struck_each_branch = {str(fault.details["valve"])[0] for fault in stuck} == set(BRANCHES)
-            return stuck if has_struck_each_branch else []
+            layout = log.mission.layout
+            feeds = {layout.feed_of(layout.valve_named(str(fault.details["valve"]))) for fault in stuck}
+            return stuck if len(feeds) == len(layout.feeds) else []
         case AbortReason.BLIND_NEAR_A_ZONE | AbortReason.BLIND_TOO_LONG:
             return [fault for fault in faults if _spoils_the_sensor(log, fault, time_us)]
         case AbortReason.GUIDANCE_FAILED if log.mission.scenario.guidance.own_class:
@@ -117,8 +117,8 @@ def _last_acted_us(log: RunLog, fault: Event, time_us: int) -> int | None:
     """When the fault's direct effect ended, as far as is known at this time. None if it has had none."""
     if "valve" not in fault.details:
         return _end_us(fault)
-    name = str(fault.details["valve"])
-    valve = VALVE_NAMES.index(name)
+    name, layout = str(fault.details["valve"]), log.mission.layout
+    valve = layout.valve_named(name)
     if _kind(fault) == "valve-weak":
         healthy_percent = 100 - log.mission.scenario.errors.thrust_3sigma_percent
         if "thrust_percent" in fault.details and float(fault.details["thrust_percent"]) >= healthy_percent:
@@ -126,9 +126,10 @@ def _last_acted_us(log: RunLog, fault: Event, time_us: int) -> int | None:
         # The error of a weak pulse can take minutes to show, so it is never out of date.
         return time_us if _last_open_us(log, valve, fault.time_us, time_us) is not None else None
     if _kind(fault) == "valve-stuck-open":
-        # It pushes for as long as its branch is fed.
-        is_thruster = valve < THRUSTER_VALVES
-        return _last_open_us(log, isolation_valve(valve), fault.time_us, time_us) if is_thruster else None
+        if not layout.is_thruster(valve):
+            return None
+        # The thruster pushes for as long as its isolation valve is open.
+        return _last_open_us(log, layout.isolation_valve_of(valve), fault.time_us, time_us)
     # A valve that stays shut leaves no edge, so only the flight software can tell when it was needed.
     found = (
         event for event in log.events if event.name == _kind(fault) and event.details.get("valve") == name
@@ -137,7 +138,7 @@ def _last_acted_us(log: RunLog, fault: Event, time_us: int) -> int | None:
 
 
 def _last_open_us(log: RunLog, valve: int, from_us: int, until_us: int) -> int | None:
-    openings = log.openings(of_isolation_valves=valve >= THRUSTER_VALVES)
+    openings = log.openings(of_isolation_valves=not log.mission.layout.is_thruster(valve))
     return max(
         (
             each.close_us

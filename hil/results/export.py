@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from firmware_iface.protocol.messages import VALVE_NAMES
 from flightsw.arrays import Array
 from flightsw.units import SECOND_US
 from hil.results.log import RunLog
@@ -31,7 +30,7 @@ def export_csv(log: RunLog, folder: Path) -> None:
     )
     for path, openings in ((valves, log.openings()), (isolation, log.openings(of_isolation_valves=True))):
         rows = (
-            (VALVE_NAMES[each.valve], each.open_us / SECOND_US, each.close_us / SECOND_US)
+            (log.mission.layout.valve_names[each.valve], each.open_us / SECOND_US, each.close_us / SECOND_US)
             for each in openings
         )
         _write(path, ("valve", "open_s", "close_s"), rows)

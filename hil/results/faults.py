@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from firmware_iface.protocol.messages import VALVE_NAMES, isolation_valve
 from flightsw.events import ALARMS, Fault
 from flightsw.messages import Event
 from flightsw.units import SECOND_US
+from flightsw.vehicle.layout import ThrusterLayout
 from hil.results.log import Opening, RunLog
 from hil.rig.injection import INJECTED
 
@@ -45,16 +45,17 @@ def false_alarms(log: RunLog) -> int:
 
 def stuck_open_valves(log: RunLog) -> set[int]:
     stuck = (details for _, _, details in injected(log) if details["kind"] == "valve-stuck-open")
-    return {VALVE_NAMES.index(str(details["valve"])) for details in stuck}
+    return {log.mission.layout.valve_named(str(details["valve"])) for details in stuck}
 
 
-def longest_thrust_us(opening: Opening, feeds: Sequence[Opening]) -> int:
+def longest_thrust_us(opening: Opening, feeds: Sequence[Opening], layout: ThrusterLayout) -> int:
     """An open valve pushes only while its isolation valve, among `feeds`, is open too."""
+    isolation_valve = layout.isolation_valve_of(opening.valve)
     return max(
         (
             max(0, min(opening.close_us, feed.close_us) - max(opening.open_us, feed.open_us))
             for feed in feeds
-            if feed.valve == isolation_valve(opening.valve)
+            if feed.valve == isolation_valve
         ),
         default=0,
     )

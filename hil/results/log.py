@@ -15,7 +15,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from firmware_iface.protocol.ledger import Edge
-from firmware_iface.protocol.messages import THRUSTER_VALVES
 from flightsw.arrays import Array
 from flightsw.messages import Event, Telemetry
 from flightsw.motion.trajectory import Trajectory
@@ -89,9 +88,9 @@ class RunLog:
 
     def openings(self, of_isolation_valves: bool = False) -> list[Opening]:
         opened_us: dict[int, int] = {}
-        openings = []
+        openings, layout = [], self.mission.layout
         for time_us, valve, is_open in self.edges:
-            if (valve >= THRUSTER_VALVES) != of_isolation_valves:
+            if layout.is_thruster(valve) == of_isolation_valves:
                 continue
             if is_open:
                 opened_us.setdefault(valve, time_us)

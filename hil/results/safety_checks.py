@@ -114,7 +114,8 @@ def passive_safety_check(log: RunLog, zones: Zones) -> list[Check]:
 def valve_checks(log: RunLog) -> list[Check]:
     thruster, openings = log.mission.scenario.inspector.thruster, log.openings()
     feeds, stuck = log.openings(of_isolation_valves=True), faults.stuck_open_valves(log)
-    longest_us = max((faults.longest_thrust_us(opening, feeds) for opening in openings), default=0)
+    thrusts_us = (faults.longest_thrust_us(opening, feeds, log.mission.layout) for opening in openings)
+    longest_us = max(thrusts_us, default=0)
     cycles = Counter(opening.valve for opening in openings)
     left_open = [each for each in openings + feeds if not each.did_close and each.valve not in stuck]
     return [

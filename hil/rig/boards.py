@@ -9,7 +9,7 @@ from firmware_iface.emulator.board import EmulatorConfig
 from firmware_iface.errors import LinkError
 from firmware_iface.firmware.qemu import serve_qemu
 from firmware_iface.port_identity import PortIdentity
-from firmware_iface.protocol.messages import VALVE_NAMES, Identity
+from firmware_iface.protocol.messages import Identity
 from firmware_iface.replugging import RepluggingPort
 from groundsim.textfile import InputError
 from hil.errors import NeedsEmulatorError
@@ -35,8 +35,9 @@ def board_url(board: str) -> Iterator[str | None]:
 
 def unfitness(board: Identity, needed: EmulatorConfig) -> str | None:
     """Why this board cannot stand in for the one that the scenario describes."""
-    if board.valve_count != len(VALVE_NAMES):
-        problem = f"has {board.valve_count} valves, not {len(VALVE_NAMES)}"
+    valve_count = len(needed.open_delays_us)  # there is a delay for each valve of the layout
+    if board.valve_count != valve_count:
+        problem = f"has {board.valve_count} valves, not {valve_count}"
     elif board.min_on_us > needed.min_on_us:
         problem = f"allows no pulse under {board.min_on_us / 1e6:g} s; raise inspector.thruster.min_on_s"
     elif board.max_on_us < needed.max_on_us:

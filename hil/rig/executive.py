@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
-from firmware_iface.protocol.messages import THRUSTER_VALVES
 from firmware_iface.timing import WALL_CLOCK, Clock
 from flightsw.commanding.messages import Answer, CommandState, Request
 from flightsw.events import ALARMS
@@ -17,7 +16,7 @@ from hil.errors import RigError
 from hil.recording import Ending, Record, Recorder
 from hil.rig.config import RigConfig
 from hil.rig.ground import Ground
-from hil.rig.injection import INJECTED, KILLED, FaultTargets, Injector
+from hil.rig.injection import INJECTED, KILLED, FaultScheduler, FaultTargets
 from hil.rig.recovery import RecoveryWatch
 from hil.rig.stopping import INTERRUPTED, StopRequest
 from hil.rig.tap import Traffic
@@ -81,7 +80,8 @@ class SimulationExecutive:
     ) -> None:
         self.ground = ground
         self.simulator = Simulator(config.truth, rewind_us)
-        self.injector = Injector(config.faults, self.simulator, peers)
+        self._layout = config.flight.vehicle.layout
+        self.fault_scheduler = FaultScheduler(config.faults, self._layout, self.simulator, peers)
         self.telemetry: Telemetry | None = None
         self.on_event: Callable[[Event], None] = lambda event: None
         times_us = config.cycle_times_us
@@ -123,7 +123,7 @@ class SimulationExecutive:
         # The last cycle takes no time, so that nothing fires after it.
         is_last = may_end and self._is_over(now_us)
         until_us = now_us if is_last else self.next_us
-        for event in self.injector.start_cycle(now_us, until_us):
+        for event in self.fault_scheduler.start_cycle(now_us, until_us):
             self._take_event(event)
         simulator.advance(now_us)
         packet = simulator.sense(now_us)
@@ -222,7 +222,7 @@ class SimulationExecutive:
             self.simulator.add_edges(report.edges)
         for edge in report.edges:
             self._recording.add(Record.EDGE, edge)
-            if edge.valve < THRUSTER_VALVES:
+            if self._layout.is_thruster(edge.valve):
                 self._last_thrust_edge_us = max(self._last_thrust_edge_us, edge.time_us)
 
     def _take_event(self, event: Event) -> None:

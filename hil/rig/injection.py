@@ -4,9 +4,9 @@ from bisect import insort
 from collections.abc import Iterable
 from typing import Protocol
 
-from firmware_iface.protocol.messages import VALVE_NAMES
 from flightsw.messages import Detail, Event
 from flightsw.units import SECOND_US
+from flightsw.vehicle.layout import ThrusterLayout
 from groundsim.truth.simulator import Simulator
 from hil.rig.faults import InjectedFault
 
@@ -23,9 +23,16 @@ class FaultTargets(Protocol):
     def restart_flight(self) -> None: ...
 
 
-class Injector:
-    def __init__(self, faults: Iterable[InjectedFault], simulator: Simulator, targets: FaultTargets) -> None:
+class FaultScheduler:
+    def __init__(
+        self,
+        faults: Iterable[InjectedFault],
+        layout: ThrusterLayout,
+        simulator: Simulator,
+        targets: FaultTargets,
+    ) -> None:
         self._waiting = sorted(faults)
+        self._layout = layout
         self._simulator = simulator
         self._targets = targets
         self._crashes: list[InjectedFault] = []
@@ -60,7 +67,7 @@ class Injector:
             self._targets.inject(fault)
         details: dict[str, Detail] = {"kind": fault.kind}
         if fault.kind.startswith("valve"):
-            details["valve"] = VALVE_NAMES[fault.valve]
+            details["valve"] = self._layout.valve_names[fault.valve]
         else:
             details["duration_s"] = fault.duration_us / SECOND_US
         if fault.kind == "valve-weak":

@@ -4,13 +4,16 @@ from typing import Annotated, Self, get_args
 
 from pydantic import AfterValidator, Field, model_validator
 
-from firmware_iface.protocol.messages import THRUSTER_VALVES, VALVE_NAMES, VALVES_PER_BRANCH
 from flightsw.units import MAX_DURATION_S
+from flightsw.vehicle.layout import DEFAULT_LAYOUT
 from groundsim.tables.values import CHOICE, Table, Whole
 from hil.rig.faults import Kind
 
 MAX_FAULTS = 1000
 _USUAL_DURATION_S = 5.0
+# A table is validated before there is a mission, so valve names are checked against the default layout.
+_THRUSTER_NAMES = [thruster.name for thruster in DEFAULT_LAYOUT.thrusters]
+_FIRST_BRANCH_NAMES = [each.name for each in DEFAULT_LAYOUT.thrusters if each.feed == DEFAULT_LAYOUT.feeds[0]]
 # Dashes for the minus, and the Cyrillic letters that look like A, B, x and y.
 _LOOK_ALIKES = str.maketrans("\u2212\u2013_\u0430\u0432\u0445\u0443", "---abxy")
 _SIZES = {
@@ -21,10 +24,10 @@ _SIZES = {
 
 
 def _valve_name(text: str) -> str:
-    for name in VALVE_NAMES:
+    for name in DEFAULT_LAYOUT.valve_names:
         if name.lower() == text.strip().lower().translate(_LOOK_ALIKES):
             return name
-    raise ValueError(f"must be one of {', '.join(VALVE_NAMES)}")
+    raise ValueError(f"must be one of {', '.join(DEFAULT_LAYOUT.valve_names)}")
 
 
 ValveName = Annotated[str, AfterValidator(_valve_name)]
@@ -53,7 +56,7 @@ class FaultTable(Table):
             )
         if self.valve and self.duration_s is not None:
             raise ValueError(f"{self.kind} lasts for good, and takes no duration_s")
-        if self.kind == "valve-weak" and self.valve not in VALVE_NAMES[:THRUSTER_VALVES]:
+        if self.kind == "valve-weak" and self.valve not in _THRUSTER_NAMES:
             raise ValueError("only a thruster's valve can be weak")
         for key, kind in _SIZES.items():
             if self.kind != kind and getattr(self, key) != FaultTable.model_fields[key].default:
@@ -64,7 +67,7 @@ class FaultTable(Table):
 class RandomFaults(Table):
     count: Whole = Field(1, ge=0, le=MAX_FAULTS)
     kinds: list[Annotated[Kind, CHOICE]] = Field(list(get_args(Kind)), min_length=1)
-    valves: list[ValveName] = Field(list(VALVE_NAMES[:VALVES_PER_BRANCH]), min_length=1)
+    valves: list[ValveName] = Field(_FIRST_BRANCH_NAMES, min_length=1)
     longest_s: float = Field(10, gt=0, le=MAX_DURATION_S)
     from_s: float = Field(0, ge=0, le=MAX_DURATION_S)
     until_s: float | None = Field(None, gt=0, le=MAX_DURATION_S)
@@ -73,7 +76,7 @@ class RandomFaults(Table):
     def _can_be_drawn(self) -> Self:
         if self.until_s is not None and self.until_s < self.from_s:
             raise ValueError("until_s lies before from_s")
-        if "valve-weak" in self.kinds and not set(self.valves) & set(VALVE_NAMES[:THRUSTER_VALVES]):
+        if "valve-weak" in self.kinds and not set(self.valves) & set(_THRUSTER_NAMES):
             raise ValueError("valve-weak needs a thruster's valve among the valves")
         return self
 

@@ -4,21 +4,21 @@ import math
 from random import Random
 from typing import Any
 
-from firmware_iface.protocol.messages import THRUSTER_VALVES, VALVE_NAMES
 from flightsw.units import SECOND_US, to_us
+from flightsw.vehicle.layout import ThrusterLayout
 from groundsim.truth.dispersions import stream
 from hil.rig.faults import InjectedFault
 from hil.scenario.fault_tables import FaultTable, RandomFaults
 from hil.scenario.loading import Mission
 
 
-def fault_of(table: FaultTable) -> InjectedFault:
+def fault_of(table: FaultTable, layout: ThrusterLayout) -> InjectedFault:
     sizes = {
         "valve-weak": table.thrust_percent / 100,
         "serial-noise": table.byte_error_percent / 100,
         "sensor-outliers": table.outlier_m,
     }
-    valve = VALVE_NAMES.index(table.valve) if table.valve else 0
+    valve = layout.valve_named(table.valve) if table.valve else 0
     return InjectedFault(
         to_us(table.at_s), table.kind, to_us(table.lasts_s), valve, sizes.get(table.kind, 0.0)
     )
@@ -27,12 +27,12 @@ def fault_of(table: FaultTable) -> InjectedFault:
 def faults_of(mission: Mission) -> tuple[InjectedFault, ...]:
     scenario, tables = mission.scenario, list(mission.scenario.faults)
     if wanted := scenario.random_faults:
-        random = stream(scenario.seed, "faults")
-        tables += [_drawn(wanted, random, mission.end_us / SECOND_US) for _ in range(wanted.count)]
-    return tuple(sorted(map(fault_of, tables)))
+        random, end_s = stream(scenario.seed, "faults"), mission.end_us / SECOND_US
+        tables += [_drawn(wanted, mission.layout, random, end_s) for _ in range(wanted.count)]
+    return tuple(sorted(fault_of(table, mission.layout) for table in tables))
 
 
-def _drawn(wanted: RandomFaults, random: Random, end_s: float) -> FaultTable:
+def _drawn(wanted: RandomFaults, layout: ThrusterLayout, random: Random, end_s: float) -> FaultTable:
     def spread(least: float, most: float) -> float:
         return math.exp(random.uniform(math.log(least), math.log(most)))
 
@@ -42,7 +42,7 @@ def _drawn(wanted: RandomFaults, random: Random, end_s: float) -> FaultTable:
         "at_s": round(random.uniform(min(wanted.from_s, until_s), until_s), 3),
     }
     if kind.startswith("valve"):
-        thrusters = [name for name in wanted.valves if VALVE_NAMES.index(name) < THRUSTER_VALVES]
+        thrusters = [name for name in wanted.valves if layout.is_thruster(layout.valve_named(name))]
         keys["valve"] = random.choice(thrusters if kind == "valve-weak" else wanted.valves)
     else:
         keys["duration_s"] = round(random.uniform(min(1.0, wanted.longest_s), wanted.longest_s), 3)

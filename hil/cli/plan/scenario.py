@@ -10,7 +10,7 @@ from hil.cli.plan import shared
 _THRUSTER_COLUMNS = {
     "thruster": "thruster",
     "thrust_n": ">thrust (N)",
-    "installed_mass_kg": ">12 units (kg)",
+    "installed_mass_kg": ">{count} units (kg)",
     "smallest_impulse_n_s": ">least impulse (N·s)",
     "delta_v_m_s": ">Δv (m/s)",
     "pulses": ">pulses",
@@ -54,9 +54,11 @@ def thrusters(
 ) -> None:
     """Fly a scenario with each thruster of the catalogue, and compare them."""
     from hil.planning import compare_thrusters
+    from hil.scenario.loading import load_mission
 
     shared.check_outputs(plot, overwrite=overwrite)
-    rows = compare_thrusters(scenario, overrides=options.parse_overrides(overrides))
+    changes = options.parse_overrides(overrides)
+    rows = compare_thrusters(scenario, overrides=changes)
     if plot:
         from hil.cli.plan.figures import thrusters_figure
         from hil.plotting.canvas import save_figure
@@ -65,9 +67,9 @@ def thrusters(
     if as_json:
         print_json({"rows": rows})
     else:
-        print_table(
-            list(_THRUSTER_COLUMNS.values()), ([row[key] for key in _THRUSTER_COLUMNS] for row in rows)
-        )
+        count = len(load_mission(scenario, changes).layout.thrusters)
+        headings = [heading.format(count=count) for heading in _THRUSTER_COLUMNS.values()]
+        print_table(headings, ([row[key] for key in _THRUSTER_COLUMNS] for row in rows))
         say("Open loop is the published method in CW with perfect parts. The rest is flown, with the errors.")
 
 

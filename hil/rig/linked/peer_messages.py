@@ -3,15 +3,23 @@
 A peer may be the user's own program, so nothing in them is taken on trust.
 """
 
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    ValidationInfo,
+)
 
 from firmware_iface.protocol.ledger import Edge
-from firmware_iface.protocol.messages import VALVE_NAMES
 from flightsw.commanding.messages import Answer, CommandState
 from flightsw.messages import Event, Telemetry
 from flightsw.units import Vector
+from flightsw.vehicle.layout import ThrusterLayout
 from groundsim.links.wire import BadMessageError, Message, check_plain
 from groundsim.tables.problems import key_text
 from groundsim.textfile import printable
@@ -76,8 +84,9 @@ def _with_its_result(answer: Answer) -> Answer:
     return answer
 
 
-def _of_a_valve(edge: Edge) -> Edge:
-    if not 0 <= edge.valve < len(VALVE_NAMES):
+def _of_a_valve(edge: Edge, info: ValidationInfo) -> Edge:
+    layout = cast(ThrusterLayout, info.context)
+    if not 0 <= edge.valve < len(layout.valve_names):
         raise ValueError(f"there is no valve {edge.valve}")
     return edge
 
@@ -119,7 +128,7 @@ _SHAPES = {
 _REPORT_KINDS = ("cycled", "traffic", "port")
 
 
-def checked_message(role: str, message: Message) -> Message:
+def checked_message(role: str, message: Message, layout: ThrusterLayout) -> Message:
     """The message with its items in their types. Raises RigError, which names the item that is wrong."""
     kind, items = message[0], message[1:]
     if (shape := _SHAPES.get((role, kind))) is None:
@@ -130,7 +139,7 @@ def checked_message(role: str, message: Message) -> Message:
         problem = f"it has {len(items)} items after its name, and needs {', '.join(shape.names)}"
     else:
         try:
-            return (kind, *shape.by_length[len(items)].validate_python(items))
+            return (kind, *shape.by_length[len(items)].validate_python(items, context=layout))
         except ValidationError as error:
             first = error.errors()[0]
             place, *inside = first["loc"]

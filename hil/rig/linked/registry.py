@@ -28,6 +28,7 @@ class PeerRegistry:
         self._clock = clock
         self._server = server
         self._stop = stop
+        self._layout = config.flight.vehicle.layout
         self._settings = {"flight": asdict(config.flight), "board": asdict(config.board)}
         self._peers: dict[str, bytes] = {}
         self._roles: dict[bytes, str] = {}
@@ -78,7 +79,7 @@ class PeerRegistry:
         if role is None:
             self._admit(peer, message)
             return _NOTHING
-        message = checked_message(role, message)
+        message = checked_message(role, message, self._layout)
         if message[0] == "failed":
             raise RigError(f"the {role} process failed: {message[-1]}")
         if role == "board" and message[0] == "ready":
