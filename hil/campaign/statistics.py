@@ -1,9 +1,7 @@
 """What the cases of a campaign say together."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -16,29 +14,24 @@ _STATES = 6
 
 
 def pass_rate_bound(passed: int, runs: int) -> float:
-    """The true pass rate is at least this, at 95 % confidence (Clopper-Pearson, one-sided)."""
-    if passed == 0:
-        return 0.0
-    counts = np.arange(passed, runs + 1)
-    log_ways = np.array(
-        [math.lgamma(runs + 1) - math.lgamma(k + 1) - math.lgamma(runs - k + 1) for k in counts]
-    )
-    low, high = 0.0, 1.0
-    for _ in range(40):
-        rate = (low + high) / 2
-        chance = np.exp(log_ways + counts * math.log(rate) + (runs - counts) * math.log1p(-rate)).sum()
-        low, high = (rate, high) if chance < 1 - CONFIDENCE else (low, rate)
-    return low
+    """The lower bound on the true pass rate at 95 % confidence (Clopper-Pearson, one-sided)."""
+    from scipy.special import betaincinv
+
+    return float(betaincinv(passed, runs - passed + 1, 1 - CONFIDENCE)) if passed else 0.0
 
 
 def filter_consistency(nees: Sequence[float]) -> dict[str, Any] | None:
-    """A filter whose covariance is right has a mean normalised error squared within these bounds."""
+    """The two-sided χ² test of the filter's covariance, on its normalised estimation errors squared (NEES).
+
+    If the covariance is right, the sum of independent samples is χ² with six degrees of freedom for each.
+    """
+    from scipy.special import chdtri
+
     if not nees:
         return None
-    freedoms, z = _STATES * len(nees), NormalDist().inv_cdf((1 + _FILTER_CONFIDENCE) / 2)
-    # Wilson and Hilferty's approximation to the quantiles of chi-square.
-    spread = 2 / (9 * freedoms)
-    low, high = (_STATES * (1 - spread + side * z * math.sqrt(spread)) ** 3 for side in (-1, 1))
+    tail = (1 - _FILTER_CONFIDENCE) / 2
+    # chdtri gives the value that χ² exceeds with the given probability.
+    low, high = (float(chdtri(_STATES * len(nees), chance)) / len(nees) for chance in (1 - tail, tail))
     mean = sum(nees) / len(nees)
     return {"samples": len(nees), "mean_nees": mean, "bounds": [low, high], "consistent": low <= mean <= high}
 

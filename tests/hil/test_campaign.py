@@ -1,5 +1,6 @@
 import csv
 import json
+import math
 import os
 import shlex
 import signal
@@ -15,7 +16,6 @@ from xml.etree import ElementTree
 
 import psutil
 import pytest
-from scipy import stats
 
 from hil.campaign.statistics import filter_consistency, pass_rate_bound
 from tests.hil.test_linked import FIRST_LEG, PATIENCE_S, assert_gone, launch
@@ -227,14 +227,28 @@ def test_a_scheduler_that_is_not_there(campaign, monkeypatch):
 
 @pytest.mark.parametrize(("passed", "runs"), [(1, 1), (9, 10), (1, 50), (487, 500), (1000, 1000)])
 def test_the_pass_rates_bound(passed, runs):
-    assert pass_rate_bound(passed, runs) == pytest.approx(
-        stats.beta.ppf(0.05, passed, runs - passed + 1), abs=1e-8
+    rate = pass_rate_bound(passed, runs)
+    as_many_or_more = (
+        math.comb(runs, k) * rate**k * (1 - rate) ** (runs - k) for k in range(passed, runs + 1)
     )
+    assert sum(as_many_or_more) == pytest.approx(0.05, abs=1e-9)
 
 
-@pytest.mark.parametrize("samples", [10, 1000])
+def test_no_pass_bounds_the_pass_rate_at_zero():
+    assert pass_rate_bound(0, 10) == 0
+
+
+def chance_of_chi_square_above(value, even_freedoms):
+    """For even degrees of freedom, it is a sum of Poisson terms."""
+    half = value / 2
+    return sum(math.exp(k * math.log(half) - half - math.lgamma(k + 1)) for k in range(even_freedoms // 2))
+
+
+@pytest.mark.parametrize("samples", [1, 10, 1000])
 def test_the_chi_square_test(samples):
-    low, high = stats.chi2.ppf([0.005, 0.995], 6 * samples) / samples
+    low, high = filter_consistency([6.0] * samples)["bounds"]
+    assert chance_of_chi_square_above(low * samples, 6 * samples) == pytest.approx(0.995, abs=1e-9)
+    assert chance_of_chi_square_above(high * samples, 6 * samples) == pytest.approx(0.005, abs=1e-9)
     verdicts = [
         filter_consistency([mean] * samples)["consistent"]
         for mean in (low - 0.01, low + 0.01, high - 0.01, high + 0.01)
