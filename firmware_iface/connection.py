@@ -1,4 +1,4 @@
-"""The host's side of the protocol on a port, one blocking command at a time."""
+"""A blocking connection to a board: runs the host's side of the protocol on a port."""
 
 from collections import deque
 from collections.abc import Callable
@@ -22,13 +22,16 @@ _MAX_UNTAKEN_EDGES = 1_000_000
 _RECOVERY_S = 2.0
 # A pause this long between two reads of the port is a stall of the host.
 _STALL_US = 250_000
-# The board takes these from anyone.
+# The board accepts these commands without a session.
 _NEEDS_NO_SESSION = (wire.GetStatus, wire.Disarm)
 _NEEDS_A_SOUND_CLOCK = (wire.Arm, wire.Fire)
 
 
 class BoardPort(Protocol):
-    """The line to a board. It counts its `losses` in place of raising, and `read` waits on the clock."""
+    """The interface of a port that `Connection` can use.
+
+    A lost device raises no error, but adds one to `losses`. `read` waits on the connection's clock.
+    """
 
     url: str
     baud: int
@@ -41,9 +44,10 @@ class BoardPort(Protocol):
 
 
 class Connection:
-    """A session with the board on a port, which it closes at the end.
+    """A session with the board on a port, with one blocking command at a time. Closing it closes the port.
 
-    After an unplug or a reset it says hello again, which leaves the board disarmed. It resends nothing.
+    After an unplug or a reset it opens a new session, which leaves the board disarmed. It never repeats a
+    command in a new session.
     """
 
     def __init__(
@@ -62,7 +66,7 @@ class Connection:
         self._heartbeat_period_us: int | None = None
         self._heartbeat_due_us = 0
         try:
-            self.status_as_found = self._look_before_hello()
+            self.status_as_found = self._read_status_before_hello()
             self.new_session()
             self.take_edges()
         except BaseException:
@@ -80,17 +84,17 @@ class Connection:
         self._await_session()
 
     def keep_alive(self, watchdog_us: int | None) -> None:
-        """Send heartbeats from now on, during calls; or, with None, stop."""
+        """Send heartbeats during all later calls, often enough for this watchdog time. None stops them."""
         self._heartbeat_period_us = watchdog_us and watchdog_us // _HEARTBEATS_PER_WATCHDOG
 
     def command(self, command: wire.Message) -> Result:
-        """The board's answer. Raises LinkError if it is unknown whether the command ran."""
+        """Send a command, and give the board's result. Raises LinkError if it is unknown whether it ran."""
         self._pump(0)
         if isinstance(command, _NEEDS_A_SOUND_CLOCK) and self.link.board.clock_fault:
             raise LinkError(self.link.board.clock_fault)
         if not self.link.is_connected and not isinstance(command, _NEEDS_NO_SESSION):
             self._await_session()
-        self._beat_if_due()
+        self._send_heartbeat_if_due()
         sequence = self.link.send(command, self.clock.now_us())
         results: list[Result] = []
         # No heartbeat goes out meanwhile, as it would supersede a retry.
@@ -121,13 +125,13 @@ class Connection:
         self._pump_until(lambda: self.clock.now_us() >= end_us)
 
     def wait_for_board(self, timeout_s: float, is_done: Callable[[], bool]) -> bool:
-        """Wait for something that the board's answers bring about, and say whether it came."""
+        """Serve the link until `is_done` is true or the time is up, and say whether it became true."""
         timeout = PeerTimeout(timeout_s, self.clock)
         self._pump_until(lambda: is_done() or timeout.has_run_out())
         return is_done()
 
     def take_edges(self) -> list[Edge]:
-        """The edges since the last call, lost reports recovered, on the board's clock."""
+        """The valve edges since the last call, on the board's clock. Lost reports are recovered first."""
         self.status()
         if not self.wait_for_board(_RECOVERY_S, lambda: self.link.board.knows_every_edge):
             raise LinkError(f"the board on {self.port.url} does not report all the edges that it counted")
@@ -151,7 +155,7 @@ class Connection:
         finally:
             self.port.close()
 
-    def _look_before_hello(self) -> wire.Status:
+    def _read_status_before_hello(self) -> wire.Status:
         # Hello would disarm the board, and so hide the state that it was in.
         link, timeout = self.link, PeerTimeout(self._timeout_s, self.clock)
         while not link.board.clock.is_synchronised:
@@ -178,7 +182,7 @@ class Connection:
             "it does not answer" if self.link.is_connected else "it was reset or unplugged"
         )
 
-    def _beat_if_due(self) -> None:
+    def _send_heartbeat_if_due(self) -> None:
         now_us = self.clock.now_us()
         if self._heartbeat_period_us is not None and now_us >= self._heartbeat_due_us:
             self._heartbeat_due_us = now_us + self._heartbeat_period_us
@@ -186,10 +190,11 @@ class Connection:
 
     def _pump_until(self, is_done: Callable[[], bool]) -> None:
         while not is_done():
-            self._beat_if_due()
+            self._send_heartbeat_if_due()
             self._pump(_POLL_S)
 
     def _pump(self, timeout_s: float) -> None:
+        """Send what is due, read for at most `timeout_s`, and handle a lost session or a clock fault."""
         link, had_session, had_clock_fault = self.link, self.link.is_connected, self.link.board.clock_fault
         self.port.write(link.transmit(self.clock.now_us()))
         data = self.port.read(timeout_s)
@@ -203,7 +208,7 @@ class Connection:
             self._heartbeat_period_us = None
             link.connect(self.clock.now_us())
         elif link.board.clock_fault and not had_clock_fault:
-            # A pulse under way might never end.
+            # With a faulty clock, a pulse under way might never end.
             self._heartbeat_period_us = None
             link.send(wire.Disarm(), self._read_us)
             self.port.write(link.transmit(self._read_us))

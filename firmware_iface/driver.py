@@ -87,7 +87,7 @@ class BoardDriver:
         self._connection.wait(seconds)
 
     def take_edges(self) -> list[Edge]:
-        """The valve edges since the last call, lost reports recovered, on the board's clock."""
+        """The valve edges since the last call, on the board's clock. Lost reports are recovered first."""
         return self._connection.take_edges()
 
     def _command(self, command: wire.Message) -> None:

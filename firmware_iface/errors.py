@@ -1,4 +1,4 @@
-"""Faults of the link are kept apart from the board's own refusals."""
+"""The driver's errors, which tell a fault of the link from a refusal by the board."""
 
 from firmware_iface.protocol.messages import Message, Result
 

@@ -29,6 +29,8 @@ def ports_present() -> str:
 
 
 class SerialPort:
+    """An open serial port or pyserial URL. Its reads and writes time out, and any failure is a LinkError."""
+
     def __init__(self, url: str, baud: int = DEFAULT_BAUD) -> None:
         self.url = url
         self.baud = baud
@@ -92,7 +94,10 @@ class SerialPort:
         return data
 
     def _write_as_room_comes(self, descriptor: int, data: bytes) -> None:
-        """pyserial's own timeout also fails a write that succeeded, if this process was held up meanwhile."""
+        """Write all the data, with a timeout on each wait for room.
+
+        pyserial's own timeout would also fail a write that succeeded, if this process was stalled meanwhile.
+        """
         while data:
             if not select.select([], [descriptor], [], _WRITE_TIMEOUT_S)[1]:
                 raise TimeoutError(f"it has taken no bytes for {_WRITE_TIMEOUT_S:g} s")

@@ -9,7 +9,7 @@ from serial.tools import list_ports
 
 from firmware_iface.errors import LinkError
 
-# Makers and cloners give these to whole batches of adapters. So they do with 0001 and the like.
+# Whole batches of adapters share these serial numbers, as they do trivial ones such as 0001.
 _BATCH_SERIAL_NUMBERS = ("A50285BI", "0123456789", "123456789", "12345678")
 # The system stamps a device file with a coarser clock than the one that we read.
 _STAMP_RESOLUTION_NS = 20_000_000
@@ -36,14 +36,17 @@ class _Adapter(NamedTuple):
 
 
 class Candidate(NamedTuple):
-    """A port that may be opened. Unless `is_certain`, the board behind it has yet to prove itself."""
+    """A port that may lead to the lost board. Unless `is_certain`, the board's session must confirm that."""
 
     url: str
     is_certain: bool
 
 
 class PortIdentity:
-    """What is known of the device behind a port. Make it while the port is open."""
+    """Remembers which device is behind a port, so as to find the same one again after an unplug.
+
+    It must be made while the port is open.
+    """
 
     def __init__(self, url: str) -> None:
         self._url = url
@@ -54,11 +57,11 @@ class PortIdentity:
         self._others = set(adapters) - {self._adapter}
 
     def note_heard(self) -> None:
-        """The device was still there just now, so a port that is older cannot be its new one."""
+        """Record that the device was present just now. A port that already exists cannot be its new one."""
         self._heard_ns = time.time_ns()
 
     def note_reopened(self, url: str) -> None:
-        """The device is back, perhaps under a new name."""
+        """Record that the device is back, perhaps under a new name."""
         self._file = _device_file(url)
         self._opened_ns = self._heard_ns = time.time_ns()
         if self._adapter:
@@ -98,7 +101,7 @@ class PortIdentity:
         return Candidate(found[0].device, is_certain)
 
     def _find_by_name(self) -> Candidate | None:
-        """For a port that is no USB adapter, such as a UART on the main board or a link to a pty."""
+        """Find a port that is no USB adapter, such as a UART on the main board or a link to a pty."""
         if self._file and _device_file(self._url) is None:
             return None
         path = _resolved(self._url)

@@ -15,7 +15,7 @@ _PROOF_TIMEOUT_S = 1.0
 
 
 class RepluggingPort:
-    """A serial port of which only the first opening can fail.
+    """A serial port that reopens itself after an unplug, so that only its first opening can raise an error.
 
     While the device is away, nothing is read, writes are lost, and `why_lost` gives the cause.
     """
@@ -83,7 +83,7 @@ class RepluggingPort:
             self.why_lost = f"{self._loss}; {refusal}"
 
     def _reopen(self) -> None:
-        # A board that has failed the proof is not asked again until it has been unplugged.
+        # A board that did not hold our session is not asked again until it has been unplugged.
         unproven_url, self._unproven_url = self._unproven_url, None
         if (candidate := self.identity.find()) is None:
             return
@@ -102,7 +102,10 @@ class RepluggingPort:
         )
 
     def _holds_our_session(self, port: SerialPort) -> bool:
-        """Only the board that we greeted has that 32-bit number. Asking for its status changes nothing."""
+        """Whether the board on this port has our 32-bit session number, which identifies it.
+
+        Only its status is asked for, which changes nothing on a board that belongs to someone else.
+        """
         if self._session == NO_SESSION:
             return False
         port.write(encode(GetStatus(), NO_SESSION, UNSOLICITED))

@@ -1,4 +1,4 @@
-"""The emulator against the wall clock."""
+"""Runs the emulator in real time, and serves it on a virtual port."""
 
 import threading
 from collections.abc import Iterator
@@ -57,6 +57,7 @@ def serve_emulator(
 
 @contextmanager
 def serving(board: LiveEmulator, port: VirtualPort) -> Iterator[None]:
+    """Pass bytes between the board and the port in a thread, for as long as the context lasts."""
     stop = threading.Event()
 
     def serve() -> None:

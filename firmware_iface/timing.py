@@ -3,12 +3,12 @@
 import time
 from typing import Protocol
 
-# Twice the longest wait between two looks at a timeout. In a longer one, this process was not running.
+# Callers check a timeout at least twice in this time, so a longer gap means that this process was stalled.
 _LONGEST_TURN_US = 100_000
 
 
 class Clock(Protocol):
-    """Monotonic time. The product passes `WALL_CLOCK`, and the tests pass virtual time."""
+    """A source of monotonic time. The product passes `WALL_CLOCK`, and the tests pass virtual time."""
 
     def now_us(self) -> int: ...
     def sleep(self, seconds: float) -> None: ...
@@ -26,7 +26,7 @@ WALL_CLOCK: Clock = _WallClock()
 
 
 class PeerTimeout:
-    """A timeout for another process or a device, to be looked at after each short wait.
+    """A timeout for another process or a device, which the caller checks after each short wait.
 
     Time that this process loses to Ctrl-Z or to a busy host is not counted against the peer.
     """

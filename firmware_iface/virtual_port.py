@@ -14,7 +14,10 @@ _CHUNK_BYTES = 4096
 
 
 class VirtualPort(Protocol):
-    """Like a UART, it never blocks the device: bytes that nobody reads are lost."""
+    """The device's end of a virtual serial line, whose other end a host opens at `url`.
+
+    Like a UART, it never blocks the device: bytes that nobody reads are lost.
+    """
 
     url: str
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from firmware_iface.emulator.controller import Controller
-from firmware_iface.emulator.defects import FAULTY_CONTROLLERS, SUSPECT_VALVE, Defect
+from firmware_iface.emulator.defects import DEFECTIVE_VALVE, FAULTY_CONTROLLERS, Defect
 from firmware_iface.emulator.line import Line
 from firmware_iface.emulator.valves import Valves
 from firmware_iface.protocol import messages as wire
@@ -16,7 +16,10 @@ _SLOW_REPLY_US = 40_000
 
 @dataclass(frozen=True)
 class EmulatorConfig:
-    """With no `baud`, bytes take no time."""
+    """The emulated board's limits, valve delays, clock error and defect.
+
+    If `baud` is None, bytes cross the line in no time.
+    """
 
     min_on_us: int = 10_000
     max_on_us: int = wire.LONGEST_PULSE_US
@@ -29,7 +32,11 @@ class EmulatorConfig:
 
 
 class Emulator:
-    """Bytes and the caller's time go in, bytes come out. The board boots at `now_us`."""
+    """An emulated thruster board, which boots at `now_us`.
+
+    It has no I/O and no clock: `exchange` takes the received bytes and the time, and gives the board's
+    replies.
+    """
 
     def __init__(self, config: EmulatorConfig | None = None, now_us: int = 0) -> None:
         self._config = config = config or EmulatorConfig()
@@ -41,7 +48,7 @@ class Emulator:
         self._outward = Line(config.baud, _SLOW_REPLY_US if config.defect is Defect.SLOW_REPLIES else 0)
         self._valves = Valves(config.open_delays_us, config.close_delays_us)
         if config.defect is Defect.VALVE_STUCK_CLOSED:
-            self.stick_valve(SUSPECT_VALVE, is_open=False)
+            self.stick_valve(DEFECTIVE_VALVE, is_open=False)
         self.reset()
 
     def reset(self) -> None:
@@ -106,5 +113,5 @@ class Emulator:
 
     def _drive(self, valve: int, is_open: bool) -> None:
         self._valves.drive(valve, is_open, self._now_us)
-        if is_open and valve == SUSPECT_VALVE and self._config.defect is Defect.VALVE_STUCK_OPEN:
+        if is_open and valve == DEFECTIVE_VALVE and self._config.defect is Defect.VALVE_STUCK_OPEN:
             self.stick_valve(valve, is_open=True)

@@ -14,7 +14,10 @@ _REMEMBERED_RESULTS = 32
 
 
 class Controller:
-    """What runs on the microcontroller. Times are on the board's own clock."""
+    """The emulated microcontroller, which runs commands, times pulses and reports valve edges.
+
+    All its times are on the board's own clock.
+    """
 
     def __init__(
         self, identity: wire.Identity, drive: Callable[[int, bool], None], write: Callable[[bytes], None]
@@ -69,7 +72,7 @@ class Controller:
                 self._reply(wire.Ack(answer) if isinstance(answer, Result) else answer, frame.sequence)
 
     def _boot(self) -> None:
-        """Where a defective board goes wrong from the start."""
+        """A hook for the defective controllers that are wrong from power-on."""
 
     def _answer(self, frame: Frame) -> wire.Message | Result:
         in_session = frame.session == self._session != NO_SESSION
@@ -211,7 +214,7 @@ class Controller:
 
 
 def _only_shuts(command: wire.Message) -> bool:
-    """Such a command is safe to run out of order."""
+    """Whether a command can only shut valves, which makes it safe to run out of order."""
     if isinstance(command, wire.SetIsolation):
         return not command.is_open
     return isinstance(command, wire.Disarm | wire.CloseAll | wire.Cancel)

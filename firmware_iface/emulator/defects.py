@@ -10,11 +10,13 @@ from firmware_iface.protocol import messages as wire
 from firmware_iface.protocol.framing import NO_SESSION, Deframer
 from firmware_iface.protocol.messages import BoardState, Result
 
-SUSPECT_VALVE = wire.VALVE_NAMES.index("A+y")
-_ANYTHING_GOES = wire.Arm(0, wire.LONGEST_PULSE_US, 0, wire.LONGEST_PULSE_US)
+DEFECTIVE_VALVE = wire.VALVE_NAMES.index("A+y")
+_WIDEST_LIMITS = wire.Arm(0, wire.LONGEST_PULSE_US, 0, wire.LONGEST_PULSE_US)
 
 
 class Defect(StrEnum):
+    """A deliberate fault of the emulated board. The values are the names for `flyaround bench --fault`."""
+
     WRONG_IDENTITY = "wrong-identity"
     BOOTS_ARMED = "boots-armed"
     FIRES_DISARMED = "fires-disarmed"
@@ -43,13 +45,13 @@ class _WrongIdentity(Controller):
 
 class _BootsArmed(Controller):
     def _boot(self) -> None:
-        self._state, self._limits = BoardState.ARMED, _ANYTHING_GOES
+        self._state, self._limits = BoardState.ARMED, _WIDEST_LIMITS
 
 
 class _FiresDisarmed(Controller):
     def _fire(self, pulse: wire.Fire) -> Result:
         if self._state is not BoardState.ARMED:
-            self._state, self._limits = BoardState.ARMED, _ANYTHING_GOES
+            self._state, self._limits = BoardState.ARMED, _WIDEST_LIMITS
             self._pulses.set_output(wire.isolation_valve(pulse.valve), True, self._now_us)
         return super()._fire(pulse)
 
@@ -65,7 +67,7 @@ def _mistiming(change: Callable[[wire.Fire], wire.Fire]) -> type[Controller]:
 class _NoLimits(Controller):
     def _arm(self, limits: wire.Arm) -> Result:
         result = super()._arm(limits)
-        self._limits = replace(_ANYTHING_GOES, watchdog_us=limits.watchdog_us)
+        self._limits = replace(_WIDEST_LIMITS, watchdog_us=limits.watchdog_us)
         return result
 
 
@@ -97,7 +99,7 @@ class _NoDuplicateCheck(Controller):
         return self._execute(command)
 
 
-class _UpsetByGarbage(Controller):
+class _LosesSessionOnGarbage(Controller):
     def receive(self, data: bytes, now_us: int) -> None:
         oversized_frames = self._deframer.oversized_frames
         super().receive(data, now_us)
@@ -111,7 +113,7 @@ class _DropsCommands(Controller):
         self._random = Random(0)
 
     def receive(self, data: bytes, now_us: int) -> None:
-        # As a firmware does whose pulse interrupt starves its UART.
+        # This imitates a firmware whose pulse interrupt starves its UART.
         if len(self._pulses) < 2 or self._random.random() > 0.05:
             super().receive(data, now_us)
 
@@ -136,7 +138,7 @@ FAULTY_CONTROLLERS: dict[Defect | None, type[Controller]] = {
     Defect.NO_WATCHDOG: _NoWatchdog,
     Defect.NO_CHECKSUM: _NoChecksum,
     Defect.NO_DUPLICATE_CHECK: _NoDuplicateCheck,
-    Defect.UPSET_BY_GARBAGE: _UpsetByGarbage,
+    Defect.UPSET_BY_GARBAGE: _LosesSessionOnGarbage,
     Defect.DROPS_COMMANDS: _DropsCommands,
 }
 

@@ -10,6 +10,11 @@ _UP_TO_A_FRAMES_END = re.compile(rb"\0*[^\0]+\0?|\0+")
 
 
 class Line:
+    """One direction of a serial line, which delays bytes by its baud rate and its latency.
+
+    Bytes that would wait more than 2 s to be sent are dropped, as from a full buffer.
+    """
+
     def __init__(self, baud: int | None, latency_us: int = 0) -> None:
         self.arrivals: deque[tuple[int, bytes]] = deque()
         self._baud = baud

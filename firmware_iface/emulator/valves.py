@@ -1,10 +1,12 @@
-"""Valves that take time to move, and may stick."""
+"""The emulated board's mechanical valves."""
 
 import heapq
 from collections.abc import Sequence
 
 
 class Valves:
+    """A set of valves that follow their drive signals after a delay, unless they are stuck."""
+
     def __init__(self, open_delays_us: Sequence[int], close_delays_us: Sequence[int]) -> None:
         self.moves: list[tuple[int, int, int, bool]] = []  # a heap of (time, order, valve, is_open)
         self._delays_us = {True: open_delays_us, False: close_delays_us}
@@ -17,7 +19,7 @@ class Valves:
             self._move(valve, is_open, now_us + self._delays_us[is_open][valve])
 
     def stick(self, valve: int, is_open: bool, now_us: int) -> None:
-        """From now on the valve stays so, however it is driven."""
+        """Hold the valve open or shut from now on, however it is driven."""
         self._stuck[valve] = is_open
         self._move(valve, is_open, now_us)
 

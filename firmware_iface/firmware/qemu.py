@@ -1,4 +1,4 @@
-"""The reference firmware, freshly built and booted on QEMU's STM32F405."""
+"""Builds the reference firmware and boots it on QEMU's STM32F405."""
 
 import ctypes
 import signal
@@ -33,8 +33,8 @@ def serve_qemu() -> Iterator[str]:
             serial = f"socket,id=uart,fd={listener.fileno()},server=on,wait=off,nodelay=on"
             machine = ["-machine", "netduinoplus2", "-nodefaults", "-display", "none", "-kernel", str(image)]
             prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
-            # Out of the terminal's reach, so that it is still there to be disarmed after Ctrl-C.
-            # Not a session of its own: a busy Linux schedules that apart, and can stall it for a second.
+            # QEMU gets its own process group, so that it survives Ctrl-C and can still be disarmed.
+            # A session of its own would be scheduled apart by a busy Linux, and could stall for a second.
             process = subprocess.Popen(
                 [qemu, *machine, "-chardev", serial, "-serial", "chardev:uart"],
                 stdin=subprocess.DEVNULL,

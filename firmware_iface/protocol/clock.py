@@ -1,4 +1,4 @@
-"""Relates a remote clock to a local one."""
+"""Estimates the offset and the drift of the board's clock against the host's."""
 
 from collections import deque
 from itertools import pairwise
@@ -52,7 +52,10 @@ class ClockTracker:
         self._anchor_us, self._offset_us = min(self._lowest, key=lambda at: at[1] - self.drift * at[0])
 
     def _lower_hull_slope(self) -> float:
-        """The hull's edge under the samples' mean time is the line with the least total latency."""
+        """The drift, as the slope of the samples' lower convex hull at their mean time.
+
+        Of all lines that run under the samples, that edge implies the least total latency.
+        """
         hull: list[tuple[int, int]] = []
         for x, y in self._lowest:
             while len(hull) > 1:

@@ -1,4 +1,4 @@
-"""Messages to bytes and back: a header, a CRC-32, and COBS between zero bytes."""
+"""Converts messages to frames and back. A frame is a header, a payload and a CRC-32, COBS-encoded."""
 
 import struct
 import zlib
@@ -80,7 +80,7 @@ class Deframer:
         return frames
 
 
-# In one process, the tap and the receiver both read every frame.
+# Cached, because in a single-process run the tap and the receiver both decode every frame.
 @lru_cache(maxsize=64)
 def _decode(encoded: bytes) -> tuple[Frame | None, bool]:
     try:

@@ -12,6 +12,8 @@ _RESULTS = {result.value: result for result in Result}
 
 
 class Outcome(NamedTuple):
+    """The final result of a command, with the sequence number under which it was sent."""
+
     sequence: int
     command: wire.Message
     result: Result
@@ -26,10 +28,11 @@ class _Unanswered:
 
 
 class HostLink:
-    """Time and received bytes go in; bytes to send, outcomes and edges come out.
+    """The host's protocol state machine, which opens sessions, numbers commands and retries them.
 
-    A retry repeats the very same frame, which the board answers from memory. Nothing is ever sent
-    again under a new number or session, so no command can run twice.
+    It has no I/O and no clock: `receive` takes bytes, and `transmit` gives them. A retry repeats the very
+    same frame, which the board answers from memory. Nothing is ever sent again under a new number or session,
+    so no command can run twice.
     """
 
     def __init__(self, retry_us: int, attempts: int, valve_delays_us: tuple[int, int] = (0, 0)) -> None:

@@ -8,7 +8,7 @@ _VALVES = len(VALVE_NAMES)
 
 
 class Edge(NamedTuple):
-    """A valve opened or closed."""
+    """The opening or closing of one valve, with its time."""
 
     time_us: int
     valve: int
@@ -51,7 +51,10 @@ class ValveLedger:
 
 
 def _missed_edges(before: ValveReport, after: ValveReport) -> list[Edge]:
-    """One lost edge is recovered exactly. Of several, the open time is exact and its place a guess."""
+    """The edges that were lost between two reports of a valve.
+
+    A single lost edge is recovered exactly. For several, the total open time is exact but its timing a guess.
+    """
     if after.edge_count == before.edge_count + 1:
         return []
     valve, first_us, last_us = after.valve, before.edge_time_us, after.edge_time_us

@@ -23,7 +23,7 @@ def isolation_valve(valve: int) -> int:
 
 
 class Result(IntEnum):
-    """What became of a command. Only OK means that it ran; FORGOTTEN and UNCONFIRMED leave it open."""
+    """The result of a command. Only OK means that it ran; after FORGOTTEN or UNCONFIRMED it may have."""
 
     OK = 0
     BAD_VERSION = 1
@@ -47,7 +47,7 @@ class Result(IntEnum):
 
 
 class BoardState(IntEnum):
-    """Armed, or the reason why not."""
+    """The board's state: armed, or the reason why it is not."""
 
     BOOTED = 0
     ARMED = 1
@@ -59,48 +59,66 @@ _ARMED = BoardState.ARMED.value
 
 
 class Capability(IntFlag):
+    """The optional features that a board declares in its `Identity`."""
+
     SENSED_EDGES = 1  # without it, valve reports give the drive signal's edges
 
 
 # Messages are never changed. They are not frozen only because that trebles the time to make one.
 @dataclass(slots=True, unsafe_hash=True)
 class Message:
+    """The base class of all messages. `CODE` is the type byte, and `LAYOUT` packs the fields in order."""
+
     CODE: ClassVar[int]
     LAYOUT: ClassVar[Struct] = Struct("")
 
 
 @dataclass(slots=True, unsafe_hash=True)
 class Hello(Message):
+    """The command that disarms the board and opens a session. The answer is `Identity`."""
+
     CODE = 0x01
 
 
 @dataclass(slots=True, unsafe_hash=True)
 class GetStatus(Message):
+    """The command that asks for the board's `Status`."""
+
     CODE = 0x02
 
 
 @dataclass(slots=True, unsafe_hash=True)
 class GetValves(Message):
+    """The command that asks for a `ValveReport` of every valve."""
+
     CODE = 0x03
 
 
 @dataclass(slots=True, unsafe_hash=True)
 class Disarm(Message):
+    """The command that shuts every valve, empties the pulse queue and disarms the board."""
+
     CODE = 0x04
 
 
 @dataclass(slots=True, unsafe_hash=True)
 class CloseAll(Message):
+    """The command that shuts every valve and empties the pulse queue."""
+
     CODE = 0x05
 
 
 @dataclass(slots=True, unsafe_hash=True)
 class Heartbeat(Message):
+    """The command that feeds the board's watchdog. The answer is `Status`."""
+
     CODE = 0x10
 
 
 @dataclass(slots=True, unsafe_hash=True)
 class Arm(Message):
+    """The command that allows pulses within these limits, and starts the watchdog."""
+
     CODE = 0x11
     LAYOUT = Struct("<IIII")
     min_on_us: int
@@ -111,6 +129,8 @@ class Arm(Message):
 
 @dataclass(slots=True, unsafe_hash=True)
 class Fire(Message):
+    """The command that queues one pulse of a thruster valve, at a time on the board's clock."""
+
     CODE = 0x12
     LAYOUT = Struct("<BQI")
     valve: int
@@ -120,6 +140,8 @@ class Fire(Message):
 
 @dataclass(slots=True, unsafe_hash=True)
 class Cancel(Message):
+    """The command that ends and unqueues the pulses of some thruster valves. Bit n is valve n."""
+
     CODE = 0x13
     LAYOUT = Struct("<H")
     valve_mask: int
@@ -127,6 +149,8 @@ class Cancel(Message):
 
 @dataclass(slots=True, unsafe_hash=True)
 class SetIsolation(Message):
+    """The command that opens or shuts a branch's isolation valve. Shutting cancels the branch's pulses."""
+
     CODE = 0x14
     LAYOUT = Struct("<BB")
     branch: int
@@ -135,6 +159,8 @@ class SetIsolation(Message):
 
 @dataclass(slots=True, unsafe_hash=True)
 class Ack(Message):
+    """The board's answer to a command, which holds a `Result` code."""
+
     CODE = 0x80
     LAYOUT = Struct("<B")
     result: int
@@ -142,7 +168,7 @@ class Ack(Message):
 
 @dataclass(slots=True, unsafe_hash=True)
 class Identity(Message):
-    """Who the board is and what it can do."""
+    """The board's answer to `Hello`: its name, its capabilities and its limits."""
 
     CODE = 0x81
     LAYOUT = Struct("<IHBBIIIII24s")
@@ -165,7 +191,7 @@ class Identity(Message):
 
 @dataclass(slots=True, unsafe_hash=True)
 class Status(Message):
-    """The board at one instant of its own clock. Bit n of a mask is valve n."""
+    """The board's state at one instant of its own clock. Bit n of a mask is valve n."""
 
     CODE = 0x82
     LAYOUT = Struct("<QIBBHHIHHH")
@@ -187,7 +213,7 @@ class Status(Message):
 
 @dataclass(slots=True, unsafe_hash=True)
 class ValveReport(Message):
-    """A valve's latest edge, and its open time since boot up to that edge."""
+    """The board's report of a valve's latest edge, and of its open time from boot up to that edge."""
 
     CODE = 0x83
     LAYOUT = Struct("<BIQQ")

@@ -1,4 +1,4 @@
-"""What can be learned about a board by listening: its clock, its resets and its valves' edges."""
+"""Follows a board's clock, resets and valve edges from the frames that it sends."""
 
 from dataclasses import replace
 
@@ -20,10 +20,11 @@ _WRAPPED = (
 
 
 class BoardObserver:
-    """Serves both the host and the tap. It sends nothing, and gives edges on the listener's clock.
+    """A passive listener that tracks a board's state, and gives its valve edges on the listener's clock.
 
-    `valve_delays_us`, to open and to close, are added to the edges of a board that has no sense lines.
-    `clock_fault` says why the board can no longer be trusted to time a pulse, until it is reset.
+    Both the host and the tap use one. `valve_delays_us`, to open and to close, are added to the edges of a
+    board that has no sense lines. `clock_fault` says why the board can no longer be trusted to time a pulse,
+    until it is reset.
     """
 
     def __init__(self, valve_delays_us: tuple[int, int] = (0, 0)) -> None:
@@ -32,7 +33,7 @@ class BoardObserver:
         self.clock = ClockTracker()
         self.ledger = ValveLedger()
         self.status: Status | None = None
-        self.status_was_explained = False  # by the reports that came before it
+        self.status_was_explained = False  # whether earlier reports covered the status's edge count
         self.resets = 0
         self.clock_fault: str | None = None
         self._status_heard_us = 0
@@ -61,7 +62,7 @@ class BoardObserver:
     def hear(self, frame: Frame, now_us: int) -> None:
         if isinstance(frame.message, ValveReport):
             edges = self.ledger.apply(self._unwrapped_report(frame, frame.message, now_us))
-            # Counted with the others, a newer edge would make up for one that was lost.
+            # Edges after the last status are counted apart, or one of them could hide a lost report.
             self._later_edges += bool(edges and self.status and edges[-1].time_us > self.status.time_us)
             self._waiting += edges
             del self._waiting[:-_MAX_WAITING_EDGES]
@@ -76,7 +77,7 @@ class BoardObserver:
             return []
         edges, self._before_reset = self._before_reset, []
         for edge in self._closed_by_reset:
-            # Once the new clock is known, its zero is the best word on when the outputs dropped.
+            # Once the new clock is known, its zero is the best estimate of when the outputs dropped.
             boot_us = self.clock.to_local(0) if self.clock.is_synchronised else edge.time_us
             opened_us = (other.time_us for other in edges if other.valve == edge.valve)
             edges.append(edge._replace(time_us=max([min(edge.time_us, boot_us), *opened_us])))
@@ -127,7 +128,10 @@ class BoardObserver:
         return report
 
     def _unwrap(self, board_us: int, now_us: int) -> int:
-        """The time with its lost upper bits, if it has lost any. The edges then stay right to the end."""
+        """Restore the upper bits of a time that wrapped at 32 bits, and note the clock fault.
+
+        The edges then keep their right times until the board is disarmed.
+        """
         assert self.status is not None
         missing_us = self.status.time_us + now_us - self._status_heard_us - board_us
         wraps = round(missing_us / _WRAP_US)
