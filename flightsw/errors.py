@@ -1,8 +1,8 @@
-"""The planners' refusal."""
+"""The error that a planner raises when a request cannot be flown."""
 
 
 class NoPlanError(Exception):
-    """The request cannot be flown. `shortest_time_s` is set where more time would mend it."""
+    """A request cannot be flown. If more time would help, `shortest_time_s` is a time that works."""
 
     def __init__(self, reason: str, shortest_time_s: float | None = None) -> None:
         super().__init__(reason)

@@ -1,4 +1,4 @@
-"""What the flight software is told and what it reports. Each is defined here once."""
+"""The flight software's inputs and outputs: sensor packets, events and telemetry."""
 
 import math
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ Detail = str | int | float | bool
 
 
 class RangeBearing(NamedTuple):
-    """The near sensor's view: distance and unit direction from the target to the inspector."""
+    """A measurement of the near sensor: the range and the unit direction from the target to the inspector."""
 
     range_m: float
     direction_rtn: Vector
@@ -28,12 +28,13 @@ class SensorPacket(NamedTuple):
 
 
 def sensor_packet(unpacked: Sequence[Any]) -> SensorPacket:
+    """Rebuild a packet from the plain sequence in which it crossed a link."""
     time_us, range_bearing, gnss_position_m = unpacked
     return SensorPacket(time_us, range_bearing and RangeBearing(*range_bearing), gnss_position_m)
 
 
 class Event(NamedTuple):
-    """Something that happened, as the recording and the ground get it."""
+    """A named occurrence in flight, with its time and details, for the recording and the ground."""
 
     time_us: int
     name: str
@@ -44,9 +45,10 @@ class Event(NamedTuple):
 
 
 class Channel(NamedTuple):
-    """A telemetry field. Outside `normal` it calls for caution, and outside `safe` for alarm.
+    """The description of one telemetry field: its unit, its meaning and its limits.
 
-    Text is one of `choices`. An integer with `bits` is a mask, lowest bit first.
+    A value outside `normal` is a caution, and one outside `safe` an alarm. Text is one of `choices`. An
+    integer with `bits` is a mask, lowest bit first.
     """
 
     unit: str
@@ -58,7 +60,7 @@ class Channel(NamedTuple):
 
 
 class Telemetry(NamedTuple):
-    """The flight software's own view at the end of a cycle. Vectors are in the target's RTN frame."""
+    """The flight software's report at the end of a cycle. Vectors are in the target's RTN frame."""
 
     time_us: Annotated[int, Channel("us", "mission time")]
     mode: Annotated[str, Channel("", "what the flight software is doing", choices=tuple(map(str, Mode)))]

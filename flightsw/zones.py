@@ -1,4 +1,4 @@
-"""Where the inspector may be: outside a sphere, or inside it in a port's cone or half shell."""
+"""The safety zones: a keep-out sphere, which may be entered only in a port's cone or half shell."""
 
 import math
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ def _lengths(vectors: Array) -> Array:
 
 @dataclass(frozen=True)
 class Port:
-    """A docking port. `axis` is the unit vector pointing out of it."""
+    """A docking port with its approach cone. `axis` is the unit vector that points out of the port."""
 
     name: str
     position_m: Vector
@@ -29,19 +29,20 @@ class Port:
     half_angle_rad: float
 
     def polar(self, positions_m: Array) -> tuple[Array, Array]:
-        """Distance from the port, and angle off its axis."""
+        """Each position's distance from the port, and its angle off the port's axis."""
         offsets_m = positions_m - self.position_m
         squared_m2, along_m = np.vecdot(offsets_m, offsets_m), offsets_m @ self.axis
         return np.sqrt(squared_m2), np.arctan2(np.sqrt(np.maximum(squared_m2 - along_m**2, 0)), along_m)
 
     def cone_margin_m(self, positions_m: Array) -> Array:
+        """Each position's distance to the cone's surface, which is positive inside the cone."""
         distance_m, angle_rad = self.polar(positions_m)
         margin_m: Array = distance_m * np.sin(np.maximum(self.half_angle_rad - angle_rad, -math.pi / 2))
         return margin_m
 
 
 class Violation(NamedTuple):
-    """One stay in a forbidden place."""
+    """One span of time in which a path is in a forbidden place, and its greatest depth."""
 
     start_s: float
     end_s: float
@@ -49,7 +50,7 @@ class Violation(NamedTuple):
 
 
 class Survey(NamedTuple):
-    """How a whole path stands to the zones."""
+    """The result of checking a whole path against the zones."""
 
     lowest_margin_m: float
     violations: list[Violation]
@@ -75,7 +76,7 @@ class Zones:
         return excess_m_s
 
     def with_room(self, position_m: Vector, room_m: float) -> Vector:
-        """A point on or just off the sphere, moved out until it has this much room."""
+        """The point, moved radially outwards if it lies outside the sphere by less than `room_m`."""
         range_m = math.hypot(*position_m)
         is_near = self.keep_out_m > 0 and -BOUNDARY_TOLERANCE_M <= range_m - self.keep_out_m < room_m
         if not is_near or self.margin_m(np.array(position_m)) >= room_m:
@@ -83,7 +84,7 @@ class Zones:
         return to_vector(part * (self.keep_out_m + room_m) / range_m for part in position_m)
 
     def nearest_allowed_m(self, position_m: Array, clearance_m: float) -> Array:
-        """The nearest point outside the sphere, or on a port's axis, if that is nearer."""
+        """An allowed point near this one: outside the sphere or on a port's axis, whichever is nearer."""
         range_m = np.linalg.norm(position_m)
         places_m = [
             (position_m / range_m if range_m else np.array([0, 1, 0])) * (self.keep_out_m + clearance_m)
@@ -135,13 +136,16 @@ class Zones:
         return math.dist(position_m, self.chosen_port.position_m)
 
     def calls_for_hover(self, final_position_m: Vector) -> bool:
-        """A route that ends in the sphere, nearer the chosen port than the half shell, ends in a hover."""
+        """Whether a route that ends here must end in the hover range.
+
+        That is so inside the sphere, when the point is nearer to the chosen port than the half shell is.
+        """
         if self.chosen_port is None or math.hypot(*final_position_m) >= self.keep_out_m:
             return False
         return self.hover_distance_m(final_position_m) < self.shell_m[0]
 
     def survey(self, path: Trajectory) -> Survey:
-        """Every stay in a forbidden place, between the path's samples too."""
+        """Check a path against the zones, also between its samples."""
         times_s, margins_m = path.scan(self.margin_m, watch_below=0.0)
         is_forbidden = np.concatenate(([False], margins_m < -BOUNDARY_TOLERANCE_M, [False]))
         crossings = np.flatnonzero(np.diff(is_forbidden)).reshape(-1, 2)

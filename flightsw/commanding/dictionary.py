@@ -1,4 +1,7 @@
-"""Every command and parameter, defined once. Checks, help, the docs' tables and XTCE derive from it."""
+"""The command dictionary, which defines every command and parameter once.
+
+The argument checks, the help, the tables in the docs and the XTCE file are all derived from it.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -45,7 +48,7 @@ class Definition:
 
 @dataclass(frozen=True, kw_only=True)
 class _Steps(Rows):
-    """Each is a command, its time, and its arguments."""
+    """The steps of a sequence. Each row has a command, its time and its arguments."""
 
     def describe(self) -> str:
         return f"1 to {self.longest} tables of command, at_s or after_s, and the arguments"
@@ -166,7 +169,7 @@ def step_arguments(step: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def check_command(name: str, arguments: Mapping[str, Any], is_confirmed: bool) -> dict[str, Any]:
-    """The arguments in plain types, with their defaults. Raises RefusalError."""
+    """Check a command's arguments, and give them in plain types with their defaults. Raises RefusalError."""
     definition = find_command(name)
     checked = check_values(definition.fields, arguments)
     if definition.name == "set":
@@ -179,7 +182,7 @@ def check_command(name: str, arguments: Mapping[str, Any], is_confirmed: bool) -
 
 
 def step_times_s(steps: tuple[dict[str, Any], ...], start_s: float) -> list[float]:
-    """A first step's `after_s` counts from `start_s`."""
+    """The mission time of each step of a sequence. A first step's `after_s` counts from `start_s`."""
     times_s = [start_s]
     for number, step in enumerate(steps):
         times_s.append(step["at_s"] if "at_s" in step else times_s[-1] + step["after_s"])

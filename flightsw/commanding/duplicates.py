@@ -1,4 +1,4 @@
-"""Lets each command in once at most, however often and however late the link delivers it."""
+"""Ensures that a command runs at most once, however often and however late the link delivers it."""
 
 from collections import deque
 
@@ -13,14 +13,14 @@ class DuplicateFilter:
     def __init__(self) -> None:
         self._answers: dict[str, Answer] = {}
         self._finished: deque[tuple[str, int]] = deque()
-        # Of what was issued up to this time, we cannot know whether it has run.
+        # A command that was issued up to this time may have run without being remembered.
         self._forgotten_us: int | None = None
 
     def forget_until(self, time_us: int) -> None:
         self._forgotten_us = time_us if self._forgotten_us is None else max(time_us, self._forgotten_us)
 
     def recall(self, request: Request, now_us: int) -> Answer | None:
-        """The answer to a command that must not be run now. None for a new one."""
+        """The answer to a repeated, forgotten or expired command, or None for one that may run."""
         if answer := self._answers.get(request.id):
             return answer
         if self._forgotten_us is not None and request.issued_us <= self._forgotten_us:

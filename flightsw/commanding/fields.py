@@ -9,10 +9,11 @@ from typing import Any
 
 
 class RefusalError(Exception):
-    """Why a command is not accepted."""
+    """A command is not accepted. The message says why."""
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
+    """A hint for a misspelt name: the closest known one, or else all of them."""
     known = list(known)
     # A name without its unit is the commonest slip.
     matches = [name for name in known if name.startswith(f"{word}_")] or get_close_matches(word, known, 1)
@@ -21,7 +22,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 @dataclass(frozen=True)
 class Field:
-    """With no `default`, it must be given."""
+    """The base class of a command's arguments. An argument with no `default` is required."""
 
     name: str
     meaning: str
@@ -31,7 +32,7 @@ class Field:
         raise NotImplementedError
 
     def describe(self) -> str:
-        """What it must be."""
+        """The allowed values in words, for the help and for error messages."""
         raise NotImplementedError
 
     def _refuse(self, value: Any, hint: str = "") -> RefusalError:
@@ -40,6 +41,8 @@ class Field:
 
 @dataclass(frozen=True, kw_only=True)
 class Number(Field):
+    """An argument that is a real number from `least` to `most`."""
+
     unit: str = ""
     least: float
     most: float
@@ -61,6 +64,8 @@ class Number(Field):
 
 @dataclass(frozen=True, kw_only=True)
 class Whole(Number):
+    """An argument that is an integer from `least` to `most`."""
+
     def check(self, value: Any) -> Any:
         if not self._holds(value) or value != math.floor(value):
             raise self._refuse(value)
@@ -72,7 +77,7 @@ class Whole(Number):
 
 @dataclass(frozen=True, kw_only=True)
 class Triple(Number):
-    """A vector. The range is each part's."""
+    """An argument that is a vector of three numbers, each from `least` to `most`."""
 
     def check(self, value: Any) -> Any:
         parts = value.tolist() if hasattr(value, "tolist") else value
@@ -87,6 +92,8 @@ class Triple(Number):
 
 @dataclass(frozen=True)
 class Flag(Field):
+    """An argument that is true or false."""
+
     def check(self, value: Any) -> Any:
         if not isinstance(value, bool):
             raise self._refuse(value)
@@ -98,6 +105,8 @@ class Flag(Field):
 
 @dataclass(frozen=True, kw_only=True)
 class Choice(Field):
+    """An argument that is one of `choices`, in any letter case."""
+
     choices: tuple[str, ...]
 
     def check(self, value: Any) -> Any:
@@ -112,6 +121,8 @@ class Choice(Field):
 
 @dataclass(frozen=True, kw_only=True)
 class Text(Field):
+    """An argument that is printable text of at most `longest` characters."""
+
     longest: int
 
     def check(self, value: Any) -> Any:
@@ -125,7 +136,7 @@ class Text(Field):
 
 @dataclass(frozen=True, kw_only=True)
 class Rows(Field):
-    """A list of tables, each with the `columns`."""
+    """An argument that is a list of at most `longest` tables, each with the fields in `columns`."""
 
     columns: tuple[Field, ...]
     longest: int
@@ -151,7 +162,7 @@ class Rows(Field):
 
 
 def check_values(fields: Sequence[Field], values: Mapping[str, Any]) -> dict[str, Any]:
-    """All the fields' values, defaults included."""
+    """Check the values against the fields, and give them with the defaults filled in."""
     names = [field.name for field in fields]
     for name in values:
         if name not in names:

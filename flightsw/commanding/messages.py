@@ -1,4 +1,4 @@
-"""A command on its way up, and the answers that come down."""
+"""The messages of commanding: a request from the ground, and the flight software's answers to it."""
 
 from enum import StrEnum
 from typing import Any, NamedTuple
@@ -7,7 +7,7 @@ from flightsw.commanding.dictionary import COMMANDS
 
 
 class CommandState(StrEnum):
-    """In the order in which a command can pass through them."""
+    """The states of a command, in the order in which it can pass through them."""
 
     SENT = "sent"
     CHECKING = "checking"  # on board, and its manoeuvre is being planned
@@ -25,12 +25,15 @@ OPEN_STATES = (CommandState.SENT, CommandState.CHECKING, CommandState.QUEUED, Co
 
 
 def comes_after(state: str, earlier: str) -> bool:
-    """Answers may be repeated, and overtake each other."""
+    """Whether `state` is a step forward from `earlier`. Answers can be repeated, or arrive out of order."""
     return earlier in OPEN_STATES and state not in OPEN_STATES[: OPEN_STATES.index(CommandState(earlier)) + 1]
 
 
 class Request(NamedTuple):
-    """Every retry is the very same. With `at_us`, it waits in the queue."""
+    """A command as the ground sends it.
+
+    A retry is an identical copy. If `at_us` is set, the command waits in the queue until then.
+    """
 
     id: str
     sender: str
@@ -43,6 +46,8 @@ class Request(NamedTuple):
 
 
 class Answer(NamedTuple):
+    """The flight software's report of a command's state. `id` is that of the request."""
+
     id: str
     time_us: int
     state: str
@@ -55,5 +60,5 @@ def is_urgent(request: Request) -> bool:
 
 
 def urgency(request: Request) -> tuple[bool, bool]:
-    """Lowest first: safe, then abort, then the rest."""
+    """A sort key that puts `safe` first, then `abort`, and then all other commands."""
     return not is_urgent(request), not (is_urgent(request) and request.name == "safe")

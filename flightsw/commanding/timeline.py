@@ -22,6 +22,7 @@ def sequence_of(command_id: str) -> str:
 
 
 def steps_of(sequence: Request, start_us: int) -> list[Request]:
+    """A time-tagged request for each step of a sequence."""
     steps = sequence.arguments["steps"]
     return [
         sequence._replace(
@@ -37,7 +38,7 @@ def steps_of(sequence: Request, start_us: int) -> list[Request]:
 
 
 class Timeline:
-    """Commands of one time run in the order in which they came."""
+    """The queue of time-tagged commands. Those with the same time run in the order in which they came."""
 
     def __init__(self) -> None:
         self._entries: list[_Entry] = []
@@ -46,7 +47,7 @@ class Timeline:
         return len(self._entries)
 
     def add(self, requests: Sequence[Request], now_us: int) -> None:
-        """All of them, or none."""
+        """Queue all of the requests, or raise RefusalError and queue none."""
         if len(self._entries) + len(requests) > MOST_QUEUED:
             raise RefusalError(f"the queue holds {MOST_QUEUED} commands, and {len(self._entries)} are in it")
         if (first_us := min(request.at_us or 0 for request in requests)) < now_us:

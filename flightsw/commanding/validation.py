@@ -1,4 +1,7 @@
-"""The checks of a command against the zones and the vehicle. They hold at any time, so they come first."""
+"""Checks a command against the zones and the vehicle.
+
+These checks do not depend on the state of the flight, so they are made before a command is queued or planned.
+"""
 
 from collections.abc import Mapping
 from itertools import accumulate
@@ -15,7 +18,7 @@ from flightsw.route import check_waypoints
 from flightsw.units import SECOND_US, to_us
 
 ROUTES = ("goto", "route", "ellipse")
-# The orbit model is built out to a route's end within one cycle.
+# The orbit model is computed out to a route's end within one cycle, which limits the route's length.
 _LONGEST_ROUTE_US = 100_000 * SECOND_US
 
 
@@ -36,7 +39,7 @@ def waypoints_of(config: FlightConfig, name: str, arguments: Mapping[str, Any]) 
 
 
 def validate(config: FlightConfig, name: str, arguments: Mapping[str, Any]) -> None:
-    """The arguments have passed the dictionary. Raises RefusalError."""
+    """Raise RefusalError if the command cannot be flown. Its arguments must have passed `check_command`."""
     if name in ROUTES:
         _validate_route(config, waypoints_of(config, name, arguments))
     elif name == "fire":

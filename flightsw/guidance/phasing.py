@@ -1,4 +1,4 @@
-"""Flies the burns from another orbit to the gate, where the route begins."""
+"""Flies a phasing: the burns that lead from another orbit to the gate, where the route begins."""
 
 import math
 from collections.abc import Sequence
@@ -20,18 +20,19 @@ from flightsw.units import SECOND_US
 from flightsw.vehicle.modulation import slot_pulses
 from flightsw.vehicle.pulses import Pulse
 
-# Aiming takes some tenths of a second, so it is done before the pulses are due.
+# Retargeting takes some tenths of a second, so it is done this long before the pulses are due.
 _AIMING_US = 3 * SECOND_US
-# A burn goes on past its end while it is short by more than this.
+# A burn goes on past its planned end while it has more than this left to give.
 _SHORTFALL_M_S = 0.05
-# A miss at the gate of more than this share of its range is no longer an approach that was planned for.
+# The phasing is given up if it would miss the gate by more than this share of the gate's range.
 _MOST_MISS_SHARE = 0.5
 
 
 class PhasingGuidance:
     """The guidance law for the phasing burns. At the gate, `route` takes over.
 
-    Each burn but the first is aimed again just before it starts. It then tracks its ideal velocity.
+    Just before each burn but the first, the remaining burns are retargeted. During a burn, each slot corrects
+    the difference between the estimated velocity and that of an ideal burn.
     """
 
     def __init__(self, config: FlightConfig, model: OrbitModel, route: GuidanceLaw, report: Report) -> None:
@@ -45,7 +46,7 @@ class PhasingGuidance:
         self._burns = finite_burns(config, config.phasing)
         self._count = len(self._burns)
         self._slot = 0
-        self._ideal: Sequence[float] | None = None  # at the start of the slot
+        self._ideal: Sequence[float] | None = None  # the ideal burn's inertial state at the slot's start
 
     def activity(self, now_us: int) -> Mode:
         return Mode.TRANSFER
@@ -79,9 +80,10 @@ class PhasingGuidance:
         return []
 
     def _aim(self, situation: Situation) -> None:
+        """Retarget the remaining burns, check the propellant, and start the next burn's ideal trajectory."""
         navigation, number, gate = situation.navigation, self._count - len(self._burns) + 1, self.gate
         if self._burns[0].start_us < situation.earliest_us:
-            # After a fault. A burn that is a little late is flown, and the later ones make up for it.
+            # A fault has delayed the burn. If it is only a little late, the later burns make up for that.
             late = self._burns[0]._replace(start_us=situation.earliest_us + _AIMING_US)
             if late.start_us > self._burns[0].end_us or late.end_us > self._next_us():
                 raise NoPlanError(f"burn {number} of the phasing has been missed")
@@ -106,7 +108,7 @@ class PhasingGuidance:
             self._burns[0],
             sum(self._config.vehicle.allocator.cost_m_s(each.delta_v_m_s) for each in self._burns),
         )
-        # The inspector has grown lighter than the plan's arithmetic takes it to be.
+        # The propellant check assumes a full tank's mass, and the inspector is lighter by now.
         left_m_s *= self._config.vehicle.acceleration_m_s2 / navigation.nominal_acceleration_m_s2
         check_propellant(self._config, left_m_s, situation.propellant_kg)
         self._ideal = self._far.carry(here, navigation.time_us, burn.start_us)

@@ -1,4 +1,7 @@
-"""The target's orbit cut into cells of time, in each of which the system matrix is constant."""
+"""Tabulates the linearised relative dynamics along the target's orbit.
+
+Time is cut into cells of 10 s, in each of which the system matrix is constant. docs/theory.md has the matrix.
+"""
 
 from collections import OrderedDict
 from collections.abc import Sequence
@@ -22,9 +25,11 @@ _IDENTITY = np.eye(6)
 
 
 class Block(NamedTuple):
-    """A row for each cell: the target and the transition from time zero at its start, and its system matrix.
+    """The tables for a run of consecutive cells, with a row for each cell.
 
-    `radii` are the target's radius and climb in the middle of each cell.
+    `targets` is the target's inertial state at the cell's start, and `transitions` the transition matrix from
+    time zero to then. `systems` is the cell's system matrix. `radii` has the target's orbital radius and its
+    rate of climb in the middle of the cell.
     """
 
     targets: Array
@@ -34,9 +39,10 @@ class Block(NamedTuple):
 
 
 class Cells:
-    """Memory goes by the longest span that was asked for at once, not by the length of the run.
+    """A cache of blocks of cells, which are computed when they are first needed.
 
-    A block that was dropped is made again from its start, with the very same numbers.
+    Its size follows the longest span that was asked for at once, and not the length of the run. A block that
+    was dropped is computed again from its stored start, with bit-identical results.
     """
 
     def __init__(self, orbit: TargetOrbit) -> None:
@@ -46,7 +52,7 @@ class Cells:
         self._most_blocks = _LEAST_BLOCKS
 
     def at(self, time_us: int) -> tuple[Block, int]:
-        """The block, and the cell's row in it. Times before zero count as zero."""
+        """The block that holds this time, and the cell's row in it. Times before zero count as zero."""
         number, row = divmod(time_us // CELL_US if time_us > 0 else 0, _BLOCK_CELLS)
         return self._block(number), row
 
@@ -102,19 +108,20 @@ class Cells:
 
 
 def _systems_between(orbit: TargetOrbit, targets: Array) -> Array:
+    """The system matrix of each cell, from the target's inertial states at the cells' boundaries."""
     position, momentum = targets[:, :3], np.cross(targets[:, :3], targets[:, 3:])
     r, h = np.linalg.norm(position, axis=1), np.linalg.norm(momentum, axis=1)
     radial, normal = position / r[:, None], momentum / h[:, None]
     axes = np.stack((radial, np.cross(normal, radial), normal), axis=1)
 
     def gravity_rtn(at: Array) -> Array:
-        pulled: Array = np.einsum("nij,jn->ni", axes, np.array(gravity_m_s2(orbit, *at.T)))
-        return pulled
+        acceleration_m_s2: Array = np.einsum("nij,jn->ni", axes, np.array(gravity_m_s2(orbit, *at.T)))
+        return acceleration_m_s2
 
     offsets = (_GRADIENT_STEP_M * axes[:, axis] for axis in range(3))
     changes = [gravity_rtn(position + offset) - gravity_rtn(position - offset) for offset in offsets]
     gradient = np.stack(changes, axis=2) / (2 * _GRADIENT_STEP_M)
-    # A pull out of the plane turns the frame about its radial axis.
+    # An out-of-plane acceleration, such as J2's, turns the frame about its radial axis.
     rate = np.stack((r * gravity_rtn(position)[:, 2] / h, 0 * r, h / r**2), axis=1)
     spin = np.cross(np.eye(3), rate[:, None, :])
     stiffness = gradient - spin @ spin
@@ -126,6 +133,7 @@ def _systems_between(orbit: TargetOrbit, targets: Array) -> Array:
 
 
 def _exponential(systems: Array, times_s: Array) -> Array:
+    """The matrix exponential exp(A t) of each system, by a Taylor series that suffices for one cell."""
     scaled, series = systems * times_s[..., None, None], _IDENTITY
     for term in range(SERIES_TERMS, 0, -1):
         series = _IDENTITY + scaled @ series / term

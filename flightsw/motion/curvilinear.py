@@ -1,7 +1,8 @@
-"""Between the rectilinear RTN frame and coordinates that bend with the orbit.
+"""Converts relative states between rectilinear RTN and curvilinear coordinates.
 
-The curvilinear ones are height above the target, and arc lengths along and across its track. The
-linear equations of motion hold in them far from the target. Each part is a float, or an array.
+The curvilinear coordinates are the height above the target, and the arc lengths along and across its track.
+In them, the linear equations of motion hold much farther from the target. Each component may be a float or an
+array.
 """
 
 import math
@@ -12,6 +13,7 @@ import numpy as np
 
 
 def curve(state: Iterable[Any], radius_m: Any, climb_m_s: Any) -> tuple[Any, ...]:
+    """A rectilinear state in curvilinear coordinates, given the target's orbital radius and its rate."""
     x, y, z, vx, vy, vz = state
     trig: Any = math if isinstance(x, float) else np
     x, vx = x + radius_m, vx + climb_m_s
@@ -29,6 +31,7 @@ def curve(state: Iterable[Any], radius_m: Any, climb_m_s: Any) -> tuple[Any, ...
 
 
 def straighten(state: Iterable[Any], radius_m: Any, climb_m_s: Any) -> tuple[Any, ...]:
+    """A curvilinear state in rectilinear coordinates. It is the inverse of `curve`."""
     x, y, z, vx, vy, vz = state
     trig: Any = math if isinstance(x, float) else np
     distance_m, outward_m_s = radius_m + x, climb_m_s + vx

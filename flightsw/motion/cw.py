@@ -49,9 +49,9 @@ def cw_thrust_response(mean_motion_rad_s: float, time_s: ArrayLike) -> Array:
 
 
 def burn_effects(n: float, starts_s: Array, ends_s: Array, at_s: ArrayLike) -> Array:
-    """For each burn, the 6 × 3 response at `at_s` to what of it has been flown by then."""
+    """For each burn, the 6 × 3 matrix from its acceleration to the state that it has added by `at_s`."""
     flown_until_s = np.clip(at_s, starts_s, ends_s)
-    # Coasting after the burn keeps the digits that a difference of two responses would lose.
+    # A difference of two step responses would lose precision, so the burn is followed by a coast instead.
     coast = cw_transition(n, np.maximum(np.asarray(at_s) - flown_until_s, 0))
     return coast @ cw_thrust_response(n, flown_until_s - starts_s)
 
@@ -79,7 +79,7 @@ def _angles(n: float, time_s: ArrayLike) -> tuple[Array, Array, Array]:
     angle = n * np.asarray(time_s, dtype=float)
     if not (0 < n < math.inf and np.isfinite(angle).all()):
         raise ValueError("the mean motion must be positive, and the times finite")
-    # 1 - cos would lose the digits of a millisecond pulse.
+    # The versine is written with a sine, as 1 - cos would lose precision for a millisecond pulse.
     return angle, np.sin(angle), 2 * np.sin(angle / 2) ** 2
 
 

@@ -1,4 +1,4 @@
-"""Motion too far from the target for the linear model: the inspector's own orbit is integrated."""
+"""Nonlinear relative motion, for ranges at which the linear model does not hold."""
 
 import math
 from collections.abc import Sequence
@@ -16,11 +16,14 @@ from flightsw.vehicle.pulses import Pulse
 
 _COAST_STEP_US = 20 * SECOND_US
 _BURN_STEP_US = 2 * SECOND_US
-_LOOKOUT_STEP_S = 60.0
+_DRIFT_STEP_S = 60.0
 
 
 class FarMotion:
-    """Integrates the inspector's inertial state. The target has no drag here, so only the difference acts."""
+    """Propagates the inspector by integrating its own inertial orbit.
+
+    The onboard target has no drag, so the inspector is given only the difference between the two drags.
+    """
 
     def __init__(self, orbit: TargetOrbit, model: OrbitModel) -> None:
         self._orbit = orbit
@@ -28,7 +31,7 @@ class FarMotion:
         self._mean_radius_m = orbit.mean_radius_m
 
     def inertial(self, state: Sequence[float], time_us: int) -> list[float]:
-        """The inertial state for one in the model's coordinates."""
+        """Convert a state from the model's coordinates to inertial ones."""
         return self._model.frame(time_us).inertial(self._model.straighten(state, time_us))
 
     def in_model(self, inertial: Sequence[float], time_us: int) -> Sequence[float]:
@@ -40,7 +43,10 @@ class FarMotion:
         return -self._orbit.own_drag_m_s2 * math.expm1(min(depth, 20.0))
 
     def step(self, inertial: Sequence[float], step_s: float, push_m_s2: Sequence[float]) -> list[float]:
-        """The push is in the inspector's own RTN frame, and acts as half a kick at each end."""
+        """One integration step, with an acceleration in the inspector's own RTN frame.
+
+        The acceleration is applied as two equal impulses, one at each end of the step.
+        """
         x, y, z = push_m_s2
         half_s, y = step_s / 2, y + self.extra_drag_m_s2(inertial)
         kick_m_s = (x * half_s, y * half_s, z * half_s)
@@ -65,7 +71,7 @@ class FarMotion:
     def fly(
         self, start: Array, start_us: int, end_us: int, pulses: Sequence[Pulse], accelerations_m_s2: Array
     ) -> Trajectory:
-        """As `OrbitModel.fly`, but the path is rectilinear."""
+        """The path under `pulses`, like `OrbitModel.fly`, but in rectilinear coordinates."""
         edges_us = {time_us for pulse in pulses for time_us in (pulse.start_us, pulse.end_us)}
         times_us = sorted({*range(start_us, end_us, _COAST_STEP_US), end_us, *edges_us})
         states: list[Sequence[float]] = [self.inertial(start.tolist(), start_us)]
@@ -83,9 +89,9 @@ class FarMotion:
             self.inertial(start.tolist(), start_us),
             self._model.frame(start_us).inertial([0.0] * 6),
         )
-        times_s, rows = np.arange(0, duration_s, _LOOKOUT_STEP_S), []
+        times_s, rows = np.arange(0, duration_s, _DRIFT_STEP_S), []
         for _ in times_s:
             rows.append(np.subtract(inspector, target))
-            inspector = self.step(inspector, _LOOKOUT_STEP_S, (0.0, self._orbit.drag_m_s2, 0.0))
-            target = coast_step(self._orbit, target, _LOOKOUT_STEP_S)
+            inspector = self.step(inspector, _DRIFT_STEP_S, (0.0, self._orbit.drag_m_s2, 0.0))
+            target = coast_step(self._orbit, target, _DRIFT_STEP_S)
         return Trajectory(times_s, np.array(rows)).closest_approach()[1]

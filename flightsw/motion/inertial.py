@@ -1,4 +1,7 @@
-"""Inertial motion with J2, and the RTN frame. Plain floats: small arrays are ten times slower."""
+"""Inertial orbit propagation with J2, and the RTN frame.
+
+It uses plain floats, because small arrays are ten times slower.
+"""
 
 import math
 from collections.abc import Sequence
@@ -16,10 +19,10 @@ def gravity_m_s2(
     orbit: TargetOrbit, x: _Numbers, y: _Numbers, z: _Numbers
 ) -> tuple[_Numbers, _Numbers, _Numbers]:
     r_squared = x * x + y * y + z * z
-    pull = -orbit.mu_m3_s2 / r_squared**1.5
-    bulge = 1.5 * orbit.j2 * orbit.body_radius_m**2 / r_squared
-    equatorial = pull * (1 + bulge * (1 - 5 * z * z / r_squared))
-    return equatorial * x, equatorial * y, (equatorial + 2 * pull * bulge) * z
+    central = -orbit.mu_m3_s2 / r_squared**1.5
+    oblateness = 1.5 * orbit.j2 * orbit.body_radius_m**2 / r_squared
+    equatorial = central * (1 + oblateness * (1 - 5 * z * z / r_squared))
+    return equatorial * x, equatorial * y, (equatorial + 2 * central * oblateness) * z
 
 
 def coast_step(orbit: TargetOrbit, state: Sequence[float], h: float) -> list[float]:
@@ -40,6 +43,7 @@ def coast_step(orbit: TargetOrbit, state: Sequence[float], h: float) -> list[flo
 
 
 def axes_of(state: Sequence[float]) -> Axes:
+    """The radial, along-track and normal unit vectors of an inertial state."""
     x, y, z, u, v, w = state
     radius_m = math.hypot(x, y, z)
     x, y, z = x / radius_m, y / radius_m, z / radius_m
@@ -61,7 +65,7 @@ def from_frame(axes: Axes, x: float, y: float, z: float) -> Vector:
 
 
 def kicked(state: Sequence[float], x: float, y: float, z: float) -> list[float]:
-    """With a Δv in its own RTN frame."""
+    """The inertial state after an impulse that is given in the spacecraft's own RTN frame."""
     u, v, w = from_frame(axes_of(state), x, y, z)
     return [state[0], state[1], state[2], state[3] + u, state[4] + v, state[5] + w]
 
@@ -75,7 +79,7 @@ class RtnFrame:
         self.radius_m = math.hypot(x, y, z)
         self.climb_m_s, level_m_s, _ = in_frame(self._axes, u, v, w)
         self._pitch_rad_s = level_m_s / self.radius_m
-        # A pull out of the plane turns the frame about its radial axis.
+        # An out-of-plane acceleration, such as J2's, turns the frame about its radial axis.
         self._roll_rad_s = in_frame(self._axes, *gravity_m_s2(orbit, x, y, z))[2] / level_m_s
 
     def relative(self, state: Sequence[float]) -> list[float]:

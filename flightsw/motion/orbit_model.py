@@ -33,9 +33,10 @@ _EXPONENTS = np.arange(SERIES_TERMS + 1.0)
 
 
 class OrbitModel:
-    """The onboard model of relative motion.
+    """The onboard linear model of relative motion, which gives transition matrices between any two times.
 
-    A state is often held *at epoch*, which means carried back to time zero. There the effects of burns add.
+    A state *at epoch* is one that has been propagated back to time zero. The effects of burns at different
+    times can simply be added there, which is how the burn program uses the model.
     """
 
     def __init__(self, orbit: TargetOrbit) -> None:
@@ -43,32 +44,36 @@ class OrbitModel:
         self._mean_radius_m = orbit.mean_radius_m
         self._speed_m_s = orbit.mean_radius_m * orbit.mean_motion_rad_s
         self._cells = Cells(orbit)
-        # The cases of a campaign ask for the same cells and instants.
+        # These are cached because the cases of a campaign all ask for the same cells and instants.
         self.back_to_epoch = lru_cache(_REMEMBERED)(self._back_to_epoch)
         self.frame = lru_cache(4)(self._frame)
         self._powers = lru_cache(_REMEMBERED)(self._powers_of)
 
     def prepare(self, from_us: int, to_us: int) -> None:
-        """Work out this span now, so that no later question about it has to wait."""
+        """Compute the model for this span now, so that no later control cycle has to."""
         self._cells.prepare(from_us, to_us)
 
     def is_far(self, state: Sequence[float] | Array) -> bool:
         return not self._orbit.is_flat and math.hypot(state[0], state[1], state[2]) > _FAR_M
 
     def is_nonlinear(self, state: Array) -> bool:
-        """Whether navigation must integrate the inspector's own orbit. Height matters sooner than range."""
+        """Whether navigation must integrate the inspector's own orbit.
+
+        The linear model fails much sooner with a radial or normal offset than with an along-track one.
+        """
         x, y, z = state[:3].tolist()
         return not self._orbit.is_flat and (
             math.hypot(x, z) > _LINEAR_ACROSS_M or math.hypot(x, y, z) > _FAR_M
         )
 
     def is_flying_by(self, state: Array) -> bool:
-        """Whether the inspector is far away, or fast and not yet near. Then the way out is to drift on."""
+        """Whether the inspector is far away, or fast and not yet near, so that an abort may just drift on."""
         x, y, z, vx, vy, vz = state.tolist()
         is_fast = math.hypot(vx, vy, vz) > _FLY_BY_M_S and math.hypot(x, y, z) > _FLY_BY_M
         return self.is_far(state) or (is_fast and not self._orbit.is_flat)
 
     def can_guide(self, state: Sequence[float] | Array) -> bool:
+        """Whether the linear model is good enough here for closed-loop guidance."""
         is_in_reach = abs(state[1]) < _GUIDED_ALONG_M and math.hypot(state[0], state[2]) < _GUIDED_ACROSS_M
         return bool(self._orbit.is_flat or is_in_reach)
 
@@ -85,7 +90,7 @@ class OrbitModel:
         return self._radius(time_us)
 
     def curve(self, state: Sequence[float], time_us: int) -> Sequence[float]:
-        """A rectilinear state, in the model's coordinates."""
+        """Convert a rectilinear state to the model's curvilinear coordinates."""
         return (
             state
             if self._orbit.is_flat
@@ -93,6 +98,7 @@ class OrbitModel:
         )
 
     def straighten(self, state: Sequence[float], time_us: int) -> Sequence[float]:
+        """Convert a state from the model's curvilinear coordinates to rectilinear ones."""
         return (
             state if self._orbit.is_flat else curvilinear.straighten(state, *self._radius_for(state, time_us))
         )
@@ -104,7 +110,7 @@ class OrbitModel:
         return Trajectory(path.times_s, np.column_stack(curvilinear.straighten(path.states.T, *radii.T)))
 
     def unmodelled_m_s2(self, state: Array, time_us: int) -> float:
-        """About how large the terms of second order are that the model leaves out."""
+        """An estimate of the acceleration that the model leaves out, for the filter's process noise."""
         if self._orbit.is_flat:
             return 0.0
         if self.is_nonlinear(state):
@@ -127,13 +133,13 @@ class OrbitModel:
         return system
 
     def step(self, time_us: int, duration_us: int) -> Array:
-        """For a short step: the transition matrix, and beside it the response to a constant acceleration."""
+        """The 6 × 9 matrix [Φ Γ] of a short step: its transition, and its response to an acceleration."""
         powers = self._powers(max(0, time_us + duration_us // 2) // CELL_US)
         step: Array = ((duration_us / SECOND_US) ** _EXPONENTS).dot(powers).reshape(6, 9)
         return step
 
     def _powers_of(self, cell: int) -> Array:
-        """The terms of the series of `step`, a row each."""
+        """The coefficients of the Taylor series of `step` in one cell, with a row for each power."""
         system, terms = np.zeros((9, 9)), [np.eye(6, 9)]
         system[:6, :6], system[3:6, 6:] = self.system(cell * CELL_US), np.eye(3)
         for power in range(1, SERIES_TERMS + 1):

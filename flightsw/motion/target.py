@@ -8,31 +8,33 @@ from flightsw.units import StateVector, to_us
 
 @dataclass(frozen=True)
 class TargetOrbit:
-    """The target's inertial state at time zero, and the gravity to carry it forward with."""
+    """The target's inertial state at time zero, with the gravity and drag that propagate relative motion."""
 
     state: StateVector
     mu_m3_s2: float
     body_radius_m: float
     j2: float
-    is_flat: bool = False  # a world of Hill's equations, in which the orbit has no curvature
-    drag_m_s2: float = 0.0  # what drag is expected to add along the track, to the inspector
-    own_drag_m_s2: float = 0.0  # the inspector's alone, at the target's height
+    is_flat: bool = False  # true if truth is the linear CW model, which has no curvature
+    drag_m_s2: float = 0.0  # the expected along-track drag of the inspector, minus the target's
+    own_drag_m_s2: float = 0.0  # the size of the inspector's own drag at the target's height
     scale_height_m: float = 60_000.0
 
     @property
     def mean_radius_m(self) -> float:
-        """The semi-major axis, less the ripple that J2 puts on it."""
+        """The mean semi-major axis, which is the osculating one without J2's short-period term."""
         radius_m, speed_m_s = math.hypot(*self.state[:3]), math.hypot(*self.state[3:])
         osculating_m = 1 / (2 / radius_m - speed_m_s**2 / self.mu_m3_s2)
-        ripple = self._sin_squared_inclination - 2 * (self.state[2] / radius_m) ** 2
-        return osculating_m - 1.5 * self.j2 * self.body_radius_m**2 / osculating_m * ripple
+        short_period = self._sin_squared_inclination - 2 * (self.state[2] / radius_m) ** 2
+        return osculating_m - 1.5 * self.j2 * self.body_radius_m**2 / osculating_m * short_period
 
     @property
     def mean_motion_rad_s(self) -> float:
-        """From one periapsis to the next, which is the beat of relative motion in the plane."""
+        """The anomalistic mean motion, which is the frequency of in-plane relative motion."""
         radius_m = self.mean_radius_m
-        bulge = 0.75 * self.j2 * (self.body_radius_m / radius_m) ** 2
-        return math.sqrt(self.mu_m3_s2 / radius_m**3) * (1 + bulge * (2 - 3 * self._sin_squared_inclination))
+        j2_term = 0.75 * self.j2 * (self.body_radius_m / radius_m) ** 2
+        return math.sqrt(self.mu_m3_s2 / radius_m**3) * (
+            1 + j2_term * (2 - 3 * self._sin_squared_inclination)
+        )
 
     @property
     def period_us(self) -> int:

@@ -1,4 +1,4 @@
-"""A sampled trajectory that can be examined between its samples."""
+"""A sampled trajectory, with interpolation and searches between its samples."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,7 +15,11 @@ _MAX_ADDED_SAMPLES = 200_000
 
 @dataclass(frozen=True)
 class Trajectory:
-    """Rows of position and velocity. With a sample at every change of thrust, cubics join them well."""
+    """A path given as sample times and states, each state a row of position and velocity.
+
+    Positions between samples are cubic Hermite interpolants. They are accurate if there is a sample at every
+    change of thrust.
+    """
 
     times_s: Array
     states: Array
@@ -35,20 +39,21 @@ class Trajectory:
         return positions_m
 
     def states_at(self, times_s: Array) -> Array:
-        """Velocities are joined by straight lines."""
+        """The states at these times. Velocities are interpolated linearly."""
         velocities_m_s = (np.interp(times_s, self.times_s, part) for part in self.states[:, 3:].T)
         return np.column_stack((self.positions_at(times_s), *velocities_m_s))
 
     def closest_approach(self) -> tuple[float, float]:
-        """The time and the range."""
+        """The time in s and the range in m of the closest approach to the target."""
         times_s, ranges_m = self.scan(lambda positions_m: np.linalg.norm(positions_m, axis=-1))
         nearest = ranges_m.argmin()
         return float(times_s[nearest]), float(ranges_m[nearest])
 
     def scan(self, distance_m: Callable[[Array], Array], watch_below: float = -np.inf) -> tuple[Array, Array]:
-        """Times and values of a distance, sampled densely where it may be least or cross `watch_below`.
+        """Sample a distance along the path, densely where it may be least or may cross `watch_below`.
 
-        A distance changes no faster than the inspector moves, which bounds what an interval can hide.
+        It gives the times and the values. A distance changes no faster than the inspector moves, which bounds
+        its values between two samples.
         """
         times_s, values_m = self.times_s, distance_m(self.states[:, :3])
         speeds_m_s = np.linalg.norm(self.states[:, 3:], axis=1)

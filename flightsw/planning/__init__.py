@@ -1,1 +1,1 @@
-"""From waypoints to valve schedules, checked against the thruster and the zones."""
+"""Trajectory planning: turns waypoints into burns that keep to the thrusters' limits and the zones."""

@@ -1,4 +1,4 @@
-"""The zones as planes beside a reference path, which a linear program can keep to."""
+"""Linearises the zones and the speed limit about a reference path, for the burn program."""
 
 import math
 from typing import NamedTuple
@@ -8,19 +8,21 @@ import numpy as np
 from flightsw.arrays import Array
 from flightsw.zones import Port, Zones
 
-# How far a direct leg may be bent to clear a boundary. More is a detour.
+# A direct leg may be bent this far to clear a zone. One that needs more counts as a detour.
 BEND_M = 10.0
-CONE_MOUTH_M = 25.0  # a cone's constraints reach this far out, so that no step cuts its rim
-_STEERING_SHARE = 0.7  # of a cone's half angle
+# A cone's constraints reach this far beyond the sphere, so that no path cuts its rim between two nodes.
+CONE_MOUTH_M = 25.0
+# Plans use only this share of a cone's half angle, which leaves room for errors.
+_STEERING_SHARE = 0.7
 _FACE_TURNS = np.array([(math.cos(k * math.tau / 8), math.sin(k * math.tau / 8)) for k in range(8)])
 _SPEED_SHARE = 0.95  # of the limit; the rest is left for the thrusters' errors
 _SPEED_SCALE_S = 30.0  # a speed counts as the distance that it covers in this time
 
 
 class PathConstraint(NamedTuple):
-    """A half-space that the path must lie in: at its time, normal · state is at least `bound_m`.
+    """A linear constraint on the path: at `time_us`, normal · state must be at least `bound_m`.
 
-    A normal of three parts applies to the position alone.
+    A normal with three components applies to the position alone.
     """
 
     time_us: int
@@ -36,7 +38,11 @@ def zone_constraints(
     clearances_m: Array,
     around_sphere: bool,
 ) -> list[PathConstraint]:
-    """`inner_ends_m` are the path's ends that lie in the sphere. With none, it stays outside."""
+    """The half-spaces that stand in for the zones at each point of a reference path.
+
+    `inner_ends_m` are those ends of the path that lie inside the sphere. If there are none, the path may not
+    use a cone or the half shell. `around_sphere` adds tangent planes to the sphere at the other points.
+    """
     if zones.keep_out_m == 0:
         return []
     ranges_m = np.linalg.norm(reference_m, axis=1)
@@ -63,7 +69,7 @@ def zone_constraints(
 def speed_constraint(
     limit: tuple[float, float], time_us: int, position_m: Array, heading: Array
 ) -> PathConstraint:
-    """Holds the speed along `heading` to the limit. The range is measured along the reference's bearing."""
+    """The speed limit, linearised for a velocity along `heading` and a position near `position_m`."""
     at_target_m_s, per_metre = limit
     bearing = position_m / max(math.hypot(*position_m), 1e-9)
     normal = np.concatenate((_SPEED_SHARE * per_metre * bearing, -heading))
@@ -71,7 +77,7 @@ def speed_constraint(
 
 
 def _steering_angle_rad(port: Port, inner_ends_m: Array) -> float:
-    """No constraint asks for more room than the path's own ends have."""
+    """The half angle that the plan keeps to, widened where an end of the path lies farther off the axis."""
     _, angles_rad = port.polar(inner_ends_m)
     return float(
         angles_rad[angles_rad <= port.half_angle_rad].max(initial=_STEERING_SHARE * port.half_angle_rad)
@@ -79,7 +85,8 @@ def _steering_angle_rad(port: Port, inner_ends_m: Array) -> float:
 
 
 def _cone_planes(port: Port, position_m: Array, half_angle_rad: float) -> list[tuple[Array, float]]:
-    # One face looks straight at the reference, where the pyramid touches its cone.
+    """The eight faces of a pyramid that is circumscribed about the cone."""
+    # One face touches the cone on the reference's side, so the approximation is exact where it matters.
     axis, offset_m = np.array(port.axis), position_m - port.position_m
     across = offset_m - (offset_m @ axis) * axis
     if math.hypot(*across) < 1e-6:
@@ -91,6 +98,7 @@ def _cone_planes(port: Port, position_m: Array, half_angle_rad: float) -> list[t
 
 
 def _shell_planes(zones: Zones, position_m: Array, clearance_m: float) -> list[tuple[Array, float]]:
+    """The tangent planes of the half shell's inner and outer surfaces, and the plane of its base."""
     assert zones.chosen_port is not None
     centre_m, axis = np.array(zones.chosen_port.position_m), np.array(zones.chosen_port.axis)
     outwards = (position_m - centre_m) / np.linalg.norm(position_m - centre_m)

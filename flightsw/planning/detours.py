@@ -1,4 +1,4 @@
-"""Rough ways round the sphere and along the corridors, for the linear program to start from."""
+"""First guesses of a path round the sphere and along the corridors, which the path search refines."""
 
 import math
 
@@ -12,7 +12,7 @@ _ARC_POINTS = 13
 
 
 def ways_between(zones: Zones, start_m: Array, end_m: Array) -> list[Array]:
-    """Each is a row of points, the likeliest first."""
+    """Candidate paths from `start_m` to `end_m`, each as an array of points. The likeliest comes first."""
     leaving_m, entering_m = way_out(zones, start_m), way_out(zones, end_m)[::-1]
     if len(leaving_m) > 1 and len(entering_m) > 1 and np.array_equal(leaving_m[-1], entering_m[0]):
         return [np.vstack((leaving_m[:-1], entering_m[1:]))]
@@ -29,7 +29,7 @@ def ways_between(zones: Zones, start_m: Array, end_m: Array) -> list[Array]:
 
 
 def way_out(zones: Zones, position_m: Array) -> Array:
-    """From a point to outside the sphere: along the half shell if it is in that, and then up a cone."""
+    """The path from a point to outside the sphere: along the half shell if needed, and then up a cone."""
     if math.hypot(*position_m) >= zones.keep_out_m or not zones.ports:
         return position_m[None]
     port = max(zones.ports, key=lambda port: float(port.cone_margin_m(position_m)))
@@ -43,7 +43,7 @@ def way_out(zones: Zones, position_m: Array) -> Array:
 
 
 def arc(from_m: Array, to_m: Array) -> Array:
-    """The short way round the origin."""
+    """Points along the shorter arc round the origin, with the radius changing evenly."""
     first, last = _unit(from_m), _unit(to_m)
     shares = np.linspace(0, 1, _ARC_POINTS)[:, None]
     directions = (
@@ -59,12 +59,13 @@ def lengths_along_m(points_m: Array) -> Array:
 
 
 def points_along(points_m: Array, shares: Array) -> Array:
-    """Where these shares of the way's length lie."""
+    """The points that lie at these fractions of a polyline's length."""
     lengths_m = lengths_along_m(points_m)
     return np.column_stack([np.interp(shares * lengths_m[-1], lengths_m, axis) for axis in points_m.T])
 
 
 def _between(first: Array, last: Array) -> Array:
+    """The unit vector halfway between two others, or a perpendicular one if they are opposite."""
     if math.hypot(*(first + last)) > 1e-6:
         return _unit(first + last)
     return _unit(np.cross(first, (0, 0, 1) if abs(first[2]) < 0.9 else (1, 0, 0)))

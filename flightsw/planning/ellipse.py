@@ -1,4 +1,4 @@
-"""A closed fly-around ellipse centred on the target, and the burns that reach it, in CW motion."""
+"""Plans a closed fly-around ellipse centred on the target, in Clohessy-Wiltshire motion."""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +16,8 @@ from flightsw.planning.transfer import Burn, check_positive, total_m_s
 from flightsw.units import EARTH_MU_M3_S2, to_us, to_vector
 
 Scheme = Literal["inner", "outer", "minimum"]
-# Along-track burns: the time in half periods, and the size in n·ΔR. Then the phase on arrival.
+# Each scheme lists its along-track burns as (time in half periods, size in n·ΔR), and then the phase on
+# arrival. ΔR is the radial half-axis.
 # The first two are from Ruban et al. 2023, doi:10.25206/2588-0373-2023-7-4-56-64.
 _SCHEMES: dict[str, tuple[tuple[tuple[int, float], ...], float]] = {
     "inner": (((0, 1 / 4), (1, -3 / 8), (3, 1 / 8)), 0.0),
@@ -32,10 +33,10 @@ _TOLERANCE_PER_METRE = 0.0005
 
 @dataclass(frozen=True)
 class Ellipse:
-    """A closed relative orbit. At phase θ the inspector is at
-    (radial·cos θ, -2·radial·sin θ, normal·sin θ).
+    """A closed relative orbit round the target.
 
-    With a normal half-axis it never crosses the along-track axis, so a drift along that cannot hit.
+    At phase θ the inspector is at (radial·cos θ, -2·radial·sin θ, normal·sin θ). With a normal half-axis, the
+    ellipse never crosses the along-track axis, so an along-track drift cannot cause a collision.
     """
 
     radial_m: float
@@ -48,7 +49,7 @@ class Ellipse:
         )
 
     def distances_m(self, positions_m: Array) -> Array:
-        """From each position to the nearest point of the curve, for positions that are near it."""
+        """The distance from each position to the ellipse. The positions must be near it."""
         phases_rad = np.arctan2(-positions_m[:, 1] / 2, positions_m[:, 0])
         for _ in range(4):
             points_m, tangents_m = np.hsplit(self.states(1.0, phases_rad), 2)
@@ -93,7 +94,10 @@ def plan_ellipse(
     radius_m: float = 6_771_000.0,
     mu_m3_s2: float = EARTH_MU_M3_S2,
 ) -> EllipsePlan:
-    """From rest at the target, round it `orbits` times, and back. Raises ValueError for a bad argument."""
+    """Plan a flight from rest at the target, round it `orbits` times, and back.
+
+    Raises ValueError for a bad argument.
+    """
     check_positive(radial_m=radial_m, radius_m=radius_m, mu_m3_s2=mu_m3_s2)
     if scheme not in _SCHEMES:
         raise ValueError(f"scheme must be one of {', '.join(get_args(Scheme))}, not {scheme!r}")
@@ -121,7 +125,7 @@ def burns_from_target(n: float, ellipse: Ellipse, scheme: str) -> tuple[Burn, ..
 
 
 def burns_back(n: float, burns: Sequence[Burn], orbits: int) -> tuple[Burn, ...]:
-    """The way there, run backwards."""
+    """The burns that return to the target after `orbits` laps: the outbound ones, reversed in time."""
     end_s = 2 * burns[-1].time_s + orbits * math.tau / n
     return tuple(
         Burn(end_s - burn.time_s, to_vector(-np.array(burn.delta_v_m_s))) for burn in reversed(burns)
@@ -129,10 +133,10 @@ def burns_back(n: float, burns: Sequence[Burn], orbits: int) -> tuple[Burn, ...]
 
 
 def spiral_burns(n: float, ellipse: Ellipse, from_y_m: float) -> tuple[Burn, ...]:
-    """From rest on the along-track axis, so that losing thrust at any moment is safe.
+    """The burns of a passively safe entry onto the ellipse, from rest on the along-track axis.
 
-    The ellipse is opened far away, without drift. The drift is then started and stopped at an apsis
-    that it does not move, so the path always winds round the axis and never crosses it.
+    The ellipse is first set up far from the target, without drift. The drift is then started and stopped at
+    an apsis that it does not move, so the path always winds round the axis and never crosses it.
     """
     side, period_s = math.copysign(1.0, from_y_m), math.tau / n
     centre_m = from_y_m - side * 2 * ellipse.radial_m
@@ -147,7 +151,7 @@ def spiral_burns(n: float, ellipse: Ellipse, from_y_m: float) -> tuple[Burn, ...
 
 
 def fly_burns(n: float, start: Array, burns: Sequence[Burn], times_s: Array) -> Trajectory:
-    """At a burn's own time, the velocity is the one after it."""
+    """The trajectory under impulsive burns. At a burn's own time, the velocity is the one after it."""
     states = cw.cw_transition(n, times_s) @ start
     for burn in burns:
         since_s = times_s - burn.time_s
@@ -158,7 +162,10 @@ def fly_burns(n: float, start: Array, burns: Sequence[Burn], times_s: Array) -> 
 def quarter_points(
     orbit: TargetOrbit, start: Array, zero_us: int, burns: Sequence[Burn], quarters: range, leg: int
 ) -> list[Waypoint]:
-    """An ellipse is flown as four loose waypoints an orbit. `start` is the state at quarter zero."""
+    """The waypoints by which an ellipse is flown: four an orbit, each with a tolerance.
+
+    `start` is the state at quarter zero, which is due at `zero_us`.
+    """
     n, last = orbit.mean_motion_rad_s, quarters[-1]
     quarter_s = math.pi / 2 / n
     path = fly_burns(n, start, burns, np.linspace(0, last * quarter_s, last + 1))
@@ -167,7 +174,7 @@ def quarter_points(
     for quarter in quarters:
         row = path.states[quarter].tolist()
         row = row if orbit.is_flat else curvilinear.straighten(row, orbit.mean_radius_m, 0.0)
-        # A velocity cuts the route into pieces that are planned apart. It is given once an orbit, in a coast.
+        # A waypoint with a velocity ends a segment. One an orbit, in a coast, keeps the programs small.
         is_known = quarter in (0, last) or (
             last_known + 4 <= quarter < last - 1 and quarter not in burn_quarters
         )

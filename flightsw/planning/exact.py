@@ -1,7 +1,7 @@
-"""On-times solved so that the finite burns end on the aim point, at rest.
+"""The `exact` open-loop method: solves for on-times whose finite burns end at the aim point, at rest.
 
-There are six burns: a starting and a braking one on each axis. Newton's method finds their signed
-on-times, and small shifts in time then take up what rounding to the timer's tick left.
+There are six burns: a starting and a braking one on each axis. Newton's method finds their signed on-times.
+Small shifts of the start times then remove the miss that is left by rounding to the timer's tick.
 """
 
 from dataclasses import dataclass, field
@@ -25,7 +25,7 @@ _NEGLIGIBLE_M = 1e-5
 
 @dataclass
 class _Shape:
-    """What is held fixed while the on-times are solved. Burns 0-2 start and 3-5 brake."""
+    """The structure of the burns, which is fixed while Newton's method runs. Burns 0-2 start, 3-5 brake."""
 
     inset_us: int  # room at both ends of the leg for shifting the burns
     pieces: list[int] = field(default_factory=lambda: [1] * _BURNS)
@@ -34,7 +34,10 @@ class _Shape:
 
 
 def schedule_exact(leg: Leg) -> Schedule | None:
-    """None if the burns do not fit in the leg. With a very coarse timer, the nearest that it allows."""
+    """The pulses that fly the leg, or None if they do not fit in it.
+
+    If the timer is too coarse for `MISS_LIMIT_M`, the result is the schedule with the smallest miss.
+    """
     best: tuple[float, Schedule] | None = None
     inset_us = 0
     while inset_us < leg.time_us / 8:
@@ -67,7 +70,7 @@ def _solve(leg: Leg, shape: _Shape) -> list[list[Pulse]] | None:
         on_times_s = solved_s
         effects_m = np.abs(on_times_s) * leg.acceleration_m_s2 * leg.time_s
         on_times_us = [limits.round(on_s * SECOND_US) for on_s in on_times_s * (effects_m > _NEGLIGIBLE_M)]
-        # The shape only ever grows, so this ends.
+        # Burns only ever gain pieces or become paired, so this loop ends.
         pieces = [max(old, limits.pieces(abs(us))) for old, us in zip(shape.pieces, on_times_us, strict=True)]
         paired = [
             old or 0 < abs(us) < limits.min_on_us for old, us in zip(shape.paired, on_times_us, strict=True)
@@ -98,7 +101,7 @@ def _newton(leg: Leg, shape: _Shape, on_times_s: Array) -> Array | None:
 
 def _effects(leg: Leg, shape: _Shape, on_times_s: Array) -> Array:
     """What each burn adds to the state on arrival."""
-    # Opposed pulses cancel while both are open, so a pair is its difference, a minimum pulse further in.
+    # Opposed pulses cancel while both are open, so a pair acts as one short pulse beside that overlap.
     pieces, rest_s = np.array(shape.pieces), leg.limits.min_off_us / SECOND_US
     burn = np.repeat(np.arange(_BURNS), pieces)
     place = np.concatenate([np.arange(count) for count in pieces])
@@ -135,7 +138,10 @@ def _pulses(leg: Leg, shape: _Shape, burn: int, signed_on_time_us: int) -> list[
 
 
 def _shifted(leg: Leg, burns: list[list[Pulse]], room_us: int) -> list[list[Pulse]]:
-    """Moving a burn by a tick moves the arrival far less than lengthening it by one."""
+    """The burns, moved in time so as to cancel the miss that rounding left.
+
+    Moving a burn by one tick changes the arrival far less than lengthening it by one, so it is a finer trim.
+    """
 
     def moved(burn: list[Pulse], shift_us: int) -> list[Pulse]:
         return [pulse._replace(start_us=pulse.start_us + shift_us) for pulse in burn]

@@ -1,4 +1,7 @@
-"""The published method: each impulse becomes on-times of m·|Δv|/F (Alekseev and Efremenkova 2024)."""
+"""The `impulsive` open-loop method: each impulse becomes on-times of m·|Δv|/F.
+
+It is the method of Alekseev and Efremenkova 2024.
+"""
 
 from flightsw.arrays import Array
 from flightsw.planning.leg import Leg, Schedule
@@ -9,7 +12,7 @@ from flightsw.vehicle.pulses import Pulse
 
 
 def schedule_impulsive(leg: Leg) -> Schedule | None:
-    """None if the burns do not fit in the leg."""
+    """The pulses that fly the leg, or None if they do not fit in it."""
     first_m_s, _ = two_impulse(leg.n, leg.start, leg.aim_m, leg.time_s)
     if (starting := _pulses(leg, first_m_s, is_braking=False)) is None:
         return None
@@ -25,7 +28,7 @@ def _pulses(leg: Leg, delta_v_m_s: Array, is_braking: bool) -> list[Pulse] | Non
         on_time_us = limits.round(abs(part_m_s) / leg.acceleration_m_s2 * SECOND_US)
         if on_time_us > leg.time_us:
             return None
-        # Below the minimum, the nearer of nothing and the minimum is flown.
+        # An on-time below the minimum is rounded to zero or to the minimum, whichever is nearer.
         if on_time_us >= limits.min_on_us / 2:
             on_time_us = max(on_time_us, limits.min_on_us)
             start_us = leg.last_tick_us - limits.span_us(on_time_us) if is_braking else leg.earliest_us

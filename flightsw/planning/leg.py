@@ -1,4 +1,4 @@
-"""One leg flown in Clohessy-Wiltshire motion by on/off thrusters."""
+"""The problem that the open-loop methods solve (`Leg`), and the form of their answer (`Schedule`)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +14,10 @@ from flightsw.vehicle.pulses import Pulse, PulseLimits
 
 @dataclass(frozen=True)
 class Leg:
-    """A leg from `start` at time zero to rest at `aim_m`. No pulse may begin before `earliest_us`."""
+    """A transfer in Clohessy-Wiltshire motion, from `start` at time zero to rest at `aim_m` at `time_us`.
+
+    `n` is the mean motion in rad/s. No pulse may begin before `earliest_us`.
+    """
 
     n: float
     start: Array
@@ -33,7 +36,7 @@ class Leg:
         return self.time_us - self.time_us % self.limits.tick_us
 
     def miss(self, pulses: Sequence[Pulse]) -> Array:
-        """The state on arrival less the aim."""
+        """The error of position and velocity on arrival, if these pulses are flown."""
         arrival = cw.states_after(self.n, self.start, np.array(self.time_s), pulses, self.acceleration_m_s2)
         return arrival - np.append(self.aim_m, np.zeros(3))
 
@@ -53,7 +56,7 @@ class Schedule:
         return sorted(self.starting + self.braking)
 
     def fits(self, leg: Leg) -> bool:
-        """Whether, within the leg, each axis ends its starting burn and rests before it brakes."""
+        """Whether all pulses lie within the leg, with a rest on each axis between starting and braking."""
         if any(pulse.start_us < leg.earliest_us or pulse.end_us > leg.time_us for pulse in self.pulses):
             return False
         return all(

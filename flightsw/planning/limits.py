@@ -1,4 +1,4 @@
-"""Refusals that all planners share: too little time, and too many cycles."""
+"""The errors that all planners share: too little time, and too many valve cycles."""
 
 import math
 from collections import Counter
@@ -13,7 +13,10 @@ _SEARCH_GROWTH = 1.15
 def too_little_time(
     time_s: float, works: Callable[[float], bool], from_s: float = 1.0, longest_s: float = 86_400.0
 ) -> NoPlanError:
-    """The refusal of `time_s`, with the shortest whole number of seconds for which `works` holds."""
+    """The error for a leg that cannot be flown in `time_s`.
+
+    It offers the shortest whole number of seconds for which `works` is true.
+    """
     reason = f"the thruster cannot fly this in {time_s:g} s"
     # Near singular times a longer leg can fail where a shorter one works, so search upwards.
     fails_s, works_s = math.ceil(from_s) - 1, math.ceil(from_s)
@@ -30,6 +33,7 @@ def too_little_time(
 
 
 def check_cycles(pulses: Iterable[Pulse], limits: PulseLimits) -> None:
+    """Raise NoPlanError if the pulses would open a valve more often than it is rated for."""
     for valve_name, cycles in Counter(pulse.valve_name for pulse in pulses).most_common(1):
         if cycles > limits.rated_cycles:
             raise NoPlanError(

@@ -1,4 +1,8 @@
-"""A search is a generator that pauses before each pass, so that in flight it can be spread over cycles."""
+"""Spreads a long search over several control cycles.
+
+A search is a generator of type `Passes`. It yields before each pass, which is one solve of the burn program,
+and returns its result.
+"""
 
 import math
 from collections.abc import Generator
@@ -13,7 +17,7 @@ _PASSES_OF_A_LONG_SEARCH = 26
 
 
 def search_time_us(period_us: int) -> int:
-    """How long after its first cycle a long search ends. It is zero if one cycle has room for all of it."""
+    """The time from the first cycle of a long search to its last. It is zero if one cycle is enough."""
     return (math.ceil(_PASSES_OF_A_LONG_SEARCH / _passes_per_cycle(period_us)) - 1) * period_us
 
 
@@ -32,7 +36,7 @@ def at_once(passes: Passes[_Result]) -> _Result:
 
 
 def in_cycles(passes: Passes[_Result], period_us: int) -> Passes[_Result]:
-    """The same search, pausing only after as many passes as fit a cycle."""
+    """Wrap a search so that it yields once a control cycle, after as many passes as fit in one."""
     try:
         next(passes)
         while True:

@@ -1,6 +1,7 @@
 """Finds the cheapest path through a segment's waypoints that keeps to the zones.
 
-The zones are not convex. Each pass replaces them by planes beside the last pass's path, and solves again.
+The allowed region is not convex. Each pass therefore linearises the zones about the previous pass's path, and
+solves the burn program again.
 """
 
 import math
@@ -57,9 +58,10 @@ class Attempt(NamedTuple):
 
 
 class PathSearch:
-    """A search by sequential linear programming, from a rectilinear `start` state.
+    """A search for one segment's path, by sequential linear programming.
 
-    `strength` is the share of their nominal thrust that the thrusters are taken to give.
+    Call `prepare` and then `search`. `start` is a rectilinear state. `strength` is the share of their nominal
+    thrust that the thrusters are assumed to give.
     """
 
     def __init__(
@@ -74,7 +76,8 @@ class PathSearch:
         self.program = BurnProgram(config, model, slots_for(config, start_us, waypoints), waypoints)
         self.starting_m_s = np.zeros(len(DIRECTIONS))
         self.allocator = Allocator.nominal(strength * config.vehicle.acceleration_m_s2)
-        self._acceleration_m_s2 = strength * config.vehicle.acceleration_m_s2
+        # Every direction of a nominal allocator is equally strong.
+        self._acceleration_m_s2 = self.allocator.weakest_m_s2
         self._config, self._model, self._is_at_full_strength = config, model, strength == 1
         self._start = np.array(model.curve(start, start_us))
         self._at_epoch = model.to_epoch(self._start, start_us)
@@ -89,20 +92,21 @@ class PathSearch:
         self._last: Attempt | None = None
 
     def prepare(self, earlier_m_s: Array) -> bool:
-        """Find the braking burns and set their settling times. False if the waypoints are out of reach."""
+        """Solve without the zones, and set the settling times. False if the waypoints are out of reach."""
         self._guess_s = self._solve()
         self._set_settling(self._guess_s, earlier_m_s)
         return self._arrives(self._guess_s)
 
     def settles(self, attempt: Attempt) -> bool:
+        """Whether the attempt ends its braking early enough to leave the settling times free."""
         return self.program.late_delta_v_m_s(attempt.on_times_s, self.allocator) < _REACHED
 
     def search(self, earlier_m_s: Array) -> Passes[Attempt]:
-        """The best attempt, legal or not. The program is left with its constraints."""
+        """Find the best attempt, which may be illegal, and leave `program` with its constraints."""
         straight_m = np.column_stack(
             [np.interp(self._nodes_us, self._corner_times_us, a) for a in self._corners_m.T]
         )
-        # The direct legs, held only to the corridors.
+        # The first pass ignores the sphere, to show whether the direct legs need a detour at all.
         attempt = yield from self._attempt(straight_m, around_sphere=False)
         is_optimal = self._config.method == "optimal"
         if is_optimal and attempt.survey.violations:
@@ -119,6 +123,7 @@ class PathSearch:
         return attempt
 
     def _refined(self, attempt: Attempt, until_cheapest: bool) -> Passes[Attempt]:
+        """Linearise about the latest path again and again, until it is legal or its cost has converged."""
         best: Attempt | None = None
         for _ in range(_PASSES):
             before, attempt = attempt, (yield from self._attempt(self._reference_m(attempt)))
@@ -129,11 +134,12 @@ class PathSearch:
             if attempt.is_legal and ((keeps_constraints and not until_cheapest) or has_converged):
                 break
             if keeps_constraints and attempt.survey.violations:
-                # A fast path cuts the corner between two nodes.
+                # The nodes are legal, but a fast path cuts a corner between two of them.
                 self._extra_clearance_m += self._config.clearance_m - attempt.survey.lowest_margin_m
         return best or attempt
 
     def _best_detours(self, direct: Attempt) -> Passes[Attempt]:
+        """Try several ways round the sphere for each leg that breaks a zone, and keep the cheapest."""
         reference_m, times_us = self._reference_m(direct), self._corner_times_us
         starts_us = [violation.start_s * SECOND_US for violation in direct.survey.violations]
         ways_m = {}
@@ -178,7 +184,7 @@ class PathSearch:
         zones, program = self._config.zones, self.program
         program.set_constraints(self._constraints(reference_m, around_sphere))
         self._guess_s = on_times_s = self._solve()
-        # Constraints that are far away change nothing.
+        # New constraints often leave the solution as it was, and then its path can be used again.
         last = self._last if self._last and np.array_equal(self._last.on_times_s, on_times_s) else None
         end_us = program.boundaries_us[-1]
         path = last.path if last else program.fly(self._start, on_times_s, self.allocator, end_us)
@@ -200,7 +206,7 @@ class PathSearch:
         zones, constraints = self._config.zones, []
         for leg, nodes in enumerate(self._legs):
             ends_m, times_us = self._corners_m[leg : leg + 2], self._nodes_us[nodes]
-            # Near an end that has less room than we like, ask for no more than it has.
+            # A waypoint may have less room than the clearance, so the clearance ramps down towards it.
             rooms_m = 0.9 * zones.margin_m(ends_m).clip(0)
             distances_m = np.linalg.norm(reference_m[nodes, None] - ends_m, axis=2)
             wanted_m = self._config.clearance_m + self._extra_clearance_m
@@ -217,7 +223,10 @@ class PathSearch:
         return constraints
 
     def _note_headings(self, states: Array) -> None:
-        """A speed limit is a sphere of velocities. Each pass adds a tangent plane where the path nears it."""
+        """Record the direction of motion at each node that is near the speed limit.
+
+        The allowed velocities form a sphere, and each recorded direction becomes a tangent plane to it.
+        """
         speeds_m_s = np.linalg.norm(states[:, 3:], axis=1)
         is_fast = self._config.zones.excess_speed_m_s(states) > (_NEARLY_TOO_FAST - 1) * speeds_m_s
         for node in np.flatnonzero(is_fast).tolist():
@@ -238,7 +247,8 @@ class PathSearch:
         leg_us = last.due_us - self._corner_times_us[-2]
         is_braking = np.array(self.program.boundaries_us[:-1]) >= last.due_us - leg_us // 2
         braking_m_s, self.starting_m_s = (
-            on_times_s[slots].sum(axis=0) * self._acceleration_m_s2 for slots in (is_braking, ~is_braking)
+            on_times_s[slots].sum(axis=0) * self.allocator.strengths_m_s2
+            for slots in (is_braking, ~is_braking)
         )
         times_s = settling_times_s(
             self._config,

@@ -1,7 +1,8 @@
-"""The linear program behind closed-loop guidance: the least on-time that meets a segment of waypoints.
+"""The linear program of closed-loop guidance, which finds the least Δv that meets some waypoints.
 
-Its unknowns are each direction's on-time in each slot. Every goal is soft, at a price in m/s per unit
-missed, so that there is always an answer in flight; the caller judges what was missed.
+Its unknowns are each direction's on-time in each slot. Every goal and constraint is soft, with a price in m/s
+for each unit that is missed. There is thus always a solution in flight, and the caller judges what was
+missed.
 """
 
 from collections.abc import Sequence
@@ -28,13 +29,13 @@ from flightsw.vehicle.pulses import Pulse
 _MAX_CONSTRAINT_ROUNDS = 4
 _NEAR_CONSTRAINT_M = 1.0
 _NEAR_GOAL_US = 10 * SECOND_US
-# A valve that burns right up to a point flown through has nothing left to trim with, so that costs extra.
+# Thrust just before a fly-through waypoint costs extra, which keeps those slots free for corrections.
 _TRIMMING_US = 5 * SECOND_US
 _TRIMMING_PREMIUM = 0.2
 
 
 class Prices(NamedTuple):
-    """What a miss is worth in m/s of Δv."""
+    """The penalty weights of the soft goals and constraints, in m/s of Δv for each unit that is missed."""
 
     per_metre: float
     per_m_s: float
@@ -48,7 +49,10 @@ FLIGHT_PRICES = Prices(per_metre=0.6, per_m_s=20.0, per_constraint_metre=0.03, p
 
 
 class _Rows(NamedTuple):
-    """Linear functions of the state at epoch. `effects` are what each slot's Δv adds, axis by axis."""
+    """Goals or constraints as linear functions: `maps` · (state at epoch) + `effects` · Δv, against `wanted`.
+
+    `effects` has a column for each axis of each slot.
+    """
 
     times_us: Array
     maps: Array
@@ -57,9 +61,9 @@ class _Rows(NamedTuple):
 
 
 class BurnProgram:
-    """The linear program for some slots and the waypoints in them. docs/theory.md has its equations.
+    """The linear program for a run of slots and the waypoints in them. docs/theory.md has its equations.
 
-    `time_weight` makes Δv dearer the later it is given: by this share in the last slot.
+    `time_weight` favours early burns: Δv at the end costs 1 + `time_weight` times as much as at the start.
     """
 
     def __init__(
@@ -108,7 +112,7 @@ class BurnProgram:
         return len(self._centres_us)
 
     def set_settling(self, times_s: Array) -> None:
-        """Keep each valve nearly idle for its last `times_s` seconds."""
+        """Keep each direction nearly idle for the last `times_s` seconds of the program."""
         self.settling_times_s = times_s
         self._is_settling = self._centres_us[:, None] > self.boundaries_us[-1] - times_s * SECOND_US
         self.forget_rows()
@@ -140,13 +144,13 @@ class BurnProgram:
         return self._rows(times_us, maps, np.array([constraint.bound_m for constraint in constraints]))
 
     def misses(self, at_epoch: Array, first_slot: int, on_times_s: Array, allocator: Allocator) -> Array:
-        """Each goal's prediction less its aim, if the slots from `first_slot` on are flown as given."""
+        """The predicted miss of each goal, if the slots from `first_slot` on are flown as given."""
         return _excess(self.goals, at_epoch, first_slot, on_times_s, allocator)
 
     def constraint_room_m(
         self, at_epoch: Array, first_slot: int, on_times_s: Array, allocator: Allocator
     ) -> Array:
-        """The room to each constraint; infinite for those that are behind."""
+        """The predicted margin of each constraint. It is infinite for those whose time has passed."""
         room_m = _excess(self._constraints, at_epoch, first_slot, on_times_s, allocator)
         room_m[self._constraints.times_us <= self._centres_us[first_slot]] = np.inf
         return room_m
@@ -160,9 +164,10 @@ class BurnProgram:
         guess_s: Array | None = None,
         forgiven: Array | None = None,
     ) -> Array:
-        """On-times in seconds, a row for each slot and a column for each direction.
+        """The optimal on-times in seconds, with a row for each slot and a column for each direction.
 
-        `guess_s` is the last solution. Each goal may be missed, free of charge, by its share of `forgiven`.
+        `guess_s` is an earlier solution, which shows which constraints are likely to be active. `forgiven`
+        has a signed miss for each goal, up to which missing costs nothing.
         """
         forgiven = np.zeros(len(self.goals.wanted)) if forgiven is None else forgiven
         watched = np.zeros(len(self._constraints.wanted), dtype=bool)
@@ -199,7 +204,10 @@ class BurnProgram:
         return float(late_m_s.max() - LATE_DELTA_V_M_S)
 
     def fly(self, start: Array, on_times_s: Array, allocator: Allocator, end_us: int) -> Trajectory:
-        """The path in the model's coordinates. Guidance makes up for rounding, so it is drawn without."""
+        """The planned path in the model's coordinates, with one ideal pulse for each on-time.
+
+        The pulse limits and rounding are left out, because guidance corrects their effects in flight.
+        """
         ideal = []
         for slot, direction in np.argwhere(on_times_s > 0).tolist():
             on_time_us = to_us(on_times_s[slot, direction])
@@ -208,7 +216,7 @@ class BurnProgram:
 
     def _rows(self, times_us: Array, maps: Array, wanted: Array) -> _Rows:
         effects = maps @ self._kicks.transpose(1, 0, 2).reshape(6, -1)
-        # Each feels only the slots before its time.
+        # A burn cannot affect a goal or a constraint that comes before it.
         return _Rows(times_us, maps, wanted, effects * (self._centres_us.repeat(3) < times_us[:, None]))
 
     def _solve_with(

@@ -1,4 +1,7 @@
-"""The burns of a phasing as finite ones, and the least change to them that still meets the gate."""
+"""Turns a phasing's impulses into finite burns, and corrects them in flight so that they reach the gate.
+
+The gate is the waypoint at which the phasing ends and the closed-loop route begins.
+"""
 
 import math
 from collections.abc import Sequence
@@ -13,7 +16,7 @@ from flightsw.errors import NoPlanError
 from flightsw.motion.far import FarMotion
 from flightsw.units import SECOND_US, Vector, to_vector
 
-# The rest of the thrust makes up for a weak thruster, and for errors as they show.
+# Burns are planned at this duty cycle. The rest is kept for a weak thruster and for corrections.
 _DUTY = 0.85
 # Many short pulses average out their own errors.
 _SLOT_US = 5 * SECOND_US
@@ -21,13 +24,14 @@ _SLOT_US = 5 * SECOND_US
 _LEAST_COAST_US = 60 * SECOND_US
 _NUDGE_M_S = 0.01
 _PASSES = 4
-# Half an orbit before the gate, no burn can mend a miss out of the plane. This keeps it from trying.
+# Half an orbit before the gate, a burn has no effect on the out-of-plane miss. Damping keeps that
+# singularity from asking for a huge burn.
 _DAMPING = 0.2
 _LAST_POSITION_WEIGHT = 0.1
 
 
 class FiniteBurn(NamedTuple):
-    """A steady push in the inspector's own RTN frame, given in equal slots."""
+    """A burn of constant acceleration in the inspector's own RTN frame, cut into equal slots."""
 
     start_us: int
     slot_us: int
@@ -44,7 +48,7 @@ class FiniteBurn(NamedTuple):
 
 
 def finite_burns(config: FlightConfig, phasing: Phasing) -> list[FiniteBurn]:
-    """Each is centred on its impulse. Raises NoPlanError if they do not fit."""
+    """A finite burn centred on each impulse of the phasing. Raises NoPlanError if they do not fit."""
     limits, burns = config.vehicle.planning_limits, []
     slot_us = max(_SLOT_US, config.period_us, 10 * (limits.min_on_us + limits.min_off_us))
     for time_us, delta_v_m_s in phasing.burns:
@@ -85,7 +89,7 @@ def retarget(
     gate_us: int,
     n: float,
 ) -> tuple[list[FiniteBurn], float]:
-    """The burns that are left, changed by damped least squares; and by how many metres they still miss."""
+    """Correct the remaining burns by damped least squares. Gives them, and the miss in m that is left."""
     weights = np.repeat([n * (1.0 if len(burns) > 1 else _LAST_POSITION_WEIGHT), 1.0], 3)
 
     def changed(changes_m_s: Array) -> list[FiniteBurn]:

@@ -1,4 +1,7 @@
-"""The nominal closed-loop plan from one known velocity to the next, cut into stages to fly."""
+"""Plans a segment, which is the part of a route between two waypoints whose velocities are given.
+
+The plan is cut into stages, which closed-loop guidance flies one after the other.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -28,9 +31,10 @@ _RESERVE_STRENGTH = 0.9
 
 @dataclass(frozen=True)
 class Stage:
-    """A program of which the first `flown_slots` are flown; the rest only looks ahead.
+    """A burn program with its nominal solution, as closed-loop guidance flies it.
 
-    From `holds_from_us`, if it is set, the inspector holds at its waypoint until the program starts.
+    Only the first `flown_slots` are flown, and the rest look ahead. If `holds_from_us` is set, the inspector
+    holds at the waypoint from then until the program starts.
     """
 
     program: BurnProgram
@@ -62,7 +66,10 @@ def plan_segment(
     waypoints: Sequence[Waypoint],
     earlier_m_s: Array,
 ) -> Passes[Segment]:
-    """Raises NoPlanError with the cause. `earlier_m_s` is the Δv by which each direction is calibrated."""
+    """Plan a segment, or raise NoPlanError with the cause.
+
+    `earlier_m_s` is the Δv that each direction has already given, from which navigation knows its thrust.
+    """
     search = PathSearch(config, model, start, start_us, waypoints)
     attempt = (yield from search.search(earlier_m_s)) if search.prepare(earlier_m_s) else None
     if attempt and attempt.survey.violations and config.method != "optimal":
@@ -87,9 +94,9 @@ def find_segment(
     strength: float,
     must_settle: bool,
 ) -> Passes[Segment | None]:
-    """Like `plan_segment`, but it gives None and spends no time on the cause, as suits use in flight.
+    """Plan a segment in flight. On failure it gives None, and spends no time on finding the cause.
 
-    A plan that need not leave time to settle must instead work with thrusters that are a little weak.
+    If `must_settle` is false, the plan need leave no settling time, but it assumes slightly weaker thrusters.
     """
     strength *= 1.0 if must_settle else _RESERVE_STRENGTH
     search = PathSearch(config, model, start, start_us, waypoints, strength)
@@ -111,16 +118,20 @@ def _segment_of(config: FlightConfig, model: OrbitModel, search: PathSearch, att
 
 
 def check_holdable(config: FlightConfig, model: OrbitModel, waypoint: Waypoint, time_us: int) -> Array:
-    """The orbit's pull along each axis, in m/s², if the thruster can stand against it."""
-    pull_m_s2: Array = np.abs(model.system(time_us)[3:] @ model.curve(waypoint.state, time_us))
-    if pull_m_s2.max() > 0.8 * config.vehicle.braking_m_s2:
-        raise NoPlanError(f"the thruster is too weak to hold there against {pull_m_s2.max():.3g} m/s²")
-    return pull_m_s2
+    """The acceleration along each axis that a hold at the waypoint must cancel.
+
+    Raises NoPlanError if the thrusters are too weak for it.
+    """
+    natural_m_s2: Array = np.abs(model.system(time_us)[3:] @ model.curve(waypoint.state, time_us))
+    if natural_m_s2.max() > 0.8 * config.vehicle.braking_m_s2:
+        raise NoPlanError(f"the thruster is too weak to hold there against {natural_m_s2.max():.3g} m/s²")
+    return natural_m_s2
 
 
 def plan_hold(config: FlightConfig, model: OrbitModel, start_us: int, waypoint: Waypoint) -> Passes[Segment]:
+    """Plan a hold at the waypoint, which ends with a short program that brings the inspector to rest."""
     handover_us = max(start_us, waypoint.due_us - _HOLD_HANDOVER_US)
-    pull_m_s2 = check_holdable(config, model, waypoint, start_us)
+    natural_m_s2 = check_holdable(config, model, waypoint, start_us)
     ending = yield from plan_segment(
         config, model, waypoint.state, handover_us, [waypoint], np.zeros(len(DIRECTIONS))
     )
@@ -130,14 +141,17 @@ def plan_hold(config: FlightConfig, model: OrbitModel, start_us: int, waypoint: 
         path=Trajectory.join(
             [Trajectory(np.array([start_us / SECOND_US]), np.array([waypoint.state])), ending.path]
         ),
-        delta_v_m_s=ending.delta_v_m_s + float(pull_m_s2.sum()) * (handover_us - start_us) / SECOND_US,
+        delta_v_m_s=ending.delta_v_m_s + float(natural_m_s2.sum()) * (handover_us - start_us) / SECOND_US,
     )
 
 
 def _stages(
     config: FlightConfig, model: OrbitModel, whole: BurnProgram, on_times_s: Array, path: Trajectory
 ) -> list[Stage]:
-    """A stage that cannot see the segment's end aims to rejoin the nominal path as far ahead as it sees."""
+    """Cut a segment's program into overlapping stages of at most `_LEGS_IN_VIEW` legs.
+
+    A stage that ends before the segment does aims for the nominal velocity at its last waypoint.
+    """
     if len(whole.waypoints) <= _LEGS_IN_VIEW:
         return [Stage(whole, on_times_s, whole.slot_count)]
     ends = [0, *(whole.boundaries_us.index(waypoint.due_us) for waypoint in whole.waypoints)]
@@ -152,7 +166,7 @@ def _stages(
             )
         program = BurnProgram(config, model, whole.boundaries_us[first : after + 1], [*passed, last])
         program.set_constraints(
-            [f for f in whole.constraints if program.boundaries_us[0] < f.time_us <= last.due_us]
+            [each for each in whole.constraints if program.boundaries_us[0] < each.time_us <= last.due_us]
         )
         if sees_the_end:
             program.set_settling(whole.settling_times_s)
@@ -171,7 +185,10 @@ def _too_little_time(
     earlier_m_s: Array,
     failed: Attempt | None,
 ) -> NoPlanError:
-    """The time that is offered also serves with a weak thruster, and leaves time to settle."""
+    """The error for a segment that cannot be flown in its time.
+
+    The time that it offers also works with thrusters that are 3σ weak, and leaves time to settle.
+    """
     if any(waypoint.tolerance_m for waypoint in waypoints):
         return NoPlanError(
             "the ellipse or the way to it breaks a zone or the speed limit, or needs more thrust"
@@ -187,7 +204,7 @@ def _too_little_time(
         if not search.prepare(earlier_m_s):
             return False
         attempt = at_once(search.search(earlier_m_s))
-        # Whether a direct leg clears the sphere is another matter, with a refusal of its own.
+        # A direct leg that crosses the sphere has an error of its own, so it does not count as too short.
         is_blocked = bool(attempt.survey.violations) and config.method != "optimal"
         return (attempt.is_legal or is_blocked) and search.settles(attempt)
 

@@ -1,4 +1,4 @@
-"""How long before a stop the braking must end, so that navigation can find its error in time to trim it."""
+"""Settling times: how long before a stop the braking must end, so that its error can be trimmed."""
 
 import math
 
@@ -8,14 +8,14 @@ from flightsw.arrays import Array
 from flightsw.config import FlightConfig
 from flightsw.units import SECOND_US, Vector
 
-# A last part this small may be braked at any time, as its own error does not matter.
+# This much Δv may still be given in the settling time, because its own error is negligible.
 LATE_DELTA_V_M_S = 0.04
 # How well navigation is to know the velocity at the stop.
 _VELOCITY_PER_AXIS_M_S = 0.75e-3
 _VELOCITY_ONE_AXIS_M_S = 1.1e-3
-# The burn is measured while it lasts, which is worth this share of its length.
+# Navigation also measures during the burn, so this share of the burn counts as settling time.
 _BURN_SHARE = 0.4
-# A valve that is busy to the last second has nothing left to correct with.
+# The braking ends at least this early, so that the valve is free for corrections.
 _SPARE_S = 5.0
 # A long burn is a train of pulses about this long, whose own errors partly average out.
 _PULSE_S = 4.0
@@ -24,19 +24,20 @@ _PULSE_S = 4.0
 def settling_times_s(
     config: FlightConfig, stop_m: Vector, braking_m_s: Array, earlier_m_s: Array, may_be_weaker: bool
 ) -> Array:
-    """A time for each valve, from its braking Δv and from the Δv by which navigation already knows it.
+    """The settling time of each direction, given its braking Δv and the Δv that it has given earlier.
 
-    A line from a known point through t/Δ samples of noise σ has a slope good to σ·sqrt(3Δ/t³).
+    It is the time that navigation needs to measure the velocity. A line fitted from a known point through t/Δ
+    samples of noise σ has a slope error of σ·sqrt(3Δ/t³).
     """
     errors, range_m = config.uncertainty, math.hypot(*stop_m)
     noise_m = errors.noise_m(range_m)
     is_unknown = earlier_m_s < braking_m_s / 4
-    burn_s = braking_m_s / config.vehicle.acceleration_m_s2
+    burn_s = braking_m_s / config.vehicle.allocator.strengths_m_s2
     error_share = np.hypot(
         is_unknown * max(errors.thrust_fraction, errors.direction_rad),
         errors.pulse_fraction / np.sqrt(np.maximum(1, burn_s / _PULSE_S)),
     )
-    # An unknown thruster errs along all three axes, a known one only along its own.
+    # An uncalibrated thruster errs along all three axes, and a calibrated one only along its own.
     wanted_m_s = np.where(is_unknown, _VELOCITY_PER_AXIS_M_S, _VELOCITY_ONE_AXIS_M_S)
     information = 1 / wanted_m_s**2 - 1 / np.maximum(error_share * braking_m_s, wanted_m_s) ** 2
     measuring_s = np.cbrt(3 * errors.sensor_period_us / SECOND_US * noise_m**2 * information)

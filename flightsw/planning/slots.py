@@ -18,7 +18,11 @@ _MAX_NODES_PER_SLOT = 16
 
 
 class Spacing(NamedTuple):
-    """How long the slots are. They grow from both ends of a leg, by a share of their distance from it."""
+    """The rule for the lengths of a leg's slots.
+
+    Slots are short at both ends of the leg. Each is longer by a share of its distance from the nearer end, up
+    to the leg's time divided by `slots_in_a_coast`.
+    """
 
     growth_from_start: float
     growth_from_end: float
@@ -33,7 +37,7 @@ LOOSELY = Spacing(0.8, 0.8, 5 * SECOND_US, 6)
 
 
 def slot_boundaries_us(config: FlightConfig, start_us: int, end_us: int, spacing: Spacing) -> list[int]:
-    """Short slots where the burns are, and long ones between."""
+    """The boundaries of one leg's slots, which are short near its ends, where the burns are."""
     leg_us, limits = end_us - start_us, config.vehicle.planning_limits
     shortest_us = max(config.period_us, 2 * (limits.min_on_us + limits.min_off_us))
     longest_us = max(leg_us // spacing.slots_in_a_coast, min(_FIRST_SLOT_US, leg_us // _SLOTS_IN_A_SHORT_LEG))
@@ -52,6 +56,7 @@ def slot_boundaries_us(config: FlightConfig, start_us: int, end_us: int, spacing
 
 
 def slots_for(config: FlightConfig, start_us: int, waypoints: Sequence[Waypoint]) -> list[int]:
+    """The boundaries of the slots of all the legs through these waypoints."""
     boundaries_us = [start_us]
     for waypoint in waypoints:
         spacing = TO_A_STOP if waypoint.stop else LOOSELY if waypoint.tolerance_m else FLYING_THROUGH
@@ -60,7 +65,7 @@ def slots_for(config: FlightConfig, start_us: int, waypoints: Sequence[Waypoint]
 
 
 def node_times_us(boundaries_us: Sequence[int]) -> Array:
-    """Where the path is held to its constraints: at the end of each slot, and within the long ones."""
+    """The times at which path constraints apply: at the end of each slot, and within the long ones."""
     nodes_us: list[int] = []
     for begin_us, end_us in pairwise(boundaries_us):
         count = min(math.ceil((end_us - begin_us) / _NODE_SPACING_US), _MAX_NODES_PER_SLOT)

@@ -1,4 +1,4 @@
-"""Linear programs on HiGHS."""
+"""Solves a dense linear program with HiGHS."""
 
 import threading
 from functools import cache
@@ -10,7 +10,7 @@ from flightsw.arrays import Array
 from flightsw.errors import NoPlanError
 
 _NEGLIGIBLE = 1e-9
-# The first is the quickest. It stalls on one program in some thousands, which the others then solve.
+# Solver options, tried in order. The first set is the quickest, but stalls on one program in some thousands.
 _ATTEMPTS: tuple[dict[str, str | int], ...] = (
     {"presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1},
     {"presolve": "off"},
@@ -21,7 +21,10 @@ _ATTEMPTS: tuple[dict[str, str | int], ...] = (
 
 @cache
 def _solver(attempt: int, thread: int) -> highspy.Highs:
-    """Making one takes a third as long as a solve. Given a new program, it keeps nothing of the last."""
+    """A solver for each set of options and each thread.
+
+    It is cached because making one takes a third as long as a solve. It keeps no state between programs.
+    """
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     for name, value in _ATTEMPTS[attempt].items():
@@ -60,7 +63,7 @@ def minimise(costs: Array, most: Array, matrix: Array, lower: Array, upper: Arra
 
 
 def _check_numbers(costs: Array, most: Array, matrix: Array, lower: Array, upper: Array) -> None:
-    """HiGHS drops a NaN, and reports the optimum of what is left. Only a bound may be infinite."""
+    """Refuse NaNs, which HiGHS would drop silently, and infinities anywhere but in a bound."""
     if not (np.isfinite(costs).all() and np.isfinite(matrix).all()):
         raise NoPlanError("a cost or a coefficient of the burn program is not a finite number")
     if np.isnan(np.concatenate((most, lower, upper))).any():

@@ -1,4 +1,7 @@
-"""Which two-impulse approaches are safe, and for which times (after Alekseev and Efremenkova 2023)."""
+"""Surveys which two-impulse approaches stay outside the keep-out sphere, and for which transfer times.
+
+The default cases are those of Alekseev and Efremenkova 2023, which is called "the paper" below.
+"""
 
 import math
 from collections.abc import Sequence
@@ -49,7 +52,10 @@ class ApproachWindows:
 
 @dataclass(frozen=True)
 class DriftFromRest:
-    """What happens within 24 h to an inspector that is left at rest at a point. None means never."""
+    """The free drift, over 24 h, of an inspector that is left at rest at a point.
+
+    It gives when the inspector leaves the viewing range and when it enters the sphere. None means never.
+    """
 
     from_m: Vector
     leaves_view_after_s: float | None
@@ -58,7 +64,7 @@ class DriftFromRest:
 
 @dataclass(frozen=True)
 class ApproachSurvey:
-    """Every approach that was asked for, the safe times of each route, and the drift from each aim."""
+    """The result of a survey: each approach, the safe times of each route, and the drift from each aim."""
 
     cases: tuple[Approach, ...]
     routes: tuple[ApproachWindows, ...]
@@ -70,7 +76,7 @@ class ApproachSurvey:
 
 
 def survey_mu_m3_s2(*requested: object) -> float:
-    """The paper's own cases are worked with its own constant."""
+    """The gravitational parameter to use: the paper's own if no points were requested, else the standard."""
     return EARTH_MU_M3_S2 if any(requested) else _PAPER_MU_M3_S2
 
 
@@ -84,9 +90,10 @@ def plan_survey(
     radius_m: float = 6_780_000.0,
     mu_m3_s2: float | None = None,
 ) -> ApproachSurvey:
-    """Every start with every aim at every time. What is left out is as in the paper.
+    """Plan an approach from every start to every aim at every time. Omitted arguments are the paper's.
 
-    Windows are sought from the shortest of the times to the longest, a 72nd of an orbit apart.
+    Safe windows are sought between the shortest and the longest time, in steps of a 72nd of an orbit. Their
+    ends are then bisected to the second.
     """
     mu = survey_mu_m3_s2(len(from_m), len(to_m)) if mu_m3_s2 is None else mu_m3_s2
     starts = [

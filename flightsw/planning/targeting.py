@@ -8,7 +8,7 @@ from flightsw.arrays import Array
 from flightsw.errors import NoPlanError
 from flightsw.motion.cw import cw_transition
 
-# Steering is the arrival's movement per unit Δv, as a share of what is usual for that time.
+# "Steering" is the least movement of the arrival point per unit Δv, as a share of min(time, 1/n).
 _SINGULAR_STEERING = 2e-3
 _WEAK_STEERING = 0.1
 _ARRIVAL_TOLERANCE_M = 1e-3
@@ -53,7 +53,7 @@ def two_impulse(n: float, start: Array, aim_m: Array, time_s: float) -> tuple[Ar
 
 
 def near_singular_warning(n: float, start: Array, aim_m: Array, time_s: float) -> str | None:
-    """Says so if the plan is dear only because its time is nearly singular."""
+    """A warning if the transfer is costly only because its time is nearly singular, and otherwise None."""
     if _steering(n, time_s) >= _WEAK_STEERING:
         return None
     times_s = _steerable_times_s(n, time_s)
@@ -78,7 +78,7 @@ def _steering(n: float, time_s: float) -> float:
 
 
 def _steerable_times_s(n: float, time_s: float) -> list[float]:
-    """The nearest times, before and after, that steer well."""
+    """The nearest times before and after `time_s` that are well clear of a singularity."""
     found_s = []
     for direction in (-1, 1):
         candidates_s = (time_s + direction * step * 0.01 / n for step in range(1, 300))

@@ -1,4 +1,4 @@
-"""A single transfer in Clohessy-Wiltshire motion: by two impulses, or by a real thruster."""
+"""Plans a single transfer in Clohessy-Wiltshire motion, with two impulses or with a real thruster."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -28,7 +28,7 @@ _MAX_PERIODS = 1000
 
 @dataclass(frozen=True)
 class Burn:
-    """An impulse, in the RTN frame."""
+    """An impulsive change of velocity, in the RTN frame."""
 
     time_s: float
     delta_v_m_s: Vector
@@ -42,7 +42,7 @@ def total_m_s(burns: Iterable[Burn]) -> float:
 class TransferPlan:
     """One planned transfer.
 
-    With a thruster, `burns` are what its pulses deliver. A miss is the arrival less the aim.
+    With a thruster, `burns` are the Δv that its pulses deliver. A miss is the arrival state minus the aim.
     """
 
     burns: tuple[Burn, ...]
@@ -78,7 +78,10 @@ def plan_transfer(
     method: ScheduleMethod = "exact",
     tick_us: int = 1,
 ) -> TransferPlan:
-    """Go from `from_m` to rest at `to_m`. Raises NoPlanError, or ValueError for a bad argument."""
+    """Plan a transfer from `from_m` to rest at `to_m`.
+
+    Raises NoPlanError if it cannot be flown, and ValueError for a bad argument.
+    """
     start = np.append(checked_vector("from_m", from_m), checked_vector("velocity_m_s", velocity_m_s))
     aim_m = checked_vector("to_m", to_m)
     check_positive(time_s=time_s, radius_m=radius_m, mu_m3_s2=mu_m3_s2, mass_kg=mass_kg, tick_us=tick_us)
@@ -120,8 +123,10 @@ def plan_transfer(
 
 
 def schedule_leg(leg: Leg, method: ScheduleMethod) -> Schedule:
+    """The pulses that fly a leg open-loop. Raises NoPlanError with the shortest time that works."""
+
     def attempt(leg: Leg) -> Schedule | None:
-        # The published method would also accept legs that no schedule can fly.
+        # The impulsive method alone would accept legs that no schedule can fly, so the exact one decides.
         exact = schedule_exact(leg)
         return schedule_impulsive(leg) if exact and method == "impulsive" else exact
 

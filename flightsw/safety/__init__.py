@@ -1,1 +1,1 @@
-"""What happens when the plan is given up: braking, drifting and leaving."""
+"""Collision safety: the zone monitor, the abort and its propellant reserve, and the checks of a plan."""

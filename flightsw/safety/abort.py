@@ -1,8 +1,7 @@
-"""Plans a way out that breaks no zone, onto a path that needs no more thrust.
+"""Plans an abort: a departure that keeps to the zones and ends on a drift that needs no more thrust.
 
-The inspector brakes, backs up the corridor if it is in one, and ends ahead of or behind the target.
-It stays clear there for one whole orbit and drifts away faster than a day's drag can undo, so every
-later orbit is clearer still.
+The inspector brakes, backs out along the corridor if it is in one, and ends ahead of or behind the target. It
+stays clear there for a whole orbit, and drifts away faster than a day's drag can undo.
 """
 
 import math
@@ -25,7 +24,7 @@ from flightsw.units import SECOND_US, to_us
 from flightsw.vehicle.allocator import Allocator
 
 SAFE_FOR_S = 86_400.0
-# Keeping clear is worth any propellant.
+# An abort has no goals. Its constraints are priced high, as keeping clear matters more than propellant.
 ABORT_PRICES = Prices(per_metre=0.0, per_m_s=0.0, per_constraint_metre=3.0, per_late_m_s=0.0)
 _SPACING = Spacing(0.3, 0.5, 20 * SECOND_US, 14)
 # The abort ends on the side that a free drift would reach after this long.
@@ -34,7 +33,7 @@ _HEADING_S = 400.0
 _CHEAP_M_S = 0.4
 _TIME_WEIGHT = 0.5
 # The way along a half shell is curved and narrow, so it is flown this many times slower than a corridor.
-_SHELL_SLOWNESS = 3
+_SHELL_TIME_SCALE = 3
 _LAST_BURNS_S = 180.0
 _COAST_NODES_PER_ORBIT = 60
 # The room to the sphere grows at this rate, which covers the error of the last burn.
@@ -46,7 +45,10 @@ _DRAG_FACTOR = 3.0
 
 
 class AbortPlan(NamedTuple):
-    """A planned abort. If it is not safe, no way out keeps to the zones, and this one breaks them least."""
+    """A planned abort.
+
+    If `is_safe` is false, no abort was found that keeps to the zones, and this one breaks them least.
+    """
 
     stage: Stage
     path: Trajectory
@@ -58,18 +60,19 @@ class AbortPlan(NamedTuple):
 def plan_abort(
     config: FlightConfig, model: OrbitModel, start: Array, start_us: int, allocator: Allocator
 ) -> AbortPlan:
-    """`start` is in the model's coordinates."""
-    # It ends ahead (1) or behind (-1), whichever it is heading for. Below the target, orbits run ahead.
+    """The cheapest safe abort from `start`, which is a state in the model's coordinates."""
+    # The first try ends on the side that the inspector is heading for: ahead (1) or behind (-1).
+    # An orbit below the target's drifts ahead.
     x, y, *_ = cw_transition(config.target.mean_motion_rad_s, _HEADING_S) @ start
     is_inside = math.hypot(*start[:3]) < config.zones.keep_out_m
     x, y = start[:2] if is_inside else (x, y)
     side = math.copysign(1.0, y if abs(y) > abs(x) else -x)
-    plans = [_plan(config, model, start, start_us, allocator, side, slowness=1.0)]
-    is_dear = not is_inside and plans[0].delta_v_m_s > _CHEAP_M_S
-    if is_dear or not plans[0].is_safe:
-        plans.append(_plan(config, model, start, start_us, allocator, -side, slowness=1.0))
+    plans = [_plan(config, model, start, start_us, allocator, side, time_scale=1.0)]
+    is_costly = not is_inside and plans[0].delta_v_m_s > _CHEAP_M_S
+    if is_costly or not plans[0].is_safe:
+        plans.append(_plan(config, model, start, start_us, allocator, -side, time_scale=1.0))
     if not any(plan.is_safe for plan in plans):
-        plans.append(_plan(config, model, start, start_us, allocator, side, slowness=2.5))
+        plans.append(_plan(config, model, start, start_us, allocator, side, time_scale=2.5))
     if safe := [plan for plan in plans if plan.is_safe]:
         return min(safe, key=lambda plan: plan.delta_v_m_s)
     return max(plans, key=lambda plan: plan.lowest_margin_m)
@@ -82,8 +85,12 @@ def _plan(
     start_us: int,
     allocator: Allocator,
     side: float,
-    slowness: float,
+    time_scale: float,
 ) -> AbortPlan:
+    """Plan an abort to one side, about a reference path that brakes, leaves the sphere, and turns.
+
+    `time_scale` lengthens the time for the way out and for the last burns.
+    """
     zones, period_us, corridor_m_s = config.zones, config.target.period_us, config.corridor_speed_m_s
     strengths_m_s2 = allocator.strengths_m_s2
     weakest_m_s2 = max(strengths_m_s2.min(), strengths_m_s2.max() / 10)
@@ -93,11 +100,11 @@ def _plan(
     # Where braking straight would end in a forbidden place, the way out starts from here instead.
     way_m = way_out(zones, rest_m if zones.margin_m(rest_m) > 0 else start[:3])
     lengths_m = lengths_along_m(way_m)
-    speeds_m_s = np.append(np.full(max(0, len(way_m) - 2), corridor_m_s / _SHELL_SLOWNESS), corridor_m_s)
-    way_times_s = stopped_s + slowness * np.append(0, (np.diff(lengths_m) / speeds_m_s).cumsum())
+    speeds_m_s = np.append(np.full(max(0, len(way_m) - 2), corridor_m_s / _SHELL_TIME_SCALE), corridor_m_s)
+    way_times_s = stopped_s + time_scale * np.append(0, (np.diff(lengths_m) / speeds_m_s).cumsum())
     outside_s = way_times_s[-1] + (len(way_m) > 1) * corridor_m_s / weakest_m_s2
-    burns_end_us = start_us + to_us(outside_s + slowness * max(_LAST_BURNS_S, 1 / weakest_m_s2))
-    # Then the way turns onto the along-track axis, about as fast as the orbit does.
+    burns_end_us = start_us + to_us(outside_s + time_scale * max(_LAST_BURNS_S, 1 / weakest_m_s2))
+    # Outside the sphere, the reference turns onto the along-track axis at about the orbital rate.
     turn_m = arc(way_m[-1], np.array([0, side * max(math.hypot(*way_m[-1]), 1.0), 0]))
     turn_s = max(
         1.0, lengths_along_m(turn_m)[-1] / max(math.hypot(*way_m[-1]), 1.0) / config.target.mean_motion_rad_s
@@ -148,9 +155,10 @@ def _plan(
 
 
 def _drift_constraint(config: FlightConfig, model: OrbitModel, time_us: int, side: float) -> PathConstraint:
+    """The constraint that the inspector drifts away along the track fast enough, from `time_us` on."""
     period_us = config.target.period_us
     now, an_orbit_later = model.from_epoch([time_us, time_us + period_us])
     gain = (an_orbit_later @ np.linalg.inv(now) - np.eye(6))[1]
-    # A steady push of a along the track changes the drift by 3·a·t. Half of that cannot bring it back.
+    # An along-track acceleration a changes the drift rate by 3·a·t, so by 1.5·a·t on average over that time.
     drift_m_s = _LEAST_DRIFT_M_S + 1.5 * _DRAG_FACTOR * config.uncertainty.disturbance_m_s2 * SAFE_FOR_S
     return PathConstraint(time_us, side * gain, drift_m_s * period_us / SECOND_US)

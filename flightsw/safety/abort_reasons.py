@@ -4,7 +4,7 @@ from enum import StrEnum
 
 
 class AbortReason(StrEnum):
-    """A replan that fails gives the planner's own words instead."""
+    """The reason that an abort event reports. A failed replan reports the planner's message instead."""
 
     COMMANDED = "commanded"
     RESTARTED = "the flight software restarted"

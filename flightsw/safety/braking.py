@@ -1,4 +1,4 @@
-"""How much room is left to the zones if the inspector brakes to rest."""
+"""Stopping kinematics: the path of an inspector that brakes to rest, and its margin to the zones."""
 
 import math
 from collections.abc import Sequence
@@ -9,13 +9,13 @@ from flightsw.arrays import Array
 from flightsw.config import FlightConfig
 from flightsw.units import SECOND_US, Vector
 
-# The rest of the thrust is kept for the orbit's own pull and for errors.
+# Braking counts on this share of the thrust. The rest covers the orbital accelerations and errors.
 BRAKING_SHARE = 0.75
 _SHARES_OF_THE_STOP = np.linspace(0, 1, 9)
 
 
 def reaction_s(config: FlightConfig) -> float:
-    """From when a state is reached until an abort's first pulse."""
+    """The delay between reaching a state and the first pulse of an abort that starts from it."""
     return config.horizon_us / SECOND_US
 
 
@@ -24,7 +24,10 @@ def braking_times_s(velocities_m_s: Array, accelerations_m_s2: Array | float) ->
 
 
 def braking_positions_m(states: Array, braking_s: Array, times_s: Array, coast_s: float) -> Array:
-    """For each state a row of positions, at `times_s` after it. Each axis coasts, then brakes by itself."""
+    """For each state, its positions `times_s` later.
+
+    Each axis coasts for `coast_s`, and then brakes evenly to rest in its own `braking_s`.
+    """
     positions_m, velocities_m_s, braking_s = states[:, None, :3], states[:, None, 3:], braking_s[:, None]
     braked_s = np.minimum(np.maximum(times_s[..., None] - coast_s, 0), braking_s)
     travel_s = np.minimum(times_s[..., None], coast_s) + braked_s - braked_s**2 / (2 * braking_s + 1e-12)
@@ -35,7 +38,10 @@ def braking_positions_m(states: Array, braking_s: Array, times_s: Array, coast_s
 def least_stopping_range_m(
     position_m: Vector, velocity_m_s: Vector, accelerations_m_s2: Sequence[float], coast_s: float
 ) -> float:
-    """A quick lower bound: the path keeps near the straight line from here to rest."""
+    """A quick lower bound on the range to the target while braking to rest.
+
+    It is the least range of the straight line to the stopping point, minus how far the path can leave it.
+    """
     (x, y, z), (vx, vy, vz), (ax, ay, az) = position_m, velocity_m_s, accelerations_m_s2
     times_s = tx, ty, tz = [
         coast_s + abs(v) / (2 * BRAKING_SHARE * a) for v, a in ((vx, ax), (vy, ay), (vz, az))
@@ -49,7 +55,7 @@ def least_stopping_range_m(
 
 
 def stopping_margins_m(config: FlightConfig, states: Array, accelerations_m_s2: Array | float) -> Array:
-    """For each state, the least room on the way to rest."""
+    """For each state, the least margin to the zones while braking to rest."""
     braking_s, coast_s = braking_times_s(states[:, 3:], accelerations_m_s2), reaction_s(config)
     times_s = (coast_s + braking_s.max(axis=1, keepdims=True)) * _SHARES_OF_THE_STOP
     margins_m: Array = config.zones.margin_m(braking_positions_m(states, braking_s, times_s, coast_s)).min(

@@ -1,4 +1,4 @@
-"""If thrust were lost at a moment of a plan, would the inspector drift into the keep-out zone?"""
+"""Passive safety: finds whether a loss of thrust during a plan would lead into the keep-out zone."""
 
 import math
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from flightsw.safety.abort import SAFE_FOR_S
 from flightsw.units import SECOND_US
 from flightsw.zones import Zones
 
-# A drift along the very boundary is within the model's error.
+# An entry no deeper than this is within the model's error, and does not count.
 _GRAZE_M = 0.05
 _STEP_S = 30.0
 _FINE_SHARES = np.linspace(0, 1, 31)
@@ -64,7 +64,7 @@ def free_drifts(config: FlightConfig, model: OrbitModel, path: Trajectory) -> li
 
 
 def first_entry(zones: Zones, path: Trajectory) -> tuple[float | None, float]:
-    """When a coarsely sampled drift first enters a forbidden place, if it does; and its least range."""
+    """The time at which a coarsely sampled drift first breaks a zone (or None), and its least range."""
     ranges_m = np.sqrt(np.einsum("ij,ij->i", path.states[:, :3], path.states[:, :3]))
     steps_s, chords_m = np.diff(path.times_s), np.diff(path.states[:, :3], axis=0)
     lowest_m = np.minimum(ranges_m[:-1], ranges_m[1:]) - 0.6 * np.sqrt(

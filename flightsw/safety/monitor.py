@@ -18,24 +18,27 @@ from flightsw.vehicle.allocator import Allocator
 _LEAST_ROOM_M = 0.5
 _SIGMAS = 3.0
 _LONGEST_REST_S = 10.0
-# With no sensor, the error of the velocity goes on growing into position for about this long.
+# Without measurements, the velocity error is assumed to add to the position error for this long.
 _BLIND_ABORT_S = 120.0
 # Guidance may run this much before or behind its plan.
 _PLAN_WINDOW_S = 20.0
 
 
 class ZoneMonitor:
-    """The monitor of the keep-out zone. While there is plenty of room it rests, to save time."""
+    """Raises an alarm when even braking at once would leave too little room to the keep-out zone.
+
+    To save time, it skips cycles while the margin is large. `is_blind` means that navigation is stale.
+    """
 
     def __init__(self, config: FlightConfig) -> None:
         self._config = config
         self._reaction_s = reaction_s(config)
-        self._nominal_m_s2 = config.vehicle.acceleration_m_s2
+        self._strongest_m_s2 = float(config.vehicle.allocator.strengths_m_s2.max())
         self._clear_until_s = 0.0
 
     def is_due(self, time_us: int, is_blind: bool) -> bool:
-        """Whether the monitor must look in this cycle."""
-        # Going blind multiplies the navigation margin at once, which no rest allowed for.
+        """Whether the monitor must run in this cycle."""
+        # Stale navigation makes the error term jump, which the skipped time did not allow for.
         is_resting = time_us / SECOND_US < self._clear_until_s and not is_blind
         return bool(self._config.zones.keep_out_m) and not is_resting
 
@@ -48,6 +51,7 @@ class ZoneMonitor:
         planned: Trajectory | None,
         is_blind: bool,
     ) -> bool:
+        """Whether the stopping margin is too small, and also clearly smaller than the planned path's."""
         time_s, variances = time_us / SECOND_US, covariance.diagonal().tolist()
         unseen_s = _BLIND_ABORT_S if is_blind else self._reaction_s
         error_m = _SIGMAS * (math.sqrt(max(variances[:3])) + math.sqrt(max(variances[3:])) * unseen_s)
@@ -56,11 +60,11 @@ class ZoneMonitor:
         return bool(margin_m < _LEAST_ROOM_M and margin_m < self._allowance_m(planned, time_s))
 
     def _at_least_a_tenth(self, acceleration_m_s2: float) -> float:
-        """A lost direction would make every stop endless."""
-        return max(acceleration_m_s2, self._nominal_m_s2 / 10)
+        """Floor an acceleration, because a lost direction would otherwise make every stop endless."""
+        return max(acceleration_m_s2, self._strongest_m_s2 / 10)
 
     def _margin_m(self, state: Array, allocator: Allocator, error_m: float) -> float:
-        """The least room to the zones on the way to rest, less the navigation error."""
+        """The least margin to the zones while braking to rest, minus the navigation error."""
         x, y, z, vx, vy, vz = state.tolist()
         brakes_m_s2 = list(map(self._at_least_a_tenth, allocator.braking_m_s2((vx, vy, vz))))
         # A lower bound against the bare sphere settles most cycles, and is much quicker.
@@ -75,15 +79,18 @@ class ZoneMonitor:
         # Each metre that is flown also lengthens the stop. The motion may reverse, so any valve may brake.
         weakest_m_s2 = self._at_least_a_tenth(allocator.weakest_m_s2)
         room_m = max(0.0, margin_m - _LEAST_ROOM_M) / (
-            1 + 1.1 * self._nominal_m_s2 / (BRAKING_SHARE * weakest_m_s2)
+            1 + 1.1 * self._strongest_m_s2 / (BRAKING_SHARE * weakest_m_s2)
         )
-        push_m_s2 = 2 * self._nominal_m_s2
+        push_m_s2 = 2 * self._strongest_m_s2
         # Speed that is gained also lengthens the coast before braking.
         closing_m_s = math.hypot(*state[3:]) + push_m_s2 * self._reaction_s
         return (math.sqrt(closing_m_s**2 + 2 * push_m_s2 * room_m) - closing_m_s) / push_m_s2
 
     def _allowance_m(self, planned: Trajectory | None, time_s: float) -> float:
-        """A plan may itself come close, as to a point on the sphere. Then only doing worse is an alarm."""
+        """The margin below which the flight is clearly worse than its plan.
+
+        A plan may itself come close to a zone, as when it ends on the sphere, and that must raise no alarm.
+        """
         if planned is None:
             return math.inf
         first, after = np.searchsorted(planned.times_s, (time_s - _PLAN_WINDOW_S, time_s + _PLAN_WINDOW_S))

@@ -11,7 +11,7 @@ _MARGIN = 1.15
 
 
 def is_down_to_reserve(config: FlightConfig, model: OrbitModel, state: Array, left_kg: float) -> bool:
-    """Whether an abort from this state would need all but 15 % of what is left in the tank."""
+    """Whether the propellant that is left is at most 115 % of what an abort from this state needs."""
     vehicle, keep_out_m = config.vehicle, config.zones.keep_out_m
     if not vehicle.mass_flow_kg_s or not keep_out_m:
         return False

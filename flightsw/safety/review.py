@@ -1,4 +1,4 @@
-"""Refuses a plan from which there is not always a safe way out."""
+"""Safety checks of a planned path: that an abort is always possible, and that it is passively safe."""
 
 import numpy as np
 
@@ -23,15 +23,15 @@ def moment_without_abort_s(config: FlightConfig, model: OrbitModel, path: Trajec
     """
     if not config.zones.keep_out_m:
         return None
-    # In parts, as a long route would take ten times its own memory.
+    # The path is checked in parts, because all at once would take ten times its own memory.
     parts = np.array_split(path.states, len(path.states) // _SAMPLES_AT_ONCE + 1)
     margins_m = np.concatenate(
         [stopping_margins_m(config, part, config.vehicle.braking_m_s2) for part in parts]
     )
-    doubtful = np.flatnonzero(margins_m < 0)
-    if not len(doubtful):
+    at_risk = np.flatnonzero(margins_m < 0)
+    if not len(at_risk):
         return None
-    spread = doubtful[np.linspace(0, len(doubtful) - 1, _MOMENTS_TRIED).round().astype(int)]
+    spread = at_risk[np.linspace(0, len(at_risk) - 1, _MOMENTS_TRIED).round().astype(int)]
     for sample in np.union1d(spread, [margins_m.argmin()]):
         time_us = round(path.times_s[sample] * SECOND_US)
         state = np.array(model.curve(path.states[sample].tolist(), time_us))
@@ -41,6 +41,7 @@ def moment_without_abort_s(config: FlightConfig, model: OrbitModel, path: Trajec
 
 
 def check_passive_safety(config: FlightConfig, model: OrbitModel, path: Trajectory) -> None:
+    """Raise NoPlanError if a loss of thrust on the path would lead into the keep-out zone within 24 h."""
     for lost_at_s, enters_after_s, _ in free_drifts(config, model, path):
         if enters_after_s is not None:
             raise NoPlanError(
