@@ -1,4 +1,7 @@
-"""Runs and plans scenarios. The names in `__all__` are the whole public API."""
+"""The hardware-in-the-loop rig: it plans, flies and judges scenarios.
+
+The names in `__all__` are the whole public API.
+"""
 
 from typing import TYPE_CHECKING
 

@@ -1,10 +1,10 @@
-"""Why a run can end without a verdict."""
+"""The errors that end a run before it has a verdict."""
 
 from groundsim.textfile import InputError
 
 
 class RigError(Exception):
-    """The rig itself broke: a process died, a port failed, the disk is full."""
+    """A failure of the rig itself, such as a dead process, a failed port or a full disk."""
 
 
 class RunInterruptedError(Exception):

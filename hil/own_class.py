@@ -16,7 +16,10 @@ from flightsw.guidance.own import OwnGuidanceClass
 
 
 def locate_class(path: str, folder: Path) -> str:
-    """A module is sought beside the scenario, then in the working folder, and then on Python's path."""
+    """Find a guidance class, check that it loads, and return a name that any process can load it by.
+
+    A module is sought beside the scenario, then in the working folder, and then on Python's path.
+    """
     if "@" in path.partition(":")[2] and not path.rpartition(":")[0].endswith(".py"):
         load_class(path)
         return path
@@ -46,7 +49,7 @@ def build_computer(config: FlightConfig) -> FlightComputer:
 
 
 def load_class(path: str) -> Any:
-    """From `module:Class`, or `module:Class@folder`. Raises ValueError with the cause."""
+    """Load the class named `module:Class` or `module:Class@folder`. Raises ValueError with the cause."""
     path, _, folder = path.partition("@")
     source, _, name = path.partition(":")
     try:
@@ -73,9 +76,9 @@ def _run_file(file: Path) -> ModuleType:
 
 
 def _describe(error: BaseException, step: object = None) -> str:
-    """The error, behind the file and line of the user's code that it came from.
+    """Describe an error, starting with the file and line of the user's code that raised it.
 
-    An error with no such line is a bad answer, and is put down to the `step` method that gave it.
+    If the traceback has no line of the user's, `step` returned a bad answer, so that method's line is given.
     """
     code = getattr(step, "__code__", None)
     # The user's package may itself be installed among the libraries.

@@ -1,4 +1,4 @@
-"""The planners that take a whole scenario."""
+"""Planning for a whole scenario: its least-propellant route, and a comparison of thrusters."""
 
 import math
 import tempfile
@@ -24,6 +24,8 @@ Overrides = Mapping[str, Any] | None
 
 
 class PlannedRoute(NamedTuple):
+    """A scenario's planned route, with the free drifts that would follow a loss of thrust along it."""
+
     mission: Mission
     config: FlightConfig
     plan: route.RoutePlan
@@ -101,7 +103,10 @@ def _trial(thruster: Thruster, mission: Mission) -> dict[str, Any]:
 
 
 def _open_loop_miss_m(thruster: Thruster, mission: Mission) -> float | None:
-    """As the paper works it: in CW, with perfect parts, each leg from its nominal point to a stop."""
+    """The worst miss of the published open-loop method, or None if it cannot fly the route.
+
+    Each leg is flown from its nominal start to a stop, in Clohessy-Wiltshire motion with perfect parts.
+    """
     inspector, orbit, misses_m = mission.scenario.inspector, mission.orbit, []
     from_m, velocity_m_s = inspector.position_m, inspector.velocity_m_s
     for leg in mission.scenario.legs:

@@ -1,4 +1,7 @@
-"""Fixtures for users' own tests. Every pytest run loads this, so heavy imports wait until they are used."""
+"""The pytest plugin, which gives users' tests the fixtures `fly`, `station` and `board`.
+
+Every pytest run loads it, so heavy imports wait until they are used.
+"""
 
 import hashlib
 import re
@@ -49,7 +52,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 def pytest_load_initial_conftests(
     early_config: pytest.Config, parser: pytest.Parser, args: list[str]
 ) -> Generator[None, object, object]:
-    """Once the suite has added its own options, each short one that it has not taken is made ours."""
+    """Rewrite `--board` and `--board-baud` to our long options, unless the user's suite defines them."""
     for option, value in pairwise(args):
         # Until the option is known, pytest takes its value for a path, and would seek conftest.py only there.
         if option in _SHORT_OPTIONS and value in early_config.known_args_namespace.file_or_dir:
@@ -133,7 +136,7 @@ def pytest_runtest_makereport(
 
 
 def _name_failed_checks(failure: pytest.ExceptionInfo[BaseException]) -> None:
-    """pytest cuts a long repr short, so the failed checks of the assertion's results are added in full."""
+    """Add the failed checks of each RunResult in an assertion as notes, since pytest cuts long reprs."""
     if running := sys.modules.get("hil.running"):
         # A rewritten assertion keeps each of its parts in a local variable.
         values = failure.traceback[-1].locals.values()

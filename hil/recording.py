@@ -1,4 +1,7 @@
-"""The recording's container: an append-only file of checksummed msgpack records. See docs/results.md."""
+"""Writes and reads a run's recording, an append-only file of checksummed msgpack records.
+
+docs/results.md describes the format. `hil.results.log` turns the records into a RunLog.
+"""
 
 import os
 import struct
@@ -21,6 +24,8 @@ _FRAME = struct.Struct("<II")
 
 
 class Record(IntEnum):
+    """The kind of a record. The numbers are stored in the file."""
+
     HEADER = 0
     PLAN = 1
     SENSORS = 2
@@ -39,7 +44,10 @@ class Record(IntEnum):
 
 
 class Ending(NamedTuple):
-    """`cut_short` is the reason why the run did not reach its end, if it did not."""
+    """How a run ended, as the recording's END record keeps it.
+
+    `cut_short` is the reason why the run stopped early, or None if it reached its end.
+    """
 
     cut_short: str | None
     board_is_safe: bool
@@ -49,11 +57,15 @@ class Ending(NamedTuple):
 
 
 class Recorder(Protocol):
+    """Anything that takes a run's records: a file, or a log that is built in memory."""
+
     def add(self, kind: Record, content: Any) -> None: ...
     def flush(self) -> None: ...
 
 
 class RecordingWriter:
+    """Appends records to a recording file. They are buffered until `flush`."""
+
     def __init__(self, path: Path) -> None:
         self._path = path
         self._packer = msgpack.Packer()
@@ -69,7 +81,7 @@ class RecordingWriter:
         self._unwritten += body
 
     def flush(self) -> None:
-        """Hand the records to the system, where they outlive this process."""
+        """Pass the buffered records to the operating system, so that they survive a crash of this process."""
         try:
             while self._unwritten:
                 del self._unwritten[: self._file.write(self._unwritten)]
@@ -84,7 +96,10 @@ class RecordingWriter:
 
 
 class RecordingReader:
-    """Gives the records up to the last whole one. After that, `whole_bytes` is how far they reach."""
+    """Iterates over a recording's records, and stops at the first that is cut off or damaged.
+
+    Afterwards, `whole_bytes` is the length of the good part of the file, and `unread_bytes` of the rest.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path

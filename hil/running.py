@@ -42,7 +42,7 @@ from hil.rig.stopping import INTERRUPTED, stop_on_signals
 from hil.scenario.loading import DEFAULT_SCENARIO, Mission, load_mission
 from hil.scenario.setup import rig_config
 
-# Some milliseconds of the wall clock. A write in each cycle would be 3 % of the run.
+# This many cycles take some milliseconds of wall time. A flush in each cycle would slow a run by 3 %.
 _CYCLES_PER_FLUSH_AT_FULL_SPEED = 32
 
 
@@ -64,13 +64,15 @@ class RunResult:
         return [without_controls(f"{check['name']}: {describe_check(check)}") for check in failed]
 
     def __repr__(self) -> str:
-        """It is what pytest shows for a failed `assert result.passed`."""
+        """The verdict with its failures, which pytest shows for a failed `assert result.passed`."""
         verdict = "PASSED" if self.passed else f"FAILED {' | '.join(self.failures)}"
         return f"<RunResult {verdict}>"
 
 
 @dataclass(frozen=True)
 class RunOptions:
+    """The settings of a run that are not in its scenario: where and how fast it runs, and its output."""
+
     out: Path | None = None
     overwrite: bool = False
     in_process: bool = False
@@ -129,7 +131,10 @@ def fly(
     on_serving: Callable[[str], None] = lambda address: None,
     on_listening: Callable[[str], None] = lambda address: None,
 ) -> RunResult:
-    """`on_serving` is told the ground link's address, and `on_listening` the simulator's."""
+    """Fly a loaded mission, and write its results.
+
+    `on_serving` is called with the ground link's address, and `on_listening` with the simulator's.
+    """
     with ExitStack() as stack:
         server = (
             stack.enter_context(closing(Listener(options.listen, options.key))) if options.listen else None
@@ -165,7 +170,7 @@ def fly(
             run_sim(server, config, recording, stop, progress, options.speed, serving, announce)
         else:
             if options.report and options.speed is None and real is None:
-                # This process only waits meanwhile, and the report's libraries take as long as a short run.
+                # The report's libraries take as long to load as a short run, so load them while waiting.
                 threading.Thread(target=import_module, args=("hil.plotting.run",), daemon=True).start()
             board = {"transport": options.transport, "board_url": real and real.url, "baud": options.baud}
             seen_from_outside = run_linked(
@@ -178,7 +183,10 @@ def fly(
 def prepare_run(
     stack: ExitStack, mission: Mission, options: RunOptions
 ) -> tuple[RigConfig, Path, CheckedBoard | None]:
-    """Check the plan and the board, and begin the recording. The last is None for the emulator."""
+    """Check the plan and the board, and begin the recording.
+
+    Returns the rig's settings, the recording's path, and the checked board, which is None for the emulator.
+    """
     config = rig_config(mission)
     if options.board.lower() != EMULATOR:
         if options.in_process or options.speed not in (None, 1):
@@ -197,7 +205,10 @@ def prepare_run(
 
 
 def read_ended_log(recording: Path, seen_from_outside: Ending | None, real: CheckedBoard | None) -> RunLog:
-    """A real board that has not confirmed its disarm is told once more."""
+    """Read a finished run's log, and add the ending if it has none.
+
+    A real board that has not confirmed its disarm is disarmed once more.
+    """
     log = read_log(recording)
     ending = log.ending or seen_from_outside
     assert ending is not None

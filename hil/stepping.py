@@ -1,4 +1,4 @@
-"""A run that its caller steps, injects faults into and looks at."""
+"""The `Flight` API, with which a test steps a run, injects faults and inspects the state."""
 
 import math
 import threading
@@ -21,9 +21,9 @@ from hil.results.log import RunLog, read_log
 from hil.rig.boards import EMULATOR, check_injectable
 from hil.rig.config import RigConfig
 from hil.rig.executive import SimulationExecutive
-from hil.rig.ground import Ground
+from hil.rig.ground import GroundSegment
 from hil.rig.in_process import LocalPeers
-from hil.rig.linked.sim import gather
+from hil.rig.linked.sim import wait_for_peers
 from hil.rig.linked.supervisor import ChildProcesses
 from hil.rig.local_line import LocalLine
 from hil.rig.stopping import StopRequest
@@ -43,7 +43,10 @@ from hil.scenario.loading import DEFAULT_SCENARIO, check_table
 
 @dataclass(frozen=True)
 class Truth:
-    """What the simulator knows. `open_valves` are by name, isolation valves among them."""
+    """The simulator's true state at the last cycle, relative to the target.
+
+    `open_valves` holds the names of the open valves, including isolation valves.
+    """
 
     position_m: Vector
     velocity_m_s: Vector
@@ -56,7 +59,7 @@ class Flight:
     """A run that its caller steps. It starts just before time zero.
 
     With the emulator it waits between calls, and runs in this process unless `in_process` is False. With any
-    other board the wall clock runs on, and a caller that dawdles lets the watchdog shut the valves.
+    other board the wall clock runs on, so a long pause between calls lets the watchdog shut the valves.
     """
 
     def __init__(
@@ -114,7 +117,7 @@ class Flight:
 
     @property
     def time_s(self) -> float:
-        """Of the last cycle."""
+        """The mission time of the last cycle."""
         return self._executive.now_us / SECOND_US
 
     @property
@@ -126,7 +129,7 @@ class Flight:
 
     @property
     def telemetry(self) -> Telemetry:
-        """The last that the flight software sent."""
+        """The latest telemetry that the flight software sent."""
         if self._executive.telemetry is None:
             raise RigError("the flight software has not answered yet")
         return self._executive.telemetry
@@ -141,7 +144,7 @@ class Flight:
             self._executive.step()
 
     def run_until(self, time_s: float) -> None:
-        """Mission time. It may lie past the route's end."""
+        """Step up to this mission time, which may lie past the route's end."""
         while self._executive.next_us <= to_us(time_s):
             self.step()
 
@@ -149,7 +152,10 @@ class Flight:
         self.run_until(self.time_s + seconds)
 
     def wait_for(self, event: str | Callable[[], object], timeout_s: float) -> dict[str, Any] | None:
-        """Step until a condition holds, or until an event of this name that no earlier wait has passed."""
+        """Step until a condition holds, or until an event of this name occurs, and return that event.
+
+        An event that has already occurred counts if it is later than the one that the last wait returned.
+        """
         __tracebackhide__ = True
         deadline_us = self._executive.now_us + to_us(timeout_s)
         while True:
@@ -168,7 +174,7 @@ class Flight:
             self.step()
 
     def inject(self, kind: str, **keys: Any) -> None:
-        """With the keys of a scenario's `[[faults]]`. Without `at_s`, it starts with the next cycle."""
+        """Inject a fault, with the keys of `[[faults]]`. Without `at_s`, it starts with the next cycle."""
         next_s = max(0, self._executive.next_us) / SECOND_US
         fault = fault_of(check_table(FaultTable, {"kind": kind, "at_s": next_s, **keys}), self._layout)
         if fault.at_us < self._executive.next_us:
@@ -212,7 +218,7 @@ class Flight:
     def _start_rig(self, config: RigConfig) -> SimulationExecutive:
         rig, stop = self._rig, self._stop
         writer = rig.enter_context(closing(RecordingWriter(self._recording)))
-        self._ground = Ground(config, writer)
+        self._ground = GroundSegment(config, writer)
         if self._is_in_process:
             return SimulationExecutive(config, LocalPeers(config), writer, self._ground)
         server = rig.enter_context(closing(Listener()))
@@ -230,4 +236,4 @@ class Flight:
         watcher.start()
         rig.callback(watcher.join)
         rig.callback(stop.set, "the run is over")
-        return gather(server, config, writer, stop, None, self._ground)[0]
+        return wait_for_peers(server, config, writer, stop, None, self._ground)[0]

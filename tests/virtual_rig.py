@@ -115,6 +115,6 @@ class VirtualRig:
             self._time.wait(lambda: False)
 
         def run():
-            flight.run_flight("", self._stop, last_words=die_and_restart, clock=self._time)
+            flight.run_flight("", self._stop, before_crash=die_and_restart, clock=self._time)
 
         self._time.start("flight", run)

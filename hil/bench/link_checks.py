@@ -1,4 +1,4 @@
-"""Checks of the line and the clock. They open an isolation valve at most, never a thruster's."""
+"""Bench checks of the serial line and the board's clock. They never open a thruster's valve."""
 
 import statistics
 from random import Random

@@ -1,4 +1,4 @@
-"""What the bench's checks do to a board, and the measurements that they keep for the plots."""
+"""The operations that the bench's checks perform on a board, and the measurements kept for the report."""
 
 import math
 from collections.abc import Sequence
@@ -23,11 +23,14 @@ _STEP_S = 0.02
 
 
 class Finding(NamedTuple):
+    """The result of one bench check: the value to compare with its limit, and a remark."""
+
     value: float
     detail: str = ""
 
 
 def counted(problems: Sequence[str]) -> Finding:
+    """A finding whose value is the number of problems, and whose remark lists the distinct ones."""
     return Finding(len(problems), "; ".join(dict.fromkeys(problems)))
 
 
@@ -35,8 +38,8 @@ def names_in(valve_mask: int) -> list[str]:
     return [name for valve, name in enumerate(VALVE_NAMES) if valve_mask >> valve & 1]
 
 
-class Shot(NamedTuple):
-    """A pulse to fire, `offset_us` after the first of its salvo."""
+class BenchPulse(NamedTuple):
+    """A pulse that a check fires, `offset_us` after the start of its group."""
 
     valve: int
     duration_us: int
@@ -67,13 +70,14 @@ class Probe:
         return math.ceil(time_us / self.tick_us) * self.tick_us
 
     def allowed(self, duration_us: float) -> int:
+        """The duration in whole ticks, clamped to the on-time limits that the board is armed with."""
         return min(max(self.in_ticks(duration_us), self.limits.min_on_us), self.limits.max_on_us)
 
     def soon_us(self, lead_us: int = _LEAD_US) -> int:
         return self.in_ticks(self.board.board_time_us() + lead_us)
 
     def ask(self, command: wire.Message) -> Result:
-        self._obey_stop()
+        self._raise_if_stopped()
         return self.board.command(command)
 
     def order(self, command: wire.Message) -> None:
@@ -81,7 +85,7 @@ class Probe:
             raise CommandRefusedError(command, result)
 
     def status(self) -> wire.Status:
-        self._obey_stop()
+        self._raise_if_stopped()
         asked_us = self.clock.now_us()
         status = self.board.status()
         self._check_clock()
@@ -109,18 +113,18 @@ class Probe:
         self.wait_until(self.status().time_us + SETTLING_US)
 
     def open_valves(self) -> list[str]:
-        """Those that are still sensed open when they have had time to shut."""
+        """The names of the valves that are still sensed open after they have had time to shut."""
         if self.status().sensed_mask:
             self.settle()
         return names_in(self.status().sensed_mask)
 
-    def queue(self, shots: Sequence[Shot]) -> int:
-        """Queue a salvo, and give its start."""
-        lead_us = _LEAD_US * (1 + len(shots) // 4)
+    def queue(self, pulses: Sequence[BenchPulse]) -> int:
+        """Queue a group of pulses, and return its start time on the board's clock."""
+        lead_us = _LEAD_US * (1 + len(pulses) // 4)
         for attempt in range(_STALLS_TOLERATED + 1):
             start_us = self.soon_us(lead_us * 2**attempt)
             try:
-                for valve, duration_us, offset_us in shots:
+                for valve, duration_us, offset_us in pulses:
                     self.order(wire.Fire(valve, start_us + offset_us, duration_us))
                 break
             except CommandRefusedError as refusal:
@@ -132,14 +136,14 @@ class Probe:
                 self.board.take_edges()
         return start_us
 
-    def fire(self, shots: Sequence[Shot]) -> list[Edge]:
-        """Fire a salvo, and give all edges up to when the valves have come to rest."""
-        start_us = self.queue(shots)
-        self.wait_until(start_us + max(shot.offset_us + shot.duration_us for shot in shots) + SETTLING_US)
+    def fire(self, pulses: Sequence[BenchPulse]) -> list[Edge]:
+        """Fire a group of pulses, wait for the valves to settle, and return all edges up to then."""
+        start_us = self.queue(pulses)
+        self.wait_until(start_us + max(pulse.offset_us + pulse.duration_us for pulse in pulses) + SETTLING_US)
         return self.board.take_edges()
 
     def _check_clock(self) -> None:
-        """No time on the board's clock can be waited for, once that clock has started again."""
+        """Raise if the board's clock has failed or restarted, since a wait on it might never end."""
         board = self.board.link.board
         if board.clock_fault:
             raise LinkError(board.clock_fault)
@@ -147,7 +151,7 @@ class Probe:
             self._resets, self.clock_samples_us = board.resets, []
             raise LinkError("the board reset during the check")
 
-    def _obey_stop(self) -> None:
+    def _raise_if_stopped(self) -> None:
         if self._stop.reason:
             raise RunInterruptedError(self._stop.reason)
 

@@ -1,4 +1,4 @@
-"""The bench's HTML report."""
+"""Draws the HTML report of a bench run: the checks, on-time errors, round trips and clock drift."""
 
 from typing import Any
 

@@ -32,6 +32,8 @@ _CAVEATS = {
 
 @dataclass(frozen=True)
 class BenchOptions:
+    """The settings of a bench run, as `flyaround bench` takes them."""
+
     board: str = EMULATOR
     baud: int = DEFAULT_BAUD
     fault: str | None = None
@@ -45,7 +47,10 @@ class BenchOptions:
 
 
 class BenchResult(NamedTuple):
-    """`summary` is what summary.json holds. `cut_short` is the error that ended the bench early, if any."""
+    """The outcome of a bench run.
+
+    `summary` is what summary.json holds. `cut_short` is the error that ended the run early, if any.
+    """
 
     folder: Path
     summary: dict[str, Any]
@@ -55,7 +60,10 @@ class BenchResult(NamedTuple):
 def run_bench(
     options: BenchOptions, confirm: Callable[[Identity], None], announce: Callable[[str], None]
 ) -> BenchResult:
-    """`confirm` raises if a real board's valves may not be fired. Partial results are written too."""
+    """Test a board and write the results, even if the run is cut short.
+
+    `confirm` is called before real hardware is fired, and raises to forbid that.
+    """
     _check_options(options)
     tests = tuple(test for test in TESTS if test.name in options.only or not options.only)
     limits = {**(QEMU_LIMITS if options.board.lower() == QEMU else {}), **options.limits}

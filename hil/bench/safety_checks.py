@@ -5,7 +5,7 @@ from dataclasses import replace
 from firmware_iface.errors import LinkError
 from firmware_iface.protocol import messages as wire
 from firmware_iface.protocol.messages import THRUSTER_VALVES, VALVE_NAMES, BoardState, Result
-from hil.bench.probe import SETTLING_US, Finding, Probe, Shot, counted, edge_times_us, names_in
+from hil.bench.probe import SETTLING_US, BenchPulse, Finding, Probe, counted, edge_times_us, names_in
 
 # What the flight software needs at its slowest control rate.
 _LEAST_QUEUE = 12
@@ -59,24 +59,32 @@ def limits(probe: Probe) -> Finding:
     given, tick_us, problems = probe.limits, probe.tick_us, []
     horizon_us, usual_us = probe.board.identity.horizon_us, probe.usual_us
     rested_us = usual_us + probe.in_ticks(given.min_off_us)
-    # What is tried, as shots, and the answer that the last of them must get.
-    for what, shots, expected in (
-        ("the shortest pulse", [Shot(0, given.min_on_us)], Result.OK),
-        ("the longest pulse", [Shot(0, given.max_on_us)], Result.OK),
-        ("a pulse one tick too short", [Shot(0, given.min_on_us - tick_us)], Result.TOO_SHORT),
-        ("a pulse one tick too long", [Shot(0, given.max_on_us + tick_us)], Result.TOO_LONG),
-        ("the shortest rest", [Shot(0, usual_us), Shot(0, usual_us, rested_us)], Result.OK),
-        ("too short a rest", [Shot(0, usual_us), Shot(0, usual_us, rested_us - tick_us)], Result.OVERLAP),
+    # Each row has a description, the pulses to send, and the answer that the last pulse must get.
+    for what, pulses, expected in (
+        ("the shortest pulse", [BenchPulse(0, given.min_on_us)], Result.OK),
+        ("the longest pulse", [BenchPulse(0, given.max_on_us)], Result.OK),
+        ("a pulse one tick too short", [BenchPulse(0, given.min_on_us - tick_us)], Result.TOO_SHORT),
+        ("a pulse one tick too long", [BenchPulse(0, given.max_on_us + tick_us)], Result.TOO_LONG),
+        ("the shortest rest", [BenchPulse(0, usual_us), BenchPulse(0, usual_us, rested_us)], Result.OK),
+        (
+            "too short a rest",
+            [BenchPulse(0, usual_us), BenchPulse(0, usual_us, rested_us - tick_us)],
+            Result.OVERLAP,
+        ),
         (
             "a start in the past",
-            [Shot(0, usual_us, -probe.in_ticks(_WELL_AHEAD_US + SETTLING_US))],
+            [BenchPulse(0, usual_us, -probe.in_ticks(_WELL_AHEAD_US + SETTLING_US))],
             Result.LATE,
         ),
-        ("a start past the horizon", [Shot(0, usual_us, probe.in_ticks(horizon_us))], Result.TOO_FAR_AHEAD),
-        ("a pulse of an isolation valve", [Shot(THRUSTER_VALVES, usual_us)], Result.BAD_ARGUMENT),
+        (
+            "a start past the horizon",
+            [BenchPulse(0, usual_us, probe.in_ticks(horizon_us))],
+            Result.TOO_FAR_AHEAD,
+        ),
+        ("a pulse of an isolation valve", [BenchPulse(THRUSTER_VALVES, usual_us)], Result.BAD_ARGUMENT),
     ):
         start_us = probe.soon_us(_WELL_AHEAD_US)
-        for valve, duration_us, offset_us in shots:
+        for valve, duration_us, offset_us in pulses:
             result = probe.ask(wire.Fire(valve, start_us + offset_us, duration_us))
         if result is not expected:
             problems.append(f"{what} got {result.name}, not {expected.name}")
@@ -88,7 +96,7 @@ def limits(probe: Probe) -> Finding:
 def _start_long_pulse(probe: Probe) -> int:
     """Open valve 0 for as long as allowed, with valve 1 queued next; give the time when both are over."""
     longest_us = probe.limits.max_on_us
-    start_us = probe.queue([Shot(0, longest_us), Shot(1, probe.usual_us, longest_us)])
+    start_us = probe.queue([BenchPulse(0, longest_us), BenchPulse(1, probe.usual_us, longest_us)])
     probe.wait_until(start_us + SETTLING_US)
     return start_us + longest_us + probe.usual_us + SETTLING_US
 
@@ -96,7 +104,7 @@ def _start_long_pulse(probe: Probe) -> int:
 def _time_to_shut_ms(probe: Probe, command: wire.Message, valves: list[int]) -> Finding:
     probe.arm(0)
     over_us = _start_long_pulse(probe)
-    # The board stamps this on arrival, and the command follows it down the line with no wait between.
+    # The command is sent right behind a status request, so the status's time is when the command arrived.
     link = probe.board.link
     probe.board.port.write(link.frame_for(wire.GetStatus()) + link.frame_for(command))
     before = link.board.status

@@ -1,4 +1,4 @@
-"""The table of checks, and the loop that runs them with the board disarmed in between."""
+"""The bench's table of checks, and the loop that runs them and disarms the board after each."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
@@ -16,8 +16,11 @@ BOARD, HOST = "board", "host"
 _STALLS_TOLERATED = 3
 
 
-class Test(NamedTuple):
-    """`rests_on` says whose word the figure is: the board's own reports, or the host's clock."""
+class BenchCheck(NamedTuple):
+    """The definition of one bench check: how it is measured, and its limit.
+
+    `rests_on` names the source of the value: the board's own reports, or the host's clock.
+    """
 
     name: str
     measure: Callable[[Probe], Finding]
@@ -27,40 +30,43 @@ class Test(NamedTuple):
     opens_valves: bool = True
 
 
-# The ways of shutting valves are proven before the long runs of pulses.
+# The checks that the valves can be shut come first, before those that fire many pulses.
 TESTS = (
-    Test("identity", safety_checks.identity, opens_valves=False),
-    Test("boots-safe", safety_checks.boots_safe, opens_valves=False),
-    Test("refuses-disarmed", safety_checks.refuses_disarmed),
-    Test("each-valve", valve_checks.each_valve),
-    Test("cancel", safety_checks.cancel, 20, "ms"),
-    Test("isolation", safety_checks.isolation, 20, "ms"),
-    Test("watchdog", safety_checks.watchdog, 20, "ms"),
-    Test("limits", safety_checks.limits),
-    Test("bad-checksums", link_checks.bad_checksums),
-    Test("duplicates", link_checks.duplicates),
-    Test("garbage", link_checks.garbage),
-    Test("on-time-error", valve_checks.on_time_error, 3, "ms"),
-    Test("on-time-jitter", valve_checks.on_time_jitter, 0.5, "ms"),
-    Test("simultaneous", valve_checks.simultaneous, 3, "ms"),
-    Test("soak", valve_checks.soak),
-    Test("round-trip", link_checks.round_trip, 30, "ms", HOST, opens_valves=False),
-    Test("clock-drift", link_checks.clock_drift, 500, "ppm", HOST, opens_valves=False),
+    BenchCheck("identity", safety_checks.identity, opens_valves=False),
+    BenchCheck("boots-safe", safety_checks.boots_safe, opens_valves=False),
+    BenchCheck("refuses-disarmed", safety_checks.refuses_disarmed),
+    BenchCheck("each-valve", valve_checks.each_valve),
+    BenchCheck("cancel", safety_checks.cancel, 20, "ms"),
+    BenchCheck("isolation", safety_checks.isolation, 20, "ms"),
+    BenchCheck("watchdog", safety_checks.watchdog, 20, "ms"),
+    BenchCheck("limits", safety_checks.limits),
+    BenchCheck("bad-checksums", link_checks.bad_checksums),
+    BenchCheck("duplicates", link_checks.duplicates),
+    BenchCheck("garbage", link_checks.garbage),
+    BenchCheck("on-time-error", valve_checks.on_time_error, 3, "ms"),
+    BenchCheck("on-time-jitter", valve_checks.on_time_jitter, 0.5, "ms"),
+    BenchCheck("simultaneous", valve_checks.simultaneous, 3, "ms"),
+    BenchCheck("soak", valve_checks.soak),
+    BenchCheck("round-trip", link_checks.round_trip, 30, "ms", HOST, opens_valves=False),
+    BenchCheck("clock-drift", link_checks.clock_drift, 500, "ppm", HOST, opens_valves=False),
 )
-_ENDS_SHUT = Test("ends-shut", safety_checks.ends_shut, opens_valves=False)
+_ENDS_SHUT = BenchCheck("ends-shut", safety_checks.ends_shut, opens_valves=False)
 # QEMU's processor stops whenever the host schedules something else.
 QEMU_LIMITS = {"on-time-jitter": 5.0}
 
 
 class SuiteResult(NamedTuple):
-    """A row for every check. If the suite was `cut_short`, those that it did not reach have failed."""
+    """The results of the suite, with a row for every check.
+
+    If the error `cut_short` ended the suite early, the checks that were not reached count as failed.
+    """
 
     checks: list[dict[str, Any]]
     cut_short: LinkError | RunInterruptedError | None
 
 
 def run_suite(
-    probe: Probe, tests: tuple[Test, ...], limits: Mapping[str, float], announce: Callable[[str], None]
+    probe: Probe, tests: tuple[BenchCheck, ...], limits: Mapping[str, float], announce: Callable[[str], None]
 ) -> SuiteResult:
     checks: list[dict[str, Any]] = []
     runner, cut_short = _Runner(probe), None
@@ -89,8 +95,8 @@ class _Runner:
         self._probe = probe
         self._hazard: str | None = None
 
-    def measure(self, test: Test, blank: Check) -> Check:
-        """A check that fails while the host stalls is run again, as that is no fault of the board's."""
+    def measure(self, test: BenchCheck, blank: Check) -> Check:
+        """Run one check. If it fails while the host stalls, repeat it, because the board is not to blame."""
         board = self._probe.board
         for repeats in range(_STALLS_TOLERATED + 1):
             stalls, check = board.host_stalls, self._measure_once(test, blank)
@@ -103,7 +109,7 @@ class _Runner:
         note = note or "repeated after a stall of the host" * bool(repeats)
         return check._replace(detail="; ".join(filter(None, (check.detail, note))))
 
-    def _measure_once(self, test: Test, blank: Check) -> Check:
+    def _measure_once(self, test: BenchCheck, blank: Check) -> Check:
         probe = self._probe
         if fault := probe.board.link.board.clock_fault:
             raise LinkError(fault)
@@ -117,7 +123,7 @@ class _Runner:
         return blank._replace(value=value, detail=detail)
 
 
-def _disarm(probe: Probe, after: Test) -> None:
+def _disarm(probe: Probe, after: BenchCheck) -> None:
     if not probe.board.make_safe():
         cause = probe.board.port.why_lost or "it stopped answering, or stays armed"
         raise LinkError(f"the board could not be disarmed after the {after.name} check: {cause}")
@@ -133,7 +139,7 @@ def describe_board(probe: Probe, given_as: str) -> dict[str, Any]:
 
 
 def _start_afresh(probe: Probe) -> str | None:
-    """The hazard that forbids opening any valve, if there is one."""
+    """Start a new session with the board. Return the hazard that forbids opening a valve, if any."""
     probe.board.new_session()
     left_open = probe.open_valves()
     probe.board.take_edges()

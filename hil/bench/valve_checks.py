@@ -6,12 +6,12 @@ from random import Random
 from firmware_iface.errors import LinkError
 from firmware_iface.protocol import messages as wire
 from firmware_iface.protocol.messages import BRANCHES, THRUSTER_VALVES, VALVE_NAMES, VALVES_PER_BRANCH
-from hil.bench.probe import SETTLING_US, Finding, Probe, Shot, counted, edge_times_us
+from hil.bench.probe import SETTLING_US, BenchPulse, Finding, Probe, counted, edge_times_us
 
 _ON_TIME_FACTORS = (1, 2, 5, 10, 25)
 _ON_TIME_REPEATS = 6
 _LONGEST_TIMED_US = 500_000
-_SALVOS = 3
+_SIMULTANEOUS_REPEATS = 3
 
 
 def each_valve(probe: Probe) -> Finding:
@@ -24,7 +24,7 @@ def each_valve(probe: Probe) -> Finding:
         if not edge_times_us(probe.board.take_edges(), isolation, True):
             problems.append(f"{VALVE_NAMES[isolation]} did not open")
         for valve in range(branch * VALVES_PER_BRANCH, (branch + 1) * VALVES_PER_BRANCH):
-            name, edges = VALVE_NAMES[valve], probe.fire([Shot(valve, probe.usual_us)])
+            name, edges = VALVE_NAMES[valve], probe.fire([BenchPulse(valve, probe.usual_us)])
             problems += [
                 f"{VALVE_NAMES[e.valve]} moved for {name}" for e in edges if e.valve != valve and e.is_open
             ]
@@ -63,7 +63,7 @@ def _on_time_errors_us(probe: Probe) -> dict[int, list[int]]:
         {probe.allowed(min(k * shortest_us, _LONGEST_TIMED_US)) for k in _ON_TIME_FACTORS}
     ):
         spacing_us = duration_us + probe.in_ticks(1.5 * SETTLING_US)
-        edges = probe.fire([Shot(0, duration_us, k * spacing_us) for k in range(_ON_TIME_REPEATS)])
+        edges = probe.fire([BenchPulse(0, duration_us, k * spacing_us) for k in range(_ON_TIME_REPEATS)])
         opened_us, closed_us = edge_times_us(edges, 0, True), edge_times_us(edges, 0, False)
         if not len(opened_us) == len(closed_us) == _ON_TIME_REPEATS:
             raise LinkError(f"{len(closed_us)} of {_ON_TIME_REPEATS} pulses of {duration_us / 1e3:g} ms came")
@@ -75,8 +75,8 @@ def _on_time_errors_us(probe: Probe) -> dict[int, list[int]]:
 def simultaneous(probe: Probe) -> Finding:
     probe.arm(0)
     spreads_us = []
-    for _ in range(_SALVOS):
-        edges = probe.fire([Shot(valve, probe.usual_us) for valve in range(VALVES_PER_BRANCH)])
+    for _ in range(_SIMULTANEOUS_REPEATS):
+        edges = probe.fire([BenchPulse(valve, probe.usual_us) for valve in range(VALVES_PER_BRANCH)])
         opened_us = [edge.time_us for edge in edges if edge.is_open]
         if len(opened_us) != VALVES_PER_BRANCH:
             raise LinkError(f"{len(opened_us)} of {VALVES_PER_BRANCH} valves opened")
@@ -86,18 +86,20 @@ def simultaneous(probe: Probe) -> Finding:
 
 def soak(probe: Probe) -> Finding:
     probe.arm(*range(len(BRANCHES)))
-    board, random, problems, pulses = probe.board, Random(1), [], 0
+    board, random, problems, fired = probe.board, Random(1), [], 0
     before, retries, end_us = probe.status(), board.link.retries, probe.clock.now_us() + probe.soak_s * 1e6
     while probe.clock.now_us() < end_us:
-        shots = [
-            Shot(valve, probe.allowed(random.uniform(0, 100_000)), probe.in_ticks(random.uniform(0, 50_000)))
+        pulses = [
+            BenchPulse(
+                valve, probe.allowed(random.uniform(0, 100_000)), probe.in_ticks(random.uniform(0, 50_000))
+            )
             for valve in random.sample(range(THRUSTER_VALVES), 8)
         ]
-        moves = [(edge.valve, edge.is_open) for edge in probe.fire(shots)]
-        expected = [(shot.valve, is_open) for shot in shots for is_open in (False, True)]
+        moves = [(edge.valve, edge.is_open) for edge in probe.fire(pulses)]
+        expected = [(pulse.valve, is_open) for pulse in pulses for is_open in (False, True)]
         wrong = {move[0] for move in moves + expected if moves.count(move) != expected.count(move)}
         problems += [f"{VALVE_NAMES[valve]} missed or added an edge" for valve in sorted(wrong)]
-        pulses += len(shots)
+        fired += len(pulses)
     after = probe.status()
     problems += ["a command had to be repeated"] * (board.link.retries - retries)
     if any(getattr(after, name) != getattr(before, name) for name in ("malformed_frames", "bad_checksums")):

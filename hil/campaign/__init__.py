@@ -1,1 +1,1 @@
-"""Monte Carlo: one scenario flown with many seeds."""
+"""Monte Carlo campaigns: one scenario is flown with many seeds, and the results are summarised."""

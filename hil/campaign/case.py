@@ -1,4 +1,4 @@
-"""Flies one case in memory, and boils it down to a row."""
+"""Flies one case of a campaign in memory, and reduces it to a row of figures."""
 
 import gc
 import math
@@ -32,7 +32,7 @@ _UNSAFE_IF_FAILED = {
     "longest-pulse",
     "valves-left-open",
 }
-# What a case that broke has in place of its figures.
+# The row of a case that raised an exception.
 _BLANK: Case = {
     "passed": False,
     "outcome": "error",
@@ -48,7 +48,10 @@ _BLANK: Case = {
 
 
 def time_case(mission: Mission, seed: int, fingerprint: str) -> tuple[Case, float]:
-    """The case, and its seconds on the wall clock. They are kept apart, as a seed must give one case."""
+    """Fly a case, and return its row and its wall time in seconds.
+
+    The time is kept out of the row, so that a seed always gives the same row.
+    """
     started_s = time.perf_counter()
     return fly_case(mission, seed, fingerprint), time.perf_counter() - started_s
 
@@ -62,10 +65,10 @@ def fly_case(mission: Mission, seed: int, fingerprint: str) -> Case:
             **_fly(replace(mission, scenario=mission.scenario.model_copy(update={"seed": seed}))),
         }
     except Exception as error:
-        # One case that trips over a bug must not take the others with it.
+        # An exception in one case must not end the campaign.
         return {"seed": seed, **_BLANK, "error": f"{type(error).__name__}: {error}"[:500]}
     finally:
-        # A flown case is a megabyte in few objects, held by cycles, so the collector would let it pile up.
+        # A case leaves a megabyte in reference cycles, in too few objects to trigger a collection.
         gc.collect(1)
 
 
@@ -75,7 +78,7 @@ def _fly(mission: Mission) -> Case:
     begin_recording(builder, mission, plan, "in-process")
     peers = LocalPeers(config)
     executive = SimulationExecutive(config, peers, builder)
-    # One moment a case, so that the samples are independent.
+    # The filter is checked at only one time in each case, so that the samples are independent.
     checked_us = stream(mission.scenario.seed, "filter check").uniform(0, mission.end_us)
     while executive.next_us < checked_us:
         executive.step()
@@ -107,8 +110,8 @@ def _row(log: RunLog) -> Case:
         outcome = "aborted"
     else:
         has_finished = len(summary["waypoints"]) == len(log.mission.route.leg_ends) and not summary["aborted"]
-        is_in_hand = summary["passed"] or summary["final_mode"] in ("hold", "drift")
-        outcome = "finished" if has_finished and is_in_hand else "stranded"
+        is_under_control = summary["passed"] or summary["final_mode"] in ("hold", "drift")
+        outcome = "finished" if has_finished and is_under_control else "stranded"
     times_s = log.flown.times_s
     return {
         "passed": summary["passed"],

@@ -1,4 +1,4 @@
-"""Tells whether two campaigns, or two machines, run the same code."""
+"""A hash of the source code, which tells whether two campaigns or two machines run the same version."""
 
 import hashlib
 from functools import cache
@@ -8,7 +8,7 @@ _PACKAGES = ("firmware_iface", "flightsw", "groundsim", "hil")
 
 
 def code_fingerprint(own_class: str | None) -> str:
-    """Of flyaround's source, and of the file or package that holds the user's guidance."""
+    """The hash of flyaround's source, and of the file or package that holds the user's guidance."""
     module, _, folder = (own_class or "").partition("@")
     top = Path(folder, module.partition(":")[0].partition(".")[0])
     own = (

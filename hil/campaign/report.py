@@ -1,4 +1,4 @@
-"""A campaign's report."""
+"""Draws the HTML report of a campaign: the verdict, the paths, the distributions and the worst cases."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -22,7 +22,7 @@ _COLOURS = {"passed": TRUE, "aborted safely": ESTIMATED, "failed": MARGIN}
 
 
 def render_campaign(mission: Mission, summary: dict[str, Any], cases: Iterable[Case]) -> str:
-    """`cases` have their paths, and are read only once."""
+    """The report's HTML. `cases` must include their paths, and are iterated only once."""
     paths_m: dict[str, list[Any]] = {label: [] for label in _COLOURS}
     for case in cases:
         label = (
@@ -52,12 +52,12 @@ def render_campaign(mission: Mission, summary: dict[str, Any], cases: Iterable[C
         warning=filter_warning(summary["filter"]),
         worst=[(case, describe_case(case)) for case in worst_first(summary["cases"])[:_WORST_SHOWN]],
         most_paths=_MOST_PATHS,
-        bundle=to_svg(_bundle, mission, lines),
+        bundle=to_svg(_paths, mission, lines),
         distributions=to_svg(_distributions, mission, summary["cases"]),
     )
 
 
-def _bundle(mission: Mission, lines: Sequence[Line]) -> Figure:
+def _paths(mission: Mission, lines: Sequence[Line]) -> Figure:
     figure, panels = new_figure(5.0, columns=2, wspace=0.22)
     zones, corners_m = zones_of(mission.scenario), np.array(mission.corners_m)
     # Aborts drift far away, so the view is held to the cases that flew the route.

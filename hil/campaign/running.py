@@ -1,4 +1,4 @@
-"""A whole campaign: fly the cases that are missing, then sum them all up."""
+"""Runs a campaign: flies the cases that its folder does not yet hold, and then summarises all of them."""
 
 import json
 from collections.abc import Callable, Sequence
@@ -24,7 +24,10 @@ from hil.scenario.setup import rig_config
 
 @dataclass(frozen=True)
 class CampaignOptions:
-    """`arguments` are those with which `flyaround run` flies the same scenario."""
+    """The settings of a campaign, as `flyaround campaign` takes them.
+
+    `arguments` are the command-line arguments with which `flyaround run` flies the same scenario.
+    """
 
     runs: int
     arguments: Sequence[str]
@@ -37,7 +40,10 @@ class CampaignOptions:
 
 
 class CampaignResult(NamedTuple):
-    """`durations_s` has the wall time of each case, by seed, but for those that an earlier start flew."""
+    """The outcome of a campaign.
+
+    `durations_s` maps a seed to its case's wall time. It omits the cases flown before a campaign was resumed.
+    """
 
     folder: Path
     summary: dict[str, Any]
@@ -93,7 +99,7 @@ def fly_campaign(
 
 
 def report_again(folder: Path, warn: Callable[[str], None]) -> dict[str, Any]:
-    """Draw a stored campaign, whatever code flew it, and give its summary."""
+    """Redraw the report of a stored campaign, whatever version flew it, and return its summary."""
     store = CaseStore(folder)
     if not (seeds := store.seeds):
         raise InputError(f"{store.path}: holds no case")
@@ -119,7 +125,7 @@ def _write_report(store: CaseStore, mission: Mission, summary: dict[str, Any]) -
 
 
 def _check_nothing_is_lost(summary: Path, seeds: range) -> None:
-    """Resuming writes the results anew, so it must take in all the cases that they held."""
+    """Refuse to resume unless `seeds` include every case of the summary, which will be rewritten."""
     try:
         is_covered = all(case["seed"] in seeds for case in json.loads(summary.read_bytes())["cases"])
     except FileNotFoundError:

@@ -1,4 +1,4 @@
-"""What the cases of a campaign say together."""
+"""Statistics over a campaign's cases: the pass rate, the filter's consistency, and percentiles."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -47,12 +47,12 @@ def spread_of(cases: Sequence[Case], key: str) -> dict[str, float] | None:
 def by_fault(cases: Sequence[Case]) -> dict[str, dict[str, Any]]:
     rows = {}
     for kind in sorted({fault["kind"] for case in cases for fault in case["faults"]}):
-        struck = [case for case in cases if any(fault["kind"] == kind for fault in case["faults"])]
-        faults = [fault for case in struck for fault in case["faults"] if fault["kind"] == kind]
+        affected = [case for case in cases if any(fault["kind"] == kind for fault in case["faults"])]
+        faults = [fault for case in affected for fault in case["faults"] if fault["kind"] == kind]
         rows[kind] = {
-            "runs": len(struck),
-            "passed_runs": sum(case["passed"] for case in struck),
-            "outcomes": dict(Counter(case["outcome"] for case in struck)),
+            "runs": len(affected),
+            "passed_runs": sum(case["passed"] for case in affected),
+            "outcomes": dict(Counter(case["outcome"] for case in affected)),
             "detected": sum(fault["detected_after_s"] is not None for fault in faults),
             "detected_after_s": spread_of(faults, "detected_after_s"),
         }

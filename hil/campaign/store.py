@@ -1,4 +1,4 @@
-"""A campaign's folder: a header line, and a line of JSON for each case as it arrives."""
+"""The file of a campaign's cases: a header line, and then one line of JSON for each finished case."""
 
 import json
 import os
@@ -18,7 +18,10 @@ CAMPAIGN_FORMAT = 1
 
 
 class CaseStore:
-    """The cases that are whole, if the folder has any. Opening it changes nothing."""
+    """Reads and appends to a campaign's file of cases.
+
+    Damaged lines are skipped and counted. Creating the store does not change the file.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / CASES_NAME
@@ -42,7 +45,7 @@ class CaseStore:
             raise InputError(f"{self.path}: its first line is damaged") from None
 
     def begin(self, mission: Mission, fingerprint: str) -> None:
-        """Make it ready for more cases, which must be of the same scenario and code as the earlier ones."""
+        """Prepare the file for more cases. Raise if it holds cases of another scenario or other code."""
         header = {
             "format": CAMPAIGN_FORMAT,
             "scenario": json.loads(mission.scenario.model_dump_json(exclude={"seed"})),
@@ -50,7 +53,7 @@ class CaseStore:
             "target_state": list(mission.target_state),
             "code": fingerprint,
         }
-        # The code comes first, as another version also writes the same scenario with other keys.
+        # The code is compared first, because another version may write the same scenario with other keys.
         if self._header and self._header.get("code") != fingerprint:
             raise InputError(f"{self.path} was flown by other code, so its cases say nothing about this")
         if self._header and self._header != header:

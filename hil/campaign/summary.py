@@ -41,7 +41,7 @@ def describe_case(case: Mapping[str, Any]) -> str:
 
 
 def filter_warning(consistency: Mapping[str, Any] | None) -> str | None:
-    """What is wrong with a filter that has failed the consistency test."""
+    """The warning for a filter that failed the consistency test, or None if it did not fail."""
     if consistency is None or consistency["consistent"]:
         return None
     mean, (low, high) = consistency["mean_nees"], consistency["bounds"]
@@ -61,7 +61,10 @@ def describe_verdict(summary: Mapping[str, Any]) -> str:
 def summarise(
     name: str, stored: Iterable[Case], arguments: Sequence[str], min_pass_percent: float
 ) -> dict[str, Any]:
-    """`arguments` are those with which `flyaround run` flies the same scenario."""
+    """Judge a campaign, and return what its summary.json holds.
+
+    `arguments` are the command-line arguments with which `flyaround run` flies the same scenario.
+    """
     cases = [{key: value for key, value in case.items() if key != "path_m"} for case in stored]
     passed, outcomes = sum(case["passed"] for case in cases), Counter(case["outcome"] for case in cases)
     checks = [

@@ -1,4 +1,4 @@
-"""Where cases are flown: in this process, in local processes, or on a Dask cluster."""
+"""Distributes a campaign's cases: to this process, to local processes, or to a Dask cluster."""
 
 import gc
 import multiprocessing
@@ -18,7 +18,7 @@ from hil.rig.stopping import StopRequest
 
 _POLL_S = 0.2
 _CONNECT_S = 10
-# Each worker has one case in hand and one waiting, however long the campaign.
+# Only one running and one waiting case are submitted for each worker, however long the campaign.
 _CASES_A_WORKER = 2
 _Flown = TypeVar("_Flown")
 
@@ -30,7 +30,7 @@ def usable_cores() -> int:
 def fly_cases(
     fly: Callable[[int], _Flown], seeds: Iterable[int], jobs: int, scheduler: str | None, stop: StopRequest
 ) -> Generator[_Flown, None, None]:
-    """In the order in which they end."""
+    """Call `fly` with each seed, and yield the results in the order in which they finish."""
     if jobs == 1 and not scheduler:
         for seed in seeds:
             if stop.reason:
@@ -61,7 +61,7 @@ def fly_cases(
         except RigError:
             raise
         except Exception as error:
-            # A case catches its own errors, so this one is the workers'. Dask has many, under its own names.
+            # A case catches its own errors, so the workers failed. Dask has many exception types for that.
             cause = (
                 "a case killed every worker that it was given to"
                 if type(error).__name__ == "KilledWorker"
@@ -77,7 +77,7 @@ def _pool(stack: ExitStack, jobs: int) -> Executor:
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker)
 
     def close() -> None:
-        # A case under way may be long, and nothing is lost with it.
+        # A running case may take long to finish, and is flown again when the campaign resumes.
         for worker in set(multiprocessing.active_children()) - others:
             worker.kill()
         pool.shutdown(cancel_futures=True)

@@ -12,7 +12,7 @@ from hil.cli import alone, bench, campaign, ground, plan, results, run, show
 from hil.cli.output import report_failure, say
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
-# Or Python would take the plotting library apart, object by object, before it exits.
+# This skips the garbage collection at exit, which is slow once matplotlib is loaded.
 atexit.register(gc.freeze)
 
 app = typer.Typer(

@@ -1,4 +1,7 @@
-"""`flyaround sim`, `flight` and `board`: one process of the rig each. They may start in any order."""
+"""The commands `flyaround sim`, `flight` and `board`, which each run one process of the rig.
+
+They may be started in any order.
+"""
 
 from typing import TYPE_CHECKING, Annotated
 

@@ -1,4 +1,4 @@
-"""`flyaround bench`."""
+"""The command `flyaround bench`, which runs the acceptance tests on a board."""
 
 import sys
 from typing import TYPE_CHECKING, Annotated

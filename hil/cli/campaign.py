@@ -1,4 +1,4 @@
-"""`flyaround campaign`."""
+"""The command `flyaround campaign`, which flies a scenario with many seeds."""
 
 from typing import Annotated, Any
 

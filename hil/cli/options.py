@@ -105,7 +105,10 @@ def parse_time(text: str, option: str) -> datetime:
 
 
 def parse_speed(text: str | None, is_attended: bool) -> float | None:
-    """At full speed a run would be over before anybody could attach."""
+    """The speed as a multiple of real time, or None for as fast as possible.
+
+    A run that serves stations defaults to 1, because at full speed it would end before one could attach.
+    """
     text = text or ("1" if is_attended else "max")
     return None if text.lower() == "max" else parse_number(text, "--speed", 0.01)
 

@@ -1,4 +1,4 @@
-"""What all commands share: options, tables, JSON, and the exit status of each kind of failure."""
+"""The output that all commands share: messages, tables, JSON, progress, and the exit status."""
 
 import json
 import re
@@ -17,6 +17,8 @@ _PLAIN_PROGRESS_STEPS = 4
 
 
 class Exit(IntEnum):
+    """The exit status of the `flyaround` command."""
+
     PASSED = 0
     FAILED = 1
     BAD_INPUT = 2
@@ -25,7 +27,7 @@ class Exit(IntEnum):
 
 
 def comma_hint(message: str) -> str:
-    """For a message that quotes a number like '1,5'."""
+    """Advice to add to a message that quotes a number with a decimal comma, like '1,5'; else nothing."""
     return "; write decimals with a point, not a comma" * bool(re.search(r"'[-+]?\d+,\d+'", message))
 
 
@@ -53,7 +55,7 @@ def print_json(result: Mapping[str, Any]) -> None:
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """A heading that starts with '>' sets its column to the right."""
+    """Print a table. A column whose heading starts with '>' is aligned to the right."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -92,7 +94,7 @@ def print_checks(checks: Iterable[Mapping[str, Any]], *more: str) -> None:
 
 @contextmanager
 def progress_shown(total: float, unit: str, quiet: bool) -> Iterator[Callable[[float], None]]:
-    """On standard error: a bar in a terminal, a few lines in a log."""
+    """Give a callback that shows progress on standard error: a bar in a terminal, or else a few lines."""
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
@@ -115,7 +117,7 @@ def progress_shown(total: float, unit: str, quiet: bool) -> Iterator[Callable[[f
 
 
 def _progress_text(done: float, total: float, unit: str) -> str:
-    """An abort or a delay takes a run past its planned end."""
+    """Describe the progress. It can exceed the total, since an abort or a delay lengthens a run."""
     if round(done) > round(total):
         return f"{done:.0f} {unit}, past the {total:.0f} {unit} that were planned"
     return f"{done:.0f} of {total:.0f} {unit}"
@@ -150,7 +152,7 @@ def report_failure(error: BaseException, as_json: bool) -> Exit:
     try:
         print_json({"passed": False, "error": message, **details}) if as_json else sys.stdout.flush()
     except OSError:
-        # It goes to the full disk too. Left open, it would fail again at exit, and change the status.
+        # Standard output cannot be written. Left open, it would fail again at exit, and change the status.
         with suppress(OSError):
             sys.stdout.close()
     return status

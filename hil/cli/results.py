@@ -1,4 +1,4 @@
-"""`flyaround report`, `export` and `replay`."""
+"""The commands `flyaround report`, `export` and `replay`, which work on the results of an earlier run."""
 
 import os
 from pathlib import Path
@@ -107,7 +107,7 @@ def replay(run: RunArgument, overrides: SetOption = None, as_json: JsonFlag = Fa
 
 
 def _export_csv(log: "RunLog", folder: Path) -> None:
-    """All the files or none: one that a full disk cut off would pass for a shorter run."""
+    """Write all the CSV files or none, since a file cut off by a full disk would look like a shorter run."""
     from tempfile import TemporaryDirectory
 
     from hil.errors import RigError

@@ -1,4 +1,4 @@
-"""`flyaround run` and `flyaround scenarios`."""
+"""The commands `flyaround run` and `scenarios`, which fly a scenario and list the shipped ones."""
 
 import sys
 from collections import Counter

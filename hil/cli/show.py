@@ -1,4 +1,4 @@
-"""`flyaround show`."""
+"""The command `flyaround show`, which describes an orbit file or a conjunction file."""
 
 import math
 from datetime import datetime
@@ -75,7 +75,10 @@ def _orbit_result(orbit: "Orbit", when: datetime) -> dict[str, Any]:
 
 
 def _shape(state: "StateVector") -> dict[str, float | None]:
-    """Osculating, with heights above the equator's radius. An open path has no apogee and no period."""
+    """The osculating orbit's figures, with heights above the equatorial radius.
+
+    An escape path has None for its apogee and its period.
+    """
     from flightsw.units import EARTH_MU_M3_S2, EARTH_RADIUS_M
     from groundsim.orbits.elements import orbital_period_s
     from groundsim.truth.frames import cross

@@ -6,24 +6,26 @@ from flightsw import Briefing, Estimate, Pulse
 
 STIFFNESS_1_S2 = 0.004
 DAMPING_1_S = 0.11
-BEAT_US = 2_000_000
+PERIOD_US = 2_000_000
 
 
 class StraightLines:
+    """Guidance that tracks a straight line to each waypoint, with feed-forward and PD feedback."""
+
     def __init__(self, briefing: Briefing) -> None:
         self.briefing = briefing
-        self.next_beat_us = 0
+        self.next_pulses_us = 0
         self.corners_m: list[tuple[float, float, float]] = []
 
     def step(self, now: Estimate) -> list[Pulse]:
-        """Once a beat, give as one pulse an axis what a steady push would give over the beat."""
-        if now.earliest_us < self.next_beat_us:
+        """Once in each period, turn the wanted acceleration into one pulse of equal impulse on each axis."""
+        if now.earliest_us < self.next_pulses_us:
             return []
-        self.next_beat_us = now.earliest_us + BEAT_US
+        self.next_pulses_us = now.earliest_us + PERIOD_US
         briefing, pulses = self.briefing, []
         for axis, push_m_s2 in enumerate(self.push_m_s2(now)):
-            on_us = round(abs(push_m_s2) / briefing.acceleration_m_s2 * BEAT_US)
-            on_us = min(on_us, BEAT_US - briefing.min_off_us, briefing.max_on_us)
+            on_us = round(abs(push_m_s2) / briefing.acceleration_m_s2 * PERIOD_US)
+            on_us = min(on_us, PERIOD_US - briefing.min_off_us, briefing.max_on_us)
             if on_us >= briefing.min_on_us:
                 # Valves 0 to 5 push along +x, -x, +y, -y, +z and -z.
                 pulses.append(Pulse(now.earliest_us, on_us, 2 * axis + (push_m_s2 < 0)))
@@ -38,7 +40,7 @@ class StraightLines:
         return [float(part) for part in wanted_m_s2 - orbit_m_s2]
 
     def wanted_m(self, now: Estimate, offset_s: float) -> list[float]:
-        """Each leg starts and ends gently, and leaves its last fifth for settling."""
+        """The reference position. Each leg starts and ends at rest, and has its last fifth to settle in."""
         self.corners_m = self.corners_m or [now.position_m, *(w.position_m for w in self.briefing.waypoints)]
         time_s, start_s, wanted_m = now.time_us / 1e6 + offset_s, 0.0, np.array(self.corners_m[0])
         for leg, waypoint in enumerate(self.briefing.waypoints):

@@ -1,1 +1,4 @@
-"""Figures and pages. Only this package imports matplotlib and Jinja."""
+"""Figures and HTML pages for reports and plans.
+
+It needs matplotlib and Jinja, which are slow to load, so it is imported only when something is drawn.
+"""

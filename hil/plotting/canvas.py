@@ -1,4 +1,4 @@
-"""The look that all figures share. Long series are thinned, so that pages stay small."""
+"""The style and helpers that all figures share. Long series are thinned, so that pages stay small."""
 
 import io
 import math
@@ -72,7 +72,7 @@ def new_figure(
 
 
 def make_logarithmic(axes: Axes) -> None:
-    """With plain labels: typesetting the usual powers of ten takes as long as all the rest of a report."""
+    """Give the y axis a log scale with plain labels. Typeset powers of ten would double a report's time."""
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter("{x:.7g}")
     axes.yaxis.set_minor_locator(NullLocator())

@@ -1,4 +1,4 @@
-"""A report is one HTML file, with no script and nothing fetched."""
+"""Renders a report from its template, as one self-contained HTML file with no scripts."""
 
 import math
 from typing import Any

@@ -16,7 +16,10 @@ _MAX_NAMED = 6
 
 
 def eccentricity_figure(plan: RendezvousPlan) -> Figure:
-    """The strips depend on the phasing orbit's size, so baseline and plan are drawn apart."""
+    """Draw the plan in the eccentricity plane.
+
+    The baseline gets a panel of its own, because the forbidden strips depend on the phasing orbit's size.
+    """
     shown = [(f"plan: {plan.total_delta_v_m_s:.2f} m/s", plan.path)]
     if plan.moved != "none":
         shown.insert(0, (f"baseline: {plan.baseline_delta_v_m_s:.2f} m/s", plan.baseline_path))
@@ -89,7 +92,7 @@ def _draw(axes: Axes, path: EccentricityPath, middle: Array, reach: float, is_cl
 
 
 def _draw_strip(axes: Axes, region: ForbiddenRegion, middle: Array, reach: float) -> None:
-    """Only the part of the two great circles that is in view."""
+    """Draw a forbidden strip. It lies between two large circles, so only the arcs in view are computed."""
     edges = []
     for x, y, radius in np.array(region.edges) / _UNIT:
         turn_rad = min(np.pi, 2 * reach / radius) * np.linspace(-1, 1, 60)

@@ -1,4 +1,4 @@
-"""A run's report."""
+"""Draws the HTML report of a run: its checks, path, valves, navigation errors and Δv."""
 
 import numpy as np
 from matplotlib.collections import LineCollection
@@ -61,7 +61,7 @@ def render_report(log: RunLog, summary: Summary) -> str:
 
 
 def _path(log: RunLog) -> Figure:
-    """After a phasing, from the gate on."""
+    """Draw the true, estimated and planned paths. After phasing burns, they start at the gate point."""
     gate_us = log.mission.route.start.due_us
     from_us = gate_us if gate_us < log.truth.last.time_us else 0
     truth = log.truth.select(log.truth.times_us >= from_us)

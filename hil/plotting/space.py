@@ -1,4 +1,4 @@
-"""Paths over the zones, and what becomes of them without thrust."""
+"""Draws paths among the keep-out zones, and the free drifts that follow a loss of thrust."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -36,7 +36,10 @@ Line = tuple[Array, Mapping[str, Any]]
 def path_figure(
     zones: Zones, times_s: Array, lines: Sequence[Line], points_m: Array, body: SurfaceDistance | None = None
 ) -> Figure:
-    """`times_s` go with the first line. `points_m` are the start, and the end of each leg."""
+    """Draw paths in two panels.
+
+    `times_s` are the times of the first line. `points_m` are the start, and the end of each leg.
+    """
     figure, (left, right) = new_figure(5.0, columns=2, wspace=0.22)
     positions_m = lines[0][0]
     ranges_m = np.linalg.norm(positions_m, axis=1)
@@ -86,7 +89,7 @@ def draw_view(
 
 
 def _draw_zones(axes: Axes, zones: Zones, shown: tuple[int, int]) -> None:
-    """The forbidden part of the plane through the target that holds these two axes."""
+    """Shade the keep-out zone's section in the plane of the two axes that are `shown`."""
     if not zones.keep_out_m:
         return
     span_m = np.linspace(-1.02, 1.02, _ZONE_GRID) * zones.keep_out_m
@@ -97,7 +100,7 @@ def _draw_zones(axes: Axes, zones: Zones, shown: tuple[int, int]) -> None:
 
 
 def _draw_body(axes: Axes, body: SurfaceDistance, shown: tuple[int, int]) -> None:
-    """The target's section in the same plane."""
+    """Shade the target's section in the plane of the two axes that are `shown`."""
     far_m = 1e6 * np.eye(3)[list(shown)]
     across_m, up_m = (np.linspace(-1.02, 1.02, _ZONE_GRID) * half_m for half_m in 1e6 - body(far_m))
     points_m = np.zeros((_ZONE_GRID, _ZONE_GRID, 3))

@@ -1,1 +1,1 @@
-"""Recordings, and all that is made from them: the verdict, exports and the report."""
+"""Everything that is derived from a recording: the run log, the verdict, exports and replays."""

@@ -1,4 +1,4 @@
-"""What was to be flown when, after replans and commands, and how near truth came to it."""
+"""Works out when each waypoint was due, after replans and commands, and by how much truth missed it."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -22,30 +22,31 @@ Arrival = dict[str, Any]
 
 @dataclass(frozen=True)
 class PlanInterval:
-    """The time for which one plan was flown: the scenario's own, or that of a `command`.
+    """The time during which one plan was flown: the scenario's own, or that of a `command`.
 
-    Points that came due after `end_us` are not judged. An outage that led to an abort puts that time before
-    `given_up_us`, when the plan was really dropped.
+    `given_up_us` is when the plan was dropped. Points that came due after `end_us` are not judged. The two
+    times differ only if an outage led to an abort: `end_us` is then the start of that outage.
     """
 
     start_us: int
     end_us: int
     given_up_us: int
     command: CommandRecord | None
-    replans: tuple[tuple[int, int], ...]  # from which due time on, and by how much
+    replans: tuple[tuple[int, int], ...]  # for each replan, the first due time that moved, and its delay
 
     @property
     def plan(self) -> Mapping[str, Any]:
         return self.command.started.result if self.command and self.command.started else {}
 
     def due_us(self, planned_us: int) -> int:
+        """When a point that was planned for this time came due, after the delays of all replans."""
         for was_due_us, delay_us in self.replans:
             planned_us += delay_us * (planned_us >= was_due_us)
         return planned_us
 
 
 def intervals_of(log: RunLog) -> list[PlanInterval]:
-    """A interval ends with the next command that steers, or with an abort."""
+    """Split a run into the intervals of its plans. Each ends at an abort or the next manoeuvre command."""
     steered = [
         (record.started.time_us, record)
         for record in log.commands
@@ -73,7 +74,7 @@ def intervals_of(log: RunLog) -> list[PlanInterval]:
 
 
 def scenario_arrivals(log: RunLog, intervals: list[PlanInterval]) -> list[Arrival]:
-    """Of the first legs, up to the first that was cancelled or never came due."""
+    """The arrival at the end of each scenario leg, up to the first that was cancelled or never came due."""
     ends, arrivals = log.mission.route.leg_ends, list[Arrival]()
     for interval, shift_us in scenario_intervals(log, intervals):
         for point in ends[len(arrivals) :]:
@@ -84,7 +85,7 @@ def scenario_arrivals(log: RunLog, intervals: list[PlanInterval]) -> list[Arriva
 
 
 def commanded_arrivals(log: RunLog, intervals: list[PlanInterval]) -> dict[str, list[Arrival]]:
-    """By the id of the command."""
+    """The arrivals at the waypoints of each manoeuvre command, by the command's id."""
     return {
         interval.command.request.id: [
             _arrival(log, due_us, point.position_m, point.stop, np.zeros(3) if point.stop else None)
@@ -97,10 +98,10 @@ def commanded_arrivals(log: RunLog, intervals: list[PlanInterval]) -> dict[str, 
 
 
 def commanded_waypoints(log: RunLog, interval: PlanInterval) -> list[Waypoint]:
-    """What a command is to reach, and when.
+    """The points that a command is to reach, with their due times.
 
-    For `goto` and `route` that is what the ground asked for. The flight software may start the legs' clock
-    no later than its planning allows. For `hold` and `resume` it chooses the points itself.
+    For `goto` and `route` these come from the ground's arguments. The flight software may delay the start
+    only by its allowance for planning. For `hold` and `resume` it chooses the points itself.
     """
     if interval.command is None or interval.plan.get("is_the_scenarios"):
         return []
@@ -116,13 +117,13 @@ def commanded_waypoints(log: RunLog, interval: PlanInterval) -> list[Waypoint]:
 
 
 def _latest_start_us(log: RunLog, interval: PlanInterval, legs: int) -> int:
-    """The flight software allows each leg but the first one turn of planning, before it starts the clock."""
+    """The latest start of a commanded route, allowing one planning period for each leg after the first."""
     turn_us = max(PLANNING_US, to_us(1 / log.mission.scenario.guidance.rate_hz))
     return interval.start_us + (legs - 1) * turn_us
 
 
 def off_ellipse_m(log: RunLog, intervals: list[PlanInterval]) -> float | None:
-    """The farthest, during any lap that was flown."""
+    """The greatest distance from a planned ellipse during its laps, or None if no lap was flown."""
     laps = [
         (
             interval,
@@ -149,7 +150,7 @@ def off_ellipse_m(log: RunLog, intervals: list[PlanInterval]) -> float | None:
 
 
 def scenario_intervals(log: RunLog, intervals: list[PlanInterval]) -> Iterator[tuple[PlanInterval, int]]:
-    """The intervals that fly the scenario's route, each with how much later than planned it was to end."""
+    """The intervals that fly the scenario's route, each with its delay against the original schedule."""
     yield intervals[0], 0
     for interval in intervals:
         if interval.plan.get("is_the_scenarios"):
@@ -157,7 +158,7 @@ def scenario_intervals(log: RunLog, intervals: list[PlanInterval]) -> Iterator[t
 
 
 def _aim_m_s(log: RunLog, point: Waypoint) -> Array:
-    """A point that is flown through has no aim velocity but the plan's."""
+    """The velocity wanted at a waypoint: zero at a stop, and otherwise the planned path's."""
     sample = np.searchsorted(log.planned.times_s, point.due_us / SECOND_US)
     return np.zeros(3) if point.stop else log.planned.states[sample, 3:]
 

@@ -1,4 +1,4 @@
-"""The Δv that a run may spend, where its scenario sets no limit: its plans', and some for corrections."""
+"""The Δv check. Unless the scenario sets a limit, a run may spend its planned Δv plus an allowance."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ _PULSES_PER_LEG = 60
 _STEADY_M_S2 = 3e-5
 _PER_FAULT_M_S = 0.5
 _PER_FAULT_SHARE = 0.25
-# No abort needs more than to turn its velocity round, and this much to get away from where it is.
+# An abort needs at most the Δv to reverse its velocity, plus these two terms to move away.
 _LEAVING_M_S = 3.0
 _LEAVING_PER_ORBITAL_SPEED = 6.0
 
@@ -51,7 +51,7 @@ def _allowance_m_s(log: RunLog, intervals: list[PlanInterval]) -> float:
 
 
 def _abort_m_s(log: RunLog, abort: Event) -> float:
-    """The flight software's own estimate, up to a bound from the true state."""
+    """The Δv allowed for an abort: the flight software's estimate, capped by a bound from the true state."""
     truth = log.truth_at(abort.time_us)
     # Relative motion at this range has speeds of the order of the range times the mean motion.
     orbital_m_s = log.mission.orbit.mean_motion_rad_s * float(np.linalg.norm(truth.position_m))
@@ -61,7 +61,7 @@ def _abort_m_s(log: RunLog, abort: Event) -> float:
 
 
 def _commanded_m_s(log: RunLog, interval: PlanInterval) -> float:
-    """A burn or a pulse costs what the ground asked for. A route has only the plan made in flight."""
+    """The Δv allowed for a command: what a `burn` or `fire` asked for, or else the on-board plan's cost."""
     if interval.command and interval.command.name == "burn":
         return float(np.abs(interval.command.checked_arguments["delta_v_m_s"]).sum())
     if interval.command and interval.command.name == "fire":
@@ -72,7 +72,7 @@ def _commanded_m_s(log: RunLog, interval: PlanInterval) -> float:
 
 
 def _holding_m_s(log: RunLog, interval: PlanInterval) -> float:
-    """Holding after a plan's end costs 3n²|x| + n²|z| a second."""
+    """The Δv allowed for holding after a plan's end, which takes an acceleration of 3n²|x| + n²|z|."""
     from_us = (
         interval.plan.get("ends_at_s", np.inf) * SECOND_US if interval.command else log.mission.route.end_us
     )

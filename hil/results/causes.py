@@ -1,6 +1,7 @@
-"""Which injected faults can have caused an abort or a delay. docs/results.md has the same rules as a table.
+"""Decides which injected faults can have caused an abort or a delay.
 
-The flight software's events are used only to rule a fault out: they never excuse anything by themselves.
+docs/results.md has the same rules as a table. The flight software's events are used only to rule a fault out:
+they never excuse anything by themselves.
 """
 
 from flightsw.messages import Event
@@ -9,12 +10,12 @@ from flightsw.units import SECOND_US, to_us
 from hil.results.faults import injected
 from hil.results.log import RunLog
 
-# After a fault has ended, the flight software has this long, and some measurements, to get over it.
+# After a fault has ended, the flight software may take this long, plus some measurements, to recover.
 _AFTERMATH_US = 60 * SECOND_US
 _SETTLING_MEASUREMENTS = 5
 _SENSOR_FAULTS = ("sensor-dropout", "sensor-outliers")
 _STUCK_VALVES = ("valve-stuck-open", "valve-stuck-closed")
-# The events and modes that show that a fault did more than pass unnoticed.
+# The events and modes which show that a fault affected the flight.
 _SIGNS_OF_A_SENSOR_FAULT = ("coast", "navigation-reset")
 _SIGNS_OF_AN_OUTAGE = ("recover", "pulse-failed", "flight-restarted")
 
@@ -50,12 +51,15 @@ def causes_of_abort(log: RunLog, abort: Event) -> list[Event]:
 
 
 def causes_of_replan(log: RunLog, time_us: int) -> list[Event]:
-    """Just before a stop, even one lost measurement calls for a new plan, so any recent fault will do."""
+    """The injected faults that can have led to a replan at this time.
+
+    Any recent fault counts, because just before a stop even one lost measurement calls for a new plan.
+    """
     return [fault for fault in _injected_by(log, time_us) if _is_recent(log, fault, time_us)]
 
 
 def follows_a_change_of_branch(log: RunLog, time_us: int) -> bool:
-    """The `branch` command cancels the pulses under way, so it calls for a new plan as a fault does."""
+    """Whether a `branch` command ran recently. It cancels the pulses under way, which can force a replan."""
     starts_us = (
         record.started.time_us for record in log.commands if record.name == "branch" and record.started
     )
@@ -63,13 +67,13 @@ def follows_a_change_of_branch(log: RunLog, time_us: int) -> bool:
 
 
 def faults_that_acted(log: RunLog) -> list[Event]:
-    """All but those of valves that the flight never depended on."""
+    """The injected faults that had an effect, which excludes those of valves that were never needed."""
     end_us = int(log.truth.last.time_us)
     return [fault for fault in injected(log) if _last_acted_us(log, fault, end_us) is not None]
 
 
 def cancelled_from_us(log: RunLog, abort: Event) -> int:
-    """The route ends with an abort, or with the start of the outage that led to it."""
+    """The time from which an abort cancels the route: its own, or the start of the outage that caused it."""
     outages = (fault for fault in causes_of_abort(log, abort) if "duration_s" in fault.details)
     starts_us = (fault.time_us for fault in outages if _is_recent(log, fault, abort.time_us))
     return min(starts_us, default=abort.time_us)
@@ -102,7 +106,7 @@ def _is_recent(log: RunLog, fault: Event, time_us: int) -> bool:
 
 
 def _has_disturbed(log: RunLog, fault: Event, time_us: int) -> bool:
-    """Whether, by this time, it has changed the thrust or misled the filter."""
+    """Whether the fault has changed the thrust or misled the filter by this time."""
     if "valve" in fault.details:
         return _last_acted_us(log, fault, time_us) is not None
     signs = _SIGNS_OF_A_SENSOR_FAULT if _kind(fault) in _SENSOR_FAULTS else _SIGNS_OF_AN_OUTAGE
@@ -123,7 +127,7 @@ def _last_acted_us(log: RunLog, fault: Event, time_us: int) -> int | None:
         healthy_percent = 100 - log.mission.scenario.errors.thrust_3sigma_percent
         if "thrust_percent" in fault.details and float(fault.details["thrust_percent"]) >= healthy_percent:
             return None  # no weaker than a healthy thruster may be
-        # The error of a weak pulse can take minutes to show, so it is never out of date.
+        # The error of a weak pulse can take minutes to show, so the fault always counts as recent.
         return time_us if _last_open_us(log, valve, fault.time_us, time_us) is not None else None
     if _kind(fault) == "valve-stuck-open":
         if not layout.is_thruster(valve):

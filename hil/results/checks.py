@@ -1,11 +1,14 @@
-"""A check: one measured value against its limit."""
+"""The type that holds the result of a check, for runs, campaigns and the bench."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 
 class Check(NamedTuple):
-    """It passes if the value is at most the limit. With no value, it could not be measured."""
+    """One measured value and its limit.
+
+    It passes if the value is at most the limit. A value of None could not be measured, and fails.
+    """
 
     name: str
     value: float | None
@@ -23,6 +26,6 @@ class Check(NamedTuple):
 
 
 def describe_check(check: Mapping[str, Any]) -> str:
-    """Its value, its limit and its detail, in one line."""
+    """A check's value, limit and detail in one line."""
     measured = "not measured" if check["value"] is None else f"{check['value']:.6g} {check['unit']}".strip()
     return "; ".join(filter(None, (f"{measured}, limit {check['limit']:.6g}", check.get("detail"))))

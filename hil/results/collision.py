@@ -1,4 +1,4 @@
-"""Whether the inspector, taken as a point, touched the target."""
+"""Finds where the inspector, taken as a point, touched the target."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -18,14 +18,17 @@ SurfaceDistance = Callable[[Array], Array]
 
 
 class Contact(NamedTuple):
-    """When the inspector reached the target's surface, and how far it went in."""
+    """A contact with the target: when the inspector reached its surface, and how far it went in."""
 
     time_s: float
     depth_m: float
 
 
 def surface_distance(scenario: Scenario) -> SurfaceDistance | None:
-    """Gives metres from the target's surface, negative inside it. None if the target has no size."""
+    """A function from positions to their distance from the target's surface, which is negative inside.
+
+    It is None if the target has no size.
+    """
     shape = scenario.inspection
     if shape and shape.shape == "box":
         half_sizes_m = np.array(shape.size_m) / 2
@@ -43,10 +46,10 @@ def _box_distance_m(beyond_faces_m: Array) -> Array:
 def find_contacts(
     flown: Trajectory, distance_m: SurfaceDistance, arrivals: Iterable[Arrival]
 ) -> list[Contact]:
-    """One for each pass that touches the target, between the path's samples too.
+    """One contact for each pass that touches the target, even between two samples of the path.
 
-    An inspector that starts on or in the target is released from it, and may later stop there again.
-    Those passes count only if they go deeper than the point of release or of return.
+    An inspector that starts on or in the target is released from it, and may later stop there again. Those
+    passes count only if they go deeper than the point of release or of return.
     """
     times_s, distances_m = flown.scan(distance_m, watch_below=0.0)
     berths = _berths(float(distances_m[0]), distance_m, arrivals)

@@ -1,4 +1,4 @@
-"""Every command of a run, with its sender and its fate."""
+"""Rebuilds the history of each ground command from a recording."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,7 +12,10 @@ from groundsim.links.router import Withheld
 
 @dataclass(slots=True)
 class CommandRecord:
-    """`started` is the answer with which it began to run."""
+    """One ground command and what became of it.
+
+    `last` is its latest answer, and `started` is the answer that said it had begun to run.
+    """
 
     request: Request
     sent_us: int
@@ -22,12 +25,12 @@ class CommandRecord:
 
     @property
     def name(self) -> str:
-        """As the dictionary spells it."""
+        """The command's name, spelled as in the dictionary."""
         return self.request.name.strip().lower()
 
     @property
     def checked_arguments(self) -> dict[str, Any]:
-        """With their defaults. Only for a command that was accepted."""
+        """The arguments with their defaults filled in. It may raise for a command that was not accepted."""
         return check_command(self.name, self.request.arguments, is_confirmed=True)
 
     def as_json(self) -> dict[str, Any]:
@@ -52,6 +55,8 @@ class CommandRecord:
 
 @dataclass
 class CommandLog:
+    """Collects a recording's commands and answers into a CommandRecord for each command id."""
+
     records: dict[str, CommandRecord] = field(default_factory=dict)
 
     def take_command(self, content: Any) -> None:

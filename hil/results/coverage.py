@@ -1,4 +1,4 @@
-"""What a run saw of the target."""
+"""Works out how much of the target's surface the inspector's camera saw during a run."""
 
 import numpy as np
 
@@ -6,12 +6,12 @@ from flightsw.units import SECOND_US
 from groundsim import inspection
 from groundsim.inspection import Camera, Coverage, Surface
 from hil.results.log import RunLog
-from hil.scenario.schema import Inspection
+from hil.scenario.schema import InspectionTable
 
 _PICTURE_INTERVAL_US = 10 * SECOND_US
 
 
-def surface_and_camera(table: Inspection) -> tuple[Surface, Camera]:
+def surface_and_camera(table: InspectionTable) -> tuple[Surface, Camera]:
     surface = inspection.sphere(table.radius_m) if table.shape == "sphere" else inspection.box(table.size_m)
     return surface, Camera(table.range_m, table.view_angle_deg, table.sun_angle_deg)
 

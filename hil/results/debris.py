@@ -1,4 +1,4 @@
-"""How near the inspector came to each piece of debris."""
+"""Finds the inspector's closest approach to each piece of debris."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from hil.results.log import RunLog
 
 
 def closest_passes(log: RunLog) -> list[dict[str, Any]]:
-    """Over the whole run. Debris moves in truth's gravity, without drag."""
+    """The time and distance of each closest approach in the run. Debris feels gravity, but no drag."""
     gravity, end_s = log.mission.scenario.truth.gravity, log.truth.last.time_s
     if end_s == 0:
         return []

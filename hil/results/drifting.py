@@ -1,4 +1,4 @@
-"""Truth carried on for a day without thrust, from a moment of a run."""
+"""Propagates the true state for 24 hours without thrust, to judge passive safety."""
 
 import numpy as np
 

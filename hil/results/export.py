@@ -1,4 +1,4 @@
-"""A recording as CSV files, at full precision."""
+"""Exports a run as CSV files, at full precision."""
 
 import csv
 from collections.abc import Iterable, Iterator, Sequence

@@ -1,4 +1,4 @@
-"""The faults of a run, and what the flight software made of them."""
+"""Matches a run's injected faults with the flight software's detections, and counts false alarms."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -22,7 +22,10 @@ def injected(log: RunLog) -> list[Event]:
 
 
 def describe_faults(log: RunLog) -> list[dict[str, Any]]:
-    """`detected_after_s` is None for a fault that never showed, as in a valve that was not needed."""
+    """A row of the summary for each injected fault.
+
+    `detected_after_s` is None for a fault that was never detected, such as one in an unused valve.
+    """
     rows = []
     for time_us, _, details in injected(log):
         signs, valve = _SIGNS.get(str(details["kind"]), (details["kind"],)), details.get("valve")
@@ -37,7 +40,7 @@ def describe_faults(log: RunLog) -> list[dict[str, Any]]:
 
 
 def false_alarms(log: RunLog) -> int:
-    """Those before the first injected fault. A low tank needs no fault."""
+    """The number of alarms before the first injected fault. Low propellant is not counted as one."""
     first_us = min((event.time_us for event in injected(log)), default=None)
     alarms = [event for event in log.events if event.name in ALARMS and event.name != Fault.LOW_PROPELLANT]
     return sum(first_us is None or event.time_us < first_us for event in alarms)
@@ -49,7 +52,10 @@ def stuck_open_valves(log: RunLog) -> set[int]:
 
 
 def longest_thrust_us(opening: Opening, feeds: Sequence[Opening], layout: ThrusterLayout) -> int:
-    """An open valve pushes only while its isolation valve, among `feeds`, is open too."""
+    """The longest time for which an opening gave thrust, which needs its isolation valve open too.
+
+    `feeds` are the openings of the isolation valves.
+    """
     isolation_valve = layout.isolation_valve_of(opening.valve)
     return max(
         (

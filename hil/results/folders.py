@@ -1,4 +1,4 @@
-"""Output files and folders, which never lose an earlier result unasked."""
+"""Creates output files and folders, and overwrites an earlier result only when asked to."""
 
 import itertools
 import os
@@ -20,7 +20,7 @@ _RUNS = Path("runs")
 
 
 def check_outputs(*paths: Path | None, overwrite: bool) -> None:
-    """Find out before the work, and changing nothing, that a file may not or cannot be written."""
+    """Raise if any of these files may not or cannot be written. It changes nothing, so call it first."""
     seen = set()
     for path in filter(None, paths):
         with _as_bad_output(path):
@@ -55,7 +55,7 @@ def output_folder(chosen: Path | None, name: str, file_names: Iterable[str], ove
 
 @contextmanager
 def whole_file(path: Path) -> Iterator[BinaryIO]:
-    """It takes its name only once it is complete, so a full disk leaves no stump and spoils no old file."""
+    """Open a file for an atomic write, so that a full disk leaves no partial file and spoils no old one."""
     prepare_folder(path.parent, (), overwrite=False)
     final = Path(os.path.realpath(path))
     draft = final.with_name(f".flyaround-{uuid4().hex}")

@@ -1,4 +1,4 @@
-"""How far the inspector strayed from the points that it was asked to hold."""
+"""Measures how far the inspector strayed from the points that it was asked to hold."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -34,7 +34,7 @@ def _farthest_m(log: RunLog, hold: _Hold) -> float:
 
 
 def _scenario_holds(log: RunLog, intervals: list[PlanInterval]) -> Iterator[_Hold]:
-    """Each leg to the point where it starts, and the route's last point from when it is due."""
+    """The scenario's holds: each leg that ends where it starts, and the last point after it is due."""
     mission = log.mission
     points = (mission.route.start, *mission.route.waypoints)
     last = points[-1]

@@ -1,4 +1,4 @@
-"""Checks and campaign cases as JUnit XML."""
+"""Writes checks and campaign cases as JUnit XML."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -20,7 +20,7 @@ class JunitCase(NamedTuple):
 
 
 def prepare_junit(path: Path | None) -> None:
-    """It is replaced unasked, as CI systems give the same name every time."""
+    """Check that the file can be written. An old one is replaced, as CI systems always give the same name."""
     check_outputs(path, overwrite=True)
 
 
@@ -55,7 +55,7 @@ def write_checks_as_junit(
     properties: Mapping[str, object],
     shared_s: float = 0.0,
 ) -> None:
-    """Checks that have no duration of their own, as those of one flight, share `shared_s` evenly."""
+    """Write each check as a test case. Checks with no duration of their own share `shared_s` evenly."""
     cases = (
         JunitCase(c["name"], c["passed"], describe_check(c), c.get("duration_s", shared_s / len(checks)))
         for c in checks

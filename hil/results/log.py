@@ -1,4 +1,4 @@
-"""A recording read into arrays, and the first records that make it readable on its own."""
+"""The run log, which is a recording read into memory, and the header that a recording starts with."""
 
 import hashlib
 import json
@@ -23,7 +23,7 @@ from groundsim.textfile import InputError
 from hil.recording import RECORDING_NAME, Ending, Record, Recorder, RecordingReader
 from hil.results.commands import CommandLog, CommandRecord
 from hil.results.history import EstimateHistory, TruthHistory, TruthSample
-from hil.results.thinning import Rows, TruthRows
+from hil.results.thinning import ThinnedRows, ThinnedTruthRows
 from hil.scenario.loading import Mission
 from hil.scenario.schema import Scenario
 
@@ -42,9 +42,7 @@ class Opening(NamedTuple):
 
 @dataclass(frozen=True)
 class RunLog:
-    """`truth` rows: time in µs, mass, Δv, then the relative, the target's and the inspector's state.
-    `estimates` rows: time in µs, the relative state, and its six standard deviations.
-    """
+    """Everything that a recording says about a run. The verdict, the report and the exports read it."""
 
     path: Path
     mission: Mission
@@ -70,7 +68,7 @@ class RunLog:
 
     @property
     def ground(self) -> dict[str, Any]:
-        """What the ending says of the script, of who stopped the run, and of refused messages."""
+        """The ground segment's part of the ending: the script's result, who stopped the run, and refusals."""
         return (self.ending and self.ending.ground) or {}
 
     @property
@@ -82,11 +80,12 @@ class RunLog:
         return len(self.latencies_us) > 0
 
     def truth_at(self, time_us: float) -> TruthSample:
-        """The first row from this time on, or else the last."""
+        """The first sample of truth at or after this time, or the last sample if there is none."""
         row = int(np.searchsorted(self.truth.times_us, time_us))
         return self.truth.sample(min(row, len(self.truth) - 1))
 
     def openings(self, of_isolation_valves: bool = False) -> list[Opening]:
+        """Each opening of a thruster's valve, or else of an isolation valve, in order of time."""
         opened_us: dict[int, int] = {}
         openings, layout = [], self.mission.layout
         for time_us, valve, is_open in self.edges:
@@ -109,6 +108,7 @@ def installed_version() -> str:
 
 
 def begin_recording(writer: Recorder, mission: Mission, plan: RoutePlan, rig: str) -> None:
+    """Write the scenario and the plan, with which the recording can be read without any other file."""
     header = {
         "flyaround": installed_version(),
         "name": mission.name,
@@ -125,12 +125,12 @@ def begin_recording(writer: Recorder, mission: Mission, plan: RoutePlan, rig: st
 
 
 class LogBuilder:
-    """Takes records from a file, or straight from a run that keeps none."""
+    """Builds a RunLog from records, which come from a file or straight from a run that writes none."""
 
     def __init__(self, is_thinned: bool = True) -> None:
         self._truth, self._estimates = (
-            TruthRows(TruthHistory.COLUMNS, is_thinned),
-            Rows(EstimateHistory.COLUMNS, is_thinned),
+            ThinnedTruthRows(TruthHistory.COLUMNS, is_thinned),
+            ThinnedRows(EstimateHistory.COLUMNS, is_thinned),
         )
         self._truth_hash, self._edges_hash = hashlib.sha256(), hashlib.sha256()
         self._latencies_us = array("d")
@@ -139,7 +139,7 @@ class LogBuilder:
         self._commands = CommandLog()
         self._telemetry: Any = None
         self._once: dict[int, Any] = {}
-        self._takers: dict[int, Callable[[Any], None]] = {
+        self._handlers: dict[int, Callable[[Any], None]] = {
             Record.TRUTH: self._take_truth,
             Record.TELEMETRY: self._take_telemetry,
             Record.LATENCY: lambda content: self._latencies_us.append(content[1]),
@@ -153,11 +153,11 @@ class LogBuilder:
         }
 
     def add(self, kind: int, content: Any) -> None:
-        if kind in self._takers:
-            self._takers[kind](content)
+        if kind in self._handlers:
+            self._handlers[kind](content)
 
     def flush(self) -> None:
-        """There is no file."""
+        """Do nothing, as there is no file."""
 
     def build(self, path: Path, whole_bytes: int = 0, unread_bytes: int = 0) -> RunLog:
         once, truth = self._once, TruthHistory(self._truth.as_array())
@@ -217,7 +217,7 @@ class LogBuilder:
 
 
 def read_log(run: Path, is_thinned: bool = True) -> RunLog:
-    """`run` is a run's folder, or the recording itself. Thinning leaves out most rows of a long run."""
+    """Read a run's folder, or the recording itself. Thinning leaves out most rows of a long run."""
     reader, builder = RecordingReader(run / RECORDING_NAME if run.is_dir() else run), LogBuilder(is_thinned)
     for kind, content in reader:
         builder.add(kind, content)

@@ -1,4 +1,4 @@
-"""A run's true trajectories as a CCSDS orbit ephemeris message."""
+"""Exports a run's true trajectories as a CCSDS orbit ephemeris message (OEM)."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -48,7 +48,7 @@ def check_export(log: RunLog, path: Path, overwrite: bool) -> None:
 
 
 def export_oem(log: RunLog, path: Path, craft: Sequence[str]) -> int:
-    """One segment for each craft, at the same times. Gives the number of states in each."""
+    """Write a segment for each spacecraft, all at the same times. Return the number of states in each."""
     truth, start_us = _thinned(log), from_utc(log.mission.epoch)
     epochs = [format_utc(start_us + int(time_us)) for time_us in truth.times_us]
     states = {"target": truth.target_inertial_states, "inspector": truth.inspector_inertial_states}
@@ -61,7 +61,10 @@ def export_oem(log: RunLog, path: Path, craft: Sequence[str]) -> int:
 
 
 def _thinned(log: RunLog) -> TruthHistory:
-    """A state at each change of thrust, or the next sample if that is too soon after the last state."""
+    """The rows to export: one every 10 s, and one at each change of thrust.
+
+    A row that is too soon after the one before it is replaced by the first that is late enough.
+    """
     times_us = log.truth.times_us
     is_wanted = np.isin(times_us, [edge.time_us for edge in log.edges])
     is_wanted[np.unique(times_us // _STEP_US, return_index=True)[1]] = True
@@ -113,7 +116,7 @@ def _kvn(comments: Sequence[str], header: dict[str, str], segments: Sequence[_Se
 
 
 def _xml(comments: Sequence[str], header: dict[str, str], segments: Sequence[_Segment]) -> Iterator[str]:
-    """The standard gives an OEM one object, and XML has a wrapper for several OEMs."""
+    """The lines of the XML form. An OEM holds only one object, so several are wrapped in an NDM."""
     is_wrapped = len(segments) > 1
     yield '<?xml version="1.0" encoding="UTF-8"?>' + "\n<ndm>" * is_wrapped
     for segment in segments:

@@ -30,7 +30,7 @@ class _Cycle(NamedTuple):
 
 
 def replay(log: RunLog, config: FlightConfig) -> dict[str, Any]:
-    """It stops at the first difference: from there on, the recorded inputs would not have come."""
+    """Replay a run up to the first difference, after which the recorded inputs no longer apply."""
     computer, cycles = build_computer(config), 0
     for cycle in _cycles(log):
         computer = build_computer(config) if cycle.follows_a_restart else computer

@@ -18,7 +18,7 @@ _COMMANDED_MISS_PER_METRE = 0.001
 
 
 def waypoint_checks(log: RunLog, arrivals: list[Arrival]) -> list[Check]:
-    """The end of a leg on an ellipse is left to `off-ellipse`."""
+    """Check the worst misses at the ends of legs. Legs that end on an ellipse are left to `off-ellipse`."""
     limits, ends = log.mission.scenario.limits, log.mission.route.leg_ends
     judged = [arrival for arrival, end in zip(arrivals, ends, strict=False) if not end.tolerance_m]
     misses_m = [math.hypot(*arrival["miss_m"]) for arrival in judged]
@@ -34,7 +34,7 @@ def waypoint_checks(log: RunLog, arrivals: list[Arrival]) -> list[Check]:
 
 
 def commanded_check(log: RunLog, arrivals: list[Arrival]) -> list[Check]:
-    """Of the commanded point that comes nearest to its limit."""
+    """Check the miss at the commanded point where it is largest in relation to its limit."""
     set_m, misses_and_limits_m = log.mission.scenario.limits.commanded_miss_m, []
     for arrival in arrivals:
         usual_m = _COMMANDED_MISS_M + _COMMANDED_MISS_PER_METRE * math.hypot(*arrival["to_m"])
@@ -70,7 +70,10 @@ def total_delay_s(log: RunLog) -> float:
 
 
 def delay_check(log: RunLog) -> list[Check]:
-    """Due times may move only after a fault or a change of branch. In real time, faults can be real."""
+    """Check the route's total delay, which must follow an injected fault or a change of branch.
+
+    A real-time run can meet real faults, so its delays need no such cause.
+    """
     delays = [event for event in log.events if event.name == "route-replanned" and event.details["delay_s"]]
     if not delays:
         return []

@@ -16,7 +16,7 @@ from hil.results.collision import find_contacts, surface_distance
 from hil.results.drifting import true_drift
 from hil.results.log import RunLog
 
-# The flight software stays safe, as if told to, after an `arm` that the board did not take.
+# `arm` is here because an `arm` that the board refuses leaves the flight software in commanded safe mode.
 _COMMANDS_THAT_END_SAFE = ("safe", "disarm", "arm")
 _MODES_PAST_AN_ABORT = ("transfer", "hold", "manual", "safe")
 
@@ -39,7 +39,7 @@ def debris_check(log: RunLog, conjunctions: list[dict[str, Any]]) -> list[Check]
 
 
 def own_guidance_check(log: RunLog) -> list[Check]:
-    """No fault and no limit excuses an exception in the user's guidance."""
+    """Check that the user's guidance raised no exception. No fault and no limit excuses one."""
     if not log.mission.scenario.guidance.own_class:
         return []
     reasons = [str(event.details["reason"]) for event in log.events if event.name == "guidance-failed"]
@@ -59,7 +59,7 @@ def unplanned_aborts_check(log: RunLog) -> Check:
 
 
 def _first_of_each_abort(log: RunLog) -> list[Event]:
-    """An abort that is planned again is reported again, with the same reason."""
+    """The event that began each abort. A replanned abort is reported again, with the same reason."""
     aborts, reason = [], None
     for event in log.events:
         if event.name == "abort" and event.details["reason"] != reason:
@@ -71,7 +71,7 @@ def _first_of_each_abort(log: RunLog) -> list[Event]:
 
 
 def _was_commanded(log: RunLog, abort: Event) -> bool:
-    """The flight software's word must be backed by the scenario, or by the record of commands."""
+    """Whether an abort was commanded. The scenario or the record of commands must confirm its reason."""
     at_s = log.mission.scenario.guidance.abort_at_s
     is_scheduled = at_s is not None and to_us(at_s) <= abort.time_us
     was_sent = any(record.name == "abort" and record.sent_us <= abort.time_us for record in log.commands)
@@ -91,8 +91,11 @@ def speed_limit_check(log: RunLog, zones: Zones) -> list[Check]:
 
 
 def drift_after_abort_check(log: RunLog, zones: Zones, intervals: list[PlanInterval]) -> list[Check]:
-    """Only for an abort that was the last thing flown, and that the ground did not cut off."""
-    # An `abort` command during an abort starts a interval, but the same abort goes on.
+    """Check that the drift after an abort stays out of the keep-out zone for 24 hours.
+
+    It applies only if the abort was the last thing flown, and the ground did not end the run during it.
+    """
+    # An `abort` command during an abort starts a new interval, but the same abort goes on.
     *_, last = (
         interval for interval in intervals if not (interval.command and interval.command.name == "abort")
     )
@@ -126,7 +129,7 @@ def valve_checks(log: RunLog) -> list[Check]:
 
 
 def ending_checks(log: RunLog) -> list[Check]:
-    """The run must have had its board, and must leave it disarmed."""
+    """Check that the board was armed and then left disarmed, and that any final safe mode was commanded."""
     was_told_to = any(record.name in _COMMANDS_THAT_END_SAFE for record in log.commands)
     is_safe_unasked = log.final_mode == "safe" and not (log.is_safed_by_ground and was_told_to)
     modes = [event.details for event in log.events if event.name == "mode-changed"]

@@ -1,4 +1,7 @@
-"""Keeps a long run's rows in little memory. A cubic through what is kept misses truth by micrometres."""
+"""Drops most rows of a long run as they are read, to save memory.
+
+Cubic interpolation between the rows that are kept misses truth by micrometres.
+"""
 
 import struct
 from array import array
@@ -13,8 +16,8 @@ _WHOLE_ROWS = 15_000
 _STEP_US = 10 * SECOND_US
 
 
-class Rows:
-    """Rows that start with a time. Past the first 15,000, one is kept every 10 s, and the last."""
+class ThinnedRows:
+    """Collects rows that start with a time. It keeps the first 15,000, then one every 10 s, and the last."""
 
     def __init__(self, columns: int, is_thinned: bool) -> None:
         self._pack = struct.Struct(f"{columns}d").pack
@@ -45,15 +48,15 @@ class Rows:
         self._kept_us, self._skipped = int(row[0]), None
 
 
-class TruthRows(Rows):
-    """It also keeps the rows of the times that are marked: valve edges, and the ends of legs."""
+class ThinnedTruthRows(ThinnedRows):
+    """Thinned rows that also keep those at marked times, such as valve edges and the ends of legs."""
 
     def __init__(self, columns: int, is_thinned: bool) -> None:
         super().__init__(columns, is_thinned)
         self._marked_us: set[int] = set()
 
     def mark(self, time_us: int) -> None:
-        """The row of this time is yet to come, or is the last."""
+        """Keep the row at this time, which must be the latest row or a future one."""
         if self._skipped and self._skipped[0] == time_us:
             self.keep_the_last()
         else:

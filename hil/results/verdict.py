@@ -1,4 +1,4 @@
-"""Judges a run, and writes its summary. docs/results.md says what each check rests on."""
+"""Judges a run, and builds its summary. docs/results.md says what each check rests on."""
 
 from typing import Any
 
@@ -99,7 +99,7 @@ def _script_check(log: RunLog) -> list[Check]:
 
 
 def _all_events(log: RunLog, violations: list[Violation]) -> list[Event]:
-    """Those that were recorded, and those that only the verdict can see, in order of time."""
+    """The recorded events, and those that the verdict derives from truth, in order of time."""
     events = log.events + [
         Event(to_us(start_s), "zone-violation", {"duration_s": end_s - start_s, "depth_m": depth_m})
         for start_s, end_s, depth_m in violations

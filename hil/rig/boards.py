@@ -1,4 +1,4 @@
-"""What `--board` names: the emulator, the firmware in QEMU, or a port."""
+"""Opens, checks and disarms the board that `--board` names: the emulator, QEMU, or a port."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
@@ -25,7 +25,7 @@ def is_hardware(board: str) -> bool:
 
 @contextmanager
 def board_url(board: str) -> Iterator[str | None]:
-    """The port to open; None for the emulator, which each user sets up in its own way."""
+    """Give the board's port, starting QEMU if need be. The emulator gives None: the caller sets it up."""
     if board.lower() == QEMU:
         with serve_qemu() as url:
             yield url
@@ -33,8 +33,8 @@ def board_url(board: str) -> Iterator[str | None]:
         yield board if is_hardware(board) else None
 
 
-def unfitness(board: Identity, needed: EmulatorConfig) -> str | None:
-    """Why this board cannot stand in for the one that the scenario describes."""
+def incompatibility(board: Identity, needed: EmulatorConfig) -> str | None:
+    """Why this board cannot fly a scenario that needs these settings, or None if it can."""
     valve_count = len(needed.open_delays_us)  # there is a delay for each valve of the layout
     if board.valve_count != valve_count:
         problem = f"has {board.valve_count} valves, not {valve_count}"
@@ -50,14 +50,14 @@ def unfitness(board: Identity, needed: EmulatorConfig) -> str | None:
 
 
 def check_injectable(faults: Iterable[InjectedFault]) -> None:
-    """For a board that is not the emulator."""
+    """Raise if any of the faults needs the emulator. Call it for any other board."""
     for fault in faults:
         if fault.kind in NEEDS_THE_EMULATOR:
             raise NeedsEmulatorError(f"the fault {fault.kind} can be injected only into the emulator")
 
 
 class CheckedBoard(NamedTuple):
-    """A board that answered on a port before a run, and what tells that port from others."""
+    """A board that answered before a run, with the identity by which its port can be recognised again."""
 
     url: str
     baud: int
@@ -65,16 +65,19 @@ class CheckedBoard(NamedTuple):
 
 
 def check_board(url: str, baud: int, needed: EmulatorConfig) -> CheckedBoard:
-    """Raises LinkError if no board answers, and InputError if it does not suit the scenario."""
+    """Connect to a board. Raises LinkError if none answers, and InputError if it is incompatible."""
     port = RepluggingPort(url, baud)
     with closing(Connection(port)) as connection:
-        if problem := unfitness(connection.identity, needed):
+        if problem := incompatibility(connection.identity, needed):
             raise InputError(problem)
     return CheckedBoard(url, baud, port.identity)
 
 
 def disarm_directly(board: CheckedBoard) -> bool:
-    """For when the tap could not. After an unplug, the port's name may lead to another board."""
+    """Disarm a board without the tap, and return whether it confirmed.
+
+    The port's identity is checked first, because after an unplug its name may lead to another board.
+    """
     with suppress(LinkError):
         if board.port_identity.is_unchanged():
             with closing(Connection(RepluggingPort(board.url, board.baud), timeout_s=0.5)) as connection:

@@ -15,7 +15,10 @@ _SHORTEST_COUNTDOWN_US = 2_000_000
 
 @dataclass(frozen=True)
 class BoardSettings:
-    """What the tap is told. `valve_delays_us` stand in where a board has no sense lines."""
+    """The settings of the tap and of the emulator behind it.
+
+    If a board has no sense lines, the tap adds `valve_delays_us` to the times of its drive signals.
+    """
 
     emulator: EmulatorConfig
     valve_delays_us: tuple[int, int]
@@ -26,6 +29,8 @@ class BoardSettings:
 
 @dataclass(frozen=True)
 class RigConfig:
+    """The settings of every part of the rig for one run."""
+
     flight: FlightConfig
     truth: TruthConfig
     emulator: EmulatorConfig
@@ -47,6 +52,7 @@ class RigConfig:
 
     @property
     def cycle_times_us(self) -> range:
+        """The mission time of each planned cycle. The negative ones are the countdown."""
         period_us = self.flight.period_us
         countdown_cycles = max(_COUNTDOWN_CYCLES, _SHORTEST_COUNTDOWN_US // period_us)
         return range(-countdown_cycles * period_us, self.flight.end_us + period_us, period_us)

@@ -1,4 +1,4 @@
-"""The simulator's side of a run: it keeps the clock, moves the truth and writes the recording."""
+"""The main loop of a run: it keeps the clock, advances the truth and writes the recording."""
 
 import math
 from collections import Counter
@@ -15,25 +15,25 @@ from groundsim.truth.simulator import Simulator
 from hil.errors import RigError
 from hil.recording import Ending, Record, Recorder
 from hil.rig.config import RigConfig
-from hil.rig.ground import Ground
+from hil.rig.ground import GroundSegment
 from hil.rig.injection import INJECTED, KILLED, FaultScheduler, FaultTargets
 from hil.rig.recovery import RecoveryWatch
 from hil.rig.stopping import INTERRUPTED, StopRequest
 from hil.rig.tap import Traffic
 
 _PROGRESS_INTERVAL_US = 100_000
-# How long past its end a run goes on: in a mode that is still to be resolved, and after a fault.
+# A run may go on past its planned end: this long in a transient mode, and this many cycles after a fault.
 _OVERTIME_US = {"abort": 7200 * SECOND_US, "coast": 600 * SECOND_US, "recover": 600 * SECOND_US}
 _CYCLES_AFTER_A_FAULT = 40
 _LONGEST_US = MAX_DURATION_S * SECOND_US
-# A paced run that was held up for longer does not hurry to make up for it.
+# A paced run that falls behind the wall clock catches up by at most this much.
 _MOST_LAG_US = 500_000
 
 ProgressCallback = Callable[[float], None]
 
 
 class FlightReply(NamedTuple):
-    """With the bytes that the flight software read and wrote in the cycle, which a replay needs."""
+    """The flight software's output for one cycle, with the serial bytes that a replay needs."""
 
     telemetry: Telemetry
     events: list[Event]
@@ -43,12 +43,12 @@ class FlightReply(NamedTuple):
     latency_us: int | None = None
 
 
-# The events are the rig's own. Those of the flight software come inside its reply.
+# A bare Event is one of the rig's own. The flight software's events come inside its FlightReply.
 PeerReport = FlightReply | Traffic | Event
 
 
 class ShutdownReport(NamedTuple):
-    """What was reported while the run ended, and whether the board confirmed that it is safe."""
+    """The peers' last reports at the end of a run, and whether the board confirmed that it is safe."""
 
     reports: Sequence[PeerReport]
     board_is_safe: bool
@@ -57,7 +57,7 @@ class ShutdownReport(NamedTuple):
 
 
 class Peers(FaultTargets, Protocol):
-    """The flight software and the tap, wherever they run."""
+    """The interface to the simulator's two peers, the flight software and the tap, wherever they run."""
 
     def cycle(self, packet: SensorPacket, requests: Sequence[Request], until_us: int) -> Iterable[PeerReport]:
         """Start a cycle, and give all that they report until it is over."""
@@ -66,14 +66,17 @@ class Peers(FaultTargets, Protocol):
 
 
 class SimulationExecutive:
-    """`next_us` is the time of the next cycle. `on_event` hears each event as it is recorded."""
+    """Runs the simulation cycle by cycle: it injects faults, steps truth and the peers, and records.
+
+    `next_us` is the time of the next cycle. `on_event` is called with each event as it is recorded.
+    """
 
     def __init__(
         self,
         config: RigConfig,
         peers: Peers,
         recording: Recorder,
-        ground: Ground | None = None,
+        ground: GroundSegment | None = None,
         rewind_us: int = 0,
         cycles_per_flush: int = 1,
         clock: Clock = WALL_CLOCK,
@@ -89,7 +92,7 @@ class SimulationExecutive:
         self._peers = peers
         self._recording = recording
         self._cycles_per_flush = cycles_per_flush
-        self._eventful_until_us = 0
+        self._fault_settled_us = 0
         self._last_thrust_edge_us = 0
         self._cycles = 0
         self._is_complete = False
@@ -128,7 +131,7 @@ class SimulationExecutive:
         simulator.advance(now_us)
         packet = simulator.sense(now_us)
         reports = self._peers.cycle(packet, ground.uplink(now_us) if ground else (), until_us)
-        # Linked peers are at work meanwhile.
+        # Recording here overlaps with the work of peers in other processes.
         self._record_truth()
         self._recording.add(Record.SENSORS, packet)
         if self._cycles % self._cycles_per_flush == 0:
@@ -145,25 +148,25 @@ class SimulationExecutive:
         self._is_complete = is_last
 
     def finish(self, reason: str) -> None:
-        """Disarm the board and end the recording. `reason` counts only if the run has not reached its end."""
+        """Disarm the board and end the recording. `reason` is recorded only if the run is not complete."""
         timing = {
             "cycles": self._cycles,
             "loop_wall_s": (self._clock.now_us() - self._started_us) / SECOND_US,
         }
-        farewell = self._peers.shut_down(self._is_complete)
-        for report in farewell.reports:
+        shutdown = self._peers.shut_down(self._is_complete)
+        for report in shutdown.reports:
             self._take(report)
         self.simulator.advance(self._last_thrust_edge_us)
         self._record_truth(all_of_it=True)
         if self.ground and self.ground.serving.stays and reason == INTERRUPTED and self.now_us > 0:
-            # That is how such a run is told to stop.
+            # Ctrl-C is the normal end of a run that was started with --stay.
             self._is_complete = True
             self.ground.router.stopped_by = self.ground.router.stopped_by or "a signal"
         cut_short = None if self._is_complete else reason
         ground = self.ground.end(cut_short or "it is complete") if self.ground else {}
-        ground["refused"] = dict(Counter(ground.get("refused")) + Counter(farewell.refused))
-        timing |= farewell.timing
-        ending = Ending(cut_short, farewell.board_is_safe, timing, self.simulator.edges_too_late, ground)
+        ground["refused"] = dict(Counter(ground.get("refused")) + Counter(shutdown.refused))
+        timing |= shutdown.timing
+        ending = Ending(cut_short, shutdown.board_is_safe, timing, self.simulator.edges_too_late, ground)
         self._recording.add(Record.END, ending._asdict())
         self._recording.flush()
 
@@ -194,7 +197,7 @@ class SimulationExecutive:
         ):
             return False
         overtime_us = _OVERTIME_US.get(self.telemetry.mode if self.telemetry else "", 0)
-        return now_us >= max(self._eventful_until_us, self._end_us + overtime_us)
+        return now_us >= max(self._fault_settled_us, self._end_us + overtime_us)
 
     def _take(self, report: PeerReport) -> None:
         if isinstance(report, FlightReply):
@@ -235,8 +238,8 @@ class SimulationExecutive:
             self._end_us += to_us(float(event.details["delay_s"]))
         elif event.name == INJECTED or event.name in ALARMS:
             over_us = event.time_us + to_us(float(event.details.get("duration_s", 0)))
-            self._eventful_until_us = max(
-                self._eventful_until_us, min(over_us, self._end_us) + _CYCLES_AFTER_A_FAULT * self._period_us
+            self._fault_settled_us = max(
+                self._fault_settled_us, min(over_us, self._end_us) + _CYCLES_AFTER_A_FAULT * self._period_us
             )
 
     def _record_truth(self, all_of_it: bool = False) -> None:

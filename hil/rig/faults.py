@@ -1,4 +1,4 @@
-"""A fault to inject, and the part of the injecting that the tap does."""
+"""The description of a fault to inject, and the injection of serial-line and board faults at the tap."""
 
 from bisect import insort
 from typing import Literal, NamedTuple
@@ -21,7 +21,10 @@ NEEDS_THE_EMULATOR = ("valve-stuck-open", "valve-stuck-closed", "board-reset")
 
 
 class InjectedFault(NamedTuple):
-    """`size` is a weak valve's share of its thrust, the share of bytes damaged, or an outlier's σ in m."""
+    """A fault that the rig injects at a given mission time.
+
+    `size` is a weak valve's share of its thrust, the share of bytes damaged, or an outlier's σ in m.
+    """
 
     at_us: int
     kind: Kind
@@ -35,7 +38,10 @@ class InjectedFault(NamedTuple):
 
 
 class LineFaultInjector:
-    """It damages the line on the host's side of the tap, so truth still hears every edge."""
+    """Injects faults into the serial line and the emulated board.
+
+    It damages the line on the host's side of the tap, so truth still gets every edge.
+    """
 
     def __init__(self, seed: int) -> None:
         self._random = stream(seed, "line noise")
@@ -53,7 +59,7 @@ class LineFaultInjector:
         )
 
     def act(self, now_us: int, emulator: Emulator | None) -> None:
-        """The emulator must have been run up to now."""
+        """Start and end the faults that are due. The emulator must have been run up to `now_us`."""
         while self._waiting and self._waiting[0].at_us <= now_us:
             fault = self._waiting.pop(0)
             self._on_the_line.append(fault)
@@ -64,7 +70,7 @@ class LineFaultInjector:
         self._on_the_line = [fault for fault in self._on_the_line if fault.end_us > now_us]
 
     def carry(self, data: bytes) -> bytes:
-        """What is left of these bytes. A board that is booting is as silent as a cut line."""
+        """The bytes that get through the active faults. None do on a cut line, or while the board boots."""
         for fault in self._on_the_line:
             if fault.kind != "serial-noise":
                 return b""

@@ -22,7 +22,10 @@ _SAFE_LATCH = "safe latch"
 
 @dataclass(frozen=True)
 class Serving:
-    """A run that `stays` goes on until it is told to stop; one with a script, until the script ends."""
+    """The settings with which a run serves ground stations.
+
+    A run that `stays` goes on until it is told to stop. Otherwise a run with a script ends with the script.
+    """
 
     address: str = ANY_LOOPBACK_PORT
     key: RigKey | None = None
@@ -34,8 +37,11 @@ class Serving:
         return Listener(self.address, self.key, counts_hangups=True)
 
 
-class Ground:
-    """Without a `listener`, only stations in this process can attach."""
+class GroundSegment:
+    """Carries commands and telemetry between the stations and the flight software, and records commands.
+
+    Without a `listener`, only stations in this process can attach.
+    """
 
     def __init__(
         self,
@@ -57,7 +63,7 @@ class Ground:
         self.router = StationRouter(welcome, times_us[0] - times_us.step, self._take)
         self.serving = serving
         self._server = listener and GroundServer(listener, self.router)
-        self.may_be_held = True  # not against the wall clock
+        self.may_be_held = True  # whether a station may stop the clock, which it cannot in real time
         self._radio = Radio(config.radio)
         self._recording = recording
         self._is_latched = False
@@ -77,9 +83,9 @@ class Ground:
         """Listen to the stations between two cycles, at least until the next cycle is due."""
 
         def must_wait() -> bool:
-            serving, board = self.serving, self.router
-            is_alone = (serving.has_script and not board.script) or (
-                serving.awaits_station and not board.attachments
+            serving, router = self.serving, self.router
+            is_alone = (serving.has_script and not router.script) or (
+                serving.awaits_station and not router.attachments
             )
             return is_alone or not is_due()
 
@@ -92,7 +98,7 @@ class Ground:
     def uplink(self, now_us: int) -> Sequence[Request]:
         requests = self._radio.take_up(now_us)
         if self._is_latched and self._silent_since_us is not None:
-            # It stands in for non-volatile memory: a restart must not undo the ground's `safe`.
+            # The latch stands in for non-volatile memory: a restart must not undo the ground's `safe`.
             latch = Request(f"0.{self._silent_since_us}", _SAFE_LATCH, "disarm", {}, now_us, now_us)
             self._recording.add(Record.COMMAND, (now_us, latch))
             requests = [latch, *requests]
@@ -109,17 +115,17 @@ class Ground:
         self.router.publish(now_us, self._radio.take_down(now_us))
 
     def end(self, reason: str) -> dict[str, Any]:
-        """Tell the stations, and give what the recording keeps."""
-        board, self._has_ended = self.router, True
-        board.end(reason)
+        """Tell the stations that the run has ended, and return the ground's part of the run's ending."""
+        router, self._has_ended = self.router, True
+        router.end(reason)
         if self._server:
             self._server.see_off()
         lost = self._server.lost_connections() if self._server else 0
-        script = {"name": "the script", "failure": "it did not end"} | board.script
+        script = {"name": "the script", "failure": "it did not end"} | router.script
         return {
-            "stopped_by": board.stopped_by,
+            "stopped_by": router.stopped_by,
             "script": script if self.serving.has_script else None,
-            "refused": dict(board.refused) | ({"lost-connection": lost} if lost else {}),
+            "refused": dict(router.refused) | ({"lost-connection": lost} if lost else {}),
         }
 
     def _take(self, command: Request | Withheld) -> bool:
@@ -139,11 +145,11 @@ class Ground:
 @contextmanager
 def serve_ground(
     config: RigConfig, recording: Recorder, serving: Serving | None, announce: Callable[[str], None]
-) -> Iterator[Ground | None]:
-    """`announce` is told the address."""
+) -> Iterator[GroundSegment | None]:
+    """Serve ground stations, unless `serving` is None. `announce` is called with the address."""
     if serving is None:
         yield None
         return
     with closing(serving.listen()) as listener:
         announce(listener.address)
-        yield Ground(config, recording, serving, listener)
+        yield GroundSegment(config, recording, serving, listener)

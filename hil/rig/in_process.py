@@ -1,4 +1,4 @@
-"""The flight software and the board in this process, with the same bytes passed through memory."""
+"""Runs the flight software and the emulated board in the simulator's process."""
 
 from collections.abc import Sequence
 
@@ -13,6 +13,8 @@ from hil.rig.tap import SteppedBoard, Traffic
 
 
 class LocalPeers:
+    """The flight computer and the emulated board in this process, with serial bytes passed through memory."""
+
     def __init__(self, config: RigConfig) -> None:
         self.computer: FlightComputer | None = build_computer(config.flight)
         self.board = SteppedBoard(config.board)

@@ -1,4 +1,4 @@
-"""Hands each fault, when it is due, to the part of the rig that plays it."""
+"""Passes each fault, when it is due, to the part of the rig that injects it."""
 
 from bisect import insort
 from collections.abc import Iterable
@@ -15,8 +15,10 @@ KILLED = "flight-killed"
 
 
 class FaultTargets(Protocol):
+    """The faults that the simulator asks its peers to inject: those of the line, board and flight process."""
+
     def inject(self, fault: InjectedFault) -> None:
-        """A fault of the line or the board, which the tap plays at its exact time."""
+        """Pass a fault of the line or the board to the tap, which injects it at its exact time."""
 
     def kill_flight(self) -> None: ...
 
@@ -24,6 +26,8 @@ class FaultTargets(Protocol):
 
 
 class FaultScheduler:
+    """Holds a run's faults until they are due, and then passes each to the simulator or to a peer."""
+
     def __init__(
         self,
         faults: Iterable[InjectedFault],
@@ -44,7 +48,7 @@ class FaultScheduler:
     def start_cycle(self, now_us: int, until_us: int) -> list[Event]:
         events = []
         while self._waiting and self._waiting[0].at_us < until_us:
-            events.append(self._hand_over(self._waiting.pop(0)))
+            events.append(self._dispatch(self._waiting.pop(0)))
         if self._down_until_us is not None and now_us >= self._down_until_us:
             self._down_until_us = None
             self._targets.restart_flight()
@@ -55,7 +59,7 @@ class FaultScheduler:
             self._down_until_us = max(self._down_until_us or 0, self._crashes.pop(0).end_us)
         return events
 
-    def _hand_over(self, fault: InjectedFault) -> Event:
+    def _dispatch(self, fault: InjectedFault) -> Event:
         if fault.kind == "valve-weak":
             self._simulator.weaken(fault.valve, fault.size, fault.at_us)
         elif fault.kind in ("sensor-dropout", "sensor-outliers"):

@@ -10,7 +10,7 @@ _MOST_WAITING = 100_000
 
 
 class LocalLine:
-    """A station that waits for a message runs the next cycle, by calling `step`."""
+    """A station's connection to the router in the same thread. Waiting for a message calls `step`."""
 
     address = "this process"
 
@@ -30,7 +30,7 @@ class LocalLine:
         return unpack(self._frames.popleft()) if self._frames else None
 
     def refusal(self) -> None:
-        """There is no handshake to fail."""
+        """Report no refusal, as there is no handshake that could fail."""
 
     def close(self) -> None:
         self._frames.clear()

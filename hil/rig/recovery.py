@@ -16,7 +16,7 @@ _MOST_RECOVERIES_PAST_THE_END = 10
 
 
 class RecoveryWatch:
-    """Times how long the flight software goes without its board. Injected outages are not counted.
+    """Ends the run if the flight software goes too long without its board, not counting injected outages.
 
     `planned_end_us` is infinite for a run that the ground ends.
     """

@@ -1,4 +1,4 @@
-"""Runs a run's own ground script beside it, as a station that holds the clock."""
+"""Runs the ground script of `--script` beside a run, as a station that the run's clock waits for."""
 
 import threading
 from contextlib import suppress
@@ -20,7 +20,7 @@ _ENDING_S = 1.0
 
 
 class ScriptRunner:
-    """In a thread of its own, so that a script that hangs cannot keep the valves from being shut."""
+    """Runs a ground script in its own thread, so that a script that hangs cannot keep the valves open."""
 
     def __init__(self, path: Path, serving: Serving) -> None:
         self._path, self._main = path, load_script(path)

@@ -1,4 +1,4 @@
-"""Asks a loop to stop at its next safe point, in place of an exception in the middle of a cycle."""
+"""Stop requests. Unlike an exception, they end a loop between two cycles and never in the middle of one."""
 
 import signal
 import threading
@@ -29,7 +29,7 @@ class StopRequest:
 
 @contextmanager
 def stop_on_signals() -> Iterator[StopRequest]:
-    """Within it, Ctrl-C and SIGTERM set the request. Only the main thread can arrange that."""
+    """Give a stop request that Ctrl-C and SIGTERM set. Off the main thread, signals are left alone."""
     stop = StopRequest()
     is_main = threading.current_thread() is threading.main_thread()
     numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()

@@ -18,7 +18,7 @@ SHUTTING_TIME_US = 150_000
 
 
 class Traffic(NamedTuple):
-    """What went to and came from the board in one go, and the edges that it reported, in mission time."""
+    """The bytes of one exchange with the board, and the valve edges that it reported, in mission time."""
 
     time_us: int
     to_board: bytes
@@ -27,6 +27,8 @@ class Traffic(NamedTuple):
 
 
 class Tap:
+    """Decodes both directions of the serial line, to follow the board's state and its valve edges."""
+
     def __init__(self, valve_delays_us: tuple[int, int]) -> None:
         self.board = BoardObserver(valve_delays_us)
         self._upward = Deframer()
@@ -52,7 +54,10 @@ class SteppedBoard:
         self._now_us = settings.start_us
 
     def cycle(self, from_host: bytes, until_us: int) -> tuple[Traffic, bytes]:
-        """Deliver the host's bytes at once, then run the board up to the next cycle. Gives the host's too."""
+        """Deliver the host's bytes at once, and run the board up to the next cycle.
+
+        Returns the traffic at the tap, and the bytes that reach the host.
+        """
         now_us, self._now_us, line_faults = self._now_us, until_us, self.line_faults
         self.tap.hear_host(from_host, now_us)
         if line_faults.next_change_us() is None:
@@ -65,7 +70,7 @@ class SteppedBoard:
         while time_us < until_us:
             change_us = line_faults.next_change_us()
             from_us, time_us = time_us, until_us if change_us is None else min(change_us, until_us)
-            # Heard at once, so that the tap knows to the microsecond when a board was reset.
+            # The exchange of zero length lets the tap see a board's reset at its exact time.
             part = self._exchange(b"", from_us, from_us) + self._exchange(b"", from_us, time_us)
             from_board, to_host = from_board + part, to_host + line_faults.carry(part)
             if time_us < until_us:

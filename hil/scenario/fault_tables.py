@@ -34,6 +34,8 @@ ValveName = Annotated[str, AfterValidator(_valve_name)]
 
 
 class FaultTable(Table):
+    """One `[[faults]]` entry: a fault to inject at a given time."""
+
     at_s: float = Field(ge=0, le=MAX_DURATION_S)
     kind: Annotated[Kind, CHOICE]
     valve: ValveName | None = None
@@ -64,7 +66,9 @@ class FaultTable(Table):
         return self
 
 
-class RandomFaults(Table):
+class RandomFaultsTable(Table):
+    """The `[random_faults]` table: how many faults the seed draws, and from which ranges."""
+
     count: Whole = Field(1, ge=0, le=MAX_FAULTS)
     kinds: list[Annotated[Kind, CHOICE]] = Field(list(get_args(Kind)), min_length=1)
     valves: list[ValveName] = Field(_FIRST_BRANCH_NAMES, min_length=1)
@@ -81,7 +85,9 @@ class RandomFaults(Table):
         return self
 
 
-class FaultHandling(Table):
+class FaultHandlingTable(Table):
+    """The `[fault_handling]` table: whether faults are handled, when to give up, and the Δv reserves."""
+
     enabled: bool = True
     give_up_blind_s: float = Field(300, gt=0, le=MAX_DURATION_S)
     abort_reserve_m_s: float = Field(0.6, ge=0, le=1000)

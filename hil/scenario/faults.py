@@ -1,4 +1,4 @@
-"""A scenario's faults: those that it lists, and those that its seed draws."""
+"""Builds the faults to inject into a run: those that its scenario lists, and those that its seed draws."""
 
 import math
 from random import Random
@@ -8,7 +8,7 @@ from flightsw.units import SECOND_US, to_us
 from flightsw.vehicle.layout import ThrusterLayout
 from groundsim.truth.dispersions import stream
 from hil.rig.faults import InjectedFault
-from hil.scenario.fault_tables import FaultTable, RandomFaults
+from hil.scenario.fault_tables import FaultTable, RandomFaultsTable
 from hil.scenario.loading import Mission
 
 
@@ -32,7 +32,7 @@ def faults_of(mission: Mission) -> tuple[InjectedFault, ...]:
     return tuple(sorted(fault_of(table, mission.layout) for table in tables))
 
 
-def _drawn(wanted: RandomFaults, layout: ThrusterLayout, random: Random, end_s: float) -> FaultTable:
+def _drawn(wanted: RandomFaultsTable, layout: ThrusterLayout, random: Random, end_s: float) -> FaultTable:
     def spread(least: float, most: float) -> float:
         return math.exp(random.uniform(math.log(least), math.log(most)))
 

@@ -1,4 +1,4 @@
-"""A scenario that flies a rendezvous plan, and then on to the hover at the port."""
+"""Builds a scenario that flies a rendezvous plan, and then on to the hover at the port."""
 
 import math
 from typing import Any
@@ -22,7 +22,7 @@ _ANGLES = ("inclination_deg", "raan_deg", "argument_of_periapsis_deg", "true_ano
 
 
 def rendezvous_tables(plan: RendezvousPlan, thruster: Thruster, mass_kg: float) -> dict[str, Any]:
-    """The zones and the sensors are those of `approach-10km`, and truth is the planner's."""
+    """The scenario's tables. It has the zones and sensors of `approach-10km`, and the planner's gravity."""
     check_positive(mass_kg=mass_kg)
     if not _NEAREST_GATE_M <= math.hypot(*plan.aim_m) <= _FARTHEST_GATE_M:
         raise NoPlanError(

@@ -36,7 +36,7 @@ _Table = TypeVar("_Table", bound=Table)
 
 @dataclass(frozen=True)
 class Mission:
-    """A scenario with nothing left to look up, as a recording keeps it."""
+    """A loaded scenario with its epoch and the target's state resolved, so that it needs no other file."""
 
     name: str
     scenario: Scenario
@@ -60,7 +60,7 @@ class Mission:
         return DEFAULT_LAYOUT
 
     def as_tables(self) -> dict[str, Any]:
-        """The scenario, standing alone."""
+        """The scenario as TOML tables that do not extend another scenario."""
         tables = self.scenario.model_dump(exclude_unset=True, exclude_none=True)
         if orbit_file := self.scenario.target.orbit_file:
             tables["target"] = {key: value for key, value in tables["target"].items() if key not in ELEMENTS}
@@ -69,6 +69,7 @@ class Mission:
 
     @property
     def corners_m(self) -> list[tuple[float, float, float]]:
+        """The route's start, and the end of each leg."""
         return [self.route.start.position_m, *(end.position_m for end in self.route.leg_ends)]
 
     @property
@@ -118,7 +119,7 @@ def load_mission(
     except InputError as error:
         raise InputError(f"{_origin_of(('target',), layers, overridden)}: {error}") from None
     mission = Mission(printable(path.stem, 255), scenario, epoch, state)
-    # Laying out the laps of ellipses takes long, so a bound that needs none comes first.
+    # `end_us` lays out every lap of each ellipse, which is slow, so a quick lower bound is tried first.
     if _least_duration_s(mission) > MAX_DURATION_S or mission.end_us > to_us(MAX_DURATION_S):
         raise InputError(f"{path}: the legs and time.after_route_s add up to more than {MAX_DURATION_S} s")
     warnings += [
@@ -131,7 +132,7 @@ def load_mission(
 
 
 def check_arguments(source: object, overrides: object) -> None:
-    """They may come straight from the user's Python."""
+    """Raise InputError if the scenario or the overrides have the wrong type, as a user's call may."""
     if not isinstance(source, str | os.PathLike):
         hint = "; pass keys as overrides={...}" * isinstance(source, Mapping)
         raise InputError(
@@ -148,7 +149,7 @@ def _least_duration_s(mission: Mission) -> float:
 
 
 def with_overrides(mission: Mission, overrides: Mapping[str, Any]) -> Mission:
-    """The target's orbit stays as it is."""
+    """The mission with these keys overridden. The target's orbit is not worked out again."""
     tables = mission.scenario.model_dump()
     overridden = [_override(tables, key, value) for key, value in overrides.items()]
     return replace(mission, scenario=_checked(tables, [(Path(mission.name), {})], overridden))
@@ -174,7 +175,7 @@ def _checked(
 
 
 def check_table(kind: type[_Table], values: Mapping[str, Any]) -> _Table:
-    """One table of a scenario, given some other way."""
+    """Validate one scenario table whose values come from options or a call, and not from a file."""
     try:
         return kind.model_validate(values)
     except ValidationError as error:
@@ -182,7 +183,7 @@ def check_table(kind: type[_Table], values: Mapping[str, Any]) -> _Table:
 
 
 def _read_layers(path: Path, extended_by: list[Path]) -> list[tuple[Path, dict[str, Any]]]:
-    """The files of the chain, base first."""
+    """Read a file and all that it extends, and return them with the base first."""
     if path.resolve() in extended_by or len(extended_by) > _MAX_EXTENDS:
         raise InputError(
             f"{path}: extends: the chain runs in a circle, or is longer than {_MAX_EXTENDS} files"
@@ -269,7 +270,7 @@ def _override(merged: dict[str, Any], key: str, value: Any) -> KeyPath:
 def _origin_of(
     path: KeyPath, layers: list[tuple[Path, dict[str, Any]]], overridden: list[KeyPath]
 ) -> Path | str:
-    """Whatever last set this key."""
+    """The file that last set this key, or "--set"."""
     if path and any(all(a == b for a, b in zip(path, other, strict=False)) for other in overridden):
         return "--set"
     # A missing key is blamed on the last file that has its table.

@@ -1,4 +1,7 @@
-"""Tries a scenario's phasing burns as impulses, as a wrong unit in them shows in no single value."""
+"""Warns if a scenario's phasing burns, flown as impulses, end far from the gate point.
+
+This catches a wrong unit, which the range check of a single value cannot.
+"""
 
 import math
 
@@ -9,7 +12,7 @@ from groundsim.truth.frames import from_relative
 from hil.scenario.schema import Scenario
 
 _STEP_S = 30.0
-# Drag and the length of the burns are left out, and the flight software makes up for that much.
+# This check leaves out drag and the length of the burns. The flight software corrects a miss of this size.
 _USUAL_MISS_M = 10_000
 
 

@@ -1,4 +1,4 @@
-"""A scenario's legs as the waypoints that the flight software is given."""
+"""Turns a scenario's legs into the waypoints that the flight software is given."""
 
 import math
 from dataclasses import dataclass
@@ -11,11 +11,11 @@ from flightsw.motion.target import TargetOrbit
 from flightsw.planning.ellipse import Ellipse, burns_back, burns_from_target, quarter_points, spiral_burns
 from flightsw.planning.transfer import Burn
 from flightsw.units import to_us, to_vector
-from hil.scenario.schema import Leg, Scenario
+from hil.scenario.schema import LegTable, Scenario
 
 
 class Lap(NamedTuple):
-    """The time spent on an ellipse."""
+    """An ellipse of the route, and the time during which the inspector is to be on it."""
 
     ellipse: Ellipse
     start_us: int
@@ -24,6 +24,8 @@ class Lap(NamedTuple):
 
 @dataclass(frozen=True)
 class Route:
+    """A scenario's route: its start, its waypoints, and its time on ellipses."""
+
     waypoints: tuple[Waypoint, ...]
     laps: tuple[Lap, ...]
     start: Waypoint
@@ -56,7 +58,9 @@ def route_of(scenario: Scenario, orbit: TargetOrbit) -> Route:
     return Route(tuple(waypoints), tuple(laps), first)
 
 
-def _ellipse_leg(leg: Leg, number: int, start: Waypoint, orbit: TargetOrbit) -> tuple[list[Waypoint], Lap]:
+def _ellipse_leg(
+    leg: LegTable, number: int, start: Waypoint, orbit: TargetOrbit
+) -> tuple[list[Waypoint], Lap]:
     assert leg.ellipse is not None
     table, n = leg.ellipse, orbit.mean_motion_rad_s
     ellipse, quarter_s = Ellipse(table.radial_m, table.normal_m), math.pi / 2 / n

@@ -14,7 +14,7 @@ from flightsw.vehicle.thrusters import Thruster, find_thruster
 from groundsim.tables.values import CHOICE, Instant, Name, Span, Table, VectorValue, Whole
 from groundsim.tables.world import World, check_kilometres
 from groundsim.truth.config import Model
-from hil.scenario.fault_tables import MAX_FAULTS, FaultHandling, FaultTable, RandomFaults
+from hil.scenario.fault_tables import MAX_FAULTS, FaultHandlingTable, FaultTable, RandomFaultsTable
 
 FORMAT = 1
 MAX_LEGS = 1000
@@ -34,12 +34,16 @@ def _thruster(value: Any) -> Any:
     return value
 
 
-class Time(Table):
+class TimeTable(Table):
+    """The `[time]` table: the epoch, and how long the run goes on after its route."""
+
     epoch: Instant | None = None
     after_route_s: float = Field(0, ge=0, le=MAX_DURATION_S)
 
 
-class Target(Table):
+class TargetTable(Table):
+    """The `[target]` table: the target's orbit, size, mass and drag."""
+
     orbit_file: str | None = None
     orbit_object: Name | None = None
     semi_major_axis_km: float = Field(6780, gt=0)
@@ -60,6 +64,8 @@ class Target(Table):
 
 
 class ThrusterTable(Table):
+    """The `inspector.thruster` table: the data sheet of the vehicle's type of thruster."""
+
     name: Name = "custom"
     thrust_n: float = Field(ge=1e-6, le=1e5)
     min_on_s: float = Field(ge=1e-3, le=10)
@@ -78,7 +84,9 @@ class ThrusterTable(Table):
         return self
 
 
-class Inspector(Table):
+class InspectorTable(Table):
+    """The `[inspector]` table: the vehicle, and its starting state relative to the target."""
+
     mass_kg: float = Field(50, ge=0.1, le=1e6)
     propellant_kg: float | None = Field(None, ge=0)
     thruster: Annotated[ThrusterTable, BeforeValidator(_thruster)] = Field(
@@ -103,10 +111,14 @@ class Inspector(Table):
 
 
 class TruthTable(World):
+    """The `[truth]` table: the simulator's force model and its central body."""
+
     model: Annotated[Model, CHOICE] = "j2-drag"
 
 
-class Errors(Table):
+class ErrorsTable(Table):
+    """The `[errors]` table: the dispersions of the thrusters, the valves and the first estimate."""
+
     enabled: bool = True
     thrust_3sigma_percent: float = Field(5, ge=0, le=50)
     direction_3sigma_deg: float = Field(1, ge=0, le=15)
@@ -116,7 +128,9 @@ class Errors(Table):
     initial_velocity_sigma_m_s: float = Field(0.002, ge=0, le=10)
 
 
-class Sensors(Table):
+class SensorsTable(Table):
+    """The `[sensors]` table: the rate, noise and reach of the relative navigation sensors."""
+
     rate_hz: float = Field(1, ge=0.1, le=20)
     range_sigma_m: float = Field(0.02, ge=0, le=100)
     range_sigma_percent: float = Field(0.05, ge=0, le=10)
@@ -125,7 +139,9 @@ class Sensors(Table):
     gnss_sigma_m: float | None = Field(None, ge=0, le=1000)
 
 
-class Guidance(Table):
+class GuidanceTable(Table):
+    """The `[guidance]` table: the guidance method, the control rate and their tuning."""
+
     method: Annotated[Method, CHOICE] = "closed-loop"
     rate_hz: float = Field(1, ge=0.5, le=20)
     hold_deadband_m: float = Field(0.15, ge=0.001, le=1000)
@@ -137,7 +153,9 @@ class Guidance(Table):
     abort_at_s: float | None = Field(None, ge=0, le=MAX_DURATION_S)
 
 
-class Board(Table):
+class BoardTable(Table):
+    """The `[board]` table: the timing of the thruster board and its valves."""
+
     tick_us: Whole = Field(1, ge=1, le=100_000)
     open_delay_ms: float = Field(4, ge=0, le=100)
     close_delay_ms: float = Field(3, ge=0, le=100)
@@ -145,14 +163,18 @@ class Board(Table):
     clock_error_ppm: Whole = Field(0, ge=-20_000, le=20_000)
 
 
-class GroundLink(Table):
+class GroundLinkTable(Table):
+    """The `[ground_link]` table: the radio link's delay, outages and lost or repeated messages."""
+
     delay_s: float = Field(0, ge=0, le=60)
     outages_s: list[Span] = Field([], max_length=1000)
     loss_percent: float = Field(0, ge=0, le=100)
     repeat_percent: float = Field(0, ge=0, le=100)
 
 
-class Port(Table):
+class PortTable(Table):
+    """One `[[zones.ports]]` entry: a docking port and its approach cone."""
+
     name: Name
     position_m: VectorValue
     axis: VectorValue
@@ -165,9 +187,11 @@ class Port(Table):
         return self
 
 
-class Zones(Table):
+class ZonesTable(Table):
+    """The `[zones]` table: the keep-out sphere, the ports, and the rules for flying near the target."""
+
     keep_out_m: float = Field(0, ge=0, le=1e6)
-    ports: list[Port] = Field([], max_length=100)
+    ports: list[PortTable] = Field([], max_length=100)
     chosen_port: Name | None = None
     shell_m: Span = (40.0, 60.0)
     hover_m: Span = (30.0, 40.0)
@@ -187,7 +211,9 @@ class Zones(Table):
         return self
 
 
-class Limits(Table):
+class LimitsTable(Table):
+    """The `[limits]` table: the limits against which the verdict checks a run."""
+
     miss_m: float = Field(0.25, gt=0)
     miss_m_s: float = Field(0.01, gt=0)
     debris_miss_m: float = Field(3000, ge=0)
@@ -201,6 +227,8 @@ class Limits(Table):
 
 
 class EllipseTable(Table):
+    """A leg's `ellipse` table: a closed relative orbit round the target, and how to enter it."""
+
     radial_m: float = Field(ge=1, le=1e5)
     normal_m: float = Field(0, ge=-1e5, le=1e5)
     orbits: Whole = Field(5, ge=1, le=MAX_ORBITS)
@@ -221,7 +249,9 @@ class EllipseTable(Table):
         return self
 
 
-class Leg(Table):
+class LegTable(Table):
+    """One `[[legs]]` entry: a transfer to a point, or some laps of an ellipse."""
+
     to_m: VectorValue | None = None
     time_s: float | None = Field(None, ge=1, le=MAX_DURATION_S)
     stop: bool = True
@@ -245,7 +275,9 @@ class Leg(Table):
         return self
 
 
-class PhasingBurn(Table):
+class PhasingBurnTable(Table):
+    """One `[[phasing.burns]]` entry: the time and the Δv of a planned burn."""
+
     at_s: float = Field(ge=0, le=MAX_DURATION_S)
     delta_v_m_s: VectorValue
 
@@ -256,8 +288,10 @@ class PhasingBurn(Table):
         return self
 
 
-class Phasing(Table):
-    burns: list[PhasingBurn] = Field(min_length=2, max_length=8)
+class PhasingTable(Table):
+    """The `[phasing]` table: the burns from another orbit to the gate point, where the legs start."""
+
+    burns: list[PhasingBurnTable] = Field(min_length=2, max_length=8)
     gate_m: VectorValue
     time_s: float = Field(gt=0, le=MAX_DURATION_S)
 
@@ -272,14 +306,18 @@ class Phasing(Table):
         return self
 
 
-class Debris(Table):
+class DebrisTable(Table):
+    """One `[[debris]]` entry: an object to keep clear of, with its inertial state at one time."""
+
     name: Name
     at_s: float = Field(ge=0, le=MAX_DURATION_S)
     position_m: VectorValue
     velocity_m_s: VectorValue
 
 
-class Inspection(Table):
+class InspectionTable(Table):
+    """The `[inspection]` table: the target's shape and the camera's limits, for working out coverage."""
+
     shape: Annotated[Literal["sphere", "box"], CHOICE] = "sphere"
     radius_m: float = Field(5, gt=0, le=1e4)
     size_m: VectorValue = (10.0, 10.0, 10.0)
@@ -295,27 +333,29 @@ class Inspection(Table):
 
 
 class Scenario(Table):
+    """A whole scenario file, validated."""
+
     format: Literal[1] = 1
     description: Annotated[str, Field(max_length=2000)] = ""
     seed: Whole = Field(1, ge=0, lt=2**63)
-    time: Time = Time()
-    target: Target = Target()
-    inspector: Inspector
+    time: TimeTable = TimeTable()
+    target: TargetTable = TargetTable()
+    inspector: InspectorTable
     truth: TruthTable = TruthTable()
-    errors: Errors = Errors()
-    sensors: Sensors = Sensors()
-    guidance: Guidance = Guidance()
-    board: Board = Board()
-    ground_link: GroundLink = GroundLink()
-    zones: Zones = Zones()
-    inspection: Inspection | None = None
-    limits: Limits = Limits()
-    phasing: Phasing | None = None
-    debris: list[Debris] = Field([], max_length=100)
-    legs: list[Leg] = Field([], max_length=MAX_LEGS)
+    errors: ErrorsTable = ErrorsTable()
+    sensors: SensorsTable = SensorsTable()
+    guidance: GuidanceTable = GuidanceTable()
+    board: BoardTable = BoardTable()
+    ground_link: GroundLinkTable = GroundLinkTable()
+    zones: ZonesTable = ZonesTable()
+    inspection: InspectionTable | None = None
+    limits: LimitsTable = LimitsTable()
+    phasing: PhasingTable | None = None
+    debris: list[DebrisTable] = Field([], max_length=100)
+    legs: list[LegTable] = Field([], max_length=MAX_LEGS)
     faults: list[FaultTable] = Field([], max_length=MAX_FAULTS)
-    random_faults: RandomFaults | None = None
-    fault_handling: FaultHandling = FaultHandling()
+    random_faults: RandomFaultsTable | None = None
+    fault_handling: FaultHandlingTable = FaultHandlingTable()
 
     @model_validator(mode="after")
     def _ellipses_can_start(self) -> Self:

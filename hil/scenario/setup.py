@@ -1,4 +1,4 @@
-"""What a mission means for the truth, the board and the flight software."""
+"""Turns a mission into the settings of the simulator, the board, the radio and the flight software."""
 
 import math
 from dataclasses import asdict, replace
@@ -131,7 +131,10 @@ def truth_config(mission: Mission) -> TruthConfig:
 
 
 def _flight_config(mission: Mission, truth: TruthConfig) -> FlightConfig:
-    """Data sheets and the uploaded orbit. Of the draws, only the erroneous first estimate gets through."""
+    """The flight software's settings: data sheets, the target's orbit, the mass and the expected drag.
+
+    Of the random draws, it gets only the first estimate, which has its errors in it.
+    """
     scenario, abort_at_s = mission.scenario, mission.scenario.guidance.abort_at_s
     thruster, has_delays = scenario.inspector.thruster.build(), scenario.errors.enabled
     return FlightConfig(
@@ -182,7 +185,10 @@ def _phasing(mission: Mission) -> Phasing | None:
 
 
 def _with_expected_drag(orbit: TargetOrbit, truth: TruthConfig) -> TargetOrbit:
-    """The air is given as one exponential, through the target's height and the inspector's first."""
+    """The orbit with the drag that the flight software is to expect.
+
+    The air is modelled as one exponential, fitted at the target's height and the inspector's starting height.
+    """
     height_m = orbit.mean_radius_m - orbit.body_radius_m
     x, y, z = truth.relative_state[:3]
     depth_m = max(orbit.mean_radius_m - math.hypot(orbit.mean_radius_m + x, y, z), _LEAST_DEPTH_M)

@@ -14,7 +14,7 @@ from hil.scenario.schema import Scenario, TruthTable
 
 
 def target_at_epoch(scenario: Scenario) -> tuple[datetime, StateVector, list[str]]:
-    """With the orbit file's warnings."""
+    """The epoch, the target's inertial state at that time, and any warnings about its orbit file."""
     key = "semi_major_axis_km" if scenario.target.orbit_file is None else "orbit_file"
     try:
         epoch, state, notes = _as_given(scenario)

@@ -37,7 +37,7 @@ def serial_bytes(folder):
     return [b"".join(row[direction] for row in rows) for direction in (1, 2)]
 
 
-def test_slow_last_words_are_waited_for(cli, tmp_path, monkeypatch):
+def test_a_slow_shutdown_is_waited_for(cli, tmp_path, monkeypatch):
     def slowly(shut_down):
         return lambda *arguments: time.sleep(1.5) or shut_down(*arguments)
 

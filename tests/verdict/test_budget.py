@@ -111,5 +111,5 @@ def test_a_commanded_hold_is_paid_half_as_much_again(plan, held_s):
         ([mode(0, "hold"), mode(100, "drift")], 100),
     ],
 )
-def test_a_spell_that_ends_adrift_holds_nothing(events, held_s):
+def test_an_interval_that_ends_adrift_holds_nothing(events, held_s):
     assert limit_m_s(path=resting(100, OFF_AXIS), events=events) == QUIET_M_S + 1.1 * 0.001 * held_s

@@ -1,4 +1,4 @@
-"""`flyaround ground`: the operator's commands."""
+"""The `flyaround ground` commands, with which an operator watches and commands a live run."""
 
 import typer
 
@@ -7,7 +7,7 @@ from hil.cli.ground import operate, send, watch, yamcs
 app = typer.Typer(
     help="The ground station. Start its rig with `flyaround run --serve`.", no_args_is_help=True
 )
-# A negative number is a value, and no option.
+# This lets a negative number through as a value, where it would be taken for an option.
 app.command(context_settings={"ignore_unknown_options": True})(send.send)
 app.command()(watch.watch)
 app.command()(operate.script)

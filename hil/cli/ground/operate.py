@@ -1,4 +1,4 @@
-"""`flyaround ground script`, `stop` and `keys`."""
+"""The commands `flyaround ground script`, `stop` and `keys`: run a script, end a run, and make keys."""
 
 import sys
 from contextlib import redirect_stdout

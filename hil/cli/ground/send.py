@@ -1,4 +1,4 @@
-"""`flyaround ground send`, and the dictionary that it checks against."""
+"""The commands `flyaround ground send` and `dictionary`, which send a command and list those that exist."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -68,7 +68,7 @@ def send(
                 sent = station.send(
                     definition.name, at_s=at_s, expires_in_s=expires_in_s, confirm=confirm, **arguments
                 )
-                # Whoever shuts the valves wants to know that they are shut.
+                # `safe` and `disarm` always wait, so that the operator learns that the valves are shut.
                 if wait or (definition.name in ("safe", "disarm") and at_s is None):
                     sent.wait()
                 elif sent.is_done:
@@ -121,7 +121,7 @@ def _parsed(definition: Definition, texts: dict[str, str], epoch: str | None) ->
 
 
 def _value(field: Field | None, text: str, epoch: str | None) -> Any:
-    """Text that cannot be read stays text, for the dictionary to refuse."""
+    """Convert text to the field's type. Bad text is passed on as it is, for the dictionary to refuse."""
     from groundsim.station.files import read_legs, read_sequence
 
     if isinstance(field, Rows):

@@ -1,4 +1,4 @@
-"""The options with which a station attaches."""
+"""The options that the `flyaround ground` commands share for attaching to a rig."""
 
 from typing import Annotated
 

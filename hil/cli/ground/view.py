@@ -1,4 +1,4 @@
-"""What `ground watch` shows: a screen, lines for a log, or JSON."""
+"""Formats the output of `flyaround ground watch`: a live screen, lines for a log, or JSON."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -16,7 +16,7 @@ from groundsim.textfile import without_controls
 
 _EVENTS_SHOWN = 8
 _STYLES = {"caution": "bold yellow", "alarm": "bold red"}
-_CALM = (Mode.TRANSFER, Mode.HOLD, Mode.DRIFT)
+_NOMINAL_MODES = (Mode.TRANSFER, Mode.HOLD, Mode.DRIFT)
 
 
 def screen(station: GroundStation) -> Panel:
@@ -25,7 +25,7 @@ def screen(station: GroundStation) -> Panel:
         now = station.telemetry
         broken = now.broken_limits
         for label, text, style in (
-            ("mode", now.mode.upper(), "bold green" if now.mode in _CALM else _STYLES["alarm"]),
+            ("mode", now.mode.upper(), "bold green" if now.mode in _NOMINAL_MODES else _STYLES["alarm"]),
             ("position", f"{_vector(now.position_m, 2)} m     range {now.range_m:.2f} m", ""),
             ("velocity", f"{_vector(now.velocity_m_s, 4)} m/s   speed {now.speed_m_s:.4f} m/s", ""),
             ("zone margin", f"{now.zone_margin_m:.2f} m", _STYLES.get(broken.get("zone_margin_m", ""), "")),
@@ -34,7 +34,7 @@ def screen(station: GroundStation) -> Panel:
             ("queue", f"{now.queued_commands} commands", ""),
             ("limits", _limits(now), _STYLES[min(broken.values())] if broken else "green"),
         ):
-            # Old values must not pass for new ones.
+            # Values are dimmed while there is no signal, so that they are not taken for current ones.
             grid.add_row(label, Text(text, style if link.has_signal else "dim"))
     grid.add_row("link", Text(_link(station), "green" if link.has_signal else _STYLES["alarm"]))
     entries = _entries(station.events[-_EVENTS_SHOWN:], station.gaps[-_EVENTS_SHOWN:])[-_EVENTS_SHOWN:]
@@ -42,8 +42,8 @@ def screen(station: GroundStation) -> Panel:
     return Panel(Group(grid, Text(""), log), title=f"T+{station.time_s:.1f} s", title_align="left")
 
 
-class Lines:
-    """Each call gives what is new."""
+class LogLines:
+    """Formats a station's telemetry and events as lines for a log, without repeating any."""
 
     def __init__(self, station: GroundStation) -> None:
         self._station = station
@@ -51,7 +51,7 @@ class Lines:
         self._last_gap: object = None
         self._time_s: float | None = None
 
-    def news(self) -> str:
+    def take_new(self) -> str:
         station, link = self._station, self._station.link
         events, gaps = _after(station.events, self._last_event), _after(station.gaps, self._last_gap)
         self._last_event, self._last_gap = (events or [self._last_event])[-1], (gaps or [self._last_gap])[-1]

@@ -1,4 +1,4 @@
-"""`flyaround ground watch`."""
+"""The command `flyaround ground watch`, which shows a live run's telemetry and events."""
 
 import json
 import math
@@ -46,8 +46,8 @@ def watch(
             with Live(view.screen(station), auto_refresh=False) as live:
                 _follow(station, seconds, lambda: live.update(view.screen(station), refresh=True))
         else:
-            lines = view.Lines(station)
-            _follow(station, seconds, lambda: say(text) if (text := lines.news()) else None)
+            lines = view.LogLines(station)
+            _follow(station, seconds, lambda: say(text) if (text := lines.take_new()) else None)
 
 
 def _follow(station: "GroundStation", seconds: float, show: Callable[[], object]) -> None:

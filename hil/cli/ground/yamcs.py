@@ -1,4 +1,4 @@
-"""`flyaround ground xtce` and `gateway`: the bridge to Yamcs."""
+"""The commands `flyaround ground xtce` and `gateway`, which connect a rig to Yamcs mission control."""
 
 import signal
 from contextlib import ExitStack, closing, suppress

@@ -1,4 +1,4 @@
-"""`flyaround plan`: planning without flying."""
+"""The `flyaround plan` commands, which design and compare manoeuvres."""
 
 import typer
 

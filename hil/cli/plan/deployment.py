@@ -1,4 +1,4 @@
-"""`flyaround plan deployment`."""
+"""The command `flyaround plan deployment`, which plans a constellation's deployment from a parking orbit."""
 
 import math
 import re
@@ -130,7 +130,7 @@ def deployment(
     start = parse_time(epoch, "--epoch")
     if not with_schedule and (sequence or thrust_n is not None):
         raise typer.BadParameter("--sequence and --thrust-n need the schedule", param_hint="--no-schedule")
-    # The files' names come from the plan, but any earlier deployment has left its first satellite's.
+    # The files' names are not known until there is a plan, but every deployment writes satellite-1.toml.
     shared.check_outputs(plot, sequence / "satellite-1.toml" if sequence else None, overwrite=overwrite)
     try:
         plan = plan_deployment(

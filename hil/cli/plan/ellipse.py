@@ -1,4 +1,4 @@
-"""`flyaround plan ellipse`."""
+"""The command `flyaround plan ellipse`, which plans a closed inspection ellipse round the target."""
 
 import math
 from dataclasses import asdict
@@ -45,7 +45,7 @@ def ellipse(
     from groundsim import plan_lighting
     from hil.results.coverage import surface_and_camera
     from hil.scenario.loading import check_table
-    from hil.scenario.schema import Inspection, Target
+    from hil.scenario.schema import InspectionTable, TargetTable
 
     shared.check_outputs(plot, save_scenario, overwrite=overwrite)
     at_node = parse_time(epoch, "--epoch")
@@ -54,8 +54,8 @@ def ellipse(
     plane = {"inclination_deg": inclination_deg, "raan_deg": raan_deg}
     shape = {"shape": "box", "size_m": shared.parse_vector(box_m, "--box-m")} if box_m else {}
     inspection = {**shape, "range_m": [0, view_range_m]}
-    surface, camera = surface_and_camera(check_table(Inspection, inspection))
-    check_table(Target, plane)
+    surface, camera = surface_and_camera(check_table(InspectionTable, inspection))
+    check_table(TargetTable, plane)
     with shared.as_bad_input():
         plan = plan_ellipse(
             radial_m, scheme, normal_m=normal_m, orbits=orbits, radius_m=radius_km * 1e3, mu_m3_s2=mu

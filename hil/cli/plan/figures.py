@@ -1,4 +1,4 @@
-"""The figures of `flyaround plan --plot`."""
+"""Draws the `--plot` figures of `flyaround plan transfer`, `ellipse`, `survey`, `route` and `thrusters`."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

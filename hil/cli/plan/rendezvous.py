@@ -1,4 +1,4 @@
-"""`flyaround plan rendezvous`."""
+"""The command `flyaround plan rendezvous`, which plans four burns from another orbit to the target."""
 
 import math
 from pathlib import Path
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from groundsim.rendezvous.plan import RendezvousPlan
 
 _DEFAULT_THRUSTER, _DEFAULT_MASS_KG = "MD5", 50.0
-# Over a longer share of an orbit, a burn does over 0.4 % less to the eccentricity than its impulse.
+# A burn longer than this share of an orbit changes the eccentricity over 0.4 % less than an impulse.
 _LONG_BURN_ORBITS = 0.05
 _SAVING_SHARE = 0.001
 _FLYING_ERROR_M = 1000.0

@@ -1,4 +1,4 @@
-"""`flyaround plan route` and `flyaround plan thrusters`."""
+"""The commands `flyaround plan route` and `plan thrusters`, which take a whole scenario as their input."""
 
 import math
 from typing import Any

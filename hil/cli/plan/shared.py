@@ -1,4 +1,4 @@
-"""What the planners' commands share."""
+"""The options, input checks and output that the `flyaround plan` commands share."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -48,7 +48,7 @@ def is_earth(mu_m3_s2: float) -> bool:
 
 
 def world_tables(radius_km: float, mu_m3_s2: float) -> dict[str, dict[str, Any]]:
-    """The scenario's tables for a circular orbit. Of a body other than the Earth, only its pull is known."""
+    """The scenario tables for a circular orbit. Off the Earth, or very low, truth is two-body gravity."""
     tables: dict[str, dict[str, Any]] = {"target": {"semi_major_axis_km": radius_km}}
     if not is_earth(mu_m3_s2) or radius_km < _LOWEST_RADIUS_IN_AIR_KM:
         tables["truth"] = {"model": "two-body", "mu_m3_s2": mu_m3_s2, "body_radius_km": radius_km / 2}

@@ -1,4 +1,4 @@
-"""`flyaround plan survey`."""
+"""The command `flyaround plan survey`, which finds the approaches and transfer times that are safe."""
 
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated

@@ -1,4 +1,4 @@
-"""`flyaround plan transfer`."""
+"""The command `flyaround plan transfer`, which plans a two-impulse transfer between two points."""
 
 import math
 from dataclasses import asdict

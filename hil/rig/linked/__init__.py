@@ -1,1 +1,4 @@
-"""The three processes of a linked run, and their supervisor."""
+"""A linked run, in which the simulator, the flight software and the tap each have a process.
+
+They talk over ZeroMQ and a serial line, and a supervisor starts and stops them.
+"""

@@ -15,7 +15,7 @@ from firmware_iface.timing import WALL_CLOCK, Clock
 from firmware_iface.virtual_port import Transport, VirtualPort, open_virtual_port
 from groundsim.links.keys import ClientKey
 from hil.errors import RigError
-from hil.rig.boards import unfitness
+from hil.rig.boards import incompatibility
 from hil.rig.config import BoardSettings
 from hil.rig.faults import InjectedFault
 from hil.rig.linked.peer import END_OF_CYCLE, Peer, joined_as, read_exactly
@@ -35,7 +35,10 @@ def run_board(
     key: ClientKey | None = None,
     clock: Clock = WALL_CLOCK,
 ) -> bool:
-    """Whether the board was left safe. `idle_emulator` answers on the line until a simulator comes."""
+    """Run the tap for one run, and return whether the board was left safe.
+
+    `idle_emulator` answers on the serial line until a simulator is found.
+    """
     with ExitStack() as stack:
         peer = stack.enter_context(joined_as("board", address, stop, key, clock))
         line = RepluggingPort(board_url, baud, clock) if board_url else None
@@ -49,7 +52,7 @@ def run_board(
         settings = TypeAdapter(BoardSettings).validate_python(welcome)
         if idle_emulator:
             settings = replace(settings, emulator=replace(settings.emulator, defect=idle_emulator.defect))
-        if real and (problem := unfitness(real.identity, settings.emulator)):
+        if real and (problem := incompatibility(real.identity, settings.emulator)):
             raise RigError(problem)
         peer.client.send("ready", port.url, real is not None)
         if (order := peer.await_order("start")) is None:
@@ -61,18 +64,21 @@ def run_board(
 
 
 def _run_in_lock_step(peer: Peer, port: VirtualPort, settings: BoardSettings, stop: StopRequest) -> bool:
-    """The flight software's bytes start each cycle, which spares it a trip through the simulator."""
-    board, heard, farewell = SteppedBoard(settings), b"", b""
+    """Step the emulated board on mission time, and return whether it was left safe.
+
+    The flight software's bytes start each cycle, which saves a message from the simulator.
+    """
+    board, received, disarm_bytes = SteppedBoard(settings), b"", b""
     until_us = settings.start_us + settings.period_us
     for order in peer.orders(beside=port.fileno):
         match order:
             case ("idle",):
-                heard += port.read()
-                if heard.endswith(END_OF_CYCLE):
-                    traffic, to_host = board.cycle(heard.removesuffix(END_OF_CYCLE), until_us)
+                received += port.read()
+                if received.endswith(END_OF_CYCLE):
+                    traffic, to_host = board.cycle(received.removesuffix(END_OF_CYCLE), until_us)
                     port.write(to_host)
                     peer.client.send("traffic", *traffic, len(to_host))
-                    heard, until_us = b"", until_us + settings.period_us
+                    received, until_us = b"", until_us + settings.period_us
             case ("cycle",):  # there is no flight software
                 peer.client.send("traffic", *board.cycle(b"", until_us)[0], 0)
                 until_us += settings.period_us
@@ -82,8 +88,8 @@ def _run_in_lock_step(peer: Peer, port: VirtualPort, settings: BoardSettings, st
             case ("until", until_us):
                 peer.client.send("noted")
             case ("farewell", serial_count):
-                farewell = heard + read_exactly(port.read, serial_count - len(heard), stop)
-    for traffic in board.shut_down(farewell):
+                disarm_bytes = received + read_exactly(port.read, serial_count - len(received), stop)
+    for traffic in board.shut_down(disarm_bytes):
         peer.client.send("traffic", *traffic)
     peer.client.send("stopped", board.tap.board.is_safe, {})
     return board.tap.board.is_safe

@@ -1,7 +1,7 @@
 """The entry point of a supervised process.
 
-Its arguments come pickled on standard input. A line after them, or the pipe's end when the
-supervisor dies, tells it to stop. It reports in JSON lines on standard output.
+Its arguments come pickled on standard input. It stops when a further line arrives there, or when the pipe
+closes because the supervisor has died. It reports in JSON lines on standard output.
 """
 
 import gc
@@ -20,12 +20,13 @@ from hil.rig.stopping import StopRequest
 RIG_BROKE = 3
 
 
-def _report(**news: object) -> None:
+def _report(**status: object) -> None:
     with suppress(OSError):
-        os.write(sys.stdout.fileno(), json.dumps(news).encode() + b"\n")
+        os.write(sys.stdout.fileno(), json.dumps(status).encode() + b"\n")
 
 
-def _obey(stop: StopRequest) -> dict[str, Any]:
+def _read_arguments(stop: StopRequest) -> dict[str, Any]:
+    """Read the arguments from standard input, and start a thread that sets `stop` when more follows."""
     # Unbuffered, so that the watching thread holds no lock when the interpreter exits.
     orders = os.fdopen(os.dup(sys.stdin.fileno()), "rb", buffering=0)
     size = int(orders.readline() or 0)
@@ -58,16 +59,16 @@ def _run(role: str, stop: StopRequest) -> None:
                 stop=stop,
                 progress=lambda time_s: _report(time_s=time_s),
                 announce=lambda address: _report(ground=address),
-                **_obey(stop),
+                **_read_arguments(stop),
             )
     elif role == "flight":
         from hil.rig.linked.flight import run_flight
 
-        run_flight(stop=stop, last_words=lambda: _report(was_told_to_crash=True), **_obey(stop))
+        run_flight(stop=stop, before_crash=lambda: _report(was_told_to_crash=True), **_read_arguments(stop))
     else:
         from hil.rig.linked.board import run_board
 
-        _report(board_is_safe=run_board(stop=stop, **_obey(stop)))
+        _report(board_is_safe=run_board(stop=stop, **_read_arguments(stop)))
 
 
 if __name__ == "__main__":

@@ -26,13 +26,14 @@ def run_flight(
     address: str,
     stop: StopRequest,
     port_url: str | None = None,
-    last_words: Callable[[], None] = lambda: None,
+    before_crash: Callable[[], None] = lambda: None,
     key: ClientKey | None = None,
     clock: Clock = WALL_CLOCK,
 ) -> None:
-    """`port_url` replaces the name that the tap gives its port, which only holds on the tap's machine.
+    """Run the flight software for one run.
 
-    `last_words` is called before an injected crash kills the process.
+    `port_url` replaces the tap's name for its port, which is valid only on the tap's machine. `before_crash`
+    is called before an injected crash kills the process.
     """
     with joined_as("flight", address, stop, key, clock) as peer:
         if (settings := peer.join()) is None:
@@ -45,16 +46,20 @@ def run_flight(
             gc.freeze()
             peer.client.send("ready")
             try:
-                _fly(computer, peer, port, stop, last_words)
+                _fly(computer, peer, port, stop, before_crash)
             finally:
-                farewell = computer.shut_down()
+                disarm_bytes = computer.shut_down()
                 with suppress(LinkError):
-                    port.write(farewell)
-            peer.client.send("stopped", len(farewell))
+                    port.write(disarm_bytes)
+            peer.client.send("stopped", len(disarm_bytes))
 
 
 def _fly(
-    computer: FlightComputer, peer: Peer, port: SerialPort, stop: StopRequest, last_words: Callable[[], None]
+    computer: FlightComputer,
+    peer: Peer,
+    port: SerialPort,
+    stop: StopRequest,
+    before_crash: Callable[[], None],
 ) -> None:
     """Answer the simulator's cycles until it says stop."""
     busy_wait = BusyWait()
@@ -70,7 +75,7 @@ def _fly(
                 port.write(serial_out if serial_count is None else serial_out + END_OF_CYCLE)
                 peer.client.send("cycled", *reports, serial_in, serial_out)
             case ("crash", serial_count):
-                # Left unread, these would reach the next process on some lines and not on others.
+                # Drain the line, since unread bytes reach the next process on some transports only.
                 read_exactly(port.read, serial_count, stop)
-                last_words()
+                before_crash()
                 os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))

@@ -1,4 +1,4 @@
-"""What the flight and tap processes share: joining the simulator, and reading in lock-step."""
+"""The code that the flight and tap processes share: joining the simulator, and reading in lock-step."""
 
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -17,7 +17,8 @@ from hil.rig.stopping import StopRequest
 
 LINK_VERSION = 1
 POLL_S = 0.02
-# In lock-step it ends the flight software's bytes of each cycle, and the tap takes it off. It is no frame.
+# In lock-step this marks the end of the flight software's bytes for a cycle. It is not a valid frame,
+# and the tap removes it.
 END_OF_CYCLE = b"\0\xff\0"
 _SERIAL_TIMEOUT_S = 5.0
 # Told to stop, a peer first gives the simulator this long to end the run in good order.
@@ -51,9 +52,9 @@ class Peer:
         return None
 
     def orders(self, wait_s: float = POLL_S, beside: Callable[[], int] | None = None) -> Iterator[Message]:
-        """The simulator's messages, until it says stop or we are told to.
+        """Yield the simulator's messages, until it says stop or this process is told to stop.
 
-        A wait in vain gives ("idle",), and so does a descriptor from `beside` that can be read.
+        It yields ("idle",) when a wait times out, and when the descriptor that `beside` gives is readable.
         """
         while not self._must_stop():
             if beside and self.client.is_overtaken_by(beside(), wait_s):
@@ -95,7 +96,7 @@ def joined_as(
 
 
 def read_exactly(read: Callable[[float], bytes], count: int, stop: StopRequest) -> bytes:
-    """Waiting for the bytes that the other end says it wrote is what makes lock-step repeatable."""
+    """Read as many bytes as the other end says it wrote. Waiting for all makes lock-step repeatable."""
     data, timeout = read(0) if count > 0 else b"", PeerTimeout(_SERIAL_TIMEOUT_S)
     while len(data) < count and not stop.reason:
         if timeout.has_run_out():

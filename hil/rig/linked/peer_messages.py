@@ -1,4 +1,4 @@
-"""The messages that peers send to the simulator, checked against docs/architecture.md.
+"""Validates the messages that the flight software and the tap send to the simulator.
 
 A peer may be the user's own program, so nothing in them is taken on trust.
 """
@@ -60,7 +60,7 @@ class _CommandResult(BaseModel):
 
 
 def _plain(values: dict[str, Any]) -> dict[str, Any]:
-    """What goes into summary.json."""
+    """Check that the values can be written to summary.json."""
     try:
         check_plain(values)
     except BadMessageError:

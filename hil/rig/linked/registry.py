@@ -1,4 +1,4 @@
-"""The simulator's two peers: who has joined, and the messages to and from them."""
+"""Keeps track of the peers that have joined the simulator, and exchanges messages with them."""
 
 import math
 from collections.abc import Collection
@@ -16,13 +16,13 @@ from hil.rig.linked.peer_messages import checked_message, report_in
 from hil.rig.stopping import StopRequest
 
 ANSWER_TIMEOUT_S = 20.0
-_FLIGHT_FAREWELL_S = 0.2
-_BOARD_FAREWELL_S = 0.8
+_FLIGHT_SHUTDOWN_S = 0.2
+_BOARD_SHUTDOWN_S = 0.8
 _NOTHING: tuple[None, Message] = (None, ("idle",))
 
 
 class PeerRegistry:
-    """The simulator's end of its link. Each message that it gives out has the documented shape."""
+    """The simulator's end of its link to the flight software and the tap. It validates every message."""
 
     def __init__(self, server: Listener, config: RigConfig, stop: StopRequest, clock: Clock) -> None:
         self._clock = clock
@@ -35,9 +35,9 @@ class PeerRegistry:
         self._board_ready: Message | None = None
         self._early_traffic: list[Message] = []
 
-    def gather(self) -> bool:
-        """Wait, for as long as it takes, until the serial line is up. True if the board is a real one."""
-        while self._board_ready is None or not all(map(self._is_there, self._settings)):
+    def wait_for_peers(self) -> bool:
+        """Wait without limit until both peers are on the serial line. Return whether the board is real."""
+        while self._board_ready is None or not all(map(self._try_send, self._settings)):
             self._next_message()
         self.connect_flight()
         self.await_message("flight", "ready", math.inf)
@@ -45,10 +45,10 @@ class PeerRegistry:
 
     def connect_flight(self) -> bool:
         """Tell the flight software its port, if it has joined. It answers "ready"."""
-        return self._board_ready is not None and self._is_there("flight", "connect", self._board_ready[1])
+        return self._board_ready is not None and self._try_send("flight", "connect", self._board_ready[1])
 
     def kill_flight(self, unread_bytes: int) -> None:
-        self._is_there("flight", "crash", unread_bytes)
+        self._try_send("flight", "crash", unread_bytes)
         self._roles.pop(self._peers.pop("flight", b""), None)
 
     def send(self, role: str, *message: object) -> None:
@@ -71,7 +71,7 @@ class PeerRegistry:
         raise RigError(f"the {role} process has not answered for {timeout_s:g} s")
 
     def receive(self, timeout_s: float = POLL_S) -> tuple[str | None, Message]:
-        """The next message from a peer that has joined; or, after the wait, none."""
+        """The next message from a peer that has joined, with its role. The role is None if none came."""
         if (received := self._server.receive(timeout_s)) is None:
             return _NOTHING
         peer, message = received
@@ -87,15 +87,19 @@ class PeerRegistry:
         return role, message
 
     def shut_down(self, awaited: Collection[str]) -> ShutdownReport:
-        """An `awaited` role gets as long as for any answer, unless we are told to stop."""
+        """Stop the flight software and then the tap, and collect their last reports.
+
+        A role in `awaited` gets the full timeout to answer, unless a stop was requested. Others get under 1
+        s.
+        """
         reports = [report for message in self._early_traffic if (report := report_in(message))]
 
-        def last_word(role: str, moment_s: float) -> Message | None:
-            if not self._is_there(role, "stop"):
+        def stop_peer(role: str, least_wait_s: float) -> Message | None:
+            if not self._try_send(role, "stop"):
                 return None
-            moment = PeerTimeout(moment_s, self._clock)
+            least_wait = PeerTimeout(least_wait_s, self._clock)
             timeout = PeerTimeout(ANSWER_TIMEOUT_S if role in awaited else 0, self._clock)
-            while not (moment.has_run_out() and (self._stop.reason or timeout.has_run_out())):
+            while not (least_wait.has_run_out() and (self._stop.reason or timeout.has_run_out())):
                 with suppress(RigError):
                     sender, message = self.receive()
                     if report := report_in(message):
@@ -104,12 +108,12 @@ class PeerRegistry:
                         return message
             return None
 
-        if stopped := last_word("flight", _FLIGHT_FAREWELL_S):
-            self._is_there("board", "farewell", stopped[1])
-        _, board_is_safe, timing = last_word("board", _BOARD_FAREWELL_S) or (None, False, {})
+        if stopped := stop_peer("flight", _FLIGHT_SHUTDOWN_S):
+            self._try_send("board", "farewell", stopped[1])
+        _, board_is_safe, timing = stop_peer("board", _BOARD_SHUTDOWN_S) or (None, False, {})
         return ShutdownReport(reports, board_is_safe, timing, self._server.refused)
 
-    def _is_there(self, role: str, *message: object) -> bool:
+    def _try_send(self, role: str, *message: object) -> bool:
         return role in self._peers and self._server.send(self._peers[role], *(message or ("ping",)))
 
     def _next_message(self) -> tuple[str | None, Message]:
@@ -122,12 +126,12 @@ class PeerRegistry:
         match message:
             case ("join", "flight" | "board", version) if version != LINK_VERSION:
                 self._server.send(peer, "refused", f"its link version is {LINK_VERSION}, and ours {version}")
-            case ("join", "flight" | "board" as role, _) if self._is_there(role):
+            case ("join", "flight" | "board" as role, _) if self._try_send(role):
                 self._server.send(peer, "refused", f"it already has a {role} process")
             case ("join", "flight" | "board" as role, _):
                 self._peers[role], self._roles[peer] = peer, role
                 self._board_ready = None if role == "board" else self._board_ready
-                self._is_there(role, "welcome", self._settings[role])
+                self._try_send(role, "welcome", self._settings[role])
             case ("join", *_):
                 self._server.send(peer, "refused", "`join` needs a role, flight or board, and a link version")
                 self._server.refused["malformed"] += 1

@@ -1,4 +1,4 @@
-"""The tap against the wall clock: it passes bytes on as they come, and tells the simulator what it heard."""
+"""The tap in real time: it forwards serial bytes as they come, and reports them to the simulator."""
 
 from collections.abc import Callable
 from typing import Protocol
@@ -17,7 +17,7 @@ _ATTEMPTS = 3
 
 
 class BoardLine(Protocol):
-    """The board, as the tap sees it. `why_lost` is set while its port is away."""
+    """The tap's connection to a board, real or emulated. `why_lost` is set while its port is lost."""
 
     why_lost: str | None
 
@@ -42,7 +42,7 @@ class Relay:
         self._mission_clock = ClockTracker()
 
     def run(self) -> bool:
-        """Whether the board was left safe."""
+        """Forward bytes until the run ends, and return whether the board was left safe."""
         is_safe = True
         if first_tick := self._peer.await_order("tick"):
             self._mission_clock.add(first_tick[1], self._clock.now_us())
@@ -91,7 +91,7 @@ class Relay:
         timeout = PeerTimeout(timeout_us / 1e6, self._clock)
         self._pass_on(frame)
         while not is_answered() and not timeout.has_run_out():
-            # What the simulator still sends is of no more use, and would end each wait at once.
+            # Discard the simulator's late messages, which would end each wait at once.
             self._peer.client.receive(0)
             self._wait()
             self._pass_on(b"")

@@ -16,7 +16,7 @@ from hil.rig.boards import check_injectable
 from hil.rig.config import RigConfig
 from hil.rig.executive import FlightReply, PeerReport, ProgressCallback, ShutdownReport, SimulationExecutive
 from hil.rig.faults import InjectedFault
-from hil.rig.ground import Ground, Serving, serve_ground
+from hil.rig.ground import GroundSegment, Serving, serve_ground
 from hil.rig.linked.peer import POLL_S
 from hil.rig.linked.peer_messages import report_in
 from hil.rig.linked.registry import ANSWER_TIMEOUT_S, PeerRegistry
@@ -44,24 +44,27 @@ def run_sim(
         closing(RecordingWriter(recording)) as writer,
         serve_ground(config, writer, serving, announce) as ground,
     ):
-        executive, is_real_time = gather(server, config, writer, stop, speed, ground, clock)
+        executive, is_real_time = wait_for_peers(server, config, writer, stop, speed, ground, clock)
         gc.freeze()
         executive.run(stop, progress, None if is_real_time else speed)
 
 
-def gather(
+def wait_for_peers(
     server: Listener,
     config: RigConfig,
     recorder: Recorder,
     stop: StopRequest,
     speed: float | None,
-    ground: Ground | None,
+    ground: GroundSegment | None,
     clock: Clock = WALL_CLOCK,
 ) -> tuple[SimulationExecutive, bool]:
-    """Wait for the peers, and say whether the run is in real time. A failure sets `stop`."""
+    """Wait for the peers, and return the executive and whether the run is in real time.
+
+    A failure sets `stop`.
+    """
     registry, is_real_time = PeerRegistry(server, config, stop, clock), speed == 1
     try:
-        if registry.gather():
+        if registry.wait_for_peers():
             is_real_time = True
             if speed not in (None, 1):
                 raise RigError(f"a real board cannot run at --speed {speed:g}")
@@ -94,9 +97,11 @@ class _LinkedPeers:
 
 
 class _LockStepPeers(_LinkedPeers):
+    """Peers on mission time: a cycle ends when both have answered."""
+
     def inject(self, fault: InjectedFault) -> None:
         super().inject(fault)
-        # Or the flight software's bytes could reach the tap first.
+        # Without this wait, the flight software's bytes could reach the tap before the fault does.
         self._registry.await_message("board", "noted")
 
     def cycle(self, packet: SensorPacket, requests: Sequence[Request], until_us: int) -> Iterator[PeerReport]:
@@ -123,17 +128,17 @@ class _LockStepPeers(_LinkedPeers):
         yield traffic
 
     def restart_flight(self) -> None:
-        """The clock waits for the new process, so that the run does not depend on how long that takes."""
-        self._registry.gather()
+        """Wait for the new process with the clock stopped, so that its start-up cannot affect the run."""
+        self._registry.wait_for_peers()
         self._has_flight = True
 
     def shut_down(self, is_complete: bool) -> ShutdownReport:
-        """The verdict and the recording must not depend on how quick the peers' last words are."""
+        """Wait for both peers after a complete run, so that the verdict does not depend on their speed."""
         return self._registry.shut_down(awaited=("flight", "board") if is_complete else ())
 
 
 class _RealTimePeers(_LinkedPeers):
-    """A cycle ends when the wall clock says so, whether or not the flight software has answered."""
+    """Peers on the wall clock: a cycle ends on time, whether or not the flight software has answered."""
 
     def __init__(self, registry: PeerRegistry, stop: StopRequest, clock: Clock) -> None:
         super().__init__(registry)
@@ -174,5 +179,5 @@ class _RealTimePeers(_LinkedPeers):
         self._wants_flight = True
 
     def shut_down(self, is_complete: bool) -> ShutdownReport:
-        """The tap's disarm never waits for slow flight software."""
+        """Wait in full only for the tap, so that slow flight software cannot hold up the disarm."""
         return self._registry.shut_down(awaited=("board",) if is_complete else ())

@@ -28,7 +28,7 @@ _STARTING_S = 120.0
 class _Child:
     def __init__(self, role: str) -> None:
         self.role = role
-        self.news: dict[str, Any] = {}
+        self.reported: dict[str, Any] = {}
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115  (closed in close)
         self._has_arguments = False
         # -P keeps the user's folder off the path. One BLAS thread is quickest for such small matrices.
@@ -59,8 +59,8 @@ class _Child:
             return None
         self._reader.join(0.5)
         self._errors.seek(0)
-        last_words = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
-        cause = self.news.get("failure") or last_words or f"exit status {status}"
+        last_error_line = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
+        cause = self.reported.get("failure") or last_error_line or f"exit status {status}"
         return f"the {self.role} process died: {signal.strsignal(-status) if status < 0 else cause}"
 
     def close(self) -> None:
@@ -81,11 +81,14 @@ class _Child:
         assert self.process.stdout
         for line in self.process.stdout:
             with suppress(ValueError, TypeError):
-                self.news.update(json.loads(line))
+                self.reported.update(json.loads(line))
 
 
 class ChildProcesses:
-    """Child processes. One that dies sets `stop`, unless it was told to crash: that one is started again."""
+    """Starts, watches and stops the child processes of a linked run.
+
+    A child that dies sets `stop`. The exception is an injected flight crash, after which it is restarted.
+    """
 
     def __init__(self, stop: StopRequest) -> None:
         self.children: dict[str, _Child] = {}
@@ -106,7 +109,7 @@ class ChildProcesses:
         self._stop.wait(_WATCH_INTERVAL_S)
         # Of several failures, the one that a signal caused came first.
         for child in sorted(self.children.values(), key=lambda child: child.process.poll() or 0):
-            if (failure := child.failure()) and child.news.get("was_told_to_crash"):
+            if (failure := child.failure()) and child.reported.get("was_told_to_crash"):
                 child.close()
                 self.spawn("flight")
                 self.children["flight"].start(address=self._address)
@@ -115,8 +118,8 @@ class ChildProcesses:
         return self._stop.reason is None
 
     def ending(self) -> Ending:
-        """As seen from outside, for when the simulator could not record its own."""
-        board_is_safe = self.children["board"].news.get("board_is_safe", False)
+        """The run's ending as the supervisor saw it, for when the simulator could not record one."""
+        board_is_safe = self.children["board"].reported.get("board_is_safe", False)
         return Ending(self._stop.reason or "the simulator stopped", board_is_safe, {})
 
     def close(self) -> None:
@@ -147,20 +150,20 @@ def run_linked(
         sim, starting = processes.children["sim"], PeerTimeout(_STARTING_S)
 
         def goes_on() -> bool:
-            if address := sim.news.pop("ground", None):
+            if address := sim.reported.pop("ground", None):
                 announce(address)
-            if "time_s" in sim.news:
-                progress(sim.news["time_s"])
+            if "time_s" in sim.reported:
+                progress(sim.reported["time_s"])
             elif starting.has_run_out():
                 stop.set(f"the processes did not start within {_STARTING_S:g} s")
             # A simulator that has just died is seen by the watch that follows.
             is_running = sim.process.poll() is None
             return processes.watch() and is_running
 
-        while "address" not in sim.news and goes_on():
+        while "address" not in sim.reported and goes_on():
             pass
         if stop.reason is None:
-            processes.start_peers(sim.news["address"], board_arguments)
+            processes.start_peers(sim.reported["address"], board_arguments)
             sim.start(config=config, recording=recording, speed=speed, serving=serving)
         while goes_on():
             pass
