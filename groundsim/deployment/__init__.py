@@ -1,1 +1,1 @@
-"""Deployment of a constellation through a parking orbit whose node keeps pace with the working orbit's."""
+"""Plans a constellation's deployment from a parking orbit whose node precesses with the working orbit's."""

@@ -1,4 +1,4 @@
-"""The paper's budgets of Δv, mass and time, with the real cost of the transfer beside its estimate."""
+"""The budgets of Δv, mass and time from Ulybyshev's paper, with the real transfer beside its estimate."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -21,15 +21,15 @@ _STEPS_KM = (10, 25, 50, 100, 200, 500, 1000, 2000)
 _MOST_DEFAULT_STEPS = 20
 # A schedule spends one or two orbits between a satellite's last two burns.
 _PHASING_ORBITS = 2
-_SEARCH_POINTS, _SEARCH_TOLERANCE_KM = 60, 0.01
+_SEARCH_POINTS, _SEARCH_TOLERANCE_KM = 60, 0.001
 
 
 @dataclass(frozen=True)
-class Row:
-    """One parking height, in both published tables. A negative mass is a shortfall.
+class BudgetRow:
+    """The Δv, mass and time budget for one parking height. A negative mass is a shortfall.
 
-    `real_` is by the two-burn transfer, and not the paper's difference of two insertions.
-    The times are None at the working height, where no slot ever comes round.
+    The `real_` fields use the two-burn transfer, where the paper takes the difference of two insertions. The
+    times are None at the working height, where a satellite never drifts relative to its slot.
     """
 
     altitude_km: float
@@ -61,7 +61,7 @@ class Row:
 
 @dataclass(frozen=True)
 class SpareLimit:
-    """The highest parking orbit that carries the spares: of the table's rows, and of all heights."""
+    """The highest parking orbit that carries the spares: among the table's rows, and among all heights."""
 
     table_km: float | None
     exact_km: float | None
@@ -79,7 +79,7 @@ def default_heights_km(case: DeploymentCase) -> list[float]:
     return [*(float(step * step_km) for step in steps), float(case.working_km)]
 
 
-def budget_row(case: DeploymentCase, altitude_km: float) -> Row:
+def budget_row(case: DeploymentCase, altitude_km: float) -> BudgetRow:
     working_deg = working_inclination_deg(case)
     inclination_deg = matching_inclination_deg(altitude_km, case.working_km, working_deg)
     parking_m, working_m = radius_m(altitude_km), radius_m(case.working_km)
@@ -104,7 +104,7 @@ def budget_row(case: DeploymentCase, altitude_km: float) -> Row:
     lap_rate_per_s = abs(1 / period_s(parking_m) - 1 / period_s(working_m))
     recurrence_s = 1 / lap_rate_per_s if lap_rate_per_s else None
     flight_s = period_s((parking_m + working_m) / 2) / 2 + _PHASING_ORBITS * period_s(working_m)
-    return Row(
+    return BudgetRow(
         altitude_km=altitude_km,
         inclination_deg=inclination_deg,
         speed_m_s=speed_m_s(parking_m),
@@ -134,15 +134,20 @@ def budget_row(case: DeploymentCase, altitude_km: float) -> Row:
 
 
 def _insertion_m_s(case: DeploymentCase, altitude_km: float, inclination_deg: float) -> tuple[float, float]:
-    """For the height and for the plane. The launch orbit counts as the circle of its mean height."""
+    """The stage's Δv to change height, and to change plane.
+
+    The launch orbit is a circle at its mean height.
+    """
     start_m_s = speed_m_s(radius_m((case.launch_perigee_km + case.launch_apogee_km) / 2))
     end_m_s = speed_m_s(radius_m(altitude_km))
     turn_rad = math.radians(inclination_deg - case.launch_inclination_deg)
     return abs(start_m_s - end_m_s), 2 * end_m_s * abs(math.sin(turn_rad / 2))
 
 
-def spare_limits(case: DeploymentCase, rows: Sequence[Row]) -> tuple[SpareLimit, SpareLimit]:
-    """By the paper's cost of raising, and by the real one. At least one spare is asked for."""
+def spare_limits(case: DeploymentCase, rows: Sequence[BudgetRow]) -> tuple[SpareLimit, SpareLimit]:
+    """The limit by the paper's cost of raising, and by the real cost. Both assume at least one spare."""
+    from scipy.optimize import brentq
+
     wanted = max(case.spares, 1)
     listed_km = [row.altitude_km for row in rows]
     span_km = [*listed_km, *default_heights_km(case)]
@@ -150,17 +155,25 @@ def spare_limits(case: DeploymentCase, rows: Sequence[Row]) -> tuple[SpareLimit,
     scan_km = {*span_km, *np.linspace(min(span_km), max(span_km), _SEARCH_POINTS).tolist()}
     scan = [budget_row(case, km) for km in sorted(scan_km, reverse=True)]
 
-    def limit(fits: Callable[[Row], bool]) -> SpareLimit:
-        table_km = max((row.altitude_km for row in rows if fits(row)), default=None)
-        for above, below in pairwise([scan[0], *scan]):
-            if fits(below):
-                low_km, high_km = below.altitude_km, above.altitude_km
-                while high_km - low_km > _SEARCH_TOLERANCE_KM:
-                    middle_km = (low_km + high_km) / 2
-                    is_carried = fits(budget_row(case, middle_km))
-                    low_km, high_km = (middle_km, high_km) if is_carried else (low_km, middle_km)
-                return SpareLimit(table_km, low_km)
+    def limit(margin_kg: Callable[[BudgetRow], float]) -> SpareLimit:
+        table_km = max((row.altitude_km for row in rows if margin_kg(row) >= 0), default=None)
+        if margin_kg(scan[0]) >= 0:
+            return SpareLimit(table_km, scan[0].altitude_km)
+        for above, below in pairwise(scan):
+            if margin_kg(below) >= 0:
+                bracket_km = (below.altitude_km, above.altitude_km)
+                edge_km = brentq(
+                    lambda km: margin_kg(budget_row(case, km)), *bracket_km, xtol=_SEARCH_TOLERANCE_KM
+                )
+                # The root may err to either side, and the height that is reported must carry the spares.
+                return SpareLimit(table_km, max(below.altitude_km, edge_km - _SEARCH_TOLERANCE_KM))
         return SpareLimit(None, None)
 
-    by_paper = limit(lambda row: row.spares_carried >= wanted)
-    return by_paper, limit(lambda row: row.real_spares_carried >= wanted)
+    return (
+        limit(lambda row: row.spare_payload_kg - wanted * (case.satellite_kg + row.raise_propellant_kg)),
+        limit(
+            lambda row: (
+                row.real_spare_payload_kg - wanted * (case.satellite_kg + row.real_raise_propellant_kg)
+            )
+        ),
+    )

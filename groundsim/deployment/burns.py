@@ -1,4 +1,4 @@
-"""Burns flown under J2, as impulses or as the flight software fires them, and their aiming.
+"""Flies a satellite's burns under J2, as impulses or as finite burns, and aims them at its slot.
 
 A burn's time is from the epoch to its middle, and its Δv is in the satellite's own RTN frame.
 """
@@ -14,21 +14,24 @@ from flightsw.arrays import Array
 from flightsw.errors import NoPlanError
 from flightsw.planning.transfer import Burn
 from flightsw.units import StateVector, to_vector
-from groundsim.deployment.circular import MeanOrbit
+from groundsim.deployment.circular import CircularMeanOrbit
 from groundsim.orbits.propagation import EARTH
 from groundsim.truth.coasting import after_impulse, coast_orbit
-from groundsim.truth.dynamics import Push, gravity_field, orbit_step
+from groundsim.truth.dynamics import ThrustInput, gravity_field, orbit_step
 
 _AIMING_STEPS_PER_ORBIT = 200
 _MOST_PER_STEP_M_S = 3.0
 _PROBE_M_S, _SETTLED_M_S, _MOST_ITERATIONS = 0.02, 1e-4, 30
-# Near a polar orbit the burns have almost no hold on the node, and none is needed.
+# Damping keeps the step bounded near a polar orbit, where the burns hardly move the node and need not.
 _DAMPING = 1e-3
 
 
 @dataclass(frozen=True)
 class Engine:
-    """One thruster on each RTN axis, all centred on the same instant, as the `burn` command fires them."""
+    """A satellite's propulsion for finite burns: one thruster on each RTN axis.
+
+    The three pulses of a burn are centred on the same instant, as the `burn` command fires them.
+    """
 
     thrust_n: float
     exhaust_speed_m_s: float
@@ -38,7 +41,7 @@ class Engine:
         return self.final_mass_kg * math.exp(axis_sum_m_s(burns) / self.exhaust_speed_m_s)
 
     def on_times_s(self, burns: Sequence[Burn]) -> list[float]:
-        """Of each axis in the first of the burns that remain."""
+        """How long each axis fires in the first of `burns`, which are all the burns still to come."""
         spent_kg = self.mass_before_kg(burns) - self.mass_before_kg(burns[1:])
         total_s = spent_kg * self.exhaust_speed_m_s / self.thrust_n
         return [total_s * abs(part) / (axis_sum_m_s(burns[:1]) or 1.0) for part in burns[0].delta_v_m_s]
@@ -59,6 +62,7 @@ def fly(
     engine: Engine | None,
     step_s: float,
 ) -> StateVector:
+    """The state at `end_s` after these burns. They are impulses if `engine` is None."""
     now_s = start_s
     for index, burn in enumerate(burns):
         half_s = max(engine.on_times_s(burns[index:])) / 2 if engine else 0.0
@@ -83,13 +87,16 @@ def _fire(state: StateVector, burns: Sequence[Burn], engine: Engine, step_s: flo
         steps = math.ceil(max((to_s - from_s) / step_s, gained_m_s / _MOST_PER_STEP_M_S))
         for _ in range(steps):
             each_s = (to_s - from_s) / steps
-            state = orbit_step(field, 0.0, state, each_s, 0.0, Push(force_n, mass_kg, flow_kg_s))
+            state = orbit_step(field, 0.0, state, each_s, 0.0, ThrustInput(force_n, mass_kg, flow_kg_s))
             mass_kg -= flow_kg_s * each_s
     return state
 
 
 def in_turning_frame(impulses: Sequence[Burn], state: StateVector) -> tuple[Burn, ...]:
-    """The commands that do the same from this state: thrust held along N only turns the velocity."""
+    """The burn commands that match these impulses, for thrust that turns with the RTN frame.
+
+    Thrust held along N turns the velocity without changing the speed, unlike an impulse along N.
+    """
     commands = []
     for burn, following in zip(impulses, [*impulses[1:], impulses[-1]], strict=True):
         (radial, along, normal), before_m_s = burn.delta_v_m_s, math.hypot(*state[3:])
@@ -101,18 +108,29 @@ def in_turning_frame(impulses: Sequence[Burn], state: StateVector) -> tuple[Burn
 
 
 def aim(
-    guess: Sequence[Burn], parking: MeanOrbit, working: MeanOrbit, slot_rad: float, engine: Engine | None
+    guess: Sequence[Burn],
+    parking: CircularMeanOrbit,
+    working: CircularMeanOrbit,
+    slot_rad: float,
+    engine: Engine | None,
 ) -> tuple[Burn, ...]:
-    """The least change to the burns and their times that ends on the slot, at its velocity."""
+    """Adjust the burns and their times as little as possible, so that the satellite ends in its slot.
+
+    This is Gauss-Newton with the minimum-norm step, as there are twelve unknowns and six conditions. SciPy's
+    root finders need a square system, and its `least_squares` does not promise the solution nearest the
+    guess.
+    """
     start_s, end_s = guess[0].time_s, guess[-1].time_s
     start, slot = parking.state(start_s), np.array(working.state(end_s, slot_rad))
     step_s = min(parking.nodal_period_s, working.nodal_period_s) / _AIMING_STEPS_PER_ORBIT
     rate_rad_s = working.mean_motion_rad_s
-    # Moving a burn turns it with the orbit, which gives its time a worth in m/s.
-    worth_m_s2 = rate_rad_s * axis_sum_m_s(guess) / len(guess)
+    # Delaying a burn rotates its Δv with the orbit, which gives a scale from seconds to m/s.
+    time_scale_m_s2 = rate_rad_s * axis_sum_m_s(guess) / len(guess)
 
     def burns_of(unknowns: Array) -> tuple[Burn, ...]:
-        return tuple(Burn(float(row[0] / worth_m_s2), to_vector(row[1:])) for row in unknowns.reshape(-1, 4))
+        return tuple(
+            Burn(float(row[0] / time_scale_m_s2), to_vector(row[1:])) for row in unknowns.reshape(-1, 4)
+        )
 
     def miss_m_s(unknowns: Array) -> Array:
         burns = burns_of(unknowns)
@@ -121,16 +139,16 @@ def aim(
         end = np.array(fly(start, start_s, burns, end_s, engine, step_s))
         return np.asarray((end - slot) * np.repeat([rate_rad_s, 1.0], 3))
 
-    unknowns = np.array([(burn.time_s * worth_m_s2, *burn.delta_v_m_s) for burn in guess]).ravel()
+    unknowns = np.array([(burn.time_s * time_scale_m_s2, *burn.delta_v_m_s) for burn in guess]).ravel()
     last_size_m_s, inverse = math.inf, None
     for _ in range(_MOST_ITERATIONS):
         miss = miss_m_s(unknowns)
         size_m_s = float(np.linalg.norm(miss))
-        # The slopes cost twelve flights, so they are kept for as long as they serve.
+        # The Jacobian costs twelve integrations, so it is reused while the miss shrinks quickly.
         if inverse is None or size_m_s > last_size_m_s / 3:
             probes = unknowns + _PROBE_M_S * np.eye(len(unknowns))
-            slopes = np.array([miss_m_s(probe) - miss for probe in probes]).T / _PROBE_M_S
-            inverse = slopes.T @ np.linalg.inv(slopes @ slopes.T + _DAMPING**2 * np.eye(6))
+            jacobian = np.array([miss_m_s(probe) - miss for probe in probes]).T / _PROBE_M_S
+            inverse = jacobian.T @ np.linalg.inv(jacobian @ jacobian.T + _DAMPING**2 * np.eye(6))
         change = inverse @ miss
         unknowns, last_size_m_s = unknowns - change, size_m_s
         if np.linalg.norm(change) < _SETTLED_M_S or size_m_s < _SETTLED_M_S:

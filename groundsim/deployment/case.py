@@ -1,4 +1,4 @@
-"""What is to be deployed, and by what. The defaults are Ulybyshev's example (Trudy MAI)."""
+"""The inputs of a deployment plan. The defaults are Ulybyshev's example (Trudy MAI)."""
 
 from dataclasses import dataclass
 from numbers import Integral
@@ -12,10 +12,12 @@ _MASS_KG = (0.01, 1e6)
 
 @dataclass(frozen=True, kw_only=True)
 class DeploymentCase:
-    """Heights are above the equator. With no `inclination_deg`, the working orbit is sun-synchronous.
+    """The constellation to deploy, and the upper stage that carries it.
 
-    `satellite_kg` is the mass that reaches the slot, and `stack_kg` the fuelled stage with its payload.
-    At the epoch the stack crosses the ascending node, and slot 1 is `first_slot_deg` past it.
+    Heights are above the equator. With no `inclination_deg`, the working orbit is sun-synchronous.
+
+    `satellite_kg` is the mass that reaches the slot, and `stack_kg` the fuelled stage with its payload. At
+    the epoch the stack crosses the ascending node, and slot 1 is `first_slot_deg` past it.
     """
 
     working_km: float = 1200.0

@@ -17,7 +17,7 @@ def radius_m(altitude_km: float) -> float:
 
 
 def speed_m_s(at_m: float, other_apsis_m: float | None = None) -> float:
-    """On a circle, or at one apsis of an ellipse."""
+    """The speed on a circular orbit, or at one apsis of an ellipse if the other apsis is given."""
     return math.sqrt(EARTH_MU_M3_S2 * (2 / at_m - 2 / (at_m + (other_apsis_m or at_m))))
 
 
@@ -26,7 +26,7 @@ def period_s(semi_major_axis_m: float) -> float:
 
 
 def sun_synchronous_deg(altitude_km: float) -> float:
-    orbit = MeanOrbit(radius_m(altitude_km), 0.0)
+    orbit = CircularMeanOrbit(radius_m(altitude_km), 0.0)
     cosine = -_SUN_RATE_RAD_S / (1.5 * orbit.oblateness * orbit.mean_motion_rad_s)
     if cosine < -1:
         highest_km = (orbit.axis_m / (-cosine) ** (1 / 3.5) - EARTH_RADIUS_M) / 1e3
@@ -35,7 +35,7 @@ def sun_synchronous_deg(altitude_km: float) -> float:
 
 
 def matching_inclination_deg(parking_km: float, working_km: float, working_deg: float) -> float:
-    """For equal node rates, to first order in J2, as the paper has it."""
+    """The parking inclination with the working orbit's node rate, to first order in J2 as in the paper."""
     if parking_km == working_km:
         return working_deg
     working_cosine = math.cos(math.radians(working_deg))
@@ -50,8 +50,8 @@ def matching_inclination_deg(parking_km: float, working_km: float, working_deg: 
 
 
 @dataclass(frozen=True)
-class MeanOrbit:
-    """Its ascending node is on the x axis at time zero."""
+class CircularMeanOrbit:
+    """A circular orbit in mean elements, whose ascending node is on the x axis at time zero."""
 
     axis_m: float
     inclination_rad: float
@@ -71,7 +71,10 @@ class MeanOrbit:
 
     @property
     def latitude_rate_rad_s(self) -> float:
-        """Of the argument of latitude. Without the second order, a month's wait would miss by 0.1°."""
+        """The rate of the argument of latitude, to second order in J2.
+
+        First order errs by 0.1° in a month.
+        """
         c2, k = math.cos(self.inclination_rad) ** 2, self.oblateness
         return self.mean_motion_rad_s * (
             1 + 1.5 * k * (4 * c2 - 1) + 3 / 16 * k * k * (5 - 48 * c2 + 133 * c2 * c2)
@@ -81,23 +84,27 @@ class MeanOrbit:
     def nodal_period_s(self) -> float:
         return math.tau / self.latitude_rate_rad_s
 
-    def keeping_pace_with(self, other: "MeanOrbit") -> "MeanOrbit":
-        """This orbit, its inclination trimmed for equal node rates to second order."""
-        orbit = self
-        for _ in range(4):
-            slope_rad_s = -1.5 * orbit.oblateness * orbit.mean_motion_rad_s
-            shortfall_rad_s = other.node_rate_rad_s - orbit.node_rate_rad_s
-            cosine = math.cos(orbit.inclination_rad) + shortfall_rad_s / slope_rad_s
-            orbit = MeanOrbit(self.axis_m, math.acos(max(-1.0, min(1.0, cosine))))
-        return orbit
+    def with_node_rate_of(self, other: "CircularMeanOrbit") -> "CircularMeanOrbit":
+        """The orbit of this size whose node rate equals that of `other`, to second order in J2."""
+        from scipy.optimize import brentq
+
+        def excess_rad_s(inclination_rad: float) -> float:
+            return CircularMeanOrbit(self.axis_m, inclination_rad).node_rate_rad_s - other.node_rate_rad_s
+
+        # The node rate rises with the inclination. If none matches, an equatorial orbit comes nearest.
+        if excess_rad_s(0.0) >= 0:
+            return CircularMeanOrbit(self.axis_m, 0.0)
+        if excess_rad_s(math.pi) <= 0:
+            return CircularMeanOrbit(self.axis_m, math.pi)
+        return CircularMeanOrbit(self.axis_m, brentq(excess_rad_s, 0.0, math.pi, xtol=1e-14))
 
     def state(self, time_s: float, latitude_at_epoch_rad: float = 0.0) -> StateVector:
         """The osculating state. Mean elements taken for osculating ones would be off by up to 10 km."""
         a, k, n = self.axis_m, self.oblateness, self.mean_motion_rad_s
         c, s = math.cos(self.inclination_rad), math.sin(self.inclination_rad)
         mean_rad = latitude_at_epoch_rad + self.latitude_rate_rad_s * time_s
-        cos2, sin2, bulge = math.cos(2 * mean_rad), math.sin(2 * mean_rad), 3 * c * c - 1
-        distance_m = a * (1 - 0.75 * k * bulge + 0.25 * k * s * s * cos2)
+        cos2, sin2, zonal = math.cos(2 * mean_rad), math.sin(2 * mean_rad), 3 * c * c - 1
+        distance_m = a * (1 - 0.75 * k * zonal + 0.25 * k * s * s * cos2)
         climb_m_s = -0.5 * n * a * k * s * s * sin2
         latitude_rad = mean_rad - k / 8 * (7 * c * c - 1) * sin2
         node_rad = self.node_rate_rad_s * time_s + 0.75 * k * c * sin2
@@ -111,7 +118,7 @@ class MeanOrbit:
         up, ahead = direction(latitude_rad), direction(latitude_rad + math.pi / 2)
         # The energy sets the period, so the speed comes from it, and is then right to second order.
         mu = EARTH.mu_m3_s2
-        energy = -mu / a * (0.5 + k * bulge / 4 + 3 / 32 * k * k * (1 - 8 * c**2 + 19 * c**4))
+        energy = -mu / a * (0.5 + k * zonal / 4 + 3 / 32 * k * k * (1 - 8 * c**2 + 19 * c**4))
         potential = -mu / distance_m * (1 - k / 2 * (a / distance_m) ** 2 * (3 * up[2] ** 2 - 1))
         level_m_s = math.sqrt(2 * (energy - potential) - climb_m_s**2)
         x, y, z = (distance_m * part for part in up)

@@ -1,4 +1,4 @@
-"""When a satellite leaves the parking orbit, and a first guess at its three burns.
+"""Chooses when a satellite leaves the parking orbit, and makes a first guess at its three burns.
 
 The planes meet at the nodes, so a transfer can start only twice an orbit, and would miss the slot by degrees.
 Its second burn is therefore made in two parts, whole orbits apart. They point the same way, so this costs
@@ -11,21 +11,29 @@ import math
 from flightsw.errors import NoPlanError
 from flightsw.planning.transfer import Burn
 from groundsim.deployment.case import LONGEST_WAIT_DAYS
-from groundsim.deployment.circular import DAY_S, MeanOrbit, speed_m_s
+from groundsim.deployment.circular import DAY_S, CircularMeanOrbit, speed_m_s
 from groundsim.deployment.transfer import best_transfer
 from groundsim.orbits.propagation import EARTH
 
-# Neither part may vanish: aiming needs room to move Δv from one to the other.
+# Each part of the second burn gets at least this share, so that aiming can move Δv between them.
 _LEAST_SHARE = 0.1
 _MOST_LAPS = 3
+_TOO_NEAR = f"a slot takes over {LONGEST_WAIT_DAYS:g} days to come round; park further from the working orbit"
 
 
-def first_guess(parking: MeanOrbit, working: MeanOrbit, slot_rad: float, after_s: float) -> tuple[Burn, ...]:
-    """The earliest arrival that leaves after `after_s`. A complex number here is a vector, T + iN."""
+def first_guess(
+    parking: CircularMeanOrbit, working: CircularMeanOrbit, slot_rad: float, after_s: float
+) -> tuple[Burn, ...]:
+    """The burns of the earliest transfer to a slot that starts after `after_s`.
+
+    A complex number here is a velocity, T + iN.
+    """
+    from scipy.optimize import brentq
+
     from_m, to_m = parking.axis_m, working.axis_m
     turn_rad = working.inclination_rad - parking.inclination_rad
     first_turn_rad = best_transfer(from_m, to_m, turn_rad).first_turn_rad
-    ellipse = MeanOrbit((from_m + to_m) / 2, parking.inclination_rad + first_turn_rad)
+    ellipse = CircularMeanOrbit((from_m + to_m) / 2, parking.inclination_rad + first_turn_rad)
     crossing, laps, lap_s = _departure(parking, ellipse, working, slot_rad, after_s)
 
     # At the ascending node a push along N raises the inclination; at the other it lowers it.
@@ -38,12 +46,12 @@ def first_guess(parking: MeanOrbit, working: MeanOrbit, slot_rad: float, after_s
         velocity = arriving + share * joining
         axis_m = 1 / (2 / to_m - abs(velocity) ** 2 / EARTH.mu_m3_s2)
         turned_rad = -side * math.atan2(velocity.imag, velocity.real)
-        return MeanOrbit(axis_m, ellipse.inclination_rad + turned_rad).nodal_period_s
+        return CircularMeanOrbit(axis_m, ellipse.inclination_rad + turned_rad).nodal_period_s
 
-    low, high = 0.0, 1.0
-    for _ in range(30):
-        share = (low + high) / 2
-        low, high = (share, high) if (lap_time_s(share) < lap_s) == (lap_time_s(0) < lap_s) else (low, share)
+    if (lap_time_s(0.0) - lap_s) * (lap_time_s(1.0) - lap_s) >= 0:
+        # The two orbits differ only by rounding, so the departure that was found is rounding too.
+        raise NoPlanError(_TOO_NEAR)
+    share = float(brentq(lambda share: lap_time_s(share) - lap_s, 0.0, 1.0))
     between = arriving + share * joining
     parts = (leaving, share * joining, (1 - share) * joining * abs(between) / between)
     leave_s = crossing * parking.nodal_period_s / 2
@@ -53,25 +61,27 @@ def first_guess(parking: MeanOrbit, working: MeanOrbit, slot_rad: float, after_s
 
 
 def _departure(
-    parking: MeanOrbit, ellipse: MeanOrbit, working: MeanOrbit, slot_rad: float, after_s: float
+    parking: CircularMeanOrbit,
+    ellipse: CircularMeanOrbit,
+    working: CircularMeanOrbit,
+    slot_rad: float,
+    after_s: float,
 ) -> tuple[int, int, float]:
     """The number of the node crossing, the laps between the last two burns, and the time of each."""
     half_s, period_s = parking.nodal_period_s / 2, working.nodal_period_s
     most_gain_rad = math.tau * (1 - ellipse.nodal_period_s / period_s)
     last_s = after_s + LONGEST_WAIT_DAYS * DAY_S
-    chances: list[tuple[float, int, int, float]] = []
+    candidates: list[tuple[float, int, int, float]] = []
     for crossing in range(math.floor(after_s / half_s) + 1, math.ceil(last_s / half_s)):
         arrive_s = crossing * half_s + ellipse.nodal_period_s / 2
-        if chances and arrive_s > min(chances)[0]:
+        if candidates and arrive_s > min(candidates)[0]:
             break
         lead_rad = slot_rad + working.latitude_rate_rad_s * arrive_s - (crossing + 1) * math.pi
         for laps in range(1, _MOST_LAPS + 1):
             least_rad, most_rad = sorted(laps * most_gain_rad * s for s in (_LEAST_SHARE, 1 - _LEAST_SHARE))
             if (gain_rad := least_rad + (lead_rad - least_rad) % math.tau) <= most_rad:
                 lap_s = period_s * (1 - gain_rad / (laps * math.tau))
-                chances.append((arrive_s + laps * lap_s, crossing, laps, lap_s))
-    if not chances:
-        raise NoPlanError(
-            f"a slot takes over {LONGEST_WAIT_DAYS:g} days to come round; park further from the working orbit"
-        )
-    return min(chances)[1:]
+                candidates.append((arrive_s + laps * lap_s, crossing, laps, lap_s))
+    if not candidates:
+        raise NoPlanError(_TOO_NEAR)
+    return min(candidates)[1:]

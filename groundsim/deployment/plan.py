@@ -6,31 +6,32 @@ from datetime import datetime
 
 from flightsw.errors import NoPlanError
 from groundsim.deployment import budget, trades
-from groundsim.deployment.budget import Row, SpareLimit
+from groundsim.deployment.budget import BudgetRow, SpareLimit
 from groundsim.deployment.case import HIGHEST_ORBIT_KM, LOWEST_ORBIT_KM, DeploymentCase, check_range
 from groundsim.deployment.schedule import Schedule, build_schedule
-from groundsim.deployment.trades import Launch, Spreading
+from groundsim.deployment.trades import LaunchOption, Spreading
 from groundsim.station.burn_sequence import burn_sequence
 
 _PUBLISHED_LAUNCHES_DEG = (96.6, 82.5, 79.0, 77.0)
-# Further than this from the working plane, a launch tells nothing: the turn takes the whole payload.
+# The default sweep skips launches further than this from the working plane, which would leave no payload.
 _SWEEP_REACH_DEG = 25.0
 
 
 @dataclass(frozen=True)
 class DeploymentPlan:
-    """`parking_km` is the row that the sweep and the schedule are for.
+    """The budgets, the trade studies and the burn schedule for deploying a constellation.
 
-    The tables stand even where nothing can be flown: `problem` then says why.
+    `parking_km` is the height that the sweep and the schedule are for. The budgets are given even if the
+    deployment cannot be flown, and `problem` then says why.
     """
 
     case: DeploymentCase
     working_inclination_deg: float
-    rows: tuple[Row, ...]
+    rows: tuple[BudgetRow, ...]
     parking_km: float
     highest_spare: SpareLimit
     real_highest_spare: SpareLimit
-    sweep: tuple[Launch, ...]
+    sweep: tuple[LaunchOption, ...]
     spreading: Spreading
     schedule: Schedule | None
     problem: str | None
@@ -40,7 +41,7 @@ class DeploymentPlan:
         return self.problem is None
 
     @property
-    def parking_row(self) -> Row:
+    def parking_row(self) -> BudgetRow:
         return next(row for row in self.rows if row.altitude_km == self.parking_km)
 
     def sequences(self, epoch: datetime) -> dict[str, str]:
@@ -106,8 +107,11 @@ def plan_deployment(
     )
 
 
-def _choose(case: DeploymentCase, rows: Sequence[Row]) -> Row:
-    """The highest that carries everything, or else the one with most to spare. Not the working orbit."""
+def _choose(case: DeploymentCase, rows: Sequence[BudgetRow]) -> BudgetRow:
+    """The highest parking orbit that carries every satellite, or else the one with most spare payload.
+
+    The working orbit is chosen only if it is the only row.
+    """
     parked = [row for row in rows if row.slot_recurrence_s] or rows
     carrying = [
         row for row in parked if row.real_spare_payload_kg >= 0 and row.real_spares_carried >= case.spares
@@ -115,7 +119,7 @@ def _choose(case: DeploymentCase, rows: Sequence[Row]) -> Row:
     return carrying[-1] if carrying else max(parked, key=lambda row: row.real_spare_payload_kg)
 
 
-def _overload(case: DeploymentCase, row: Row) -> str | None:
+def _overload(case: DeploymentCase, row: BudgetRow) -> str | None:
     if row.payload_kg <= 0:
         return (
             f"from {case.launch_inclination_deg:g}° the stage takes no payload to {row.altitude_km:g} km "

@@ -1,4 +1,4 @@
-"""Timed burns for each satellite and spare, with what truth makes of them."""
+"""Builds the timed burns of each satellite and spare, and checks them by numerical integration."""
 
 import math
 from dataclasses import dataclass
@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from flightsw.errors import NoPlanError
 from flightsw.planning.transfer import Burn
 from flightsw.units import StateVector
-from groundsim.deployment.budget import Row, working_inclination_deg
+from groundsim.deployment.budget import BudgetRow, working_inclination_deg
 from groundsim.deployment.burns import Engine, aim, axis_sum_m_s, in_turning_frame
 from groundsim.deployment.case import DeploymentCase
 from groundsim.deployment.checking import DRIFT_DAYS, NumericalCheck
-from groundsim.deployment.circular import DAY_S, MeanOrbit, radius_m
+from groundsim.deployment.circular import DAY_S, CircularMeanOrbit, radius_m
 from groundsim.deployment.phasing import first_guess
 
 _MOST_DRIFT_DEG, _MOST_MISS_DEG = 0.1, 0.5
@@ -20,9 +20,9 @@ _LONGEST_BURN_ORBITS = 1 / 3
 
 @dataclass(frozen=True)
 class FiniteBurns:
-    """The burns aimed again for one thruster on each axis, whose Δv is the sum over the axes.
+    """A satellite's burns, aimed again for one thruster on each axis. Their Δv is the sum over the axes.
 
-    `unaimed_slot_miss_deg` is what comes of commanding the impulses as they are.
+    `unaimed_slot_miss_deg` is the miss if the impulses are commanded unchanged.
     """
 
     burns: tuple[Burn, ...]
@@ -35,7 +35,10 @@ class FiniteBurns:
 
 @dataclass(frozen=True)
 class Satellite:
-    """`slot_deg` is the slot's mean argument of latitude at the epoch, and `slot_state` its state then."""
+    """One satellite's slot, and the burns that take it there.
+
+    `slot_deg` is the slot's mean argument of latitude at the epoch, and `slot_state` its state then.
+    """
 
     name: str
     is_spare: bool
@@ -50,7 +53,9 @@ class Satellite:
 
 
 @dataclass(frozen=True)
-class Check:
+class ScheduleCheck:
+    """One measured error of a schedule, compared with its limit."""
+
     name: str
     passed: bool
     value: float
@@ -60,9 +65,10 @@ class Check:
 
 @dataclass(frozen=True)
 class Schedule:
-    """States are osculating and inertial, in m and m/s, with the common node on the x axis at the epoch.
+    """The burns of every satellite from one parking orbit, and the checks on them.
 
-    A margin is the payload less all these satellites, fuelled. `time_s` is until the last slot is filled.
+    States are osculating and inertial, in m and m/s, with the common node on the x axis at the epoch. A mass
+    margin is the payload minus all the fuelled satellites. `time_s` is when the last slot is filled.
     """
 
     parking_km: float
@@ -74,13 +80,13 @@ class Schedule:
     thrust_n: float | None
     finite_mass_margin_kg: float | None
     plane_drifts_deg: tuple[float, ...]
-    checks: tuple[Check, ...]
+    checks: tuple[ScheduleCheck, ...]
 
 
-def build_schedule(case: DeploymentCase, row: Row, thrust_n: float | None) -> Schedule:
-    working = MeanOrbit(radius_m(case.working_km), math.radians(working_inclination_deg(case)))
-    parking = MeanOrbit(radius_m(row.altitude_km), math.radians(row.inclination_deg))
-    parking = parking.keeping_pace_with(working)
+def build_schedule(case: DeploymentCase, row: BudgetRow, thrust_n: float | None) -> Schedule:
+    working = CircularMeanOrbit(radius_m(case.working_km), math.radians(working_inclination_deg(case)))
+    parking = CircularMeanOrbit(radius_m(row.altitude_km), math.radians(row.inclination_deg))
+    parking = parking.with_node_rate_of(working)
     engine = Engine(thrust_n, case.satellite_exhaust_m_s, case.satellite_kg) if thrust_n else None
 
     def slot_deg(slot: int) -> float:
@@ -94,7 +100,7 @@ def build_schedule(case: DeploymentCase, row: Row, thrust_n: float | None) -> Sc
         first_guess(parking, working, math.radians(slot_deg(slot)), is_spare * case.spare_after_days * DAY_S)
         for _, is_spare, slot in places
     ]
-    truth = NumericalCheck(parking, working, max(guess[-1].time_s for guess in guesses))
+    numerical = NumericalCheck(parking, working, max(guess[-1].time_s for guess in guesses))
 
     satellites = []
     for (name, is_spare, slot), guess in zip(places, guesses, strict=True):
@@ -111,12 +117,12 @@ def build_schedule(case: DeploymentCase, row: Row, thrust_n: float | None) -> Sc
                 burns=burns,
                 total_delta_v_m_s=total_m_s,
                 propellant_kg=case.satellite_kg * math.expm1(total_m_s / case.satellite_exhaust_m_s),
-                slot_miss_deg=truth.slot_miss_deg(burns, slot_rad, None),
-                finite=_finite(burns, parking, working, slot_rad, engine, truth) if engine else None,
+                slot_miss_deg=numerical.slot_miss_deg(burns, slot_rad, None),
+                finite=_finite(burns, parking, working, slot_rad, engine, numerical) if engine else None,
             )
         )
 
-    drifts_deg, finites = truth.plane_drifts_deg(), [each.finite for each in satellites if each.finite]
+    drifts_deg, finites = numerical.plane_drifts_deg(), [each.finite for each in satellites if each.finite]
     checks = [
         _check(f"planes drift apart in {DRIFT_DAYS} days", max(map(abs, drifts_deg)), _MOST_DRIFT_DEG),
         _check("worst slot miss", max(each.slot_miss_deg for each in satellites), _MOST_MISS_DEG),
@@ -139,17 +145,17 @@ def build_schedule(case: DeploymentCase, row: Row, thrust_n: float | None) -> Sc
     )
 
 
-def _check(name: str, value_deg: float, limit_deg: float) -> Check:
-    return Check(name, value_deg < limit_deg, value_deg, limit_deg)
+def _check(name: str, value_deg: float, limit_deg: float) -> ScheduleCheck:
+    return ScheduleCheck(name, value_deg < limit_deg, value_deg, limit_deg)
 
 
 def _finite(
     impulses: tuple[Burn, ...],
-    parking: MeanOrbit,
-    working: MeanOrbit,
+    parking: CircularMeanOrbit,
+    working: CircularMeanOrbit,
     slot_rad: float,
     engine: Engine,
-    truth: NumericalCheck,
+    numerical: NumericalCheck,
 ) -> FiniteBurns:
     limit_s = _LONGEST_BURN_ORBITS * min(parking.nodal_period_s, working.nodal_period_s)
     if (longest_s := engine.longest_burn_s(impulses)) > limit_s:
@@ -164,6 +170,6 @@ def _finite(
         total_delta_v_m_s=axis_sum_m_s(burns),
         propellant_kg=engine.mass_before_kg(burns) - engine.final_mass_kg,
         longest_burn_s=engine.longest_burn_s(burns),
-        slot_miss_deg=truth.slot_miss_deg(burns, slot_rad, engine),
-        unaimed_slot_miss_deg=truth.slot_miss_deg(impulses, slot_rad, engine),
+        slot_miss_deg=numerical.slot_miss_deg(burns, slot_rad, engine),
+        unaimed_slot_miss_deg=numerical.slot_miss_deg(impulses, slot_rad, engine),
     )

@@ -1,17 +1,17 @@
-"""The other choices, to set beside a plan: another launch inclination, or no parking orbit at all."""
+"""Trade studies to compare with a plan: other launch inclinations, and deployment with no parking orbit."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from groundsim.deployment.budget import Row, budget_row, spare_limits
+from groundsim.deployment.budget import BudgetRow, budget_row, spare_limits
 from groundsim.deployment.case import DeploymentCase
 from groundsim.deployment.circular import period_s, radius_m, speed_m_s
 
 
 @dataclass(frozen=True)
 class Spreading:
-    """The other scheme: all go to the working orbit, and drift to their slots on a slightly smaller one."""
+    """Deployment with no parking orbit: the satellites drift along the working orbit to their slots."""
 
     delta_v_m_s: float
     perigee_drop_km: float
@@ -22,8 +22,11 @@ class Spreading:
 
 
 @dataclass(frozen=True)
-class Launch:
-    """One inclination of the sweep. The counts include spares; `payloads_kg` goes with the table's rows."""
+class LaunchOption:
+    """What the stage can carry from one launch inclination.
+
+    The counts include spares. `payloads_kg` has one value for each row of the budget.
+    """
 
     launch_inclination_deg: float
     direct_payload_kg: float
@@ -36,7 +39,10 @@ class Launch:
 
 
 def spreading(case: DeploymentCase) -> Spreading:
-    """Half the Δv starts the drift, and half stops it. The slots behind are reached on a larger orbit."""
+    """The time that spreading takes, if half the Δv starts the drift and half stops it.
+
+    Slots ahead are reached on a smaller orbit, and slots behind on a larger one.
+    """
     working_m = radius_m(case.working_km)
     fraction = case.spreading_m_s / 2 / speed_m_s(working_m)
     gain_deg, farthest_deg = 3 * 360 * fraction, 360 * (case.satellites // 2) / case.satellites
@@ -47,16 +53,18 @@ def spreading(case: DeploymentCase) -> Spreading:
     )
 
 
-def launch_at(case: DeploymentCase, launch_deg: float, heights_km: Sequence[float], at_km: float) -> Launch:
+def launch_at(
+    case: DeploymentCase, launch_deg: float, heights_km: Sequence[float], at_km: float
+) -> LaunchOption:
     case = replace(case, launch_inclination_deg=launch_deg)
     rows = [budget_row(case, km) for km in heights_km]
     direct, parked = budget_row(case, case.working_km), budget_row(case, at_km)
     by_paper, real = spare_limits(case, rows)
 
-    def carried(row: Row) -> int:
+    def carried(row: BudgetRow) -> int:
         return max(0, math.floor(row.payload_kg / (case.satellite_kg + row.real_raise_propellant_kg)))
 
-    return Launch(
+    return LaunchOption(
         launch_deg,
         direct.payload_kg,
         carried(direct),

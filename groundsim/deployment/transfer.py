@@ -1,32 +1,35 @@
-"""The two-burn transfer between circles that share a line of nodes, with the best split of the turn."""
+"""The two-burn transfer between circular orbits that share a line of nodes."""
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from flightsw.arrays import Array
 from groundsim.deployment.circular import speed_m_s
 
 
 class Transfer(NamedTuple):
-    """`first_turn_rad` is the part of the change of inclination that the first burn makes."""
+    """The Δv of a two-burn transfer, and how much of the change of inclination its first burn makes."""
 
     delta_v_m_s: float
     first_turn_rad: float
 
 
 def best_transfer(from_m: float, to_m: float, turn_rad: float) -> Transfer:
-    def burn_m_s(radius_m: float, other_m: float, angles_rad: Array) -> Array:
-        circle_m_s, ellipse_m_s = speed_m_s(radius_m), speed_m_s(radius_m, other_m)
-        turning_m_s = 2 * math.sqrt(circle_m_s * ellipse_m_s) * np.sin(angles_rad / 2)
-        return np.hypot(circle_m_s - ellipse_m_s, turning_m_s)
+    """The cheapest Hohmann transfer between two radii that also changes the inclination by `turn_rad`."""
+    from scipy.optimize import minimize_scalar
 
-    # A narrowing grid, because a large turn has a local minimum near each end.
-    ends_rad = (0.0, turn_rad)
-    for _ in range(3):
-        firsts_rad = np.linspace(*ends_rad, 65)
-        costs_m_s = burn_m_s(from_m, to_m, firsts_rad) + burn_m_s(to_m, from_m, turn_rad - firsts_rad)
-        best = int(costs_m_s.argmin())
-        ends_rad = (firsts_rad[max(best - 1, 0)], firsts_rad[min(best + 1, 64)])
-    return Transfer(float(costs_m_s[best]), float(firsts_rad[best]))
+    def burn_m_s(radius_m: float, other_m: float, angle_rad: float) -> float:
+        circle_m_s, ellipse_m_s = speed_m_s(radius_m), speed_m_s(radius_m, other_m)
+        turning_m_s = 2 * math.sqrt(circle_m_s * ellipse_m_s) * math.sin(angle_rad / 2)
+        return math.hypot(circle_m_s - ellipse_m_s, turning_m_s)
+
+    def cost_m_s(first_share: float) -> float:
+        first_rad = first_share * turn_rad
+        return burn_m_s(from_m, to_m, first_rad) + burn_m_s(to_m, from_m, turn_rad - first_rad)
+
+    # A large turn has a local minimum near each end, so each half is searched.
+    halves = [
+        minimize_scalar(cost_m_s, bounds=half, method="bounded", options={"xatol": 1e-7})
+        for half in ((0.0, 0.5), (0.5, 1.0))
+    ]
+    best = min(halves, key=lambda half: half.fun)
+    return Transfer(float(best.fun), float(best.x) * turn_rad)

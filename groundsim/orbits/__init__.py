@@ -1,1 +1,1 @@
-"""Orbits as people give them, turned into inertial states."""
+"""Reads orbit files and orbital elements, and turns them into inertial states."""

@@ -19,8 +19,8 @@ _PASSAGE_SIGMAS = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Body:
-    """At the closest approach, in GCRF. The covariance is that of the position."""
+class ConjunctionObject:
+    """One of the two objects of a conjunction: its GCRF state and position covariance at closest approach."""
 
     name: str
     state: StateVector
@@ -29,12 +29,16 @@ class Body:
 
 @dataclass(frozen=True, eq=False)
 class Conjunction:
-    """`hard_body_m` and the `stated_` values are the message's own, where it gives them."""
+    """A close approach of two objects, as a conjunction data message (CDM) gives it.
+
+    `tca` is the time of closest approach. `hard_body_m` and the `stated_` values are the message's own, or
+    None where it gives none.
+    """
 
     source: str
     tca: datetime
-    primary: Body
-    secondary: Body
+    primary: ConjunctionObject
+    secondary: ConjunctionObject
     hard_body_m: float | None = None
     stated_miss_m: float | None = None
     stated_probability: float | None = None
@@ -75,7 +79,7 @@ class Conjunction:
         if reason := self.why_no_probability:
             raise InputError(f"{self.source}: there is no collision probability, as {reason}")
         relative = np.subtract(self.secondary.state, self.primary.state)
-        # The two directions square to the relative velocity.
+        # The encounter plane: the two directions perpendicular to the relative velocity.
         plane = np.linalg.svd(relative[np.newaxis, 3:])[2][1:]
         return disc_probability(plane @ relative[:3], plane @ self._covariance_m2() @ plane.T, hard_body_m)
 

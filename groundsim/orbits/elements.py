@@ -1,4 +1,4 @@
-"""Keplerian elements and inertial states."""
+"""Converts between Keplerian elements and inertial states."""
 
 import math
 from collections.abc import Sequence
@@ -35,7 +35,7 @@ def state_from_elements(
 
 
 def elements_from_state(mu_m3_s2: float, state: Sequence[float]) -> tuple[float, ...]:
-    """The arguments of `state_from_elements` after its first."""
+    """The osculating elements (a, e, i, RAAN, ω, ν), in the order and units of `state_from_elements`."""
     x, y, z, vx, vy, vz = state
     hx, hy, hz = y * vz - z * vy, z * vx - x * vz, x * vy - y * vx
     radius_m, momentum = math.hypot(x, y, z), math.hypot(hx, hy, hz)
@@ -72,7 +72,7 @@ def orbital_period_s(mu_m3_s2: float, semi_major_axis_m: float) -> float:
 
 
 def circularised(mu_m3_s2: float, state: Sequence[float]) -> StateVector:
-    """The circular orbit of the same period, plane and place."""
+    """The state on the circular orbit that has the same period, plane and direction from the centre."""
     semi_major_axis_m, _ = size_and_shape(mu_m3_s2, state)
     up = [part / math.hypot(*state[:3]) for part in state[:3]]
     climb_m_s = sum(u * v for u, v in zip(up, state[3:], strict=True))

@@ -1,8 +1,8 @@
-"""A table of states, and the motion between them.
+"""An orbit given as a table of states, and the interpolation between them.
 
-Only the two states on either side of a time are ever used, so no burn elsewhere in the table can reach
-it. Gravity supplies what more states would: the orbit coasts from the first, and a cubic takes up the little
-by which it misses the second.
+Only the two states on either side of a time are used, so that a burn elsewhere in the table cannot spoil the
+result. The orbit is propagated with J2 from the first state, and a cubic removes the small amount by which it
+then misses the second.
 """
 
 import math
@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,9 +22,12 @@ from groundsim.orbits.orbit import Orbit, check_age
 from groundsim.orbits.propagation import Coast, turn_rate_rad_s
 from groundsim.orbits.times import format_utc, to_utc
 
+if TYPE_CHECKING:
+    from scipy.interpolate import CubicHermiteSpline
+
 # States farther apart than this much of an orbit, some 20 minutes in a low one, are not interpolated.
 _SPARSE_RAD = 1.4
-# Well above what J2 leaves out of the Earth's gravity.
+# A larger unexplained acceleration is taken for thrust. It is well above the gravity that J2 leaves out.
 _THRUST_M_S2 = 1e-3
 _WORTH_A_NOTE_M = 1.0
 _KEPT_INTERVALS = 256
@@ -31,7 +35,10 @@ _KEPT_INTERVALS = 256
 
 @dataclass(frozen=True, eq=False)
 class EphemerisSegment:
-    """The states are in `frame`, in m and m/s. Two at one time are the sides of an impulse."""
+    """One segment of an OEM: a table of states in `frame`, in m and m/s.
+
+    Two states at the same time are those before and after an impulse.
+    """
 
     frame: ReferenceFrame
     times_us: NDArray[np.int64]
@@ -44,6 +51,8 @@ class EphemerisSegment:
 
 
 class _Interval:
+    """The motion between two neighbouring states of a segment."""
+
     def __init__(self, segment: EphemerisSegment, index: int) -> None:
         self._start_us, self._end_us = segment.times_us[index : index + 2].tolist()
         self._length_s = (self._end_us - self._start_us) / SECOND_US
@@ -55,17 +64,23 @@ class _Interval:
     def _miss(self) -> Array:
         return np.asarray(np.subtract(self._last, self._forwards.after(self._length_s)))
 
+    @cached_property
+    def _correction_m(self) -> "CubicHermiteSpline":
+        """The cubic in time that grows from zero to the coast's miss of the second state."""
+        from scipy.interpolate import CubicHermiteSpline
+
+        misses = np.array([np.zeros(6), self._miss])
+        return CubicHermiteSpline([0.0, self._length_s], misses[:, :3], misses[:, 3:])
+
     def state_at(self, tai_us: int) -> StateVector:
         if self._is_sparse:
             nearest_us = self._nearest_us(tai_us)
             check_age(nearest_us, tai_us)
             coast = self._forwards if nearest_us == self._start_us else self._backwards
             return coast.after((tai_us - nearest_us) / SECOND_US)
-        time_s, h = (tai_us - self._start_us) / SECOND_US, self._length_s
-        s, miss_m, miss_m_s = time_s / h, self._miss[:3], self._miss[3:]
-        position_m = s * s * ((3 - 2 * s) * miss_m + h * (s - 1) * miss_m_s)
-        velocity_m_s = s * (6 * (1 - s) / h * miss_m + (3 * s - 2) * miss_m_s)
-        x, y, z, vx, vy, vz = np.add(self._forwards.after(time_s), (*position_m, *velocity_m_s)).tolist()
+        time_s = (tai_us - self._start_us) / SECOND_US
+        correction = (*self._correction_m(time_s), *self._correction_m(time_s, nu=1))
+        x, y, z, vx, vy, vz = np.add(self._forwards.after(time_s), correction).tolist()
         return (x, y, z, vx, vy, vz)
 
     def notes_at(self, tai_us: int) -> Iterator[str]:
@@ -79,12 +94,12 @@ class _Interval:
             return
         miss_m, miss_m_s = math.hypot(*self._miss[:3]), math.hypot(*self._miss[3:])
         unexplained_m_s = max(miss_m_s, miss_m / self._length_s)
-        # The most by which a cubic strays from an impulse's kink.
-        doubt_m = unexplained_m_s * self._length_s * 4 / 27
-        if unexplained_m_s > _THRUST_M_S2 * self._length_s and doubt_m > _WORTH_A_NOTE_M:
+        # This is the largest error of a cubic across an impulse of that size.
+        error_bound_m = unexplained_m_s * self._length_s * 4 / 27
+        if unexplained_m_s > _THRUST_M_S2 * self._length_s and error_bound_m > _WORTH_A_NOTE_M:
             yield (
                 f"the states on either side differ from a coast under J2 by {unexplained_m_s:.3g} m/s; "
-                f"if a burn starts or ends between them, this one may be off by {doubt_m:.0f} m"
+                f"if a burn starts or ends between them, this one may be off by {error_bound_m:.0f} m"
             )
 
     def _nearest_us(self, tai_us: int) -> int:
@@ -92,7 +107,10 @@ class _Interval:
 
 
 class Ephemeris(Orbit):
-    """Where segments meet or overlap, the later in the file holds."""
+    """An orbit interpolated from the segments of an OEM.
+
+    Where they overlap, the later in the file is used.
+    """
 
     def __init__(
         self, source: str, name: str, segments: Sequence[EphemerisSegment], notes: Iterable[str]

@@ -1,4 +1,4 @@
-"""Tells what kind an orbit file is from its content, and reads the object that is wanted."""
+"""Reads an orbit file of any supported kind, which it recognises by its content."""
 
 import math
 import re
@@ -11,14 +11,14 @@ from flightsw.units import EARTH_MU_M3_S2, StateVector
 from groundsim.orbits.ccsds.catalogue import csv_messages, find_csv_header, json_messages
 from groundsim.orbits.ccsds.cdm import cdm_identities, read_cdm
 from groundsim.orbits.ccsds.kvn import VERSION_LINE, kvn_messages
-from groundsim.orbits.ccsds.message import KINDS, Message
+from groundsim.orbits.ccsds.message import KINDS, CcsdsMessage
 from groundsim.orbits.ccsds.oem import read_oem
 from groundsim.orbits.ccsds.omm import omm_elements
 from groundsim.orbits.ccsds.opm import read_opm
 from groundsim.orbits.ccsds.xml import xml_messages
 from groundsim.orbits.conjunction import Conjunction
 from groundsim.orbits.mean_elements import MeanElementOrbit
-from groundsim.orbits.orbit import Identity, Orbit
+from groundsim.orbits.orbit import ObjectIdentity, Orbit
 from groundsim.orbits.tle import ELEMENT_LINE, Tle, split_tles, tle_elements
 from groundsim.textfile import InputError, printable, read_text
 
@@ -39,15 +39,18 @@ _OTHER_FORMATS = {
     r"<!DOCTYPE html|<html": "a web page",
 }
 
-_Entry = Tle | Message
+_Entry = Tle | CcsdsMessage
 
 
 def read_orbit_file(path: str | Path, object_name: str | None = None) -> Orbit | Conjunction:
-    """`object_name`, a name, designator or catalogue number, chooses among several. Raises `InputError`."""
+    """Read a TLE, OMM, OPM or OEM as an `Orbit`, or a CDM as a `Conjunction`. Raises `InputError`.
+
+    If the file holds several objects, `object_name` chooses one by name, designator or catalogue number.
+    """
     source = str(path)
     entries = _entries(source, read_text(Path(path), MAX_ORBIT_FILE_BYTES))
     usable = [entry for entry in entries if isinstance(entry, Tle) or entry.kind in KINDS]
-    others = sorted({entry.kind for entry in entries if isinstance(entry, Message)} - set(KINDS))
+    others = sorted({entry.kind for entry in entries if isinstance(entry, CcsdsMessage)} - set(KINDS))
     if not usable:
         held = f"a CCSDS {others[0]}, which is not supported" if others else "no orbit"
         raise InputError(f"{source}: holds {held}; {_SUPPORTED}")
@@ -60,6 +63,7 @@ def read_orbit_file(path: str | Path, object_name: str | None = None) -> Orbit |
 
 
 def read_orbit(path: Path, object_name: str | None = None) -> Orbit:
+    """Read an orbit file as `read_orbit_file` does, but refuse a CDM."""
     found = read_orbit_file(path, object_name)
     if isinstance(found, Conjunction):
         raise InputError(f"{path}: is a conjunction message (CDM), not an orbit; give a TLE, OMM, OPM or OEM")
@@ -79,7 +83,7 @@ def read_target_orbit(
 
 def _interpret(source: str, entries: Sequence[_Entry]) -> Orbit | Conjunction:
     name = _identities(entries[-1])[0].label
-    messages = [entry for entry in entries if isinstance(entry, Message)]
+    messages = [entry for entry in entries if isinstance(entry, CcsdsMessage)]
     if not messages:
         sets = [tle_elements(entry) for entry in entries if isinstance(entry, Tle)]
         return MeanElementOrbit(source, "TLE", name, sets)
@@ -121,24 +125,24 @@ def _entries(source: str, text: str) -> Sequence[_Entry]:
     )
 
 
-def _identities(entry: _Entry) -> Sequence[Identity]:
-    """The first tells it from the others in its file."""
+def _identities(entry: _Entry) -> Sequence[ObjectIdentity]:
+    """The identities by which an entry can be chosen. The first distinguishes it within its file."""
     if isinstance(entry, Tle):
         return [entry.identity]
     return cdm_identities(entry) if entry.kind == "CDM" else [entry.head.identity()]
 
 
 def _choose(source: str, entries: Sequence[_Entry], wanted: str | None) -> list[_Entry]:
-    """All the entries of one object."""
+    """All the entries of the one object that `wanted` selects."""
     known = [(_identities(entry), entry) for entry in entries]
-    chosen = {own[0].key for own, _ in known if wanted is None or any(one.answers_to(wanted) for one in own)}
+    chosen = {own[0].key for own, _ in known if wanted is None or any(one.matches(wanted) for one in own)}
     if len(chosen) == 1:
         return [entry for own, entry in known if own[0].key in chosen]
     offered = list({own[0].key: own[0] for own, _ in known if not chosen or own[0].key in chosen}.values())
     listing = ", ".join(map(str, offered[:_LISTED])) + ", ..." * (len(offered) > _LISTED)
     if not chosen:
         raise InputError(f"{source}: holds nothing called '{printable(wanted or '')}', only {listing}")
-    are_cdms = all(isinstance(entry, Message) and entry.kind == "CDM" for entry in entries)
+    are_cdms = all(isinstance(entry, CcsdsMessage) and entry.kind == "CDM" for entry in entries)
     raise InputError(
         f"{source}: holds {len(offered)} {'conjunctions' if are_cdms else 'objects'}: {listing}; "
         "keep only one in the file, or name one with --object, or in a scenario with target.orbit_object"

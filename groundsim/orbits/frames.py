@@ -1,4 +1,4 @@
-"""The Earth-centred frames of orbit files, turned into GCRF without Earth-orientation data."""
+"""Converts the Earth-centred frames of orbit files to GCRF, without Earth-orientation data."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -45,7 +45,10 @@ _FROM_GCRF: dict[str, Callable[[int], Array]] = {
 
 
 class ReferenceFrame(NamedTuple):
-    """With `frozen_us`, a frame of date keeps its axes of that instant."""
+    """An Earth-centred frame that an orbit file names.
+
+    With `frozen_us`, a frame of date keeps the axes that it has at that instant.
+    """
 
     name: str
     frozen_us: int | None = None
@@ -69,7 +72,7 @@ class ReferenceFrame(NamedTuple):
 
 
 def find_frame(text: str) -> ReferenceFrame:
-    """Raises `ValueError`."""
+    """The frame of this name or synonym. Raises `ValueError`."""
     bare = re.sub(r"[-_ ]", "", text.upper())
     for name, pattern in _SYNONYMS.items():
         if re.fullmatch(pattern, bare):

@@ -1,4 +1,4 @@
-"""An object's SGP4 element sets, from TLEs or OMMs."""
+"""An orbit propagated by SGP4 from the element sets of TLEs or OMMs."""
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
@@ -16,20 +16,25 @@ _STALE_DAYS = 3
 
 
 class ElementSet(NamedTuple):
+    """One set of SGP4 mean elements, with its epoch in TAI and any warnings about it."""
+
     epoch_us: int
     satellite: Satrec
     notes: tuple[str, ...] = ()
 
 
 def check_ephemeris_type(kind: str) -> None:
-    """Raises `ValueError`. Types 2 and 3 are old names for SGP4's two halves."""
+    """Raise `ValueError` unless the type means SGP4.
+
+    Types 2 and 3 are its near-Earth and deep-space parts.
+    """
     if kind.strip() not in ("", "0", "2", "3"):
         theory = " (SGP4-XP)" if kind == "4" else ""
         raise ValueError(f"ephemeris type {kind}{theory} is not supported: its elements are not SGP4's")
 
 
 class MeanElementOrbit(Orbit):
-    """Of several sets, the one nearest in time serves, and the newest gives the epoch."""
+    """An orbit that SGP4 propagates from the element set nearest in time. The newest set gives the epoch."""
 
     def __init__(self, source: str, kind: str, name: str, sets: Sequence[ElementSet]) -> None:
         # A later entry for the same epoch is a correction.

@@ -1,4 +1,4 @@
-"""What every kind of orbit file becomes, and the ways in which an object is known."""
+"""The `Orbit` that every kind of orbit file is read into, and the names that identify its object."""
 
 import unicodedata
 from abc import ABC, abstractmethod
@@ -13,8 +13,8 @@ from groundsim.textfile import InputError, printable
 MAX_AGE_DAYS = 30
 
 
-class Identity(NamedTuple):
-    """Any part may be empty."""
+class ObjectIdentity(NamedTuple):
+    """The name, international designator and catalogue number of an object. Any of them may be empty."""
 
     name: str
     designator: str = ""
@@ -26,10 +26,10 @@ class Identity(NamedTuple):
 
     @property
     def key(self) -> tuple[str, ...]:
-        """Catalogues rename objects, and give many the same name, but keep their numbers."""
+        """What tells objects apart: the number if there is one, since names change and are not unique."""
         return (_bare(self.number),) if self.number else (_bare(self.name), _bare(self.designator))
 
-    def answers_to(self, wanted: str) -> bool:
+    def matches(self, wanted: str) -> bool:
         return _bare(wanted) in {_bare(part) for part in self if part}
 
     def __str__(self) -> str:
@@ -45,7 +45,7 @@ def _bare(text: str) -> str:
 
 
 class Orbit(ABC):
-    """One object's motion. `notes` are what its user should be warned of."""
+    """One object's motion, as an orbit file gives it. `notes` are warnings for the user."""
 
     def __init__(self, source: str, kind: str, name: str, epoch_us: int, notes: Iterable[str] = ()) -> None:
         self.kind, self.name, self.epoch = kind, name, to_utc(epoch_us)
@@ -53,14 +53,14 @@ class Orbit(ABC):
         self._source, self._epoch_us = source, epoch_us
 
     def state_at(self, when: datetime) -> StateVector:
-        """In GCRF, m and m/s. Raises `InputError` for a time that the file says nothing of."""
+        """The state in GCRF, in m and m/s. Raises `InputError` for a time that the file does not cover."""
         try:
             return self._state_at(from_utc(when))
         except ValueError as error:
             raise InputError(f"{self._source}: {error}") from None
 
     def notes_at(self, when: datetime) -> tuple[str, ...]:
-        """`notes`, and what more should be known of `state_at(when)`."""
+        """All the warnings that apply to `state_at(when)`, including `notes`."""
         self.state_at(when)
         return (*self.notes, *self._notes_at(from_utc(when)))
 
@@ -71,7 +71,7 @@ class Orbit(ABC):
 
     @abstractmethod
     def _state_at(self, tai_us: int) -> StateVector:
-        """Raises `ValueError`."""
+        """The state in GCRF. Raises `ValueError` for a time that the file does not cover."""
 
     @abstractmethod
     def _notes_at(self, tai_us: int) -> Iterable[str]: ...

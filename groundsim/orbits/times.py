@@ -1,4 +1,4 @@
-"""Epochs as orbit files spell them. Instants are whole microseconds of TAI, which has no leap seconds."""
+"""Converts the epochs of orbit files to and from whole microseconds of TAI, which has no leap seconds."""
 
 from bisect import bisect_right
 from datetime import UTC, datetime, timedelta
@@ -23,7 +23,7 @@ _LEAPS_TAI_US = [utc_us + offset_us for utc_us, offset_us in zip(_LEAPS_UTC_US, 
 
 
 def parse_epoch(text: str, system: str = "UTC") -> int:
-    """UT1 is taken for UTC. Raises `ValueError`."""
+    """The TAI instant of a time written in `system`. UT1 is treated as UTC. Raises `ValueError`."""
     minute, within_us = read_clock(text)
     minute_us = (minute - _ORIGIN) // _MICROSECOND
     is_utc = system in ("UTC", "UT1")
@@ -41,13 +41,13 @@ def parse_epoch(text: str, system: str = "UTC") -> int:
 
 
 def from_utc(when: datetime) -> int:
-    """A time with no zone is UTC, as it is in files."""
+    """The TAI instant of a `datetime`. One with no zone is UTC, as it is in files."""
     utc_us = (when.replace(tzinfo=when.tzinfo or UTC) - _ORIGIN) // _MICROSECOND
     return utc_us + _offset_us(_LEAPS_UTC_US, utc_us)
 
 
 def to_utc(tai_us: int) -> datetime:
-    """A `datetime` cannot hold a leap second, so an instant in one comes out a second later."""
+    """The UTC of a TAI instant. One inside a leap second comes out a second late, as `datetime` has none."""
     return _ORIGIN + _MICROSECOND * (tai_us - _offset_us(_LEAPS_TAI_US, tai_us))
 
 

@@ -1,4 +1,4 @@
-"""Two-line element sets, with or without name lines."""
+"""Reads two-line element sets (TLE), with or without name lines."""
 
 import re
 from datetime import UTC, datetime, timedelta
@@ -8,7 +8,7 @@ from sgp4.api import Satrec
 from sgp4.io import compute_checksum
 
 from groundsim.orbits.mean_elements import ElementSet, check_ephemeris_type
-from groundsim.orbits.orbit import Identity
+from groundsim.orbits.orbit import ObjectIdentity
 from groundsim.orbits.times import from_utc
 from groundsim.textfile import InputError, printable
 
@@ -16,7 +16,7 @@ ELEMENT_LINE = re.compile(r"^[ \t]*[12][ \t]+[A-Za-z\d]\d{0,4}[A-Za-z]?[ \t].{22
 _LINE_LENGTH = 69
 _ANGLE = r" *\d+\.\d{4}"
 _POWER = r"[-+ ][ \d]{5}[-+ 0]\d| {8}"
-# The checksum counts a letter as zero, and SGP4's own reader stops at one without a word.
+# Each field is checked, because the checksum counts a letter as zero and SGP4's reader stops silently at one.
 _FIELDS = (
     (
         ("epoch", 18, 32, r"\d\d *\d+\.\d{8}"),
@@ -37,9 +37,12 @@ _FIELDS = (
 
 
 class Tle(NamedTuple):
-    """Its lines are checked only when it is used, so that one bad set does not spoil a catalogue."""
+    """The two unparsed lines of one element set, and their places in the file.
 
-    identity: Identity
+    They are checked only when the set is used, so that one bad set does not spoil a catalogue.
+    """
+
+    identity: ObjectIdentity
     lines: tuple[str, str]
     places: tuple[str, str]
 
@@ -59,7 +62,7 @@ def split_tles(source: str, text: str) -> list[Tle]:
                 f"{place}: is not a two-line element set: "
                 "it needs a line that starts '1 ', then one that starts '2 '"
             )
-        identity = Identity(name, _designator(line[9:17].strip()), line[2:7].strip())
+        identity = ObjectIdentity(name, _designator(line[9:17].strip()), line[2:7].strip())
         tles.append(Tle(identity, (line, second), (place, next_place)))
         name = ""
     return tles
@@ -89,7 +92,7 @@ def tle_elements(tle: Tle) -> ElementSet:
 
 
 def _designator(short: str) -> str:
-    """98067A is 1998-067A elsewhere."""
+    """The international designator in full: 98067A becomes 1998-067A."""
     if not re.match(r"[0-9]{5}", short):
         return short
     return f"{1957 + (int(short[:2]) - 57) % 100}-{short[2:]}"

@@ -1,4 +1,8 @@
-"""Moves the path out of every forbidden strip: by the first two burns' angles, and then by the last two."""
+"""Replans a rendezvous so that it keeps clear of debris.
+
+Each pass that is too near forbids a strip of radii. The first two burns are moved to avoid the strips, and
+the last two as well if that saves Δv.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,13 +11,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from flightsw.errors import NoPlanError
-from groundsim.rendezvous.baseline import first_that_holds
-from groundsim.rendezvous.debris import Encounter, Flight
+from groundsim.rendezvous.baseline import refine_first_feasible
+from groundsim.rendezvous.debris import Encounter, Trajectory
 from groundsim.rendezvous.optimum import model
 from groundsim.rendezvous.optimum.problem import Problem, Strip
 from groundsim.rendezvous.optimum.refining import Solution, refine
 from groundsim.rendezvous.optimum.search import search
-from groundsim.rendezvous.request import Request
+from groundsim.rendezvous.request import RendezvousRequest
 from groundsim.rendezvous.tracks import flown
 
 Moved = Literal["none", "first", "all"]
@@ -27,26 +31,32 @@ _NEW_PASSES_A_ROUND = 4
 
 
 class Avoidance(NamedTuple):
+    """A plan that keeps clear of debris, its trajectory, and which burns were free to move."""
+
     solution: Solution
-    flight: Flight
+    trajectory: Trajectory
     moved: Moved
 
 
-def flight_of(request: Request, solution: Solution) -> Flight:
-    return Flight(
+def trajectory_of(request: RendezvousRequest, solution: Solution) -> Trajectory:
+    """Integrate a solution's burns from the epoch to the arrival."""
+    return Trajectory(
         solution.burns, flown(request.gravity, request.chaser_state, solution.burns, request.arrival_s)
     )
 
 
-def dodge(request: Request, baseline: Solution, base_flight: Flight) -> Avoidance:
-    unchanged = Avoidance(baseline, base_flight, "none")
-    strips = _strips_after(request, unchanged, base_flight, ())
+def avoid_debris(
+    request: RendezvousRequest, baseline: Solution, baseline_trajectory: Trajectory
+) -> Avoidance:
+    """The cheapest plan found that keeps clear of every hazard. Raises `NoPlanError`."""
+    unchanged = Avoidance(baseline, baseline_trajectory, "none")
+    strips = _strips_after(request, unchanged, baseline_trajectory, ())
     if not strips:
         return unchanged
     if min(strip.angle_rad for strip in strips) <= baseline.trial.problem.earliest_rad:
-        raise NoPlanError(_why_not(request, base_flight))
+        raise NoPlanError(_failure_message(request, baseline_trajectory))
     best, worth_m_s = None, _WORTH_MOVING * baseline.total_delta_v_m_s
-    for moved, problem in _freedoms(request, baseline):
+    for moved, problem in _relaxed_problems(request, baseline):
         found = _clear_of_all(request, replace(problem, strips=strips), unchanged, moved)
         if found and (
             not best or found.solution.total_delta_v_m_s < best.solution.total_delta_v_m_s - worth_m_s
@@ -55,11 +65,12 @@ def dodge(request: Request, baseline: Solution, base_flight: Flight) -> Avoidanc
         if best and best.solution.total_delta_v_m_s <= baseline.total_delta_v_m_s + worth_m_s:
             break
     if best is None:
-        raise NoPlanError(_why_not(request, base_flight))
+        raise NoPlanError(_failure_message(request, baseline_trajectory))
     return best
 
 
-def _freedoms(request: Request, baseline: Solution) -> Iterator[tuple[Moved, Problem]]:
+def _relaxed_problems(request: RendezvousRequest, baseline: Solution) -> Iterator[tuple[Moved, Problem]]:
+    """The problem with only the first two burns free, and then, if allowed, with all four free."""
     angles_rad, (end_rad,) = baseline.trial.points[0, :4], baseline.trial.end_rad
     problem = replace(baseline.trial.problem, baseline_rad=angles_rad)
     yield "first", replace(problem, last_before_end_rad=(end_rad - angles_rad[2], end_rad - angles_rad[3]))
@@ -68,30 +79,35 @@ def _freedoms(request: Request, baseline: Solution) -> Iterator[tuple[Moved, Pro
         yield "all", replace(problem, last_before_end_rad=None, last_window_rad=window_rad)
 
 
-def _clear_of_all(request: Request, problem: Problem, baseline: Avoidance, moved: Moved) -> Avoidance | None:
-    """Each new path is screened against every object again, and what it meets is forbidden too."""
+def _clear_of_all(
+    request: RendezvousRequest, problem: Problem, baseline: Avoidance, moved: Moved
+) -> Avoidance | None:
+    """Solve, screen the new path against every hazard, and forbid what it meets, until it is clear."""
     solution = None
     for _ in range(_ROUNDS):
         if solution and len(problem.strips) == len(solution.trial.problem.strips):
             solution = refine(replace(solution.trial, problem=problem))
         else:
             solution = None
-        if not (solution := solution or first_that_holds(search(problem, baseline.solution.trial))):
+        if not (solution := solution or refine_first_feasible(search(problem, baseline.solution.trial))):
             return None
-        found = Avoidance(solution, flight_of(request, solution), moved)
-        if (strips := _strips_after(request, found, baseline.flight, problem.strips)) == problem.strips:
+        found = Avoidance(solution, trajectory_of(request, solution), moved)
+        if (strips := _strips_after(request, found, baseline.trajectory, problem.strips)) == problem.strips:
             return found
         problem = replace(problem, strips=strips)
     return None
 
 
 def _strips_after(
-    request: Request, plan: Avoidance, baseline: Flight, known: tuple[Strip, ...]
+    request: RendezvousRequest, plan: Avoidance, baseline: Trajectory, known: tuple[Strip, ...]
 ) -> tuple[Strip, ...]:
+    """The `known` strips, widened or added to for each pass at which `plan` is still too near."""
     strips = list(known)
     for source, hazard in enumerate(request.hazards):
         too_near = [
-            each for each in hazard.encounters(plan.flight, baseline) if each.miss_m < hazard.wanted_miss_m
+            each
+            for each in hazard.encounters(plan.trajectory, baseline)
+            if each.miss_m < hazard.wanted_miss_m
         ]
         for encounter in too_near[:_NEW_PASSES_A_ROUND]:
             strip = _strip_at(plan, encounter, _MARGIN * hazard.wanted_miss_m, source)
@@ -107,7 +123,7 @@ def _strips_after(
 
 
 def _strip_at(plan: Avoidance, encounter: Encounter, half_width_m: float, source: int) -> Strip:
-    trial, track = plan.solution.trial, plan.flight.track
+    trial, track = plan.solution.trial, plan.trajectory.track
     frame = trial.problem.frame
     angle_rad = float(
         np.interp(encounter.time_s, track.times_s, frame.angles_rad(track.times_s, track.states))
@@ -118,7 +134,7 @@ def _strip_at(plan: Avoidance, encounter: Encounter, half_width_m: float, source
     return Strip(angle_rad, encounter.radius_m, half_width_m, source, model_error_m)
 
 
-def _why_not(request: Request, baseline: Flight) -> str:
+def _failure_message(request: RendezvousRequest, baseline: Trajectory) -> str:
     threats = []
     for hazard in request.hazards:
         if (nearest := hazard.encounters(baseline, baseline)[0]).miss_m < hazard.wanted_miss_m:

@@ -1,4 +1,4 @@
-"""The plan of least Δv, with no regard to debris."""
+"""Finds the baseline: the rendezvous of least Δv, with no regard to debris."""
 
 import math
 from collections.abc import Iterable
@@ -13,7 +13,7 @@ from groundsim.rendezvous.optimum.mean import frame_of, period_s
 from groundsim.rendezvous.optimum.problem import Problem, Trials
 from groundsim.rendezvous.optimum.refining import Solution, refine
 from groundsim.rendezvous.optimum.search import search
-from groundsim.rendezvous.request import Request
+from groundsim.rendezvous.request import RendezvousRequest
 from groundsim.rendezvous.tracks import flown
 from groundsim.truth import frames
 from groundsim.truth.dynamics import gravity_field
@@ -24,16 +24,20 @@ _MAX_SIZE_RATIO = 1.25
 _REFINED_AT_MOST = 3
 
 
-def pose(request: Request, target_at_arrival: StateVector) -> Problem:
+def build_problem(request: RendezvousRequest, target_at_arrival: StateVector) -> Problem:
+    """The optimisation problem for a request. Raises `NoPlanError` if the method does not apply."""
     gravity, rules, chaser = request.gravity, request.rules, request.chaser_state
     _check_within_method(request)
-    frame, pull = frame_of(gravity, request.target_state), gravity_field(gravity)(*target_at_arrival[:3])
-    goal_state = frames.from_relative(target_at_arrival, pull, (*rules.aim_m, 0.0, 0.0, 0.0))
+    frame, acceleration = (
+        frame_of(gravity, request.target_state),
+        gravity_field(gravity)(*target_at_arrival[:3]),
+    )
+    goal_state = frames.from_relative(target_at_arrival, acceleration, (*rules.aim_m, 0.0, 0.0, 0.0))
     start, goal = frame.mean_orbit(0.0, chaser), frame.mean_orbit(request.arrival_s, goal_state)
     waiting = flown(gravity, chaser, (), rules.earliest_burn_s)
     angles_rad = frame.angles_rad(waiting.times_s, waiting.states)
     periapsis_m = min(model.periapsis_m(gravity.mu_m3_s2, orbit) for orbit in (start, goal))
-    # A craft that is already lower than the limit need only get no lower.
+    # A craft that starts below the limit is only required not to go lower.
     lowest_m = min(gravity.body_radius_m + rules.lowest_perigee_km * 1e3, periapsis_m - 10)
     most_eccentric = max(abs(start.eccentricity), abs(goal.eccentricity)) + 0.02
     fastest_rad_s = math.sqrt(gravity.mu_m3_s2 * (1 + most_eccentric) / periapsis_m**3)
@@ -54,14 +58,15 @@ def pose(request: Request, target_at_arrival: StateVector) -> Problem:
     )
 
 
-def least_plan(request: Request, problem: Problem) -> Solution:
+def least_delta_v_plan(request: RendezvousRequest, problem: Problem) -> Solution:
+    """Solve the problem and refine the result. Raises `NoPlanError`."""
     rules = request.rules
     last_room_rad = math.pi if problem.last_before_end_rad else problem.last_window_rad
     if problem.gap_rad >= min(problem.first_window_rad, last_room_rad):
         raise NoPlanError(
             f"a pair of burns {rules.burn_spacing_s:g} s apart does not fit its part of the flight"
         )
-    if solution := first_that_holds(search(problem)):
+    if solution := refine_first_feasible(search(problem)):
         return solution
     raise NoPlanError(
         f"four burns cannot reach the target in {request.arrival_s:g} s with the perigee above "
@@ -70,7 +75,8 @@ def least_plan(request: Request, problem: Problem) -> Solution:
     )
 
 
-def first_that_holds(trials: Iterable[Trials]) -> Solution | None:
+def refine_first_feasible(trials: Iterable[Trials]) -> Solution | None:
+    """Refine the best few trials in turn, and return the first that converges."""
     return next(filter(None, map(refine, list(trials)[:_REFINED_AT_MOST])), None)
 
 
@@ -81,7 +87,7 @@ def lower_bound_m_s(problem: Problem) -> float:
     return abs(math.sqrt(mu_m3_s2 / first_m) - math.sqrt(mu_m3_s2 / last_m))
 
 
-def _check_within_method(request: Request) -> None:
+def _check_within_method(request: RendezvousRequest) -> None:
     rules, states = request.rules, (request.chaser_state, request.target_state)
     sizes_m = sorted(size_and_shape(request.gravity.mu_m3_s2, state)[0] for state in states)
     if sizes_m[1] > _MAX_SIZE_RATIO * sizes_m[0]:

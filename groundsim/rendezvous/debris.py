@@ -1,4 +1,4 @@
-"""What is to be avoided, and where a path meets it."""
+"""The hazards that a rendezvous must avoid, and their encounters with a trajectory."""
 
 import math
 from dataclasses import dataclass
@@ -14,13 +14,15 @@ from groundsim.rendezvous.tracks import Track, closest_approaches
 _EQUATORIAL = 1e-6
 
 
-class Flight(NamedTuple):
+class Trajectory(NamedTuple):
+    """The chaser's burns, and the path that they give."""
+
     burns: tuple[Burn, ...]
     track: Track
 
 
 class Encounter(NamedTuple):
-    """`radius_m` is the hazard's distance from the centre."""
+    """One close pass of a hazard. `radius_m` is the hazard's distance from the central body's centre."""
 
     time_s: float
     miss_m: float
@@ -29,17 +31,21 @@ class Encounter(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Body:
-    """An object with an orbit, screened along all its track. `foreseen` is a CDM's time and chaser state."""
+class DebrisObject:
+    """A hazard with a known orbit, which is screened along its whole track.
+
+    For an object from a CDM, `predicted` is the time of closest approach and the chaser's state in that
+    message.
+    """
 
     name: str
     wanted_miss_m: float
     track: Track
-    foreseen: tuple[float, StateVector] | None = None
+    predicted: tuple[float, StateVector] | None = None
 
-    def encounters(self, flight: Flight, baseline: Flight) -> list[Encounter]:
-        """Nearest first: all that are too near, or else the nearest."""
-        times_s, misses_m = closest_approaches(flight.track, self.track)
+    def encounters(self, trajectory: Trajectory, baseline: Trajectory) -> list[Encounter]:
+        """The passes that are too near, nearest first. If there is none, the nearest pass."""
+        times_s, misses_m = closest_approaches(trajectory.track, self.track)
         count, found = max(1, int(np.sum(misses_m < self.wanted_miss_m))), []
         for index in np.argsort(misses_m, kind="stable")[:count]:
             state = self.track.state_at(times_s[index])
@@ -51,9 +57,10 @@ class Body:
 
 @dataclass(frozen=True)
 class Crossing:
-    """A bare (u0, Δr): something at the baseline's own radius, at one argument of latitude.
+    """A hazard with no orbit, which lies on the baseline at one argument of latitude: the paper's (u0, Δr).
 
-    With a time it threatens the nearest pass; without, every pass of the baseline's phasing orbit.
+    With a time it threatens the pass nearest that time. Without one, it threatens every pass of the
+    baseline's phasing orbit.
     """
 
     name: str
@@ -61,12 +68,15 @@ class Crossing:
     latitude_rad: float
     time_s: float | None
 
-    def encounters(self, flight: Flight, baseline: Flight) -> list[Encounter]:
-        """Nearest first. The miss changes slowly from pass to pass, so the ends stand for the rest."""
+    def encounters(self, trajectory: Trajectory, baseline: Trajectory) -> list[Encounter]:
+        """The nearest, first and last threatened passes.
+
+        The miss changes slowly, so they represent the rest.
+        """
         turns = self._threatened_turns(baseline)
         at_rad = self.latitude_rad + math.tau * turns
         _, radii_m = _passes(baseline.track, at_rad)
-        times_s, own_radii_m = _passes(flight.track, at_rad)
+        times_s, own_radii_m = _passes(trajectory.track, at_rad)
         misses_m = np.abs(own_radii_m - radii_m)
         nearest = int(np.argmin(misses_m)) if misses_m.any() else len(turns) // 2
         return [
@@ -74,7 +84,7 @@ class Crossing:
             for index in dict.fromkeys((nearest, 0, len(turns) - 1))
         ]
 
-    def _threatened_turns(self, baseline: Flight) -> Array:
+    def _threatened_turns(self, baseline: Trajectory) -> Array:
         track, (_, second, third, _) = baseline.track, baseline.burns
         all_turns = (latitudes_rad(track) - self.latitude_rad) / math.tau
         near_s = (second.time_s + third.time_s) / 2 if self.time_s is None else self.time_s
@@ -85,11 +95,11 @@ class Crossing:
         return np.arange(first, last + 1.0)
 
 
-Hazard = Body | Crossing
+Hazard = DebrisObject | Crossing
 
 
 def latitudes_rad(track: Track) -> Array:
-    """The argument of latitude, counted on through whole turns. On the equator it counts from the x axis."""
+    """The unwrapped argument of latitude along a track. In an equatorial orbit it counts from the x axis."""
     normals = np.cross(track.states[:, :3], track.states[:, 3:])
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     nodes = np.cross([0.0, 0.0, 1.0], normals)

@@ -10,8 +10,8 @@ import numpy as np
 from flightsw.units import MAX_DURATION_S, StateVector
 from groundsim.orbits.elements import size_and_shape
 from groundsim.orbits.files import Conjunction, Orbit, read_orbit_file
-from groundsim.rendezvous.debris import Body, Crossing, Hazard
-from groundsim.rendezvous.schema import Debris
+from groundsim.rendezvous.debris import Crossing, DebrisObject, Hazard
+from groundsim.rendezvous.schema import DebrisTable
 from groundsim.rendezvous.tracks import Track, coasting_through
 from groundsim.textfile import InputError
 from groundsim.truth.coasting import coast_orbit
@@ -23,7 +23,9 @@ _SAMPLE_S = 60.0
 _SAME_PLANE_COS = math.cos(math.radians(2))
 
 
-class Setting(NamedTuple):
+class PlanningContext(NamedTuple):
+    """What reading a `[[debris]]` table needs from the rest of the planning file."""
+
     folder: Path
     gravity: Gravity
     epoch: datetime
@@ -42,28 +44,34 @@ class Setting(NamedTuple):
             )
 
 
-def read_hazard(debris: Debris, unnamed: str, setting: Setting) -> tuple[Hazard, tuple[str, ...]]:
-    """The hazard, and what its user should be warned of."""
-    wanted_m = float(debris.radial_m or debris.miss_m or setting.miss_m)
+def read_hazard(
+    debris: DebrisTable, unnamed: str, context: PlanningContext
+) -> tuple[Hazard, tuple[str, ...]]:
+    """The hazard that a table describes, and any warnings about it. `unnamed` is its default name."""
+    wanted_m = float(debris.radial_m or debris.miss_m or context.miss_m)
     if debris.file is not None:
-        found = read_orbit_file(setting.folder / debris.file, debris.object)
+        found = read_orbit_file(context.folder / debris.file, debris.object)
         if isinstance(found, Conjunction):
-            return _from_conjunction(found, debris.name, wanted_m, setting), ()
-        return _from_orbit(found, debris.name, wanted_m, setting)
+            return _from_conjunction(found, debris.name, wanted_m, context), ()
+        return _from_orbit(found, debris.name, wanted_m, context)
     name, time_s = (
         debris.name or unnamed,
-        setting.seconds(debris.time_utc) if debris.time_utc else debris.time_s,
+        context.seconds(debris.time_utc) if debris.time_utc else debris.time_s,
     )
     if debris.argument_of_latitude_deg is not None:
-        setting.check_within("its time", time_s or 0.0)
+        context.check_within("its time", time_s or 0.0)
         return Crossing(name, wanted_m, math.radians(debris.argument_of_latitude_deg), time_s), ()
-    if not -MAX_DURATION_S <= (time_s := time_s or 0.0) <= setting.arrival_s + MAX_DURATION_S:
+    if not -MAX_DURATION_S <= (time_s := time_s or 0.0) <= context.arrival_s + MAX_DURATION_S:
         raise InputError(f"its time is more than {MAX_DURATION_S // 86_400} days from the flight")
     x, y, z, vx, vy, vz = map(float, (*(debris.position_m or ()), *(debris.velocity_m_s or ())))
-    return Body(name, wanted_m, _coasting(time_s, (x, y, z, vx, vy, vz), setting)), ()
+    return DebrisObject(name, wanted_m, _coasting(time_s, (x, y, z, vx, vy, vz), context)), ()
 
 
 def check_orbit(gravity: Gravity, state: StateVector) -> tuple[float, float]:
+    """The semi-major axis and the eccentricity.
+
+    Raises `InputError` unless the orbit is closed and above ground.
+    """
     radius_m, speed_m_s = math.hypot(*state[:3]), math.hypot(*state[3:])
     if radius_m < gravity.body_radius_m:
         raise InputError(
@@ -78,39 +86,43 @@ def check_orbit(gravity: Gravity, state: StateVector) -> tuple[float, float]:
     return semi_major_axis_m, eccentricity
 
 
-def _coasting(time_s: float, state: StateVector, setting: Setting) -> Track:
-    check_orbit(setting.gravity, state)
-    return coasting_through(setting.gravity, time_s, state, setting.arrival_s)
+def _coasting(time_s: float, state: StateVector, context: PlanningContext) -> Track:
+    check_orbit(context.gravity, state)
+    return coasting_through(context.gravity, time_s, state, context.arrival_s)
 
 
-def _from_conjunction(message: Conjunction, name: str | None, wanted_m: float, setting: Setting) -> Body:
-    setting.check_within("the closest approach", time_s := setting.seconds(message.tca))
-    normal = rtn_axes(coast_orbit(setting.gravity, setting.chaser_state, time_s))[2]
+def _from_conjunction(
+    message: Conjunction, name: str | None, wanted_m: float, context: PlanningContext
+) -> DebrisObject:
+    context.check_within("the closest approach", time_s := context.seconds(message.tca))
+    normal = rtn_axes(coast_orbit(context.gravity, context.chaser_state, time_s))[2]
     ours, other = message.primary, message.secondary
     # A message written for the other object's operator has the chaser second.
     if np.dot(rtn_axes(other.state)[2], normal) > _SAME_PLANE_COS > np.dot(rtn_axes(ours.state)[2], normal):
         ours, other = other, ours
-    return Body(name or other.name, wanted_m, _coasting(time_s, other.state, setting), (time_s, ours.state))
+    return DebrisObject(
+        name or other.name, wanted_m, _coasting(time_s, other.state, context), (time_s, ours.state)
+    )
 
 
 def _from_orbit(
-    orbit: Orbit, name: str | None, wanted_m: float, setting: Setting
-) -> tuple[Body, tuple[str, ...]]:
+    orbit: Orbit, name: str | None, wanted_m: float, context: PlanningContext
+) -> tuple[DebrisObject, tuple[str, ...]]:
     first, last = orbit.span
-    # Drawn in a little, as times are rounded to microseconds.
+    # The span is narrowed by 1 ms, because times are rounded to microseconds.
     start_s, end_s = (
-        max(0.0, setting.seconds(first) + 1e-3),
-        min(setting.arrival_s, setting.seconds(last) - 1e-3),
+        max(0.0, context.seconds(first) + 1e-3),
+        min(context.arrival_s, context.seconds(last) - 1e-3),
     )
     if start_s >= end_s:
         raise InputError(
             f"the file serves from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}, "
-            f"but the flight starts at {setting.epoch:%Y-%m-%d %H:%M} and lasts {setting.arrival_s:g} s"
+            f"but the flight starts at {context.epoch:%Y-%m-%d %H:%M} and lasts {context.arrival_s:g} s"
         )
     times_s = np.linspace(start_s, end_s, math.ceil((end_s - start_s) / _SAMPLE_S) + 1)
-    instants = [setting.epoch + timedelta(seconds=time_s) for time_s in times_s.tolist()]
+    instants = [context.epoch + timedelta(seconds=time_s) for time_s in times_s.tolist()]
     track = Track(times_s, np.array([orbit.state_at(when) for when in instants]))
     notes = orbit.notes_at(instants[-1])
-    if end_s - start_s < setting.arrival_s - 1:
+    if end_s - start_s < context.arrival_s - 1:
         notes += (f"screened only from {start_s:.0f} s to {end_s:.0f} s, where its file has states",)
-    return Body(name or orbit.name, wanted_m, track), notes
+    return DebrisObject(name or orbit.name, wanted_m, track), notes

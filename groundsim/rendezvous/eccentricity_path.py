@@ -1,4 +1,4 @@
-"""A plan as the paper draws it: in the plane of the eccentricity vector, with what debris forbids there."""
+"""Computes a plan's path in the plane of the eccentricity vector, and the regions that debris forbids."""
 
 import cmath
 import math
@@ -6,24 +6,24 @@ import math
 import numpy as np
 
 from flightsw.units import to_vector
-from groundsim.rendezvous.debris import Flight, latitudes_rad
+from groundsim.rendezvous.debris import Trajectory, latitudes_rad
 from groundsim.rendezvous.forbidden import edge_circle
 from groundsim.rendezvous.optimum import model
 from groundsim.rendezvous.optimum.problem import Strip
 from groundsim.rendezvous.optimum.refining import Solution
 from groundsim.rendezvous.plan import EccentricityPath, ForbiddenRegion
-from groundsim.rendezvous.request import Request
+from groundsim.rendezvous.request import RendezvousRequest
 
 
 def eccentricity_path(
-    request: Request, solution: Solution, flight: Flight, strips: tuple[Strip, ...]
+    request: RendezvousRequest, solution: Solution, trajectory: Trajectory, strips: tuple[Strip, ...]
 ) -> EccentricityPath:
-    trial, mu_m3_s2, track = solution.trial, request.gravity.mu_m3_s2, flight.track
+    trial, mu_m3_s2, track = solution.trial, request.gravity.mu_m3_s2, trajectory.track
     arcs, _ = trial.follow(trial.points)
     angles_rad, end_rad = trial.points[0, :4], float(trial.end_rad[0])
     edges_rad = [trial.problem.start_rad, *angles_rad, end_rad]
     turns_rad = np.diff(edges_rad) * [arc.apsis_turn.item() for arc in arcs]
-    # From the start of each coast, all the turning still to come; then x is put on the meeting point.
+    # Rotate each vector by the apsidal drift still to come, and then so that x points at the meeting point.
     to_plot_rad = np.cumsum(turns_rad[::-1])[::-1] - end_rad
     points = [
         arc.orbit.eccentricity.item() * cmath.rect(1, turn_rad)

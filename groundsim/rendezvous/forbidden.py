@@ -37,9 +37,10 @@ def forbidden_eccentricities(
 
 
 def edge_circle(semi_major_axis_m: float, radius_m: float, latitude_rad: float) -> tuple[complex, float]:
-    """The eccentricity vectors of all orbits of this size through one point: a circle's centre and radius.
+    """The centre and radius of the circle of eccentricity vectors whose orbits pass through one point.
 
-    It is r = a(1 - e²) / (1 + e·cos(u - ω)) with the square completed. Near e = 0 it looks like a line.
+    All those orbits have the given semi-major axis. The circle is r = a(1 - e²) / (1 + e·cos(u - ω)) with the
+    square completed. Near e = 0 it looks like a line.
     """
     half = radius_m / semi_major_axis_m / 2
     return cmath.rect(-half, latitude_rad), 1 - half

@@ -1,4 +1,4 @@
-"""A rendezvous plan, as it is handed to users."""
+"""The result of planning a rendezvous, as users get it."""
 
 from dataclasses import asdict, dataclass
 from datetime import datetime
@@ -11,15 +11,16 @@ from flightsw.vehicle.thrusters import Thruster, find_thruster
 from groundsim.station.burn_sequence import burn_sequence
 from groundsim.truth.config import Gravity
 
-# A dodge counts as free if it adds no more than this share to the Δv.
+# Avoidance counts as free if it adds no more than this share to the Δv.
 _FREE_SHARE = 0.005
 
 
 @dataclass(frozen=True)
-class Approach:
-    """The nearest that one object comes, to the plan and to the baseline.
+class DebrisApproach:
+    """The closest approach of one hazard to the plan, and to the baseline.
 
-    The states are the object's, in GCRF at those times. A bare (u0, Δr) has none, and its miss is radial.
+    The states are the object's, in GCRF at those times. A hazard given only by an argument of latitude has
+    none, and its miss is radial.
     """
 
     name: str
@@ -34,10 +35,10 @@ class Approach:
 
 @dataclass(frozen=True)
 class ForbiddenRegion:
-    """At one pass, the radius must not be within `radial_m` of `radius_m`.
+    """The orbits that a hazard forbids at one pass: those within `radial_m` of `radius_m` there.
 
-    `edges` are the two circles (x, y, radius) that bound the forbidden eccentricity vectors of a phasing
-    orbit of this size: those that pass above, and below. There are none for a pass on another orbit.
+    `edges` are the two circles (x, y, radius) that bound the forbidden eccentricity vectors of the phasing
+    orbit: first of orbits that pass above, then below. A pass outside the phasing orbit has none.
     """
 
     name: str
@@ -50,10 +51,11 @@ class ForbiddenRegion:
 
 @dataclass(frozen=True)
 class EccentricityPath:
-    """The mean eccentricity vectors A, B, C, D and K, with x towards the meeting point.
+    """A plan's path in the plane of the mean eccentricity vector, with x towards the meeting point.
 
-    Each is turned as J2 would turn it by the arrival. `radii` are Δa/a of each pair of burns: the circles
-    about A and K within which C costs nothing extra. The burns' angles count back from the arrival.
+    `points` are the paper's A, B, C, D and K: the vector at the start and after each burn, rotated as J2
+    would rotate it by the arrival. `radii` are Δa/a of each pair of burns: the circles about A and K within
+    which C costs nothing extra. The burns' angles count back from the arrival.
     """
 
     points: tuple[tuple[float, float], ...]
@@ -66,9 +68,11 @@ class EccentricityPath:
 
 @dataclass(frozen=True)
 class RendezvousPlan:
-    """States are in GCRF at the epoch. Burns are in seconds from it, and in the chaser's own RTN frame.
+    """Four burns that reach the target clear of debris, and the baseline that ignores the debris.
 
-    `moved` says which burns' angles were freed to dodge. The arrival's misses are measured in truth.
+    States are in GCRF at the epoch. Burns are timed in seconds from it, and are in the chaser's own RTN
+    frame. `moved` says which burns' angles were freed to avoid debris. The misses at arrival come from
+    numerical integration.
     """
 
     name: str
@@ -83,7 +87,7 @@ class RendezvousPlan:
     moved: Literal["none", "first", "all"]
     arrival_miss_m: float
     arrival_miss_m_s: float
-    conjunctions: tuple[Approach, ...]
+    conjunctions: tuple[DebrisApproach, ...]
     path: EccentricityPath
     baseline_path: EccentricityPath
     warnings: tuple[str, ...]
@@ -128,7 +132,7 @@ class RendezvousPlan:
         )
 
     def as_json(self) -> dict[str, Any]:
-        """All of it, which is enough to check the plan with another integrator."""
+        """The whole plan as plain values, which is enough to check it with another integrator."""
         return asdict(self) | {
             "epoch": self.epoch.isoformat().replace("+00:00", "Z"),
             "state_frame": "GCRF",

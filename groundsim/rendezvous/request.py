@@ -13,8 +13,8 @@ from flightsw.units import MAX_DURATION_S, StateVector
 from groundsim.orbits.elements import state_from_elements
 from groundsim.orbits.files import read_orbit
 from groundsim.rendezvous.debris import Hazard
-from groundsim.rendezvous.debris_tables import Setting, check_orbit, read_hazard
-from groundsim.rendezvous.schema import FORMAT, MAX_ECCENTRICITY, Craft, PlanningFile, Rules
+from groundsim.rendezvous.debris_tables import PlanningContext, check_orbit, read_hazard
+from groundsim.rendezvous.schema import FORMAT, MAX_ECCENTRICITY, CraftTable, PlanningFile, PlanTable
 from groundsim.tables.problems import list_problems
 from groundsim.tables.world import DEFAULT_EPOCH, ELEMENTS, check_period
 from groundsim.textfile import InputError
@@ -25,8 +25,8 @@ _EXAMPLES = Path(__file__).parent / "examples"
 
 
 @dataclass(frozen=True)
-class Request:
-    """A planning file with nothing left to look up. States are in GCRF at the epoch."""
+class RendezvousRequest:
+    """A checked planning file, with its orbit files read. States are in GCRF at the epoch."""
 
     name: str
     epoch: datetime
@@ -34,7 +34,7 @@ class Request:
     target_state: StateVector
     chaser_state: StateVector
     arrival_s: float
-    rules: Rules
+    rules: PlanTable
     hazards: tuple[Hazard, ...]
     warnings: tuple[str, ...]
 
@@ -47,7 +47,7 @@ def find_planning_file(source: str | Path) -> Path:
     return find_file(source, shipped_examples(), "example")
 
 
-def read_request(source: str | Path) -> Request:
+def read_request(source: str | Path) -> RendezvousRequest:
     path = find_planning_file(source)
     try:
         tables = PlanningFile.model_validate(read_toml(path, FORMAT))
@@ -57,27 +57,27 @@ def read_request(source: str | Path) -> Request:
     crafts, orbits = {"target": tables.target, "chaser": tables.chaser}, {}
     for key, craft in crafts.items():
         if craft.orbit_file is not None:
-            with _blaming(f"{path}: {key}.orbit_file"):
+            with _errors_at(f"{path}: {key}.orbit_file"):
                 orbits[key] = read_orbit(path.parent / craft.orbit_file, craft.object)
     epoch = tables.time.epoch or max((orbit.epoch for orbit in orbits.values()), default=DEFAULT_EPOCH)
-    with _blaming(f"{path}: time"):
+    with _errors_at(f"{path}: time"):
         arrival_s = _arrival_s(tables, epoch)
     states = {}
     for key, craft in crafts.items():
-        with _blaming(f"{path}: {key}"):
+        with _errors_at(f"{path}: {key}"):
             states[key] = orbits[key].state_at(epoch) if key in orbits else _from_elements(gravity, craft)
             _check_craft(gravity, states[key])
     warnings = [f"{key}: {note}" for key, orbit in orbits.items() for note in orbit.notes_at(epoch)]
-    hazards, setting = (
+    hazards, context = (
         [],
-        Setting(path.parent, gravity, epoch, arrival_s, states["chaser"], tables.plan.miss_m),
+        PlanningContext(path.parent, gravity, epoch, arrival_s, states["chaser"], tables.plan.miss_m),
     )
     for number, debris in enumerate(tables.debris):
-        with _blaming(f"{path}: debris[{number}]"):
-            hazard, notes = read_hazard(debris, f"debris {number + 1}", setting)
+        with _errors_at(f"{path}: debris[{number}]"):
+            hazard, notes = read_hazard(debris, f"debris {number + 1}", context)
         hazards.append(hazard)
         warnings += [f"{hazard.name}: {note}" for note in notes]
-    return Request(
+    return RendezvousRequest(
         name=path.stem,
         epoch=epoch,
         gravity=gravity,
@@ -91,7 +91,8 @@ def read_request(source: str | Path) -> Request:
 
 
 @contextmanager
-def _blaming(where: str) -> Iterator[None]:
+def _errors_at(where: str) -> Iterator[None]:
+    """Put `where` before the message of any `InputError`."""
     try:
         yield
     except InputError as error:
@@ -109,7 +110,7 @@ def _arrival_s(tables: PlanningFile, epoch: datetime) -> float:
     return arrival_s
 
 
-def _from_elements(gravity: Gravity, craft: Craft) -> StateVector:
+def _from_elements(gravity: Gravity, craft: CraftTable) -> StateVector:
     size_km, eccentricity, *angles_deg = (getattr(craft, key) for key in ELEMENTS)
     if size_km * 1e3 <= gravity.body_radius_m:
         raise InputError(

@@ -24,7 +24,9 @@ _Angle = Annotated[float, Field(ge=-360, le=360)]
 _Clearance = Annotated[float, Field(le=1e6), AfterValidator(_not_kilometres)]
 
 
-class Time(Table):
+class TimeTable(Table):
+    """The `[time]` table: the epoch and the time of arrival."""
+
     epoch: Instant | None = None
     arrival_s: float | None = Field(None, gt=0, le=MAX_DURATION_S)
     arrival_utc: Instant | None = None
@@ -36,7 +38,9 @@ class Time(Table):
         return self
 
 
-class Craft(Table):
+class CraftTable(Table):
+    """The `[target]` or `[chaser]` table: an orbit, from a file or from Keplerian elements."""
+
     orbit_file: str | None = None
     object: Name | None = None
     semi_major_axis_km: float | None = Field(None, gt=0)
@@ -61,11 +65,15 @@ class Craft(Table):
 
 
 class GravityTable(World):
+    """The `[truth]` table: the central body and its gravity model."""
+
     model: Annotated[Literal["j2", "two-body"], CHOICE] = "j2"
     j2: float = Field(EARTH_J2, ge=0, le=0.02)
 
 
-class Rules(Table):
+class PlanTable(Table):
+    """The `[plan]` table: the aim point, the clearance, and the limits on the burns."""
+
     aim_m: VectorValue = (0.0, 0.0, 0.0)
     miss_m: _Clearance = 3000
     last_burns: Annotated[Literal["soyuz", "free"], CHOICE] = "soyuz"
@@ -83,7 +91,9 @@ class Rules(Table):
         return self
 
 
-class Debris(Table):
+class DebrisTable(Table):
+    """One `[[debris]]` table: a hazard given by a file, a state or an argument of latitude."""
+
     name: Name | None = None
     file: str | None = None
     object: Name | None = None
@@ -119,11 +129,13 @@ class Debris(Table):
 
 
 class PlanningFile(Table):
+    """A whole rendezvous planning file."""
+
     format: Whole = FORMAT
     description: str = Field("", max_length=1000)
-    time: Time
-    target: Craft
-    chaser: Craft
+    time: TimeTable
+    target: CraftTable
+    chaser: CraftTable
     truth: GravityTable = GravityTable()
-    plan: Rules = Rules()
-    debris: list[Debris] = Field([], max_length=MAX_DEBRIS)
+    plan: PlanTable = PlanTable()
+    debris: list[DebrisTable] = Field([], max_length=MAX_DEBRIS)

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.integrate import dblquad
-from scipy.stats import ncx2, norm
+from scipy.stats import ncx2
 
 from groundsim.orbits.probability import disc_probability
 from groundsim.textfile import InputError
@@ -20,17 +19,17 @@ VARIANCES_M2 = ((100, 2500, 36), (44, 900, 64))
 CROSSING = cdm(FIRST, SECOND, VARIANCES_M2)
 
 
-def by_quadrature(miss_m, sigmas_m, radius_m):
-    def density(angle, r):
-        x, y = (
-            (r * f(angle) - m) / s for f, m, s in zip((math.cos, math.sin), miss_m, sigmas_m, strict=True)
-        )
-        return r * math.exp(-(x * x + y * y) / 2) / (math.tau * math.prod(sigmas_m))
+def by_polar_grid(miss_m, sigmas_m, radius_m):
+    """The density summed over the whole disc: Gauss-Legendre in the radius, and evenly in the angle."""
+    nodes, weights = np.polynomial.legendre.leggauss(40)
+    radii_m, angles = radius_m * (nodes + 1) / 2, np.linspace(0, math.tau, 200, endpoint=False)
+    x = (np.outer(radii_m, np.cos(angles)) - miss_m[0]) / sigmas_m[0]
+    y = (np.outer(radii_m, np.sin(angles)) - miss_m[1]) / sigmas_m[1]
+    rings = radii_m * np.exp(-(x * x + y * y) / 2).mean(axis=1) / math.prod(sigmas_m)
+    return radius_m / 2 * weights @ rings
 
-    return dblquad(density, 0, radius_m, 0, math.tau, epsabs=0, epsrel=1e-9)[0]
 
-
-EXPECTED = by_quadrature((20, 30 * math.sqrt(2)), (12, math.sqrt(3500 / 2)), 10)
+EXPECTED = by_polar_grid((20, 30 * math.sqrt(2)), (12, math.sqrt(3500 / 2)), 10)
 
 
 def as_space_track_json(kvn):
@@ -70,7 +69,7 @@ def test_a_covariance_that_is_not_positive_definite_is_named_and_mended():
     found = read(cdm(FIRST, np.subtract(SECOND, (14, 30, 30, 0, 0, 0)), ((1, 400, 400), (-2, 0, 0))))
     assert "SAT 2 is not positive definite" in found.notes[0]
     # With no spread in R, what counts is the chord that lies 6 m from the centre.
-    assert found.probability(10) == pytest.approx(norm.cdf(8, scale=20) - norm.cdf(-8, scale=20), rel=1e-5)
+    assert found.probability(10) == pytest.approx(math.erf(8 / 20 / math.sqrt(2)), rel=1e-5)
 
 
 def test_odd_values_in_fields_that_are_not_needed_do_no_harm():

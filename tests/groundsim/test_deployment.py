@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize_scalar
 
 from flightsw.errors import NoPlanError
 from groundsim.deployment.case import DeploymentCase
@@ -101,8 +100,8 @@ def test_the_real_transfer_is_the_cheapest_split_of_the_turn(parking_km, inclina
             total_m_s += abs(ellipse_m_s * np.exp(1j * angle_rad) - math.sqrt(MU_M3_S2 / radius_m))
         return total_m_s
 
-    halves = [minimize_scalar(cost_m_s, bounds=half, method="bounded").fun for half in ((0, 0.5), (0.5, 1))]
-    assert plan.rows[0].real_raise_delta_v_m_s == pytest.approx(min(halves), abs=0.01)
+    least_m_s = cost_m_s(np.linspace(0, 1, 100_001)).min()
+    assert plan.rows[0].real_raise_delta_v_m_s == pytest.approx(least_m_s, abs=0.01)
 
 
 def test_the_published_spare_fits_at_750_km_only_by_the_papers_estimate():

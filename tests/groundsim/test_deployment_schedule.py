@@ -13,7 +13,7 @@ from flightsw import Burn
 from groundsim.deployment import schedule as scheduling
 from groundsim.deployment.case import DeploymentCase
 from groundsim.deployment.checking import NumericalCheck
-from groundsim.deployment.circular import MeanOrbit
+from groundsim.deployment.circular import CircularMeanOrbit
 from groundsim.deployment.plan import plan_deployment
 
 MU_M3_S2, EARTH_M, J2, DAY_S = 3.986004418e14, 6378137.0, 1.08262668e-3, 86400
@@ -141,7 +141,9 @@ def test_other_orbits(name):
 
 
 def test_truth_sees_planes_that_do_not_keep_pace():
-    parking, working = (MeanOrbit(EARTH_M + height_m, math.radians(100.419)) for height_m in (750e3, 1200e3))
+    parking, working = (
+        CircularMeanOrbit(EARTH_M + height_m, math.radians(100.419)) for height_m in (750e3, 1200e3)
+    )
     faster = (working.axis_m / parking.axis_m) ** 3.5 - 1
     drift_deg = NumericalCheck(parking, working, 0).plane_drifts_deg()[-1]
     assert drift_deg == pytest.approx(30 * 360 / 365.2422 * faster, rel=0.005)
@@ -185,3 +187,8 @@ def test_the_sequence_files_reach_the_slots_as_the_burn_command_fires_them(cli, 
         assert mass_kg == pytest.approx(100, abs=0.001)
         assert_in_slot(state, now_s, each["slot_state"])
         assert each["finite"]["unaimed_slot_miss_deg"] > 0.5
+
+
+def test_a_parking_orbit_within_rounding_of_the_working_orbit_has_no_schedule():
+    plan = plan_deployment(DeploymentCase(satellites=2, spares=0, stack_kg=9000), parking_km=1200 - 1e-12)
+    assert "park further from the working orbit" in plan.problem

@@ -183,7 +183,7 @@ def test_at_a_poor_phase_the_baseline_costs_what_a_linear_program_in_hills_equat
 
 
 @pytest.mark.parametrize(("example", "u0_deg", "moved"), [("node", 0, "first"), ("apex", 90, "all")])
-def test_an_example_dodges_for_free(example, u0_deg, moved):
+def test_an_example_avoids_its_debris_for_free(example, u0_deg, moved):
     plan = planned(f"debris-at-{example}")
     (conjunction,), chaser, baseline = plan["conjunctions"], fly(plan), fly(plan, "baseline_burns")
     baseline_miss_m, miss_m = (least_distance_m(plan, each, conjunction) for each in (baseline, chaser))
@@ -249,7 +249,7 @@ def test_several_objects_are_all_missed_though_one_climbs_steeply():
         assert least_distance_m(plan, chaser, conjunction) >= wanted_m
 
 
-def test_an_object_that_only_the_dodge_would_hit_is_missed_too():
+def test_an_object_that_only_the_avoiding_path_would_hit_is_missed_too():
     first = crossing_state(fly(short_plan()), 9000.0, 100)
     second = crossing_state(fly(planned(write(SHORT, debris=[first]))), 11_700.0, -70)
     plan = planned(write(SHORT, debris=[first, second]))
@@ -257,7 +257,7 @@ def test_an_object_that_only_the_dodge_would_hit_is_missed_too():
     assert min(least_distance_m(plan, fly(plan), each) for each in plan["conjunctions"]) >= 3000
 
 
-def test_a_bare_crossing_is_cleared_on_every_pass_and_a_dear_dodge_says_so():
+def test_a_bare_crossing_is_cleared_on_every_pass_and_a_costly_avoidance_says_so():
     rules = {"may_move_last_burns": False, "first_burns_orbits": 1}
     plan = planned(write(SHORT, plan=rules, debris=[{"argument_of_latitude_deg": 90, "radial_m": 60_000}]))
     times_s = np.arange(0.0, plan["arrival_s"])

@@ -1,4 +1,4 @@
-"""The catalogues' JSON and CSV: a flat record for each message, under the CCSDS keywords."""
+"""Reads satellite catalogues in JSON and CSV, which hold a flat record of CCSDS keywords per message."""
 
 import csv
 import io
@@ -6,7 +6,7 @@ import json
 import re
 from collections.abc import Iterable, Sequence
 
-from groundsim.orbits.ccsds.message import Message, MessageBuilder, Value
+from groundsim.orbits.ccsds.message import CcsdsMessage, MessageBuilder, Value
 from groundsim.textfile import InputError, printable
 
 _CSV_HEADER = re.compile(
@@ -15,9 +15,9 @@ _CSV_HEADER = re.compile(
 _HEADER_REACH = 20_000
 
 
-def json_messages(source: str, text: str) -> list[Message]:
+def json_messages(source: str, text: str) -> list[CcsdsMessage]:
     try:
-        # Numbers stay text, to be checked like any other; objects stay pairs, so that repeats show.
+        # Numbers stay text, to be checked as in any syntax. Objects stay pairs, to reveal a repeated key.
         content = json.loads(
             text, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=tuple
         )
@@ -35,11 +35,11 @@ def json_messages(source: str, text: str) -> list[Message]:
 
 
 def find_csv_header(text: str) -> re.Match[str] | None:
-    """A title may stand above it."""
+    """Find the row of column headings, which may come after a title."""
     return _CSV_HEADER.search(text, 0, _HEADER_REACH)
 
 
-def csv_messages(source: str, text: str, header: re.Match[str]) -> list[Message]:
+def csv_messages(source: str, text: str, header: re.Match[str]) -> list[CcsdsMessage]:
     builder, skipped = MessageBuilder(f"{source}, line"), text.count("\n", 0, header.start())
     rows = csv.reader(io.StringIO(text[header.start() :]), delimiter=header[1], skipinitialspace=True)
     try:
@@ -56,13 +56,15 @@ def csv_messages(source: str, text: str, header: re.Match[str]) -> list[Message]
     return builder.finish()
 
 
-def _take_record(builder: MessageBuilder, counted: str, number: int, raw: Iterable[tuple[str, str]]) -> None:
+def _take_record(
+    builder: MessageBuilder, place_prefix: str, number: int, raw: Iterable[tuple[str, str]]
+) -> None:
     pairs = [(key.strip().upper().replace(" ", "_"), value.strip()) for key, value in raw]
     record = dict(pairs)
     if "TCA" in record:
         if "SAT1_X" not in record:
             raise InputError(
-                f"{counted} {number}: is a summary of a conjunction, with no states; get the CDM"
+                f"{place_prefix} {number}: is a summary of a conjunction, with no states; get the CDM"
             )
         builder.begin("CDM", number)
         pairs = _in_cdm_order(pairs)
@@ -74,7 +76,7 @@ def _take_record(builder: MessageBuilder, counted: str, number: int, raw: Iterab
         pairs += [(key, value) for key, value in implied.items() if key not in record]
     else:
         raise InputError(
-            f"{counted} {number}: is not an OMM, as it has no MEAN_MOTION; "
+            f"{place_prefix} {number}: is not an OMM, as it has no MEAN_MOTION; "
             f"its keys are {printable(', '.join(record)) or 'none'}"
         )
     for key, value in pairs:
@@ -84,7 +86,7 @@ def _take_record(builder: MessageBuilder, counted: str, number: int, raw: Iterab
 
 
 def _in_cdm_order(pairs: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
-    """Space-Track puts SAT1_ and SAT2_ before the objects' keywords."""
+    """Regroup Space-Track's SAT1_ and SAT2_ keywords into the two object sections of a CDM."""
     ordered = [pair for pair in pairs if not pair[0].startswith(("SAT1_", "SAT2_"))]
     for index in "12":
         prefix = f"SAT{index}_"

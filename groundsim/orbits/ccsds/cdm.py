@@ -1,4 +1,4 @@
-"""Conjunction data messages."""
+"""Interprets a CCSDS conjunction data message (CDM) as a `Conjunction`."""
 
 import re
 from contextlib import suppress
@@ -7,17 +7,17 @@ from dataclasses import replace
 import numpy as np
 
 from flightsw.arrays import Array
-from groundsim.orbits.ccsds.message import METRES, NO_UNIT, Block, Message, Value, parse_quantity
+from groundsim.orbits.ccsds.message import METRES, NO_UNIT, CcsdsMessage, KeywordBlock, Value, parse_quantity
 from groundsim.orbits.ccsds.metadata import EARTH_FIXED_NOTE, Metadata, check_centre, read_frame
-from groundsim.orbits.conjunction import HARD_BODY_RANGE_M, Body, Conjunction
-from groundsim.orbits.orbit import Identity
+from groundsim.orbits.conjunction import HARD_BODY_RANGE_M, Conjunction, ConjunctionObject
+from groundsim.orbits.orbit import ObjectIdentity
 from groundsim.orbits.times import parse_epoch, to_utc
 from groundsim.textfile import InputError
 from groundsim.truth.frames import rtn_axes
 
 _AXES = ("R", "T", "N", "RDOT", "TDOT", "NDOT")
 _KEYS = [[f"C{_AXES[max(i, j)]}_{_AXES[min(i, j)]}" for j in range(6)] for i in range(6)]
-# By the number of velocities in the term.
+# The units of a covariance term, indexed by how many of its two factors are velocities.
 _UNITS = [{f"m**2{per}": 1.0, f"km**2{per}": 1e6} for per in ("", "/s", "/s**2")]
 _RADIUS_COMMENT = re.compile(
     r"(?:HBR|(?:operator |combined )?hard[-_ ]?body[_ ]radius)\s*=(.*)", re.IGNORECASE
@@ -26,20 +26,21 @@ _RADIUS_COMMENT = re.compile(
 _MISS_TOLERANCE_M, _MISS_TOLERANCE = 2.0, 0.01
 
 
-def cdm_identities(message: Message) -> list[Identity]:
+def cdm_identities(message: CcsdsMessage) -> list[ObjectIdentity]:
+    """The identity of the conjunction itself, followed by those of its objects."""
     objects = [part.identity() for part in message.parts]
     pair = " and ".join(each.label for each in objects)
-    return [Identity(pair, message.head.get("MESSAGE_ID") or message.head.get("TCA")), *objects]
+    return [ObjectIdentity(pair, message.head.get("MESSAGE_ID") or message.head.get("TCA")), *objects]
 
 
-def read_cdm(source: str, message: Message) -> Conjunction:
+def read_cdm(source: str, message: CcsdsMessage) -> Conjunction:
     head, parts = message.head, sorted(message.parts, key=_role)
     if list(map(_role, parts)) != ["OBJECT1", "OBJECT2"]:
         raise InputError(f"{head.place()}: a CDM needs OBJECT = OBJECT1 and OBJECT = OBJECT2, once each")
     with head.reading("TCA") as text:
         tca_us = parse_epoch(text)
     notes: list[str] = []
-    primary, secondary = (_body(part, tca_us, notes) for part in parts)
+    primary, secondary = (_read_object(part, tca_us, notes) for part in parts)
     found = Conjunction(
         source,
         to_utc(tca_us),
@@ -66,11 +67,11 @@ def read_cdm(source: str, message: Message) -> Conjunction:
     return replace(found, notes=tuple(dict.fromkeys(notes)))
 
 
-def _role(block: Block) -> str:
+def _role(block: KeywordBlock) -> str:
     return block.get("OBJECT").upper().replace(" ", "")
 
 
-def _body(block: Block, tca_us: int, notes: list[str]) -> Body:
+def _read_object(block: KeywordBlock, tca_us: int, notes: list[str]) -> ConjunctionObject:
     if block.get("ORBIT_CENTER"):
         check_centre(block, "ORBIT_CENTER")
     metadata, name = Metadata(read_frame(block), "UTC"), block.identity().label
@@ -78,7 +79,7 @@ def _body(block: Block, tca_us: int, notes: list[str]) -> Body:
     if not np.cross(state[:3], state[3:]).any():
         raise InputError(f"{block.place()}: {name} has no speed across its radius, and so no RTN frame")
     if not any(block.get(key) for row in _KEYS[:3] for key in row[:3]):
-        return Body(name, state, None)
+        return ConjunctionObject(name, state, None)
     covariance_m2 = whole = _covariance(block, 3)
     with suppress(InputError):
         whole = _covariance(block, 6)
@@ -93,17 +94,20 @@ def _body(block: Block, tca_us: int, notes: list[str]) -> Body:
         )
     # RTN is that of the inertial velocity, even where the state is given Earth-fixed.
     axes = np.array(rtn_axes(state))
-    return Body(name, state, axes.T @ covariance_m2 @ axes)
+    return ConjunctionObject(name, state, axes.T @ covariance_m2 @ axes)
 
 
-def _covariance(block: Block, size: int) -> Array:
+def _covariance(block: KeywordBlock, size: int) -> Array:
     return np.array(
         [[block.number(_KEYS[i][j], _UNITS[i // 3 + j // 3]) for j in range(size)] for i in range(size)]
     )
 
 
 def _is_positive_definite(covariance: Array) -> bool:
-    """Judged on the correlations, as the terms span many powers of ten. A row of zeros is one left out."""
+    """Whether a covariance is positive definite, ignoring rows of zeros, which mean "not given".
+
+    The test is on the correlations, because the terms span many powers of ten.
+    """
     given = covariance.any(axis=0)
     covariance = covariance[given][:, given]
     if (covariance.diagonal() <= 1e-60).any():
@@ -112,14 +116,17 @@ def _is_positive_definite(covariance: Array) -> bool:
     return bool(np.linalg.eigvalsh(covariance / np.outer(sigmas, sigmas))[0] > 0)
 
 
-def _hard_body_m(head: Block, parts: list[Block]) -> float | None:
-    """The combined radius. NASA's CARA puts it in a comment; others give each object its own."""
+def _hard_body_m(head: KeywordBlock, parts: list[KeywordBlock]) -> float | None:
+    """The combined hard-body radius, if given.
+
+    NASA's CARA puts it in a comment; others give one per object.
+    """
     own_m = [radius_m for part in parts if (radius_m := _radius_m(part))]
     radius_m = _radius_m(head) or (sum(own_m) if len(own_m) == len(parts) else None)
     return radius_m if radius_m and HARD_BODY_RANGE_M[0] <= radius_m <= HARD_BODY_RANGE_M[1] else None
 
 
-def _radius_m(block: Block) -> float | None:
+def _radius_m(block: KeywordBlock) -> float | None:
     for comment in block.comments:
         if found := _RADIUS_COMMENT.match(comment.text):
             with suppress(ValueError):

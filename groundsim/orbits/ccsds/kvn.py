@@ -1,8 +1,8 @@
-"""The keyword = value syntax."""
+"""Reads CCSDS messages in keyword = value notation (KVN)."""
 
 import re
 
-from groundsim.orbits.ccsds.message import KINDS, Message, MessageBuilder, Value, parse_number
+from groundsim.orbits.ccsds.message import KINDS, CcsdsMessage, MessageBuilder, Value, parse_number
 from groundsim.textfile import InputError, printable
 
 VERSION_LINE = re.compile(r"^[ \t]*CCSDS_([A-Z]{3})_VERS[ \t]*=", re.MULTILINE | re.IGNORECASE)
@@ -10,17 +10,18 @@ _KEYWORD = re.compile(r"[A-Z][A-Z0-9_]*")
 _MARKERS = ("META_START", "META_STOP")
 
 
-def kvn_messages(source: str, text: str) -> list[Message]:
+def kvn_messages(source: str, text: str) -> list[CcsdsMessage]:
     builder, covariance_line = MessageBuilder(f"{source}, line"), 0
     for number, line in enumerate(map(str.strip, text.split("\n")), 1):
-        # A mark is left inside by joining files that had one each.
+        # Concatenated files can have a byte-order mark at the start of any line.
         line = line.lstrip("\ufeff")
         word = line[:20].upper()
         try:
             if covariance_line:
                 if word == "META_START":
                     break
-                covariance_line *= word != "COVARIANCE_STOP"
+                if word == "COVARIANCE_STOP":
+                    covariance_line = 0
             elif version := VERSION_LINE.match(line):
                 builder.begin(version[1].upper(), number)
             elif word == "COVARIANCE_START" and builder.kind == "OEM":

@@ -1,4 +1,4 @@
-"""A message as keywords and values, whatever its syntax. A value is checked only when it is used."""
+"""A CCSDS message as keywords and values, whatever its syntax. A value is checked only when it is used."""
 
 import math
 import re
@@ -7,12 +7,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from groundsim.orbits.orbit import Identity
+from groundsim.orbits.orbit import ObjectIdentity
 from groundsim.textfile import InputError, printable
 
 KINDS = ("OMM", "OPM", "OEM", "CDM")
 STATE_KEYS = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
-# Each gives the factors that lead to SI. The first unit is the standard's, and holds where none is written.
+# Maps each accepted unit to its factor to SI. The first is the standard's, and is the default.
 Units = Mapping[str, float]
 KM: Units = {"km": 1e3, "m": 1.0}
 KM_S: Units = {"km/s": 1e3, "m/s": 1.0}
@@ -28,7 +28,7 @@ _OPENERS = {"OEM": "META_START", "CDM": "OBJECT", "OPM": "MAN_EPOCH_IGNITION"}
 
 
 class Value(NamedTuple):
-    """`position` is a line's number, or a record's."""
+    """The unparsed text of one keyword, with the number of the line or record where it stands."""
 
     text: str
     position: int
@@ -36,7 +36,7 @@ class Value(NamedTuple):
 
 
 def parse_number(text: str) -> float:
-    """Raises `ValueError`."""
+    """Parse a finite number, with a Fortran D exponent if need be. Raises `ValueError`."""
     plain = text.lower().translate(_SPELLINGS)
     if _NUMBER.fullmatch(plain) and abs(number := float(plain)) < _LARGEST:
         return number
@@ -46,7 +46,7 @@ def parse_number(text: str) -> float:
 
 
 def parse_quantity(value: Value, units: Units) -> float:
-    """In SI. Raises `ValueError`."""
+    """Parse a number with an optional [unit], and convert it to SI. Raises `ValueError`."""
     text, unit = value.text, value.unit
     if text.endswith("]") and "[" in text:
         text, _, unit = text[:-1].partition("[")
@@ -56,13 +56,16 @@ def parse_quantity(value: Value, units: Units) -> float:
     return number * units[unit or next(iter(units))]
 
 
-class Block:
-    """Keywords, each at most once. `counted` is the file's name and what its positions count."""
+class KeywordBlock:
+    """One section of a CCSDS message: its comments, and its keywords, each at most once.
 
-    def __init__(self, counted: str, position: int) -> None:
+    `place_prefix` starts each error message, as in "iss.opm, line".
+    """
+
+    def __init__(self, place_prefix: str, position: int) -> None:
         self.values: dict[str, Value] = {}
         self.comments: list[Value] = []
-        self._counted, self._position = counted, position
+        self._place_prefix, self._position = place_prefix, position
 
     def add(self, key: str, value: Value) -> None:
         if key == "COMMENT":
@@ -74,14 +77,14 @@ class Block:
             )
 
     def place(self, position: int | None = None) -> str:
-        return f"{self._counted} {position or self._position}"
+        return f"{self._place_prefix} {position or self._position}"
 
     def get(self, key: str, default: str = "") -> str:
         return (self.values[key].text if key in self.values else "") or default
 
     @contextmanager
     def reading(self, key: str) -> Iterator[str]:
-        """Gives a value that must be there, and turns a `ValueError` into a message with its place."""
+        """Yield the text of a required keyword, and turn a `ValueError` into an `InputError` at its line."""
         if not self.get(key):
             raise InputError(f"{self.place()}: the part that starts here has no value for {key}")
         try:
@@ -90,7 +93,7 @@ class Block:
             raise InputError(f"{self.place(self.values[key].position)}: {key}: {error}") from None
 
     def number(self, key: str, units: Units, least: float = -math.inf, most: float = math.inf) -> float:
-        """In SI, as the limits are."""
+        """The value of a required keyword in SI. `least` and `most` are in SI too."""
         with self.reading(key) as text:
             if not least <= (number := parse_quantity(self.values[key], units)) <= most:
                 unit, factor = next(iter(units.items()))
@@ -99,7 +102,7 @@ class Block:
             return number
 
     def optional_number(self, key: str, units: Units) -> float | None:
-        """For values that are only reported, where writers put NaN, N/A and the like."""
+        """The value in SI, or None if it is missing or unreadable, as NaN and N/A are."""
         try:
             return self.number(key, units)
         except InputError:
@@ -108,36 +111,39 @@ class Block:
     def state(self) -> list[float]:
         return [self.number(key, units) for key, units in zip(STATE_KEYS, STATE_UNITS, strict=True)]
 
-    def identity(self) -> Identity:
+    def identity(self) -> ObjectIdentity:
         designator = self.get("OBJECT_ID") or self.get("INTERNATIONAL_DESIGNATOR")
         number = self.get("NORAD_CAT_ID") or self.get("OBJECT_DESIGNATOR")
-        return Identity(self.get("OBJECT_NAME"), designator, number)
+        return ObjectIdentity(self.get("OBJECT_NAME"), designator, number)
 
 
-class Message:
-    """`parts` are a CDM's objects or an OPM's manoeuvres. Each segment of an OEM is a message of its own,
-    as segments need not be of one object; its table is in SI.
+class CcsdsMessage:
+    """One CCSDS message, split into sections but not yet interpreted.
+
+    `parts` are a CDM's objects or an OPM's manoeuvres. Each segment of an OEM is a message of its own,
+    because segments may describe different objects. Its `states` are in SI, and `positions` are their line
+    numbers.
     """
 
-    def __init__(self, kind: str, head: Block) -> None:
+    def __init__(self, kind: str, head: KeywordBlock) -> None:
         self.kind, self.head = kind, head
-        self.parts: list[Block] = []
+        self.parts: list[KeywordBlock] = []
         self.epochs: list[str] = []
         self.positions = array("q")
         self.states = array("d")
 
 
 class MessageBuilder:
-    """Takes keywords in the order of the file. Raises `InputError`."""
+    """Assembles messages from keywords that are given in the order of the file. Raises `InputError`."""
 
-    def __init__(self, counted: str) -> None:
-        self._counted = counted
-        self._messages: list[Message] = []
+    def __init__(self, place_prefix: str) -> None:
+        self._place_prefix = place_prefix
+        self._messages: list[CcsdsMessage] = []
         self._is_in_segment = False
         self.kind = ""
 
     def begin(self, kind: str, position: int) -> None:
-        self._messages.append(Message(kind, Block(self._counted, position)))
+        self._messages.append(CcsdsMessage(kind, KeywordBlock(self._place_prefix, position)))
         self.kind, self._is_in_segment = kind, False
 
     def add(self, key: str, value: Value) -> None:
@@ -148,7 +154,7 @@ class MessageBuilder:
         message = self._messages[-1]
         if message.epochs and key != "COMMENT":
             raise InputError(
-                f"{self._counted} {value.position}: {printable(key)} stands among the states; "
+                f"{self._place_prefix} {value.position}: {printable(key)} stands among the states; "
                 "a new segment begins with META_START"
             )
         is_of_part = message.parts and (self.kind == "CDM" or key.startswith("MAN_"))
@@ -156,18 +162,18 @@ class MessageBuilder:
 
     def add_state(self, epoch: str, state: Sequence[float], position: int) -> None:
         if not self._is_in_segment:
-            raise InputError(f"{self._counted} {position}: a state comes before any META_START")
+            raise InputError(f"{self._place_prefix} {position}: a state comes before any META_START")
         message = self._messages[-1]
         message.epochs.append(epoch)
         message.positions.append(position)
         message.states.extend(state)
 
-    def finish(self) -> list[Message]:
+    def finish(self) -> list[CcsdsMessage]:
         return self._messages
 
     def _open_part(self, position: int) -> None:
         if self.kind != "OEM":
-            self._messages[-1].parts.append(Block(self._counted, position))
+            self._messages[-1].parts.append(KeywordBlock(self._place_prefix, position))
             return
         if not self._is_in_segment:
             # Nothing in an OEM's header bears on its states.

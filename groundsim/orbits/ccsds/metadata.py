@@ -1,17 +1,17 @@
-"""What the messages share: the centre, the frame and the time system, and states that make sense."""
+"""Reads the centre, frame and time system that CCSDS messages share, and checks that states are plausible."""
 
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from flightsw.units import StateVector
-from groundsim.orbits.ccsds.message import Block
+from groundsim.orbits.ccsds.message import KeywordBlock
 from groundsim.orbits.frames import ReferenceFrame, find_frame
 from groundsim.orbits.propagation import LOWEST_RADIUS_M
 from groundsim.orbits.times import TIME_SYSTEMS, parse_epoch
 from groundsim.textfile import InputError, printable
 
-# Past the Sun-Earth Lagrange points, and well short of a low orbit's metres taken for kilometres.
+# This admits the Sun-Earth Lagrange points, but catches a low orbit whose metres were given as kilometres.
 _HIGHEST_RADIUS_M = 3e9
 _HIGHEST_SPEED_M_S = 1e5
 EARTH_FIXED_NOTE = (
@@ -22,6 +22,8 @@ _UT1_NOTE = "UT1 is taken for UTC, so times are uncertain by up to 0.9 s, or 7 k
 
 
 class Metadata(NamedTuple):
+    """The reference frame and the time system in which a message gives its states."""
+
     frame: ReferenceFrame
     time_system: str
 
@@ -29,18 +31,18 @@ class Metadata(NamedTuple):
     def notes(self) -> list[str]:
         return [EARTH_FIXED_NOTE] * self.frame.is_earth_fixed + [_UT1_NOTE] * (self.time_system == "UT1")
 
-    def epoch_us(self, block: Block, key: str) -> int:
+    def epoch_us(self, block: KeywordBlock, key: str) -> int:
         with block.reading(key) as text:
             return parse_epoch(text, self.time_system)
 
-    def gcrf_state(self, block: Block, tai_us: int) -> StateVector:
+    def gcrf_state(self, block: KeywordBlock, tai_us: int) -> StateVector:
         state = block.state()
         if problem := state_problem(state):
             raise InputError(f"{block.place(block.values['X'].position)}: {problem}")
         return self.frame.to_gcrf(tai_us, state)
 
 
-def read_metadata(block: Block) -> Metadata:
+def read_metadata(block: KeywordBlock) -> Metadata:
     check_centre(block, "CENTER_NAME")
     with block.reading("TIME_SYSTEM") as text:
         if (system := text.upper()) not in TIME_SYSTEMS:
@@ -53,18 +55,19 @@ def read_metadata(block: Block) -> Metadata:
     return Metadata(ReferenceFrame(metadata.frame.name, metadata.epoch_us(block, "REF_FRAME_EPOCH")), system)
 
 
-def read_frame(block: Block) -> ReferenceFrame:
+def read_frame(block: KeywordBlock) -> ReferenceFrame:
     with block.reading("REF_FRAME") as text:
         return find_frame(text)
 
 
-def check_centre(block: Block, key: str) -> None:
+def check_centre(block: KeywordBlock, key: str) -> None:
     with block.reading(key) as centre:
         if centre.upper() not in ("EARTH", "399"):
             raise ValueError(f"the centre is {printable(centre)}; only orbits round the Earth are supported")
 
 
 def state_problem(state: Sequence[float]) -> str | None:
+    """Why a state cannot be that of an Earth satellite, or None if it can."""
     radius_m, speed_m_s = math.hypot(*state[:3]), math.hypot(*state[3:])
     if radius_m < LOWEST_RADIUS_M:
         return f"the position is {radius_m / 1e3:.6g} km from the centre, which is inside the Earth"

@@ -1,11 +1,11 @@
-"""Orbit ephemeris messages."""
+"""Interprets CCSDS orbit ephemeris messages (OEM) as an `Ephemeris`."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from flightsw.units import SECOND_US
-from groundsim.orbits.ccsds.message import Message
+from groundsim.orbits.ccsds.message import CcsdsMessage
 from groundsim.orbits.ccsds.metadata import read_metadata, state_problem
 from groundsim.orbits.ephemeris import Ephemeris, EphemerisSegment
 from groundsim.orbits.times import format_utc, parse_epoch
@@ -18,12 +18,12 @@ _KEYWORDS = {
 }
 
 
-def read_oem(source: str, name: str, messages: Sequence[Message]) -> Ephemeris:
+def read_oem(source: str, name: str, messages: Sequence[CcsdsMessage]) -> Ephemeris:
     notes: list[str] = []
     return Ephemeris(source, name, [_segment(message, notes) for message in messages], notes)
 
 
-def _segment(message: Message, notes: list[str]) -> EphemerisSegment:
+def _segment(message: CcsdsMessage, notes: list[str]) -> EphemerisSegment:
     block = message.head
     if not message.epochs:
         raise InputError(f"{block.place()}: the segment that starts here has no states")
@@ -49,7 +49,7 @@ def _segment(message: Message, notes: list[str]) -> EphemerisSegment:
     return EphemerisSegment(metadata.frame, np.array(times_us, np.int64), states, start_us, stop_us)
 
 
-def _times_us(message: Message, system: str) -> list[int]:
+def _times_us(message: CcsdsMessage, system: str) -> list[int]:
     times_us: list[int] = []
     for epoch, position in zip(message.epochs, message.positions, strict=True):
         try:

@@ -1,11 +1,11 @@
-"""Orbit mean-elements messages."""
+"""Interprets a CCSDS orbit mean-elements message (OMM) as an SGP4 element set."""
 
 import math
 from datetime import UTC, datetime, timedelta
 
 from sgp4.api import WGS72, Satrec
 
-from groundsim.orbits.ccsds.message import NO_UNIT, Message
+from groundsim.orbits.ccsds.message import NO_UNIT, CcsdsMessage
 from groundsim.orbits.ccsds.metadata import read_metadata
 from groundsim.orbits.mean_elements import ElementSet, check_ephemeris_type
 from groundsim.orbits.times import to_utc
@@ -16,7 +16,7 @@ _DEGREES = {"deg": math.pi / 180, "rad": 1.0}
 _REV_DAY_RAD_S = math.tau / 86_400
 
 
-def omm_elements(message: Message) -> ElementSet:
+def omm_elements(message: CcsdsMessage) -> ElementSet:
     block = message.head
     metadata = read_metadata(block)
     with block.reading("MEAN_ELEMENT_THEORY") as theory:

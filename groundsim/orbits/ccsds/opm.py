@@ -1,4 +1,4 @@
-"""Orbit parameter messages: one state, and the manoeuvres planned from it."""
+"""Interprets a CCSDS orbit parameter message (OPM): one state, and the manoeuvres planned from it."""
 
 import math
 from bisect import bisect_left
@@ -9,7 +9,7 @@ import numpy as np
 
 from flightsw.arrays import Array
 from flightsw.units import SECOND_US, StateVector, to_us
-from groundsim.orbits.ccsds.message import KM_S, Block, Message
+from groundsim.orbits.ccsds.message import KM_S, CcsdsMessage, KeywordBlock
 from groundsim.orbits.ccsds.metadata import Metadata, read_metadata
 from groundsim.orbits.frames import find_frame
 from groundsim.orbits.orbit import Orbit, check_age
@@ -18,7 +18,7 @@ from groundsim.textfile import InputError, printable
 from groundsim.truth.frames import rtn_axes
 
 MAX_MANOEUVRES = 500
-# A finite burn is flown as an impulse each second, or as this many.
+# A finite burn is flown as one impulse a second, up to this many impulses.
 _MOST_SLICES = 500
 _RTN_NAMES = ("RTN", "RSW", "QSW", "RIC", "UVW")
 
@@ -29,7 +29,7 @@ class _Impulse(NamedTuple):
     delta_v_m_s: Array
 
 
-def read_opm(source: str, name: str, message: Message) -> Orbit:
+def read_opm(source: str, name: str, message: CcsdsMessage) -> Orbit:
     if len(message.parts) > MAX_MANOEUVRES:
         raise InputError(f"{source}: has more manoeuvres than the limit of {MAX_MANOEUVRES}")
     if stray := next((key for key in message.head.values if key.startswith("MAN_")), None):
@@ -39,9 +39,12 @@ def read_opm(source: str, name: str, message: Message) -> Orbit:
 
 
 class _StateOrbit(Orbit):
-    """The Keplerian block is not read: it only repeats the state, with fewer digits."""
+    """An OPM's state, propagated with J2 through its manoeuvres.
 
-    def __init__(self, source: str, name: str, message: Message) -> None:
+    The Keplerian block is not read, because it only repeats the state with fewer digits.
+    """
+
+    def __init__(self, source: str, name: str, message: CcsdsMessage) -> None:
         self._metadata = metadata = read_metadata(message.head)
         epoch_us = metadata.epoch_us(message.head, "EPOCH")
         self._coasts = [(epoch_us, Coast(metadata.gcrf_state(message.head, epoch_us)))]
@@ -93,7 +96,7 @@ class _StateOrbit(Orbit):
         return np.column_stack((ahead, inward, normal) if local == "TNW" else (ahead, normal, -inward))
 
 
-def _impulses(block: Block, metadata: Metadata) -> list[_Impulse]:
+def _impulses(block: KeywordBlock, metadata: Metadata) -> list[_Impulse]:
     start_us = metadata.epoch_us(block, "MAN_EPOCH_IGNITION")
     duration_s = block.number("MAN_DURATION", {"s": 1.0}, 0, 1e8)
     delta_v_m_s = np.array([block.number(f"MAN_DV_{axis}", KM_S, -2e4, 2e4) for axis in "123"])

@@ -1,16 +1,16 @@
-"""The XML syntax, alone or in an NDM wrapper. It is read as a stream, and namespaces are ignored."""
+"""Reads CCSDS messages in XML, alone or in an NDM wrapper. Namespaces are ignored."""
 
 import re
 from xml.parsers import expat
 
-from groundsim.orbits.ccsds.message import KINDS, Block, Message, MessageBuilder, Value
+from groundsim.orbits.ccsds.message import KINDS, CcsdsMessage, KeywordBlock, MessageBuilder, Value
 from groundsim.textfile import InputError, printable
 
 MAX_DEPTH = 32
 _MESSAGES = (*KINDS, "OCM", "AEM", "APM", "ACM", "TDM", "RDM")
 
 
-def xml_messages(source: str, text: str) -> list[Message]:
+def xml_messages(source: str, text: str) -> list[CcsdsMessage]:
     # The text is decoded already, and blank lines before the declaration are not well-formed.
     declaration = re.match(r"\s*<\?xml\s[^>]*>", text, re.IGNORECASE)
     if declaration:
@@ -20,16 +20,16 @@ def xml_messages(source: str, text: str) -> list[Message]:
 
 class _Reader:
     def __init__(self, source: str) -> None:
-        self._source, self._counted = source, f"{source}, line"
-        self._builder = MessageBuilder(self._counted)
+        self._source, self._place_prefix = source, f"{source}, line"
+        self._builder = MessageBuilder(self._place_prefix)
         self._parser = expat.ParserCreate()
         self._open: list[str] = []
         self._root = ""
         self._pieces: list[str] = []
         self._leaf: Value | None = None
-        self._state: Block | None = None
+        self._state: KeywordBlock | None = None
 
-    def read(self, text: str) -> list[Message]:
+    def read(self, text: str) -> list[CcsdsMessage]:
         parser = self._parser
         parser.buffer_text = True
         parser.StartDoctypeDeclHandler = self._refuse_doctype
@@ -39,7 +39,8 @@ class _Reader:
             parser.Parse(text, True)
         except expat.ExpatError as error:
             raise InputError(
-                f"{self._counted} {error.lineno}: is not well-formed XML: {expat.ErrorString(error.code)}"
+                f"{self._place_prefix} {error.lineno}: is not well-formed XML: "
+                f"{expat.ErrorString(error.code)}"
             ) from None
         if not self._builder.kind:
             raise InputError(
@@ -48,7 +49,7 @@ class _Reader:
         return self._builder.finish()
 
     def _refuse_doctype(self, *_: object) -> None:
-        # Entities can be declared only in one, so none is ever expanded or fetched.
+        # Entities can be declared only in a DOCTYPE, so refusing it means that none is expanded or fetched.
         raise InputError(f"{self._source}: has a DOCTYPE, which no CCSDS message needs; remove it")
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
@@ -56,7 +57,7 @@ class _Reader:
         self._root = self._root or printable(tag)
         self._open.append(name)
         if len(self._open) > MAX_DEPTH:
-            raise InputError(f"{self._counted} {line}: is nested deeper than the limit of {MAX_DEPTH}")
+            raise InputError(f"{self._place_prefix} {line}: is nested deeper than the limit of {MAX_DEPTH}")
         self._pieces.clear()
         unit = next((value for key, value in attributes.items() if key.lower() in ("units", "unit")), "")
         self._leaf = Value("", line, unit)
@@ -65,7 +66,7 @@ class _Reader:
         elif self._builder.kind == "OEM" and name == "SEGMENT":
             self._builder.add("META_START", Value("", line))
         elif self._builder.kind == "OEM" and name == "STATEVECTOR":
-            self._state = Block(self._counted, line)
+            self._state = KeywordBlock(self._place_prefix, line)
 
     def _end(self, _: str) -> None:
         name, leaf, self._leaf = self._open.pop(), self._leaf, None

@@ -1,1 +1,1 @@
-"""The four burns of least Δv: searched for in mean elements, then refined against truth."""
+"""Finds the four burns of least Δv: a search in mean elements, refined by numerical integration."""

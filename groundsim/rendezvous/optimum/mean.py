@@ -20,8 +20,12 @@ from groundsim.truth.config import Gravity
 _SAMPLES_EACH_WAY = 48
 
 
-class MeanOrbit(NamedTuple):
-    """Each field is a number, or an array for many orbits. `speed_m_s` is μ/h: that of a circular orbit."""
+class MeanVectorElements(NamedTuple):
+    """The mean size, shape and plane of an orbit, in a `PrecessingFrame`.
+
+    Each field is a number, or an array for many orbits. `speed_m_s` is μ/h, which is the speed if the orbit
+    is circular. `eccentricity` and `tilt` are vectors of the plane, held as complex numbers.
+    """
 
     speed_m_s: Any
     eccentricity: Any
@@ -30,6 +34,8 @@ class MeanOrbit(NamedTuple):
 
 @dataclass(frozen=True)
 class PrecessingFrame:
+    """The frame of the target's mean orbital plane, whose node precesses under J2."""
+
     gravity: Gravity
     inclination_rad: float
     node_rad: float
@@ -40,13 +46,13 @@ class PrecessingFrame:
         return math.atan2(y, x)
 
     def angles_rad(self, times_s: Array, states: Array) -> Array:
-        """Along a path, counted on through whole turns."""
+        """The unwrapped angle from the frame's x axis, along a path."""
         x, y, _ = self._into(times_s, states[:, :3])
         return np.asarray(np.unwrap(np.arctan2(y, x)))
 
-    def mean_orbit(self, time_s: float, state: StateVector) -> MeanOrbit:
-        """The average over one turn, which takes out J2's short-period terms."""
-        times_s, states, weights = _one_turn(self.gravity, state)
+    def mean_orbit(self, time_s: float, state: StateVector) -> MeanVectorElements:
+        """The elements averaged over one orbit, which removes J2's short-period terms."""
+        times_s, states = _one_turn(self.gravity, state)
         positions_m, velocities_m_s = states[:, :3], states[:, 3:]
         momenta = np.cross(positions_m, velocities_m_s)
         momentum, radius_m = np.linalg.norm(momenta, axis=1), np.linalg.norm(positions_m, axis=1)
@@ -55,7 +61,7 @@ class PrecessingFrame:
         outward = np.exp(1j * self.angles_rad(time_s + times_s, states))
         eccentricity = (momentum / radius_m - speed_m_s - 1j * climb_m_s) * outward / speed_m_s
         x, y, _ = self._into(time_s + times_s, momenta / momentum[:, None])
-        return MeanOrbit(weights @ speed_m_s, weights @ eccentricity, weights @ (x + 1j * y))
+        return MeanVectorElements(_average(speed_m_s), _average(eccentricity), _average(x + 1j * y))
 
     def _into(self, times_s: Array, vectors: Array) -> tuple[Any, Any, Any]:
         x, y, z = vectors.T
@@ -65,8 +71,8 @@ class PrecessingFrame:
 
 
 def frame_of(gravity: Gravity, target_state: StateVector) -> PrecessingFrame:
-    _, states, weights = _one_turn(gravity, target_state)
-    x, y, z = weights @ np.cross(states[:, :3], states[:, 3:])
+    _, states = _one_turn(gravity, target_state)
+    x, y, z = _average(np.cross(states[:, :3], states[:, 3:]))
     inclination_rad = math.atan2(math.hypot(x, y), z)
     parameter_m = (x * x + y * y + z * z) / gravity.mu_m3_s2
     rate_rad_s = math.tau / period_s(gravity, target_state)
@@ -82,12 +88,15 @@ def period_s(gravity: Gravity, state: StateVector) -> float:
     return orbital_period_s(gravity.mu_m3_s2, semi_major_axis_m)
 
 
-def _one_turn(gravity: Gravity, state: StateVector) -> tuple[Array, Array, Array]:
-    """Times about zero, the states at them, and the trapezoid rule's weights."""
+def _one_turn(gravity: Gravity, state: StateVector) -> tuple[Array, Array]:
+    """Evenly spaced times over the one orbit that is centred on `state`, and the states at those times."""
     half_s = period_s(gravity, state) / 2
-    # A step a shade too long, so that rounding never changes their number.
+    # The step is slightly too long, so that rounding never changes the number of steps.
     step_s = half_s / (_SAMPLES_EACH_WAY - 0.5)
     turn = both_ways(gravity, state, half_s, half_s, step_s)
-    weights = np.ones(len(turn.times_s))
-    weights[[0, -1]] = 0.5
-    return turn.times_s, turn.states, weights / weights.sum()
+    return turn.times_s, turn.states
+
+
+def _average(samples: Any) -> Any:
+    """The time average of evenly spaced samples."""
+    return np.trapezoid(samples, axis=0) / (len(samples) - 1)

@@ -1,4 +1,4 @@
-"""Where four burns lead: Kepler's motion with J2's secular drifts, for many plans at once.
+"""The analytic model of a four-burn plan: Kepler's motion with J2's secular drifts, for many plans at once.
 
 Burns are placed by angle, not by time, as the outcome is then nearly linear in their sizes. To first order
 these are the near-circular conditions of Baranov and Karatunov.
@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flightsw.arrays import Array
-from groundsim.rendezvous.optimum.mean import MeanOrbit, PrecessingFrame
+from groundsim.rendezvous.optimum.mean import MeanVectorElements, PrecessingFrame
 
 
 class Arc(NamedTuple):
-    """A coast. The orbit is that at its start."""
+    """One coast of a plan in the analytic model. `orbit` holds the elements at its start."""
 
-    orbit: MeanOrbit
+    orbit: MeanVectorElements
     start_rad: Any
     duration_s: Any
     apsis_turn: Any  # the turn of the line of apsides for each radian flown
@@ -24,12 +24,12 @@ class Arc(NamedTuple):
 
 def follow(
     frame: PrecessingFrame,
-    orbit: MeanOrbit,
+    orbit: MeanVectorElements,
     start_rad: float,
     angles_rad: Array,
     burns_m_s: Array,
     end_rad: Any,
-) -> tuple[list[Arc], MeanOrbit]:
+) -> tuple[list[Arc], MeanVectorElements]:
     """The five coasts, and the orbit at the end. The last axes of the arrays are burn, then RTN."""
     from_rad: Any = start_rad
     arcs, outward = [], np.exp(1j * start_rad)
@@ -43,7 +43,7 @@ def follow(
 
 
 def radius_m(mu_m3_s2: float, arcs: list[Arc], angle_rad: float) -> Any:
-    """On whichever coast holds that angle."""
+    """The chaser's radius at an angle, on whichever coast contains that angle."""
     speed_m_s, eccentricity, _ = arcs[0].orbit
     turn_rad: Any = 0.0
     for arc in arcs:
@@ -54,17 +54,17 @@ def radius_m(mu_m3_s2: float, arcs: list[Arc], angle_rad: float) -> Any:
     return mu_m3_s2 / speed_m_s**2 / (1 + (eccentricity * np.exp(1j * (turn_rad - angle_rad))).real)
 
 
-def periapsis_m(mu_m3_s2: float, orbit: MeanOrbit) -> Any:
+def periapsis_m(mu_m3_s2: float, orbit: MeanVectorElements) -> Any:
     return mu_m3_s2 / orbit.speed_m_s**2 / (1 + np.abs(orbit.eccentricity))
 
 
-def semi_major_axis_m(mu_m3_s2: float, orbit: MeanOrbit) -> Any:
+def semi_major_axis_m(mu_m3_s2: float, orbit: MeanVectorElements) -> Any:
     return mu_m3_s2 / orbit.speed_m_s**2 / (1 - np.abs(orbit.eccentricity) ** 2)
 
 
 def _coast(
-    frame: PrecessingFrame, orbit: MeanOrbit, from_rad: Any, to_rad: Any, outward: Any
-) -> tuple[Arc, MeanOrbit, Any]:
+    frame: PrecessingFrame, orbit: MeanVectorElements, from_rad: Any, to_rad: Any, outward: Any
+) -> tuple[Arc, MeanVectorElements, Any]:
     gravity, (speed_m_s, eccentricity, tilt) = frame.gravity, orbit
     sin, cos = math.sin(frame.inclination_rad), math.cos(frame.inclination_rad)
     roundness = np.sqrt(1 - eccentricity.real**2 - eccentricity.imag**2)
@@ -84,7 +84,7 @@ def _coast(
     swing_rad = node_rad_s * duration_s
     half_swing = np.exp(0.5j * cos * swing_rad)
     tilt = (tilt * half_swing + sin * swing_rad) * half_swing
-    return Arc(orbit, from_rad, duration_s, apsis_turn), MeanOrbit(speed_m_s, turned, tilt), arrived
+    return Arc(orbit, from_rad, duration_s, apsis_turn), MeanVectorElements(speed_m_s, turned, tilt), arrived
 
 
 def _mean_less_true_rad(eccentricity: Any, outward: Any, roundness: Any) -> Any:
@@ -93,12 +93,16 @@ def _mean_less_true_rad(eccentricity: Any, outward: Any, roundness: Any) -> Any:
     return -2 * half_rad - roundness * anomaly.imag / (1 + anomaly.real)
 
 
-def _burn(orbit: MeanOrbit, outward: Any, delta_v_m_s: Array) -> MeanOrbit:
-    """Exact in the plane: the velocity is a fixed vector, plus `speed_m_s` along the horizon."""
+def _burn(orbit: MeanVectorElements, outward: Any, delta_v_m_s: Array) -> MeanVectorElements:
+    """The elements after an impulse.
+
+    The in-plane part is exact, because a Keplerian velocity is a fixed vector plus `speed_m_s` along the
+    local horizontal.
+    """
     local = orbit.eccentricity * np.conj(outward) * orbit.speed_m_s
     level_m_s, normal_m_s = orbit.speed_m_s + local.real, delta_v_m_s[..., 2]
     new_level_m_s = np.sqrt((level_m_s + delta_v_m_s[..., 1]) ** 2 + normal_m_s**2)
     speed_m_s = orbit.speed_m_s * level_m_s / new_level_m_s
     local = new_level_m_s - speed_m_s + 1j * (local.imag - delta_v_m_s[..., 0])
     tilt = orbit.tilt - 1j * outward * (normal_m_s / new_level_m_s)
-    return MeanOrbit(speed_m_s, local * outward / speed_m_s, tilt)
+    return MeanVectorElements(speed_m_s, local * outward / speed_m_s, tilt)

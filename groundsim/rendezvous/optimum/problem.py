@@ -1,4 +1,4 @@
-"""What the four burns must achieve, as the rows that the solver works on."""
+"""The goal and the constraints of a four-burn rendezvous, in the form that `solver` works on."""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ import numpy as np
 from flightsw.arrays import Array
 from flightsw.units import StateVector
 from groundsim.rendezvous.optimum import model
-from groundsim.rendezvous.optimum.mean import MeanOrbit, PrecessingFrame
+from groundsim.rendezvous.optimum.mean import MeanVectorElements, PrecessingFrame
 from groundsim.rendezvous.optimum.solver import vectors
 
 # The last burn comes a second or so before the arrival, never after it.
@@ -20,7 +20,10 @@ _FAR_RAD = 40.0
 
 
 class Strip(NamedTuple):
-    """At this angle, counted on from the start, the chaser's radius must keep out of a band."""
+    """A constraint that keeps the chaser's radius out of a band, at one unwrapped angle.
+
+    `source` is the index of the hazard that causes it.
+    """
 
     angle_rad: float
     radius_m: float
@@ -31,13 +34,13 @@ class Strip(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """Angles are the frame's, counted on through whole turns."""
+    """The start, the goal and the constraints of a rendezvous. Angles are unwrapped, in `frame`."""
 
     frame: PrecessingFrame
     chaser_state: StateVector
-    start: MeanOrbit
+    start: MeanVectorElements
     start_rad: float
-    goal: MeanOrbit
+    goal: MeanVectorElements
     goal_rad: float  # but for whole turns, which the search chooses
     arrival_s: float
     earliest_rad: float
@@ -66,17 +69,20 @@ class Problem:
         return np.stack(least, axis=-1), np.stack(most, axis=-1)
 
 
-class Outcome(NamedTuple):
-    """Where a plan leads, in the model or in truth."""
+class PlanOutcome(NamedTuple):
+    """Where a plan leads: its final orbit, its arrival time and its radius at each strip."""
 
-    orbit: MeanOrbit
+    orbit: MeanVectorElements
     time_s: Any
     radii_m: list[Any]
 
 
 @dataclass(frozen=True)
 class Trials:
-    """Plans being tried: each has its own count of turns, and its own side of each strip (1 is above)."""
+    """A batch of candidate plans for one problem, one in each row of `points`.
+
+    Each has its own final angle, and passes each strip on its own side: 1 is above, and -1 below.
+    """
 
     problem: Problem
     scale_m_s: float
@@ -90,17 +96,20 @@ class Trials:
             self, points=self.points[chosen], end_rad=self.end_rad[chosen], sides=self.sides[chosen]
         )
 
-    def follow(self, points: Array) -> tuple[list[model.Arc], MeanOrbit]:
+    def follow(self, points: Array) -> tuple[list[model.Arc], MeanVectorElements]:
         problem, burns_m_s = self.problem, self.scale_m_s * vectors(points)
         return model.follow(
             problem.frame, problem.start, problem.start_rad, points[..., :4], burns_m_s, self.end_rad
         )
 
-    def rows(self, points: Array, flown: Outcome | None = None) -> Array:
-        """See `solver`. With `flown`, they judge that outcome in place of the model's."""
+    def rows(self, points: Array, flown: PlanOutcome | None = None) -> Array:
+        """The cost and constraint rows that `solver` defines.
+
+        With `flown`, they judge that outcome instead of the model's.
+        """
         problem, mu_m3_s2, angles_rad = self.problem, self.problem.frame.gravity.mu_m3_s2, points[..., :4]
         arcs, orbit = self.follow(points)
-        outcome = flown or Outcome(
+        outcome = flown or PlanOutcome(
             orbit,
             sum(arc.duration_s for arc in arcs),
             [model.radius_m(mu_m3_s2, arcs, each.angle_rad) + each.model_error_m for each in problem.strips],
@@ -123,8 +132,8 @@ class Trials:
         rows = np.concatenate([*parts, problem.gap_rad - np.diff(angles_rad)], axis=-1)
         return rows if flown else rows + self.model_error
 
-    def _misses(self, outcome: Outcome) -> list[Any]:
-        """Each as about the Δv that would mend it."""
+    def _misses(self, outcome: PlanOutcome) -> list[Any]:
+        """The six errors at arrival, each scaled to about the Δv that would correct it."""
         problem, goal = self.problem, self.problem.goal
         speed = goal.speed_m_s / self.scale_m_s
         shape = (outcome.orbit.eccentricity - goal.eccentricity) * speed / 2
@@ -134,6 +143,7 @@ class Trials:
         return [size, shape.real, shape.imag, tilt.real, tilt.imag, late]
 
     def _preference(self, angles_rad: Array) -> Any:
+        """A small cost that breaks ties: for burns far apart, near the ends, and near the baseline's."""
         crowding = np.sum(np.exp(-np.diff(angles_rad)), axis=-1)
         waited_rad = angles_rad[..., :2].sum(axis=-1) - 2 * self.problem.start_rad
         left_rad = 2 * self.end_rad - angles_rad[..., 2:].sum(axis=-1)
@@ -146,4 +156,5 @@ class Trials:
 
 
 def nearest_turn_rad(angle_rad: float, near_rad: float) -> float:
+    """`angle_rad` plus the whole turns that bring it nearest to `near_rad`."""
     return near_rad + math.remainder(angle_rad - near_rad, math.tau)

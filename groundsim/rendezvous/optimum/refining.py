@@ -1,4 +1,4 @@
-"""Makes a plan of the model true: it is flown by numerical integration, and corrected until it arrives."""
+"""Refines a plan from the analytic model: it is integrated numerically, and corrected until it arrives."""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,19 +9,21 @@ from flightsw.planning.transfer import Burn, total_m_s
 from flightsw.units import StateVector, to_vector
 from groundsim.rendezvous.optimum import solver
 from groundsim.rendezvous.optimum.mean import PrecessingFrame
-from groundsim.rendezvous.optimum.problem import Outcome, Trials, nearest_turn_rad
+from groundsim.rendezvous.optimum.problem import PlanOutcome, Trials, nearest_turn_rad
 from groundsim.truth.coasting import after_impulse, coast_orbit
 from groundsim.truth.frames import cross
 
 _CORRECTIONS = 12
 _CLOSE_M = 0.05
 _CLOSE = 1e-6
-_SOFTNESS = 2e-4
+_SMOOTHING = 2e-4
 _MOST_ECCENTRIC = 0.5
 
 
 @dataclass(frozen=True)
 class Solution:
+    """A refined plan: its timed burns, and the trial that they come from."""
+
     trial: Trials
     burns: tuple[Burn, ...]
 
@@ -31,29 +33,30 @@ class Solution:
 
 
 def refine(trial: Trials) -> Solution | None:
-    """None if the corrections do not settle."""
+    """Correct one trial until it meets its constraints when integrated. None if that does not converge."""
     problem = trial.problem
-    # What an error of one in each row of the arrival comes to, in metres.
+    # The miss in metres that an error of one in each arrival row causes.
     reach_m = trial.scale_m_s * np.array([2 / problem.rate_rad_s] * 5 + [3 * problem.arrival_s])
     for attempt in range(_CORRECTIONS):
         if not (flown := _fly(trial)):
             return None
         burns, outcome = flown
         rows = trial.rows(trial.points, outcome)
-        broken = np.abs(solver.violations(rows)[0])
-        if attempt and broken.max() < _CLOSE and np.max(broken[solver.EQUAL] * reach_m) < _CLOSE_M:
+        violation = np.abs(solver.violations(rows)[0])
+        if attempt and violation.max() < _CLOSE and np.max(violation[solver.EQUAL] * reach_m) < _CLOSE_M:
             return Solution(replace(trial, model_error=0.0), burns)
         if attempt < 2:
-            # Knowing the model's error, find its optimum anew. Later on, only mend the miss.
+            # The first passes optimise again with the model's error included. Later ones only correct the
+            # miss.
             trial = replace(trial, model_error=trial.model_error + rows - trial.rows(trial.points))
-            points, _ = solver.descend(trial.rows, trial.points, _SOFTNESS, 30, True)
+            points, _ = solver.descend(trial.rows, trial.points, _SMOOTHING, 30, True)
             trial = replace(trial, points=points)
             rows = trial.rows(points)
         trial = replace(trial, points=trial.points + solver.correction(trial.rows, trial.points[0], rows[0]))
     return None
 
 
-def _fly(trial: Trials) -> tuple[tuple[Burn, ...], Outcome] | None:
+def _fly(trial: Trials) -> tuple[tuple[Burn, ...], PlanOutcome] | None:
     problem, (point,) = trial.problem, trial.points
     arcs, _ = trial.follow(trial.points)
     if not all(np.all(np.abs(arc.orbit.eccentricity) < _MOST_ECCENTRIC) for arc in arcs):
@@ -73,17 +76,21 @@ def _fly(trial: Trials) -> tuple[tuple[Burn, ...], Outcome] | None:
         if number < 4:
             burns.append(Burn(time_s, to_vector(trial.scale_m_s * solver.vectors(point)[number])))
             state = after_impulse(state, burns[-1].delta_v_m_s)
-    return tuple(burns), Outcome(problem.frame.mean_orbit(time_s, state), time_s, radii_m)
+    return tuple(burns), PlanOutcome(problem.frame.mean_orbit(time_s, state), time_s, radii_m)
 
 
 def _coast_to(
     frame: PrecessingFrame, time_s: float, state: StateVector, guess_s: float, to_rad: float
 ) -> tuple[float, StateVector]:
-    span_s = float(guess_s)
-    for _ in range(8):
-        time_s, state = time_s + span_s, coast_orbit(frame.gravity, state, span_s)
-        rate_rad_s = math.hypot(*cross(state[:3], state[3:])) / math.hypot(*state[:3]) ** 2
-        span_s = float(to_rad - nearest_turn_rad(frame.angle_rad(time_s, state), to_rad)) / rate_rad_s
-        if abs(span_s) < 1e-7:
-            break
-    return time_s, state
+    """The time and the state at which a coast reaches the angle `to_rad`, about `guess_s` from now."""
+    from scipy.optimize import root_scalar
+
+    near_s, near = time_s + float(guess_s), coast_orbit(frame.gravity, state, float(guess_s))
+
+    def overshoot_and_rate(span_s: float) -> tuple[float, float]:
+        end = coast_orbit(frame.gravity, near, float(span_s))
+        overshoot_rad = nearest_turn_rad(frame.angle_rad(near_s + span_s, end), to_rad) - to_rad
+        return overshoot_rad, math.hypot(*cross(end[:3], end[3:])) / math.hypot(*end[:3]) ** 2
+
+    found = root_scalar(overshoot_and_rate, x0=0.0, fprime=True, method="newton", xtol=1e-7, maxiter=8)
+    return near_s + float(found.root), coast_orbit(frame.gravity, near, float(found.root))
