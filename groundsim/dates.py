@@ -1,4 +1,4 @@
-"""The one reader of dates and times, for files and options alike."""
+"""Parses the dates and times that users write, in files and in command-line options."""
 
 import re
 from datetime import UTC, date, datetime, time, timedelta
@@ -28,7 +28,7 @@ _DATES = (
     rf"{_WEEKDAY}{_MONTH_NAME} +{_DAY},? {_YEAR}",
     rf"(?P<either>\d\d?)[-/.](?P<other>\d\d?)[-/.]{_YEAR}",
 )
-# An offset needs a time before it, or the 12 of 2026-03-20-12 would pass for one.
+# An offset is accepted only after a time, so that the 12 of 2026-03-20-12 is not read as one.
 _SPELLINGS = [
     re.compile(rf"{day}(?:(?:T|,? +){clock}{_ZONE}{_OFFSET}|{_ZONE})", re.ASCII | re.IGNORECASE)
     for clock in (_CLOCK, _PACKED_CLOCK)
@@ -37,7 +37,7 @@ _SPELLINGS = [
 
 
 def parse_instant(value: Any) -> datetime:
-    """Text, or one of TOML's dates, in UTC. With no zone, it is UTC. Raises `ValueError`."""
+    """The UTC time of a text or a TOML date. A time with no zone is UTC. Raises `ValueError`."""
     if isinstance(value, date):
         value = (value if isinstance(value, datetime) else datetime.combine(value, time())).isoformat()
     if not isinstance(value, str):
@@ -49,7 +49,10 @@ def parse_instant(value: Any) -> datetime:
 
 
 def read_clock(text: str) -> tuple[datetime, int]:
-    """The start of the minute, and the microseconds within it, which a leap second takes past 60 s."""
+    """Parse a time into the start of its minute and the microseconds since then.
+
+    In a leap second the microseconds exceed 60 s. Raises `ValueError`.
+    """
     for spelling in _SPELLINGS:
         if found := spelling.fullmatch(text.strip()):
             break
@@ -72,7 +75,7 @@ def read_clock(text: str) -> tuple[datetime, int]:
     second = int(found["second"] or 0)
     within_us = second * 1_000_000 + round(float(f"0.{found['fraction'] or 0}") * 1e6)
     if second < 60 and within_us == _MINUTE_US:
-        # 59.9999999 is no leap second.
+        # Rounding 59.9999999 up must not make it a leap second.
         within_us -= 1
     return minute, within_us
 

@@ -24,7 +24,7 @@ _J2000_JULIAN_DATE = 2_451_545.0
 
 
 class Surface(NamedTuple):
-    """Patches, a row each. Their shares of the area add up to one."""
+    """The target's surface as flat patches, one in each row. `shares` of the area add up to one."""
 
     centres_m: Array
     normals: Array
@@ -33,7 +33,10 @@ class Surface(NamedTuple):
 
 @dataclass(frozen=True)
 class Camera:
-    """The angles are between the surface's normal and the camera, or the Sun."""
+    """The limits within which the inspection camera gets a usable picture.
+
+    The angles are measured from the surface's normal, to the camera and to the Sun.
+    """
 
     range_m: tuple[float, float] = (10.0, 300.0)
     view_angle_deg: float = 70.0
@@ -46,7 +49,10 @@ class Camera:
 
 
 class Coverage(NamedTuple):
-    """For each patch, when it was first seen sunlit (infinite if never), and whether it was seen at all."""
+    """Which patches of a surface the camera saw along a path.
+
+    `first_lit_s` is when each patch was first seen sunlit, or infinity. `is_seen` counts any lighting.
+    """
 
     surface: Surface
     first_lit_s: Array
@@ -63,6 +69,7 @@ class Coverage(NamedTuple):
 
 
 def sphere(radius_m: float, patches: int = _SPHERE_PATCHES) -> Surface:
+    """The surface of a spherical target."""
     check_positive(radius_m=radius_m, patches=patches)
     # A Fibonacci lattice gives each patch the same area.
     heights = (np.arange(patches) + 0.5) / patches * 2 - 1
@@ -72,6 +79,7 @@ def sphere(radius_m: float, patches: int = _SPHERE_PATCHES) -> Surface:
 
 
 def box(size_m: Vector) -> Surface:
+    """The surface of a box-shaped target, whose edges lie along the RTN axes."""
     check_positive(**{f"size_m[{axis}]": size_m[axis] for axis in range(3)})
     steps = (np.arange(_PATCHES_PER_EDGE) + 0.5) / _PATCHES_PER_EDGE - 0.5
     first, second = (grid.ravel() for grid in np.meshgrid(steps, steps))
@@ -85,10 +93,11 @@ def box(size_m: Vector) -> Surface:
 
 
 def sun_directions(epoch: datetime, times_s: Array) -> Array:
-    """Unit vectors from the Earth, in GCRF."""
+    """The unit vector from the Earth to the Sun in GCRF, at each time after `epoch`."""
+    # Interpolating between a few times is 250 times faster than evaluating the ephemeris for 5,000 views.
     knots_s = np.linspace(times_s.min(), times_s.max(), 11)
     with warnings.catch_warnings():
-        # Outside 1900-2100 it is less exact, and still far better than is needed.
+        # ERFA warns outside 1900-2100, where its accuracy is still ample for lighting.
         warnings.simplefilter("ignore", erfa.ErfaWarning)
         earth, _ = erfa.epv00(_J2000_JULIAN_DATE, (epoch - _J2000) / timedelta(days=1) + knots_s / 86_400)
     suns = np.column_stack([np.interp(times_s, knots_s, -axis) for axis in earth["p"].T])
@@ -111,14 +120,15 @@ def sunlight_rtn(suns: Array, targets: Array, body_radius_m: float) -> Array:
 
 
 def cover(surface: Surface, camera: Camera, times_s: Array, positions_m: Array, sunlight: Array) -> Coverage:
+    """The coverage from a camera at `positions_m`, with `sunlight` as `sunlight_rtn` gives it."""
     centres_m, normals, _ = surface
     first_lit_s, is_seen = np.full(len(normals), np.inf), np.zeros(len(normals))
     (nearest_m, farthest_m), heights_m = camera.range_m, (centres_m * normals).sum(axis=1)
     for first in range(0, len(times_s), _VIEWS_AT_ONCE):
+        # A patch that has been seen sunlit needs no further look.
         views, left = slice(first, first + _VIEWS_AT_ONCE), np.flatnonzero(np.isinf(first_lit_s))
         cameras_m = positions_m[views]
-        squares_m2 = (cameras_m**2).sum(axis=1)[:, None] - 2 * cameras_m @ centres_m[left].T
-        distances_m = np.sqrt((squares_m2 + (centres_m[left] ** 2).sum(axis=1)).clip(0))
+        distances_m = _pairwise_distances_m(cameras_m, centres_m[left])
         above_m = cameras_m @ normals[left].T - heights_m[left]
         sees = (nearest_m <= distances_m) & (distances_m <= farthest_m)
         sees &= above_m > distances_m * math.cos(math.radians(camera.view_angle_deg))
@@ -126,3 +136,14 @@ def cover(surface: Surface, camera: Camera, times_s: Array, positions_m: Array, 
         is_seen[left] = np.maximum(is_seen[left], sees.any(axis=0))
         first_lit_s[left] = np.where(is_lit.any(axis=0), times_s[views][is_lit.argmax(axis=0)], np.inf)
     return Coverage(surface, first_lit_s, is_seen, 100 * float((~sunlight.any(axis=1)).mean()))
+
+
+def _pairwise_distances_m(first_m: Array, second_m: Array) -> Array:
+    """The distance from each row of `first_m` to each row of `second_m`.
+
+    As |a|² - 2a·b + |b|² it is one matrix product, ten times faster than the norm of every difference.
+    SciPy's `cdist` would make each run pay for importing SciPy.
+    """
+    squares_m2 = (first_m**2).sum(axis=1)[:, None] - 2 * first_m @ second_m.T
+    distances_m: Array = np.sqrt((squares_m2 + (second_m**2).sum(axis=1)).clip(0))
+    return distances_m

@@ -1,4 +1,4 @@
-"""When to start an ellipse round a target in Earth orbit, so that most of it is seen sunlit."""
+"""Finds when to start an ellipse round a target in Earth orbit, so that most of it is seen sunlit."""
 
 import math
 from dataclasses import dataclass
@@ -37,7 +37,10 @@ def plan_lighting(
     surface: Surface | None = None,
     camera: Camera | None = None,
 ) -> Lighting:
-    """The target is on a circular orbit, and at its ascending node at `epoch`."""
+    """The sunlit coverage of one lap of `plan`, for start times spread over one orbit.
+
+    The target is on a circular orbit, and at its ascending node at `epoch`.
+    """
     if not (0 <= inclination_deg <= 180 and abs(raan_deg) <= 360):
         raise ValueError("inclination_deg must be from 0 to 180, and raan_deg from -360 to 360")
     surface, n = surface or sphere(5.0, _PATCHES), math.tau / plan.period_s
@@ -47,7 +50,7 @@ def plan_lighting(
     targets = np.array([state_from_elements(EARTH_MU_M3_S2, radius_m, 0, *angles_rad, n * t) for t in lap_s])
     suns = sun_directions(epoch if epoch.tzinfo else epoch.replace(tzinfo=UTC), lap_s)
     sunlight, positions_m = sunlight_rtn(suns, targets, EARTH_RADIUS_M), plan.positions_m(lap_s)
-    # A later start meets the same light, further round the orbit.
+    # Starting later is the same as shifting the sunlight along the orbit.
     shifts = range(0, _VIEWS_PER_ORBIT, _VIEWS_PER_ORBIT // _STARTS_PER_ORBIT)
     seen = (
         cover(surface, camera or Camera(), lap_s, positions_m, np.roll(sunlight, -k, axis=0)) for k in shifts

@@ -1,4 +1,4 @@
-"""The one place that reads users' text files, however they were saved."""
+"""Reads users' text files in any common encoding, and makes users' text safe to print."""
 
 import codecs
 import errno
@@ -16,7 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Tabs and line feeds are left.
+# Tabs and line feeds are harmless, so they are not matched.
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _ARCHIVES = (b"\x1f\x8b", b"PK\x03\x04")
 _DECLARED_CODE_PAGE = re.compile(
@@ -26,11 +26,11 @@ _DECLARED_CODE_PAGE = re.compile(
 
 
 class InputError(Exception):
-    """Something that the user gave is wrong. The message says what, and where."""
+    """An error in a file, address or value that the user gave. The message says what, and where."""
 
 
 def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
-    """The text, with plain line ends and no byte-order mark."""
+    """The file's text, with plain line ends and no byte-order mark. Raises `InputError`."""
     try:
         with path.open("rb") as file:
             raw = file.read(max_bytes + 1)
@@ -61,7 +61,7 @@ def without_controls(text: object) -> str:
 
 
 def printable(text: str, most: int = 80) -> str:
-    """Users' text, made fit to quote: short, on one line, and with nothing that steers a terminal."""
+    """A user's text for quoting in a message: shortened, on one line, and without control characters."""
     line = unicodedata.normalize("NFC", " ".join(text[:most].split()))
     return "".join(letter if letter.isprintable() else "?" for letter in line) + "..." * (len(text) > most)
 

@@ -1,4 +1,4 @@
-"""Users' TOML files: found by name or path, with keys in any letter case and a format to check."""
+"""Finds and reads users' TOML files, whose keys may be in any letter case."""
 
 import re
 import tomllib
@@ -25,7 +25,7 @@ _HINTS = {
 
 
 def find_file(source: str | Path, shipped: Mapping[str, Path], kind: str, folder: Path = Path()) -> Path:
-    """A file in `folder`, or else a shipped one by its name in any letter case."""
+    """The path of `source` in `folder`, or else of the shipped file of that name in any letter case."""
     path, name = folder / source, str(source).strip().lower().replace("_", "-")
     if name in shipped and not path.is_file():
         return shipped[name]
@@ -38,6 +38,7 @@ def find_file(source: str | Path, shipped: Mapping[str, Path], kind: str, folder
 
 
 def read_toml(path: Path, known_format: int) -> dict[str, Any]:
+    """The file's tables, with lower-case keys. Raises `InputError`, also for another `format`."""
     text = read_text(path)
     if _ENDLESS_KEY.search(text):
         raise InputError(f"{path}: is nested deeper than {_MAX_NESTING} levels")
@@ -63,6 +64,7 @@ def _quote_line(text: str, message: str) -> str:
 
 
 def lower_keys(value: Any, origin: Path | str, depth: int = 0) -> Any:
+    """A copy of nested tables with every key in lower case. `origin` names them in errors."""
     if depth > _MAX_NESTING:
         raise InputError(f"{origin}: is nested deeper than {_MAX_NESTING} levels")
     if hasattr(value, "tolist"):  # NumPy's values, from a caller in Python

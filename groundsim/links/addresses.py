@@ -1,4 +1,4 @@
-"""Where the links are by default, and the rule that only loopback goes without keys."""
+"""The links' default addresses, and the rule that a link without keys must stay on loopback."""
 
 import ipaddress
 import re
@@ -12,7 +12,10 @@ GROUND_ADDRESS = "tcp://127.0.0.1:5571"
 
 
 def check_address(address: str, has_key: bool) -> str:
-    """Whoever reaches a link can command valves."""
+    """The address in its normal form. Raises `InputError` if it is malformed, or off loopback with no key.
+
+    A key is required there because whoever reaches a link can command valves.
+    """
     match = re.fullmatch(r"tcp://([\w.*-]+):(\*|\d{1,5})", address)
     if not match or (match[2] != "*" and int(match[2]) > 65_535):
         raise InputError(f"{address!r} is no address of the form tcp://127.0.0.1:PORT")
@@ -27,4 +30,5 @@ def check_address(address: str, has_key: bool) -> str:
 
 
 def from_this_machine(bound: str) -> str:
+    """The address at which a local peer reaches a socket that is bound to `bound`."""
     return bound.replace("//0.0.0.0:", "//127.0.0.1:")

@@ -21,6 +21,8 @@ _Z85 = re.compile(r"[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}")
 
 @dataclass(frozen=True)
 class ClientKey:
+    """A client's key pair, and the public key of the rig that it connects to."""
+
     rig_public: str
     public: str
     secret: str = field(repr=False)
@@ -28,13 +30,14 @@ class ClientKey:
 
 @dataclass(frozen=True)
 class RigKey:
-    """`allowed` has each client's public key, by name."""
+    """The rig's key pair, and the public key of each client that it allows, by name."""
 
     public: str
     secret: str = field(repr=False)
     allowed: Mapping[str, str]
 
     def admitting(self, name: str) -> tuple["RigKey", ClientKey]:
+        """A copy of this key that also allows a new client, and that client's key."""
         public, secret = _new_pair()
         return RigKey(self.public, self.secret, {**self.allowed, name: public}), ClientKey(
             self.public, public, secret
@@ -42,7 +45,10 @@ class RigKey:
 
 
 def make_keys(folder: Path, names: Sequence[str]) -> list[Path]:
-    """Adds to the rig's key if there is one. No client's key is ever replaced."""
+    """Write a key for each named client, and add them to the rig's key, which is created if need be.
+
+    An existing client's key is never replaced.
+    """
     rig_path, paths = folder / RIG_KEY_NAME, [folder / f"{name}.key" for name in names]
     rig = read_rig_key(rig_path) if rig_path.exists() else RigKey(*_new_pair(), {})
     taken = {"rig", *(name.lower() for name in rig.allowed)}
@@ -85,7 +91,7 @@ def _new_pair() -> tuple[str, str]:
 
 
 def _write(path: Path, tables: Mapping[str, Any]) -> None:
-    # A temporary file is born readable by its owner only.
+    # `mkstemp` creates the file readable by its owner only, so the secret is never exposed.
     descriptor, name = tempfile.mkstemp(dir=path.parent)
     try:
         with os.fdopen(descriptor, "wb") as file:

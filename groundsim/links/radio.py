@@ -1,4 +1,4 @@
-"""The path between the ground and the inspector: its delay, its outages, and what it loses and repeats."""
+"""Simulates the radio link between the ground and the inspector: delay, outages, losses and repeats."""
 
 from bisect import insort
 from collections import deque
@@ -22,7 +22,7 @@ _Item = TypeVar("_Item")
 
 @dataclass(frozen=True)
 class RadioConfig:
-    """`delay_us` is one way. In an outage, from its first time until its second, nothing passes."""
+    """The radio link's imperfections. `delay_us` is one way, and each outage is a (start, end) pair."""
 
     delay_us: int = 0
     outages_us: tuple[tuple[int, int], ...] = ()
@@ -32,6 +32,8 @@ class RadioConfig:
 
 
 class Downlink(NamedTuple):
+    """What the inspector sends to the ground in one cycle."""
+
     telemetry: Telemetry
     answers: Sequence[Answer]
     events: Sequence[Event]
@@ -66,7 +68,10 @@ class _OneWay(Generic[_Item]):
 
 
 class Radio:
-    """Events are stored on board until a frame gets through. Telemetry and answers are not."""
+    """The simulated uplink and downlink.
+
+    Events are stored on board until a frame gets through. Telemetry and answers are not.
+    """
 
     def __init__(self, config: RadioConfig) -> None:
         self._up: _OneWay[Request] = _OneWay(config, "uplink")

@@ -1,4 +1,4 @@
-"""The rig's end of the ground link, with no I/O: who is attached, what they may send, and what they get."""
+"""The rig's end of the ground link, without I/O: it tracks the stations and routes their messages."""
 
 import re
 from collections import Counter, deque
@@ -24,7 +24,10 @@ Send = Callable[[bytes], Delivery]
 
 
 class Withheld(NamedTuple):
-    """A command that its station refused to send. Its arguments may be anything, so they are text."""
+    """A command that its station refused to send, reported for the log.
+
+    Its arguments are held as text, because they failed their checks and may be anything.
+    """
 
     id: str
     sender: str
@@ -35,21 +38,27 @@ class Withheld(NamedTuple):
 
 @dataclass
 class AttachedStation:
-    """A station that holds the clock lets it run once it has seen the newest frame, at `seen_us`."""
+    """The rig's record of one connected ground station.
+
+    If the station holds the clock, the rig waits until `seen_us` shows that it has seen the newest frame.
+    """
 
     send: Send
     name: str
     clock: str  # "free", "held", or "script" for the run's own
     seen_us: int | None = None
     is_behind: bool = False
-    has_taken_leave: bool = False
+    is_goodbye_counted: bool = False
     events_sent: int = 0
     commands: int = 0
     urgent_commands: int = 0
 
 
 class StationRouter:
-    """`take` is given each command, and says whether there is room for it."""
+    """Passes the stations' commands to the rig, and the rig's telemetry to every station.
+
+    `take` is called with each command, and returns whether there was room for it.
+    """
 
     def __init__(
         self, welcome: Mapping[str, Any], now_us: int, take: Callable[[Request | Withheld], bool]
@@ -79,12 +88,12 @@ class StationRouter:
                 case ("hello", int(), str(name), "free" | "held" | "script" as clock):
                     self._attach(peer, AttachedStation(send, user or name[:LONGEST_NAME], clock))
                 case _:
-                    self._obey(peer, message)
+                    self._handle(peer, message)
         except BadMessageError as cause:
             self.refused[str(cause)] += 1
 
     def publish(self, now_us: int, downlinks: Sequence[Downlink]) -> None:
-        """Each cycle has a frame, with or without a signal, so that stations keep the time."""
+        """Send this cycle's frame to every station. It goes even without a signal, to give them the time."""
         self.now_us, self._frames = now_us, self._frames + 1
         for downlink in downlinks:
             self._latest = (
@@ -134,8 +143,8 @@ class StationRouter:
         if station.send(pack("welcome", {**self._welcome, "number": self.attachments})) is not Delivery.FULL:
             self.repeat_frame(peer)
 
-    def _obey(self, peer: bytes, message: Message) -> None:
-        # Also what a station of an earlier run at this address may still send.
+    def _handle(self, peer: bytes, message: Message) -> None:
+        # A station of an earlier run at this address may still be sending, and is refused here too.
         if (station := self.stations.get(peer)) is None:
             raise BadMessageError("not-attached")
         match message:
@@ -164,18 +173,18 @@ class StationRouter:
             case ("script-ended", None | str() as failure) if station.clock == "script":
                 self.script["failure"], station.clock = failure, "free"
                 # Its "bye" follows at once, and is lost if its hang-up resets the connection.
-                self._take_leave(station)
+                self._count_goodbye(station)
             case ("stop",) if self._welcome["may_stop"]:
                 self.stopped_by = station.name
             case ("bye",):
                 del self.stations[peer]
-                self._take_leave(station)
+                self._count_goodbye(station)
             case _:
                 raise BadMessageError("malformed")
 
-    def _take_leave(self, station: AttachedStation) -> None:
-        self.goodbyes += not station.has_taken_leave
-        station.has_taken_leave = True
+    def _count_goodbye(self, station: AttachedStation) -> None:
+        self.goodbyes += not station.is_goodbye_counted
+        station.is_goodbye_counted = True
 
     def _pass_on(self, station: AttachedStation, command: Request | Withheld, is_urgent: bool) -> None:
         self._count(station, is_urgent)

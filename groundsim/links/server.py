@@ -1,4 +1,4 @@
-"""Serves a router over ZeroMQ, without letting any station stall the loop or fill the memory."""
+"""Serves a `StationRouter` over ZeroMQ, without letting any station stall the loop or fill the memory."""
 
 import time
 from collections.abc import Callable
@@ -8,17 +8,19 @@ from firmware_iface.timing import PeerTimeout
 from groundsim.links.router import AttachedStation, StationRouter
 from groundsim.links.sockets import Listener
 
-# What a flood may take of each cycle. ZeroMQ takes from its peers in turn, so each still gets through.
+# The most time in a cycle that is spent reading. ZeroMQ reads its peers in turn, so a flood starves none.
 _READING_S = 0.003
 _LEAST_READ = 64
 _POLL_S = 0.02
 _REPEAT_S = 0.25
-_FAREWELL_S = 0.5
-# A station that holds the clock and falls silent this long lets go of it, unless it is the run's own script.
+_CLOSING_S = 0.5
+# A station loses its hold on the clock after this much silence, unless it is the run's own script.
 _LEASE_S = 2.0
 
 
 class GroundServer:
+    """Feeds the stations' messages from a socket to the router, and waits for those that hold the clock."""
+
     def __init__(self, listener: Listener, router: StationRouter) -> None:
         self._listener = listener
         self._router = router
@@ -38,17 +40,17 @@ class GroundServer:
             self._read(_POLL_S / 10 if must_wait() else _POLL_S)
             if time.monotonic() > repeated_s + _REPEAT_S:
                 repeated_s = time.monotonic()
-                self._show_life()
+                self._send_keepalives()
         self._hangups += self._listener.take_hangups()
 
     def see_off(self) -> None:
-        """ZeroMQ drops what a station has not read at a disconnect, so each may say goodbye first."""
-        timeout = PeerTimeout(_FAREWELL_S)
+        """Wait briefly for each station's goodbye, because ZeroMQ drops unread messages at a disconnect."""
+        timeout = PeerTimeout(_CLOSING_S)
         while self._router.stations and not timeout.has_run_out():
             self._read(_POLL_S)
 
     def lost_connections(self) -> int:
-        """Those that ended without a goodbye, as one does that sends a frame past ZeroMQ's limit."""
+        """How many connections ended without a goodbye, as happens when a frame exceeds ZeroMQ's limit."""
         return max(0, self._hangups - self._router.goodbyes)
 
     def _read(self, timeout_s: float) -> bool:
@@ -69,7 +71,7 @@ class GroundServer:
                 station.seen_us = None
         return bool(holders)
 
-    def _show_life(self) -> None:
+    def _send_keepalives(self) -> None:
         self._hangups += self._listener.take_hangups()
         for peer, station in list(self._router.stations.items()):
             if station.is_behind or not self._holds(station):

@@ -22,6 +22,7 @@ _QUEUED_IN = 16
 _QUEUED_OUT = 500
 _LINGER_MS = 200
 _RECONNECT_MS = 20
+# These are plain integers, because arithmetic on pyzmq's enums is slow and they are used in every cycle.
 _HAS_MORE = int(zmq.RCVMORE)
 _EVENTS = int(zmq.EVENTS)
 _READABLE = int(zmq.POLLIN)
@@ -36,7 +37,7 @@ _HANDSHAKE_PROBLEMS = {
 
 
 class Received(NamedTuple):
-    """`user` is the name of the peer's key; empty on a link without keys."""
+    """One frame from a peer. `user` is the name of the peer's key, and is empty on a link without keys."""
 
     peer: bytes
     frame: bytes
@@ -44,7 +45,11 @@ class Received(NamedTuple):
 
 
 class _End:
-    """`refused` counts messages and peers by cause. With a `busy_wait`, each wait begins with it."""
+    """What both ends of a link share.
+
+    `refused` counts messages and peers by cause. If `busy_wait` is set, it is tried before each blocking
+    wait.
+    """
 
     def __init__(self, kind: int, events: int) -> None:
         self.refused: Counter[str] = Counter()
@@ -53,7 +58,7 @@ class _End:
         self.socket.linger = _LINGER_MS
         self.socket.maxmsgsize = MAX_FRAME_BYTES
         self._monitor = self.socket.get_monitor_socket(events) if events else None
-        self._stop_guard: Callable[[], None] = lambda: None
+        self._stop_authenticator: Callable[[], None] = lambda: None
         self.busy_wait: BusyWait | None = None
         self._timeout_ms = -1
 
@@ -64,7 +69,7 @@ class _End:
             self.socket.disable_monitor()
             self._monitor.close(0)
         self.socket.close()
-        self._stop_guard()
+        self._stop_authenticator()
         self._context.term()
 
     def _first_frame(self, timeout_s: float) -> bytes | None:
@@ -90,6 +95,8 @@ class _End:
 
 
 class Listener(_End):
+    """The listening end of a link: a ROUTER socket that serves many peers, and can check their keys."""
+
     def __init__(
         self, address: str = ANY_LOOPBACK_PORT, key: RigKey | None = None, counts_hangups: bool = False
     ) -> None:
@@ -108,7 +115,7 @@ class Listener(_End):
         self.address = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
     def callback(self, domain: str, public: bytes) -> bool:
-        """The authenticator asks this of each key."""
+        """Whether a client's public key is allowed. ZeroMQ's authenticator calls this method by its name."""
         is_allowed = public.decode() in self._names
         if not is_allowed:
             self.refused["unknown-key"] += 1
@@ -123,7 +130,7 @@ class Listener(_End):
         return Delivery.QUEUED
 
     def send(self, peer: bytes, *message: object) -> bool:
-        """False if the peer has gone, or has stopped reading."""
+        """Send a message to a peer. Returns False if the peer has gone, or has stopped reading."""
         return self.send_frame(peer, pack(*message)) is Delivery.QUEUED
 
     def receive_frame(self, timeout_s: float) -> Received | None:
@@ -157,13 +164,15 @@ class Listener(_End):
         # Without an authenticator, CURVE would accept any client.
         authenticator = ThreadAuthenticator(self._context)
         authenticator.start()
-        self._stop_guard = authenticator.stop
+        self._stop_authenticator = authenticator.stop
         authenticator.configure_curve_callback(_DOMAIN, self)
         self.socket.zap_domain, self.socket.zap_enforce_domain = _DOMAIN.encode(), True
         self.socket.curve_secretkey, self.socket.curve_server = key.secret.encode(), True
 
 
 class Caller(_End):
+    """The connecting end of a link: a DEALER socket that reconnects by itself."""
+
     def __init__(self, address: str, key: ClientKey | None = None) -> None:
         self.address = check_address(address, key is not None)
         super().__init__(zmq.DEALER, sum(_HANDSHAKE_PROBLEMS) | zmq.EVENT_HANDSHAKE_SUCCEEDED)
@@ -188,7 +197,10 @@ class Caller(_End):
         return bool(self.socket.poll(0, zmq.POLLOUT))
 
     def is_overtaken_by(self, descriptor: int, timeout_s: float) -> bool:
-        """Wait for a message, or until the descriptor can be read. True if only that can."""
+        """Wait for a message or for `descriptor` to be readable.
+
+        Returns True if only the descriptor is ready.
+        """
         ready = zmq.zmq_poll([(self.socket, _READABLE), (descriptor, _READABLE)], int(timeout_s * 1000))
         return [source for source, _ in ready] == [descriptor]
 
@@ -198,17 +210,18 @@ class Caller(_End):
         zmq.zmq_poll([(each, _READABLE) for each in sources], math.ceil(timeout_s * 1000))
 
     def refusal(self) -> str | None:
-        """Why the other end will not shake hands, if so."""
+        """Why the other end refuses the handshake, or None if it does not."""
         for event in self._events():
             problem = _HANDSHAKE_PROBLEMS.get(event)  # type: ignore[call-overload]
             if event != zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL and problem:
                 return str(problem)
-            # A peer that is shutting down also hangs up without a word, but only once.
+            # A peer that is shutting down also disconnects with no detail, so only three in a row are a
+            # refusal.
             self._problems = [*self._problems[-2:], problem] if problem else []
         return self._problems[-1] if len(self._problems) > 2 else None
 
     def send(self, *message: object) -> bool:
-        """False if the other end is not connected."""
+        """Send a message. Returns False if the other end is not connected."""
         with suppress(zmq.Again):
             self.socket.send(pack(*message), _WITHOUT_WAITING)
             return True

@@ -1,4 +1,4 @@
-"""What both links' messages are: one frame, with a msgpack array whose first item names its kind."""
+"""The message format of both links: one frame holding a msgpack array, whose first item names its kind."""
 
 import math
 from enum import Enum, auto
@@ -11,13 +11,15 @@ _DEEPEST = 8
 
 
 class Delivery(Enum):
+    """The result of sending a frame: it was queued, the peer's queue was full, or the peer has gone."""
+
     QUEUED = auto()
     FULL = auto()
     GONE = auto()
 
 
 class BadMessageError(Exception):
-    """Its text is the cause under which it is counted."""
+    """A received message is refused. The error's text is the cause under which it is counted."""
 
 
 def pack(*message: object) -> bytes:
@@ -35,7 +37,7 @@ def unpack(frame: bytes) -> Message:
 
 
 def check_plain(value: object, depth: int = 0) -> None:
-    """Only what JSON can hold. msgpack passes NaN, bytes and types of its own."""
+    """Raise `BadMessageError` for what JSON cannot hold, such as NaN, bytes and msgpack's own types."""
     if isinstance(value, float) and not math.isfinite(value):
         raise BadMessageError("non-finite")
     if type(value) in (tuple, dict) and depth < _DEEPEST:

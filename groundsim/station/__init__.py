@@ -1,1 +1,1 @@
-"""The ground station: what an operator's script or terminal holds."""
+"""The ground station, through which an operator's script or terminal commands the inspector."""

@@ -1,4 +1,4 @@
-"""A ground plan's impulses as a sequence file."""
+"""Turns a ground plan's impulses into a sequence file of burn commands."""
 
 import math
 from collections.abc import Iterable
@@ -27,7 +27,10 @@ def burn_sequence(
     thrust_n: float,
     exhaust_speed_m_s: float,
 ) -> str:
-    """An impulse is seconds from `epoch`, and a Δv in the craft's own RTN frame, to centre a burn on."""
+    """The text of a sequence file with a finite burn centred on each impulse. Raises `NoPlanError`.
+
+    An impulse is a time in seconds from `epoch`, and a Δv in the craft's own RTN frame.
+    """
     steps, free_s = [], 0.0
     for number, (time_s, delta_v_m_s) in enumerate(impulses, 1):
         parts_m_s = [abs(float(part)) for part in delta_v_m_s]

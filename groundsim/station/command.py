@@ -1,4 +1,4 @@
-"""A command as its station follows it."""
+"""A ground station's record of a command that it sent, and the errors for one that did not complete."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -11,7 +11,7 @@ Waiter = Callable[[Callable[[], object], float | None, Callable[[], str]], None]
 
 @dataclass(eq=False)
 class Command:
-    """Its fields change while its station waits for anything."""
+    """A command that a station has sent, and its progress. It is updated whenever the station waits."""
 
     id: str
     name: str
@@ -26,7 +26,10 @@ class Command:
         return self.state not in OPEN_STATES
 
     def wait(self, timeout_s: float | None = None) -> Self:
-        """Until it has completed. Raises a CommandError if it has not, or TimeoutError."""
+        """Wait until the command completes.
+
+        Raises a `CommandError` if it ends otherwise, or `TimeoutError`.
+        """
         __tracebackhide__ = True
         self._wait_for(
             lambda: self.is_done,
@@ -38,6 +41,7 @@ class Command:
 
 
 def raise_for(command: Command, *, unless_accepted: bool = False) -> None:
+    """Raise the error that matches the command's state, if any. `unless_accepted` skips `CommandFailed`."""
     __tracebackhide__ = True
     error = _ERRORS.get(CommandState(command.state))
     if error and not (unless_accepted and error is CommandFailed):
@@ -54,15 +58,15 @@ class CommandError(Exception):
 
 
 class CommandRejected(CommandError):  # noqa: N818
-    """It was refused, on the ground or on board, and changed nothing."""
+    """The command was refused, on the ground or on board, and changed nothing."""
 
 
 class CommandFailed(CommandError):  # noqa: N818
-    """It was accepted, and then failed or was cancelled."""
+    """The command was accepted, and then failed or was cancelled."""
 
 
 class CommandLost(CommandError):  # noqa: N818
-    """It was not delivered, or is unconfirmed: `command.state` says which."""
+    """The command was not delivered, or no answer confirmed it. `command.state` says which."""
 
 
 _ERRORS = {

@@ -1,4 +1,4 @@
-"""Sequence files, and the legs of a route from a file."""
+"""Reads sequence files, and the legs of a route from a file."""
 
 from datetime import datetime
 from pathlib import Path
@@ -15,9 +15,10 @@ _KEYS = ("format", "description", "epoch", "steps")
 
 
 def read_sequence(path: Path, epoch: str | None) -> tuple[dict[str, Any], ...]:
-    """The steps, checked against the dictionary. `epoch` is the UTC of mission time zero, where known.
+    """The steps of a sequence file, in mission time and checked against the command dictionary.
 
-    The file's own `epoch` says what its `at_s` count from, and is used if no other is known.
+    `epoch` is the UTC of mission time zero, if known. The file's own `epoch` says what its `at_s` count from,
+    and is taken for mission time zero if `epoch` is None.
     """
     tables = read_toml(path, SEQUENCE_FORMAT)
     try:

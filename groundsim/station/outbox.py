@@ -1,11 +1,11 @@
-"""Repeats each command until its fate is known. A repeat is also how a lost answer is asked for."""
+"""Retransmits each command until it is answered. Repeating a command also asks again for a lost answer."""
 
 from dataclasses import dataclass
 
 from flightsw.commanding.messages import Answer, CommandState, Request, comes_after, is_urgent, urgency
 from groundsim.station.command import Command
 
-# After its expiry a command cannot start, but asking on can still show whether it did.
+# A command cannot start after its expiry, but further repeats can still show whether it did start.
 _TRIES_AFTER_EXPIRY = 5
 _A_CYCLE = 16
 _MOST_UNCONFIRMED = 1000
@@ -20,6 +20,8 @@ class _Open:
 
 
 class Outbox:
+    """A station's unfinished commands, and when each is next due to be sent."""
+
     def __init__(self, round_trip_us: int) -> None:
         self._round_trip_us = round_trip_us
         self._open: dict[str, _Open] = {}
@@ -29,7 +31,7 @@ class Outbox:
         self._open[request.id] = _Open(request, command, request.issued_us)
 
     def take_due(self, now_us: int) -> list[Request]:
-        """No more in a cycle than the rig takes from one station."""
+        """The commands to send now, most urgent first, within the rig's limit for one cycle."""
         if not self._open:
             return []
         due = [
@@ -45,6 +47,7 @@ class Outbox:
         return [each.request for each in due]
 
     def give_up(self, now_us: int) -> None:
+        """Mark as unconfirmed each command that is still unanswered well after its expiry."""
         for each in self._open.values():
             last_us = each.request.expires_us + _TRIES_AFTER_EXPIRY * self._round_trip_us
             if each.command.state == CommandState.SENT and now_us > last_us:
@@ -55,12 +58,16 @@ class Outbox:
                 del self._open[oldest]
 
     def ask_again(self, now_us: int) -> None:
-        """After a gap, in which answers may have been lost."""
+        """Make every open command due again, after a gap in which answers may have been lost."""
         for each in self._open.values():
             each.ask_at_us = now_us if each.ask_at_us is None else each.ask_at_us
 
     def take(self, answer: Answer, is_newest: bool) -> None:
-        """Only an answer from the newest frame shows that nothing has been missed since."""
+        """Update a command from its answer.
+
+        Repeats stop only if the answer is from the newest frame, because a later answer may otherwise have
+        been missed.
+        """
         if (each := self._open.get(answer.id)) is None:
             return
         command = each.command

@@ -1,4 +1,4 @@
-"""The dictionary as tables, for the command line and for the docs."""
+"""Formats the command and telemetry dictionary as tables, for the command line and the docs."""
 
 import math
 from typing import get_type_hints
@@ -6,11 +6,11 @@ from typing import get_type_hints
 from flightsw.commanding.dictionary import COMMANDS, PARAMETERS, Definition
 from flightsw.messages import CHANNELS, Telemetry
 
-Rows = list[tuple[str, ...]]
+TextTable = list[tuple[str, ...]]
 
 
-def reference_tables() -> dict[str, Rows]:
-    """Each starts with its headings."""
+def reference_tables() -> dict[str, TextTable]:
+    """The tables by name. The first row of each holds its headings."""
     types = {name: getattr(kind, "__name__", "") for name, kind in get_type_hints(Telemetry).items()}
     return {
         "commands": [

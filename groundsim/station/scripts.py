@@ -15,7 +15,7 @@ Script = Callable[[GroundStation], object]
 
 
 def load_script(path: Path) -> Script:
-    """Its `main`. As when Python runs a file, it can import what lies beside it."""
+    """Load a script and return its `main`. It can import modules from its own folder."""
     source, module = read_text(path), ModuleType(f"ground_script_{path.stem}")
     module.__file__, sys.modules[module.__name__] = str(path), module
     if (folder := str(path.resolve().parent)) not in sys.path:
@@ -32,7 +32,7 @@ def load_script(path: Path) -> Script:
 
 
 def run_script(main: Script, path: Path, station: GroundStation) -> str | None:
-    """Why it failed, if it did. A link that broke is no fault of the script, and is raised."""
+    """Run a script, and return why it failed, or None. A `StationError` is not its fault, and is raised."""
     try:
         main(station)
     except (StationError, KeyboardInterrupt):

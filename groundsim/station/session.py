@@ -21,7 +21,7 @@ _BACKLOG = 64
 
 
 class Gap(NamedTuple):
-    """No telemetry came for the times between these two."""
+    """An interval between two telemetry samples for which no telemetry came, and its cause."""
 
     after_s: float
     before_s: float
@@ -29,7 +29,7 @@ class Gap(NamedTuple):
 
 
 class LinkHealth(NamedTuple):
-    """`age_s` is that of the newest telemetry. The counts are the rig's."""
+    """The state of a station's link. `age_s` is the newest telemetry's age, and the counts are the rig's."""
 
     has_signal: bool
     age_s: float | None
@@ -38,7 +38,9 @@ class LinkHealth(NamedTuple):
     refused_messages: int
 
 
-class Line(Protocol):
+class RigConnection(Protocol):
+    """The transport from a station to the rig: a socket, or a direct call within one process."""
+
     address: str
 
     def send(self, *message: object) -> bool: ...
@@ -48,10 +50,13 @@ class Line(Protocol):
 
 
 class Session:
-    """`timeout_s` is on the wall clock: how long the rig may be silent."""
+    """A station's protocol state: the rig's time, the telemetry and events received, and the open commands.
 
-    def __init__(self, line: Line, name: str, clock: str, timeout_s: float) -> None:
-        self.line = line
+    `timeout_s` is how long the rig may be silent, on the wall clock.
+    """
+
+    def __init__(self, connection: RigConnection, name: str, clock: str, timeout_s: float) -> None:
+        self.connection = connection
         self.now_us = 0
         self.history: deque[Telemetry] = deque(maxlen=_KEPT)
         self.events: deque[dict[str, Any]] = deque(maxlen=_KEPT)
@@ -67,7 +72,7 @@ class Session:
         self._rig_events = 0
         self._health = (0, 0)
         self._fell_behind = False
-        self._greet()
+        self._handshake()
 
     @property
     def health(self) -> LinkHealth:
@@ -80,14 +85,14 @@ class Session:
     def catch_up(self) -> None:
         """Take in what has come, without letting time pass."""
         taken = 0
-        while not self.ended and taken < _BACKLOG and (message := self.line.receive(0)):
+        while not self.ended and taken < _BACKLOG and (message := self.connection.receive(0)):
             self._take(message)
             taken += 1
         if taken == _BACKLOG and not self.ended:
-            self._greet()
+            self._handshake()
 
     def advance(self) -> None:
-        """Until the next frame."""
+        """Send the commands that are due, and wait for the rig's next frame."""
         self.send_due()
         frame = self._frame
         self._await(lambda: self._frame > frame, ("step", self.now_us) if self._holds_clock else None)
@@ -97,39 +102,41 @@ class Session:
         if self.ended:
             raise self.ended
         for request in self.outbox.take_due(self.now_us):
-            self.line.send("command", request.id, *request[2:])
+            self.connection.send("command", request.id, *request[2:])
 
-    def _greet(self) -> None:
-        """The welcome comes behind all that is old, and the newest frame behind it."""
+    def _handshake(self) -> None:
+        """Say hello, and read until the welcome. That drains any backlog, and the newest frame follows it."""
         welcomes = self._welcomes
         self._await(lambda: self._welcomes > welcomes and self._frame >= 0, self._hello)
 
     def _await(self, is_done: Callable[[], bool], request: Message | None) -> None:
         heard_s = asked_s = time.monotonic()
         timeout = PeerTimeout(self._timeout_s)
-        is_sent = request is None or self.line.send(*request)
+        is_sent = request is None or self.connection.send(*request)
         while not is_done():
             if self.ended:
                 raise self.ended
-            if message := self.line.receive(_POLL_S):
+            if message := self.connection.receive(_POLL_S):
                 self._take(message)
                 heard_s, timeout = time.monotonic(), PeerTimeout(self._timeout_s)
-            elif problem := self.line.refusal():
-                self.ended = StationError(f"the rig at {self.line.address} refused this station: {problem}")
+            elif problem := self.connection.refusal():
+                self.ended = StationError(
+                    f"the rig at {self.connection.address} refused this station: {problem}"
+                )
             elif timeout.has_run_out():
                 raise StationError(self._silence())
             if time.monotonic() > asked_s + _HELLO_AGAIN_S:
                 # After a broken connection the rig no longer knows us.
                 asked_s, is_sent = time.monotonic(), False
                 if request is not self._hello and asked_s > heard_s + _HELLO_AGAIN_S:
-                    self.line.send(*self._hello)
+                    self.connection.send(*self._hello)
             if request and not is_sent and not is_done():
-                is_sent = self.line.send(*request)
+                is_sent = self.connection.send(*request)
 
     def _silence(self) -> str:
         if self.rig:
-            return f"the rig at {self.line.address} has been silent for {self._timeout_s:g} s"
-        return f"no rig answers at {self.line.address}; start one with `flyaround run --serve`"
+            return f"the rig at {self.connection.address} has been silent for {self._timeout_s:g} s"
+        return f"no rig answers at {self.connection.address}; start one with `flyaround run --serve`"
 
     def _take(self, message: Message) -> None:
         match message:
@@ -139,15 +146,19 @@ class Session:
                 self._take_downlink([Telemetry(*each) for each in telemetry], answers)
                 self._take_events(event_count, events)
             case ("welcome", rig) if self.rig and rig["run"] != self.rig["run"]:
-                self.ended = RunEndedError(f"the run has ended, and another has begun at {self.line.address}")
+                self.ended = RunEndedError(
+                    f"the run has ended, and another has begun at {self.connection.address}"
+                )
             case ("welcome", rig):
                 self._welcomes += 1
                 if not self.rig:
                     self.rig, self.outbox = rig, Outbox(2 * rig["delay_us"] + 3 * rig["period_us"])
             case ("refused", reason):
-                self.ended = StationError(f"the rig at {self.line.address} refused this station: {reason}")
+                self.ended = StationError(
+                    f"the rig at {self.connection.address} refused this station: {reason}"
+                )
             case ("ended", reason):
-                self.line.send("bye")
+                self.connection.send("bye")
                 self.ended = RunEndedError(f"the run has ended at {self.now_us / 1e6:g} s: {reason}")
 
     def _take_downlink(self, telemetry: list[Telemetry], answers: tuple[Any, ...]) -> None:

@@ -21,17 +21,18 @@ from groundsim.links.wire import pack
 from groundsim.station.command import Command, raise_for
 from groundsim.station.errors import RunEndedError, StationError
 from groundsim.station.files import read_sequence
-from groundsim.station.session import Gap, Line, LinkHealth, Session
+from groundsim.station.session import Gap, LinkHealth, RigConnection, Session
 
 _USUAL_EXPIRY_S = 30.0
 _ENVELOPE_BYTES = 200
 
 
 class GroundStation:
-    """Attaches to a run that serves stations. Times are mission time, but for `timeout_s` here.
+    """A connection to a running rig, for sending commands and reading telemetry and events.
 
-    With `hold_clock`, a lock-step rig waits between this station's calls, for up to 2 s each time.
-    A station belongs to one thread.
+    Times are mission time, except this constructor's `timeout_s`, which is on the wall clock. With
+    `hold_clock`, a lock-step rig waits between this station's calls, for up to 2 s each time. A station
+    belongs to one thread.
     """
 
     def __init__(
@@ -43,25 +44,25 @@ class GroundStation:
         hold_clock: bool = False,
         timeout_s: float = 15.0,
     ) -> None:
-        line = Caller(address, read_client_key(Path(key)) if key else None)
-        self._attach(line, name or _user_name(), "held" if hold_clock else "free", timeout_s)
+        connection = Caller(address, read_client_key(Path(key)) if key else None)
+        self._attach(connection, name or _user_name(), "held" if hold_clock else "free", timeout_s)
 
     @classmethod
-    def _over(cls, line: Line, name: str, clock: str, timeout_s: float) -> Self:
+    def _over(cls, connection: RigConnection, name: str, clock: str, timeout_s: float) -> Self:
         station = cls.__new__(cls)
-        station._attach(line, name, clock, timeout_s)
+        station._attach(connection, name, clock, timeout_s)
         return station
 
-    def _attach(self, line: Line, name: str, clock: str, timeout_s: float) -> None:
+    def _attach(self, connection: RigConnection, name: str, clock: str, timeout_s: float) -> None:
         self._commands = 0
         self._is_closed = False
         try:
-            self._session = session = Session(line, _short(name), clock, timeout_s)
-            # Nothing is taken during the countdown.
+            self._session = session = Session(connection, _short(name), clock, timeout_s)
+            # The rig takes no commands during the countdown, so wait for its end.
             while session.now_us < session.rig["delay_us"]:
                 session.advance()
         except BaseException:
-            line.close()
+            connection.close()
             raise
         self._events_passed = 0
 
@@ -72,16 +73,16 @@ class GroundStation:
         self.close()
 
     def close(self) -> None:
-        """What has been accepted goes on without the station."""
+        """Detach from the rig. Commands that were accepted carry on."""
         if not self._is_closed:
             if not self._session.ended:
-                self._session.line.send("bye")
+                self._session.connection.send("bye")
             self._is_closed, self._session.ended = True, StationError("the station is closed")
-            self._session.line.close()
+            self._session.connection.close()
 
     @property
     def time_s(self) -> float:
-        """The rig's clock. It runs on without a signal."""
+        """The rig's mission time, which advances even when there is no signal."""
         return self._current().now_us / 1e6
 
     @property
@@ -91,7 +92,7 @@ class GroundStation:
 
     @property
     def telemetry(self) -> Telemetry:
-        """The newest that has come. `link` says how old it is."""
+        """The newest telemetry sample. `link` says how old it is."""
         if not (history := self._current().history):
             raise StationError("no telemetry has come yet")
         return history[-1]
@@ -103,7 +104,7 @@ class GroundStation:
 
     @property
     def events(self) -> Sequence[dict[str, Any]]:
-        """Each is `{time_s, name, …}`. A late station also gets the last 200 from before it attached."""
+        """The events so far, each as `{time_s, name, …}`. They include up to 200 from before attaching."""
         return tuple(self._current().events)
 
     @property
@@ -124,7 +125,7 @@ class GroundStation:
         confirm: bool = False,
         **arguments: Any,
     ) -> Command:
-        """Returns once it is accepted. Raises CommandRejected, or CommandLost."""
+        """Send a command, and return once it is accepted. Raises `CommandRejected` or `CommandLost`."""
         __tracebackhide__ = True
         command = self.submit(name, at_s=at_s, expires_in_s=expires_in_s, confirm=confirm, **arguments)
         self._wait_for(lambda: command.state not in (CommandState.SENT, CommandState.CHECKING), None, str)
@@ -141,7 +142,10 @@ class GroundStation:
         confirm: bool = False,
         **arguments: Any,
     ) -> Command:
-        """`send` that does not wait or raise. On a lossy link, such commands may arrive in any order."""
+        """Send a command without waiting, or raising if it is refused.
+
+        On a lossy link, such commands may arrive in any order.
+        """
         session = self._current()
         if session.ended:
             raise session.ended
@@ -151,14 +155,14 @@ class GroundStation:
             request = self._request(command, at_s, expires_in_s, confirm is True)
         except RefusalError as refusal:
             command.state, command.reason = CommandState.REJECTED.value, str(refusal)
-            session.line.send("withheld", command.id, *map(_short, (name, arguments, refusal)))
+            session.connection.send("withheld", command.id, *map(_short, (name, arguments, refusal)))
         else:
             session.outbox.add(request, command)
             session.send_due()
         return command
 
     def send_sequence(self, file: str | Path, *, at_s: float | None = None, confirm: bool = False) -> Command:
-        """All of it is stored, or none. Raises InputError for a file that is wrong."""
+        """Send a sequence file, which is stored whole or not at all. Raises `InputError` for a bad file."""
         __tracebackhide__ = True
         steps = read_sequence(Path(file), self._session.rig["epoch"])
         return self.send(SEQUENCE, steps=steps, at_s=at_s, confirm=confirm)
@@ -169,7 +173,10 @@ class GroundStation:
             self._session.advance()
 
     def wait_until(self, condition: Callable[[Telemetry], object], timeout_s: float) -> Telemetry:
-        """The first sample for which it holds. One from before a loss of signal does not count."""
+        """Wait for a sample that meets `condition`, and return it.
+
+        A sample from before a loss of signal does not count.
+        """
         __tracebackhide__ = True
         session = self._session
         self._wait_for(
@@ -180,7 +187,7 @@ class GroundStation:
         return session.history[-1]
 
     def wait_for_event(self, name: str, timeout_s: float) -> dict[str, Any]:
-        """The first of this name that no earlier wait has passed."""
+        """Wait for the first event of this name after the one that the last such wait returned."""
         __tracebackhide__ = True
         session, found, seen = self._session, list[dict[str, Any]](), self._events_passed
 
@@ -203,7 +210,7 @@ class GroundStation:
             raise StationError("only a run that was started with --stay can be stopped from the ground")
         with suppress(RunEndedError):
             while True:
-                session.line.send("stop")
+                session.connection.send("stop")
                 session.advance()
 
     def _current(self) -> Session:

@@ -1,1 +1,1 @@
-"""The tables of users' TOML files: their kinds of value, and the wording of their problems."""
+"""What the schemas of users' TOML files share: value types, common tables and error messages."""

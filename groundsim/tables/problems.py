@@ -1,4 +1,4 @@
-"""Turns the validator's findings into messages that say how to mend the scenario."""
+"""Turns pydantic's validation errors into messages that say how to correct the file."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -32,7 +32,7 @@ def key_text(path: KeyPath) -> str:
 def list_problems(
     error: ValidationError, schema: type[BaseModel], origin_of: Callable[[KeyPath], object]
 ) -> str:
-    """A line each. A missing key comes last, as it is often one that was misspelt."""
+    """The errors, one on each line. Missing keys come last, because they are often just misspelt."""
     problems = sorted(error.errors(), key=lambda problem: problem["type"] == "missing")[:_MOST_LISTED]
     return "\n".join(f"{origin_of(each['loc'])}: {describe(each, schema)}" for each in problems)
 
@@ -61,6 +61,7 @@ def _likely_cause(error: ErrorDetails) -> str:
 
 
 def all_keys(schema: type[BaseModel], prefix: str = "") -> Iterator[str]:
+    """The dotted name of every table and key of a schema."""
     for name, field in schema.model_fields.items():
         yield prefix + name
         if table := _table_in(field.annotation):

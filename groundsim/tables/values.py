@@ -1,4 +1,4 @@
-"""The kinds of value that the tables of a scenario are made of, as people write them."""
+"""The value types of scenario and planning files, which accept the ways that people write them."""
 
 import re
 from datetime import datetime
@@ -39,7 +39,7 @@ def _whole(value: Any) -> Any:
 def _name(value: Any) -> Any:
     # A catalogue number is a name too.
     value = str(value) if type(value) is int else value
-    # A name goes into reports, plots and exports.
+    # Control characters are replaced, because a name goes into reports, plots and exports.
     return without_controls(re.sub(r"[\t\n]", " ", value.strip())) if isinstance(value, str) else value
 
 
@@ -55,4 +55,6 @@ Name = Annotated[str, Field(max_length=200), BeforeValidator(_name)]
 
 
 class Table(BaseModel):
+    """The base of every table of a user's file: immutable, strictly typed, and with no unknown keys."""
+
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)

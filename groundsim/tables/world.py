@@ -1,4 +1,4 @@
-"""What scenarios and planning files say alike of the central body and of an orbit."""
+"""The keys and checks for the central body and for an orbit, which scenarios and planning files share."""
 
 import math
 from datetime import UTC, datetime
@@ -25,7 +25,10 @@ _SHORTEST_PERIOD_S = 1000
 
 
 class World(Table):
-    """A `[truth]` table. Each kind of file has its own choice of models."""
+    """The base of a `[truth]` table, which describes the central body.
+
+    Each kind of file sets its own models.
+    """
 
     model: str
     mu_m3_s2: float = Field(EARTH_MU_M3_S2, ge=1, le=1e21)

@@ -1,1 +1,1 @@
-"""What really happens. It shares no dynamics code with the flight software."""
+"""The truth simulation of both spacecraft and the sensors. It shares no dynamics with the flight software."""

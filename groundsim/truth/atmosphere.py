@@ -1,4 +1,4 @@
-"""The Earth's air, as exponential layers that turn with it."""
+"""The density of the Earth's atmosphere, modelled as exponential layers that rotate with the Earth."""
 
 import math
 from bisect import bisect_right

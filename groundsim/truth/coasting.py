@@ -1,4 +1,4 @@
-"""One spacecraft in truth's gravity alone, for checking the ground's plans."""
+"""Propagates one spacecraft under gravity alone, for planning on the ground and for checking plans."""
 
 import math
 from collections import deque
@@ -9,7 +9,7 @@ from groundsim.truth import frames
 from groundsim.truth.config import Gravity
 from groundsim.truth.dynamics import gravity_field, orbit_step
 
-# In a low orbit this errs by some centimetres an orbit; the error goes with its fourth power.
+# In a low orbit this step errs by centimetres an orbit. The error grows as its fourth power.
 STEP_S = 10.0
 
 
@@ -27,10 +27,11 @@ def track(
 def coast_orbit(
     gravity: Gravity, state: StateVector, duration_s: float, step_s: float = STEP_S
 ) -> StateVector:
+    """The inertial state after an unpowered flight of `duration_s`, which may be negative."""
     return deque(track(gravity, state, duration_s, step_s), maxlen=1)[0][1]
 
 
 def after_impulse(state: StateVector, delta_v_m_s: Vector) -> StateVector:
-    """The Δv is in the spacecraft's own RTN frame."""
+    """The inertial state after an impulse that is given in the spacecraft's own RTN frame."""
     x, y, z = frames.out_of(frames.rtn_axes(state), *delta_v_m_s)
     return (*state[:3], state[3] + x, state[4] + y, state[5] + z)

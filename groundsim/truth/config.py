@@ -1,4 +1,4 @@
-"""The world that the simulator is to play."""
+"""The configuration of the truth simulation."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -10,6 +10,8 @@ Model = Literal["j2-drag", "j2", "two-body", "cw"]
 
 @dataclass(frozen=True)
 class Gravity:
+    """The central body's gravity: a point mass, and the J2 term."""
+
     mu_m3_s2: float
     body_radius_m: float
     j2: float
@@ -17,7 +19,10 @@ class Gravity:
 
 @dataclass(frozen=True)
 class ErrorSizes:
-    """Each is one standard deviation. All zero is a perfect vehicle."""
+    """The standard deviations of the thruster, sensor and initial-state errors.
+
+    All zero is a perfect vehicle.
+    """
 
     thrust_fraction: float = 0.0
     direction_rad: float = 0.0
@@ -40,7 +45,10 @@ class ThrusterValve:
 
 @dataclass(frozen=True)
 class TruthConfig:
-    """A drag area is the area times the drag coefficient; zero means no drag."""
+    """All that the truth simulation needs: the models, the initial states, the vehicle and its errors.
+
+    A drag area is the area times the drag coefficient; zero means no drag.
+    """
 
     is_linear: bool
     gravity: Gravity

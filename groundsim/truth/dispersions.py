@@ -1,4 +1,7 @@
-"""Everything random. Each purpose has its own stream, so that one draw never shifts another."""
+"""The random errors of the thrusters, the sensors and the initial estimate.
+
+Each purpose has its own random stream, so that one draw never shifts another.
+"""
 
 import math
 from random import Random
@@ -10,6 +13,7 @@ from groundsim.truth.frames import unit
 
 
 def stream(seed: int, purpose: str) -> Random:
+    """The random stream for one purpose in the run with this seed."""
     return Random(f"{seed}/{purpose}")
 
 
@@ -22,7 +26,7 @@ def initial_estimate(config: TruthConfig) -> StateVector:
 
 
 class DispersedThruster:
-    """One thruster as built: off in strength and direction, and a little different at each pulse."""
+    """One thruster as built, with fixed errors of thrust and direction, and a random error in each pulse."""
 
     def __init__(self, config: TruthConfig, valve: int) -> None:
         self._random = random = stream(config.seed, f"thruster {valve}")
@@ -35,6 +39,8 @@ class DispersedThruster:
 
 
 class RangeBearingSensor:
+    """The near-range sensor, which measures range and direction with Gaussian noise."""
+
     def __init__(self, config: TruthConfig) -> None:
         self._errors = config.errors
         self._random = stream(config.seed, "range and bearing")
@@ -49,6 +55,8 @@ class RangeBearingSensor:
 
 
 class RelativeGnss:
+    """The far-range sensor, which measures the relative position with Gaussian noise on each axis."""
+
     def __init__(self, config: TruthConfig) -> None:
         self._sigma_m = config.errors.gnss_m or 0.0
         self._random = stream(config.seed, "relative GNSS")
@@ -59,7 +67,7 @@ class RelativeGnss:
 
 
 def _tilted(direction: Vector, sigma_rad: float, random: Random) -> Vector:
-    """Turned by `sigma_rad` about each of the two axes across it."""
+    """The direction after a random rotation, of standard deviation `sigma_rad` about each axis across it."""
     (x, y, z), gauss = direction, random.gauss
     a, b, c = gauss(0.0, sigma_rad), gauss(0.0, sigma_rad), gauss(0.0, sigma_rad)
     return unit((x + (b * z - c * y), y + (c * x - a * z), z + (a * y - b * x)))

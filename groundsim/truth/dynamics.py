@@ -1,4 +1,7 @@
-"""The equations of motion of both spacecraft. Plain floats: small arrays are ten times slower."""
+"""The equations of motion of both spacecraft.
+
+They are written in plain floats, because they run in every cycle and small NumPy arrays are ten times slower.
+"""
 
 import math
 import operator
@@ -11,20 +14,23 @@ from groundsim.truth.atmosphere import EARTH_RATE_RAD_S, density_kg_m3
 from groundsim.truth.config import Gravity, TruthConfig
 
 _Field = Callable[[float, float, float], Vector]
-_NOTHING = (0.0, 0.0, 0.0)
+_ZERO = (0.0, 0.0, 0.0)
 _TAYLOR_TERMS = 5
 
 
 class Motion(NamedTuple):
-    """Inertial states, and the inspector's in the target's RTN frame."""
+    """The states of both spacecraft at one instant.
+
+    `target` and `inspector` are inertial. `relative` is the inspector's state in the target's RTN frame.
+    """
 
     relative: StateVector
     target: StateVector
     inspector: StateVector
 
 
-class Push(NamedTuple):
-    """The inspector over one step: its net thrust in body axes, its mass at the start, and the flow."""
+class ThrustInput(NamedTuple):
+    """The inspector's thrust over one step: its net force in body axes, starting mass and mass flow."""
 
     force_n: Vector | None
     mass_kg: float
@@ -32,12 +38,17 @@ class Push(NamedTuple):
 
 
 class Dynamics(Protocol):
+    """A model that gives the initial motion, and advances it by one step."""
+
     def start(self) -> Motion: ...
-    def step(self, motion: Motion, push: Push, step_s: float) -> Motion: ...
+    def step(self, motion: Motion, thrust: ThrustInput, step_s: float) -> Motion: ...
 
 
 class InertialDynamics:
-    """J2 about the inertial z axis, drag on each craft, and thrust in the inspector's own RTN frame."""
+    """Integrates both spacecraft in the inertial frame, with J2, drag and the inspector's thrust.
+
+    J2 is about the inertial z axis, and the thrust is in the inspector's own RTN frame.
+    """
 
     def __init__(self, config: TruthConfig) -> None:
         self._config = config
@@ -47,12 +58,12 @@ class InertialDynamics:
         target, relative = self._config.target_state, self._config.relative_state
         return Motion(relative, target, frames.from_relative(target, self._gravity(*target[:3]), relative))
 
-    def step(self, motion: Motion, push: Push, step_s: float) -> Motion:
+    def step(self, motion: Motion, thrust: ThrustInput, step_s: float) -> Motion:
         config, gravity = self._config, self._gravity
         radius_m = config.gravity.body_radius_m
         target = orbit_step(gravity, radius_m, motion.target, step_s, config.target_drag_area_m2_kg)
         inspector = orbit_step(
-            gravity, radius_m, motion.inspector, step_s, config.drag_area_m2 / push.mass_kg, push
+            gravity, radius_m, motion.inspector, step_s, config.drag_area_m2 / thrust.mass_kg, thrust
         )
         return Motion(frames.to_relative(target, gravity(*target[:3]), inspector), target, inspector)
 
@@ -68,14 +79,17 @@ class LinearDynamics:
     def start(self) -> Motion:
         return self._motion(self._config.relative_state, self._config.target_state)
 
-    def step(self, motion: Motion, push: Push, step_s: float) -> Motion:
-        n, (ax, ay, az) = self._rate_rad_s, (force_n / push.mass_kg for force_n in push.force_n or _NOTHING)
+    def step(self, motion: Motion, thrust: ThrustInput, step_s: float) -> Motion:
+        n, (ax, ay, az) = self._rate_rad_s, (force_n / thrust.mass_kg for force_n in thrust.force_n or _ZERO)
         # The equations are linear, so each term of their Taylor series follows from the last.
         total = term = motion.relative
         for order in range(1, _TAYLOR_TERMS + 1):
             (x, _, z, vx, vy, vz), h = term, step_s / order
-            pull = (3 * n * n * x + 2 * n * vy + ax, ay - 2 * n * vx, az - n * n * z)
-            term, (ax, ay, az) = (h * vx, h * vy, h * vz, h * pull[0], h * pull[1], h * pull[2]), _NOTHING
+            acceleration = (3 * n * n * x + 2 * n * vy + ax, ay - 2 * n * vx, az - n * n * z)
+            term, (ax, ay, az) = (
+                (h * vx, h * vy, h * vz, h * acceleration[0], h * acceleration[1], h * acceleration[2]),
+                _ZERO,
+            )
             x, y, z, vx, vy, vz = map(operator.add, total, term)
             total = (x, y, z, vx, vy, vz)
         return self._motion(total, orbit_step(self._gravity, 0.0, motion.target, step_s, 0.0))
@@ -85,14 +99,15 @@ class LinearDynamics:
 
 
 def gravity_field(gravity: Gravity) -> _Field:
+    """The function that gives the acceleration of gravity at an inertial position."""
     mu, sqrt = gravity.mu_m3_s2, math.sqrt
     oblateness = 1.5 * gravity.j2 * gravity.body_radius_m**2
 
     def field(x: float, y: float, z: float) -> Vector:
         r2 = x * x + y * y + z * z
-        pull = -mu / (r2 * sqrt(r2))
-        zonal = pull * oblateness / r2
-        level = pull + zonal * (1.0 - 5.0 * z * z / r2)
+        acceleration = -mu / (r2 * sqrt(r2))
+        zonal = acceleration * oblateness / r2
+        level = acceleration + zonal * (1.0 - 5.0 * z * z / r2)
         return (level * x, level * y, (level + 2.0 * zonal) * z)
 
     return field
@@ -104,23 +119,26 @@ def orbit_step(
     state: StateVector,
     h: float,
     drag_area_m2_kg: float,
-    push: Push | None = None,
+    thrust: ThrustInput | None = None,
 ) -> StateVector:
-    """Fourth-order Runge-Kutta-Nyström. Drag is so weak that its value in mid-step serves for all of it."""
+    """The inertial state after one fourth-order Runge-Kutta-Nyström step of `h` seconds.
+
+    Drag is so weak that its value in mid-step is used for the whole step.
+    """
     x, y, z, vx, vy, vz = state
-    half, push = h / 2.0, push if push and push.force_n else None
+    half, thrust = h / 2.0, thrust if thrust and thrust.force_n else None
     ax, ay, az = gravity(x, y, z)
-    if push:
-        ax, ay, az = _with_thrust(push, 0.0, state, ax, ay, az)
+    if thrust:
+        ax, ay, az = _with_thrust(thrust, 0.0, state, ax, ay, az)
     ux, uy, uz = vx + half * ax, vy + half * ay, vz + half * az
     px, py, pz = x + half * (vx + ux) / 2.0, y + half * (vy + uy) / 2.0, z + half * (vz + uz) / 2.0
     bx, by, bz = gravity(px, py, pz)
-    if push:
-        bx, by, bz = _with_thrust(push, half, (px, py, pz, ux, uy, uz), bx, by, bz)
+    if thrust:
+        bx, by, bz = _with_thrust(thrust, half, (px, py, pz, ux, uy, uz), bx, by, bz)
     qx, qy, qz = x + h * (vx + half * bx), y + h * (vy + half * by), z + h * (vz + half * bz)
     cx, cy, cz = gravity(qx, qy, qz)
-    if push:
-        cx, cy, cz = _with_thrust(push, h, (qx, qy, qz, vx + h * bx, vy + h * by, vz + h * bz), cx, cy, cz)
+    if thrust:
+        cx, cy, cz = _with_thrust(thrust, h, (qx, qy, qz, vx + h * bx, vy + h * by, vz + h * bz), cx, cy, cz)
     dx = dy = dz = 0.0
     if drag_area_m2_kg:
         ux, uy = ux + EARTH_RATE_RAD_S * py, uy - EARTH_RATE_RAD_S * px
@@ -138,8 +156,10 @@ def orbit_step(
     )
 
 
-def _with_thrust(push: Push, time_s: float, state: StateVector, ax: float, ay: float, az: float) -> Vector:
-    assert push.force_n
-    fx, fy, fz = frames.out_of(frames.rtn_axes(state), *push.force_n)
-    mass_kg = push.mass_kg - push.flow_kg_s * time_s
+def _with_thrust(
+    thrust: ThrustInput, time_s: float, state: StateVector, ax: float, ay: float, az: float
+) -> Vector:
+    assert thrust.force_n
+    fx, fy, fz = frames.out_of(frames.rtn_axes(state), *thrust.force_n)
+    mass_kg = thrust.mass_kg - thrust.flow_kg_s * time_s
     return (ax + fx / mass_kg, ay + fy / mass_kg, az + fz / mass_kg)

@@ -1,4 +1,8 @@
-"""A spacecraft's RTN frame, and relative states in it. Plain floats: small arrays are ten times slower."""
+"""A spacecraft's radial, transverse and normal (RTN) frame, and relative states in it.
+
+It is written in plain floats, because it runs in every cycle and small NumPy arrays are over ten times
+slower.
+"""
 
 import math
 import operator
@@ -6,7 +10,7 @@ from collections.abc import Sequence
 
 from flightsw.units import StateVector, Vector
 
-Axes = tuple[Vector, Vector, Vector]
+RtnAxes = tuple[Vector, Vector, Vector]
 
 
 def cross(a: Sequence[float], b: Sequence[float]) -> Vector:
@@ -18,7 +22,7 @@ def unit(a: Sequence[float]) -> Vector:
     return (a[0] / length, a[1] / length, a[2] / length)
 
 
-def rtn_axes(state: Sequence[float]) -> Axes:
+def rtn_axes(state: Sequence[float]) -> RtnAxes:
     x, y, z, vx, vy, vz = state
     hx, hy, hz = y * vz - z * vy, z * vx - x * vz, x * vy - y * vx
     r, h = math.hypot(x, y, z), math.hypot(hx, hy, hz)
@@ -26,7 +30,8 @@ def rtn_axes(state: Sequence[float]) -> Axes:
     return (x, y, z), (hy * z - hz * y, hz * x - hx * z, hx * y - hy * x), (hx, hy, hz)
 
 
-def out_of(axes: Axes, x: float, y: float, z: float) -> Vector:
+def out_of(axes: RtnAxes, x: float, y: float, z: float) -> Vector:
+    """The inertial components of a vector that is given along `axes`."""
     r, t, n = axes
     return (r[0] * x + t[0] * y + n[0] * z, r[1] * x + t[1] * y + n[1] * z, r[2] * x + t[2] * y + n[2] * z)
 
@@ -43,6 +48,7 @@ def to_relative(target: Sequence[float], acceleration: Vector, inspector: Sequen
 
 
 def from_relative(target: Sequence[float], acceleration: Vector, relative: Sequence[float]) -> StateVector:
+    """The inspector's inertial state: the inverse of `to_relative`."""
     axes = rtn_axes(target)
     swept = cross(_frame_rate_rad_s(axes, target, acceleration), relative[:3])
     velocity = [own + frame for own, frame in zip(relative[3:], swept, strict=True)]
@@ -51,9 +57,9 @@ def from_relative(target: Sequence[float], acceleration: Vector, relative: Seque
     return (x, y, z, vx, vy, vz)
 
 
-def _frame_rate_rad_s(axes: Axes, state: Sequence[float], acceleration: Vector) -> Vector:
+def _frame_rate_rad_s(axes: RtnAxes, state: Sequence[float], acceleration: Vector) -> Vector:
     _, (tx, ty, tz), (nx, ny, nz) = axes
     (x, y, z, vx, vy, vz), (ax, ay, az) = state, acceleration
     transverse_m_s = tx * vx + ty * vy + tz * vz
-    # A pull out of the plane, such as J2's, turns the frame about its radial axis.
+    # An acceleration out of the plane, such as J2's, turns the frame about its radial axis.
     return ((nx * ax + ny * ay + nz * az) / transverse_m_s, 0.0, transverse_m_s / math.hypot(x, y, z))

@@ -1,4 +1,4 @@
-"""Carries the truth forward from valve edge to valve edge, and reads the sensors off it."""
+"""Advances the true state from one valve edge to the next, and simulates the sensors."""
 
 import math
 from bisect import bisect_right, insort
@@ -10,13 +10,15 @@ from flightsw.messages import SensorPacket
 from flightsw.units import StateVector, Vector
 from groundsim.truth.config import TruthConfig
 from groundsim.truth.dispersions import DispersedThruster, RangeBearingSensor, RelativeGnss, stream
-from groundsim.truth.dynamics import Dynamics, InertialDynamics, LinearDynamics, Motion, Push
+from groundsim.truth.dynamics import Dynamics, InertialDynamics, LinearDynamics, Motion, ThrustInput
 
 _LONGEST_STEP_US = 1_000_000
 _NEVER_US = 2**62
 
 
 class TruthSample(NamedTuple):
+    """The true state at one instant."""
+
     time_us: int
     mass_kg: float
     delta_v_m_s: float  # summed over all thrusters
@@ -38,16 +40,18 @@ def coast(
     config: TruthConfig, motion: Motion, mass_kg: float, steps: int, step_s: float
 ) -> list[StateVector]:
     """The relative states of a drift without thrust, from `motion` on."""
-    dynamics, push, states = dynamics_for(config), Push(None, mass_kg, 0.0), [motion.relative]
+    dynamics, thrust, states = dynamics_for(config), ThrustInput(None, mass_kg, 0.0), [motion.relative]
     for _ in range(steps):
-        motion = dynamics.step(motion, push, step_s)
+        motion = dynamics.step(motion, thrust, step_s)
         states.append(motion.relative)
     return states
 
 
 class Simulator:
-    """There is a sample at every edge. One is given out once `rewind_us` has passed it; until then a
-    late edge can still change it.
+    """The truth simulation of one run, driven by the valves' edges (their openings and closings).
+
+    It records a sample at every edge. An edge may be reported up to `rewind_us` late, and the simulation is
+    then redone from its time. A sample is therefore released only once it is that old.
     """
 
     def __init__(self, config: TruthConfig, rewind_us: int = 0) -> None:
@@ -63,7 +67,7 @@ class Simulator:
         self._edges: dict[int, list[tuple[int, float | None]]] = {}
         self._stops_us = [*sorted(config.extra_samples_us), _NEVER_US]
         self._now_us = 0
-        self._no_push = Push(None, config.mass_kg, 0.0)
+        self._no_thrust = ThrustInput(None, config.mass_kg, 0.0)
         self._weakenings: list[tuple[int, int, float]] = []
         self._sensor_faults: list[tuple[range, float | None]] = []
         self._outliers = stream(config.seed, "outliers")
@@ -77,15 +81,15 @@ class Simulator:
         return sorted(self._history[-1].open_valves)
 
     def weaken(self, valve: int, share: float, from_us: int) -> None:
-        """Pulses that open from then on give this share of their thrust."""
+        """Make a thruster give only `share` of its thrust, in pulses that open from `from_us` on."""
         self._weakenings.append((valve, from_us, share))
 
     def spoil_sensors(self, during_us: range, outlier_m: float | None) -> None:
-        """Each measurement is off by `outlier_m` (1σ) on each axis; with None, there is none."""
+        """Inject a sensor fault: an error of `outlier_m` (1σ) on each axis, or with None, no measurements."""
         self._sensor_faults.append((during_us, outlier_m))
 
     def add_edges(self, edges: Iterable[tuple[int, int, bool]]) -> None:
-        """Each is (time in µs, valve, is open)."""
+        """Record valve edges, each as (time in µs, valve, is open), and rewind to any that is in the past."""
         for time_us, valve, is_open in edges:
             oldest_us = self._history[0].sample.time_us
             self.edges_too_late += max(time_us, 0) < oldest_us
@@ -130,6 +134,7 @@ class Simulator:
         return SensorPacket(now_us, None, self._gnss.measure(position_m) if self._config.has_gnss else None)
 
     def take_samples(self, all_of_them: bool = False) -> list[TruthSample]:
+        """Hand over the samples that no late edge can change, or at the end of a run, all of them."""
         if all_of_them:
             self._settle(self._now_us)
         samples, self._settled = self._settled, []
@@ -143,32 +148,36 @@ class Simulator:
         del self._stops_us[: bisect_right(self._stops_us, history[0].sample.time_us)]
 
     def _step(self, snapshot: _Snapshot, until_us: int) -> _Snapshot:
-        config, ((time_us, mass_kg, delta_v_m_s, motion), open_valves, force_n, total_n) = (
-            self._config,
-            snapshot,
-        )
+        """Integrate to `until_us`, or to the instant at which the tank runs empty if that is earlier."""
+        config = self._config
+        (time_us, mass_kg, delta_v_m_s, motion), open_valves, force_n, total_n = snapshot
         if time_us in self._edges:
             open_valves, force_n, total_n = self._switched(open_valves, self._edges[time_us])
-        push = self._no_push = self._no_push if self._no_push.mass_kg == mass_kg else Push(None, mass_kg, 0.0)
+        # Most steps are coasts, and reusing their input saves 4 % of a step.
+        if self._no_thrust.mass_kg != mass_kg:
+            self._no_thrust = ThrustInput(None, mass_kg, 0.0)
+        thrust = self._no_thrust
         if total_n and config.is_linear:
-            push = Push(force_n, mass_kg, 0.0)
+            thrust = ThrustInput(force_n, mass_kg, 0.0)
             delta_v_m_s += total_n / mass_kg * (until_us - time_us) / 1e6
         elif total_n:
-            flow_kg_s, left_kg = (
-                total_n / config.exhaust_speed_m_s,
-                mass_kg - (config.mass_kg - config.propellant_kg),
-            )
+            flow_kg_s = total_n / config.exhaust_speed_m_s
+            left_kg = mass_kg - (config.mass_kg - config.propellant_kg)
             if (empty_in_us := math.floor(left_kg / flow_kg_s * 1e6)) > 0:
                 until_us = min(until_us, time_us + empty_in_us)
-                push, burnt_kg = Push(force_n, mass_kg, flow_kg_s), flow_kg_s * (until_us - time_us) / 1e6
+                thrust, burnt_kg = (
+                    ThrustInput(force_n, mass_kg, flow_kg_s),
+                    flow_kg_s * (until_us - time_us) / 1e6,
+                )
                 delta_v_m_s -= config.exhaust_speed_m_s * math.log1p(-burnt_kg / mass_kg)
                 mass_kg -= burnt_kg
-        motion = self._dynamics.step(motion, push, (until_us - time_us) / 1e6)
+        motion = self._dynamics.step(motion, thrust, (until_us - time_us) / 1e6)
         return _Snapshot(TruthSample(until_us, mass_kg, delta_v_m_s, motion), open_valves, force_n, total_n)
 
     def _switched(
         self, open_valves: dict[int, float], edges: list[tuple[int, float | None]]
     ) -> tuple[dict[int, float], Vector, float]:
+        """The open valves, the net force and the total thrust after these edges."""
         open_valves, valves = dict(open_valves), self._config.valves
         for valve, new_n in edges:
             open_valves.pop(valve, None)

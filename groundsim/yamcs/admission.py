@@ -1,4 +1,4 @@
-"""Which commands the gateway passes on: only fresh ones, each once, and not too fast."""
+"""Decides which commands the gateway passes on: only fresh ones, each once, and at a limited rate."""
 
 from flightsw.commanding.dictionary import COMMANDS
 from groundsim.yamcs.packets import PacketError, Telecommand
@@ -12,20 +12,20 @@ _REMEMBERED = 4096
 
 
 class Admission:
-    """Times are Unix times."""
+    """The gateway's filter against stale, repeated and flooding commands. Times are Unix times."""
 
     def __init__(self, now_s: float) -> None:
-        # An earlier gateway may have passed on what is older than this one.
+        # A command from before this gateway started may already have been passed on by an earlier one.
         self._not_before_s = now_s
         self._issued_s: dict[bytes, float] = {}
-        # What is left of a burst, and when. Urgent commands have their own, which no other flood uses up.
+        # Token buckets, as (tokens, time). Urgent commands have their own, so that a flood cannot block them.
         self._allowances = {is_urgent: (float(_BURST), now_s) for is_urgent in (False, True)}
 
     def refuse_before(self, time_s: float) -> None:
         self._not_before_s = max(self._not_before_s, time_s)
 
     def admit(self, command: Telecommand, now_s: float, has_room: bool) -> None:
-        """Raises PacketError."""
+        """Record a command as passed on, or raise `PacketError` if it must be refused."""
         if command.ticket in self._issued_s:
             raise PacketError("repeated", f"this {command.name} has come before")
         if (age_s := now_s - command.issued_unix_s) < -_EARLY_S:

@@ -10,7 +10,7 @@ _XTCE_NAME = "mdb/flyaround.xml"
 
 def config_files(xtce: str, http_port: int, telemetry_port: int, command_port: int) -> dict[str, str]:
     """The text of each file, by its path in the server's folder."""
-    # Not above, as every command loads this module for its ports.
+    # These are imported here to keep start-up fast: every command loads this module for its port numbers.
     import secrets
     from importlib.resources import files
 

@@ -23,7 +23,7 @@ from groundsim.yamcs.layout import (
     STATUS,
     TELEMETRY,
     TICKET_BYTES,
-    Layout,
+    PacketLayout,
     telemetry_values,
 )
 from groundsim.yamcs.packets import PacketError, decode, encode
@@ -32,9 +32,9 @@ from groundsim.yamcs.relay import RelayStation
 
 _OUTAGE_S = 2.0
 _STATUS_EVERY_S = 1.0
-_COMPLAIN_EVERY_S = 1.0
+_WARN_EVERY_S = 1.0
 _MOST_OPEN = 1000
-_TROUBLES = ALARMS | {"violation-predicted", "events-missed"}
+_WARNING_EVENTS = ALARMS | {"violation-predicted", "events-missed"}
 _ACCEPTED = (
     CommandState.QUEUED,
     CommandState.RUNNING,
@@ -51,7 +51,10 @@ class _Followed:
 
 
 class Gateway:
-    """`warn` is told of refusals and outages, as Yamcs is."""
+    """The loop that relays between one ground station and a Yamcs server.
+
+    Refusals and outages are reported both to Yamcs and to `warn`.
+    """
 
     def __init__(
         self,
@@ -70,12 +73,12 @@ class Gateway:
         self._is_stopped = self._is_rig_silent = False
 
     def run(self) -> None:
-        """Until `stop`. Raises StationError when the rig has ended, or stays silent."""
+        """Relay until `stop` is called. Raises `StationError` when the rig has ended, or stays silent."""
         while not self._is_stopped:
             # Commands are read only just after the rig was heard, so that none goes to a rig that is away.
             started_s = time.monotonic()
             if not (is_heard := self._station.listen(_OUTAGE_S)):
-                self._sit_out_silence()
+                self._wait_for_rig()
             if not is_heard or self._is_stopped or time.monotonic() > started_s + _OUTAGE_S:
                 self._admission.refuse_before(time.time())
             self._take_commands()
@@ -85,13 +88,16 @@ class Gateway:
             self._downlink.attend()
 
     def stop(self) -> None:
-        """For a signal handler. It breaks in only on a wait, and never in the middle of a packet."""
+        """Ask the loop to end, from a signal handler.
+
+        It interrupts a wait for the rig, but never a packet.
+        """
         self._is_stopped = True
         if self._is_rig_silent:
             raise KeyboardInterrupt
 
     def finish(self, reason: str) -> None:
-        """Leave no command pending in Yamcs."""
+        """Report every open command as unconfirmed, so that none stays pending in Yamcs."""
         self._admission.refuse_before(math.inf)
         self._take_commands()
         self._relay()
@@ -103,8 +109,8 @@ class Gateway:
         self._send_event("gateway", "warning", "gateway-ended", reason)
         self._downlink.attend()
 
-    def _sit_out_silence(self) -> None:
-        self._complain("rig-silent", "the rig is silent; commands are refused until it is back")
+    def _wait_for_rig(self) -> None:
+        self._report_warning("rig-silent", "the rig is silent; commands are refused until it is back")
         self._downlink.attend()
         try:
             self._is_rig_silent = True
@@ -140,7 +146,7 @@ class Gateway:
                 self.commands += 1
 
     def _relay(self) -> None:
-        samples, events = self._station.take_news()
+        samples, events = self._station.take_updates()
         for sample in samples:
             self._send(TELEMETRY, telemetry_values(sample))
         for event in events:
@@ -163,13 +169,13 @@ class Gateway:
 
     def _refuse(self, error: PacketError) -> None:
         self.refused[error.cause] += 1
-        if self._is_due(error.cause, _COMPLAIN_EVERY_S):
+        if self._is_due(error.cause, _WARN_EVERY_S):
             count = self.refused[error.cause]
-            self._complain(
+            self._report_warning(
                 "command-refused", f"a command was refused ({error.cause}, {count} so far): {error}"
             )
 
-    def _complain(self, name: str, text: str) -> None:
+    def _report_warning(self, name: str, text: str) -> None:
         self._warn(text)
         self._send_event("gateway", "warning", name, text)
 
@@ -197,13 +203,14 @@ class Gateway:
     def _send_event(self, source: str, severity: str, name: str, text: str) -> None:
         self._send(EVENT, (source, severity, name, text))
 
-    def _send(self, layout: Layout, values: Sequence[Any]) -> None:
-        # The wall clock: Yamcs plots up to its own present, and every run of a scenario has the same epoch.
+    def _send(self, layout: PacketLayout, values: Sequence[Any]) -> None:
+        # Packets carry wall-clock time, because Yamcs plots up to its own present and all runs share one
+        # epoch.
         packet = encode(layout, self._counts[layout.apid], time.time(), values)
         self._counts[layout.apid] += 1
-        self._downlink.send(packet, is_vital=layout is EVENT or layout is OUTCOME)
+        self._downlink.send(packet, is_priority=layout is EVENT or layout is OUTCOME)
 
 
 def _severity(event: dict[str, Any]) -> str:
-    """Events have no level of their own, but most that report trouble are alarms, or say why."""
-    return "warning" if event["name"] in _TROUBLES or "reason" in event else "info"
+    """The Yamcs severity of an event: a warning if it is an alarm or gives a reason, and otherwise info."""
+    return "warning" if event["name"] in _WARNING_EVENTS or "reason" in event else "info"

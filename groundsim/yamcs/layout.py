@@ -1,4 +1,4 @@
-"""What each packet holds. The XTCE and the packets' bytes are both made from this, so they agree."""
+"""Defines the fields of each packet. The XTCE and the packets' bytes are both made from it, so they agree."""
 
 import math
 import re
@@ -15,7 +15,7 @@ from flightsw.units import Vector
 
 LAYOUT_VERSION = 1
 COMMAND_APID = 100
-# A command's primary header and time stamp, by which its outcomes name it.
+# A command's ticket is its primary header and time stamp. Its outcomes identify it by that.
 TICKET_BYTES = 11
 # Yamcs's postprocessor appends a CRC to a command that has this bit in the byte after its time stamp.
 CRC_FLAG = 0x20
@@ -35,12 +35,12 @@ REFUSALS = {
     "flooding": "that came too fast",
 }
 
-Span = tuple[float, float]
+ValueRange = tuple[float, float]
 UNBOUNDED = (-math.inf, math.inf)
 
 
 @dataclass(frozen=True)
-class Slot:
+class PacketSlot:
     """One value in a packet. An integer takes 8 bytes, as does a float; a flag or a choice takes one.
 
     Text is UTF-8 behind its length in two bytes, and `bytes` are always `longest_bytes` long.
@@ -53,35 +53,37 @@ class Slot:
     choices: tuple[str, ...] = ()
     longest_bytes: int = _LONGEST_TEXT_BYTES
     default: Any = None
-    valid: Span = UNBOUNDED
-    normal: Span = UNBOUNDED
-    safe: Span = UNBOUNDED
+    valid: ValueRange = UNBOUNDED
+    normal: ValueRange = UNBOUNDED
+    safe: ValueRange = UNBOUNDED
 
 
 @dataclass(frozen=True)
-class Layout:
+class PacketLayout:
+    """The name, the APID and the ordered values of one kind of packet."""
+
     name: str
     meaning: str
     apid: int
-    slots: tuple[Slot, ...]
+    slots: tuple[PacketSlot, ...]
 
     @property
     def id(self) -> int:
-        """Changes with the layout, so that an outdated XTCE cannot be misread, or send the wrong command."""
+        """A checksum of the layout, so that an outdated XTCE cannot misread or send a wrong packet."""
         slots = (f"{slot.name}:{'|'.join(slot.choices) or slot.kind.__name__}" for slot in self.slots)
         # Yamcs 5.12 matches no container on a 32-bit value whose top bit is set.
         return zlib.crc32(" ".join((self.name, *slots)).encode()) & 0x7FFF_FFFF
 
 
-def channel_slots(name: str, kind: object, channel: Channel) -> list[Slot]:
-    slot = Slot(
+def channel_slots(name: str, kind: object, channel: Channel) -> list[PacketSlot]:
+    slot = PacketSlot(
         name, float, channel.meaning, channel.unit, channel.choices, normal=channel.normal, safe=channel.safe
     )
     if kind == Vector:
         return _by_axis(slot)
     if kind not in (bool, int, float, str):
         raise TypeError(f"telemetry field {name}: no packet layout is known for {kind}")
-    bits = (Slot(f"{name}_{_spelled(bit)}", bool, f"{channel.meaning}: {bit}") for bit in channel.bits)
+    bits = (PacketSlot(f"{name}_{_spelled(bit)}", bool, f"{channel.meaning}: {bit}") for bit in channel.bits)
     return [replace(slot, kind=kind), *bits]
 
 
@@ -94,22 +96,22 @@ def telemetry_values(sample: Telemetry) -> list[Any]:
     return values
 
 
-def command_layout(definition: Definition) -> Layout:
+def command_layout(definition: Definition) -> PacketLayout:
     slots = [slot for field in definition.fields for slot in _argument_slots(field)]
     if definition.is_hazardous:
-        slots.append(Slot(CONFIRM, bool, "this is hazardous, and is rejected unless confirmed"))
+        slots.append(PacketSlot(CONFIRM, bool, "this is hazardous, and is rejected unless confirmed"))
     elif definition.name == SEQUENCE:
-        slots.append(Slot(CONFIRM, bool, "needed if a step is hazardous", default=False))
+        slots.append(PacketSlot(CONFIRM, bool, "needed if a step is hazardous", default=False))
     slots += _argument_slots(replace(AT_S, meaning=f"{AT_S.meaning}; 0 is at once", default=0))
-    return Layout(definition.name, definition.meaning, COMMAND_APID, tuple(slots))
+    return PacketLayout(definition.name, definition.meaning, COMMAND_APID, tuple(slots))
 
 
 def is_json(field: Field) -> bool:
     return not isinstance(field, Number | Flag | Choice | Text)
 
 
-def _argument_slots(field: Field) -> list[Slot]:
-    slot = Slot(field.name, str, field.meaning, default=field.default)
+def _argument_slots(field: Field) -> list[PacketSlot]:
+    slot = PacketSlot(field.name, str, field.meaning, default=field.default)
     match field:
         case Number():
             kind = int if isinstance(field, Whole) else float
@@ -122,11 +124,11 @@ def _argument_slots(field: Field) -> list[Slot]:
         case Text():
             return [replace(slot, longest_bytes=4 * field.longest)]
     meaning = f"{field.meaning}: JSON, {field.describe()}"
-    return [Slot(field.name, str, meaning, longest_bytes=_LONGEST_JSON_BYTES)]
+    return [PacketSlot(field.name, str, meaning, longest_bytes=_LONGEST_JSON_BYTES)]
 
 
-def _by_axis(slot: Slot) -> list[Slot]:
-    """Three plain values, each with its own limits and plot."""
+def _by_axis(slot: PacketSlot) -> list[PacketSlot]:
+    """Split a vector into three scalar slots, so that each has its own limits and plot."""
     defaults = slot.default or (None,) * len(AXES)
     return [
         replace(slot, name=f"{slot.name}_{axis}", meaning=f"{slot.meaning}, {axis}", default=default)
@@ -138,12 +140,12 @@ def _spelled(label: str) -> str:
     return re.sub(r"\W", "_", label.replace("+", "_plus_").replace("-", "_minus_"))
 
 
-def _checksum(layouts: Iterable[Layout]) -> int:
+def _checksum(layouts: Iterable[PacketLayout]) -> int:
     return zlib.crc32(b"".join(layout.id.to_bytes(4) for layout in layouts))
 
 
 COMMAND_LAYOUTS = tuple(map(command_layout, COMMANDS.values()))
-TELEMETRY = Layout(
+TELEMETRY = PacketLayout(
     "telemetry",
     "The flight software's view at the end of a cycle",
     101,
@@ -153,47 +155,50 @@ TELEMETRY = Layout(
         for slot in channel_slots(name, kind, CHANNELS[name])
     ),
 )
-EVENT = Layout(
+EVENT = PacketLayout(
     "event",
     "An event on board, or in the gateway",
     102,
     (
-        Slot("event_source", str, "where it happened", choices=("flight", "gateway")),
-        Slot("event_severity", str, "how much it matters", choices=("info", "warning")),
-        Slot("event_name", str, "its kind"),
-        Slot("event_text", str, "its mission time and details"),
+        PacketSlot("event_source", str, "where it happened", choices=("flight", "gateway")),
+        PacketSlot("event_severity", str, "how much it matters", choices=("info", "warning")),
+        PacketSlot("event_name", str, "its kind"),
+        PacketSlot("event_text", str, "its mission time and details"),
     ),
 )
-OUTCOME = Layout(
+OUTCOME = PacketLayout(
     "outcome",
     "A command has passed or failed a stage",
     103,
     (
-        Slot("outcome_ticket", bytes, "how the command's packet began", longest_bytes=TICKET_BYTES),
-        Slot("outcome_stage", str, "what has been decided", choices=(ACCEPTANCE, COMPLETION)),
-        Slot("outcome_passed", bool, "it was accepted, or has completed"),
-        Slot("outcome_state", str, "the command's state", choices=tuple(map(str, CommandState))),
-        Slot("outcome_text", str, "its id, its state and the reason"),
-        Slot("outcome_result", str, "what it gave back, as JSON"),
+        PacketSlot("outcome_ticket", bytes, "how the command's packet began", longest_bytes=TICKET_BYTES),
+        PacketSlot("outcome_stage", str, "what has been decided", choices=(ACCEPTANCE, COMPLETION)),
+        PacketSlot("outcome_passed", bool, "it was accepted, or has completed"),
+        PacketSlot("outcome_state", str, "the command's state", choices=tuple(map(str, CommandState))),
+        PacketSlot("outcome_text", str, "its id, its state and the reason"),
+        PacketSlot("outcome_result", str, "what it gave back, as JSON"),
     ),
 )
 DICTIONARY_CHECKSUM = _checksum((TELEMETRY, EVENT, OUTCOME, *COMMAND_LAYOUTS))
-STATUS = Layout(
+STATUS = PacketLayout(
     "gateway",
     "The gateway's own state, once a second",
     104,
     (
-        Slot(
+        PacketSlot(
             "gateway_dictionary",
             int,
             "checksum of the gateway's dictionary; in alarm, export the XTCE again",
             safe=(DICTIONARY_CHECKSUM, DICTIONARY_CHECKSUM),
         ),
-        Slot("gateway_mission_utc", str, "the rig's clock, as a date"),
-        Slot("gateway_has_signal", bool, "telemetry is coming from the inspector"),
-        Slot("gateway_commands", int, "commands passed on to the station"),
-        Slot("gateway_dropped_packets", int, "packets that Yamcs did not take in time"),
-        *(Slot(f"gateway_refused_{c.replace('-', '_')}", int, f"commands {m}") for c, m in REFUSALS.items()),
+        PacketSlot("gateway_mission_utc", str, "the rig's clock, as a date"),
+        PacketSlot("gateway_has_signal", bool, "telemetry is coming from the inspector"),
+        PacketSlot("gateway_commands", int, "commands passed on to the station"),
+        PacketSlot("gateway_dropped_packets", int, "packets that Yamcs did not take in time"),
+        *(
+            PacketSlot(f"gateway_refused_{c.replace('-', '_')}", int, f"commands {m}")
+            for c, m in REFUSALS.items()
+        ),
     ),
 )
 DOWNLINK_LAYOUTS = (TELEMETRY, EVENT, OUTCOME, STATUS)

@@ -1,4 +1,4 @@
-"""CCSDS space packets to and from values, with no I/O."""
+"""Encodes and decodes CCSDS space packets, with no I/O."""
 
 import binascii
 import json
@@ -27,8 +27,8 @@ from groundsim.yamcs.layout import (
     CRC_FLAG,
     LAYOUT_VERSION,
     TICKET_BYTES,
-    Layout,
-    Slot,
+    PacketLayout,
+    PacketSlot,
     is_json,
 )
 
@@ -49,7 +49,7 @@ _NEEDS_POSTPROCESSOR = (
 
 
 class PacketError(Exception):
-    """`cause` is one of the layout's REFUSALS."""
+    """A command packet is refused. `cause` is a key of `layout.REFUSALS`."""
 
     def __init__(self, cause: str, reason: str) -> None:
         super().__init__(reason)
@@ -57,6 +57,8 @@ class PacketError(Exception):
 
 
 class Telecommand(NamedTuple):
+    """A decoded command from Yamcs. `ticket` identifies it in the outcomes that are sent back."""
+
     ticket: bytes
     issued_unix_s: float
     name: str
@@ -65,7 +67,7 @@ class Telecommand(NamedTuple):
     is_confirmed: bool
 
 
-def encode(layout: Layout, count: int, unix_s: float, values: Sequence[Any]) -> bytes:
+def encode(layout: PacketLayout, count: int, unix_s: float, values: Sequence[Any]) -> bytes:
     data = _DOWN_HEADER.pack(round(unix_s * 1000), LAYOUT_VERSION, layout.id)
     data += b"".join(_packed(slot, value) for slot, value in zip(layout.slots, values, strict=True))
     header = SpacePacketHeader(PacketType.TM, layout.apid, count & MAX_SEQ_COUNT, len(data) - 1, True)
@@ -73,7 +75,10 @@ def encode(layout: Layout, count: int, unix_s: float, values: Sequence[Any]) -> 
 
 
 class Framer:
-    """Cuts one connection's bytes into packets. They have no sync mark, so an error ends the connection."""
+    """Splits one connection's bytes into packets.
+
+    They have no sync marker, so an error ends the connection.
+    """
 
     def __init__(self) -> None:
         self._buffer = bytearray()
@@ -95,7 +100,10 @@ class Framer:
 
 
 def decode(packet: bytes) -> Telecommand:
-    """Of a packet from the Framer. Ranges are left to the dictionary, which words its refusals better."""
+    """Decode a packet from a `Framer`.
+
+    Ranges are left to the command dictionary, whose messages are clearer.
+    """
     seconds, fraction, flags, version, layout_id = _UP_HEADER.unpack_from(packet, CCSDS_HEADER_LEN)
     if (flags, version) != (CRC_FLAG, LAYOUT_VERSION) or layout_id not in _LAYOUTS:
         raise PacketError(
@@ -139,7 +147,7 @@ def _command_size(start: bytes) -> int:
     return size
 
 
-def _packed(slot: Slot, value: Any) -> bytes:
+def _packed(slot: PacketSlot, value: Any) -> bytes:
     if slot.choices:
         return bytes([slot.choices.index(value)])
     if slot.kind is str:
@@ -149,7 +157,7 @@ def _packed(slot: Slot, value: Any) -> bytes:
     return bytes(value) if slot.kind is bytes else struct.pack(_CODES[slot.kind], value)
 
 
-def _unpacked(slot: Slot, body: BytesIO) -> Any:
+def _unpacked(slot: PacketSlot, body: BytesIO) -> Any:
     def take(size: int) -> bytes:
         if len(data := body.read(size)) < size:
             raise PacketError("malformed", f"the packet ends inside {slot.name}")

@@ -1,4 +1,4 @@
-"""The gateway's two TCP ports. Neither ever blocks, and all that they hold is bounded."""
+"""The gateway's two TCP ports. They never block, and their buffers are bounded."""
 
 import socket
 from collections import deque
@@ -11,10 +11,10 @@ from groundsim.yamcs.packets import Framer, PacketError
 LOOPBACK = "127.0.0.1"
 _MOST_PEERS = 4
 _READ_BYTES = 65_536
-# Telemetry gives way first, which leaves room for events and outcomes.
+# Telemetry is dropped first, which leaves room for the priority packets: events and outcomes.
 _TELEMETRY_BYTES = 65_536
-_VITAL_BYTES = 1_000_000
-_KEPT_FOR_LATECOMER = 500
+_PRIORITY_BYTES = 1_000_000
+_KEPT_UNTIL_CONNECTED = 500
 
 
 @dataclass(eq=False)
@@ -54,7 +54,7 @@ class _Port:
                 self._hang_up(self._peers[0])
 
     def _read(self, peer: _Peer) -> bytes | None:
-        """None once the peer has gone."""
+        """The bytes that have come from a peer, or None once it has gone."""
         try:
             if data := peer.socket.recv(_READ_BYTES):
                 return data
@@ -71,6 +71,8 @@ class _Port:
 
 
 class CommandPort(_Port):
+    """The TCP port on which Yamcs sends command packets."""
+
     def receive(self) -> Iterator[bytes | PacketError]:
         self._accept()
         for peer in list(self._peers):
@@ -86,33 +88,34 @@ class CommandPort(_Port):
 
 
 class TelemetryPort(_Port):
-    """`dropped` counts the packets that a connected peer had no room for."""
+    """The TCP port from which Yamcs reads packets. `dropped` counts those that a peer had no room for."""
 
     def __init__(self, number: int) -> None:
         super().__init__(number)
         self.dropped = 0
-        self._kept: deque[bytes] = deque(maxlen=_KEPT_FOR_LATECOMER)
+        self._kept: deque[bytes] = deque(maxlen=_KEPT_UNTIL_CONNECTED)
 
-    def send(self, packet: bytes, is_vital: bool) -> None:
-        """A vital packet waits for Yamcs to connect."""
-        if is_vital and not self._peers:
+    def send(self, packet: bytes, is_priority: bool) -> None:
+        """Queue a packet for every peer. If there is none, a priority packet is kept until one connects."""
+        if is_priority and not self._peers:
             self._kept.append(packet)
         for peer in self._peers:
-            if len(peer.unsent) < (_VITAL_BYTES if is_vital else _TELEMETRY_BYTES):
+            if len(peer.unsent) < (_PRIORITY_BYTES if is_priority else _TELEMETRY_BYTES):
                 peer.unsent += packet
             else:
                 self.dropped += 1
 
     def attend(self) -> None:
-        """Note who has come and gone, and write what they will take."""
+        """Accept new peers, drop those that have gone, and write as much as each will take."""
         self._accept()
         for peer in list(self._peers):
             self._read(peer)
         while self._peers and self._kept:
-            self.send(self._kept.popleft(), is_vital=True)
+            self.send(self._kept.popleft(), is_priority=True)
         for peer in [peer for peer in self._peers if peer.unsent]:
             try:
-                # Or the system would queue megabytes of old telemetry ahead of an outcome.
+                # A small buffer stops the system from queueing megabytes of old telemetry ahead of an
+                # outcome.
                 peer.socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _TELEMETRY_BYTES)
                 del peer.unsent[: peer.socket.send(peer.unsent)]
             except BlockingIOError:

@@ -1,4 +1,4 @@
-"""A ground station for one who passes everything on, and so needs each sample and event just once."""
+"""The ground station that the Yamcs gateway uses."""
 
 from itertools import islice, takewhile
 from pathlib import Path
@@ -13,7 +13,9 @@ from groundsim.station.station import GroundStation
 _TIMEOUT_S = 15.0
 
 
-class _PeekingLine(Caller):
+class _PeekingCaller(Caller):
+    """A `Caller` that can wait for a message without consuming it."""
+
     _waiting: Message | None = None
 
     def has_message(self, timeout_s: float) -> bool:
@@ -26,27 +28,29 @@ class _PeekingLine(Caller):
 
 
 class RelayStation(GroundStation):
-    _line: _PeekingLine
+    """A ground station that hands over each telemetry sample and event exactly once, for forwarding."""
+
+    _caller: _PeekingCaller
     _relayed_us: int | None = None
     _relayed_events = 0
 
     @classmethod
     def attach(cls, address: str, name: str, key: Path | None) -> Self:
-        line = _PeekingLine(address, read_client_key(key) if key else None)
-        station = cls._over(line, name, "free", _TIMEOUT_S)
-        station._line = line
+        connection = _PeekingCaller(address, read_client_key(key) if key else None)
+        station = cls._over(connection, name, "free", _TIMEOUT_S)
+        station._caller = connection
         return station
 
     def listen(self, timeout_s: float) -> bool:
-        """Whether the rig was heard. It speaks several times a second, however slowly it flies."""
+        """Wait for the rig, and return whether it was heard. It sends several times a second at any pace."""
         session = self._session
         session.send_due()
-        is_heard = self._line.has_message(timeout_s)
+        is_heard = self._caller.has_message(timeout_s)
         session.catch_up()
         session.outbox.give_up(session.now_us)
         return is_heard
 
-    def take_news(self) -> tuple[list[Telemetry], list[dict[str, Any]]]:
+    def take_updates(self) -> tuple[list[Telemetry], list[dict[str, Any]]]:
         """The samples and the events since the last call, oldest first."""
         session, last_us = self._session, self._relayed_us
         samples = list(takewhile(lambda each: each.time_us != last_us, reversed(session.history)))

@@ -1,4 +1,4 @@
-"""The dictionary as XTCE 1.2 (CCSDS 660.0-B-2)."""
+"""Exports the command and telemetry dictionary as XTCE 1.2 (CCSDS 660.0-B-2)."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -17,9 +17,9 @@ from groundsim.yamcs.layout import (
     OUTCOME,
     TICKET_BYTES,
     UNBOUNDED,
-    Layout,
-    Slot,
-    Span,
+    PacketLayout,
+    PacketSlot,
+    ValueRange,
 )
 
 _NAMESPACE = "http://www.omg.org/spec/XTCE/20180204"
@@ -55,7 +55,7 @@ return Verifier.success(outcome_text.value, outcome_result.value || null);
 
 
 def export_xtce(
-    downlink: Sequence[Layout] = DOWNLINK_LAYOUTS, commands: Sequence[Layout] = COMMAND_LAYOUTS
+    downlink: Sequence[PacketLayout] = DOWNLINK_LAYOUTS, commands: Sequence[PacketLayout] = COMMAND_LAYOUTS
 ) -> str:
     root = Element("SpaceSystem", name="flyaround", xmlns=_NAMESPACE, shortDescription="The inspector")
     _add(root, "Header", version=LAYOUT_VERSION, validationStatus="Working")
@@ -66,7 +66,7 @@ def export_xtce(
 
 
 def _add(parent: Element, path: str, text: object = None, /, **attributes: object) -> Element:
-    """Nested elements, of which the last gets the text and the attributes."""
+    """Add a path of nested elements, and return the last, which gets the text and the attributes."""
     for tag in path.split("/"):
         parent = SubElement(parent, tag)
     parent.text = None if text is None else str(text)
@@ -76,7 +76,7 @@ def _add(parent: Element, path: str, text: object = None, /, **attributes: objec
     return parent
 
 
-def _add_telemetry(parent: Element, layouts: Sequence[Layout]) -> None:
+def _add_telemetry(parent: Element, layouts: Sequence[PacketLayout]) -> None:
     types, parameters, containers = (
         _add(parent, tag) for tag in ("ParameterTypeSet", "ParameterSet", "ContainerSet")
     )
@@ -104,7 +104,7 @@ def _add_telemetry(parent: Element, layouts: Sequence[Layout]) -> None:
     _add(algorithm, "TriggerSet/OnParameterUpdateTrigger", parameterRef=EVENT.slots[-1].name)
 
 
-def _add_commands(parent: Element, layouts: Sequence[Layout]) -> None:
+def _add_commands(parent: Element, layouts: Sequence[PacketLayout]) -> None:
     types, commands = _add(parent, "ArgumentTypeSet"), _add(parent, "MetaCommandSet")
     base = _add(commands, "MetaCommand", name="command", abstract=True)
     _add_fixed(_add(_add(base, "CommandContainer", name="command"), "EntryList"), _COMMAND_HEADER)
@@ -138,7 +138,7 @@ def _add_commands(parent: Element, layouts: Sequence[Layout]) -> None:
             _add(command, "DefaultSignificance", consequenceLevel="critical", reasonForWarning=reason)
 
 
-def _add_type(parent: Element, role: str, name: str, slot: Slot) -> Element:
+def _add_type(parent: Element, role: str, name: str, slot: PacketSlot) -> Element:
     families = {float: "Float", int: "Integer", bool: "Boolean", str: "String", bytes: "Binary"}
     kind = _add(parent, f"{'Enumerated' if slot.choices else families[slot.kind]}{role}Type", name=name)
     if slot.unit:
@@ -168,7 +168,7 @@ def _add_type(parent: Element, role: str, name: str, slot: Slot) -> Element:
     return kind
 
 
-def _add_alarms(kind: Element, slot: Slot) -> None:
+def _add_alarms(kind: Element, slot: PacketSlot) -> None:
     if (slot.normal, slot.safe) != (UNBOUNDED, UNBOUNDED):
         ranges = _add(kind, "DefaultAlarm/StaticAlarmRanges")
         for tag, span in (("WarningRange", slot.normal), ("CriticalRange", slot.safe)):
@@ -176,7 +176,7 @@ def _add_alarms(kind: Element, slot: Slot) -> None:
                 _add_range(ranges, tag, span, float)
 
 
-def _add_range(parent: Element, path: str, span: Span, kind: type) -> None:
+def _add_range(parent: Element, path: str, span: ValueRange, kind: type) -> None:
     least, most = (kind(end) if math.isfinite(end) else None for end in span)
     _add(parent, path, minInclusive=least, maxInclusive=most)
 
@@ -203,5 +203,5 @@ def _add_script(parent: Element, name: str, script: str, inputs: dict[str, str])
     return algorithm
 
 
-def _inputs(layout: Layout) -> dict[str, str]:
+def _inputs(layout: PacketLayout) -> dict[str, str]:
     return {slot.name: slot.name for slot in layout.slots}

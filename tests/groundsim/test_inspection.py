@@ -6,7 +6,7 @@ import pytest
 
 from flightsw import plan_ellipse
 from groundsim import Camera, box, plan_lighting, sphere
-from groundsim.inspection import cover, sun_directions, sunlight_rtn
+from groundsim.inspection import _pairwise_distances_m, cover, sun_directions, sunlight_rtn
 from groundsim.orbits.elements import state_from_elements
 
 
@@ -45,3 +45,16 @@ def test_the_best_start_puts_the_inspector_on_the_sunny_side():
     lighting = plan_lighting(plan, datetime(2026, 3, 20, 12, tzinfo=UTC))
     assert 0.3 < lighting.best_start_s / plan.period_s < 0.7
     assert max(lighting.sunlit_percent) > 75 > 25 > lighting.sunlit_percent[0]
+
+
+def test_the_fast_distances_are_the_norms_of_the_differences():
+    centres_m = box((4, 10, 4)).centres_m
+    cameras_m = np.vstack([np.random.default_rng(1).normal(0, 100, (20, 3)), centres_m[:5]])
+    plain_m = np.linalg.norm(cameras_m[:, None] - centres_m, axis=2)
+    np.testing.assert_allclose(_pairwise_distances_m(cameras_m, centres_m), plain_m, rtol=0, atol=1e-6)
+
+
+def test_the_interpolated_sun_is_where_the_ephemeris_puts_it_at_each_time():
+    epoch, times_s = datetime(2026, 6, 21, tzinfo=UTC), np.linspace(0, 3 * 86_400, 38)
+    one_by_one = np.vstack([sun_directions(epoch, np.array([time_s])) for time_s in times_s])
+    np.testing.assert_allclose(sun_directions(epoch, times_s), one_by_one, rtol=0, atol=1e-6)

@@ -7,7 +7,8 @@ import pytest
 from groundsim.orbits.elements import state_from_elements
 from groundsim.truth.atmosphere import density_kg_m3
 from groundsim.truth.dispersions import DispersedThruster, RangeBearingSensor, initial_estimate
-from groundsim.truth.dynamics import InertialDynamics, Motion, Push
+from groundsim.truth.dynamics import InertialDynamics, Motion, ThrustInput
+from groundsim.truth.frames import rtn_axes, to_relative
 from groundsim.truth.simulator import Simulator
 from tests.flightsw.oracle import coast
 from tests.groundsim.j2_cases import CASES
@@ -35,7 +36,7 @@ def test_three_orbits_of_j2_match_an_independent_propagator(name):
     ) == pytest.approx(target, abs=1e-6)
     dynamics, motion = InertialDynamics(truth("j2")), Motion(None, target, inspector)
     for _ in range(time_s):
-        motion = dynamics.step(motion, Push(None, 50, 0), 1.0)
+        motion = dynamics.step(motion, ThrustInput(None, 50, 0), 1.0)
     assert math.dist(motion.relative[:3], relative_m) < 1e-3
     assert max(math.dist(motion.target[:3], target_m), math.dist(motion.inspector[:3], inspector_m)) < 1e-2
 
@@ -128,4 +129,25 @@ def test_the_default_errors_have_their_stated_sizes():
     ]
     assert spreads == pytest.approx(
         [0.05 / 3, math.radians(1) / 3, 0.01, 0.3, 0.002, 0.145, 5e-4, 5e-4], rel=0.06
+    )
+
+
+def test_the_frame_arithmetic_in_floats_matches_the_vector_equations():
+    target, acceleration = np.array([5e6, -4e6, 2e6, 3000, 5500, 4000]), np.array([-6.5, 5.2, -2.7])
+    offset = np.array([300, -2000, 150, 0.4, -1.1, 0.7])
+    position, momentum = target[:3], np.cross(target[:3], target[3:])
+    radius, h = np.linalg.norm(position), np.linalg.norm(momentum)
+    axes = np.array([position / radius, np.cross(momentum, position) / (h * radius), momentum / h])
+    rate = momentum / radius**2 + position * (acceleration @ axes[2]) / h
+    expected = [*axes @ offset[:3], *axes @ (offset[3:] - np.cross(rate, offset[:3]))]
+    np.testing.assert_allclose(rtn_axes(target), axes, rtol=0, atol=1e-14)
+    np.testing.assert_allclose(to_relative(target, acceleration, target + offset), expected, rtol=1e-9)
+
+
+def test_a_coast_after_a_burn_has_the_drag_of_the_lighter_craft():
+    config, burn = truth("j2-drag"), [ISOLATION_OPEN, (0, 0, True), (5_000_000, 0, False)]
+    before, after = flown(config, burn, 6), flown(config, burn, 7)
+    assert before.mass_kg < config.mass_kg
+    assert after.motion == InertialDynamics(config).step(
+        before.motion, ThrustInput(None, before.mass_kg, 0.0), 1.0
     )

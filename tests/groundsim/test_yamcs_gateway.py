@@ -197,14 +197,14 @@ def test_the_exit_status_says_whether_the_rig_ended_or_broke(stack, cli, monkeyp
 
 def test_a_reader_that_stalls_loses_whole_telemetry_packets_and_no_outcome(stack):
     port = stack.enter_context(closing(TelemetryPort(0)))
-    port.send(b"early", is_vital=True)
-    port.send(b"lost!", is_vital=False)
+    port.send(b"early", is_priority=True)
+    port.send(b"lost!", is_priority=False)
     reader = stack.enter_context(socket.create_connection(("127.0.0.1", port.number), PATIENCE_S))
     port.attend()
     for _ in range(20_000):
-        port.send(b"t" * 1000, is_vital=False)
+        port.send(b"t" * 1000, is_priority=False)
         port.attend()
-    port.send(b"vital", is_vital=True)
+    port.send(b"vital", is_priority=True)
     received = b""
     while not received.endswith(b"vital"):
         port.attend()

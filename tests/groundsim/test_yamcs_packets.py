@@ -10,7 +10,14 @@ from hypothesis import strategies as st
 
 from flightsw.messages import Telemetry
 from groundsim.yamcs.admission import Admission
-from groundsim.yamcs.layout import COMMAND_LAYOUTS, EVENT, TELEMETRY, Layout, Slot, telemetry_values
+from groundsim.yamcs.layout import (
+    COMMAND_LAYOUTS,
+    EVENT,
+    TELEMETRY,
+    PacketLayout,
+    PacketSlot,
+    telemetry_values,
+)
 from groundsim.yamcs.packets import Framer, PacketError, Telecommand, decode, encode
 
 # Yamcs dated it 2026-12-19 19:04:22.213 UTC.
@@ -119,12 +126,12 @@ def test_any_arguments_are_read_or_refused(fields, body):
 
 def test_a_packet_goes_down_as_documented():
     slots = (
-        Slot("a", float, ""),
-        Slot("b", int, ""),
-        Slot("c", bool, ""),
-        Slot("d", str, "", choices=("p", "q")),
+        PacketSlot("a", float, ""),
+        PacketSlot("b", int, ""),
+        PacketSlot("c", bool, ""),
+        PacketSlot("d", str, "", choices=("p", "q")),
     )
-    layout = Layout("trial", "", 0x123, (*slots, Slot("e", str, "", longest_bytes=4)))
+    layout = PacketLayout("trial", "", 0x123, (*slots, PacketSlot("e", str, "", longest_bytes=4)))
     layout_id = zlib.crc32(b"trial a:float b:int c:bool d:p|q e:str") % 2**31
     assert encode(layout, 2**14 + 5, 4.096, (-2.0, -1, True, "q", "aéé")) == bytes.fromhex(
         f"0923 c005 0023  0000000000001000 01 {layout_id:08x}"

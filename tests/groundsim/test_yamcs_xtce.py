@@ -8,7 +8,7 @@ import pytest
 from flightsw.commanding.dictionary import COMMANDS, Definition
 from flightsw.commanding.fields import Flag, Triple, Whole
 from flightsw.messages import Channel
-from groundsim.yamcs.layout import Layout, channel_slots, command_layout
+from groundsim.yamcs.layout import PacketLayout, channel_slots, command_layout
 from groundsim.yamcs.xtce import export_xtce
 
 SPACE = {"": "http://www.omg.org/spec/XTCE/20180204"}
@@ -58,7 +58,7 @@ def test_a_new_command_and_a_new_field_need_no_new_code():
     slots = channel_slots("heat_k", float, Channel("K", "of the tank", (270, 300)))
     find = finder(
         export_xtce(
-            [Layout("more", "", 9, tuple(slots))], [command_layout(Definition("spin", "Spin", fields))]
+            [PacketLayout("more", "", 9, tuple(slots))], [command_layout(Definition("spin", "Spin", fields))]
         )
     )
     assert [(each.get("name"), each.get("initialValue")) for each in find("Argument")] == [
