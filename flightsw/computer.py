@@ -230,7 +230,7 @@ class FlightComputer:
 
     def _telemetry(self, board: BoardStatus, situation: Situation) -> Telemetry:
         self.displayed = displayed = self._navigation.for_display(situation.navigation)
-        x, y, z, vx, vy, vz = self._model.straighten(displayed.state.tolist(), self._now_us)
+        x, y, z, vx, vy, vz = self._model.to_rectilinear(displayed.state.tolist(), self._now_us)
         sx, sy, sz, svx, svy, svz = map(math.sqrt, displayed.covariance.diagonal().tolist())
         return Telemetry(
             self._now_us,

@@ -55,7 +55,9 @@ def plan_route(config: FlightConfig, model: OrbitModel) -> RoutePlan:
         plan = _plan_open_loop(config)
     else:
         check_waypoints(config, (config.start, *config.waypoints))
-        if config.waypoints and not model.can_guide(model.curve(config.start.state, config.start.due_us)):
+        if config.waypoints and not model.can_guide(
+            model.to_curvilinear(config.start.state, config.start.due_us)
+        ):
             raise NoPlanError(
                 "the route starts too far away for closed-loop guidance; "
                 "`flyaround plan rendezvous --save-scenario` writes a scenario that gets there first"

@@ -49,7 +49,7 @@ class Violation(NamedTuple):
     depth_m: float
 
 
-class Survey(NamedTuple):
+class ZoneReport(NamedTuple):
     """The result of checking a whole path against the zones."""
 
     lowest_margin_m: float
@@ -144,7 +144,7 @@ class Zones:
             return False
         return self.hover_distance_m(final_position_m) < self.shell_m[0]
 
-    def survey(self, path: Trajectory) -> Survey:
+    def survey(self, path: Trajectory) -> ZoneReport:
         """Check a path against the zones, also between its samples."""
         times_s, margins_m = path.scan(self.margin_m, watch_below=0.0)
         is_forbidden = np.concatenate(([False], margins_m < -BOUNDARY_TOLERANCE_M, [False]))
@@ -153,4 +153,4 @@ class Zones:
             Violation(float(times_s[first]), float(times_s[after - 1]), float(-margins_m[first:after].min()))
             for first, after in crossings
         ]
-        return Survey(float(margins_m.min()), violations)
+        return ZoneReport(float(margins_m.min()), violations)

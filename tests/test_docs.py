@@ -1,5 +1,6 @@
 """The docs' examples run, and their tables agree with the code."""
 
+import ast
 import re
 import shlex
 import subprocess
@@ -10,12 +11,15 @@ from pathlib import Path
 import pytest
 
 from firmware_iface.protocol import messages as wire
+from flightsw.events import Fault
+from flightsw.fdir.table import RULES, fault_table
 from flightsw.modes import mode_diagram
 from groundsim.station.reference import reference_tables
 from groundsim.tables.problems import all_keys
 from hil.scenario.schema import Scenario
 
 ROOT = Path(__file__).parents[1]
+PACKAGES = ["firmware_iface", "flightsw", "groundsim", "hil"]
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 
 
@@ -57,6 +61,37 @@ def test_the_mode_diagram_is_the_mode_table():
     assert mode_diagram() in text_of("architecture.md")
 
 
+def test_the_fault_table_has_every_fault_and_is_on_its_page():
+    assert set(RULES) == set(Fault)
+    assert fault_table() in text_of("faults.md")
+    for rule in RULES.values():
+        assert (ROOT / "flightsw" / rule.monitor).is_file()
+
+
+def test_the_files_on_a_pulses_path_exist():
+    files = re.findall(r"^\| \d+ \| `(\S+)`", text_of("architecture.md"), re.MULTILINE)
+    assert 0 < len(files) <= 12
+    assert [file for file in files if not (ROOT / file).is_file()] == []
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_a_pages_links_lead_to_headings_that_exist(name):
+    for page, anchor in re.findall(r"\]\(([^)#]*)#([^)]+)\)", text_of(name)):
+        headings = re.findall(r"^#+ (.*)", text_of(Path(page).name or name), re.MULTILINE)
+        assert anchor in [re.sub(r"[^\w\- ]", "", each.lower()).replace(" ", "-") for each in headings]
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_every_module_and_public_class_has_a_docstring(package):
+    missing = []
+    for file in (ROOT / package).rglob("*.py"):
+        module = ast.parse(file.read_text(encoding="utf-8"))
+        classes = [each for each in module.body if isinstance(each, ast.ClassDef) and each.name[0] != "_"]
+        missing += [f"{file}: {each.name}" for each in classes if not ast.get_docstring(each)]
+        missing += [] if ast.get_docstring(module) else [str(file)]
+    assert missing == []
+
+
 def test_the_protocol_page_has_every_message_and_result():
     page, sizes = text_of("protocol.md"), {"B": "u8", "H": "u16", "I": "u32", "Q": "u64", "24s": "char[24]"}
     for kind in wire.MESSAGE_TYPES.values():
@@ -66,7 +101,7 @@ def test_the_protocol_page_has_every_message_and_result():
         assert f"| {result.value} | {result.name} |" in page
 
 
-@pytest.mark.parametrize("package", ["firmware_iface", "flightsw", "groundsim", "hil"])
+@pytest.mark.parametrize("package", PACKAGES)
 def test_the_public_api_is_documented(package):
     module = import_module(package)
     for name in module.__all__:

@@ -67,7 +67,7 @@ def check_pulses(situation: Situation, model: OrbitModel, pulses: Sequence[Pulse
     path = (
         FarMotion(config.target, model).fly(*flight)
         if model.is_flying_by(navigation.state)
-        else model.straighten_path(model.fly(*flight))
+        else model.path_to_rectilinear(model.fly(*flight))
     )
     if violations := config.zones.survey(path).violations:
         after_s = violations[0].start_s - situation.now_us / SECOND_US

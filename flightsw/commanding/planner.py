@@ -68,7 +68,7 @@ class CommandPlanner:
     def estimated_state(self) -> Sequence[float]:
         """In the rectilinear RTN frame."""
         navigation = self._context.situation.navigation
-        return self._model.straighten(navigation.state.tolist(), navigation.time_us)
+        return self._model.to_rectilinear(navigation.state.tolist(), navigation.time_us)
 
     def hold_at(self, point_m: Vector | None = None) -> RouteGuidance:
         """A law that holds this point, or the one where the inspector is."""

@@ -34,7 +34,7 @@ class FdirManager:
         self._zone_monitor = ZoneMonitor(config)
         self._violation_is_predicted = False
         self._reserve_was_reported_for: int | None = None  # a plan's number
-        self._doubted_feed_mask = 0
+        self._suspect_feed_mask = 0
         self._feed_mask = self.assignment.feed_mask
 
     @property
@@ -45,7 +45,7 @@ class FdirManager:
         self, board: BoardStatus, navigation: NavigationSolution, safe_reason: str | None
     ) -> list[Action]:
         """Answer the faults of the board, the valves and the sensors."""
-        self._doubted_feed_mask, actions = 0, []
+        self._suspect_feed_mask, actions = 0, []
         for detection in board.detections + navigation.detections:
             actions += self.respond(detection, navigation.time_us)
         if not self.assignment.feed_mask:
@@ -79,7 +79,7 @@ class FdirManager:
         self._announce(detection)
         match response:
             case Response.SHUT_FEED if valve is not None:
-                self._doubted_feed_mask |= 1 << self._layout.feed_of(valve)
+                self._suspect_feed_mask |= 1 << self._layout.feed_of(valve)
             case Response.REPLAN | Response.REPLAN_NEAR_STOP if self._may_steer:
                 return [ReplanRequest(since_us, only_near_stop=response is Response.REPLAN_NEAR_STOP)]
             case Response.ABORT | Response.ABORT_OR_SAFE if self._may_steer and can_abort:
@@ -107,7 +107,7 @@ class FdirManager:
         return [CancelPulses(), ReplanRequest(since_us)] if self._may_steer else [CancelPulses()]
 
     def _change_of_feeds(self) -> list[Action]:
-        before, self._feed_mask = self._feed_mask, self.assignment.feed_mask & ~self._doubted_feed_mask
+        before, self._feed_mask = self._feed_mask, self.assignment.feed_mask & ~self._suspect_feed_mask
         return [] if self._feed_mask == before else [OpenFeeds(self._feed_mask)]
 
     def _dangers(

@@ -21,7 +21,7 @@ from flightsw.vehicle.pulses import Pulse
 
 # A predicted miss is corrected when it is larger than its own 1σ uncertainty. This share of that uncertainty
 # is left uncorrected, as chasing it would spend propellant on noise.
-_FORGIVEN_SHARE = 0.7
+_UNCORRECTED_SHARE = 0.7
 _FRESH_SLOTS = 3
 _NEGLIGIBLE_M = 0.01
 _NEGLIGIBLE_M_S = 3e-4
@@ -128,8 +128,8 @@ class ClosedLoop:
             room_m = program.constraint_room_m(at_epoch, slot, on_times_s, allocator)
             if room_m.min(initial=0) >= -self._clearance_m / 2:
                 return on_times_s
-        forgiven = np.copysign(np.minimum(np.abs(misses), _FORGIVEN_SHARE * sigmas), misses)
-        return program.solve(at_epoch, slot, allocator, self._prices, on_times_s, forgiven)
+        allowed_misses = np.copysign(np.minimum(np.abs(misses), _UNCORRECTED_SHARE * sigmas), misses)
+        return program.solve(at_epoch, slot, allocator, self._prices, on_times_s, allowed_misses)
 
     def _will_miss(self, program: BurnProgram, misses: Array, sigmas: Array) -> bool:
         """Whether a goal that is still ahead would be missed by enough to be worth correcting."""
@@ -154,9 +154,9 @@ class ClosedLoop:
                 moments[:, pulse.direction] += left_s, -left_s * ahead_s, left_s * ahead_s**2 / 2
         if not pulses:
             return navigation.state
-        kicks, system = np.zeros((3, 6)), self._model.system(now_us)
-        kicks[:, 3:] = moments.dot(allocator.accelerations_m_s2)
-        state: Array = navigation.state + kicks[0] + system.dot(kicks[1] + system.dot(kicks[2]))
+        impulses, system = np.zeros((3, 6)), self._model.system(now_us)
+        impulses[:, 3:] = moments.dot(allocator.accelerations_m_s2)
+        state: Array = navigation.state + impulses[0] + system.dot(impulses[1] + system.dot(impulses[2]))
         return state
 
 

@@ -51,7 +51,9 @@ class Hold:
     def _corrections_m_s(self, situation: Situation, point_m: Vector) -> dict[Direction, float]:
         """The Δv for each axis that is outside the deadband and not yet on its way back."""
         navigation, deadband_m = situation.navigation, situation.config.hold_deadband_m
-        aim = self._model.curve((*self._choose_aim_m(situation, point_m), *AT_REST), navigation.time_us)
+        aim = self._model.to_curvilinear(
+            (*self._choose_aim_m(situation, point_m), *AT_REST), navigation.time_us
+        )
         natural_m_s2 = (self._model.system(navigation.time_us)[3:] @ navigation.state).tolist()
         state, lead_us, wanted_m_s = navigation.state.tolist(), situation.earliest_us - navigation.time_us, {}
         for axis, acceleration_m_s2 in enumerate(natural_m_s2):

@@ -74,7 +74,7 @@ class OwnGuidance:
         if situation.earliest_us == 0:  # the countdown
             return []
         time_us = situation.navigation.time_us
-        state = self._model.straighten(situation.navigation.state.tolist(), time_us)
+        state = self._model.to_rectilinear(situation.navigation.state.tolist(), time_us)
         estimate = Estimate(
             time_us,
             to_vector(state[:3]),

@@ -12,7 +12,7 @@ from flightsw.events import Report
 from flightsw.guidance.interface import GuidanceLaw, Situation
 from flightsw.modes import Mode
 from flightsw.motion.far import FarMotion
-from flightsw.motion.inertial import axes_of, in_frame, kicked
+from flightsw.motion.inertial import after_impulse, axes_of, in_frame
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.planning.retargeting import FiniteBurn, finite_burns, retarget
 from flightsw.route import check_propellant
@@ -91,7 +91,7 @@ class PhasingGuidance:
         here, before, details = self._inertial(situation), self._burns[0], {}
         if number > 1:
             aim, n = (
-                np.array(self._model.curve(gate.state, gate.due_us)),
+                np.array(self._model.to_curvilinear(gate.state, gate.due_us)),
                 self._config.target.mean_motion_rad_s,
             )
             self._burns, miss_m = retarget(
@@ -139,7 +139,9 @@ class PhasingGuidance:
         for pulse in situation.outstanding:
             left_s = (pulse.end_us - max(pulse.start_us, now_us)) / SECOND_US
             coming_m_s += situation.allocator().accelerations_m_s2[pulse.direction] * left_s
-        expected = self._far.carry(kicked(self._inertial(situation), *coming_m_s.tolist()), now_us, at_us)
+        expected = self._far.carry(
+            after_impulse(self._inertial(situation), *coming_m_s.tolist()), now_us, at_us
+        )
         return np.array(in_frame(axes_of(expected), *np.subtract(self._ideal, expected)[3:].tolist()))
 
     def _pulses(

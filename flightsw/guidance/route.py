@@ -169,7 +169,9 @@ def find_from_here(
 ) -> Passes[Segment | None]:
     """Seek a segment from the estimated state and thrust, with the pulses under way cancelled."""
     navigation = situation.navigation
-    start = model.straighten(model.coast(navigation.state, navigation.time_us, start_us).tolist(), start_us)
+    start = model.to_rectilinear(
+        model.coast(navigation.state, navigation.time_us, start_us).tolist(), start_us
+    )
     weakest = min(navigation.thrust.strength(valve)[0] for valve in situation.assignment.valves)
     strength = 1.0 if weakest > _FULL_STRENGTH else max(weakest, 0.1)
     return find_segment(

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 
-def curve(state: Iterable[Any], radius_m: Any, climb_m_s: Any) -> tuple[Any, ...]:
+def to_curvilinear(state: Iterable[Any], radius_m: Any, climb_m_s: Any) -> tuple[Any, ...]:
     """A rectilinear state in curvilinear coordinates, given the target's orbital radius and its rate."""
     x, y, z, vx, vy, vz = state
     trig: Any = math if isinstance(x, float) else np
@@ -30,7 +30,7 @@ def curve(state: Iterable[Any], radius_m: Any, climb_m_s: Any) -> tuple[Any, ...
     )
 
 
-def straighten(state: Iterable[Any], radius_m: Any, climb_m_s: Any) -> tuple[Any, ...]:
+def to_rectilinear(state: Iterable[Any], radius_m: Any, climb_m_s: Any) -> tuple[Any, ...]:
     """A curvilinear state in rectilinear coordinates. It is the inverse of `curve`."""
     x, y, z, vx, vy, vz = state
     trig: Any = math if isinstance(x, float) else np

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from flightsw.arrays import Array
-from flightsw.motion.inertial import coast_step, kicked
+from flightsw.motion.inertial import after_impulse, coast_step
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.motion.target import TargetOrbit
 from flightsw.motion.trajectory import Trajectory
@@ -32,10 +32,10 @@ class FarMotion:
 
     def inertial(self, state: Sequence[float], time_us: int) -> list[float]:
         """Convert a state from the model's coordinates to inertial ones."""
-        return self._model.frame(time_us).inertial(self._model.straighten(state, time_us))
+        return self._model.frame(time_us).inertial(self._model.to_rectilinear(state, time_us))
 
     def in_model(self, inertial: Sequence[float], time_us: int) -> Sequence[float]:
-        return self._model.curve(self._model.frame(time_us).relative(inertial), time_us)
+        return self._model.to_curvilinear(self._model.frame(time_us).relative(inertial), time_us)
 
     def extra_drag_m_s2(self, inertial: Sequence[float]) -> float:
         """The along-track drag beyond what the inspector would meet at the target's height."""
@@ -49,8 +49,10 @@ class FarMotion:
         """
         x, y, z = push_m_s2
         half_s, y = step_s / 2, y + self.extra_drag_m_s2(inertial)
-        kick_m_s = (x * half_s, y * half_s, z * half_s)
-        return kicked(coast_step(self._orbit, kicked(inertial, *kick_m_s), step_s), *kick_m_s)
+        impulse_m_s = (x * half_s, y * half_s, z * half_s)
+        return after_impulse(
+            coast_step(self._orbit, after_impulse(inertial, *impulse_m_s), step_s), *impulse_m_s
+        )
 
     def carry(
         self,

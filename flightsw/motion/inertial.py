@@ -64,7 +64,7 @@ def from_frame(axes: Axes, x: float, y: float, z: float) -> Vector:
     return a * x + d * y + g * z, b * x + e * y + h * z, c * x + f * y + i * z
 
 
-def kicked(state: Sequence[float], x: float, y: float, z: float) -> list[float]:
+def after_impulse(state: Sequence[float], x: float, y: float, z: float) -> list[float]:
     """The inertial state after an impulse that is given in the spacecraft's own RTN frame."""
     u, v, w = from_frame(axes_of(state), x, y, z)
     return [state[0], state[1], state[2], state[3] + u, state[4] + v, state[5] + w]

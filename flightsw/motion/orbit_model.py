@@ -89,25 +89,27 @@ class OrbitModel:
             return frame.radius_m, frame.climb_m_s
         return self._radius(time_us)
 
-    def curve(self, state: Sequence[float], time_us: int) -> Sequence[float]:
+    def to_curvilinear(self, state: Sequence[float], time_us: int) -> Sequence[float]:
         """Convert a rectilinear state to the model's curvilinear coordinates."""
         return (
             state
             if self._orbit.is_flat
-            else curvilinear.curve(map(float, state), *self._radius_for(state, time_us))
+            else curvilinear.to_curvilinear(map(float, state), *self._radius_for(state, time_us))
         )
 
-    def straighten(self, state: Sequence[float], time_us: int) -> Sequence[float]:
+    def to_rectilinear(self, state: Sequence[float], time_us: int) -> Sequence[float]:
         """Convert a state from the model's curvilinear coordinates to rectilinear ones."""
         return (
-            state if self._orbit.is_flat else curvilinear.straighten(state, *self._radius_for(state, time_us))
+            state
+            if self._orbit.is_flat
+            else curvilinear.to_rectilinear(state, *self._radius_for(state, time_us))
         )
 
-    def straighten_path(self, path: Trajectory) -> Trajectory:
+    def path_to_rectilinear(self, path: Trajectory) -> Trajectory:
         if self._orbit.is_flat:
             return path
         radii = np.array([self._radius(round(time_s * SECOND_US)) for time_s in path.times_s.tolist()])
-        return Trajectory(path.times_s, np.column_stack(curvilinear.straighten(path.states.T, *radii.T)))
+        return Trajectory(path.times_s, np.column_stack(curvilinear.to_rectilinear(path.states.T, *radii.T)))
 
     def unmodelled_m_s2(self, state: Array, time_us: int) -> float:
         """An estimate of the acceleration that the model leaves out, for the filter's process noise."""
@@ -159,7 +161,7 @@ class OrbitModel:
     def coast(self, state: Array, from_us: int, to_us: int) -> Array:
         return self.from_epoch(to_us) @ self.to_epoch(state, from_us)
 
-    def kicks(self, times_us: ArrayLike) -> Array:
+    def impulse_responses(self, times_us: ArrayLike) -> Array:
         """What a unit Δv along each axis, given at each time, adds to the state at epoch."""
         return np.linalg.inv(self.from_epoch(times_us))[..., 3:].astype(np.float64)
 
@@ -177,6 +179,8 @@ class OrbitModel:
         steps_us = np.diff(times_us)[burning]
         gains = np.zeros((len(times_us), 6, 1))
         delta_v_m_s = thrust_m_s2[burning] * steps_us[:, None] / SECOND_US
-        gains[burning + 1] = self.kicks(times_us[burning] + steps_us // 2) @ delta_v_m_s[..., None]
+        gains[burning + 1] = (
+            self.impulse_responses(times_us[burning] + steps_us // 2) @ delta_v_m_s[..., None]
+        )
         at_epoch = self.to_epoch(start, start_us)[:, None] + gains.cumsum(axis=0)
         return Trajectory(times_us / SECOND_US, (self.from_epoch(times_us) @ at_epoch)[..., 0])

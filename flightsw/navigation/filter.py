@@ -76,7 +76,7 @@ class RelativeFilter:
         self._step_key = (-1, 0)
         self._noise_cell = -1
 
-        self._mean = np.append(model.curve(config.initial_estimate, 0), np.zeros(3))
+        self._mean = np.append(model.to_curvilinear(config.initial_estimate, 0), np.zeros(3))
         sigmas = [errors.initial_position_m, errors.initial_velocity_m_s, errors.disturbance_m_s2]
         self._covariance = np.diag(np.repeat(sigmas, 3) ** 2)
 
@@ -116,7 +116,7 @@ class RelativeFilter:
         if not math.isfinite(sum(position_m) + sum(sight)):
             unknown = (math.nan, math.nan, math.nan)
             return Innovation(self.time_us, unknown, along_m, unknown, math.nan, (unknown, unknown, unknown))
-        x, y, z, *_ = self._model.curve((*position_m, *AT_REST), self.time_us)
+        x, y, z, *_ = self._model.to_curvilinear((*position_m, *AT_REST), self.time_us)
         x, y, z = x - ex, y - ey, z - ez
         if abs(y) > self._orbit.body_radius_m:
             # On the far side of the orbit, ahead turns into behind.

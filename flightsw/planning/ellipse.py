@@ -173,7 +173,7 @@ def quarter_points(
     waypoints, last_known = [], 0
     for quarter in quarters:
         row = path.states[quarter].tolist()
-        row = row if orbit.is_flat else curvilinear.straighten(row, orbit.mean_radius_m, 0.0)
+        row = row if orbit.is_flat else curvilinear.to_rectilinear(row, orbit.mean_radius_m, 0.0)
         # A waypoint with a velocity ends a segment. One an orbit, in a coast, keeps the programs small.
         is_known = quarter in (0, last) or (
             last_known + 4 <= quarter < last - 1 and quarter not in burn_quarters

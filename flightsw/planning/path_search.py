@@ -24,7 +24,7 @@ from flightsw.planning.slots import node_times_us, slots_for
 from flightsw.units import SECOND_US
 from flightsw.vehicle.allocator import Allocator
 from flightsw.vehicle.layout import DIRECTIONS
-from flightsw.zones import Survey
+from flightsw.zones import ZoneReport
 
 _PASSES = 12
 _WORTHWHILE_SAVING = 0.002
@@ -45,7 +45,7 @@ class Attempt(NamedTuple):
     path: Trajectory
     delta_v_m_s: float
     shortfall_m: float
-    survey: Survey
+    survey: ZoneReport
     excess_speed_m_s: float
 
     @property
@@ -79,7 +79,7 @@ class PathSearch:
         # Every direction of a nominal allocator is equally strong.
         self._acceleration_m_s2 = self.allocator.weakest_m_s2
         self._config, self._model, self._is_at_full_strength = config, model, strength == 1
-        self._start = np.array(model.curve(start, start_us))
+        self._start = np.array(model.to_curvilinear(start, start_us))
         self._at_epoch = model.to_epoch(self._start, start_us)
         self._corners_m = np.array([start[:3], *(waypoint.position_m for waypoint in waypoints)])
         self._corner_times_us = [start_us, *(waypoint.due_us for waypoint in waypoints)]
@@ -167,7 +167,7 @@ class PathSearch:
         if len(self._legs) > 1:
             return None
         reach = self._model.from_epoch(self._nodes_us)[:, :3]
-        kick = self._model.kicks(self._corner_times_us[0])
+        kick = self._model.impulse_responses(self._corner_times_us[0])
         needed_m = self.program.goals.wanted[:3] - reach[-1] @ self._at_epoch
         nodes_m: Array = reach @ (self._at_epoch + kick @ np.linalg.lstsq(reach[-1] @ kick, needed_m)[0])
         return nodes_m if self._config.zones.margin_m(nodes_m).min() >= -BEND_M else None
@@ -197,7 +197,7 @@ class PathSearch:
             path,
             float(on_times_s.sum()) * self._acceleration_m_s2,
             -float(room_m.min(initial=0)) if self._arrives(on_times_s) else math.inf,
-            last.survey if last else zones.survey(self._model.straighten_path(path)),
+            last.survey if last else zones.survey(self._model.path_to_rectilinear(path)),
             float(zones.excess_speed_m_s(path.states).max()),
         )
         return self._last

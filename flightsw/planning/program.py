@@ -83,7 +83,7 @@ class BurnProgram:
         self._capacities_s = (
             np.array([slot_capacity_us(b - a, self._limits) for a, b in slots_us]) / SECOND_US
         )
-        self._kicks = model.kicks(self._centres_us)
+        self._kicks = model.impulse_responses(self._centres_us)
         duration_us = boundaries_us[-1] - boundaries_us[0]
         self._slot_prices = 1 + time_weight * (self._centres_us - boundaries_us[0]) / duration_us
         for point in waypoints:
@@ -102,7 +102,7 @@ class BurnProgram:
         self.goals = self._rows(
             times_us,
             model.from_epoch(times_us)[np.arange(len(aims)), self.goal_parts],
-            np.array([model.curve(point.state, point.due_us)[part] for point, part in aims]),
+            np.array([model.to_curvilinear(point.state, point.due_us)[part] for point, part in aims]),
         )
         self.set_constraints([])
         self.set_settling(np.zeros(len(DIRECTIONS)))
@@ -162,14 +162,14 @@ class BurnProgram:
         allocator: Allocator,
         prices: Prices,
         guess_s: Array | None = None,
-        forgiven: Array | None = None,
+        allowed_misses: Array | None = None,
     ) -> Array:
         """The optimal on-times in seconds, with a row for each slot and a column for each direction.
 
-        `guess_s` is an earlier solution, which shows which constraints are likely to be active. `forgiven`
+        `guess_s` is an earlier solution, which shows which constraints are likely to be active. `allowed_misses`
         has a signed miss for each goal, up to which missing costs nothing.
         """
-        forgiven = np.zeros(len(self.goals.wanted)) if forgiven is None else forgiven
+        allowed_misses = np.zeros(len(self.goals.wanted)) if allowed_misses is None else allowed_misses
         watched = np.zeros(len(self._constraints.wanted), dtype=bool)
         if guess_s is not None:
             watched = self.constraint_room_m(at_epoch, first_slot, guess_s, allocator) < _NEAR_CONSTRAINT_M
@@ -177,7 +177,7 @@ class BurnProgram:
         for rounds_left in reversed(range(_MAX_CONSTRAINT_ROUNDS)):
             if rounds_left == 0:
                 watched = self._constraints.times_us > self._centres_us[first_slot]
-            on_times_s = self._solve_with(watched, at_epoch, first_slot, allocator, prices, forgiven)
+            on_times_s = self._solve_with(watched, at_epoch, first_slot, allocator, prices, allowed_misses)
             room_m = self.constraint_room_m(at_epoch, first_slot, on_times_s, allocator)
             if not (room_m[~watched] < -1e-6).any():
                 break
@@ -226,11 +226,11 @@ class BurnProgram:
         first_slot: int,
         allocator: Allocator,
         prices: Prices,
-        forgiven: Array,
+        allowed_misses: Array,
     ) -> Array:
         first_goal = self.goals.times_us.searchsorted(self._centres_us[first_slot], side="right")
         maps, wanted, effects = (part[first_goal:] for part in self.goals[1:])
-        goals, directions, forgiven = len(wanted), len(DIRECTIONS), forgiven[first_goal:]
+        goals, directions, allowed_misses = len(wanted), len(DIRECTIONS), allowed_misses[first_goal:]
         if watched.any():
             both = zip((maps, wanted, effects), self._constraints[1:], strict=True)
             maps, wanted, effects = (np.concatenate((goal, constraint[watched])) for goal, constraint in both)
@@ -259,8 +259,8 @@ class BurnProgram:
 
         lower, upper = np.full(rows, -np.inf), np.full(rows, np.inf)
         lower[:aims] = wanted - maps.dot(at_epoch)
-        upper[:goals], upper[aims:] = lower[:goals] + np.maximum(forgiven, 0), LATE_DELTA_V_M_S
-        lower[:goals] += np.minimum(forgiven, 0)
+        upper[:goals], upper[aims:] = lower[:goals] + np.maximum(allowed_misses, 0), LATE_DELTA_V_M_S
+        lower[:goals] += np.minimum(allowed_misses, 0)
 
         on_times_s = np.zeros((self.slot_count, directions))
         delta_vs_m_s = minimise(costs, most, matrix, lower, upper)[:burns]

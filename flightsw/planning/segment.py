@@ -111,7 +111,7 @@ def _segment_of(config: FlightConfig, model: OrbitModel, search: PathSearch, att
     program, on_times_s = search.program, attempt.on_times_s
     slots = np.flatnonzero(on_times_s.any(axis=1)).tolist()
     pulses = [pulse for slot in slots for pulse in program.pulses(slot, on_times_s, search.allocator)]
-    path = model.straighten_path(attempt.path)
+    path = model.path_to_rectilinear(attempt.path)
     stages = _stages(config, model, program, on_times_s, path)
     program.forget_rows()
     return Segment(stages, pulses, path, attempt.delta_v_m_s, search.starting_m_s)
@@ -122,7 +122,7 @@ def check_holdable(config: FlightConfig, model: OrbitModel, waypoint: Waypoint, 
 
     Raises NoPlanError if the thrusters are too weak for it.
     """
-    natural_m_s2: Array = np.abs(model.system(time_us)[3:] @ model.curve(waypoint.state, time_us))
+    natural_m_s2: Array = np.abs(model.system(time_us)[3:] @ model.to_curvilinear(waypoint.state, time_us))
     if natural_m_s2.max() > 0.8 * config.vehicle.braking_m_s2:
         raise NoPlanError(f"the thruster is too weak to hold there against {natural_m_s2.max():.3g} m/s²")
     return natural_m_s2

@@ -53,7 +53,7 @@ def free_drifts(config: FlightConfig, model: OrbitModel, path: Trajectory) -> li
     for lost_s, state in zip(moments_s.tolist(), path.states_at(moments_s), strict=True):
         first, lost_us = math.floor(lost_s / _STEP_S) + 1, round(lost_s * SECOND_US)
         ahead = slice(first, first + round(SAFE_FOR_S / _STEP_S))
-        start = np.array(model.curve(state.tolist(), lost_us))
+        start = np.array(model.to_curvilinear(state.tolist(), lost_us))
         at_epoch = model.to_epoch(start, lost_us) - dragged[first]
         states = (transitions[ahead].reshape(-1, 6) @ at_epoch).reshape(-1, 6) + by_drag[ahead]
         entry_s, min_range_m = first_entry(

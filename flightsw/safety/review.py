@@ -34,7 +34,7 @@ def moment_without_abort_s(config: FlightConfig, model: OrbitModel, path: Trajec
     spread = at_risk[np.linspace(0, len(at_risk) - 1, _MOMENTS_TRIED).round().astype(int)]
     for sample in np.union1d(spread, [margins_m.argmin()]):
         time_us = round(path.times_s[sample] * SECOND_US)
-        state = np.array(model.curve(path.states[sample].tolist(), time_us))
+        state = np.array(model.to_curvilinear(path.states[sample].tolist(), time_us))
         if not plan_abort(config, model, state, time_us, config.vehicle.allocator).is_safe:
             return float(time_us / SECOND_US)
     return None

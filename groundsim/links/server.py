@@ -27,9 +27,7 @@ class GroundServer:
         self._hangups = 0
         listener.refused = router.refused
 
-    def attend(
-        self, must_wait: Callable[[], bool], may_be_held: bool, is_stopped: Callable[[], bool]
-    ) -> None:
+    def serve(self, must_wait: Callable[[], bool], may_be_held: bool, is_stopped: Callable[[], bool]) -> None:
         """Read what has come, and go on reading while the clock is held or `must_wait`."""
         started_s = repeated_s = time.monotonic()
         lease = PeerTimeout(_LEASE_S)
@@ -43,7 +41,7 @@ class GroundServer:
                 self._send_keepalives()
         self._hangups += self._listener.take_hangups()
 
-    def see_off(self) -> None:
+    def await_goodbyes(self) -> None:
         """Wait briefly for each station's goodbye, because ZeroMQ drops unread messages at a disconnect."""
         timeout = PeerTimeout(_CLOSING_S)
         while self._router.stations and not timeout.has_run_out():

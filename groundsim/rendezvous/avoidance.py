@@ -12,7 +12,7 @@ import numpy as np
 
 from flightsw.errors import NoPlanError
 from groundsim.rendezvous.baseline import refine_first_feasible
-from groundsim.rendezvous.debris import Encounter, Trajectory
+from groundsim.rendezvous.debris import ChaserPath, Encounter
 from groundsim.rendezvous.optimum import model
 from groundsim.rendezvous.optimum.problem import Problem, Strip
 from groundsim.rendezvous.optimum.refining import Solution, refine
@@ -34,19 +34,19 @@ class Avoidance(NamedTuple):
     """A plan that keeps clear of debris, its trajectory, and which burns were free to move."""
 
     solution: Solution
-    trajectory: Trajectory
+    trajectory: ChaserPath
     moved: Moved
 
 
-def trajectory_of(request: RendezvousRequest, solution: Solution) -> Trajectory:
+def trajectory_of(request: RendezvousRequest, solution: Solution) -> ChaserPath:
     """Integrate a solution's burns from the epoch to the arrival."""
-    return Trajectory(
+    return ChaserPath(
         solution.burns, flown(request.gravity, request.chaser_state, solution.burns, request.arrival_s)
     )
 
 
 def avoid_debris(
-    request: RendezvousRequest, baseline: Solution, baseline_trajectory: Trajectory
+    request: RendezvousRequest, baseline: Solution, baseline_trajectory: ChaserPath
 ) -> Avoidance:
     """The cheapest plan found that keeps clear of every hazard. Raises `NoPlanError`."""
     unchanged = Avoidance(baseline, baseline_trajectory, "none")
@@ -99,7 +99,7 @@ def _clear_of_all(
 
 
 def _strips_after(
-    request: RendezvousRequest, plan: Avoidance, baseline: Trajectory, known: tuple[Strip, ...]
+    request: RendezvousRequest, plan: Avoidance, baseline: ChaserPath, known: tuple[Strip, ...]
 ) -> tuple[Strip, ...]:
     """The `known` strips, widened or added to for each pass at which `plan` is still too near."""
     strips = list(known)
@@ -134,7 +134,7 @@ def _strip_at(plan: Avoidance, encounter: Encounter, half_width_m: float, source
     return Strip(angle_rad, encounter.radius_m, half_width_m, source, model_error_m)
 
 
-def _failure_message(request: RendezvousRequest, baseline: Trajectory) -> str:
+def _failure_message(request: RendezvousRequest, baseline: ChaserPath) -> str:
     threats = []
     for hazard in request.hazards:
         if (nearest := hazard.encounters(baseline, baseline)[0]).miss_m < hazard.wanted_miss_m:

@@ -14,7 +14,7 @@ from groundsim.rendezvous.tracks import Track, closest_approaches
 _EQUATORIAL = 1e-6
 
 
-class Trajectory(NamedTuple):
+class ChaserPath(NamedTuple):
     """The chaser's burns, and the path that they give."""
 
     burns: tuple[Burn, ...]
@@ -43,7 +43,7 @@ class DebrisObject:
     track: Track
     predicted: tuple[float, StateVector] | None = None
 
-    def encounters(self, trajectory: Trajectory, baseline: Trajectory) -> list[Encounter]:
+    def encounters(self, trajectory: ChaserPath, baseline: ChaserPath) -> list[Encounter]:
         """The passes that are too near, nearest first. If there is none, the nearest pass."""
         times_s, misses_m = closest_approaches(trajectory.track, self.track)
         count, found = max(1, int(np.sum(misses_m < self.wanted_miss_m))), []
@@ -68,7 +68,7 @@ class Crossing:
     latitude_rad: float
     time_s: float | None
 
-    def encounters(self, trajectory: Trajectory, baseline: Trajectory) -> list[Encounter]:
+    def encounters(self, trajectory: ChaserPath, baseline: ChaserPath) -> list[Encounter]:
         """The nearest, first and last threatened passes.
 
         The miss changes slowly, so they represent the rest.
@@ -84,7 +84,7 @@ class Crossing:
             for index in dict.fromkeys((nearest, 0, len(turns) - 1))
         ]
 
-    def _threatened_turns(self, baseline: Trajectory) -> Array:
+    def _threatened_turns(self, baseline: ChaserPath) -> Array:
         track, (_, second, third, _) = baseline.track, baseline.burns
         all_turns = (latitudes_rad(track) - self.latitude_rad) / math.tau
         near_s = (second.time_s + third.time_s) / 2 if self.time_s is None else self.time_s

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from flightsw.units import to_vector
-from groundsim.rendezvous.debris import Trajectory, latitudes_rad
+from groundsim.rendezvous.debris import ChaserPath, latitudes_rad
 from groundsim.rendezvous.forbidden import edge_circle
 from groundsim.rendezvous.optimum import model
 from groundsim.rendezvous.optimum.problem import Strip
@@ -16,7 +16,7 @@ from groundsim.rendezvous.request import RendezvousRequest
 
 
 def eccentricity_path(
-    request: RendezvousRequest, solution: Solution, trajectory: Trajectory, strips: tuple[Strip, ...]
+    request: RendezvousRequest, solution: Solution, trajectory: ChaserPath, strips: tuple[Strip, ...]
 ) -> EccentricityPath:
     trial, mu_m3_s2, track = solution.trial, request.gravity.mu_m3_s2, trajectory.track
     arcs, _ = trial.follow(trial.points)

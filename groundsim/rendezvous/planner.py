@@ -8,7 +8,7 @@ import numpy as np
 from flightsw.units import to_vector
 from groundsim.rendezvous.avoidance import avoid_debris, trajectory_of
 from groundsim.rendezvous.baseline import build_problem, least_delta_v_plan, lower_bound_m_s
-from groundsim.rendezvous.debris import DebrisObject, Hazard, Trajectory
+from groundsim.rendezvous.debris import ChaserPath, DebrisObject, Hazard
 from groundsim.rendezvous.eccentricity_path import eccentricity_path
 from groundsim.rendezvous.optimum.refining import Solution
 from groundsim.rendezvous.plan import DebrisApproach, RendezvousPlan
@@ -53,7 +53,7 @@ def plan_rendezvous(source: str | Path) -> RendezvousPlan:
     )
 
 
-def _approach(hazard: Hazard, trajectory: Trajectory, baseline: Trajectory) -> DebrisApproach:
+def _approach(hazard: Hazard, trajectory: ChaserPath, baseline: ChaserPath) -> DebrisApproach:
     now, before = (hazard.encounters(each, baseline)[0] for each in (trajectory, baseline))
     return DebrisApproach(
         hazard.name,
@@ -67,7 +67,7 @@ def _approach(hazard: Hazard, trajectory: Trajectory, baseline: Trajectory) -> D
     )
 
 
-def _warnings(request: RendezvousRequest, baseline: Solution, trajectory: Trajectory) -> tuple[str, ...]:
+def _warnings(request: RendezvousRequest, baseline: Solution, trajectory: ChaserPath) -> tuple[str, ...]:
     warnings = list(request.warnings)
     for hazard in request.hazards:
         if isinstance(hazard, DebrisObject) and hazard.predicted:

@@ -84,7 +84,7 @@ class Simulator:
         """Make a thruster give only `share` of its thrust, in pulses that open from `from_us` on."""
         self._weakenings.append((valve, from_us, share))
 
-    def spoil_sensors(self, during_us: range, outlier_m: float | None) -> None:
+    def inject_sensor_fault(self, during_us: range, outlier_m: float | None) -> None:
         """Inject a sensor fault: an error of `outlier_m` (1σ) on each axis, or with None, no measurements."""
         self._sensor_faults.append((during_us, outlier_m))
 

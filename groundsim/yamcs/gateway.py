@@ -85,7 +85,7 @@ class Gateway:
             self._relay()
             if self._is_due("status", _STATUS_EVERY_S):
                 self._send_status()
-            self._downlink.attend()
+            self._downlink.serve()
 
     def stop(self) -> None:
         """Ask the loop to end, from a signal handler.
@@ -107,11 +107,11 @@ class Gateway:
             self._send(OUTCOME, (ticket, stage, False, CommandState.UNCONFIRMED, text, ""))
         self._followed.clear()
         self._send_event("gateway", "warning", "gateway-ended", reason)
-        self._downlink.attend()
+        self._downlink.serve()
 
     def _wait_for_rig(self) -> None:
         self._report_warning("rig-silent", "the rig is silent; commands are refused until it is back")
-        self._downlink.attend()
+        self._downlink.serve()
         try:
             self._is_rig_silent = True
             if self._is_stopped:

@@ -105,7 +105,7 @@ class TelemetryPort(_Port):
             else:
                 self.dropped += 1
 
-    def attend(self) -> None:
+    def serve(self) -> None:
         """Accept new peers, drop those that have gone, and write as much as each will take."""
         self._accept()
         for peer in list(self._peers):

@@ -92,7 +92,7 @@ def _normalised_error_squared(peers: LocalPeers, executive: SimulationExecutive,
     assert peers.computer
     assert peers.computer.displayed
     navigation, truth = peers.computer.displayed, executive.simulator.latest
-    error = navigation.state - model.curve(truth.motion.relative, truth.time_us)
+    error = navigation.state - model.to_curvilinear(truth.motion.relative, truth.time_us)
     return float(error @ np.linalg.pinv(navigation.covariance) @ error)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from flightsw.motion.curvilinear import curve
+from flightsw.motion.curvilinear import to_curvilinear
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.safety.free_drift import free_drifts
 from flightsw.units import SECOND_US
@@ -80,7 +80,7 @@ def _phasing(log: RunLog, summary: Summary) -> Figure:
     figure, (left, right) = new_figure(3.4, columns=2, wspace=0.22)
     truth = log.truth.select(rows_to_draw(len(log.truth)))
     times_s, radii_m = truth.times_s, np.linalg.norm(truth.target_inertial_states[:, :3], axis=1)
-    height_km, along_km = np.divide(curve(truth.states.T, radii_m, 0.0)[:2], 1e3)
+    height_km, along_km = np.divide(to_curvilinear(truth.states.T, radii_m, 0.0)[:2], 1e3)
     left.plot(along_km, height_km, color=TRUE)
     left.plot(0, 0, "+", color=PLANNED, markersize=10, label="target")
     right.plot(times_s, truth.ranges_m / 1e3, color=TRUE)

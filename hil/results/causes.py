@@ -34,7 +34,7 @@ def causes_of_abort(log: RunLog, abort: Event) -> list[Event]:
             feeds = {layout.feed_of(layout.valve_named(str(fault.details["valve"]))) for fault in stuck}
             return stuck if len(feeds) == len(layout.feeds) else []
         case AbortReason.BLIND_NEAR_A_ZONE | AbortReason.BLIND_TOO_LONG:
-            return [fault for fault in faults if _spoils_the_sensor(log, fault, time_us)]
+            return [fault for fault in faults if _affects_the_sensor(log, fault, time_us)]
         case AbortReason.GUIDANCE_FAILED if log.mission.scenario.guidance.own_class:
             return []
         case AbortReason.GUIDANCE_FAILED | AbortReason.LOW_PROPELLANT:
@@ -43,7 +43,7 @@ def causes_of_abort(log: RunLog, abort: Event) -> list[Event]:
             return [
                 fault
                 for fault in faults
-                if _spoils_the_sensor(log, fault, time_us)
+                if _affects_the_sensor(log, fault, time_us)
                 or (_is_recent(log, fault, time_us) and _has_disturbed(log, fault, time_us))
             ]
         case _:
@@ -96,7 +96,7 @@ def _settling_us(log: RunLog) -> int:
     return to_us(_SETTLING_MEASUREMENTS / min(scenario.sensors.rate_hz, scenario.guidance.rate_hz))
 
 
-def _spoils_the_sensor(log: RunLog, fault: Event, time_us: int) -> bool:
+def _affects_the_sensor(log: RunLog, fault: Event, time_us: int) -> bool:
     return _kind(fault) in _SENSOR_FAULTS and time_us <= _end_us(fault) + _settling_us(log)
 
 

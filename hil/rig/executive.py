@@ -178,7 +178,7 @@ class SimulationExecutive:
             if speed:
                 due_us = started_us + round((self.next_us - first_us) / speed)
             if self.ground:
-                self.ground.attend(stop, lambda: clock.now_us() >= due_us)  # noqa: B023  (it is called at once)
+                self.ground.serve(stop, lambda: clock.now_us() >= due_us)  # noqa: B023  (it is called at once)
                 started_us += max(0, clock.now_us() - due_us - _MOST_LAG_US)
             elif speed:
                 stop.wait((due_us - clock.now_us()) / SECOND_US, clock)

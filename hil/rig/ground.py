@@ -79,7 +79,7 @@ class GroundSegment:
         script_has_ended = "failure" in self.router.script
         return self.router.stopped_by is not None or (script_has_ended and not self.serving.stays)
 
-    def attend(self, stop: StopRequest, is_due: Callable[[], bool]) -> None:
+    def serve(self, stop: StopRequest, is_due: Callable[[], bool]) -> None:
         """Listen to the stations between two cycles, at least until the next cycle is due."""
 
         def must_wait() -> bool:
@@ -90,7 +90,7 @@ class GroundSegment:
             return is_alone or not is_due()
 
         if self._server:
-            self._server.attend(must_wait, self.may_be_held, lambda: stop.reason is not None)
+            self._server.serve(must_wait, self.may_be_held, lambda: stop.reason is not None)
 
     def flight_was_killed(self, now_us: int) -> None:
         self._silent_since_us = now_us
@@ -119,7 +119,7 @@ class GroundSegment:
         router, self._has_ended = self.router, True
         router.end(reason)
         if self._server:
-            self._server.see_off()
+            self._server.await_goodbyes()
         lost = self._server.lost_connections() if self._server else 0
         script = {"name": "the script", "failure": "it did not end"} | router.script
         return {

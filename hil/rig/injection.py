@@ -64,7 +64,7 @@ class FaultScheduler:
             self._simulator.weaken(fault.valve, fault.size, fault.at_us)
         elif fault.kind in ("sensor-dropout", "sensor-outliers"):
             outlier_m = fault.size if fault.kind == "sensor-outliers" else None
-            self._simulator.spoil_sensors(range(fault.at_us, fault.end_us), outlier_m)
+            self._simulator.inject_sensor_fault(range(fault.at_us, fault.end_us), outlier_m)
         elif fault.kind == "flight-crash":
             self._crashes.append(fault)
         else:

@@ -1,12 +1,13 @@
 """Long runs over a noisy serial line and a lossy radio. The checks are the tests' own, and raise."""
 
+import contextlib
 import tempfile
 
 import hil
 from firmware_iface import Result
 from tests.benchmarks.figures import Figure
 from tests.firmware_iface import test_noisy_line
-from tests.hil import test_ground_link
+from tests.hil import test_ground, test_ground_link
 
 
 def figures():
@@ -19,3 +20,9 @@ def figures():
         states = test_ground_link.send_and_check(lambda **keys: hil.Flight(out=folder, **keys), 10_000)
     for state, count in states.items():
         yield Figure(f"10,000 commands over a lossy radio: {state}", count)
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        # The stall is long enough to fill the system's buffers as well.
+        growth_mb, gaps, _ = test_ground.flood_beside_a_stalled_station(messages=50_000, stall_s=40_000)
+    yield Figure("50,000 bad messages beside a stalled station: the rig grows by", growth_mb, "MB", 10)
+    known_gaps = sum(gap.cause == "this station fell behind" for gap in gaps)
+    yield Figure("  gaps that the station knows of", known_gaps, at_least=1)

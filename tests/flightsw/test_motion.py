@@ -55,18 +55,18 @@ def test_at_10_km_the_model_follows_the_orbits_curvature(radius_km, eccentricity
     simulator = Simulator(config.truth)
     simulator.advance(period_us)
     truth_m, start = simulator.latest.motion.relative[:3], config.flight.nominal_start
-    curved_m = model.straighten(model.from_epoch(period_us) @ model.curve(start, 0), period_us)[:3]
+    curved_m = model.to_rectilinear(model.from_epoch(period_us) @ model.to_curvilinear(start, 0), period_us)[:3]
     straight_m = (model.from_epoch(period_us) @ start)[:3]
     assert math.dist(curved_m, truth_m) < within_m < 250 < math.dist(straight_m, truth_m)
 
 
 def test_curvilinear_velocity_is_the_derivative_of_curvilinear_position():
     state, step_s = np.array([900.0, 40_000, -7000, 3, -2, 1]), 0.01
-    now = np.array(curvilinear.curve(state.tolist(), 7e6, 500.0))
+    now = np.array(curvilinear.to_curvilinear(state.tolist(), 7e6, 500.0))
     moved = [*(state[:3] + step_s * state[3:]).tolist(), 0, 0, 0]
-    later = np.array(curvilinear.curve(moved, 7e6 + 500 * step_s, 500.0))
+    later = np.array(curvilinear.to_curvilinear(moved, 7e6 + 500 * step_s, 500.0))
     assert (later - now)[:3] / step_s == pytest.approx(now[3:], abs=1e-5)
-    assert curvilinear.straighten(now.tolist(), 7e6, 500.0) == pytest.approx(state, abs=1e-7)
+    assert curvilinear.to_rectilinear(now.tolist(), 7e6, 500.0) == pytest.approx(state, abs=1e-7)
 
 
 def test_the_model_keeps_its_size_over_days_and_forgets_nothing():

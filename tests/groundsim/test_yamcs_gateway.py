@@ -200,14 +200,14 @@ def test_a_reader_that_stalls_loses_whole_telemetry_packets_and_no_outcome(stack
     port.send(b"early", is_priority=True)
     port.send(b"lost!", is_priority=False)
     reader = stack.enter_context(socket.create_connection(("127.0.0.1", port.number), PATIENCE_S))
-    port.attend()
+    port.serve()
     for _ in range(20_000):
         port.send(b"t" * 1000, is_priority=False)
-        port.attend()
+        port.serve()
     port.send(b"vital", is_priority=True)
     received = b""
     while not received.endswith(b"vital"):
-        port.attend()
+        port.serve()
         received += reader.recv(10**6)
     assert port.dropped > 15_000
     assert received == b"early" + b"t" * 1000 * (20_000 - port.dropped) + b"vital"

@@ -59,7 +59,9 @@ def test_the_shipped_scenario_is_what_the_planner_writes_and_its_sequence_arrive
         assert (ours.at_s / 100, *ours.delta_v_m_s) == pytest.approx(
             (theirs.at_s / 100, *theirs.delta_v_m_s), abs=0.1
         )
-    flight = fly("s.toml", overrides={**ADRIFT, "errors.enabled": False})
+    # Half the cycles take half the time, and the burns are timed by the board.
+    slow = {"guidance.rate_hz": 0.5, "sensors.rate_hz": 0.5}
+    flight = fly("s.toml", overrides={**ADRIFT, **slow, "errors.enabled": False})
     flight.station().send_sequence("burns.toml", confirm=True).wait(timeout_s=30_000)
     assert math.dist(flight.truth.position_m, (0, -8000, 0)) < 500
     assert math.hypot(*flight.truth.velocity_m_s) < 0.5

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import hil
-from flightsw import ValvePulse
+from flightsw.vehicle.pulses import ValvePulse
 from hil.results.log import read_log
 from tests.hil.test_close_range import value
 from tests.hil.test_linked import PATIENCE_S, start
@@ -178,7 +178,7 @@ def test_a_replan_moves_the_later_waypoints_and_the_delay_is_judged():
 
 def test_an_alarm_with_no_fault_fails_the_run():
     with hil.Flight(overrides=SHORT_HOP) as flight:
-        flight._executive.simulator.spoil_sensors(range(10_000_000, 12_000_000), None)
+        flight._executive.simulator.inject_sensor_fault(range(10_000_000, 12_000_000), None)
         assert value(flight.finish().summary, "false-alarms") == 1
 
 

@@ -236,7 +236,23 @@ def flood(address, enough):
                 line.socket.send(frame)
 
 
-def test_a_flood_and_a_stalled_station_neither_stop_the_loop_nor_grow_it():
+def test_a_flood_and_a_stalled_station_do_not_stop_the_loop():
+    _, _, refused = flood_beside_a_stalled_station(messages=3000, stall_s=500)
+    assert {"malformed", "oversized", "non-finite", "flooding"} <= set(refused)
+
+
+def test_a_station_that_fell_behind_catches_up_and_knows_of_its_gap(fly, monkeypatch):
+    monkeypatch.setattr("hil.rig.local_line._MOST_WAITING", 300)
+    monkeypatch.setattr("groundsim.station.session._BACKLOG", 100)
+    flight = fly()
+    stalled, other = flight.station(), flight.station()
+    other.sleep(400)
+    assert stalled.telemetry.time_s >= 400
+    assert stalled.gaps[0].cause == "this station fell behind"
+
+
+def flood_beside_a_stalled_station(messages, stall_s):
+    """Gives the rig's growth in MB, the station's gaps and the refusals. The benchmark sends many more."""
     enough = threading.Event()
     with live_rig("--in-process", "--speed", "max", *AT_EASE) as run, GroundStation(run.address) as stalled:
         flooder = threading.Thread(target=flood, args=(run.address, enough))
@@ -244,7 +260,7 @@ def test_a_flood_and_a_stalled_station_neither_stop_the_loop_nor_grow_it():
         try:
             with GroundStation(run.address, hold_clock=True) as station:
                 memory_mb = []
-                for refused in (10_000, 60_000):
+                for refused in (messages // 5, messages // 5 + messages):
                     station.wait_until(
                         lambda now, n=refused: station.link.refused_messages > n, timeout_s=1e5
                     )
@@ -253,18 +269,13 @@ def test_a_flood_and_a_stalled_station_neither_stop_the_loop_nor_grow_it():
         finally:
             enough.set()
             flooder.join()
-        print(memory_mb)
-        assert memory_mb[1] < memory_mb[0] + 10
         with GroundStation(run.address) as other:
-            # Enough to fill the system's buffers as well.
-            other.sleep(40_000)
+            other.sleep(stall_s)
             now_s = other.time_s
         assert stalled.telemetry.time_s >= now_s
-        assert stalled.gaps[0].cause == "this station fell behind"
+        gaps = list(stalled.gaps)
         stalled.stop_run()
-        assert {"malformed", "oversized", "non-finite", "flooding"} <= set(
-            summary_of(run)["refused_messages"]
-        )
+        return memory_mb[1] - memory_mb[0], gaps, summary_of(run)["refused_messages"]
 
 
 def test_the_station_fixture_serves_users_tests():
