@@ -166,8 +166,8 @@ class BurnProgram:
     ) -> Array:
         """The optimal on-times in seconds, with a row for each slot and a column for each direction.
 
-        `guess_s` is an earlier solution, which shows which constraints are likely to be active. `allowed_misses`
-        has a signed miss for each goal, up to which missing costs nothing.
+        `guess_s` is an earlier solution, which shows which constraints are likely to be active.
+        `allowed_misses` has a signed miss for each goal, up to which missing costs nothing.
         """
         allowed_misses = np.zeros(len(self.goals.wanted)) if allowed_misses is None else allowed_misses
         watched = np.zeros(len(self._constraints.wanted), dtype=bool)

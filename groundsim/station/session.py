@@ -68,6 +68,7 @@ class Session:
         self._holds_clock = clock != "free"
         self._timeout_s = timeout_s
         self._welcomes = 0
+        self._welcomes_before_frame = 0
         self._frame = -1
         self._rig_events = 0
         self._health = (0, 0)
@@ -107,7 +108,7 @@ class Session:
     def _handshake(self) -> None:
         """Say hello, and read until the welcome. That drains any backlog, and the newest frame follows it."""
         welcomes = self._welcomes
-        self._await(lambda: self._welcomes > welcomes and self._frame >= 0, self._hello)
+        self._await(lambda: self._welcomes_before_frame > welcomes, self._hello)
 
     def _await(self, is_done: Callable[[], bool], request: Message | None) -> None:
         heard_s = asked_s = time.monotonic()
@@ -142,6 +143,7 @@ class Session:
         match message:
             case ("frame", number, now_us, telemetry, answers, event_count, events, *health) if self.rig:
                 self._fell_behind |= 0 <= self._frame < number - 1
+                self._welcomes_before_frame = self._welcomes
                 self._frame, self.now_us, self._health = number, now_us, (health[0], health[1])
                 self._take_downlink([Telemetry(*each) for each in telemetry], answers)
                 self._take_events(event_count, events)

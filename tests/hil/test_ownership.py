@@ -56,7 +56,7 @@ def test_an_illegal_change_of_mode_shuts_the_valves_and_is_named(monkeypatch):
 
 
 def test_a_replan_at_10_hz_is_spread_over_cycles(monkeypatch):
-    """Solving programs is what takes the time. The benchmark `real-time` has the milliseconds."""
+    """Solving programs is what takes the time. The benchmark `real_time` has the milliseconds."""
     loop = Loop({**ROUND_THE_SPHERE, "guidance.rate_hz": 10, "faults": [STUCK]})
     solves, solve = Counter(), BurnProgram.solve
 
