@@ -180,14 +180,16 @@ def test_far_from_the_sphere_it_rests_for_ten_seconds():
 
 @pytest.mark.parametrize(("closing_m_s", "stop_m"), [(0, 0), (0.3, 3.9)])
 @pytest.mark.parametrize(("strength", "weakest"), [(1, 1), (0.5, 0.5), (0.01, 0.1)])
-@pytest.mark.parametrize("rest_s", [0.5, 5])
-def test_nearer_it_rests_until_the_room_could_be_used_up(closing_m_s, stop_m, strength, weakest, rest_s):
+@pytest.mark.parametrize(("rest_s", "outward"), [(0.5, X), (5, X), (5, PUSHES[4])])
+def test_nearer_it_rests_until_the_room_could_be_used_up(
+    closing_m_s, stop_m, strength, weakest, rest_s, outward
+):
     # It reckons with a push of 0.04 m/s², whose speed also counts for the 3 s of the reaction. Each metre
     # flown under valves 10 % strong adds 1.1 / 0.75 m of braking, and more if a valve is weak.
     flown_m = (closing_m_s + 0.04 * 3) * rest_s + 0.04 * rest_s**2 / 2
     range_m = 200.5 + stop_m + flown_m * (1 + 1.1 / (0.75 * weakest)) + 3 * 0.1
     conditions = {"strengths": (1, 1, 1, strength, 1, 1), "sigmas": (0.1, 0, 0, 0, 0, 0)}
-    first = situation(range_m * X, -closing_m_s * X, **conditions)
+    first = situation(range_m * outward, -closing_m_s * outward, **conditions)
     assert not looks_again_after(rest_s - 0.001, first)
     assert looks_again_after(rest_s + 0.001, first)
 
