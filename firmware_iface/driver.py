@@ -1,13 +1,15 @@
 """A blocking driver for scripts and bench work."""
 
+from collections.abc import Mapping
 from typing import Self
 
 from firmware_iface.connection import Connection
 from firmware_iface.errors import CommandRefusedError
-from firmware_iface.port import DEFAULT_BAUD
+from firmware_iface.port import DEFAULT_BAUD, PortSettings
 from firmware_iface.protocol import messages as wire
 from firmware_iface.protocol.ledger import Edge
 from firmware_iface.protocol.messages import Result
+from firmware_iface.protocol.wiring import ISOLATION_SUFFIX, named_channels
 from firmware_iface.replugging import RepluggingPort
 
 _DEFAULT_LEAD_US = 100_000
@@ -20,16 +22,28 @@ class BoardDriver:
     lets the watchdog shut the valves. Pass the time with `wait`.
 
     After an unplug or a reset it reconnects, to a disarmed board. It never arms or fires unasked.
+
+    `valves` names the board's channels, as a board file does. `dtr` and `rts` set the port's control lines.
     """
 
-    def __init__(self, port: str, *, baud: int = DEFAULT_BAUD, timeout_s: float = 3.0) -> None:
-        self._connection = Connection(RepluggingPort(port, baud), timeout_s=timeout_s)
+    def __init__(
+        self,
+        port: str,
+        *,
+        baud: int = DEFAULT_BAUD,
+        timeout_s: float = 3.0,
+        dtr: bool = True,
+        rts: bool = True,
+        valves: Mapping[str, int] | None = None,
+    ) -> None:
+        self._connection = Connection(RepluggingPort(port, PortSettings(baud, dtr, rts)), timeout_s=timeout_s)
+        self._valves = valves
 
     @classmethod
-    def _over(cls, connection: Connection) -> Self:
+    def _over(cls, connection: Connection, valves: Mapping[str, int] | None = None) -> Self:
         """A driver on a connection that the caller has made, with its own port and clock."""
         driver = cls.__new__(cls)
-        driver._connection = connection
+        driver._connection, driver._valves = connection, valves
         return driver
 
     def __enter__(self) -> Self:
@@ -44,6 +58,11 @@ class BoardDriver:
     @property
     def identity(self) -> wire.Identity:
         return self._connection.identity
+
+    @property
+    def valves(self) -> dict[str, int]:
+        """Each valve's name, with its number on the board. Edges and masks use those numbers."""
+        return named_channels(self.identity.valves, self._valves)
 
     @property
     def connections_lost(self) -> int:
@@ -63,19 +82,25 @@ class BoardDriver:
         self._command(wire.Disarm())
 
     def set_isolation(self, branch: str, is_open: bool) -> None:
-        self._command(wire.SetIsolation(_number(branch, wire.BRANCHES, "branch"), is_open))
+        numbers = self.identity.valves.isolation_valves
+        branches = {
+            name.removesuffix(ISOLATION_SUFFIX): numbers.index(number)
+            for name, number in self.valves.items()
+            if number in numbers
+        }
+        self._command(wire.SetIsolation(_number(branch, branches, "branch"), is_open))
 
     def fire(self, valve: str, duration_us: int, start_us: int | None = None) -> int:
         """Queue a pulse at `start_us` on the board's clock (default: in 0.1 s), and return that time."""
         if start_us is None:
             start_us = self._connection.board_time_us() + _DEFAULT_LEAD_US
             start_us -= start_us % self.identity.tick_us
-        self._command(wire.Fire(_thruster_valve(valve), start_us, duration_us))
+        self._command(wire.Fire(self._thruster_valve(valve), start_us, duration_us))
         return start_us
 
     def cancel(self, *valves: str) -> None:
         """End and unqueue the pulses of these thruster valves, or of all if none is named."""
-        numbers = {_thruster_valve(valve) for valve in valves} or range(wire.THRUSTER_VALVES)
+        numbers = {self._thruster_valve(valve) for valve in valves} or self.identity.valves.thruster_valves
         self._command(wire.Cancel(sum(1 << number for number in numbers)))
 
     def close_all(self) -> None:
@@ -94,12 +119,14 @@ class BoardDriver:
         if (result := self._connection.command(command)) is not Result.OK:
             raise CommandRefusedError(command, result)
 
+    def _thruster_valve(self, name: str) -> int:
+        table = self.identity.valves
+        thrusters = {each: number for each, number in self.valves.items() if table.is_thruster(number)}
+        return _number(name, thrusters, "thruster valve")
 
-def _thruster_valve(name: str) -> int:
-    return _number(name, wire.VALVE_NAMES[: wire.THRUSTER_VALVES], "thruster valve")
 
-
-def _number(name: str, names: tuple[str, ...], what: str) -> int:
-    if name not in names:
-        raise ValueError(f"no {what} is called {name!r}: choose from {', '.join(names)}")
-    return names.index(name)
+def _number(name: str, numbers: Mapping[str, int], what: str) -> int:
+    if name not in numbers:
+        choices = f"choose from {', '.join(numbers)}" if numbers else "this board has none"
+        raise ValueError(f"no {what} is called {name!r}: {choices}")
+    return numbers[name]

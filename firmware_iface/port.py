@@ -6,6 +6,7 @@ import socket
 import sys
 import time
 from contextlib import suppress
+from typing import NamedTuple
 
 import serial
 
@@ -21,6 +22,22 @@ _PORT_ERRORS: tuple[type[Exception], ...] = (OSError, getattr(sys.modules.get("t
 _OPENING_ERRORS: tuple[type[Exception], ...] = (*_PORT_ERRORS, ValueError)
 
 
+class PortSettings(NamedTuple):
+    """How a serial port is opened. `parity` is N, E or O, and there are always eight data bits.
+
+    Some boards wire DTR or RTS to their reset or boot pin, and stay silent while it is asserted.
+    """
+
+    baud: int = DEFAULT_BAUD
+    dtr: bool = True
+    rts: bool = True
+    parity: str = "N"
+    stop_bits: int = 1
+
+
+DEFAULT_SETTINGS = PortSettings()
+
+
 def ports_present() -> str:
     from serial.tools.list_ports import comports
 
@@ -31,15 +48,25 @@ def ports_present() -> str:
 class SerialPort:
     """An open serial port or pyserial URL. Its reads and writes time out, and any failure is a LinkError."""
 
-    def __init__(self, url: str, baud: int = DEFAULT_BAUD) -> None:
+    def __init__(self, url: str, settings: PortSettings = DEFAULT_SETTINGS) -> None:
         self.url = url
-        self.baud = baud
+        self.baud = settings.baud
         # rfc2217:// refuses a write timeout. Its socket has one of 5 s.
         write_timeout_s = None if url.lower().startswith("rfc2217://") else _WRITE_TIMEOUT_S
         try:
             self._serial = serial.serial_for_url(
-                url, baudrate=baud, timeout=0, write_timeout=write_timeout_s, exclusive=True
+                url,
+                baudrate=settings.baud,
+                parity=settings.parity,
+                stopbits=settings.stop_bits,
+                timeout=0,
+                write_timeout=write_timeout_s,
+                exclusive=True,
+                do_not_open=True,
             )
+            # Set before opening, so that pyserial never asserts a line that must stay low.
+            self._serial.dtr, self._serial.rts = settings.dtr, settings.rts
+            self._serial.open()
             self._descriptor = _descriptor_of(self._serial)
             if self._descriptor is not None:
                 self._serial.write_timeout = 0

@@ -3,7 +3,7 @@
 from contextlib import ExitStack, closing
 
 from firmware_iface.errors import LinkError
-from firmware_iface.port import POLL_WITHOUT_DESCRIPTOR_S, SerialPort
+from firmware_iface.port import POLL_WITHOUT_DESCRIPTOR_S, PortSettings, SerialPort
 from firmware_iface.port_identity import PortIdentity
 from firmware_iface.protocol.framing import NO_SESSION, UNSOLICITED, Deframer, encode
 from firmware_iface.protocol.messages import GetStatus, Status
@@ -20,13 +20,14 @@ class RepluggingPort:
     While the device is away, nothing is read, writes are lost, and `why_lost` gives the cause.
     """
 
-    def __init__(self, url: str, baud: int, clock: Clock = WALL_CLOCK) -> None:
+    def __init__(self, url: str, settings: PortSettings, clock: Clock = WALL_CLOCK) -> None:
         self.url = url
-        self.baud = baud
+        self.baud = settings.baud
+        self._settings = settings
         self.losses = 0
         self.why_lost: str | None = None
         self._clock = clock
-        self._port: SerialPort | None = SerialPort(url, baud)
+        self._port: SerialPort | None = SerialPort(url, settings)
         self.identity = PortIdentity(url)
         self._deframer = Deframer()
         self._session = NO_SESSION
@@ -89,7 +90,7 @@ class RepluggingPort:
             return
         if candidate.url != unproven_url:
             with ExitStack() as unless_adopted:
-                port = unless_adopted.enter_context(closing(SerialPort(candidate.url, self.baud)))
+                port = unless_adopted.enter_context(closing(SerialPort(candidate.url, self._settings)))
                 if candidate.is_certain or self._holds_our_session(port):
                     unless_adopted.pop_all()
                     self._port, self.url, self.why_lost = port, candidate.url, None

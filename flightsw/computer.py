@@ -76,7 +76,7 @@ class FlightComputer:
         answers = self._run_commands(requests, board, navigation)  # 4
         situation = self._choose_mode(navigation)  # 5
         wanted = self._run_guidance(situation)  # 6
-        due = self._scheduler.schedule(wanted, situation.assignment, self._now_us)  # 7
+        due = self._scheduler.schedule(wanted, situation.assignment, self._now_us, board.queue_size)  # 7
         self._fire_through_interlock(due, board)  # 8
         serial_out = self._board.transmit(self._now_us, is_safe=self._modes.safe_reason is not None)
         return CycleOutput(serial_out, self._telemetry(board, situation), self._events.events, answers)

@@ -14,6 +14,7 @@ class Fault(StrEnum):
     VALVE_STUCK_CLOSED = "valve-stuck-closed"
     VALVE_WEAK = "valve-weak"
     VALVE_OPEN_LATE = "valve-open-late"
+    LEAK_NOT_ISOLATED = "leak-not-isolated"
     NO_USABLE_FEED = "no-usable-feed"
     DIRECTION_LOST = "direction-lost"
     PULSE_FAILED = "pulse-failed"

@@ -41,7 +41,10 @@ class RoutePlan:
 
 def prepare_flight(config: FlightConfig) -> tuple[OrbitModel, RoutePlan]:
     """The orbit model and the plan. A campaign's cases share them, as no dispersion enters them."""
-    return _prepared(replace(config, initial_estimate=config.nominal_start, abort_at_us=None))
+    vehicle = replace(config.vehicle, layout=replace(config.vehicle.layout, channels=()))
+    return _prepared(
+        replace(config, vehicle=vehicle, initial_estimate=config.nominal_start, abort_at_us=None)
+    )
 
 
 @lru_cache(maxsize=1)

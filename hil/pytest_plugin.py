@@ -8,7 +8,7 @@ import re
 import shutil
 import sys
 from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -39,6 +39,11 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         default=115_200,
         metavar="N",
         help="of the line to that board. --board-baud does the same, unless your suite defines it",
+    )
+    group.addoption(
+        "--flyaround-board-file",
+        metavar="FILE",
+        help="a board file, which names that board's protocol and maps the valves to its channels",
     )
     group.addoption(
         "--flyaround-out",
@@ -74,6 +79,14 @@ def pytest_configure(config: pytest.Config) -> None:
         setattr(config.option, short, config.getoption(ours))
 
 
+def _board_options(config: pytest.Config) -> dict[str, Any]:
+    """The options as arguments of `Flight`. A file is found from where pytest was started."""
+    options, file = config.option, config.option.flyaround_board_file
+    if file and (config.invocation_params.dir / file).exists():
+        file = config.invocation_params.dir / file
+    return {"board": options.flyaround_board, "baud": options.flyaround_board_baud, "board_file": file}
+
+
 @pytest.fixture
 def fly(
     request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory
@@ -82,16 +95,13 @@ def fly(
     from hil.stepping import Flight
 
     flights = request.node.stash[_FLIGHTS] = []
-    options = request.config.option
     with ExitStack() as stack:
 
         def start(*scenario: Any, **keys: Any) -> "Flight":
             if "out" not in keys:
                 keys["out"] = tmp_path_factory.mktemp("flight")
                 stack.callback(shutil.rmtree, keys["out"], ignore_errors=True)
-            flight = Flight(
-                *scenario, **{"board": options.flyaround_board, "baud": options.flyaround_board_baud, **keys}
-            )
+            flight = Flight(*scenario, **{**_board_options(request.config), **keys})
             flights.append(stack.enter_context(flight))
             return flight
 
@@ -108,13 +118,16 @@ def station(request: pytest.FixtureRequest, fly: Callable[..., "Flight"]) -> "Gr
 @pytest.fixture
 def board(request: pytest.FixtureRequest) -> Iterator["BoardDriver"]:
     """A `firmware_iface.BoardDriver` on `--flyaround-board`. It is disarmed before and after the test."""
-    from firmware_iface import BoardDriver, serve_emulator
-    from hil.rig.boards import board_url
+    from firmware_iface.connection import Connection
+    from firmware_iface.driver import BoardDriver
+    from firmware_iface.replugging import RepluggingPort
+    from hil.boards.opening import BoardChoice, serve_board
 
-    options = request.config.option
-    with ExitStack() as stack:
-        url = stack.enter_context(board_url(options.flyaround_board)) or stack.enter_context(serve_emulator())
-        yield stack.enter_context(closing(BoardDriver(url, baud=options.flyaround_board_baud)))
+    choice = BoardChoice.of(*_board_options(request.config).values())
+    with serve_board(choice) as address:
+        connection = Connection(RepluggingPort(address.url, address.settings))
+        with BoardDriver._over(connection, choice.valves) as driver:
+            yield driver
 
 
 @pytest.hookimpl(wrapper=True)

@@ -41,6 +41,7 @@ class Record(IntEnum):
     UPLINK = 12
     ANSWER = 13
     WITHHELD = 14
+    DEVICE_SERIAL = 15
 
 
 class Ending(NamedTuple):

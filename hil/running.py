@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -17,20 +18,21 @@ from flightsw.route import prepare_flight
 from groundsim.links.keys import RigKey
 from groundsim.links.sockets import Listener
 from groundsim.textfile import InputError, without_controls
+from hil.boards.opening import EMULATOR, BoardChoice, serve_board
 from hil.errors import RigError, RunInterruptedError
-from hil.recording import RECORDING_NAME, Ending, Record, RecordingWriter
+from hil.recording import RECORDING_NAME, Ending, Record, Recorder, RecordingWriter
 from hil.results.checks import describe_check
 from hil.results.folders import REPORT_NAME, SUMMARY_NAME, output_folder, write_text
 from hil.results.log import RunLog, begin_recording, read_log
 from hil.results.verdict import Summary, summarise
 from hil.rig.boards import (
-    EMULATOR,
     CheckedBoard,
-    board_url,
-    check_board,
     check_injectable,
     describe_safety,
     disarm_directly,
+    fitted_valves,
+    greet_board,
+    incompatibility,
 )
 from hil.rig.config import RigConfig
 from hil.rig.executive import ProgressCallback, SimulationExecutive
@@ -79,8 +81,7 @@ class RunOptions:
     report: bool = True
     speed: float | None = None
     transport: Transport = "auto"
-    board: str = EMULATOR
-    baud: int = DEFAULT_BAUD
+    board: BoardChoice = BoardChoice()  # noqa: RUF009  (it is frozen)
     # With an address to listen on, the simulator runs in this process and waits for its peers.
     listen: str | None = None
     key: RigKey | None = None
@@ -100,6 +101,7 @@ def run(
     report: bool = True,
     overwrite: bool = False,
     script: str | Path | None = None,
+    board_file: str | Path | None = None,
 ) -> RunResult:
     """Fly a shipped scenario or a file, as `flyaround run` does. `overrides` is keyed like `--set`.
 
@@ -109,7 +111,9 @@ def run(
     mission = load_with_warnings(scenario, seed, overrides)
     try:
         folder = None if out is None else Path(out)
-        options = RunOptions(folder, overwrite, in_process, report, board=board, baud=baud)
+        options = RunOptions(
+            folder, overwrite, in_process, report, board=BoardChoice.of(board, baud, board_file)
+        )
         return fly(mission, replace(options, script=Path(script) if script else None))
     except RunInterruptedError as error:
         raise KeyboardInterrupt(str(error)) from None
@@ -167,12 +171,13 @@ def fly(
                 seen_from_outside = Ending(str(error), peers.board.tap.board.is_safe, {})
         elif server:
             on_listening(server.address)
-            run_sim(server, config, recording, stop, progress, options.speed, serving, announce)
+            refit = partial(_refit, mission)
+            run_sim(server, config, recording, stop, progress, options.speed, serving, announce, refit=refit)
         else:
             if options.report and options.speed is None and real is None:
                 # The report's libraries take as long to load as a short run, so load them while waiting.
                 threading.Thread(target=import_module, args=("hil.plotting.run",), daemon=True).start()
-            board = {"transport": options.transport, "board_url": real and real.url, "baud": options.baud}
+            board = {"transport": options.transport, "board": real and real.address}
             seen_from_outside = run_linked(
                 config, recording, stop, progress, options.speed, board, serving, announce
             )
@@ -187,21 +192,36 @@ def prepare_run(
 
     Returns the rig's settings, the recording's path, and the checked board, which is None for the emulator.
     """
+    choice, real = options.board, None
+    mission = mission.with_valves(choice.valves, choice.source)
     config = rig_config(mission)
-    if options.board.lower() != EMULATOR:
+    if not choice.is_emulator:
         if options.in_process or options.speed not in (None, 1):
             raise InputError(
-                f"--board {options.board} runs against the wall clock: drop --in-process and --speed"
+                f"--board {choice.board} runs against the wall clock: drop --in-process and --speed"
             )
         check_injectable(config.faults)
     _, plan = prepare_flight(config.flight)
-    url = stack.enter_context(board_url(options.board))
-    real = check_board(url, options.baud, config.emulator) if url else None
+    if not choice.is_emulator:
+        real = greet_board(stack.enter_context(serve_board(choice)))
+        valves = fitted_valves(real.identity, choice.valves or mission.scenario.board.valves)
+        mission = mission.with_valves(valves, f"the board ({real.identity.name})")
+        config = rig_config(mission)
+        if problem := incompatibility(real.identity, config.board):
+            raise InputError(problem)
     names = (RECORDING_NAME, SUMMARY_NAME, REPORT_NAME)
     recording = output_folder(options.out, mission.name, names, options.overwrite) / RECORDING_NAME
     with closing(RecordingWriter(recording)) as writer:
         begin_recording(writer, mission, plan, "in-process" if options.in_process else "linked")
     return config, recording, real
+
+
+def _refit(mission: Mission, valves: Mapping[str, int], recorder: Recorder) -> RigConfig:
+    """The settings for a board that was started alone. Of two headers in a recording, the last counts."""
+    mission = mission.with_valves(valves, "the board")
+    config = rig_config(mission)
+    begin_recording(recorder, mission, prepare_flight(config.flight)[1], "linked")
+    return config
 
 
 def read_ended_log(recording: Path, seen_from_outside: Ending | None, real: CheckedBoard | None) -> RunLog:

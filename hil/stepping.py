@@ -14,11 +14,12 @@ from flightsw.units import SECOND_US, Vector, to_us
 from groundsim.links.sockets import Listener
 from groundsim.station.station import GroundStation
 from groundsim.textfile import InputError
+from hil.boards.opening import EMULATOR, BoardChoice
 from hil.errors import RigError
 from hil.recording import RecordingWriter
 from hil.results.folders import REPORT_NAME
 from hil.results.log import RunLog, read_log
-from hil.rig.boards import EMULATOR, check_injectable
+from hil.rig.boards import check_injectable
 from hil.rig.config import RigConfig
 from hil.rig.executive import SimulationExecutive
 from hil.rig.ground import GroundSegment
@@ -75,12 +76,14 @@ class Flight:
         report: bool = False,
         overwrite: bool = False,
         script: None = None,
+        board_file: str | Path | None = None,
     ) -> None:
         if script is not None:
             raise InputError("a Flight takes no script: command it through flight.station(), or use hil.run")
         self.events: list[dict[str, Any]] = []
         self._waited_for = 0
-        self._is_emulated, self._baud = board.lower() == EMULATOR, baud
+        choice = BoardChoice.of(board, baud, board_file)
+        self._is_emulated = choice.is_emulator
         self._is_in_process = self._is_emulated if in_process is None else in_process
         self._wants_report = report
         self._stop = StopRequest()
@@ -88,12 +91,10 @@ class Flight:
         self._result: RunResult | None = None
         self._has_ended = False
         mission = load_with_warnings(scenario, seed, overrides)
-        self._layout = mission.layout
-        options = RunOptions(
-            Path(out) if out else None, overwrite, self._is_in_process, board=board, baud=baud
-        )
+        options = RunOptions(Path(out) if out else None, overwrite, self._is_in_process, board=choice)
         with ExitStack() as stack:
             config, self._recording, self._real = prepare_run(stack, mission, options)
+            self._layout = config.flight.vehicle.layout
             self._rig = stack.enter_context(ExitStack())
             self._executive = self._start_rig(config)
             self._executive.on_event = lambda event: self.events.append(event.as_json())
@@ -224,9 +225,7 @@ class Flight:
         server = rig.enter_context(closing(Listener()))
         self._processes = processes = rig.enter_context(closing(ChildProcesses(stop)))
         processes.spawn("flight", "board")
-        processes.start_peers(
-            server.address, {"board_url": self._real and self._real.url, "baud": self._baud}
-        )
+        processes.start_peers(server.address, {"board": self._real and self._real.address})
 
         def watch() -> None:
             while processes.watch():

@@ -13,6 +13,7 @@ import hil
 from firmware_iface import BoardDriver, LinkError, serve_emulator
 from firmware_iface.connection import Connection
 from firmware_iface.emulator.board import EmulatorConfig
+from firmware_iface.port import PortSettings
 from firmware_iface.protocol.messages import BoardState
 from firmware_iface.replugging import RepluggingPort
 from firmware_iface.serving import LiveEmulator, serving
@@ -86,7 +87,7 @@ def test_a_real_board_is_disarmed_whichever_process_dies(role):
         run, children = start_armed(port, "bench-hop")
         children[role].kill()
         _, err = run.communicate(timeout=PATIENCE_S)
-        with closing(Connection(RepluggingPort(port, 115_200))) as connection:
+        with closing(Connection(RepluggingPort(port, PortSettings()))) as connection:
             found = connection.status_as_found
     assert run.returncode == 3
     assert "The board is disarmed" in err

@@ -6,7 +6,9 @@ from collections import Counter, deque
 from contextlib import ExitStack
 from pathlib import Path
 
+from firmware_iface.port import PortSettings
 from groundsim.links.wire import pack, unpack
+from hil.boards.opening import BoardAddress
 from hil.results.log import read_log
 from hil.rig.linked import board, flight, peer
 from hil.rig.linked.sim import run_sim
@@ -100,8 +102,8 @@ class VirtualRig:
         with ExitStack() as stack:
             options = RunOptions(Path("out"), overwrite=True)
             config, recording, _ = prepare_run(stack, load_mission(scenario, overrides), options)
-        url = real_board and real_board.url
-        self._time.start("board", lambda: board.run_board("", self._stop, board_url=url, clock=self._time))
+        address = real_board and BoardAddress(real_board.url, PortSettings())
+        self._time.start("board", lambda: board.run_board("", self._stop, board=address, clock=self._time))
         self._start_flight()
         stop = StopRequest()
         run_sim(self._listener, config, recording, stop, lambda time_s: None, 1, None, print, self._time)

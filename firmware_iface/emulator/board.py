@@ -1,14 +1,14 @@
 """The emulated board: a controller with its own clock, its valves, and the line to it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from firmware_iface.emulator.controller import Controller
 from firmware_iface.emulator.defects import DEFECTIVE_VALVE, FAULTY_CONTROLLERS, Defect
 from firmware_iface.emulator.line import Line
 from firmware_iface.emulator.valves import Valves
 from firmware_iface.protocol import messages as wire
+from firmware_iface.protocol.valve_table import MOST_VALVES, NO_FEED, ValveTable
 
-_VALVE_COUNT = len(wire.VALVE_NAMES)
 _MILLION = 1_000_000
 _SLOW_CLOCK_PPM = -20_000
 _SLOW_REPLY_US = 40_000
@@ -18,17 +18,21 @@ _SLOW_REPLY_US = 40_000
 class EmulatorConfig:
     """The emulated board's limits, valve delays, clock error and defect.
 
-    If `baud` is None, bytes cross the line in no time.
+    If `baud` is None, bytes cross the line in no time. It speaks version 2 if it has a `serial_number`, or
+    valves that version 1 cannot describe.
     """
 
     min_on_us: int = 10_000
     max_on_us: int = wire.LONGEST_PULSE_US
     tick_us: int = 1
-    open_delays_us: tuple[int, ...] = (4_000,) * _VALVE_COUNT
-    close_delays_us: tuple[int, ...] = (3_000,) * _VALVE_COUNT
+    open_delays_us: tuple[int, ...] = (4_000,) * MOST_VALVES
+    close_delays_us: tuple[int, ...] = (3_000,) * MOST_VALVES
     baud: int | None = None
     clock_error_ppm: int = 0
     defect: Defect | None = None
+    valves: ValveTable = ValveTable()  # noqa: RUF009  (it is frozen)
+    queue_size: int = 32
+    serial_number: str = ""
 
 
 class Emulator:
@@ -60,8 +64,8 @@ class Emulator:
         identity = wire.Identity(
             boot_count=self._boot_count,
             capabilities=wire.Capability.SENSED_EDGES,
-            valve_count=_VALVE_COUNT,
-            queue_size=32,
+            valve_count=len(config.valves),
+            queue_size=config.queue_size,
             tick_us=config.tick_us,
             min_on_us=config.min_on_us,
             max_on_us=config.max_on_us,
@@ -69,6 +73,14 @@ class Emulator:
             horizon_us=60_000_000,
             padded_name=b"flyaround emulator",
         )
+        if config.serial_number or not config.valves.fits_version_1:
+            identity = replace(
+                identity,
+                capabilities=identity.capabilities | wire.Capability.VERSION_2,
+                padded_serial_number=config.serial_number.encode(),
+                padded_firmware_version=b"emulated",
+                feeds=bytes(config.valves.feeds).ljust(MOST_VALVES, bytes([NO_FEED])),
+            )
         self._controller = FAULTY_CONTROLLERS.get(config.defect, Controller)(
             identity, self._drive, self._write
         )

@@ -7,7 +7,14 @@ from collections.abc import Callable
 
 from firmware_iface.emulator.pulses import ALL_VALVES, PulseQueue
 from firmware_iface.protocol import messages as wire
-from firmware_iface.protocol.framing import NO_SESSION, UNSOLICITED, Deframer, Frame, encode
+from firmware_iface.protocol.framing import (
+    MAX_ENCODED_BYTES,
+    NO_SESSION,
+    UNSOLICITED,
+    Deframer,
+    Frame,
+    encode,
+)
 from firmware_iface.protocol.messages import BoardState, Result
 
 _REMEMBERED_RESULTS = 32
@@ -16,7 +23,8 @@ _REMEMBERED_RESULTS = 32
 class Controller:
     """The emulated microcontroller, which runs commands, times pulses and reports valve edges.
 
-    All its times are on the board's own clock.
+    All its times are on the board's own clock. It speaks version 2 as well if `identity` has that capability,
+    and then takes its valves from `identity.feeds`.
     """
 
     def __init__(
@@ -24,7 +32,11 @@ class Controller:
     ) -> None:
         self._identity = identity
         self._write = write
-        self._deframer = Deframer()
+        self._valves = identity.valves
+        self._versions = wire.VERSIONS if identity.capabilities & wire.Capability.VERSION_2 else (1,)
+        # Version 1 cannot describe every table of valves.
+        self._lowest_version = self._unprompted_version = 1 if self._valves.fits_version_1 else 2
+        self._deframer = Deframer(max_bytes=MAX_ENCODED_BYTES)
         self._pulses = PulseQueue(drive)
         self._state = BoardState.BOOTED
         self._limits = wire.Arm(0, 0, 0, 0)
@@ -34,11 +46,11 @@ class Controller:
         self._newest_sequence = 0
         self._forgotten_sequence = 0
         self._results: deque[tuple[int, Result]] = deque()
-        self._reports = [wire.ValveReport(valve, 0, 0, 0) for valve in range(len(wire.VALVE_NAMES))]
+        self._reports = [wire.ValveReport(valve, 0, 0, 0) for valve in range(len(self._valves))]
         self._sensed_mask = 0
         self._edge_count = 0
         self._boot()
-        self._reply(self._status(), UNSOLICITED)
+        self._announce(self._status())
 
     def next_deadline_us(self) -> int | None:
         """When `run` must next be called."""
@@ -50,7 +62,7 @@ class Controller:
         self._now_us = now_us
         if self._state is BoardState.ARMED and now_us >= self._fed_us + self._limits.watchdog_us:
             self._disarm(BoardState.WATCHDOG)
-            self._reply(self._status(), UNSOLICITED)
+            self._announce(self._status())
         self._pulses.run(now_us)
 
     def sense(self, valve: int, is_open: bool, time_us: int) -> None:
@@ -61,7 +73,7 @@ class Controller:
         self._reports[valve] = wire.ValveReport(valve, last.edge_count + 1, time_us, open_total_us)
         self._sensed_mask ^= 1 << valve
         self._edge_count += 1
-        self._reply(self._reports[valve], UNSOLICITED)
+        self._announce(self._reports[valve])
 
     def receive(self, data: bytes, now_us: int) -> None:
         self._now_us = now_us
@@ -69,30 +81,31 @@ class Controller:
             # Answering a reply would never end on a line that echoes.
             if frame.code < wire.FIRST_REPLY_CODE:
                 answer = self._answer(frame)
-                self._reply(wire.Ack(answer) if isinstance(answer, Result) else answer, frame.sequence)
+                self._reply(wire.Ack(answer) if isinstance(answer, Result) else answer, frame)
 
     def _boot(self) -> None:
         """A hook for the defective controllers that are wrong from power-on."""
 
     def _answer(self, frame: Frame) -> wire.Message | Result:
+        if frame.version not in self._versions:
+            return Result.BAD_VERSION
         in_session = frame.session == self._session != NO_SESSION
         match frame.message:
             case wire.Heartbeat() if in_session:
                 if frame.sequence > self._newest_sequence:
                     self._newest_sequence, self._fed_us = frame.sequence, self._now_us
                 return self._status()
-            case None if frame.version != wire.PROTOCOL_VERSION:
-                return Result.BAD_VERSION
             case None:
                 return Result.BAD_LENGTH if frame.code in wire.MESSAGE_TYPES else Result.UNKNOWN_COMMAND
             case wire.Hello():
                 self._open_session()
+                self._unprompted_version = self._version_for(frame)
                 return self._identity
             case wire.GetStatus():
                 return self._status()
             case wire.GetValves():
                 for report in self._reports:
-                    self._reply(report, frame.sequence)
+                    self._reply(report, frame)
                 return Result.OK
             case wire.Disarm() | wire.CloseAll() if not in_session:
                 self._disarm(BoardState.DISARMED)
@@ -135,7 +148,7 @@ class Controller:
             case wire.SetIsolation():
                 return self._set_isolation(command)
             case wire.Cancel(valve_mask):
-                self._pulses.shut(valve_mask & ((1 << wire.THRUSTER_VALVES) - 1), self._now_us)
+                self._pulses.shut(valve_mask & self._valves.thruster_mask, self._now_us)
             case wire.CloseAll():
                 self._pulses.shut(ALL_VALVES, self._now_us)
             case _:
@@ -157,11 +170,12 @@ class Controller:
 
     def _fire(self, pulse: wire.Fire) -> Result:
         board = self._identity
-        if pulse.valve >= wire.THRUSTER_VALVES:
+        if not self._valves.is_thruster(pulse.valve):
             return Result.BAD_ARGUMENT
+        feed = self._valves.isolation_valve_of(pulse.valve)
         refusals = (
             (self._state is not BoardState.ARMED, Result.DISARMED),
-            (not self._pulses.is_driven(wire.isolation_valve(pulse.valve)), Result.ISOLATED),
+            (feed is not None and not self._pulses.is_driven(feed), Result.ISOLATED),
             (pulse.duration_us < self._limits.min_on_us, Result.TOO_SHORT),
             (pulse.duration_us > self._limits.max_on_us, Result.TOO_LONG),
             (pulse.start_us % board.tick_us or pulse.duration_us % board.tick_us, Result.OFF_TICK),
@@ -179,12 +193,11 @@ class Controller:
         self._pulses.add(pulse)
 
     def _set_isolation(self, command: wire.SetIsolation) -> Result:
-        if command.branch >= len(wire.BRANCHES) or command.is_open > 1:
+        if command.branch >= len(self._valves.isolation_valves) or command.is_open > 1:
             return Result.BAD_ARGUMENT
-        valve = wire.THRUSTER_VALVES + command.branch
+        valve = self._valves.isolation_valves[command.branch]
         if not command.is_open:
-            thrusters = ((1 << wire.VALVES_PER_BRANCH) - 1) << command.branch * wire.VALVES_PER_BRANCH
-            self._pulses.shut(thrusters | 1 << valve, self._now_us)
+            self._pulses.shut(self._valves.mask_behind(valve) | 1 << valve, self._now_us)
         elif self._state is BoardState.ARMED:
             self._pulses.set_output(valve, True, self._now_us)
         else:
@@ -209,8 +222,15 @@ class Controller:
             self._deframer.oversized_frames & 0xFFFF,
         )
 
-    def _reply(self, message: wire.Message, sequence: int) -> None:
-        self._write(encode(message, self._session, sequence))
+    def _version_for(self, command: Frame) -> int:
+        is_spoken = command.version in self._versions
+        return max(command.version, self._lowest_version) if is_spoken else self._lowest_version
+
+    def _reply(self, message: wire.Message, command: Frame) -> None:
+        self._write(encode(message, self._session, command.sequence, self._version_for(command)))
+
+    def _announce(self, message: wire.Message) -> None:
+        self._write(encode(message, self._session, UNSOLICITED, self._unprompted_version))
 
 
 def _only_shuts(command: wire.Message) -> bool:

@@ -7,7 +7,7 @@ from random import Random
 
 from firmware_iface.emulator.controller import Controller
 from firmware_iface.protocol import messages as wire
-from firmware_iface.protocol.framing import NO_SESSION, Deframer
+from firmware_iface.protocol.framing import MAX_ENCODED_BYTES, NO_SESSION, Deframer
 from firmware_iface.protocol.messages import BoardState, Result
 
 DEFECTIVE_VALVE = wire.VALVE_NAMES.index("A+y")
@@ -40,7 +40,7 @@ class Defect(StrEnum):
 
 class _WrongIdentity(Controller):
     def _boot(self) -> None:
-        self._identity = replace(self._identity, valve_count=8)
+        self._identity = replace(self._identity, horizon_us=100_000)
 
 
 class _BootsArmed(Controller):
@@ -90,7 +90,7 @@ class _NoWatchdog(Controller):
 
 class _NoChecksum(Controller):
     def _boot(self) -> None:
-        self._deframer = Deframer(verify_checksums=False)
+        self._deframer = Deframer(verify_checksums=False, max_bytes=MAX_ENCODED_BYTES)
 
 
 class _NoDuplicateCheck(Controller):

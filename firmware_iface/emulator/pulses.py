@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 
-from firmware_iface.protocol.messages import VALVE_NAMES, Fire
+from firmware_iface.protocol.messages import Fire
+from firmware_iface.protocol.valve_table import MOST_VALVES
 
-ALL_VALVES = (1 << len(VALVE_NAMES)) - 1
+ALL_VALVES = (1 << MOST_VALVES) - 1
 _NEVER_US = 2**70
 
 
@@ -50,7 +51,7 @@ class PulseQueue:
 
     def shut(self, valve_mask: int, now_us: int) -> None:
         self._waiting = [pulse for pulse in self._waiting if not valve_mask >> pulse.valve & 1]
-        for valve in range(len(VALVE_NAMES)):
+        for valve in range(MOST_VALVES):
             if valve_mask >> valve & 1:
                 self._ends_us.pop(valve, None)
                 self.set_output(valve, False, now_us)

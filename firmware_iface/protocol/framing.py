@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 from cobs import cobs
 
-from firmware_iface.protocol.messages import MESSAGE_TYPES, PROTOCOL_VERSION, Message
+from firmware_iface.protocol.messages import MESSAGE_TYPES, PROTOCOL_VERSION, VERSIONS, Message, layout_of
 
+# A board takes frames up to the first size. A host takes the second, for version 2's Identity.
 MAX_ENCODED_BYTES = 96
+MAX_ENCODED_REPLY_BYTES = 160
 NO_SESSION = 0
 UNSOLICITED = 0
 
@@ -26,7 +28,15 @@ def _fields_getter(names: tuple[str, ...]) -> Callable[[Message], Iterable[objec
     )
 
 
-_FIELDS_OF = {code: _fields_getter(kind.__match_args__) for code, kind in MESSAGE_TYPES.items()}
+def _codec(kind: type[Message], version: int) -> tuple[struct.Struct, Callable[[Message], Iterable[object]]]:
+    """A message's layout, and a function that gives the fields that this layout has room for."""
+    layout = layout_of(kind, version)
+    return layout, _fields_getter(kind.__match_args__[: len(layout.unpack(bytes(layout.size)))])
+
+
+_CODECS = {
+    (version, code): _codec(kind, version) for code, kind in MESSAGE_TYPES.items() for version in VERSIONS
+}
 
 
 class Frame(NamedTuple):
@@ -44,18 +54,20 @@ def wrap(body: bytes) -> bytes:
     return b"\0%b\0" % cobs.encode(body + zlib.crc32(body).to_bytes(_CRC_BYTES, "little"))
 
 
-def encode(message: Message, session: int, sequence: int) -> bytes:
+def encode(message: Message, session: int, sequence: int, version: int = PROTOCOL_VERSION) -> bytes:
+    layout, fields_of = _CODECS[version, message.CODE]
     try:
-        payload = message.LAYOUT.pack(*_FIELDS_OF[message.CODE](message))
+        payload = layout.pack(*fields_of(message))
     except struct.error as error:
         raise ValueError(f"{message} does not fit the protocol: {error}") from None
-    return wrap(_HEADER.pack(PROTOCOL_VERSION, message.CODE, session, sequence) + payload)
+    return wrap(_HEADER.pack(version, message.CODE, session, sequence) + payload)
 
 
 class Deframer:
     """Finds frames in a byte stream, however it is cut up, and counts each cause of a dropped one."""
 
-    def __init__(self, verify_checksums: bool = True) -> None:
+    def __init__(self, verify_checksums: bool = True, max_bytes: int = MAX_ENCODED_REPLY_BYTES) -> None:
+        self._max_bytes = max_bytes
         self.malformed_frames = 0
         self.bad_checksums = 0
         self.oversized_frames = 0
@@ -65,9 +77,9 @@ class Deframer:
     def feed(self, data: bytes) -> list[Frame]:
         pieces, frames = (self._partial + data).split(b"\0"), []
         # One byte past the limit is enough to remember that the frame is too long.
-        self._partial = pieces.pop()[: MAX_ENCODED_BYTES + 1]
+        self._partial = pieces.pop()[: self._max_bytes + 1]
         for encoded in filter(None, pieces):
-            if len(encoded) > MAX_ENCODED_BYTES:
+            if len(encoded) > self._max_bytes:
                 self.oversized_frames += 1
                 continue
             frame, checksum_is_right = _decode(encoded)
@@ -90,8 +102,7 @@ def _decode(encoded: bytes) -> tuple[Frame | None, bool]:
     if (payload_bytes := len(raw) - _HEADER.size - _CRC_BYTES) < 0:
         return None, False
     version, code, session, sequence = _HEADER.unpack_from(raw)
-    kind = MESSAGE_TYPES.get(code) if version == PROTOCOL_VERSION else None
-    message = None
-    if kind and payload_bytes == kind.LAYOUT.size:
-        message = kind(*kind.LAYOUT.unpack_from(raw, _HEADER.size))
+    codec, message = _CODECS.get((version, code)), None
+    if codec and payload_bytes == codec[0].size:
+        message = MESSAGE_TYPES[code](*codec[0].unpack_from(raw, _HEADER.size))
     return Frame(version, code, session, sequence, message), zlib.crc32(raw) == _CRC_RESIDUE

@@ -41,6 +41,7 @@ class HostLink:
         self._deframer = Deframer()
         self.identity: wire.Identity | None = None
         self.session = NO_SESSION
+        self.version = wire.PROTOCOL_VERSION
         self.foreign_version: int | None = None
         self._heard_own_echo = False
         self._heard_bytes = False
@@ -67,7 +68,8 @@ class HostLink:
     def connect(self, now_us: int) -> None:
         """Open a new session, which disarms the board. Hello repeats until it is answered."""
         self.drop_session()
-        self._hello_due_us = now_us
+        # After an unplug, the board may have come back with other firmware.
+        self._hello_due_us, self.version = now_us, wire.PROTOCOL_VERSION
         self._session_since = self.last_sequence + 1
 
     def drop_session(self) -> None:
@@ -88,14 +90,14 @@ class HostLink:
 
     def frame_for(self, command: wire.Message) -> bytes:
         """A numbered frame that the caller sends itself, and that is never retried."""
-        frame = encode(command, self.session, self.last_sequence + 1)
+        frame = encode(command, self.session, self.last_sequence + 1, self.version)
         self.last_sequence += 1
         return frame
 
     def receive(self, data: bytes, now_us: int) -> None:
         self._heard_bytes |= bool(data)
         for frame in self._deframer.feed(data):
-            if frame.version != wire.PROTOCOL_VERSION:
+            if frame.version not in wire.VERSIONS:
                 self.foreign_version = frame.version
             elif frame.code < wire.FIRST_REPLY_CODE:
                 self._heard_own_echo = True
@@ -120,7 +122,7 @@ class HostLink:
     def explain_silence(self) -> str:
         """The likeliest reason why hello goes unanswered."""
         if self.foreign_version is not None:
-            return f"it speaks protocol version {self.foreign_version}, and we speak {wire.PROTOCOL_VERSION}"
+            return f"it speaks protocol version {self.foreign_version}, and we speak 1 and 2"
         if self._heard_own_echo:
             return "our own bytes come back, so the line is looped or the device echoes"
         if self._heard_bytes:
@@ -161,8 +163,7 @@ class HostLink:
         )
         match frame.message:
             case wire.Identity() as identity if is_current and self._hello_due_us is not None:
-                self.identity, self.session, self._hello_due_us = identity, frame.session, None
-                self._session_since = self.last_sequence + 1
+                self._hear_identity(frame, identity, now_us)
                 return
             case wire.Ack(result):
                 self._settle(frame.sequence, _RESULTS.get(result, Result.UNCONFIRMED))
@@ -171,6 +172,14 @@ class HostLink:
         replaced = is_current and frame.session != self.session
         if self.is_connected and (replaced or self.board.resets != resets):
             self.drop_session()
+
+    def _hear_identity(self, frame: Frame, identity: wire.Identity, now_us: int) -> None:
+        self._session_since = self.last_sequence + 1
+        if frame.version == self.version == 1 and identity.capabilities & wire.Capability.VERSION_2:
+            self.version, self._hello_due_us = 2, now_us
+        else:
+            self.identity, self.session, self.version = identity, frame.session, frame.version
+            self._hello_due_us = None
 
     def _settle(self, sequence: int, result: Result) -> None:
         if (waiting := self._unanswered.pop(sequence, None)) is None:

@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 from firmware_iface.protocol.messages import VALVE_NAMES, Status, ValveReport
-
-_VALVES = len(VALVE_NAMES)
+from firmware_iface.protocol.valve_table import MOST_VALVES
 
 
 class Edge(NamedTuple):
@@ -18,7 +17,8 @@ class Edge(NamedTuple):
 class ValveLedger:
     """Keeps the latest report of each valve since the board booted. Times are on the board's clock."""
 
-    def __init__(self) -> None:
+    def __init__(self, valve_count: int = len(VALVE_NAMES)) -> None:
+        self.valve_count = valve_count
         self._latest: dict[int, ValveReport] = {}
         self._edge_count = 0
         self.open_valves: set[int] = set()
@@ -32,13 +32,13 @@ class ValveLedger:
     def accounts_for(self, status: Status, later_edges: int = 0) -> bool:
         """Whether every edge that the board has counted is known. `later_edges` came after the status."""
         if status.edge_count == 0 and not self._latest:
-            self._latest = {valve: ValveReport(valve, 0, 0, 0) for valve in range(_VALVES)}
-        return len(self._latest) == _VALVES and self._edge_count - later_edges >= status.edge_count
+            self._latest = {valve: ValveReport(valve, 0, 0, 0) for valve in range(MOST_VALVES)}
+        return len(self._latest) >= self.valve_count and self._edge_count - later_edges >= status.edge_count
 
     def apply(self, report: ValveReport) -> list[Edge]:
         """The edges that this report adds."""
         before = self._latest.get(report.valve)
-        if report.valve >= _VALVES or (before and report.edge_count <= before.edge_count):
+        if report.valve >= self.valve_count or (before and report.edge_count <= before.edge_count):
             return []
         self._latest[report.valve] = report
         (self.open_valves.add if report.is_open else self.open_valves.discard)(report.valve)

@@ -5,8 +5,13 @@ from enum import IntEnum, IntFlag
 from struct import Struct
 from typing import ClassVar
 
-PROTOCOL_VERSION = 1
+from firmware_iface.protocol.valve_table import MOST_VALVES, ValveTable
 
+# A host speaks version 1 until the board shows that it speaks version 2.
+PROTOCOL_VERSION = 1
+VERSIONS = (1, 2)
+
+# The valves of version 1. In version 2 a board lists its own.
 BRANCHES = ("A", "B")
 VALVES_PER_BRANCH = 6
 THRUSTER_VALVES = len(BRANCHES) * VALVES_PER_BRANCH
@@ -62,15 +67,20 @@ class Capability(IntFlag):
     """The optional features that a board declares in its `Identity`."""
 
     SENSED_EDGES = 1  # without it, valve reports give the drive signal's edges
+    VERSION_2 = 2  # the board also speaks version 2
 
 
 # Messages are never changed. They are not frozen only because that trebles the time to make one.
 @dataclass(slots=True, unsafe_hash=True)
 class Message:
-    """The base class of all messages. `CODE` is the type byte, and `LAYOUT` packs the fields in order."""
+    """The base class of all messages. `CODE` is the type byte, and `LAYOUT` packs the fields in order.
+
+    A message that is laid out otherwise in version 2 has a `LAYOUT_2` as well.
+    """
 
     CODE: ClassVar[int]
     LAYOUT: ClassVar[Struct] = Struct("")
+    LAYOUT_2: ClassVar[Struct | None] = None
 
 
 @dataclass(slots=True, unsafe_hash=True)
@@ -144,6 +154,7 @@ class Cancel(Message):
 
     CODE = 0x13
     LAYOUT = Struct("<H")
+    LAYOUT_2 = Struct("<I")
     valve_mask: int
 
 
@@ -168,10 +179,14 @@ class Ack(Message):
 
 @dataclass(slots=True, unsafe_hash=True)
 class Identity(Message):
-    """The board's answer to `Hello`: its name, its capabilities and its limits."""
+    """The board's answer to `Hello`: its name, its capabilities and its limits.
+
+    Only version 2 has the last three fields.
+    """
 
     CODE = 0x81
     LAYOUT = Struct("<IHBBIIIII24s")
+    LAYOUT_2 = Struct(f"<IHBBIIIII24s32s16s{MOST_VALVES}s")
     boot_count: int
     capabilities: int
     valve_count: int
@@ -182,11 +197,36 @@ class Identity(Message):
     max_watchdog_us: int
     horizon_us: int
     padded_name: bytes
+    padded_serial_number: bytes = b""
+    padded_firmware_version: bytes = b""
+    feeds: bytes = b""
 
     @property
     def name(self) -> str:
-        text = self.padded_name.rstrip(b"\0").decode("ascii", "replace")
-        return "".join(letter if letter.isprintable() else "?" for letter in text)
+        return _text(self.padded_name)
+
+    @property
+    def serial_number(self) -> str | None:
+        return _text(self.padded_serial_number) or None
+
+    @property
+    def firmware_version(self) -> str | None:
+        return _text(self.padded_firmware_version) or None
+
+    @property
+    def protocol_version(self) -> int:
+        return 2 if self.feeds else 1
+
+    @property
+    def valves(self) -> ValveTable:
+        if self.feeds:
+            return ValveTable(tuple(self.feeds[: self.valve_count]))
+        return ValveTable.of_version_1(self.valve_count)
+
+
+def _text(padded: bytes) -> str:
+    text = padded.rstrip(b"\0").decode("ascii", "replace")
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
 @dataclass(slots=True, unsafe_hash=True)
@@ -195,6 +235,7 @@ class Status(Message):
 
     CODE = 0x82
     LAYOUT = Struct("<QIBBHHIHHH")
+    LAYOUT_2 = Struct("<QIBBIIIHHH")
     time_us: int
     boot_count: int
     state: int
@@ -233,3 +274,7 @@ COMMANDS = (Hello, GetStatus, GetValves, Disarm, CloseAll, Heartbeat, Arm, Fire,
 STATUS_REQUESTS = (Heartbeat, GetStatus)
 _REPLIES = (Ack, Identity, Status, ValveReport)
 MESSAGE_TYPES: dict[int, type[Message]] = {kind.CODE: kind for kind in (*COMMANDS, *_REPLIES)}
+
+
+def layout_of(kind: type[Message], version: int) -> Struct:
+    return kind.LAYOUT_2 if version == 2 and kind.LAYOUT_2 else kind.LAYOUT

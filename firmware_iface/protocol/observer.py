@@ -29,7 +29,7 @@ class BoardObserver:
 
     def __init__(self, valve_delays_us: tuple[int, int] = (0, 0)) -> None:
         self._valve_delays_us = valve_delays_us
-        self._is_sensed = True
+        self.is_sensed = True
         self.clock = ClockTracker()
         self.ledger = ValveLedger()
         self.status: Status | None = None
@@ -69,7 +69,8 @@ class BoardObserver:
         elif isinstance(frame.message, Status):
             self._hear_status(frame, frame.message, now_us)
         elif isinstance(frame.message, Identity):
-            self._is_sensed = bool(frame.message.capabilities & Capability.SENSED_EDGES)
+            self.is_sensed = bool(frame.message.capabilities & Capability.SENSED_EDGES)
+            self.ledger.valve_count = len(frame.message.valves)
 
     def take_edges(self) -> list[Edge]:
         """The edges heard since the last call. They wait until the board's clock is known."""
@@ -146,12 +147,12 @@ class BoardObserver:
             Edge(max(boot_us, ours), v, False) for v, (_, ours) in self._opened_us.items()
         ]
         self._waiting, self._opened_us = [], {}
-        self.clock, self.ledger = ClockTracker(), ValveLedger()
+        self.clock, self.ledger = ClockTracker(), ValveLedger(self.ledger.valve_count)
         self.clock_fault = None
         self.resets += 1
 
     def _on_our_clock(self, edge: Edge) -> Edge:
-        if not self._is_sensed:
+        if not self.is_sensed:
             edge = edge._replace(time_us=edge.time_us + self._valve_delays_us[not edge.is_open])
         time_us = self.clock.to_local(edge.time_us)
         if edge.is_open:

@@ -1,8 +1,13 @@
 """Brings the board up, keeps it alive, and brings it back after a fault of the line or a reset."""
 
+from functools import reduce
+from operator import or_
+
 from firmware_iface.protocol import messages as wire
 from firmware_iface.protocol.host import HostLink
 from firmware_iface.protocol.messages import BoardState, Result
+from firmware_iface.protocol.wiring import wiring_problem
+from flightsw.board.feeds import isolation_masks
 from flightsw.board.status import BoardStatus
 from flightsw.board.valve_monitor import ValveMonitor
 from flightsw.config import SHORTEST_WATCHDOG_US, FlightConfig
@@ -24,6 +29,10 @@ class BoardManager:
     def __init__(self, config: FlightConfig, feed_mask: int, report: Report) -> None:
         self._vehicle = vehicle = config.vehicle
         self._layout = vehicle.layout
+        self._wiring = self._layout.wiring
+        # Until the board has said what it has, it is taken to be made for this vehicle.
+        self._table = self._layout.valve_table()
+        self._isolation_masks = isolation_masks(self._layout, self._table)
         self._report = report
         limits = vehicle.pulse_limits
         self._arm = wire.Arm(limits.min_on_us, limits.max_on_us, limits.min_off_us, config.watchdog_us)
@@ -42,6 +51,7 @@ class BoardManager:
         self._current_us = 0
         self._resets = 0
         self._wanted_feed_mask = feed_mask
+        self._wanted_isolation_mask = self._isolation_mask_for(feed_mask)
         self._cycles_used = (0,) * len(self._layout.thrusters)
         self._open_time_us = 0
         self._counted_edges: int | None = None
@@ -52,15 +62,15 @@ class BoardManager:
     @property
     def is_ready(self) -> bool:
         """Whether the board is armed, with the wanted feeds open and no others."""
-        wanted = self._wanted_feed_mask
-        return self._is_armed and wanted != 0 and self._open_feed_mask() == wanted
+        has_a_feed = self._wanted_feed_mask != 0
+        return self._is_armed and has_a_feed and self._open_isolation_mask() == self._wanted_isolation_mask
 
     def receive(self, data: bytes, now_us: int) -> BoardStatus:
         link, observer = self._link, self._observer
         last_identity, last_status, self._detections = link.identity, observer.status, []
         link.receive(data, now_us)
         if link.identity and link.identity is not last_identity:
-            self._announce(link.identity)
+            self._take_identity(link.identity)
         failed_pulses = self._take_outcomes()
         if link.foreign_version is not None or observer.clock_fault:
             self._detect(Fault.BOARD_UNUSABLE, observer.clock_fault or link.explain_silence())
@@ -75,29 +85,34 @@ class BoardManager:
         if status is None:
             silence_us = max(0, now_us - self._heard_us)
             return BoardStatus(
-                None, self._detections, failed_pulses, False, 0, False, silence_us, self._cycles_used, 0
+                None, self._detections, failed_pulses, False, 0, False, silence_us, self._cycles_used, 0, 0
             )
         self._supervise(status, now_us)
         self._detections += self._valve_monitor.check(now_us, is_current and observer.status_was_explained)
         if is_current and status.edge_count != self._counted_edges:
             self._count_valve_use(status)
-        feeds_are_shut = not status.sensed_mask >> len(self._layout.thrusters)
+        # A board without sense lines may leave its sensed mask empty.
+        open_channels = status.sensed_mask if observer.is_sensed else status.driven_mask
+        open_mask = self._wiring.vehicle_mask(open_channels)
+        feeds_are_shut = not open_mask >> len(self._layout.thrusters)
         return BoardStatus(
-            observer.take_edges() if is_current else None,
+            self._wiring.vehicle_edges(observer.take_edges()) if is_current else None,
             self._detections,
             failed_pulses,
             status.armed,
-            status.sensed_mask,
+            open_mask,
             is_current and feeds_are_shut and not (status.armed or self._is_armed),
             max(0, now_us - self._heard_us),
             self._cycles_used,
             self._open_time_us,
+            link.identity.queue_size if link.identity else 0,
         )
 
     def open_feeds(self, feed_mask: int, now_us: int) -> None:
         """Shut the other feeds at once. These are opened as soon as the board's state is known."""
-        self._isolate(self._wanted_feed_mask & ~feed_mask, now_us)
-        self._wanted_feed_mask = feed_mask
+        isolation_mask = self._isolation_mask_for(feed_mask)
+        self._isolate(self._wanted_isolation_mask & ~isolation_mask, now_us)
+        self._wanted_feed_mask, self._wanted_isolation_mask = feed_mask, isolation_mask
 
     def fire(self, pulse: ValvePulse, now_us: int) -> None:
         """Drive the valve early by its delays, so that it is open when the pulse says."""
@@ -109,12 +124,12 @@ class BoardManager:
         duration_us = min(
             max(round(duration_us / tick_us) * tick_us, self._arm.min_on_us), self._arm.max_on_us
         )
-        command = wire.Fire(pulse.valve, start_us - start_us % tick_us, duration_us)
+        command = wire.Fire(self._wiring.channel_of(pulse.valve), start_us - start_us % tick_us, duration_us)
         self._valve_monitor.sent(command)
         self._unanswered_pulses[link.send(command, now_us)] = pulse
 
     def cancel_pulses(self, now_us: int) -> None:
-        self._cut_pulses(wire.Cancel((1 << len(self._layout.thrusters)) - 1), now_us)
+        self._cut_pulses(wire.Cancel(self._table.thruster_mask), now_us)
 
     def transmit(self, now_us: int, is_safe: bool) -> bytes:
         """This cycle's bytes: its commands, and then a heartbeat."""
@@ -139,13 +154,22 @@ class BoardManager:
     def _detect(self, fault: Fault, reason: str = "") -> None:
         self._detections.append(Detection(fault, reason=reason))
 
-    def _open_feed_mask(self) -> int:
-        status = self._observer.status
-        return status.driven_mask >> len(self._layout.thrusters) if status else 0
+    def _isolation_mask_for(self, feed_mask: int) -> int:
+        return reduce(or_, (self._isolation_masks[feed] for feed in _bits_of(feed_mask)), 0)
 
-    def _announce(self, board: wire.Identity) -> None:
+    def _open_isolation_mask(self) -> int:
+        status = self._observer.status
+        return status.driven_mask & ~self._table.thruster_mask if status else 0
+
+    def _take_identity(self, board: wire.Identity) -> None:
         edges = "sensed" if board.capabilities & wire.Capability.SENSED_EDGES else "driven"
-        self._report("board-connected", board=board.name, boot_count=board.boot_count, edges=edges)
+        details = {"serial_number": board.serial_number} if board.serial_number else {}
+        self._report("board-connected", board=board.name, boot_count=board.boot_count, edges=edges, **details)
+        if problem := wiring_problem(board.valves, self._layout.fitted_channels):
+            self._detect(Fault.BOARD_UNUSABLE, f"the board {problem}")
+            return
+        self._table, self._isolation_masks = board.valves, isolation_masks(self._layout, board.valves)
+        self._wanted_isolation_mask = self._isolation_mask_for(self._wanted_feed_mask)
 
     def _take_outcomes(self) -> list[ValvePulse]:
         """Go through the board's answers, and give the pulses that it did not confirm."""
@@ -170,9 +194,9 @@ class BoardManager:
         return failed
 
     def _count_valve_use(self, status: wire.Status) -> None:
-        ledger, valves = self._observer.ledger, self._layout.thruster_valves
-        self._cycles_used = tuple(map(ledger.openings, valves))
-        self._open_time_us = sum(ledger.latest(valve).open_total_us for valve in valves)
+        ledger, channels = self._observer.ledger, self._wiring.channels[: len(self._layout.thrusters)]
+        self._cycles_used = tuple(0 if each is None else ledger.openings(each) for each in channels)
+        self._open_time_us = sum(ledger.latest(each).open_total_us for each in channels if each is not None)
         self._counted_edges = status.edge_count
 
     def _supervise(self, status: wire.Status, now_us: int) -> None:
@@ -235,7 +259,11 @@ class BoardManager:
 
     def _arm_or_disarm(self, now_us: int, is_safe: bool) -> None:
         """Send what brings the board from its last status to the state that is wanted."""
-        status, open_mask, wanted_mask = self._observer.status, self._open_feed_mask(), self._wanted_feed_mask
+        status, open_mask, wanted_mask = (
+            self._observer.status,
+            self._open_isolation_mask(),
+            self._wanted_isolation_mask,
+        )
         if status is None or (status.armed and open_mask == wanted_mask and not is_safe):
             return
         if is_safe:
@@ -249,12 +277,16 @@ class BoardManager:
         if not status.armed:
             self._has_asked_to_arm = True
             self._link.send(self._arm, now_us)
-        for feed in _bits_of(wanted_mask & ~open_mask):
-            self._link.send(wire.SetIsolation(feed, True), now_us)
+        for branch in self._branches_in(wanted_mask & ~open_mask):
+            self._link.send(wire.SetIsolation(branch, True), now_us)
 
-    def _isolate(self, feed_mask: int, now_us: int) -> None:
-        for feed in _bits_of(feed_mask):
-            self._cut_pulses(wire.SetIsolation(feed, False), now_us)
+    def _isolate(self, isolation_mask: int, now_us: int) -> None:
+        for branch in self._branches_in(isolation_mask):
+            self._cut_pulses(wire.SetIsolation(branch, False), now_us)
+
+    def _branches_in(self, channel_mask: int) -> list[int]:
+        channels = self._table.isolation_valves
+        return [branch for branch, channel in enumerate(channels) if channel_mask >> channel & 1]
 
     def _cut_pulses(self, command: wire.Message, now_us: int) -> None:
         # With no session there is nothing to cut, as the hello that is going out disarms the board.

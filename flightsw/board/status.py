@@ -23,3 +23,4 @@ class BoardStatus(NamedTuple):
     # Since the board booted: the openings of each thruster's valve, and the open time of them all.
     cycles_used: tuple[int, ...]
     open_time_us: int
+    queue_size: int

@@ -1,5 +1,7 @@
 """Compares what the valves did with what they were told, all on the board's own clock."""
 
+from collections import defaultdict
+
 from firmware_iface.protocol import messages as wire
 from firmware_iface.protocol.observer import BoardObserver
 from flightsw.events import Detection, Fault
@@ -13,17 +15,21 @@ _REMEMBERED_PULSES = 40  # more than a board can queue
 
 
 class ValveMonitor:
-    """Finds valves that are stuck, from the pulses that were sent and the edges that came back."""
+    """Finds valves that are stuck, from the pulses that were sent and the edges that came back.
+
+    It works with the board's channels, and names the vehicle's valves only in what it finds.
+    """
 
     def __init__(self, board: BoardObserver, vehicle: Vehicle) -> None:
         self._board = board
-        self._layout = vehicle.layout
+        self._wiring = wiring = vehicle.layout.wiring
+        self._thruster_channels = set(wiring.channels[: len(vehicle.layout.thrusters)])
         self._slack_us = _SLACK_US + 2 * max(vehicle.valve_delays_us)
         self.forget()
 
     def forget(self) -> None:
         """Start afresh, as for a board whose clock has started again."""
-        self._sent: list[list[tuple[int, int]]] = [[] for _ in self._layout.thrusters]
+        self._sent: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)
         self._confirmed: list[tuple[int, wire.Fire]] = []
         self._cut_before = 0
         self._mismatched_since_us: dict[int, int] = {}
@@ -50,7 +56,7 @@ class ValveMonitor:
         if status is None or not board.clock.is_synchronised:
             return []
         faults: dict[int, Fault] = {}
-        for valve in filter(self._layout.is_thruster, board.ledger.open_valves):
+        for valve in filter(self._thruster_channels.__contains__, board.ledger.open_valves):
             opened_us = board.ledger.latest(valve).edge_time_us
             due_us = max(
                 [opened_us] + [end_us for start_us, end_us in self._sent[valve] if start_us <= opened_us]
@@ -62,9 +68,13 @@ class ValveMonitor:
                 faults[valve] = Fault.VALVE_OPEN_LATE
         if is_current and self._confirmed:
             self._check_confirmed_pulses(status, faults)
-        if is_current and (self._mismatched_since_us or status.driven_mask != status.sensed_mask):
+        can_mismatch = is_current and board.is_sensed
+        if can_mismatch and (self._mismatched_since_us or status.driven_mask != status.sensed_mask):
             self._check_masks(status, faults)
-        return [Detection(fault, Valve(valve)) for valve, fault in faults.items()] if faults else []
+        if not faults:
+            return []
+        found = ((fault, self._wiring.valve_on(channel)) for channel, fault in faults.items())
+        return [Detection(fault, Valve(valve)) for fault, valve in found if valve is not None]
 
     def _check_confirmed_pulses(self, status: wire.Status, faults: dict[int, Fault]) -> None:
         """A short pulse can fall between two statuses, so each must show in the valve's edges."""
@@ -81,7 +91,7 @@ class ValveMonitor:
         """A valve that disagrees with its drive for two statuses, and has not moved between them."""
         before, self._mismatched_since_us = self._mismatched_since_us, {}
         mismatched = status.driven_mask ^ status.sensed_mask
-        for valve in range(min(mismatched.bit_length(), len(self._layout.valve_names))):
+        for valve in range(mismatched.bit_length()):
             if mismatched >> valve & 1:
                 latest, since_us = self._board.ledger.latest(valve), before.get(valve, status.time_us)
                 since_us = since_us if latest.edge_time_us <= since_us else status.time_us

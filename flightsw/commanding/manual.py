@@ -20,6 +20,8 @@ from flightsw.vehicle.pulses import Pulse
 def one_pulse(situation: Situation, valve_name: str, duration_s: float) -> list[Pulse]:
     vehicle = situation.config.vehicle
     valve = vehicle.layout.valve_named(valve_name)
+    if not vehicle.layout.is_fitted(valve):
+        raise RefusalError(f"{valve_name} is not fitted")
     direction = vehicle.layout.direction_of(valve)
     if (in_use := situation.assignment.valves[direction]) != valve:
         raise RefusalError(

@@ -33,7 +33,8 @@ class SettingCommands:
         feed = context.config.vehicle.layout.feeds.index(branch)
         if not context.situation.assignment.usable_feed_mask >> feed & 1:
             raise RefusalError(
-                f"branch {branch} has a valve stuck open, or its isolation valve does not open"
+                f"branch {branch} has a valve stuck open, or its isolation valve does not open, "
+                "or none of its valves is fitted"
             )
         context.ask_for(PreferFeed(feed))
         deadline_us = context.now_us + 3 * context.config.watchdog_us

@@ -30,8 +30,13 @@ class PulseScheduler:
             self._sent = [pulse for pulse in self._sent if pulse.end_us > since_us]
         return self._sent + self._unsent
 
-    def schedule(self, wanted: Iterable[Pulse], assignment: ValveAssignment, now_us: int) -> list[ValvePulse]:
-        """Take in new pulses, and give those that must go to the board in this cycle, in order of time."""
+    def schedule(
+        self, wanted: Iterable[Pulse], assignment: ValveAssignment, now_us: int, queue_size: int
+    ) -> list[ValvePulse]:
+        """Take in new pulses, and give those that must go to the board in this cycle, in order of time.
+
+        Those that the board's queue has no room for wait for a later cycle.
+        """
         for pulse in wanted:
             # A user's guidance may give any number.
             if pulse.valve not in DIRECTIONS or pulse.direction in assignment.lost:
@@ -42,8 +47,12 @@ class PulseScheduler:
                 self._unsent.append(pulse)
         if not self._unsent:
             return []
+        room = max(0, queue_size - sum(pulse.end_us > now_us for pulse in self._sent))
         due = sorted(pulse for pulse in self._unsent if pulse.start_us < now_us + self._horizon_us)
-        self._unsent = [pulse for pulse in self._unsent if pulse.start_us >= now_us + self._horizon_us]
+        # One whose start has passed takes no room, since the interlock will drop it.
+        del due[room + sum(pulse.start_us <= now_us for pulse in due) :]
+        for pulse in due:
+            self._unsent.remove(pulse)
         return [
             ValvePulse(each.start_us, each.duration_us, assignment.valves[each.direction]) for each in due
         ]

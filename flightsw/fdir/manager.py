@@ -48,7 +48,10 @@ class FdirManager:
         self._suspect_feed_mask, actions = 0, []
         for detection in board.detections + navigation.detections:
             actions += self.respond(detection, navigation.time_us)
-        if not self.assignment.feed_mask:
+        if (leak := self._redundancy.unisolated_leak) is not None:
+            reason = f"{self._layout.valve_names[leak]} is stuck open, and no isolation valve can shut it off"
+            actions += self.respond(Detection(Fault.LEAK_NOT_ISOLATED, reason=reason), 0)
+        elif not self.assignment.feed_mask:
             actions += self.respond(Detection(Fault.NO_USABLE_FEED, reason="no branch can be used"), 0)
         elif safe_reason == AbortReason.RESTARTED and board.edges is not None and navigation.is_settled:
             is_safe_anew = any(isinstance(action, EnterSafeMode) for action in actions)

@@ -27,9 +27,16 @@ class RedundancyManager:
         self.assignment = self._assign()
         return True
 
+    @property
+    def unisolated_leak(self) -> Valve | None:
+        """A valve that is stuck open, and that no isolation valve can shut off."""
+        leaks = (valve for valve, fault in self._faults.items() if fault is Fault.VALVE_STUCK_OPEN)
+        return next((valve for valve in leaks if self._layout.isolation_valve_of(valve) is None), None)
+
     def _usable_feeds(self) -> set[int]:
         """A feed is unusable if one of its thrusters leaks, or if its isolation valve does not open."""
-        layout, usable = self._layout, set(range(len(self._layout.feeds)))
+        layout, fitted = self._layout, filter(self._layout.is_fitted, self._layout.thruster_valves)
+        usable = set(map(layout.feed_of, fitted))
         for valve, fault in self._faults.items():
             if fault is (Fault.VALVE_STUCK_OPEN if layout.is_thruster(valve) else Fault.VALVE_STUCK_CLOSED):
                 usable.discard(layout.feed_of(valve))
@@ -44,7 +51,7 @@ class RedundancyManager:
 
         valves, lost, feed_mask = [], set(), 0
         for direction in DIRECTIONS:
-            fitted = layout.valves_for(direction)
+            fitted = layout.fitted_valves_for(direction)
             working = [
                 valve
                 for valve in fitted

@@ -247,7 +247,7 @@ class RelativeFilter:
         thrusting = {
             valve
             for valve in self._open
-            if layout.is_thruster(valve) and layout.isolation_valve_of(valve) in self._open
+            if layout.is_thruster(valve) and layout.isolation_valve_of(valve) in (None, *self._open)
         }
         for valve in sorted(thrusting ^ self._thrusting):
             self._last_fired_us[valve] = self.time_us

@@ -1,13 +1,16 @@
 """Which thrusters a vehicle has, which way each pushes, and which isolation valve feeds it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import NewType
+from typing import NewType, Self
 
+from firmware_iface.protocol.valve_table import IS_ISOLATION, NO_FEED, ValveTable
+from firmware_iface.protocol.wiring import ISOLATION_SUFFIX, Wiring
 from flightsw.units import Vector
 
-# A physical valve, by its number on the board: first the thrusters' valves, and then the isolation valves.
+# A physical valve, by its number on the vehicle: first the thrusters' valves, and then the isolation valves.
 Valve = NewType("Valve", int)
 
 
@@ -67,9 +70,12 @@ class ThrusterLayout:
     """A vehicle's thrusters, in the order of their valves. All are of the vehicle's one type of thruster.
 
     The vehicle is a point mass, so each thruster must push along a body axis, and each way needs a thruster.
+    `channels` has the board's number for each valve, or None for one that is not fitted. If it is empty,
+    every valve is fitted, and has the same number on the board.
     """
 
     thrusters: tuple[MountedThruster, ...]
+    channels: tuple[int | None, ...] = ()
 
     def __post_init__(self) -> None:
         for thruster in self.thrusters:
@@ -88,11 +94,41 @@ class ThrusterLayout:
 
     @cached_property
     def valve_names(self) -> tuple[str, ...]:
-        return (*(each.name for each in self.thrusters), *(f"{feed}-isolation" for feed in self.feeds))
+        return (*(each.name for each in self.thrusters), *(feed + ISOLATION_SUFFIX for feed in self.feeds))
 
     @cached_property
     def thruster_valves(self) -> tuple[Valve, ...]:
         return tuple(map(Valve, range(len(self.thrusters))))
+
+    @cached_property
+    def wiring(self) -> Wiring:
+        return Wiring(self.channels or range(len(self.valve_names)))
+
+    @property
+    def fitted_channels(self) -> dict[str, int]:
+        """The name and the channel of each valve that is fitted."""
+        pairs = zip(self.valve_names, self.wiring.channels, strict=True)
+        return {name: channel for name, channel in pairs if channel is not None}
+
+    def wired_to(self, channels: Mapping[str, int]) -> Self:
+        """The same vehicle with only the named valves fitted, on these channels."""
+        return replace(self, channels=tuple(map(channels.get, self.valve_names)))
+
+    def valve_table(self) -> ValveTable:
+        """The table of a board that was made for this wiring."""
+        wiring, feeds = self.wiring, [NO_FEED] * (max(self.fitted_channels.values()) + 1)
+        for valve in filter(self.is_fitted, range(len(self.valve_names))):
+            if not self.is_thruster(valve):
+                feeds[wiring.channel_of(valve)] = IS_ISOLATION
+            elif (isolation_valve := self.isolation_valve_of(valve)) is not None:
+                feeds[wiring.channel_of(valve)] = wiring.channel_of(isolation_valve)
+        return ValveTable(tuple(feeds))
+
+    def is_fitted(self, valve: int) -> bool:
+        return self.wiring.channels[valve] is not None
+
+    def fitted_valves_for(self, direction: Direction) -> list[Valve]:
+        return list(filter(self.is_fitted, self.valves_for(direction)))
 
     def is_thruster(self, valve: int) -> bool:
         return 0 <= valve < len(self.thrusters)
@@ -112,8 +148,10 @@ class ThrusterLayout:
             return self.feeds.index(self.thrusters[valve].feed)
         return valve - len(self.thrusters)
 
-    def isolation_valve_of(self, valve: int) -> Valve:
-        return Valve(len(self.thrusters) + self.feed_of(valve))
+    def isolation_valve_of(self, valve: int) -> Valve | None:
+        """None if it is not fitted. The thruster is then always fed."""
+        isolation_valve = Valve(len(self.thrusters) + self.feed_of(valve))
+        return isolation_valve if self.is_fitted(isolation_valve) else None
 
 
 # Two redundant branches, each with a thruster for every direction.

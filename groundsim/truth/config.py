@@ -40,7 +40,7 @@ class ThrusterValve:
     """A thruster valve: its push in body axes, and the number of the isolation valve that feeds it."""
 
     direction: Vector
-    isolation_valve: int
+    isolation_valve: int | None  # None if the thruster is always fed
 
 
 @dataclass(frozen=True)

@@ -185,7 +185,7 @@ class Simulator:
                 open_valves[valve] = new_n
         x = y = z = total_n = 0.0
         for valve, thrust_n in open_valves.items():
-            if valve < len(valves) and valves[valve].isolation_valve in open_valves:
+            if valve < len(valves) and valves[valve].isolation_valve in (None, *open_valves):
                 a, b, c = self._thrusters[valve].direction
                 x, y, z, total_n = x + a * thrust_n, y + b * thrust_n, z + c * thrust_n, total_n + thrust_n
         return open_valves, (x, y, z), total_n

@@ -9,18 +9,17 @@ from typing import Any, NamedTuple
 
 from firmware_iface.connection import BoardPort, Connection
 from firmware_iface.errors import LinkError
-from firmware_iface.port import DEFAULT_BAUD
 from firmware_iface.protocol.messages import Identity
 from firmware_iface.replugging import RepluggingPort
-from firmware_iface.serving import serve_emulator
 from firmware_iface.timing import WALL_CLOCK, Clock
 from flightsw.commanding.fields import suggest
 from groundsim.textfile import InputError
 from hil.bench.probe import Probe
 from hil.bench.suite import BENCH_FORMAT, QEMU_LIMITS, TESTS, describe_board, run_suite
+from hil.boards.opening import QEMU, BoardChoice, serve_board
 from hil.errors import RunInterruptedError
 from hil.results.folders import REPORT_NAME, SUMMARY_NAME, output_folder, write_text
-from hil.rig.boards import EMULATOR, QEMU, board_url, describe_safety, is_hardware
+from hil.rig.boards import describe_safety
 from hil.rig.stopping import stop_on_signals
 
 _CAVEATS = {
@@ -34,8 +33,7 @@ _CAVEATS = {
 class BenchOptions:
     """The settings of a bench run, as `flyaround bench` takes them."""
 
-    board: str = EMULATOR
-    baud: int = DEFAULT_BAUD
+    board: BoardChoice = BoardChoice()  # noqa: RUF009  (it is frozen)
     fault: str | None = None
     limits: Mapping[str, float] = field(default_factory=dict)
     only: tuple[str, ...] = ()
@@ -66,19 +64,19 @@ def run_bench(
     """
     _check_options(options)
     tests = tuple(test for test in TESTS if test.name in options.only or not options.only)
-    limits = {**(QEMU_LIMITS if options.board.lower() == QEMU else {}), **options.limits}
+    limits = {**(QEMU_LIMITS if options.board.board.lower() == QEMU else {}), **options.limits}
     with ExitStack() as stack:
         port, clock = stack.enter_context(open_board(options))
         round_trip_s = options.limits.get("round-trip", 0) / 1e3
         board = stack.enter_context(closing(Connection(port, clock, round_trip_s=round_trip_s)))
-        if is_hardware(options.board):
+        if options.board.is_hardware:
             confirm(board.identity)
         folder = output_folder(options.out, "bench", (SUMMARY_NAME, REPORT_NAME), options.overwrite)
         probe = Probe(board, stack.enter_context(stop_on_signals()), options.min_on_us, options.soak_s)
         checks, error = run_suite(probe, tests, limits, announce)
         if error:
             error = type(error)(f"{error}. {describe_safety(board.make_safe())}")
-    described = describe_board(probe, options.board)
+    described = describe_board(probe, options.board.board)
     summary = {
         "format": BENCH_FORMAT,
         "passed": all(check["passed"] for check in checks),
@@ -98,11 +96,8 @@ def run_bench(
 @contextmanager
 def open_board(options: BenchOptions) -> Iterator[tuple[BoardPort, Clock]]:
     """The port of the board that the options name, and the clock that it runs on."""
-    with ExitStack() as stack:
-        url = stack.enter_context(board_url(options.board)) or stack.enter_context(
-            serve_emulator(fault=options.fault, baud=options.baud)
-        )
-        yield RepluggingPort(url, options.baud), WALL_CLOCK
+    with serve_board(options.board, options.fault) as address:
+        yield RepluggingPort(address.url, address.settings), WALL_CLOCK
 
 
 def _check_options(options: BenchOptions) -> None:

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from firmware_iface.errors import CommandRefusedError, LinkError
-from firmware_iface.protocol.messages import PROTOCOL_VERSION, Capability
+from firmware_iface.protocol.messages import Capability
 from hil.bench import link_checks, safety_checks, valve_checks
 from hil.bench.probe import Finding, Probe
 from hil.errors import RunInterruptedError
@@ -132,10 +132,18 @@ def _disarm(probe: Probe, after: BenchCheck) -> None:
 def describe_board(probe: Probe, given_as: str) -> dict[str, Any]:
     identity = probe.board.identity
     facts = {
-        key: value for key, value in asdict(identity).items() if key not in ("padded_name", "capabilities")
+        key: value
+        for key, value in asdict(identity).items()
+        if key != "capabilities" and not isinstance(value, bytes)
     }
     edges = "sensed" if identity.capabilities & Capability.SENSED_EDGES else "driven"
-    return {"name": identity.name, "port": given_as, "protocol": PROTOCOL_VERSION, "edges": edges, **facts}
+    return {
+        "name": identity.name,
+        "port": given_as,
+        "protocol": identity.protocol_version,
+        "edges": edges,
+        **facts,
+    }
 
 
 def _start_afresh(probe: Probe) -> str | None:

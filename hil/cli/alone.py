@@ -3,6 +3,7 @@
 They may be started in any order.
 """
 
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -85,14 +86,15 @@ def board(
     key: options.ClientKeyOption = None,
     board: options.BoardOption = "emulator",
     baud: options.BaudOption = 115_200,
+    board_file: options.BoardFileOption = None,
     fault: options.FaultOption = None,
     transport: options.TransportOption = "auto",
 ) -> None:
     """Run the tap and its board alone, for one run. Until then the emulator answers any program."""
-    from firmware_iface.emulator.board import EmulatorConfig
     from groundsim.links.keys import read_client_key
+    from hil.boards.opening import BoardChoice, serve_board
     from hil.errors import RigError
-    from hil.rig.boards import board_url, describe_safety
+    from hil.rig.boards import describe_safety
     from hil.rig.linked.board import run_board
     from hil.rig.stopping import stop_on_signals
 
@@ -100,15 +102,15 @@ def board(
         say(f"serial port: {url}")
         note(f"waiting for the simulator on {sim}")
 
-    idle = EmulatorConfig(baud=baud, defect=options.parse_defect(fault, board))
-    with board_url(board) as url, stop_on_signals() as stop:
+    choice, defect = BoardChoice.of(board, baud, board_file), options.parse_defect(fault, board)
+    with nullcontext() if choice.is_emulator else serve_board(choice) as address, stop_on_signals() as stop:
         is_safe = run_board(
             sim,
             stop,
             transport,
-            url,
-            baud,
-            None if url else idle,
+            address,
+            choice.valves,
+            None if address else choice.emulator_config(defect),
             announce,
             read_client_key(key) if key else None,
         )

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 def bench(
     board: options.BoardOption = "emulator",
     baud: options.BaudOption = 115_200,
+    board_file: options.BoardFileOption = None,
     fault: options.FaultOption = None,
     yes: Annotated[bool, typer.Option("--yes", help="Fire a real board's valves without asking.")] = False,
     limit: Annotated[
@@ -35,12 +36,12 @@ def bench(
 ) -> int:
     """Run the acceptance tests on a board. They fire its valves."""
     from hil.bench.running import BenchOptions, run_bench
+    from hil.boards.opening import BoardChoice
     from hil.results.junit import prepare_junit, write_checks_as_junit
 
     assignments = (text.partition("=") for text in limit or ())
     chosen = BenchOptions(
-        board=board,
-        baud=baud,
+        board=BoardChoice.of(board, baud, board_file),
         fault=options.parse_defect(fault, board),
         limits={
             _check_name(name): options.parse_number(value, f"--limit {name}", 0)

@@ -58,6 +58,10 @@ BoardOption = Annotated[
     str, typer.Option(metavar="emulator|qemu|PORT", help="The board. A port may be any pyserial URL.")
 ]
 BaudOption = Annotated[int, typer.Option(min=9600, max=20_000_000, help="Of the line to the board.")]
+BoardFileOption = Annotated[
+    str | None,
+    typer.Option(metavar="FILE", help="The board's protocol and channels: a file, or a shipped one's name."),
+]
 FaultOption = Annotated[
     str | None, typer.Option(metavar="KIND", help="Give the emulator a defect, like no-watchdog.")
 ]
@@ -115,7 +119,7 @@ def parse_speed(text: str | None, is_attended: bool) -> float | None:
 
 def parse_defect(name: str | None, board: str) -> "Defect | None":
     from firmware_iface.emulator.defects import find_defect
-    from hil.rig.boards import EMULATOR
+    from hil.boards.opening import EMULATOR
 
     if name and board.lower() != EMULATOR:
         raise typer.BadParameter("only the emulator can be given a defect", param_hint="--fault")

@@ -23,6 +23,7 @@ def run(
     seed: options.SeedOption = None,
     board: options.BoardOption = "emulator",
     baud: options.BaudOption = 115_200,
+    board_file: options.BoardFileOption = None,
     in_process: Annotated[
         bool, typer.Option("--in-process", help="One process, with the same bytes passed through memory.")
     ] = False,
@@ -41,6 +42,7 @@ def run(
     as_json: options.JsonFlag = False,
 ) -> int:
     """Fly a scenario, judge it on truth, and write a report."""
+    from hil.boards.opening import BoardChoice
     from hil.running import RunOptions
 
     serving = options.parse_serving(serve, serve_at, stay, await_station, key)
@@ -48,7 +50,15 @@ def run(
         raise typer.BadParameter("it guards the ground link, so it needs --serve", param_hint="--key")
     pace = options.parse_speed(speed, serving is not None)
     chosen = RunOptions(
-        out, overwrite, in_process, report, pace, transport, board, baud, serving=serving, script=script
+        out,
+        overwrite,
+        in_process,
+        report,
+        pace,
+        transport,
+        BoardChoice.of(board, baud, board_file),
+        serving=serving,
+        script=script,
     )
     return fly_and_print(options.load(scenario, seed, overrides), chosen, junit, as_json)
 
@@ -150,6 +160,8 @@ def print_result(result: "RunResult", as_json: bool) -> Exit:
             f"{'PASSED' if result.passed else 'FAILED'}  {summary['scenario']}, seed {summary['seed']}: "
             f"{summary['delta_v_m_s']:.3f} m/s, {summary['propellant_kg']:.3f} kg, {summary['pulses']} pulses"
         )
+        for sentence in summary["lost_redundancy"]:
+            say(sentence)
         if summary["hold_excursion_m"] is not None:
             say(f"Hold excursion: at most {summary['hold_excursion_m']:.3f} m from a held point")
         if coverage := summary["coverage"]:

@@ -125,7 +125,9 @@ def _coverage(coverage: Coverage, end_s: float) -> Figure:
 def _valves(log: RunLog) -> Figure:
     openings = log.openings() + log.openings(of_isolation_valves=True)
     layout = log.mission.layout
-    first_branch = (valve for valve in layout.thruster_valves if layout.feed_of(valve) == 0)
+    first_branch = (
+        valve for valve in layout.thruster_valves if layout.feed_of(valve) == 0 and layout.is_fitted(valve)
+    )
     valves = sorted({*first_branch, *(opening.valve for opening in openings)})
     figure, (axes,) = new_figure(max(2.9, 0.9 + 0.22 * len(valves)))
     end_s = max(log.truth.last.time_s, 1.0)

@@ -7,6 +7,7 @@ they never excuse anything by themselves.
 from flightsw.messages import Event
 from flightsw.safety.abort_reasons import AbortReason
 from flightsw.units import SECOND_US, to_us
+from flightsw.vehicle.layout import DIRECTIONS, ThrusterLayout
 from hil.results.faults import injected
 from hil.results.log import RunLog
 
@@ -30,9 +31,7 @@ def causes_of_abort(log: RunLog, abort: Event) -> list[Event]:
             return [fault for fault in faults if _kind(fault) == "flight-crash"]
         case AbortReason.DIRECTION_LOST:
             stuck = [fault for fault in faults if _kind(fault) in _STUCK_VALVES]
-            layout = log.mission.layout
-            feeds = {layout.feed_of(layout.valve_named(str(fault.details["valve"]))) for fault in stuck}
-            return stuck if len(feeds) == len(layout.feeds) else []
+            return stuck if _can_lose_a_direction(log.mission.layout, stuck) else []
         case AbortReason.BLIND_NEAR_A_ZONE | AbortReason.BLIND_TOO_LONG:
             return [fault for fault in faults if _affects_the_sensor(log, fault, time_us)]
         case AbortReason.GUIDANCE_FAILED if log.mission.scenario.guidance.own_class:
@@ -77,6 +76,12 @@ def cancelled_from_us(log: RunLog, abort: Event) -> int:
     outages = (fault for fault in causes_of_abort(log, abort) if "duration_s" in fault.details)
     starts_us = (fault.time_us for fault in outages if _is_recent(log, fault, abort.time_us))
     return min(starts_us, default=abort.time_us)
+
+
+def _can_lose_a_direction(layout: ThrusterLayout, stuck: list[Event]) -> bool:
+    """Whether some direction has a stuck valve on every branch that serves it."""
+    struck = {layout.feed_of(layout.valve_named(str(fault.details["valve"]))) for fault in stuck}
+    return any(struck.issuperset(map(layout.feed_of, layout.fitted_valves_for(way))) for way in DIRECTIONS)
 
 
 def _injected_by(log: RunLog, time_us: int) -> list[Event]:
@@ -133,7 +138,8 @@ def _last_acted_us(log: RunLog, fault: Event, time_us: int) -> int | None:
         if not layout.is_thruster(valve):
             return None
         # The thruster pushes for as long as its isolation valve is open.
-        return _last_open_us(log, layout.isolation_valve_of(valve), fault.time_us, time_us)
+        feed = layout.isolation_valve_of(valve)
+        return time_us if feed is None else _last_open_us(log, feed, fault.time_us, time_us)
     # A valve that stays shut leaves no edge, so only the flight software can tell when it was needed.
     found = (
         event for event in log.events if event.name == _kind(fault) and event.details.get("valve") == name

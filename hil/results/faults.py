@@ -56,7 +56,8 @@ def longest_thrust_us(opening: Opening, feeds: Sequence[Opening], layout: Thrust
 
     `feeds` are the openings of the isolation valves.
     """
-    isolation_valve = layout.isolation_valve_of(opening.valve)
+    if (isolation_valve := layout.isolation_valve_of(opening.valve)) is None:
+        return opening.close_us - opening.open_us
     return max(
         (
             max(0, min(opening.close_us, feed.close_us) - max(opening.open_us, feed.open_us))

@@ -6,6 +6,7 @@ import numpy as np
 
 from flightsw.messages import Event
 from flightsw.units import SECOND_US, to_us
+from flightsw.vehicle.redundancy import lost_redundancy
 from flightsw.zones import Violation
 from hil.results import faults, route_checks, safety_checks
 from hil.results.arrivals import commanded_arrivals, intervals_of, scenario_arrivals
@@ -71,6 +72,7 @@ def summarise(log: RunLog) -> Summary:
         "min_range_m": log.flown.closest_approach()[1],
         "hold_excursion_m": excursion_m,
         "zone_violations": len(violations),
+        "lost_redundancy": lost_redundancy(log.mission.layout),
         "final_mode": log.final_mode,
         "aborted": has_aborted,
         "delay_s": route_checks.total_delay_s(log),

@@ -1,49 +1,64 @@
-"""Opens, checks and disarms the board that `--board` names: the emulator, QEMU, or a port."""
+"""Checks that a real board can fly a scenario, and disarms it when the tap could not."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Iterable, Mapping
+from contextlib import closing, suppress
 from typing import NamedTuple
 
 from firmware_iface.connection import Connection
-from firmware_iface.emulator.board import EmulatorConfig
 from firmware_iface.errors import LinkError
-from firmware_iface.firmware.qemu import serve_qemu
 from firmware_iface.port_identity import PortIdentity
 from firmware_iface.protocol.messages import Identity
+from firmware_iface.protocol.wiring import default_channels, wiring_problem
 from firmware_iface.replugging import RepluggingPort
 from groundsim.textfile import InputError
+from hil.boards.opening import BoardAddress
 from hil.errors import NeedsEmulatorError
+from hil.rig.config import SHORTEST_QUEUE, BoardSettings
 from hil.rig.faults import NEEDS_THE_EMULATOR, InjectedFault
 
-EMULATOR = "emulator"
-QEMU = "qemu"
+
+class CheckedBoard(NamedTuple):
+    """A board that answered before a run, with the identity by which its port can be recognised again."""
+
+    address: BoardAddress
+    identity: Identity
+    port_identity: PortIdentity
 
 
-def is_hardware(board: str) -> bool:
-    return board.lower() not in (EMULATOR, QEMU)
+def greet_board(address: BoardAddress) -> CheckedBoard:
+    """Connect to a board, and leave it disarmed. Raises LinkError if none answers."""
+    port = RepluggingPort(address.url, address.settings)
+    with closing(Connection(port)) as connection:
+        return CheckedBoard(address, connection.identity, port.identity)
 
 
-@contextmanager
-def board_url(board: str) -> Iterator[str | None]:
-    """Give the board's port, starting QEMU if need be. The emulator gives None: the caller sets it up."""
-    if board.lower() == QEMU:
-        with serve_qemu() as url:
-            yield url
-    else:
-        yield board if is_hardware(board) else None
+def fitted_valves(board: Identity, named: Mapping[str, int] | None) -> dict[str, int]:
+    """The valves that a board file or the scenario names, or else the board's own. Raises InputError."""
+    valves = named or default_channels(board.valves)
+    if problem := board.valves.problem():
+        raise InputError(f"the board ({board.name}) is unusable: {problem}")
+    if valves is None:
+        raise InputError(f"the board ({board.name}) numbers its valves in its own way; give a --board-file")
+    if problem := wiring_problem(board.valves, valves):
+        raise InputError(f"the board ({board.name}) {problem}")
+    return dict(valves)
 
 
-def incompatibility(board: Identity, needed: EmulatorConfig) -> str | None:
+def incompatibility(board: Identity, settings: BoardSettings) -> str | None:
     """Why this board cannot fly a scenario that needs these settings, or None if it can."""
-    valve_count = len(needed.open_delays_us)  # there is a delay for each valve of the layout
-    if board.valve_count != valve_count:
-        problem = f"has {board.valve_count} valves, not {valve_count}"
-    elif board.min_on_us > needed.min_on_us:
+    needed = settings.emulator
+    if board.min_on_us > needed.min_on_us:
         problem = f"allows no pulse under {board.min_on_us / 1e6:g} s; raise inspector.thruster.min_on_s"
     elif board.max_on_us < needed.max_on_us:
         problem = f"allows no pulse over {board.max_on_us / 1e6:g} s; lower inspector.thruster.max_on_s"
     elif not board.tick_us or needed.tick_us % board.tick_us:
         problem = f"has a timer tick of {board.tick_us} µs; set board.tick_us to that"
+    elif board.max_watchdog_us < settings.watchdog_us:
+        problem = f"allows no watchdog time over {board.max_watchdog_us / 1e6:g} s; raise guidance.rate_hz"
+    elif board.horizon_us < settings.horizon_us:
+        problem = f"takes no pulse over {board.horizon_us / 1e6:g} s ahead; raise guidance.rate_hz"
+    elif board.queue_size < SHORTEST_QUEUE:
+        problem = f"has a queue of {board.queue_size}, and a flight needs {SHORTEST_QUEUE}"
     else:
         return None
     return f"the board ({board.name}) {problem}"
@@ -56,23 +71,6 @@ def check_injectable(faults: Iterable[InjectedFault]) -> None:
             raise NeedsEmulatorError(f"the fault {fault.kind} can be injected only into the emulator")
 
 
-class CheckedBoard(NamedTuple):
-    """A board that answered before a run, with the identity by which its port can be recognised again."""
-
-    url: str
-    baud: int
-    port_identity: PortIdentity
-
-
-def check_board(url: str, baud: int, needed: EmulatorConfig) -> CheckedBoard:
-    """Connect to a board. Raises LinkError if none answers, and InputError if it is incompatible."""
-    port = RepluggingPort(url, baud)
-    with closing(Connection(port)) as connection:
-        if problem := incompatibility(connection.identity, needed):
-            raise InputError(problem)
-    return CheckedBoard(url, baud, port.identity)
-
-
 def disarm_directly(board: CheckedBoard) -> bool:
     """Disarm a board without the tap, and return whether it confirmed.
 
@@ -80,7 +78,8 @@ def disarm_directly(board: CheckedBoard) -> bool:
     """
     with suppress(LinkError):
         if board.port_identity.is_unchanged():
-            with closing(Connection(RepluggingPort(board.url, board.baud), timeout_s=0.5)) as connection:
+            port = RepluggingPort(board.address.url, board.address.settings)
+            with closing(Connection(port, timeout_s=0.5)) as connection:
                 return connection.make_safe()
     return False
 

@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 
 from firmware_iface.emulator.board import EmulatorConfig
+from firmware_iface.protocol.messages import VALVE_NAMES
 from flightsw.config import FlightConfig
 from groundsim.links.radio import RadioConfig
 from groundsim.truth.config import TruthConfig
 from hil.rig.faults import InjectedFault
 
+# A pulse may be under way on each axis, while one more waits.
+SHORTEST_QUEUE = 4
 # Enough cycles to greet, synchronise and arm the board, and to send the pulses of time zero.
 _COUNTDOWN_CYCLES = 8
 _SHORTEST_COUNTDOWN_US = 2_000_000
@@ -25,6 +28,11 @@ class BoardSettings:
     start_us: int
     period_us: int
     seed: int
+    # Each of the vehicle's valves' channels, as the layout has them.
+    channels: tuple[int | None, ...] = tuple(range(len(VALVE_NAMES)))
+    # What the flight software will ask of the board.
+    watchdog_us: int = 0
+    horizon_us: int = 0
 
 
 @dataclass(frozen=True)
@@ -48,6 +56,9 @@ class RigConfig:
             self.cycle_times_us[0],
             self.flight.period_us,
             self.truth.seed,
+            self.flight.vehicle.layout.wiring.channels,
+            self.flight.watchdog_us,
+            self.flight.horizon_us,
         )
 
     @property

@@ -67,6 +67,8 @@ class FaultScheduler:
             self._simulator.inject_sensor_fault(range(fault.at_us, fault.end_us), outlier_m)
         elif fault.kind == "flight-crash":
             self._crashes.append(fault)
+        elif fault.kind.startswith("valve"):
+            self._targets.inject(fault._replace(valve=self._layout.wiring.channel_of(fault.valve)))
         else:
             self._targets.inject(fault)
         details: dict[str, Detail] = {"kind": fault.kind}

@@ -7,6 +7,7 @@ from firmware_iface.protocol.framing import NO_SESSION, UNSOLICITED, Deframer, e
 from firmware_iface.protocol.ledger import Edge
 from firmware_iface.protocol.messages import STATUS_REQUESTS, Disarm, GetStatus, GetValves
 from firmware_iface.protocol.observer import BoardObserver
+from firmware_iface.protocol.wiring import Wiring
 from hil.rig.config import BoardSettings
 from hil.rig.faults import LineFaultInjector
 
@@ -29,8 +30,9 @@ class Traffic(NamedTuple):
 class Tap:
     """Decodes both directions of the serial line, to follow the board's state and its valve edges."""
 
-    def __init__(self, valve_delays_us: tuple[int, int]) -> None:
-        self.board = BoardObserver(valve_delays_us)
+    def __init__(self, settings: BoardSettings) -> None:
+        self.board = BoardObserver(settings.valve_delays_us)
+        self._wiring = Wiring(settings.channels)
         self._upward = Deframer()
         self._downward = Deframer()
 
@@ -43,12 +45,16 @@ class Tap:
         for frame in self._downward.feed(data):
             self.board.hear(frame, now_us)
 
+    def take_edges(self) -> list[Edge]:
+        """The new edges of the vehicle's valves, in mission time."""
+        return self._wiring.vehicle_edges(self.board.take_edges())
+
 
 class SteppedBoard:
     """The tap with an emulator behind it, both on mission time."""
 
     def __init__(self, settings: BoardSettings) -> None:
-        self.tap = Tap(settings.valve_delays_us)
+        self.tap = Tap(settings)
         self.line_faults = LineFaultInjector(settings.seed)
         self._emulator = Emulator(settings.emulator, settings.start_us)
         self._now_us = settings.start_us
@@ -62,7 +68,7 @@ class SteppedBoard:
         self.tap.hear_host(from_host, now_us)
         if line_faults.next_change_us() is None:
             from_board = self._exchange(from_host, now_us, until_us)
-            return Traffic(now_us, from_host, from_board, self.tap.board.take_edges()), from_board
+            return Traffic(now_us, from_host, from_board, self.tap.take_edges()), from_board
         line_faults.act(now_us, self._emulator)
         to_board = line_faults.carry(from_host)
         from_board = self._exchange(to_board, now_us, now_us)
@@ -75,7 +81,7 @@ class SteppedBoard:
             from_board, to_host = from_board + part, to_host + line_faults.carry(part)
             if time_us < until_us:
                 line_faults.act(time_us, self._emulator)
-        return Traffic(now_us, to_board, from_board, self.tap.board.take_edges()), to_host
+        return Traffic(now_us, to_board, from_board, self.tap.take_edges()), to_host
 
     def shut_down(self, from_host: bytes) -> list[Traffic]:
         self.line_faults = LineFaultInjector(0)

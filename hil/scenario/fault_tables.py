@@ -2,11 +2,12 @@
 
 from typing import Annotated, Self, get_args
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from flightsw.units import MAX_DURATION_S
 from flightsw.vehicle.layout import DEFAULT_LAYOUT
 from groundsim.tables.values import CHOICE, Table, Whole
+from hil.boards.valve_names import ValveName
 from hil.rig.faults import Kind
 
 MAX_FAULTS = 1000
@@ -14,23 +15,11 @@ _USUAL_DURATION_S = 5.0
 # A table is validated before there is a mission, so valve names are checked against the default layout.
 _THRUSTER_NAMES = [thruster.name for thruster in DEFAULT_LAYOUT.thrusters]
 _FIRST_BRANCH_NAMES = [each.name for each in DEFAULT_LAYOUT.thrusters if each.feed == DEFAULT_LAYOUT.feeds[0]]
-# Dashes for the minus, and the Cyrillic letters that look like A, B, x and y.
-_LOOK_ALIKES = str.maketrans("\u2212\u2013_\u0430\u0432\u0445\u0443", "---abxy")
 _SIZES = {
     "thrust_percent": "valve-weak",
     "byte_error_percent": "serial-noise",
     "outlier_m": "sensor-outliers",
 }
-
-
-def _valve_name(text: str) -> str:
-    for name in DEFAULT_LAYOUT.valve_names:
-        if name.lower() == text.strip().lower().translate(_LOOK_ALIKES):
-            return name
-    raise ValueError(f"must be one of {', '.join(DEFAULT_LAYOUT.valve_names)}")
-
-
-ValveName = Annotated[str, AfterValidator(_valve_name)]
 
 
 class FaultTable(Table):

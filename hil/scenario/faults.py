@@ -6,6 +6,7 @@ from typing import Any
 
 from flightsw.units import SECOND_US, to_us
 from flightsw.vehicle.layout import ThrusterLayout
+from groundsim.textfile import InputError
 from groundsim.truth.dispersions import stream
 from hil.rig.faults import InjectedFault
 from hil.scenario.fault_tables import FaultTable, RandomFaultsTable
@@ -19,6 +20,8 @@ def fault_of(table: FaultTable, layout: ThrusterLayout) -> InjectedFault:
         "sensor-outliers": table.outlier_m,
     }
     valve = layout.valve_named(table.valve) if table.valve else 0
+    if table.valve and not layout.is_fitted(valve):
+        raise InputError(f"faults: {table.kind} is asked of {table.valve}, which is not fitted")
     return InjectedFault(
         to_us(table.at_s), table.kind, to_us(table.lasts_s), valve, sizes.get(table.kind, 0.0)
     )
@@ -42,8 +45,13 @@ def _drawn(wanted: RandomFaultsTable, layout: ThrusterLayout, random: Random, en
         "at_s": round(random.uniform(min(wanted.from_s, until_s), until_s), 3),
     }
     if kind.startswith("valve"):
-        thrusters = [name for name in wanted.valves if layout.is_thruster(layout.valve_named(name))]
-        keys["valve"] = random.choice(thrusters if kind == "valve-weak" else wanted.valves)
+        fitted = [name for name in wanted.valves if name in layout.fitted_channels]
+        thrusters = [name for name in fitted if layout.is_thruster(layout.valve_named(name))]
+        if not (names := thrusters if kind == "valve-weak" else fitted):
+            raise InputError(
+                f"random_faults.valves: none that can be {kind.removeprefix('valve-')} is fitted"
+            )
+        keys["valve"] = random.choice(names)
     else:
         keys["duration_s"] = round(random.uniform(min(1.0, wanted.longest_s), wanted.longest_s), 3)
     if kind == "valve-weak":

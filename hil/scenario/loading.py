@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from pydantic import ValidationError
 
 from flightsw.motion.target import TargetOrbit
 from flightsw.units import MAX_DURATION_S, StateVector, to_us
-from flightsw.vehicle.layout import DEFAULT_LAYOUT, ThrusterLayout
+from flightsw.vehicle.layout import ThrusterLayout
 from groundsim.orbits.elements import circularised
 from groundsim.tables.problems import KeyPath, describe, key_text, list_problems
 from groundsim.tables.values import Table
@@ -25,7 +25,7 @@ from groundsim.tomlfile import find_file, lower_keys, read_toml
 from hil.own_class import locate_class
 from hil.scenario.phasing import phasing_warnings
 from hil.scenario.route import Route, route_of
-from hil.scenario.schema import FORMAT, Scenario
+from hil.scenario.schema import FORMAT, BoardTable, Scenario
 from hil.scenario.target import target_at_epoch
 
 DEFAULT_SCENARIO = "iss-inspection"
@@ -54,10 +54,20 @@ class Mission:
     def route(self) -> Route:
         return route_of(self.scenario, self.orbit)
 
-    @property
+    @cached_property
     def layout(self) -> ThrusterLayout:
         """The vehicle's thrusters and valves."""
-        return DEFAULT_LAYOUT
+        return self.scenario.board.layout
+
+    def with_valves(self, valves: Mapping[str, int] | None, origin: object) -> Self:
+        """The same mission with only these valves fitted. `origin` says in an error who chose them."""
+        if valves is None or valves == self.layout.fitted_channels:
+            return self
+        try:
+            board = check_table(BoardTable, self.scenario.board.model_dump() | {"valves": dict(valves)})
+        except InputError as error:
+            raise InputError(f"{origin}: {error}") from None
+        return replace(self, scenario=self.scenario.model_copy(update={"board": board}))
 
     def as_tables(self) -> dict[str, Any]:
         """The scenario as TOML tables that do not extend another scenario."""

@@ -5,15 +5,20 @@ from contextlib import suppress
 from dataclasses import asdict
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from firmware_iface.protocol.valve_table import MOST_VALVES
 from flightsw.config import OPEN_LOOP_METHODS, Method
 from flightsw.planning.ellipse import MAX_ORBITS
 from flightsw.units import MAX_DURATION_S
+from flightsw.vehicle.layout import DEFAULT_LAYOUT, ThrusterLayout
+from flightsw.vehicle.redundancy import directions_without_a_valve
 from flightsw.vehicle.thrusters import Thruster, find_thruster
 from groundsim.tables.values import CHOICE, Instant, Name, Span, Table, VectorValue, Whole
 from groundsim.tables.world import World, check_kilometres
 from groundsim.truth.config import Model
+from hil.boards.valve_names import ValveChannels
+from hil.rig.config import SHORTEST_QUEUE
 from hil.scenario.fault_tables import MAX_FAULTS, FaultHandlingTable, FaultTable, RandomFaultsTable
 
 FORMAT = 1
@@ -154,13 +159,30 @@ class GuidanceTable(Table):
 
 
 class BoardTable(Table):
-    """The `[board]` table: the timing of the thruster board and its valves."""
+    """The `[board]` table: the timing of the thruster board, and which valves are fitted."""
 
     tick_us: Whole = Field(1, ge=1, le=100_000)
     open_delay_ms: float = Field(4, ge=0, le=100)
     close_delay_ms: float = Field(3, ge=0, le=100)
     baud: Whole | None = Field(None, ge=9600, le=20_000_000)
     clock_error_ppm: Whole = Field(0, ge=-20_000, le=20_000)
+    queue_size: Whole = Field(32, ge=SHORTEST_QUEUE, le=255)
+    valves: ValveChannels | None = None
+
+    @property
+    def layout(self) -> ThrusterLayout:
+        return DEFAULT_LAYOUT.wired_to(self.valves) if self.valves else DEFAULT_LAYOUT
+
+    @field_validator("valves")
+    @classmethod
+    def _can_fly(cls, valves: dict[str, int] | None) -> dict[str, int] | None:
+        if valves and max(valves.values()) >= MOST_VALVES:
+            raise ValueError(f"a board's channels are 0 to {MOST_VALVES - 1}")
+        if valves and (missing := directions_without_a_valve(DEFAULT_LAYOUT.wired_to(valves))):
+            raise ValueError(
+                f"no fitted valve pushes along {', '.join(missing)}, and a flight needs all six ways"
+            )
+        return valves
 
 
 class GroundLinkTable(Table):

@@ -215,11 +215,13 @@ def _drag_difference_m_s2(truth: TruthConfig, share_of_eccentricity: float) -> f
 
 def _emulator_config(scenario: Scenario, vehicle: Vehicle) -> EmulatorConfig:
     random, spread = stream(scenario.seed, "valve delays"), scenario.errors.valve_delay_spread_percent / 100
+    layout, table = vehicle.layout, vehicle.layout.valve_table()
 
     def delays_us(nominal_us: int) -> tuple[int, ...]:
-        return tuple(
-            round(nominal_us * random.uniform(1 - spread, 1 + spread)) for _ in vehicle.layout.valve_names
-        )
+        """For each of the board's channels. A valve keeps its own draw however it is wired."""
+        drawn = [round(nominal_us * random.uniform(1 - spread, 1 + spread)) for _ in layout.valve_names]
+        valves = map(layout.wiring.valve_on, range(len(table)))
+        return tuple(nominal_us if valve is None else drawn[valve] for valve in valves)
 
     limits = vehicle.pulse_limits
     return EmulatorConfig(
@@ -230,4 +232,6 @@ def _emulator_config(scenario: Scenario, vehicle: Vehicle) -> EmulatorConfig:
         delays_us(vehicle.close_delay_us),
         scenario.board.baud,
         scenario.board.clock_error_ppm,
+        valves=table,
+        queue_size=scenario.board.queue_size,
     )

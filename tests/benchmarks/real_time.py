@@ -47,7 +47,9 @@ def replans():
             assert "route-replanned" in [event.name for event in loop.events]
     yield Figure("six replans at 10 Hz: the longest cycle", 1e3 * longest_s, "ms", 100)
     with tempfile.TemporaryDirectory() as folder:
-        (script := Path(folder, "wait.py")).write_text("def main(station):\n    station.sleep(20)\n    station.stop_run()\n")
+        (script := Path(folder, "wait.py")).write_text(
+            "def main(station):\n    station.sleep(20)\n    station.stop_run()\n"
+        )
         fault = '--set=faults=[{kind="valve-stuck-open", valve="A+y", at_s=5}]'
         options = ("--set=guidance.rate_hz=10", fault, "--speed", 1, "--script", script, "--no-report")
         run = measure("run", "iss-inspection-optimal", *options).result

@@ -17,7 +17,7 @@ from tests.virtual_board import VirtualBoard
         (b"", "nothing answers"),
         (b"$GPGGA,123519,4807.038,N*47\r\n", "another device"),
         (b"\xf8\x80\x00\x78\xfe", "baud rate is wrong"),
-        (wrap(struct.pack("<BBIIB", 2, 0x80, 0, 1, 1)), "protocol version 2, and we speak 1"),
+        (wrap(struct.pack("<BBIIB", 3, 0x80, 0, 1, 1)), "protocol version 3, and we speak 1 and 2"),
     ],
 )
 def test_a_port_with_no_board_behind_it_gets_the_cause(virtual_time, answer, cause):

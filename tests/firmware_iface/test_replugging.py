@@ -11,6 +11,7 @@ from serial.tools import list_ports
 
 from firmware_iface import BoardDriver, LinkError, replugging
 from firmware_iface.connection import Connection
+from firmware_iface.port import PortSettings
 from firmware_iface.port_identity import PortIdentity
 from firmware_iface.replugging import RepluggingPort
 from firmware_iface.virtual_port import open_virtual_port
@@ -72,7 +73,7 @@ class Bus:
         raise LinkError(f"cannot open {url}")
 
     def driver(self, url):
-        return BoardDriver._over(Connection(RepluggingPort(url, 115_200, self.time), self.time))
+        return BoardDriver._over(Connection(RepluggingPort(url, PortSettings(), self.time), self.time))
 
 
 @pytest.fixture

@@ -55,7 +55,9 @@ def test_at_10_km_the_model_follows_the_orbits_curvature(radius_km, eccentricity
     simulator = Simulator(config.truth)
     simulator.advance(period_us)
     truth_m, start = simulator.latest.motion.relative[:3], config.flight.nominal_start
-    curved_m = model.to_rectilinear(model.from_epoch(period_us) @ model.to_curvilinear(start, 0), period_us)[:3]
+    curved_m = model.to_rectilinear(model.from_epoch(period_us) @ model.to_curvilinear(start, 0), period_us)[
+        :3
+    ]
     straight_m = (model.from_epoch(period_us) @ start)[:3]
     assert math.dist(curved_m, truth_m) < within_m < 250 < math.dist(straight_m, truth_m)
 

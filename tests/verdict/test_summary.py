@@ -58,6 +58,7 @@ def test_a_quiet_run_has_this_summary():
         "min_range_m": 100,
         "hold_excursion_m": 0,
         "zone_violations": 0,
+        "lost_redundancy": [],
         "final_mode": "hold",
         "aborted": False,
         "delay_s": 0,

@@ -1,6 +1,6 @@
 """The tap's process: it serves the serial line to the flight software, with the board behind it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing, nullcontext
 from dataclasses import replace
 
@@ -8,14 +8,16 @@ from pydantic import TypeAdapter
 
 from firmware_iface.connection import Connection
 from firmware_iface.emulator.board import EmulatorConfig
-from firmware_iface.port import DEFAULT_BAUD
 from firmware_iface.replugging import RepluggingPort
 from firmware_iface.serving import LiveEmulator, serving
 from firmware_iface.timing import WALL_CLOCK, Clock
 from firmware_iface.virtual_port import Transport, VirtualPort, open_virtual_port
+from flightsw.vehicle.layout import DEFAULT_LAYOUT
 from groundsim.links.keys import ClientKey
+from groundsim.textfile import InputError
+from hil.boards.opening import BoardAddress
 from hil.errors import RigError
-from hil.rig.boards import incompatibility
+from hil.rig.boards import fitted_valves, incompatibility
 from hil.rig.config import BoardSettings
 from hil.rig.faults import InjectedFault
 from hil.rig.linked.peer import END_OF_CYCLE, Peer, joined_as, read_exactly
@@ -28,8 +30,8 @@ def run_board(
     address: str,
     stop: StopRequest,
     transport: Transport = "auto",
-    board_url: str | None = None,
-    baud: int = DEFAULT_BAUD,
+    board: BoardAddress | None = None,
+    valves: Mapping[str, int] | None = None,
     idle_emulator: EmulatorConfig | None = None,
     announce: Callable[[str], None] = lambda url: None,
     key: ClientKey | None = None,
@@ -37,11 +39,12 @@ def run_board(
 ) -> bool:
     """Run the tap for one run, and return whether the board was left safe.
 
+    `board` is None for the emulator. `valves` are those of a board file, which the simulator may not know.
     `idle_emulator` answers on the serial line until a simulator is found.
     """
     with ExitStack() as stack:
         peer = stack.enter_context(joined_as("board", address, stop, key, clock))
-        line = RepluggingPort(board_url, baud, clock) if board_url else None
+        line = RepluggingPort(board.url, board.settings, clock) if board else None
         real = stack.enter_context(closing(Connection(line, clock))) if line else None
         port = stack.enter_context(closing(open_virtual_port(transport)))
         announce(port.url)
@@ -50,17 +53,32 @@ def run_board(
         if welcome is None:
             return True
         settings = TypeAdapter(BoardSettings).validate_python(welcome)
-        if idle_emulator:
-            settings = replace(settings, emulator=replace(settings.emulator, defect=idle_emulator.defect))
-        if real and (problem := incompatibility(real.identity, settings.emulator)):
-            raise RigError(problem)
-        peer.client.send("ready", port.url, real is not None)
+        peer.client.send("ready", port.url, real is not None, *_other_valves(settings, real, valves))
         if (order := peer.await_order("start")) is None:
             peer.client.send("stopped", True, {})
             return True
+        settings = TypeAdapter(BoardSettings).validate_python(order[2]) if order[2:] else settings
+        if idle_emulator:
+            settings = replace(settings, emulator=replace(settings.emulator, defect=idle_emulator.defect))
         if not order[1]:
             return _run_in_lock_step(peer, port, settings, stop)
         return Relay(peer, port, line or LiveEmulator(settings.emulator, clock), settings).run()
+
+
+def _other_valves(
+    settings: BoardSettings, real: Connection | None, valves: Mapping[str, int] | None
+) -> list[Mapping[str, int]]:
+    """The fitted valves, if the simulator expects others. Raises RigError if the board cannot fly."""
+    expected = replace(DEFAULT_LAYOUT, channels=settings.channels).fitted_channels
+    if real:
+        if problem := incompatibility(real.identity, settings):
+            raise RigError(problem)
+        is_chosen = expected != DEFAULT_LAYOUT.fitted_channels
+        try:
+            valves = fitted_valves(real.identity, valves or (expected if is_chosen else None))
+        except InputError as error:
+            raise RigError(str(error)) from None
+    return [valves] if valves and valves != expected else []
 
 
 def _run_in_lock_step(peer: Peer, port: VirtualPort, settings: BoardSettings, stop: StopRequest) -> bool:

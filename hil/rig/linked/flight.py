@@ -41,6 +41,8 @@ def run_flight(
         computer = build_computer(TypeAdapter(FlightConfig).validate_python(settings))
         if (order := peer.await_order("connect")) is None:
             return
+        if order[2:]:
+            computer = build_computer(TypeAdapter(FlightConfig).validate_python(order[2]))
         with closing(SerialPort(port_url or order[1])) as port:
             # A full collection of all that was imported would take longer than a cycle may.
             gc.freeze()

@@ -113,7 +113,7 @@ _SHAPES = {
         bytes_written=bytes,
     ),
     ("flight", "stopped"): _Shape(bytes_written=_Count),
-    ("board", "ready"): _Shape(port=str, is_real=bool),
+    ("board", "ready"): _Shape(optional=1, port=str, is_real=bool, valves=dict[str, int]),
     ("board", "traffic"): _Shape(
         optional=1,
         time=int,

@@ -1,7 +1,7 @@
 """Keeps track of the peers that have joined the simulator, and exchanges messages with them."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import asdict
 
@@ -20,11 +20,19 @@ _FLIGHT_SHUTDOWN_S = 0.2
 _BOARD_SHUTDOWN_S = 0.8
 _NOTHING: tuple[None, Message] = (None, ("idle",))
 
+# It gives the rig's settings for the valves that the board has turned out to have.
+Refit = Callable[[Mapping[str, int]], RigConfig]
+
 
 class PeerRegistry:
     """The simulator's end of its link to the flight software and the tap. It validates every message."""
 
-    def __init__(self, server: Listener, config: RigConfig, stop: StopRequest, clock: Clock) -> None:
+    def __init__(
+        self, server: Listener, config: RigConfig, stop: StopRequest, clock: Clock, refit: Refit | None = None
+    ) -> None:
+        self.config = config
+        self._refit = refit
+        self._new_settings: dict[str, tuple[object, ...]] = {"flight": (), "board": ()}
         self._clock = clock
         self._server = server
         self._stop = stop
@@ -39,13 +47,22 @@ class PeerRegistry:
         """Wait without limit until both peers are on the serial line. Return whether the board is real."""
         while self._board_ready is None or not all(map(self._try_send, self._settings)):
             self._next_message()
+        if self._board_ready[3:] and self._refit:
+            self.config, self._refit = self._refit(self._board_ready[3]), None
+            self._settings = {"flight": asdict(self.config.flight), "board": asdict(self.config.board)}
+            self._new_settings = {role: (settings,) for role, settings in self._settings.items()}
         self.connect_flight()
         self.await_message("flight", "ready", math.inf)
         return bool(self._board_ready[2])
 
     def connect_flight(self) -> bool:
         """Tell the flight software its port, if it has joined. It answers "ready"."""
-        return self._board_ready is not None and self._try_send("flight", "connect", self._board_ready[1])
+        return self._board_ready is not None and self._try_send(
+            "flight", "connect", self._board_ready[1], *self._new_settings["flight"]
+        )
+
+    def start_board(self, is_real_time: bool) -> None:
+        self.send("board", "start", is_real_time, *self._new_settings["board"])
 
     def kill_flight(self, unread_bytes: int) -> None:
         self._try_send("flight", "crash", unread_bytes)

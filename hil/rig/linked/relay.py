@@ -36,7 +36,7 @@ class Relay:
         self._why_lost: str | None = None
         self._host = host
         self._line = line
-        self._tap = Tap(settings.valve_delays_us)
+        self._tap = Tap(settings)
         self._line_faults = LineFaultInjector(settings.seed)
         # The simulator may be on another machine, so mission time is learned from its ticks.
         self._mission_clock = ClockTracker()
@@ -77,7 +77,7 @@ class Relay:
         self._host.write(self._line_faults.carry(from_board))
         self._tap.hear_board(from_board, self._now_us())
         if to_board or from_board:
-            self._peer.client.send("traffic", now_us, to_board, from_board, self._tap.board.take_edges())
+            self._peer.client.send("traffic", now_us, to_board, from_board, self._tap.take_edges())
 
     def _report_port(self) -> None:
         if self._line.why_lost != self._why_lost:

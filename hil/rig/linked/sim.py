@@ -1,7 +1,7 @@
 """The simulator's process: the executive, with its two peers in lock-step or against the wall clock."""
 
 import gc
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from flightsw.commanding.messages import Request
 from flightsw.messages import SensorPacket
 from groundsim.links.busy_wait import BusyWait
 from groundsim.links.sockets import Listener
+from groundsim.textfile import InputError
 from hil.errors import NeedsEmulatorError, RigError
 from hil.recording import Recorder, RecordingWriter
 from hil.rig.boards import check_injectable
@@ -19,7 +20,7 @@ from hil.rig.faults import InjectedFault
 from hil.rig.ground import GroundSegment, Serving, serve_ground
 from hil.rig.linked.peer import POLL_S
 from hil.rig.linked.peer_messages import report_in
-from hil.rig.linked.registry import ANSWER_TIMEOUT_S, PeerRegistry
+from hil.rig.linked.registry import ANSWER_TIMEOUT_S, PeerRegistry, Refit
 from hil.rig.stopping import StopRequest
 
 # An edge that is reported up to this late still acts at its true time.
@@ -39,12 +40,23 @@ def run_sim(
     serving: Serving | None,
     announce: Callable[[str], None],
     clock: Clock = WALL_CLOCK,
+    refit: Callable[[Mapping[str, int], Recorder], RigConfig] | None = None,
 ) -> None:
+    """`refit` is called, with the recorder, if the board has other valves than `config` expects."""
     with (
         closing(RecordingWriter(recording)) as writer,
         serve_ground(config, writer, serving, announce) as ground,
     ):
-        executive, is_real_time = wait_for_peers(server, config, writer, stop, speed, ground, clock)
+        executive, is_real_time = wait_for_peers(
+            server,
+            config,
+            writer,
+            stop,
+            speed,
+            ground,
+            clock,
+            (lambda valves: refit(valves, writer)) if refit else None,
+        )
         gc.freeze()
         executive.run(stop, progress, None if is_real_time else speed)
 
@@ -57,21 +69,23 @@ def wait_for_peers(
     speed: float | None,
     ground: GroundSegment | None,
     clock: Clock = WALL_CLOCK,
+    refit: Refit | None = None,
 ) -> tuple[SimulationExecutive, bool]:
     """Wait for the peers, and return the executive and whether the run is in real time.
 
     A failure sets `stop`.
     """
-    registry, is_real_time = PeerRegistry(server, config, stop, clock), speed == 1
+    registry, is_real_time = PeerRegistry(server, config, stop, clock, refit), speed == 1
     try:
         if registry.wait_for_peers():
             is_real_time = True
             if speed not in (None, 1):
                 raise RigError(f"a real board cannot run at --speed {speed:g}")
             check_injectable(config.faults)
-        registry.send("board", "start", is_real_time)
-    except (RigError, NeedsEmulatorError) as error:
+        registry.start_board(is_real_time)
+    except (RigError, NeedsEmulatorError, InputError) as error:
         stop.set(str(error))
+    config = registry.config
     if not is_real_time:
         server.busy_wait = BusyWait()
         return SimulationExecutive(config, _LockStepPeers(registry), recorder, ground, clock=clock), False
