@@ -5,8 +5,11 @@ from dataclasses import replace
 import pytest
 
 from firmware_iface import BoardDriver, CommandRefusedError, LinkError, Result, serve_emulator
+from firmware_iface.connection import Connection
 from firmware_iface.emulator.controller import Controller
+from firmware_iface.protocol.framing import Deframer
 from firmware_iface.protocol.messages import BoardState
+from firmware_iface.protocol.valve_table import ValveTable
 from tests.tools import posix_only
 from tests.virtual_board import VirtualBoard, WrappingBoard
 
@@ -175,3 +178,43 @@ def test_a_missing_port_is_named_with_those_present(tmp_path):
 def test_a_looped_line_is_recognised():
     with pytest.raises(LinkError, match="own bytes come back"):
         BoardDriver("loop://", timeout_s=0.3)
+
+
+@pytest.mark.parametrize(
+    ("config", "version", "serial_number"),
+    [({}, 1, None), ({"serial_number": "SN-7"}, 2, "SN-7"), ({"valves": ValveTable((255,) * 32)}, 2, None)],
+)
+def test_it_speaks_the_highest_version_that_the_board_offers(virtual_time, config, version, serial_number):
+    with VirtualBoard(virtual_time, **config).driver() as driver:
+        assert driver.identity.protocol_version == version
+        assert driver.identity.serial_number == serial_number
+
+
+def test_a_version_1_board_is_sent_nothing_of_version_2(board, monkeypatch):
+    sent, write = [], board.write
+    monkeypatch.setattr(board, "write", lambda data: (sent.append(data), write(data)))
+    with board.driver() as driver:
+        start_a_long_pulse(driver)
+        driver.cancel()
+    assert {frame.version for frame in Deframer().feed(b"".join(sent))} == {1}
+
+
+def test_valves_beyond_version_1_go_by_number_or_by_the_names_given(virtual_time):
+    board = VirtualBoard(virtual_time, valves=ValveTable((254, *[255] * 30, 0)))
+    for names, branch, valve in ((None, "0", "31"), ({"B-isolation": 0, "B+y": 31}, "B", "B+y")):
+        with BoardDriver._over(Connection(board, virtual_time), names) as driver:
+            driver.arm(**LIMITS)
+            driver.set_isolation(branch, True)
+            driver.fire(valve, 50_000_000)
+            driver.wait(0.2)
+            assert driver.status().sensed_mask == 0x8000_0001
+            driver.cancel()
+            driver.wait(0.1)
+            assert driver.status().sensed_mask == 1
+
+
+def test_a_board_without_isolation_valves_says_so(virtual_time):
+    with VirtualBoard(virtual_time, valves=ValveTable.of_version_1(8)).driver() as driver:
+        assert list(driver.valves) == ["A+x", "A-x", "A+y", "A-y", "A+z", "A-z", "B+x", "B-x"]
+        with pytest.raises(ValueError, match="no branch is called 'A': this board has none"):
+            driver.set_isolation("A", True)

@@ -13,7 +13,7 @@ import serial
 from serial.rfc2217 import PortManager
 
 from firmware_iface import BoardDriver, LinkError, serve_emulator
-from firmware_iface.port import SerialPort
+from firmware_iface.port import PortSettings, SerialPort
 from firmware_iface.virtual_port import open_virtual_port
 from tests.tools import posix_only
 
@@ -84,3 +84,11 @@ def test_a_board_behind_a_terminal_server_is_driven():
         board.set_isolation("A", True)
         board.fire("A+y", 20_000, board.status().time_us + 50_000_000)
         assert board.status().queued_pulses == 1
+
+
+@pytest.mark.parametrize(("dtr", "rts"), [(True, True), (False, True), (True, False)])
+def test_dtr_and_rts_are_set_as_the_port_opens(dtr, rts):
+    """pyserial's loop:// wires DTR to DSR, and RTS to CTS."""
+    with closing(SerialPort("loop://", PortSettings(dtr=dtr, rts=rts))) as port:
+        assert port._serial.dsr is dtr
+        assert port._serial.cts is rts
