@@ -10,12 +10,14 @@ from typing import Any, NamedTuple
 from firmware_iface.connection import BoardPort, Connection
 from firmware_iface.errors import LinkError
 from firmware_iface.protocol.messages import Identity
+from firmware_iface.protocol.wiring import named_channels
 from firmware_iface.replugging import RepluggingPort
 from firmware_iface.timing import WALL_CLOCK, Clock
 from flightsw.commanding.fields import suggest
 from groundsim.textfile import InputError
 from hil.bench.probe import Probe
 from hil.bench.suite import BENCH_FORMAT, QEMU_LIMITS, TESTS, describe_board, run_suite
+from hil.bench.traffic import TRAFFIC_NAME, RecordedPort
 from hil.boards.opening import QEMU, BoardChoice, serve_board
 from hil.errors import RunInterruptedError
 from hil.results.folders import REPORT_NAME, SUMMARY_NAME, output_folder, write_text
@@ -67,11 +69,19 @@ def run_bench(
     limits = {**(QEMU_LIMITS if options.board.board.lower() == QEMU else {}), **options.limits}
     with ExitStack() as stack:
         port, clock = stack.enter_context(open_board(options))
+        port = RecordedPort(port, clock)
+        stack.callback(port.finish)
         round_trip_s = options.limits.get("round-trip", 0) / 1e3
         board = stack.enter_context(closing(Connection(port, clock, round_trip_s=round_trip_s)))
         if options.board.is_hardware:
             confirm(board.identity)
-        folder = output_folder(options.out, "bench", (SUMMARY_NAME, REPORT_NAME), options.overwrite)
+        folder = output_folder(
+            options.out, "bench", (SUMMARY_NAME, REPORT_NAME, TRAFFIC_NAME), options.overwrite
+        )
+        protocol = options.board.file.protocol if options.board.file else "native"
+        port.record_to(
+            folder / TRAFFIC_NAME, named_channels(board.identity.valves, options.board.valves), protocol
+        )
         probe = Probe(board, stack.enter_context(stop_on_signals()), options.min_on_us, options.soak_s)
         checks, error = run_suite(probe, tests, limits, announce)
         if error:
@@ -87,9 +97,9 @@ def run_bench(
     }
     write_text(folder / SUMMARY_NAME, json.dumps(summary, indent=2) + "\n")
     if options.report:
-        from hil.bench.report import render_bench_report
+        from hil.bench.report import redraw
 
-        write_text(folder / REPORT_NAME, render_bench_report(probe, summary))
+        redraw(folder)
     return BenchResult(folder, summary, error)
 
 
