@@ -32,9 +32,11 @@ bench: .venv/peers
 mutants: .venv/mutators
 	$(BIN)/python -m tests.mutants $(TARGETS)
 
-# For your own board: make firmware FIRMWARE_FLAGS=-DCRYSTAL_HZ=25000000u
+# For a Nucleo-64. For your own board: make firmware BOARD=custom-f405 FIRMWARE_FLAGS=-DCRYSTAL_HZ=25000000u
+# Other tools export a BOARD of their own, so only the command line may set it.
+BOARD :=
 firmware:
-	$(PYTHON) firmware_iface/firmware/build.py build/firmware $(FIRMWARE_FLAGS)
+	$(PYTHON) firmware_iface/firmware/build.py build/firmware $(if $(BOARD),--board "$(BOARD)") $(FIRMWARE_FLAGS)
 
 clean:
 	rm -rf .venv build dist

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from firmware_iface.errors import LinkError
-from firmware_iface.firmware.build import ToolError, build_firmware, find_tool
+from firmware_iface.firmware.build import FIRST_BOARD, ToolError, build_firmware, find_tool
 
 _PR_SET_PDEATHSIG = 1
 _FAILS_WITHIN_S = 0.2
@@ -24,7 +24,8 @@ def serve_qemu() -> Iterator[str]:
         raise LinkError("QEMU is started with an inherited socket, which Windows lacks; use WSL")
     with tempfile.TemporaryDirectory() as folder:
         try:
-            qemu, image = find_tool("qemu-system-arm", "qemu-system-arm"), build_firmware(Path(folder))
+            qemu = find_tool("qemu-system-arm", "qemu-system-arm")
+            image = build_firmware(Path(folder), board=FIRST_BOARD)
         except ToolError as error:
             raise LinkError(str(error)) from None
         log = Path(folder) / "qemu.log"

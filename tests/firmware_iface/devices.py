@@ -15,11 +15,23 @@ SANITIZER_SETTINGS = {"ASAN_OPTIONS": "detect_leaks=0"}
 _MOST_TIMER_CALLS = 1000
 
 
+def example_identity(boot_count, tick_us, max_on_us, feeds, version):
+    """What host_port.c says of itself. Without `feeds`, it has the valves of version 1."""
+    limits_us = (tick_us, 10_000, max_on_us, 10_000_000, 60_000_000)
+    if version == 1:
+        return wire.Identity(boot_count, 1, len(feeds) or 14, 32, *limits_us, b"example")
+    texts = (b"example", b"SN-0042", b"1.2.3")
+    return wire.Identity(boot_count, 3, len(feeds), 32, *limits_us, *texts, bytes(feeds).ljust(32, b"\xff"))
+
+
+def fit_request(feeds, version):
+    return f"fit {version - 1} {len(feeds)} {bytes(feeds).hex()}"
+
+
 class EmulatedDevice:
-    def boot(self, boot_count, tick_us, max_on_us):
+    def boot(self, boot_count, tick_us, max_on_us, feeds=(), version=1):
         self._now_us, self._lines = 0, []
-        limits_us = (tick_us, 10_000, max_on_us, 10_000_000, 60_000_000)
-        identity = wire.Identity(boot_count, 1, 14, 32, *limits_us, b"example")
+        identity = example_identity(boot_count, tick_us, max_on_us, feeds, version)
         self._controller = Controller(identity, self._drive, self._write)
         return self._take_lines()
 
@@ -69,7 +81,7 @@ class CoreDevice:
     def __init__(self, program):
         self._program, self._process = program, None
 
-    def boot(self, boot_count, tick_us, max_on_us):
+    def boot(self, boot_count, tick_us, max_on_us, feeds=(), version=1):
         if self._process is None or self._process.poll() is not None:
             self.close()
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
@@ -77,7 +89,7 @@ class CoreDevice:
                 [self._program, "0", "1"], **pipes, text=True, env=SANITIZER_SETTINGS
             )
             self._ask("wait 0")
-        return self._ask(f"boot {boot_count} {tick_us} {max_on_us}")
+        return self._ask(f"{fit_request(feeds, version)}\nboot {boot_count} {tick_us} {max_on_us}")
 
     def receive(self, data):
         return self._ask(f"receive {data.hex()}")

@@ -13,14 +13,16 @@ _VECTOR = re.compile(r"^ *(\d+) (host|board|sense|drive) +([0-9a-f ]+?) *#", re.
 class Bench:
     """The host's side of a device of devices.py. It keeps every reply, and every change of an output."""
 
+    decode = staticmethod(protocol_1.decode)
+
     def __init__(self, device):
         self.device = device
         self.boot()
 
-    def boot(self, boot_count=1, tick_us=1, max_on_us=2**32 - 1):
+    def boot(self, boot_count=1, tick_us=1, max_on_us=2**32 - 1, feeds=(), version=1):
         self.sequence = self.session = 0
         self.replies, self.drives = [], []
-        self._note(self.device.boot(boot_count, tick_us, max_on_us))
+        self._note(self.device.boot(boot_count, tick_us, max_on_us, feeds, version))
         return self
 
     def raw(self, data):
@@ -34,7 +36,7 @@ class Bench:
             -1
         ]
         assert answer.sequence == sequence
-        if command == protocol_1.HELLO:
+        if command.code == protocol_1.HELLO.code and isinstance(answer.message, tuple):
             self.session = answer.session
         return answer.message
 
@@ -69,7 +71,7 @@ class Bench:
         replies = []
         for time_us, what, *rest in map(str.split, lines):
             if what == "write":
-                replies.append(protocol_1.decode(bytes.fromhex(rest[0])))
+                replies.append(self.decode(bytes.fromhex(rest[0])))
             else:
                 valve, level = map(int, rest)
                 assert level != len(self.drive_times_us(valve)) % 2, "an output was set to what it was"
@@ -78,9 +80,9 @@ class Bench:
         return replies
 
 
-def play_vectors(device, text):
+def play_vectors(device, text, feeds=(), version=1):
     """What the device does in a conversation written as in docs/protocol.md, and what it should do."""
-    done, expected, now_us = device.boot(1, 1, 2**32 - 1), [], 0
+    done, expected, now_us = device.boot(1, 1, 2**32 - 1, feeds, version), [], 0
     for time_us, what, rest in _VECTOR.findall(text):
         done += device.wait(int(time_us) - now_us)
         now_us = int(time_us)

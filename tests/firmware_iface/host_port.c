@@ -2,7 +2,8 @@
  *
  * Arguments: the counter's first value, and the tick. Input lines: "wait US", "stall US" (no interrupts
  * meanwhile, and then one), "receive HEX", "sense VALVE LEVEL", "boot COUNT TICK_US MAX_ON_US" (time starts
- * again), "sync". Output lines: "US write HEX", "US drive VALVE LEVEL", and for "sync", "wake US".
+ * again), "fit SPEAKS_VERSION_2 COUNT FEEDS_HEX" (for the boots that follow), "sync".
+ * Output lines: "US write HEX", "US drive VALVE LEVEL", and for "sync", "wake US".
  */
 #include <assert.h>
 #include <inttypes.h>
@@ -18,7 +19,8 @@
 static Board board;
 static uint64_t now_us, wake_us;
 static uint32_t first_count;
-static bool is_locked;
+static bool is_locked, speaks_version_2;
+static ValveTable valves;
 
 uint32_t hal_counter_us(void)
 {
@@ -74,7 +76,25 @@ static void wait_until(uint64_t end_us)
 static void boot(uint32_t boot_count, uint32_t tick_us, uint32_t max_on_us)
 {
     now_us = 0;
-    board_init(&board, &(Identity){boot_count, true, tick_us, 10000, max_on_us, 10000000, 60000000, "example"});
+    const Identity identity = {
+        boot_count, true, tick_us, 10000, max_on_us, 10000000, 60000000, "example",
+        valves, speaks_version_2, "SN-0042", "1.2.3",
+    };
+    if (!board_init(&board, &identity)) {
+        puts("0 refused");
+    }
+}
+
+static void fit(const char *arguments)
+{
+    int speaks, used;
+    valves = (ValveTable){0};
+    const int count = sscanf(arguments, "%d %" SCNu8 " %n", &speaks, &valves.count, &used);
+    assert(count == 2);
+    speaks_version_2 = speaks;
+    for (size_t valve = 0; valve < valves.count && valve < MOST_VALVES; valve++) {
+        sscanf(arguments + used + 2u * valve, "%2" SCNx8, &valves.feeds[valve]);
+    }
 }
 
 int main(int count, char **arguments)
@@ -95,6 +115,8 @@ int main(int count, char **arguments)
             wait_until(now_us);
         } else if (sscanf(line, "boot %" SCNu32 " %" SCNu32 " %" SCNu32, &boot_count, &tick_us, &max_on_us) == 3) {
             boot(boot_count, tick_us, max_on_us);
+        } else if (strncmp(line, "fit ", strlen("fit ")) == 0) {
+            fit(line + strlen("fit "));
         } else if (strcmp(line, "sync\n") == 0) {
             printf("wake %" PRIu64 "\n", wake_us);
             fflush(stdout);

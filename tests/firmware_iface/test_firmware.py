@@ -1,20 +1,22 @@
 """The C core, built for the host with sanitizers, against the Python emulator and the published vectors."""
 
+import re
 import struct
 import subprocess
 from collections import Counter
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from firmware_iface.emulator.controller import Controller
 from firmware_iface.protocol import messages as wire
 from firmware_iface.protocol.framing import Deframer, encode, wrap
 from firmware_iface.protocol.messages import Result
-from tests.firmware_iface.devices import SANITIZER_SETTINGS
+from tests.firmware_iface.devices import SANITIZER_SETTINGS, example_identity, fit_request
 from tests.firmware_iface.harness import play_vectors
+from tests.firmware_iface.protocol_2 import ALWAYS_FED, EIGHTEEN, FOURTEEN, ISOLATION, THIRTY_TWO
 from tests.tools import needs_gcc
 
 pytestmark = needs_gcc
@@ -36,7 +38,7 @@ def core(core_program):
         )
         assert done.stderr == ""
         assert done.returncode == 0
-        return done.stdout.splitlines()
+        return done.stdout.splitlines()[1:]  # less the Status of the boot before the script's own
 
     return run
 
@@ -44,10 +46,12 @@ def core(core_program):
 class Twin:
     """The Python controller. It notes what it is given and what it does, in the C port's words."""
 
-    def __init__(self, tick_us=1):
+    def __init__(self, tick_us, feeds, version):
         self.script, self.output, self.replies, self.frames_sent = [], [], [], [b"\0"]
         self.now_us = self.sequence = 0
-        identity = wire.Identity(1, 1, 14, 32, tick_us, 10_000, WRAP - 1, 10_000_000, 60_000_000, b"example")
+        self.version, self.valve_count = version, len(feeds)
+        self.script += [fit_request(feeds, version), f"boot 1 {tick_us} {WRAP - 1}"]
+        identity = example_identity(1, tick_us, WRAP - 1, feeds, version)
         self.controller = Controller(identity, self._drive, self._write)
 
     def _drive(self, valve, is_open):
@@ -60,7 +64,10 @@ class Twin:
     def frame(self, command, step=1, session=None):
         sequence = (self.sequence + step) % WRAP
         self.sequence = max(self.sequence, sequence) if step < 100 and sequence < 2**31 else self.sequence
-        return encode(command, self.replies[-1].session if session is None else session, sequence)
+        if isinstance(command, wire.Cancel) and self.version == 1:
+            command = wire.Cancel(command.valve_mask & 0xFFFF)
+        session = self.replies[-1].session if session is None else session
+        return encode(command, session, sequence, self.version)
 
     def receive(self, data):
         self.frames_sent.append(data)
@@ -97,13 +104,13 @@ plain_commands = st.one_of(
         [wire.Heartbeat(), wire.GetStatus(), wire.GetValves(), wire.Hello(), wire.Disarm(), wire.CloseAll()]
     ),
     st.builds(wire.Arm, near(10_000), near(10_000, 400_000), near(0, 5_000), near(0, 50_000, 10_000_000)),
-    st.builds(wire.Cancel, st.integers(0, 0xFFFF)),
-    st.builds(wire.SetIsolation, st.integers(0, 2), st.integers(0, 2)),
+    st.builds(wire.Cancel, u32),
+    st.builds(wire.SetIsolation, st.integers(0, 3), st.integers(0, 2)),
     st.builds(wire.Fire, st.integers(0, 255), st.integers(0, 2**64 - 1), u32),
     st.just(wire.Ack(0)),
 )
 pulses = st.tuples(
-    st.sampled_from([0, 0, 0, 1, 5, 6, 11, 12]),
+    st.sampled_from([0, 0, 0, 1, 5, 6, 11, 12, 16, 31, 32]),
     near(0, 10_000, 35_000, 60_000, 415_000, 60_000_000),
     near(20_000, 20_000, 400_000),
 )
@@ -120,12 +127,26 @@ steps = st.one_of(
     st.tuples(
         st.just("damage"), plain_commands, st.integers(0, 40), st.integers(0, 2), st.binary(max_size=2)
     ),
-    st.tuples(st.just("odd frame"), st.integers(0, 2), st.integers(0, 0x15), st.binary(max_size=90)),
+    st.tuples(st.just("odd frame"), st.integers(0, 3), st.integers(0, 0x15), st.binary(max_size=90)),
     st.tuples(
         st.just("garbage"), st.binary(max_size=30) | near(96).map(lambda count: b"\0%b\0" % (b"\1" * count))
     ),
-    st.tuples(st.just("sense"), st.integers(0, 13), st.booleans()),
-    st.sampled_from([("ready",), ("flood",)]),
+    st.tuples(st.just("sense"), st.integers(0, 31), st.booleans()),
+    st.sampled_from([("ready",), ("flood",), ("other version",)]),
+)
+
+
+@st.composite
+def any_feeds(draw):
+    count = draw(st.integers(1, 32))
+    isolation = sorted(draw(st.sets(st.integers(0, count - 1), max_size=min(4, count - 1))))
+    feed = st.sampled_from([ALWAYS_FED, *isolation])
+    return tuple(ISOLATION if valve in isolation else draw(feed) for valve in range(count))
+
+
+boards = st.one_of(
+    st.tuples(st.sampled_from([FOURTEEN, FOURTEEN, (ALWAYS_FED,) * 8]), st.integers(1, 2)),
+    st.tuples(st.sampled_from([EIGHTEEN, THIRTY_TWO]) | any_feeds(), st.just(2)),
 )
 
 
@@ -147,7 +168,9 @@ def play(twin, step):
         case ("garbage", data):
             twin.receive(data)
         case ("sense", valve, is_open):
-            twin.sense(valve, is_open)
+            twin.sense(valve % twin.valve_count, is_open)
+        case ("other version",):
+            twin.version = 3 - twin.version
         case ("ready",):
             twin.ready()
         case ("flood",):
@@ -159,9 +182,15 @@ def test_the_core_and_the_emulator_answer_alike(core):
     results = Counter()
 
     @settings(max_examples=300)
-    @given(st.lists(steps, min_size=15, max_size=60), st.sampled_from([1, 1, 1000]), st.integers(1, 500_000))
-    def compare(chosen, tick_us, until_wrap_us):
-        twin = Twin(tick_us)
+    @example([("pulses", [(0, 60_000_001, 20_000)])], 1, 1, (FOURTEEN, 2))
+    @given(
+        st.lists(steps, min_size=15, max_size=60),
+        st.sampled_from([1, 1, 1000]),
+        st.integers(1, 500_000),
+        boards,
+    )
+    def compare(chosen, tick_us, until_wrap_us, board):
+        twin = Twin(tick_us, *board)
         twin.ready()
         for step in chosen:
             play(twin, step)
@@ -174,8 +203,13 @@ def test_the_core_and_the_emulator_answer_alike(core):
     assert set(results) == set(Result) - {Result.UNCONFIRMED}
 
 
-def test_it_answers_the_published_vectors(device):
+@pytest.mark.parametrize(
+    ("block", "feeds", "version"), [(0, FOURTEEN, 1), (1, FOURTEEN, 1), (2, FOURTEEN, 2), (3, EIGHTEEN, 2)]
+)
+def test_it_answers_the_published_vectors(device, block, feeds, version):
     page = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text(encoding="utf-8")
-    done, published = play_vectors(device, page)
-    assert len(published) > 15
+    blocks = re.findall(r"```text\n(.*?)```", page, re.DOTALL)
+    done, published = play_vectors(device, blocks[block], feeds, version)
+    assert len(blocks) == 4
+    assert len(published) > 5
     assert done == published

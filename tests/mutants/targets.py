@@ -20,12 +20,24 @@ TARGETS = {
     ),
     "emulator-controller": Target(
         ("firmware_iface/emulator/controller.py", "firmware_iface/emulator/pulses.py"),
-        ("tests/firmware_iface/test_board.py", "tests/firmware_iface/test_emulator.py"),
+        (
+            "tests/firmware_iface/test_board.py",
+            "tests/firmware_iface/test_board_2.py",
+            "tests/firmware_iface/test_emulator.py",
+        ),
         keyword="not c-core",
     ),
     "c-core": Target(
-        ("firmware_iface/firmware/core/commands.c", "firmware_iface/firmware/core/pulses.c"),
-        ("tests/firmware_iface/test_board.py", "tests/firmware_iface/test_core_timer.py"),
+        (
+            "firmware_iface/firmware/core/commands.c",
+            "firmware_iface/firmware/core/pulses.c",
+            "firmware_iface/firmware/core/valves.c",
+        ),
+        (
+            "tests/firmware_iface/test_board.py",
+            "tests/firmware_iface/test_board_2.py",
+            "tests/firmware_iface/test_core_timer.py",
+        ),
         keyword="not emulator",
     ),
     "verdict": Target(

@@ -1,9 +1,9 @@
-/* The portable core of a thruster board: protocol version 1, as docs/protocol.md gives it.
+/* The portable core of a thruster board: protocol versions 1 and 2, as docs/protocol.md gives them.
  *
  * It allocates nothing, and needs no C library but memset and memcpy. To port it:
  *
  *   1. Write the functions of hal.h. Have every valve output low from reset on.
- *   2. Call board_init once, before the interrupts below are enabled.
+ *   2. Call board_init once with the board's limits and valves, before the interrupts below are enabled.
  *   3. From the timer's interrupt, call board_on_timer.
  *   4. When a sense line changes, call board_sense, at the timer's interrupt priority.
  *   5. In the main loop, call board_receive with the UART's bytes, then board_send_reports.
@@ -33,15 +33,19 @@ typedef struct {
     Deframer deframer;
     uint64_t now_us;
     uint32_t last_counter_us;
-    ValveReport latest[VALVE_COUNT];
+    ValveReport latest[MOST_VALVES];
     uint32_t sensed_mask, edge_count;
     ValveReport unsent[BOARD_UNSENT_REPORTS];
     uint8_t first_unsent, unsent_count;
+    uint8_t lowest_version, unprompted_version;
     bool owes_status;
 } Board;
 
-/* Starts disarmed, and announces the boot with a Status. */
-void board_init(Board *board, const Identity *identity);
+/* Starts disarmed, and announces the boot with a Status.
+ *
+ * False if the table of valves is unsound, or needs version 2 on a board that does not speak it. The board
+ * then answers, but has no valves, so that it can open none. */
+bool board_init(Board *board, const Identity *identity);
 
 void board_on_timer(Board *board);
 

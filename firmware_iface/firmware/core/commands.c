@@ -3,9 +3,9 @@
 #define NO_SESSION 0u
 #define NO_SUCH_COMMAND SIZE_MAX
 
-static size_t payload_size_of(uint8_t type)
+static size_t payload_size_of(const Frame *command)
 {
-    switch (type) {
+    switch (command->type) {
     case COMMAND_HELLO:
     case COMMAND_GET_STATUS:
     case COMMAND_GET_VALVES:
@@ -18,6 +18,7 @@ static size_t payload_size_of(uint8_t type)
     case COMMAND_FIRE:
         return 13;
     case COMMAND_CANCEL:
+        return command->version == 1u ? 2 : 4;
     case COMMAND_SET_ISOLATION:
         return 2;
     default:
@@ -33,7 +34,7 @@ static uint32_t u32_at(const Frame *command, size_t offset)
 static void disarm(Controller *self, State state, uint64_t now_us)
 {
     self->state = state;
-    pulses_shut(&self->pulses, ALL_VALVES, now_us);
+    pulses_shut(&self->pulses, EVERY_VALVE_MASK, now_us);
 }
 
 static void open_session(Controller *self, uint64_t now_us)
@@ -78,13 +79,15 @@ static Result fire(Controller *self, const Frame *command, uint64_t now_us)
     const uint8_t valve = command->payload[0];
     const uint64_t start_us = frame_read(&command->payload[1], 8);
     const uint32_t duration_us = u32_at(command, 9), tick_us = self->identity.tick_us;
-    if (valve >= THRUSTER_VALVES) {
+    const ValveTable *valves = &self->identity.valves;
+    if (valve >= valves->count || valves->feeds[valve] == IS_ISOLATION) {
         return RESULT_BAD_ARGUMENT;
     }
     if (self->state != STATE_ARMED) {
         return RESULT_DISARMED;
     }
-    if (!(self->pulses.driven_mask >> (THRUSTER_VALVES + valve / VALVES_PER_BRANCH) & 1u)) {
+    const uint32_t feed = valves->feeds[valve];
+    if (feed != NO_FEED && !(self->pulses.driven_mask >> feed & 1u)) {
         return RESULT_ISOLATED;
     }
     if (duration_us < self->limits.min_on_us) {
@@ -111,18 +114,25 @@ static Result fire(Controller *self, const Frame *command, uint64_t now_us)
 
 static Result set_isolation(Controller *self, uint8_t branch, uint8_t is_open, uint64_t now_us)
 {
-    if (branch >= BRANCH_COUNT || is_open > 1u) {
+    const uint32_t valve = valves_isolation_of_branch(&self->identity.valves, branch);
+    if (valve == NO_FEED || is_open > 1u) {
         return RESULT_BAD_ARGUMENT;
     }
-    const uint32_t valve = THRUSTER_VALVES + branch;
     if (!is_open) {
-        const uint32_t thrusters = ((1u << VALVES_PER_BRANCH) - 1u) << branch * VALVES_PER_BRANCH;
+        const uint32_t thrusters = valves_with_feed(&self->identity.valves, valve);
         pulses_shut(&self->pulses, thrusters | 1u << valve, now_us);
     } else if (self->state == STATE_ARMED) {
         pulses_set_output(&self->pulses, valve, true, now_us);
     } else {
         return RESULT_DISARMED;
     }
+    return RESULT_OK;
+}
+
+static Result cancel(Controller *self, const Frame *command, uint64_t now_us)
+{
+    const uint32_t named = (uint32_t)frame_read(command->payload, command->payload_size);
+    pulses_shut(&self->pulses, named & ~valves_with_feed(&self->identity.valves, IS_ISOLATION), now_us);
     return RESULT_OK;
 }
 
@@ -137,10 +147,9 @@ static Result execute(Controller *self, const Frame *command, uint64_t now_us)
     case COMMAND_SET_ISOLATION:
         return set_isolation(self, payload[0], payload[1], now_us);
     case COMMAND_CANCEL:
-        pulses_shut(&self->pulses, (uint32_t)frame_read(payload, 2) & ((1u << THRUSTER_VALVES) - 1u), now_us);
-        return RESULT_OK;
+        return cancel(self, command, now_us);
     case COMMAND_CLOSE_ALL:
-        pulses_shut(&self->pulses, ALL_VALVES, now_us);
+        pulses_shut(&self->pulses, EVERY_VALVE_MASK, now_us);
         return RESULT_OK;
     default:
         disarm(self, STATE_DISARMED, now_us);
@@ -176,14 +185,19 @@ static Result execute_once(Controller *self, const Frame *command, uint64_t now_
     return self->results[slot].result;
 }
 
+bool controller_speaks(const Controller *self, uint8_t version)
+{
+    return version == 1u || (version == 2u && self->identity.speaks_version_2);
+}
+
 Result controller_take(Controller *self, const Frame *command, uint64_t now_us)
 {
     const uint8_t type = command->type;
-    if (command->version != PROTOCOL_VERSION) {
+    if (!controller_speaks(self, command->version)) {
         return RESULT_BAD_VERSION;
     }
-    if (command->payload_size != payload_size_of(type)) {
-        return payload_size_of(type) == NO_SUCH_COMMAND ? RESULT_UNKNOWN_COMMAND : RESULT_BAD_LENGTH;
+    if (command->payload_size != payload_size_of(command)) {
+        return payload_size_of(command) == NO_SUCH_COMMAND ? RESULT_UNKNOWN_COMMAND : RESULT_BAD_LENGTH;
     }
     if (type == COMMAND_HELLO) {
         open_session(self, now_us);

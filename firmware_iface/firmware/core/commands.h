@@ -50,6 +50,9 @@ typedef struct {
     uint32_t tick_us; /* at least 1 */
     uint32_t min_on_us, max_on_us, max_watchdog_us, horizon_us;
     char name[24];
+    ValveTable valves;     /* with a count of 0, the board has VERSION_1_VALVES */
+    bool speaks_version_2; /* as well as version 1. Only version 2 sends the two texts below */
+    char serial_number[32], firmware_version[16];
 } Identity;
 
 typedef struct {
@@ -69,6 +72,8 @@ typedef struct {
     } results[REMEMBERED_RESULTS];
     uint8_t result_count, next_result;
 } Controller;
+
+bool controller_speaks(const Controller *controller, uint8_t version);
 
 Result controller_take(Controller *controller, const Frame *command, uint64_t now_us);
 

@@ -94,10 +94,10 @@ void packet_put(Packet *packet, uint64_t value, size_t size)
     }
 }
 
-void packet_begin(Packet *packet, uint8_t type, uint32_t session, uint32_t sequence)
+void packet_begin(Packet *packet, uint8_t version, uint8_t type, uint32_t session, uint32_t sequence)
 {
     packet->count = 0;
-    packet_put(packet, PROTOCOL_VERSION, 1);
+    packet_put(packet, version, 1);
     packet_put(packet, type, 1);
     packet_put(packet, session, 4);
     packet_put(packet, sequence, 4);
@@ -105,7 +105,7 @@ void packet_begin(Packet *packet, uint8_t type, uint32_t session, uint32_t seque
 
 void packet_send(Packet *packet)
 {
-    uint8_t line[FRAME_MAX_ENCODED + 2u];
+    uint8_t line[REPLY_MAX_ENCODED + 2u];
     size_t block = 1, count = 2;
     packet_put(packet, frame_crc32(packet->bytes, packet->count), CRC_SIZE);
     line[0] = 0;

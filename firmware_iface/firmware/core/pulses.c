@@ -18,7 +18,7 @@ void pulses_set_output(Pulses *pulses, uint32_t valve, bool is_open, uint64_t no
 
 static void set_outputs(Pulses *pulses, uint32_t valve_mask, bool is_open, uint64_t now_us)
 {
-    for (uint32_t valve = 0; valve < VALVE_COUNT; valve++) {
+    for (uint32_t valve = 0; valve < MOST_VALVES; valve++) {
         if (valve_mask >> valve & 1u) {
             pulses_set_output(pulses, valve, is_open, now_us);
         }

@@ -5,11 +5,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#define BRANCH_COUNT 2u
-#define VALVES_PER_BRANCH 6u
-#define THRUSTER_VALVES (BRANCH_COUNT * VALVES_PER_BRANCH)
-#define VALVE_COUNT (THRUSTER_VALVES + BRANCH_COUNT)
-#define ALL_VALVES ((1u << VALVE_COUNT) - 1u)
+#include "valves.h"
+
 #define QUEUE_SIZE 32u
 
 typedef struct {
@@ -22,7 +19,7 @@ typedef struct {
     Pulse queue[QUEUE_SIZE];
     uint8_t count;
     uint32_t driven_mask, ever_shut_mask;
-    uint64_t last_shut_us[VALVE_COUNT];
+    uint64_t last_shut_us[MOST_VALVES];
 } Pulses;
 
 void pulses_set_output(Pulses *pulses, uint32_t valve, bool is_open, uint64_t now_us);

@@ -10,6 +10,7 @@ ENTRY(on_reset)
 SECTIONS
 {
     .text : {
+        vector_table = .;
         LONG(ORIGIN(RAM) + LENGTH(RAM))
         KEEP(*(.vectors))
         *(.text*)

@@ -4,6 +4,7 @@
 #define TICK_US 1000u
 /* The counter wraps 5 s after every boot, so that a mistake there cannot hide for 71 minutes. */
 #define FIRST_COUNT (UINT32_MAX - 5000000u)
+#define FEED_OF(drive, sense, feed) feed,
 
 static Board board;
 static bool is_emulated, has_sense_lines;
@@ -35,7 +36,7 @@ void hal_wake_at(uint32_t counter_us)
 
 void hal_drive(uint8_t valve, bool is_open)
 {
-    GPIO_BSRR(DRIVE_PORT) = 1u << (is_open ? valve : valve + 16u);
+    pins_drive(valve, is_open);
     if (!has_sense_lines) {
         board_sense(&board, valve, is_open);
     }
@@ -70,10 +71,9 @@ void on_tick(void)
 
 void on_sense_edge(void)
 {
-    EXTI_PR = ALL_VALVES;
-    const uint32_t levels = GPIO_IDR(SENSE_PORT);
+    EXTI_PR = SENSE_LINES;
     for (uint8_t valve = 0; valve < VALVE_COUNT; valve++) {
-        board_sense(&board, valve, levels >> valve & 1u);
+        board_sense(&board, valve, pins_sense(valve));
     }
 }
 
@@ -83,26 +83,9 @@ static void enable_at_core_priority(uint32_t irq)
     NVIC_ISER(irq) = NVIC_BIT(irq);
 }
 
-static void pins_start(void)
-{
-    RCC_AHB1ENR |= RCC_AHB1ENR_GPIO_A_B_C;
-    RCC_APB1ENR |= RCC_APB1ENR_TIM2;
-    RCC_APB2ENR |= RCC_APB2ENR_USART1 | RCC_APB2ENR_SYSCFG;
-    (void)RCC_APB2ENR; /* a clock takes two cycles to reach its peripheral */
-    GPIO_BSRR(DRIVE_PORT) = ALL_VALVES << 16;
-    GPIO_MODER(DRIVE_PORT) = 0x05555555u; /* pins 0-13 are outputs */
-    GPIO_MODER(SENSE_PORT) = 0;           /* all are inputs... */
-    GPIO_PUPDR(SENSE_PORT) = 0xAAAAAAAAu; /* ...pulled down */
-}
-
 static void sensing_start(void)
 {
-    for (uint32_t index = 0; index < 4u; index++) {
-        SYSCFG_EXTICR(index) = 0x1111u; /* port B */
-    }
-    EXTI_RTSR = ALL_VALVES;
-    EXTI_FTSR = ALL_VALVES;
-    EXTI_IMR = ALL_VALVES;
+    pins_watch_sense_lines();
     for (uint32_t line = 0; line < 5u; line++) {
         enable_at_core_priority(IRQ_EXTI0 + line);
     }
@@ -114,6 +97,8 @@ static void sensing_start(void)
 
 static void counter_start(uint32_t timer_hz)
 {
+    RCC_APB1ENR |= RCC_APB1ENR_TIM2;
+    (void)RCC_APB1ENR; /* a clock takes two cycles to reach its peripheral */
     TIM2_PSC = timer_hz / 1000000u - 1u;
     TIM2_EGR = TIM_EGR_UG;
     TIM2_CNT = FIRST_COUNT;
@@ -140,13 +125,28 @@ static uint32_t count_boot(void)
     return boots.count;
 }
 
+static void copy_text(char *to, const char *from)
+{
+    while (*from != '\0') {
+        *to++ = *from++;
+    }
+}
+
+/* The chip's 96-bit ID in hexadecimal, the word at the lowest address first. */
+static void read_serial_number(char *text)
+{
+    for (uint32_t digit = 0; digit < 24u; digit++) {
+        text[digit] = "0123456789ABCDEF"[UNIQUE_ID(digit / 8u) >> (28u - digit % 8u * 4u) & 15u];
+    }
+}
+
 int main(void)
 {
     pins_start();
     const Clocks clocks = clocks_start();
     is_emulated = clocks.is_emulated;
-    has_sense_lines = GPIO_IDR(SENSE_PORT) >> SENSE_STRAP_PIN & 1u;
-    const Identity identity = {
+    has_sense_lines = pins_have_sense_lines();
+    Identity identity = {
         .boot_count = count_boot(),
         .senses_edges = has_sense_lines,
         .tick_us = 1u,
@@ -154,10 +154,19 @@ int main(void)
         .max_on_us = MAX_ON_US,
         .max_watchdog_us = 10000000u,
         .horizon_us = 60000000u,
-        .name = "flyaround stm32f4",
+        .name = BOARD_NAME,
+        .valves = {VALVE_COUNT, {VALVES(FEED_OF)}},
+        .speaks_version_2 = true,
     };
+    copy_text(identity.firmware_version, clocks.is_internal ? FIRMWARE_VERSION "+hsi" : FIRMWARE_VERSION);
+    if (is_emulated) {
+        copy_text(identity.serial_number, "qemu"); /* QEMU has no memory at the ID's address */
+    } else {
+        read_serial_number(identity.serial_number);
+        DBGMCU_CR |= DBGMCU_CR_DBG_SLEEP; /* or a debugger cannot attach while the loop below sleeps */
+    }
     counter_start(clocks.timer_hz);
-    uart_start(clocks.core_hz);
+    uart_start(&clocks);
     board_init(&board, &identity);
     interrupts_start(clocks.core_hz);
     IWDG_KR = IWDG_KEY_START; /* as it comes out of reset, it bites after about 0.5 s */

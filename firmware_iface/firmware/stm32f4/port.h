@@ -1,41 +1,31 @@
-/* What the files of the STM32F4 port share. docs/hardware.md has the pins. */
+/* What the files of the STM32F4 port share. docs/firmware.md has the pins. */
 #ifndef FLYAROUND_PORT_H
 #define FLYAROUND_PORT_H
 
 #include "board.h"
 #include "hal.h"
 #include "registers.h"
-
-/* Set these for your board with -D. */
-#ifndef CRYSTAL_HZ
-#define CRYSTAL_HZ 8000000u /* a multiple of 1 MHz */
-#endif
-#ifndef BAUD
-#define BAUD 115200u
-#endif
-#ifndef MIN_ON_US
-#define MIN_ON_US 10000u
-#endif
-#ifndef MAX_ON_US
-#define MAX_ON_US UINT32_MAX
-#endif
-
-/* Valve n is driven by pin n of one port, and sensed on pin n of another. */
-#define DRIVE_PORT GPIOC
-#define SENSE_PORT GPIOB
-#define SENSE_STRAP_PIN 15u
+#include "settings.h"
 
 /* The UART's interrupt has priority 0, so it comes through while the core is locked. */
 #define CORE_PRIORITY 0x40u
 
 typedef struct {
-    uint32_t core_hz, timer_hz;
-    bool is_emulated;
+    uint32_t core_hz, timer_hz, apb1_hz;
+    bool is_emulated, is_internal;
 } Clocks;
 
 Clocks clocks_start(void);
 
-void uart_start(uint32_t bus_hz);
+void pins_start(void);
+void pins_shut_all(void);
+void pins_drive(uint8_t valve, bool is_open);
+void pins_give_to_usart(Pin pin, uint32_t pull);
+bool pins_have_sense_lines(void);
+bool pins_sense(uint8_t valve);
+void pins_watch_sense_lines(void);
+
+void uart_start(const Clocks *clocks);
 bool uart_read(uint8_t *byte);
 bool uart_has_input(void);
 

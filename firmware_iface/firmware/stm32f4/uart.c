@@ -1,4 +1,4 @@
-/* USART1 on PA9 and PA10, driven by its interrupt, with a ring each way. */
+/* The pin table's USART, driven by its interrupt, with a ring each way. */
 #include "port.h"
 
 #define RING_SIZE 2048u /* a power of two */
@@ -30,29 +30,34 @@ static uint8_t take(Ring *ring)
     return byte;
 }
 
-void uart_start(uint32_t bus_hz)
+void uart_start(const Clocks *clocks)
 {
-    GPIO_AFRH(GPIOA) |= 7u << 4 | 7u << 8;
-    GPIO_PUPDR(GPIOA) |= 1u << 20; /* an unplugged receive line idles high */
-    GPIO_MODER(GPIOA) |= 2u << 18 | 2u << 20;
-    USART1_BRR = (bus_hz + BAUD / 2u) / BAUD;
-    USART1_CR1 = RUNNING;
-    NVIC_ISER(IRQ_USART1) = NVIC_BIT(IRQ_USART1);
+    if (SERIAL_USART == 1) {
+        RCC_APB2ENR |= RCC_APB2ENR_USART1;
+    } else {
+        RCC_APB1ENR |= RCC_APB1ENR_USART2;
+    }
+    pins_give_to_usart(TRANSMIT_PIN, GPIO_NO_PULL);
+    pins_give_to_usart(RECEIVE_PIN, GPIO_PULL_UP); /* an unplugged line idles high */
+    const uint32_t bus_hz = SERIAL_USART == 1 ? clocks->core_hz : clocks->apb1_hz;
+    USART_BRR = (bus_hz + BAUD / 2u) / BAUD;
+    USART_CR1 = RUNNING;
+    NVIC_ISER(IRQ_USART) = NVIC_BIT(IRQ_USART);
 }
 
 void on_uart(void)
 {
     /* Reading the data after the status also clears an overrun. A lost byte fails the frame's checksum. */
-    if (USART1_SR & (USART_SR_RXNE | USART_SR_ORE)) {
-        const uint8_t byte = (uint8_t)USART1_DR;
+    if (USART_SR & (USART_SR_RXNE | USART_SR_ORE)) {
+        const uint8_t byte = (uint8_t)USART_DR;
         if (room_in(&incoming) > 0u) {
             put(&incoming, byte);
         }
     }
-    while (room_in(&outgoing) < RING_SIZE && (USART1_SR & USART_SR_TXE)) {
-        USART1_DR = take(&outgoing);
+    while (room_in(&outgoing) < RING_SIZE && (USART_SR & USART_SR_TXE)) {
+        USART_DR = take(&outgoing);
     }
-    USART1_CR1 = room_in(&outgoing) < RING_SIZE ? RUNNING | USART_CR1_TXEIE : RUNNING;
+    USART_CR1 = room_in(&outgoing) < RING_SIZE ? RUNNING | USART_CR1_TXEIE : RUNNING;
 }
 
 bool uart_has_input(void)
@@ -77,5 +82,5 @@ void hal_write(const uint8_t *bytes, size_t count)
     for (size_t i = 0; i < count; i++) {
         put(&outgoing, bytes[i]);
     }
-    NVIC_ISPR(IRQ_USART1) = NVIC_BIT(IRQ_USART1);
+    NVIC_ISPR(IRQ_USART) = NVIC_BIT(IRQ_USART);
 }
