@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from firmware_iface.lazy import load_on_use
 
 if TYPE_CHECKING:
+    from firmware_iface.bridge.adapter import Adapter, DeviceError
     from firmware_iface.driver import BoardDriver
     from firmware_iface.errors import CommandRefusedError, LinkError
     from firmware_iface.firmware.qemu import serve_qemu
@@ -15,6 +16,7 @@ else:
     __getattr__ = load_on_use(
         __name__,
         {
+            "firmware_iface.bridge.adapter": "Adapter DeviceError",
             "firmware_iface.driver": "BoardDriver",
             "firmware_iface.errors": "CommandRefusedError LinkError",
             "firmware_iface.firmware.qemu": "serve_qemu",
@@ -27,8 +29,10 @@ else:
 __all__ = [
     "PROTOCOL_VERSION",
     "VALVE_NAMES",
+    "Adapter",
     "BoardDriver",
     "CommandRefusedError",
+    "DeviceError",
     "Edge",
     "Identity",
     "LinkError",

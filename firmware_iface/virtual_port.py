@@ -30,7 +30,7 @@ class VirtualPort(Protocol):
 def open_virtual_port(transport: Transport = "auto") -> VirtualPort:
     # Windows has no pty, and only Linux's is known to hold a whole cycle's bytes.
     if transport == "socket" or (transport == "auto" and sys.platform != "linux"):
-        return _SocketPort()
+        return SocketPort()
     return _PtyPort()
 
 
@@ -67,8 +67,11 @@ class _PtyPort:
         os.close(self._host_end)
 
 
-class _SocketPort:
+class SocketPort:
+    """A virtual port on a loopback socket, for one host at a time. `hang_ups` counts those that left."""
+
     def __init__(self) -> None:
+        self.hang_ups = 0
         self._listener = socket.create_server(("127.0.0.1", 0))
         self._host: socket.socket | None = None
         self.url = f"socket://127.0.0.1:{self._listener.getsockname()[1]}"
@@ -109,4 +112,5 @@ class _SocketPort:
     def _hang_up(self) -> None:
         if self._host:
             self._host.close()
+            self.hang_ups += 1
         self._host = None

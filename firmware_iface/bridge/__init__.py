@@ -1,0 +1,1 @@
+"""The bridge, which speaks our protocol on behalf of a device that has its own."""
