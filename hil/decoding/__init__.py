@@ -1,0 +1,1 @@
+"""Turns recorded serial traffic into messages, debug text and damaged frames."""
