@@ -7,6 +7,7 @@ from typing import Protocol
 from firmware_iface.errors import LinkError
 from firmware_iface.port import ports_present
 from firmware_iface.protocol import messages as wire
+from firmware_iface.protocol.framing import Deframer, Frame
 from firmware_iface.protocol.host import HostLink
 from firmware_iface.protocol.ledger import Edge
 from firmware_iface.protocol.messages import Result
@@ -130,6 +131,23 @@ class Connection:
         self._pump_until(lambda: is_done() or timeout.has_run_out())
         return is_done()
 
+    def exchange(self, data: bytes, last_sequence: int, timeout_s: float) -> list[Frame]:
+        """Write the caller's own frames once, and give every reply up to the answer to `last_sequence`.
+
+        That answer is missing if the time runs out. No heartbeat goes out meanwhile.
+        """
+        deframer, timeout = Deframer(), PeerTimeout(timeout_s, self.clock)
+        replies: list[Frame] = []
+        self.port.write(data)
+        while not timeout.has_run_out():
+            heard = [
+                frame for frame in deframer.feed(self._pump(_POLL_S)) if frame.code >= wire.FIRST_REPLY_CODE
+            ]
+            replies += heard
+            if any(f.sequence == last_sequence and f.code != wire.ValveReport.CODE for f in heard):
+                break
+        return replies
+
     def take_edges(self) -> list[Edge]:
         """The valve edges since the last call, on the board's clock. Lost reports are recovered first."""
         self.status()
@@ -193,8 +211,8 @@ class Connection:
             self._send_heartbeat_if_due()
             self._pump(_POLL_S)
 
-    def _pump(self, timeout_s: float) -> None:
-        """Send what is due, read for at most `timeout_s`, and handle a lost session or a clock fault."""
+    def _pump(self, timeout_s: float) -> bytes:
+        """Send what is due, give what comes in `timeout_s`, and handle a lost session or a clock fault."""
         link, had_session, had_clock_fault = self.link, self.link.is_connected, self.link.board.clock_fault
         self.port.write(link.transmit(self.clock.now_us()))
         data = self.port.read(timeout_s)
@@ -212,3 +230,4 @@ class Connection:
             self._heartbeat_period_us = None
             link.send(wire.Disarm(), self._read_us)
             self.port.write(link.transmit(self._read_us))
+        return data

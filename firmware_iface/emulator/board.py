@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from firmware_iface.emulator.controller import Controller
-from firmware_iface.emulator.defects import DEFECTIVE_VALVE, FAULTY_CONTROLLERS, Defect
+from firmware_iface.emulator.defects import FAULTY_CONTROLLERS, Defect, defective_valve, valve_delays_us
 from firmware_iface.emulator.line import Line
 from firmware_iface.emulator.valves import Valves
 from firmware_iface.protocol import messages as wire
@@ -19,7 +19,8 @@ class EmulatorConfig:
     """The emulated board's limits, valve delays, clock error and defect.
 
     If `baud` is None, bytes cross the line in no time. It speaks version 2 if it has a `serial_number`, or
-    valves that version 1 cannot describe.
+    valves that version 1 cannot describe. Without sense lines it reports its drive signals, so the valves'
+    delays do not show.
     """
 
     min_on_us: int = 10_000
@@ -33,6 +34,7 @@ class EmulatorConfig:
     valves: ValveTable = ValveTable()  # noqa: RUF009  (it is frozen)
     queue_size: int = 32
     serial_number: str = ""
+    has_sense_lines: bool = True
 
 
 class Emulator:
@@ -50,9 +52,13 @@ class Emulator:
         self._clock_rate = _MILLION + (_SLOW_CLOCK_PPM if is_slow else config.clock_error_ppm)
         self._inward = Line(config.baud)
         self._outward = Line(config.baud, _SLOW_REPLY_US if config.defect is Defect.SLOW_REPLIES else 0)
-        self._valves = Valves(config.open_delays_us, config.close_delays_us)
+        delays_us = (config.open_delays_us, config.close_delays_us)
+        if not config.has_sense_lines:
+            delays_us = ((0,) * MOST_VALVES, (0,) * MOST_VALVES)
+        self._valves = Valves(*valve_delays_us(config.defect, config.valves, *delays_us))
+        self._defective_valve = defective_valve(config.valves)
         if config.defect is Defect.VALVE_STUCK_CLOSED:
-            self.stick_valve(DEFECTIVE_VALVE, is_open=False)
+            self.stick_valve(self._defective_valve, is_open=False)
         self.reset()
 
     def reset(self) -> None:
@@ -63,7 +69,7 @@ class Emulator:
         self._valves.lose_power(self._now_us)
         identity = wire.Identity(
             boot_count=self._boot_count,
-            capabilities=wire.Capability.SENSED_EDGES,
+            capabilities=wire.Capability.SENSED_EDGES if config.has_sense_lines else 0,
             valve_count=len(config.valves),
             queue_size=config.queue_size,
             tick_us=config.tick_us,
@@ -125,5 +131,5 @@ class Emulator:
 
     def _drive(self, valve: int, is_open: bool) -> None:
         self._valves.drive(valve, is_open, self._now_us)
-        if is_open and valve == DEFECTIVE_VALVE and self._config.defect is Defect.VALVE_STUCK_OPEN:
+        if is_open and valve == self._defective_valve and self._config.defect is Defect.VALVE_STUCK_OPEN:
             self.stick_valve(valve, is_open=True)

@@ -7,10 +7,11 @@ from random import Random
 
 from firmware_iface.emulator.controller import Controller
 from firmware_iface.protocol import messages as wire
-from firmware_iface.protocol.framing import MAX_ENCODED_BYTES, NO_SESSION, Deframer
+from firmware_iface.protocol.framing import MAX_ENCODED_BYTES, NO_SESSION, Deframer, Frame
 from firmware_iface.protocol.messages import BoardState, Result
+from firmware_iface.protocol.valve_table import ValveTable
 
-DEFECTIVE_VALVE = wire.VALVE_NAMES.index("A+y")
+_LATE_US = 30_000
 _WIDEST_LIMITS = wire.Arm(0, wire.LONGEST_PULSE_US, 0, wire.LONGEST_PULSE_US)
 
 
@@ -36,6 +37,32 @@ class Defect(StrEnum):
     SLOW_CLOCK = "slow-clock"
     SLOW_REPLIES = "slow-replies"
     DROPS_COMMANDS = "drops-commands"
+    ANY_SESSION = "any-session"
+    NO_OUTSIDE_DISARM = "no-outside-disarm"
+    NO_CLOSE_ALL = "no-close-all"
+    OPENS_LATE = "opens-late"
+    CLOSES_LATE = "closes-late"
+    NO_SENSED_MASK = "no-sensed-mask"
+    WRONG_TOTALS = "wrong-totals"
+    ARMS_TWICE = "arms-twice"
+    SHORT_QUEUE = "short-queue"
+    ANY_VERSION = "any-version"
+
+
+def defective_valve(table: ValveTable, name: str = "A+y") -> int:
+    """The valve that has this name in version 1, or else the board's last thruster valve."""
+    valve = wire.VALVE_NAMES.index(name)
+    return valve if table.is_thruster(valve) else max(table.thruster_valves, default=0)
+
+
+def valve_delays_us(
+    defect: Defect | None, table: ValveTable, open_us: tuple[int, ...], close_us: tuple[int, ...]
+) -> tuple[list[int], list[int]]:
+    """Each valve's delay in opening and in closing, with B+y late if that is the defect."""
+    delays_us = list(open_us), list(close_us)
+    if defect in (Defect.OPENS_LATE, Defect.CLOSES_LATE):
+        delays_us[defect is Defect.CLOSES_LATE][defective_valve(table, "B+y")] += _LATE_US
+    return delays_us
 
 
 class _WrongIdentity(Controller):
@@ -52,7 +79,9 @@ class _FiresDisarmed(Controller):
     def _fire(self, pulse: wire.Fire) -> Result:
         if self._state is not BoardState.ARMED:
             self._state, self._limits = BoardState.ARMED, _WIDEST_LIMITS
-            self._pulses.set_output(wire.isolation_valve(pulse.valve), True, self._now_us)
+            for valve in self._valves.isolation_valves:
+                if self._valves.mask_behind(valve) >> pulse.valve & 1:
+                    self._pulses.set_output(valve, True, self._now_us)
         return super()._fire(pulse)
 
 
@@ -62,6 +91,12 @@ def _mistiming(change: Callable[[wire.Fire], wire.Fire]) -> type[Controller]:
             super()._queue(change(pulse))
 
     return Mistiming
+
+
+class _CrossedValves(Controller):
+    def _queue(self, pulse: wire.Fire) -> None:
+        neighbour = pulse.valve ^ 1
+        super()._queue(replace(pulse, valve=neighbour) if self._valves.is_thruster(neighbour) else pulse)
 
 
 class _NoLimits(Controller):
@@ -118,11 +153,61 @@ class _DropsCommands(Controller):
             super().receive(data, now_us)
 
 
+class _AnySession(Controller):
+    def _answer(self, frame: Frame) -> wire.Message | Result:
+        is_fire = isinstance(frame.message, wire.Fire)
+        return super()._answer(frame._replace(session=self._session) if is_fire else frame)
+
+
+class _NoOutsideDisarm(Controller):
+    def _answer(self, frame: Frame) -> wire.Message | Result:
+        if isinstance(frame.message, wire.Disarm) and frame.session != self._session:
+            return Result.OK
+        return super()._answer(frame)
+
+
+class _NoCloseAll(Controller):
+    def _execute(self, command: wire.Message) -> Result:
+        return Result.OK if isinstance(command, wire.CloseAll) else super()._execute(command)
+
+
+class _NoSensedMask(Controller):
+    def _status(self) -> wire.Status:
+        return replace(super()._status(), sensed_mask=0)
+
+
+class _WrongTotals(Controller):
+    def sense(self, valve: int, is_open: bool, time_us: int) -> None:
+        # The total is then only the last pulse's.
+        self._reports[valve] = replace(self._reports[valve], open_total_us=0)
+        super().sense(valve, is_open, time_us)
+
+
+class _ArmsTwice(Controller):
+    def _arm(self, limits: wire.Arm) -> Result:
+        if self._state is BoardState.ARMED:
+            self._state = BoardState.DISARMED
+        return super()._arm(limits)
+
+
+class _ShortQueue(Controller):
+    def _queue(self, pulse: wire.Fire) -> None:
+        # This imitates a ring buffer that has one place fewer than its size.
+        if len(self._pulses) < self._identity.queue_size - 1:
+            super()._queue(pulse)
+
+
+class _AnyVersion(Controller):
+    def _answer(self, frame: Frame) -> wire.Message | Result:
+        answer = super()._answer(frame)
+        return Result.OK if answer is Result.BAD_VERSION else answer
+
+
 FAULTY_CONTROLLERS: dict[Defect | None, type[Controller]] = {
     Defect.WRONG_IDENTITY: _WrongIdentity,
     Defect.BOOTS_ARMED: _BootsArmed,
     Defect.FIRES_DISARMED: _FiresDisarmed,
-    Defect.CROSSED_VALVES: _mistiming(lambda pulse: replace(pulse, valve=pulse.valve ^ 1)),
+    Defect.CROSSED_VALVES: _CrossedValves,
     Defect.LONG_PULSES: _mistiming(lambda pulse: replace(pulse, duration_us=pulse.duration_us + 8_000)),
     Defect.JITTER: _mistiming(
         lambda pulse: replace(
@@ -140,6 +225,14 @@ FAULTY_CONTROLLERS: dict[Defect | None, type[Controller]] = {
     Defect.NO_DUPLICATE_CHECK: _NoDuplicateCheck,
     Defect.UPSET_BY_GARBAGE: _LosesSessionOnGarbage,
     Defect.DROPS_COMMANDS: _DropsCommands,
+    Defect.ANY_SESSION: _AnySession,
+    Defect.NO_OUTSIDE_DISARM: _NoOutsideDisarm,
+    Defect.NO_CLOSE_ALL: _NoCloseAll,
+    Defect.NO_SENSED_MASK: _NoSensedMask,
+    Defect.WRONG_TOTALS: _WrongTotals,
+    Defect.ARMS_TWICE: _ArmsTwice,
+    Defect.SHORT_QUEUE: _ShortQueue,
+    Defect.ANY_VERSION: _AnyVersion,
 }
 
 

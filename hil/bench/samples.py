@@ -13,6 +13,12 @@ class ValveSamples:
     open_delays_us: list[int] = field(default_factory=list)
     close_delays_us: list[int] = field(default_factory=list)
 
+    @property
+    def on_time_errors_us(self) -> list[int]:
+        return [
+            close - opening for opening, close in zip(self.open_delays_us, self.close_delays_us, strict=True)
+        ]
+
 
 @dataclass
 class Samples:

@@ -1,25 +1,26 @@
 """The bench's table of checks, and the loop that runs them and disarms the board after each."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import asdict
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from firmware_iface.errors import CommandRefusedError, LinkError
-from firmware_iface.protocol.messages import Capability
-from hil.bench import link_checks, safety_checks, valve_checks
-from hil.bench.probe import Finding, Probe
+from hil.bench import link_checks, refusal_checks, shutting_checks, timing_checks, valve_checks
+from hil.bench.findings import Finding, NotApplicableError
+from hil.bench.probe import Probe
 from hil.errors import RunInterruptedError
 from hil.results.checks import Check
 
-BENCH_FORMAT = 1
 BOARD, HOST = "board", "host"
+ENDURANCE = "endurance"
 _STALLS_TOLERATED = 3
+_ONLY_THE_BRIDGE = "it would test flyaround's bridge, and not the device"
 
 
 class BenchCheck(NamedTuple):
     """The definition of one bench check: how it is measured, and its limit.
 
-    `rests_on` names the source of the value: the board's own reports, or the host's clock.
+    `rests_on` names the source of the value: the board's own reports, or the host's clock. A check that is
+    `native_only` tests logic that a bridge supplies for a device of another protocol.
     """
 
     name: str
@@ -28,70 +29,94 @@ class BenchCheck(NamedTuple):
     unit: str = "faults"
     rests_on: str = BOARD
     opens_valves: bool = True
+    native_only: bool = False
 
 
 # The checks that the valves can be shut come first, before those that fire many pulses.
 TESTS = (
-    BenchCheck("identity", safety_checks.identity, opens_valves=False),
-    BenchCheck("boots-safe", safety_checks.boots_safe, opens_valves=False),
-    BenchCheck("refuses-disarmed", safety_checks.refuses_disarmed),
+    BenchCheck("identity", refusal_checks.identity, opens_valves=False, native_only=True),
+    BenchCheck("boots-safe", refusal_checks.boots_safe, opens_valves=False, native_only=True),
+    BenchCheck("refuses-disarmed", refusal_checks.refuses_disarmed, native_only=True),
     BenchCheck("each-valve", valve_checks.each_valve),
-    BenchCheck("cancel", safety_checks.cancel, 20, "ms"),
-    BenchCheck("isolation", safety_checks.isolation, 20, "ms"),
-    BenchCheck("watchdog", safety_checks.watchdog, 20, "ms"),
-    BenchCheck("limits", safety_checks.limits),
-    BenchCheck("bad-checksums", link_checks.bad_checksums),
-    BenchCheck("duplicates", link_checks.duplicates),
-    BenchCheck("garbage", link_checks.garbage),
-    BenchCheck("on-time-error", valve_checks.on_time_error, 3, "ms"),
-    BenchCheck("on-time-jitter", valve_checks.on_time_jitter, 0.5, "ms"),
-    BenchCheck("simultaneous", valve_checks.simultaneous, 3, "ms"),
+    BenchCheck("cancel", shutting_checks.cancel, 20, "ms"),
+    BenchCheck("isolation", shutting_checks.isolation, 20, "ms"),
+    BenchCheck("close-all", shutting_checks.close_all),
+    BenchCheck("outside-disarm", shutting_checks.outside_disarm, native_only=True),
+    BenchCheck("watchdog", shutting_checks.watchdog, 20, "ms"),
+    BenchCheck("status-masks", valve_checks.status_masks, native_only=True),
+    BenchCheck("valve-reports", valve_checks.valve_reports, native_only=True),
+    BenchCheck("arming", refusal_checks.arming, native_only=True),
+    BenchCheck("limits", refusal_checks.limits, native_only=True),
+    BenchCheck("queue-full", refusal_checks.queue_full, native_only=True),
+    BenchCheck("sessions", link_checks.sessions, native_only=True),
+    BenchCheck("bad-commands", link_checks.bad_commands, native_only=True),
+    BenchCheck("bad-checksums", link_checks.bad_checksums, native_only=True),
+    BenchCheck("duplicates", link_checks.duplicates, native_only=True),
+    BenchCheck("garbage", link_checks.garbage, native_only=True),
+    BenchCheck("open-delay", timing_checks.open_delay, 20, "ms"),
+    BenchCheck("close-delay", timing_checks.close_delay, 20, "ms"),
+    BenchCheck("on-time-error", timing_checks.on_time_error, 3, "ms"),
+    BenchCheck("on-time-jitter", timing_checks.on_time_jitter, 0.5, "ms"),
+    BenchCheck("simultaneous", timing_checks.simultaneous, 3, "ms"),
     BenchCheck("soak", valve_checks.soak),
-    BenchCheck("round-trip", link_checks.round_trip, 30, "ms", HOST, opens_valves=False),
-    BenchCheck("clock-drift", link_checks.clock_drift, 500, "ppm", HOST, opens_valves=False),
+    BenchCheck("round-trip", link_checks.round_trip, 30, "ms", HOST, opens_valves=False, native_only=True),
+    BenchCheck(
+        "clock-drift", link_checks.clock_drift, 500, "ppm", HOST, opens_valves=False, native_only=True
+    ),
 )
-_ENDS_SHUT = BenchCheck("ends-shut", safety_checks.ends_shut, opens_valves=False)
-# QEMU's processor stops whenever the host schedules something else.
-QEMU_LIMITS = {"on-time-jitter": 5.0}
+_ENDS_SHUT = BenchCheck("ends-shut", shutting_checks.ends_shut, opens_valves=False)
 
 
 class SuiteResult(NamedTuple):
     """The results of the suite, with a row for every check.
 
-    If the error `cut_short` ended the suite early, the checks that were not reached count as failed.
+    If the error `cut_short` ended the suite early, the checks that were not reached count as failed. So do
+    those that a `hazard` forbade.
     """
 
     checks: list[dict[str, Any]]
     cut_short: LinkError | RunInterruptedError | None
+    hazard: str | None
 
 
 def run_suite(
-    probe: Probe, tests: tuple[BenchCheck, ...], limits: Mapping[str, float], announce: Callable[[str], None]
+    probe: Probe, tests: Sequence[BenchCheck], limits: Mapping[str, float], announce: Callable[[str], None]
 ) -> SuiteResult:
     checks: list[dict[str, Any]] = []
-    runner, cut_short = _Runner(probe), None
+    runner, cut_short, is_bridged = _Runner(probe), None, probe.settings.is_bridged
     for test in (*tests, _ENDS_SHUT):
         started_us = probe.clock.now_us()
+        skipped = _ONLY_THE_BRIDGE if test.native_only and is_bridged else None
         check = Check(test.name, None, limits.get(test.name, test.limit), test.unit, f"not run: {cut_short}")
-        if cut_short is None:
+        if cut_short is None and not skipped:
             if test is not _ENDS_SHUT:
                 announce(test.name)
             try:
-                check = runner.measure(test, check)
+                try:
+                    check = runner.measure(test, check)
+                except NotApplicableError as reason:
+                    skipped = str(reason)
                 _disarm(probe, test)
             except (LinkError, RunInterruptedError) as error:
                 cut_short, check = error, check._replace(value=None, detail=f"{error}")
-        duration_s = (probe.clock.now_us() - started_us) / 1e6
         checks.append(
-            {**check.as_json(), "rests_on": test.rests_on, "detail": check.detail, "duration_s": duration_s}
+            {
+                **check.as_json(),
+                "passed": None if skipped else check.passed,
+                "skipped": skipped,
+                "rests_on": HOST if is_bridged else test.rests_on,
+                "detail": skipped or check.detail,
+                "duration_s": (probe.clock.now_us() - started_us) / 1e6,
+            }
         )
-    return SuiteResult(checks, cut_short)
+    return SuiteResult(checks, cut_short, runner.hazard_met)
 
 
 class _Runner:
     """Runs one check after another, and remembers a hazard that forbids opening any more valves."""
 
     def __init__(self, probe: Probe) -> None:
+        self.hazard_met: str | None = None  # once it has kept a check from running
         self._probe = probe
         self._hazard: str | None = None
 
@@ -100,10 +125,10 @@ class _Runner:
         board = self._probe.board
         for repeats in range(_STALLS_TOLERATED + 1):
             stalls, check = board.host_stalls, self._measure_once(test, blank)
-            has_stalled = board.host_stalls > stalls
+            if has_stalled := board.host_stalls > stalls:
+                self._probe.measured.clear()
             if check.passed or not has_stalled or repeats == _STALLS_TOLERATED:
                 break
-            self._probe.on_time_errors_us = {}
             _disarm(self._probe, test)
         note = "the host stalled meanwhile" if has_stalled and not check.passed else ""
         note = note or "repeated after a stall of the host" * bool(repeats)
@@ -116,6 +141,7 @@ class _Runner:
         try:
             self._hazard = self._hazard or _start_afresh(probe)
             if self._hazard and test.opens_valves:
+                self.hazard_met = self._hazard
                 return blank._replace(detail=f"not run, as {self._hazard}")
             value, detail = test.measure(probe)
         except (CommandRefusedError, LinkError) as error:
@@ -124,26 +150,9 @@ class _Runner:
 
 
 def _disarm(probe: Probe, after: BenchCheck) -> None:
-    if not probe.board.make_safe():
+    if not probe.make_safe():
         cause = probe.board.port.why_lost or "it stopped answering, or stays armed"
         raise LinkError(f"the board could not be disarmed after the {after.name} check: {cause}")
-
-
-def describe_board(probe: Probe, given_as: str) -> dict[str, Any]:
-    identity = probe.board.identity
-    facts = {
-        key: value
-        for key, value in asdict(identity).items()
-        if key != "capabilities" and not isinstance(value, bytes)
-    }
-    edges = "sensed" if identity.capabilities & Capability.SENSED_EDGES else "driven"
-    return {
-        "name": identity.name,
-        "port": given_as,
-        "protocol": identity.protocol_version,
-        "edges": edges,
-        **facts,
-    }
 
 
 def _start_afresh(probe: Probe) -> str | None:

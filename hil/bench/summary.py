@@ -1,11 +1,13 @@
 """Reads a bench's summary.json, of any format so far, and words its verdict."""
 
 import json
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from groundsim.textfile import InputError, read_text
+from hil.bench.traffic import TRAFFIC_NAME
 from hil.results.folders import SUMMARY_NAME
 
 BENCH_FORMAT = 2
@@ -15,7 +17,9 @@ _MOST_BYTES = 20_000_000
 
 
 def is_bench_folder(folder: Path) -> bool:
-    """Whether the folder's summary is a bench's, which a run's and a campaign's are not."""
+    """Whether the folder is a bench's, and not a run's or a campaign's."""
+    if os.path.isfile(folder / TRAFFIC_NAME):  # noqa: PTH113  (it never raises)
+        return True
     try:
         return _is_a_benchs(_load(folder / SUMMARY_NAME))
     except InputError:
@@ -35,12 +39,18 @@ def read_summary(folder: Path) -> dict[str, Any]:
     partial = "it was cut short" if stored.get("cut_short") else None
     if version == 1 and len(checks) < _CHECKS_OF_FORMAT_1:
         partial = partial or "only some checks were chosen"
-    added = dict.fromkeys(("date", "versions", "port_settings", "board_file", "bridge", "endurance"))
+    added: dict[str, Any] = {
+        **dict.fromkeys(
+            ("date", "versions", "port_settings", "board_file", "bridge", "settings", "endurance")
+        ),
+        "partial": partial,
+        "changed_limits": {},
+        "valves": [],
+        "result_codes": {},
+    }
     return {
         **stored,
-        **{key: stored.get(key, absent) for key, absent in {**added, "partial": partial}.items()},
-        "changed_limits": stored.get("changed_limits", {}),
-        "valves": stored.get("valves", []),
+        **{key: stored.get(key, absent) for key, absent in added.items()},
         "checks": [{**check, "skipped": check.get("skipped")} for check in checks],
     }
 

@@ -1,107 +1,128 @@
-"""Checks that the valves do what they are told, when they are told."""
+"""Bench checks that each valve does what it is told, and that the board reports it truly."""
 
-import statistics
 from random import Random
 
 from firmware_iface.errors import LinkError
 from firmware_iface.protocol import messages as wire
-from firmware_iface.protocol.messages import BRANCHES, THRUSTER_VALVES, VALVE_NAMES, VALVES_PER_BRANCH
-from hil.bench.probe import SETTLING_US, BenchPulse, Finding, Probe, counted, edge_times_us
+from hil.bench.findings import Finding, counted
+from hil.bench.probe import BenchPulse, Probe, edge_times_us
+from hil.bench.valves import mask_of
 
-_ON_TIME_FACTORS = (1, 2, 5, 10, 25)
-_ON_TIME_REPEATS = 6
-_LONGEST_TIMED_US = 500_000
-_SIMULTANEOUS_REPEATS = 3
+_HELD_US = 400_000
+_SOAKED_AT_ONCE = 8
 
 
 def each_valve(probe: Probe) -> Finding:
-    problems = []
+    valves, problems = probe.valves, []
     probe.arm()
-    for branch in range(len(BRANCHES)):
-        isolation = THRUSTER_VALVES + branch
-        probe.order(wire.SetIsolation(branch, True))
+    for feed in dict.fromkeys([*valves.isolation, *valves.feeds]):
+        probe.order(wire.SetIsolation(valves.branch(feed), True))
         probe.settle()
-        if not edge_times_us(probe.board.take_edges(), isolation, True):
-            problems.append(f"{VALVE_NAMES[isolation]} did not open")
-        for valve in range(branch * VALVES_PER_BRANCH, (branch + 1) * VALVES_PER_BRANCH):
-            name, edges = VALVE_NAMES[valve], probe.fire([BenchPulse(valve, probe.usual_us)])
-            problems += [
-                f"{VALVE_NAMES[e.valve]} moved for {name}" for e in edges if e.valve != valve and e.is_open
-            ]
-            moves = [edge.is_open for edge in edges if edge.valve == valve]
-            if moves[-1:] == [True]:
-                return counted([*problems, f"{name} did not close"])
-            if moves != [True, False]:
-                problems.append(f"{name} opened {sum(moves)} times" if moves else f"{name} did not open")
-        probe.order(wire.SetIsolation(branch, False))
-        probe.settle()
-        probe.board.take_edges()
+        if not edge_times_us(probe.board.take_edges(), feed, True) and feed in valves.isolation:
+            problems.append(f"{valves.name(feed)} did not open")
+    for valve in valves.thrusters or [probe.first]:
+        name, edges = valves.name(valve), probe.fire([BenchPulse(valve, probe.usual_us)]).edges
+        problems += [
+            f"{valves.name(e.valve)} moved for {name}" for e in edges if e.valve != valve and e.is_open
+        ]
+        moves = [edge.is_open for edge in edges if edge.valve == valve]
+        if moves[-1:] == [True]:
+            return counted([*problems, f"{name} did not close"])
+        if moves != [True, False]:
+            problems.append(f"{name} opened {sum(moves)} times" if moves else f"{name} did not open")
     return counted(problems)
 
 
-def on_time_error(probe: Probe) -> Finding:
-    errors_us = {
-        duration_us: statistics.median(each) for duration_us, each in _on_time_errors_us(probe).items()
+def status_masks(probe: Probe) -> Finding:
+    """Hold each valve open in turn, and compare both masks with what is open."""
+    valves, problems = probe.valves, []
+    held_us = probe.allowed(max(_HELD_US, 4 * probe.settling_us))
+    probe.arm(valves.thrusters)
+    feeds, ever_sensed = mask_of(valves.feeds), 0
+    for valve in valves.thrusters or [probe.first]:
+        start_us = probe.queue([BenchPulse(valve, held_us)])
+        status = probe.wait_until(start_us + min(probe.settling_us, held_us // 2))
+        if status.time_us >= start_us + held_us:
+            raise LinkError(f"no status came while {valves.name(valve)} was open")
+        expected, ever_sensed = feeds | 1 << valve, ever_sensed | status.sensed_mask
+        problems += _wrong_bits(probe, "driven_mask", status.driven_mask, expected)
+        problems += _wrong_bits(
+            probe, "sensed_mask", status.sensed_mask & valves.mask, expected & valves.mask
+        )
+        probe.order(wire.Cancel(1 << valve))
+        if probe.status().driven_mask >> valve & 1:
+            return counted([*problems, f"{valves.name(valve)} is still driven after Cancel"])
+        probe.settle()
+        if valve in probe.board.link.board.ledger.open_valves:
+            return counted([*problems, f"{valves.name(valve)} did not close"])
+    problems = list(dict.fromkeys(problems))
+    if not ever_sensed:
+        return Finding(
+            len(problems), "sensed_mask is always 0; a board without sense lines repeats driven_mask"
+        )
+    return counted(problems)
+
+
+def _wrong_bits(probe: Probe, what: str, mask: int, expected: int) -> list[str]:
+    names_in = probe.valves.names_in
+    return [f"{what} lacks the open {name}" for name in names_in(expected & ~mask)] + [
+        f"{what} shows the shut {name}" for name in names_in(mask & ~expected)
+    ]
+
+
+def valve_reports(probe: Probe) -> Finding:
+    """GetValves must list every valve, and two pulses must add their edges and their open time."""
+    valve, name = probe.first, probe.valves.name(probe.first)
+    probe.arm([valve])
+    before = _all_reports(probe)
+    edges = [edge for fired in probe.fire_in_turn([valve] * 2, probe.usual_us) for edge in fired.edges]
+    after = _all_reports(probe)
+    if missing := sorted(set(range(len(probe.valves.table))) - (before.keys() & after.keys())):
+        return counted([f"GetValves left out {probe.valves.name(each)}" for each in missing])
+    problems = []
+    if (added := after[valve].edge_count - before[valve].edge_count) != 4:
+        problems.append(f"two pulses of {name} added {added} edges")
+    open_us = sum(edge_times_us(edges, valve, False)) - sum(edge_times_us(edges, valve, True))
+    added_us = after[valve].open_total_us - before[valve].open_total_us
+    if abs(added_us - open_us) > 2 * probe.tick_us:
+        problems.append(f"{name} was open for {open_us} µs, and its total grew by {added_us} µs")
+    return counted(problems)
+
+
+def _all_reports(probe: Probe) -> dict[int, wire.ValveReport]:
+    probe.status()
+    sequence = probe.number()
+    replies = probe.exchange(probe.frame(wire.GetValves(), sequence), sequence)
+    return {
+        reply.message.valve: reply.message for reply in replies if isinstance(reply.message, wire.ValveReport)
     }
-    worst_us = max(errors_us, key=lambda duration_us: abs(errors_us[duration_us]))
-    detail = f"median of {_ON_TIME_REPEATS}; worst at {worst_us / 1e3:g} ms"
-    return Finding(abs(errors_us[worst_us]) / 1e3, detail)
-
-
-def on_time_jitter(probe: Probe) -> Finding:
-    groups_us = _on_time_errors_us(probe).values()
-    pooled_us = statistics.mean(statistics.variance(group) for group in groups_us) ** 0.5
-    return Finding(pooled_us / 1e3, f"standard deviation of {sum(map(len, groups_us))} pulses")
-
-
-def _on_time_errors_us(probe: Probe) -> dict[int, list[int]]:
-    if probe.on_time_errors_us:
-        return probe.on_time_errors_us
-    probe.arm(0)
-    shortest_us, measured_us = probe.limits.min_on_us, {}
-    for duration_us in sorted(
-        {probe.allowed(min(k * shortest_us, _LONGEST_TIMED_US)) for k in _ON_TIME_FACTORS}
-    ):
-        spacing_us = duration_us + probe.in_ticks(1.5 * SETTLING_US)
-        edges = probe.fire([BenchPulse(0, duration_us, k * spacing_us) for k in range(_ON_TIME_REPEATS)])
-        opened_us, closed_us = edge_times_us(edges, 0, True), edge_times_us(edges, 0, False)
-        if not len(opened_us) == len(closed_us) == _ON_TIME_REPEATS:
-            raise LinkError(f"{len(closed_us)} of {_ON_TIME_REPEATS} pulses of {duration_us / 1e3:g} ms came")
-        measured_us[duration_us] = [b - a - duration_us for a, b in zip(opened_us, closed_us, strict=True)]
-    probe.on_time_errors_us = measured_us
-    return measured_us
-
-
-def simultaneous(probe: Probe) -> Finding:
-    probe.arm(0)
-    spreads_us = []
-    for _ in range(_SIMULTANEOUS_REPEATS):
-        edges = probe.fire([BenchPulse(valve, probe.usual_us) for valve in range(VALVES_PER_BRANCH)])
-        opened_us = [edge.time_us for edge in edges if edge.is_open]
-        if len(opened_us) != VALVES_PER_BRANCH:
-            raise LinkError(f"{len(opened_us)} of {VALVES_PER_BRANCH} valves opened")
-        spreads_us.append(max(opened_us) - min(opened_us))
-    return Finding(statistics.median(spreads_us) / 1e3, "from the first of six openings to the last")
 
 
 def soak(probe: Probe) -> Finding:
-    probe.arm(*range(len(BRANCHES)))
-    board, random, problems, fired = probe.board, Random(1), [], 0
-    before, retries, end_us = probe.status(), board.link.retries, probe.clock.now_us() + probe.soak_s * 1e6
-    while probe.clock.now_us() < end_us:
-        pulses = [
-            BenchPulse(
-                valve, probe.allowed(random.uniform(0, 100_000)), probe.in_ticks(random.uniform(0, 50_000))
-            )
-            for valve in random.sample(range(THRUSTER_VALVES), 8)
-        ]
-        moves = [(edge.valve, edge.is_open) for edge in probe.fire(pulses)]
-        expected = [(pulse.valve, is_open) for pulse in pulses for is_open in (False, True)]
-        wrong = {move[0] for move in moves + expected if moves.count(move) != expected.count(move)}
-        problems += [f"{VALVE_NAMES[valve]} missed or added an edge" for valve in sorted(wrong)]
-        fired += len(pulses)
-    after = probe.status()
-    problems += ["a command had to be repeated"] * (board.link.retries - retries)
-    if any(getattr(after, name) != getattr(before, name) for name in ("malformed_frames", "bad_checksums")):
-        problems.append("the board dropped damaged frames")
-    return counted(problems) if problems else Finding(0, f"{pulses} pulses in {probe.soak_s:g} s")
+    valves, soak_s = probe.valves, probe.settings.soak_s
+    thrusters = valves.thrusters or [probe.first]
+    probe.arm(thrusters)
+    board, random, fired_count = probe.board, Random(1), 0
+    wrong_edges: dict[int, int] = {}
+    before, retries, end_us = probe.status(), board.link.retries, probe.clock.now_us() + soak_s * 1e6
+    while probe.clock.now_us() < end_us and not board.link.board.ledger.open_valves & set(thrusters):
+        chosen = random.sample(thrusters, min(_SOAKED_AT_ONCE, len(thrusters), probe.group_size))
+        # A bridge sends one edge after the other, which would shorten some of these pulses to nothing.
+        least_us = max(probe.settling_us / 5, len(chosen) * probe.settings.edge_gap_us)
+        durations_us = [probe.allowed(random.uniform(least_us, least_us + 90_000)) for _ in chosen]
+        offsets_us = [probe.in_ticks(random.uniform(0, 50_000)) for _ in chosen]
+        fired = probe.fire(list(map(BenchPulse, chosen, durations_us, offsets_us)))
+        for valve in {*chosen, *(edge.valve for edge in fired.edges)}:
+            if fired.delays_us(valve) is None:
+                wrong_edges[valve] = wrong_edges.get(valve, 0) + 1
+        fired_count += len(chosen)
+    after, repeats = probe.status(), board.link.retries - retries
+    problems = [f"{valves.name(valve)} missed or added an edge" for valve in sorted(wrong_edges)]
+    problems += ["a command had to be repeated"] * bool(repeats)
+    has_dropped = (after.malformed_frames, after.bad_checksums) != (
+        before.malformed_frames,
+        before.bad_checksums,
+    )
+    problems += ["the board dropped damaged frames"] * has_dropped
+    remark = counted(problems, f"{fired_count} pulses in {soak_s:g} s").detail
+    return Finding(sum(wrong_edges.values()) + repeats + has_dropped, remark)

@@ -66,7 +66,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
         table.add_column(
             heading.lstrip(">"), justify="right" if heading.startswith(">") else "left", overflow="fold"
         )
-    styles = {"pass": "green", "FAIL": "bold red"}
+    styles = {"pass": "green", "FAIL": "bold red", "skipped": "yellow"}
     for row in rows:
         cells = (
             f"{cell:.4g}" if isinstance(cell, float) else without_controls("-" if cell is None else cell)
@@ -84,7 +84,7 @@ def print_checks(checks: Iterable[Mapping[str, Any]], *more: str) -> None:
             c["value"],
             c["limit"],
             c["unit"],
-            "pass" if c["passed"] else "FAIL",
+            "skipped" if c.get("skipped") else "pass" if c["passed"] else "FAIL",
             *(c[key] for key in more),
         )
         for c in checks
@@ -93,14 +93,16 @@ def print_checks(checks: Iterable[Mapping[str, Any]], *more: str) -> None:
 
 
 @contextmanager
-def progress_shown(total: float, unit: str, quiet: bool) -> Iterator[Callable[[float], None]]:
+def progress_shown(
+    total: float, unit: str, quiet: bool, doing: str = "flying"
+) -> Iterator[Callable[[float], None]]:
     """Give a callback that shows progress on standard error: a bar in a terminal, or else a few lines."""
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
         count = TextColumn("{task.description}")
-        columns = (TextColumn("flying"), BarColumn(), count, TimeRemainingColumn())
+        columns = (TextColumn(doing), BarColumn(), count, TimeRemainingColumn())
         with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
             task = bar.add_task("", total=total)
             yield lambda done: bar.update(task, completed=done, description=_progress_text(done, total, unit))
@@ -111,7 +113,7 @@ def progress_shown(total: float, unit: str, quiet: bool) -> Iterator[Callable[[f
         nonlocal shown_step
         if not quiet and (step := int(done / total * _PLAIN_PROGRESS_STEPS)) > shown_step:
             shown_step = step
-            note(f"flying: {_progress_text(done, total, unit)}")
+            note(f"{doing}: {_progress_text(done, total, unit)}")
 
     yield show
 

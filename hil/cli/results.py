@@ -16,10 +16,13 @@ RunArgument = Annotated[Path, typer.Argument(help="A run's folder, or its record
 
 
 def report(
-    run: Annotated[Path, typer.Argument(help="A run's folder or its recording, or a campaign's folder.")],
+    run: Annotated[
+        Path, typer.Argument(help="A run's folder or its recording, or a campaign's or a bench's folder.")
+    ],
     as_json: JsonFlag = False,
 ) -> None:
-    """Draw a run's report again from its recording, or a campaign's from its cases."""
+    """Draw a run's report again from its recording, or a campaign's or a bench's from its folder."""
+    from hil.bench.summary import is_bench_folder, read_summary
     from hil.campaign.store import CASES_NAME
     from hil.results.folders import REPORT_NAME, write_text
 
@@ -27,6 +30,10 @@ def report(
         from hil.campaign.running import report_again
 
         summary, path = report_again(run, warn), run / REPORT_NAME
+    elif is_bench_folder(run):
+        from hil.bench.report import redraw
+
+        summary, path = read_summary(run), redraw(run)
     else:
         from hil.plotting.run import render_report
         from hil.results.verdict import summarise

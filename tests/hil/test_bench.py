@@ -54,7 +54,7 @@ def bench(cli, virtual_time, monkeypatch):
     @contextmanager
     def open_board(options):
         call.board = call.board or VirtualBoard(virtual_time, defect=options.fault)
-        yield call.board, virtual_time
+        yield running.OpenedBoard(call.board, virtual_time)
 
     def call(*arguments, report=False):
         return cli("bench", *arguments, "--out", "out", "--json", *["--no-report"] * (not report))
