@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from hil.cli import alone, bench, campaign, console, decode, ground, plan, results, run, show
+from hil.cli import alone, bench, campaign, capture, console, decode, ground, plan, results, run, show
 from hil.cli.output import report_failure, say
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
@@ -51,6 +51,7 @@ app.command()(results.replay)
 app.command()(show.show)
 app.command()(campaign.campaign)
 app.command()(bench.bench)
+app.command()(capture.capture)
 app.command()(console.console)
 app.command()(decode.decode)
 app.command()(alone.sim)

@@ -53,7 +53,7 @@ def decode(
         sys.stdout.flush()
     except BrokenPipeError:
         # The reader has seen enough. What is still buffered must go somewhere, or it fails again at exit.
-        with open(os.devnull, "w") as nowhere:
+        with Path(os.devnull).open("w") as nowhere:
             os.dup2(nowhere.fileno(), sys.stdout.fileno())
         return Exit.PASSED
     if traffic.unread_bytes:

@@ -24,6 +24,8 @@ from hil.rig.stopping import INTERRUPTED, StopRequest
 _ENDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
 # A command and its answer, with a heartbeat's answer before them, at ten bits a byte.
 _ROUND_TRIP_BITS = 1200
+# A bridge may answer only once its device has.
+_BRIDGE_ROUND_TRIP_S = 0.2
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,8 @@ def run_console(
     with ExitStack() as stack:
         stop = stack.enter_context(_stop_on_any_ending())
         port, clock = stack.enter_context(open_board(options.board))
-        board = Connection(port, clock, round_trip_s=_ROUND_TRIP_BITS / port.baud)
+        round_trip_s = _BRIDGE_ROUND_TRIP_S if options.board.is_bridged else _ROUND_TRIP_BITS / port.baud
+        board = Connection(port, clock, round_trip_s=round_trip_s)
         stack.enter_context(closing(port))
         if problem := board.identity.valves.problem():
             raise LinkError(f"the board on {options.board.board} cannot be used: {problem}")

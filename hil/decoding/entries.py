@@ -1,4 +1,4 @@
-"""Turns a recording's traffic into one stream of entries, each a message, a line of text or a damaged frame."""
+"""Turns recorded traffic into one stream of entries: messages, lines of text and damaged frames."""
 
 import re
 from collections.abc import Iterator

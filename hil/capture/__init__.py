@@ -1,0 +1,1 @@
+"""Judges a bench run's valve timing on the capture of a logic analyser."""
