@@ -3,7 +3,7 @@
 import re
 
 from firmware_iface.protocol import messages as wire
-from tests.firmware_iface import protocol_1
+from tests.firmware_iface import protocol_1, protocol_2
 from tests.firmware_iface.protocol_1 import Result
 
 LIMITS = wire.Arm(min_on_us=50_000, max_on_us=2_000_000, min_off_us=20_000, watchdog_us=5_000_000)
@@ -78,6 +78,21 @@ class Bench:
                 self.drives.append((int(time_us), valve, level))
         self.replies += replies
         return replies
+
+
+class Bench2(Bench):
+    """A `Bench` that hears both versions."""
+
+    decode = staticmethod(protocol_2.decode)
+
+    def armed(self):
+        self.send(protocol_2.v2(protocol_1.HELLO))
+        self.accept(protocol_2.v2(protocol_1.arm()))
+        return self
+
+    def version_of_answer(self, command):
+        self.send(command)
+        return self.replies[-1].version
 
 
 def play_vectors(device, text, feeds=(), version=1):

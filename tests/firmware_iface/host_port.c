@@ -88,7 +88,8 @@ static void boot(uint32_t boot_count, uint32_t tick_us, uint32_t max_on_us)
 static void fit(const char *arguments)
 {
     int speaks, used;
-    valves = (ValveTable){0};
+    /* Entries past the count mean nothing, so they get a value that would mislead. */
+    memset(valves.feeds, IS_ISOLATION, sizeof valves.feeds);
     const int count = sscanf(arguments, "%d %" SCNu8 " %n", &speaks, &valves.count, &used);
     assert(count == 2);
     speaks_version_2 = speaks;

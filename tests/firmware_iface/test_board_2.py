@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.firmware_iface import protocol_1, protocol_2
-from tests.firmware_iface.harness import Bench, play_vectors
+from tests.firmware_iface import protocol_1
+from tests.firmware_iface.harness import Bench2, play_vectors
 from tests.firmware_iface.protocol_1 import (
     CLOSE_ALL,
     DISARM,
@@ -25,24 +25,10 @@ from tests.firmware_iface.protocol_1 import (
     set_isolation,
 )
 from tests.firmware_iface.protocol_2 import ALWAYS_FED, EIGHTEEN, FOURTEEN, ISOLATION, THIRTY_TWO, cancel, v2
-from tests.tools import needs_gcc
 
 STORED = Path(__file__).parents[1] / "stored" / "protocol-2"
 EIGHT = (ALWAYS_FED,) * 8
 THIRTEEN = (12,) * 6 + (ALWAYS_FED,) * 6 + (ISOLATION,)
-
-
-class Bench2(Bench):
-    decode = staticmethod(protocol_2.decode)
-
-    def armed(self):
-        self.send(v2(HELLO))
-        self.accept(v2(arm()))
-        return self
-
-    def version_of_answer(self, command):
-        self.send(command)
-        return self.replies[-1].version
 
 
 @pytest.fixture
@@ -216,25 +202,3 @@ def test_with_thirteen_valves_only_branch_a_is_isolated(board_with):
     board.accept(arm(), fire(6, 1000))
     assert board.send(fire(5, 1000)) is Result.ISOLATED
     assert board.send(set_isolation(1, 1)) is Result.BAD_ARGUMENT
-
-
-@needs_gcc
-@pytest.mark.parametrize(
-    ("feeds", "version"),
-    [
-        ((ALWAYS_FED,) * 33, 2),
-        ((ISOLATION,), 2),
-        ((0,), 2),
-        ((ALWAYS_FED, 0), 2),
-        ((2, ALWAYS_FED), 2),
-        ((ALWAYS_FED, 253), 2),
-        ((ISOLATION, 0), 1),
-    ],
-)
-def test_a_port_with_a_bad_table_is_told_so_and_has_no_valves(core_device, feeds, version):
-    board = Bench2(core_device)
-    assert core_device.boot(1, 1, 2**32 - 1, feeds, version)[-1] == "0 refused"
-    assert board.send(HELLO).valve_count == 0
-    board.accept(arm())
-    for command in (fire(0, 1000), fire(1, 1000), set_isolation(0, 1)):
-        assert board.send(command) is Result.BAD_ARGUMENT

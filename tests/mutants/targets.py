@@ -36,6 +36,7 @@ TARGETS = {
         (
             "tests/firmware_iface/test_board.py",
             "tests/firmware_iface/test_board_2.py",
+            "tests/firmware_iface/test_core_table.py",
             "tests/firmware_iface/test_core_timer.py",
         ),
         keyword="not emulator",
