@@ -18,6 +18,8 @@ from hil.errors import RigError
 
 RECORDING_NAME = "recording.flyrec"
 RECORDING_FORMAT = 1
+# A key of an ending's timing: mission time zero on the tap's wall clock, which a bridge shares.
+TAP_ZERO = "tap_zero_us"
 _MAGIC = b"FLYAROUND\n"
 _PREAMBLE = struct.Struct(f"<{len(_MAGIC)}sH")
 _FRAME = struct.Struct("<II")
@@ -42,6 +44,7 @@ class Record(IntEnum):
     ANSWER = 13
     WITHHELD = 14
     DEVICE_SERIAL = 15
+    BRIDGE = 16
 
 
 class Ending(NamedTuple):

@@ -13,14 +13,15 @@ from pathlib import Path
 from typing import Any
 
 from firmware_iface.port import DEFAULT_BAUD
+from firmware_iface.timing import WALL_CLOCK
 from firmware_iface.virtual_port import Transport
 from flightsw.route import prepare_flight
 from groundsim.links.keys import RigKey
 from groundsim.links.sockets import Listener
 from groundsim.textfile import InputError, without_controls
-from hil.boards.opening import EMULATOR, BoardChoice, serve_board
+from hil.boards.opening import EMULATOR, BoardChoice, bridge_record, serve_board
 from hil.errors import RigError, RunInterruptedError
-from hil.recording import RECORDING_NAME, Ending, Record, Recorder, RecordingWriter
+from hil.recording import RECORDING_NAME, TAP_ZERO, Ending, Record, Recorder, RecordingWriter
 from hil.results.checks import describe_check
 from hil.results.folders import REPORT_NAME, SUMMARY_NAME, output_folder, write_text
 from hil.results.log import RunLog, begin_recording, read_log
@@ -34,6 +35,7 @@ from hil.rig.boards import (
     greet_board,
     incompatibility,
 )
+from hil.rig.bridging import bridge_summary, in_mission_time, record_bridge
 from hil.rig.config import RigConfig
 from hil.rig.executive import ProgressCallback, SimulationExecutive
 from hil.rig.ground import Serving, serve_ground
@@ -212,7 +214,9 @@ def prepare_run(
     names = (RECORDING_NAME, SUMMARY_NAME, REPORT_NAME)
     recording = output_folder(options.out, mission.name, names, options.overwrite) / RECORDING_NAME
     with closing(RecordingWriter(recording)) as writer:
-        begin_recording(writer, mission, plan, "in-process" if options.in_process else "linked")
+        begin_recording(
+            writer, mission, plan, "in-process" if options.in_process else "linked", choice.protocol
+        )
     return config, recording, real
 
 
@@ -234,7 +238,25 @@ def read_ended_log(recording: Path, seen_from_outside: Ending | None, real: Chec
     assert ending is not None
     if real and not ending.board_is_safe:
         ending = ending._replace(board_is_safe=disarm_directly(real))
-    return log if ending == log.ending else _with_ending(log, ending)
+    log = log if ending == log.ending else _with_ending(log, ending)
+    return _with_bridge(log, real)
+
+
+def _with_bridge(log: RunLog, real: CheckedBoard | None) -> RunLog:
+    """Add the record of a bridge that this process started, or name the protocol of the tap's own."""
+    assert log.ending is not None
+    record = bridge_record(real.address) if real else None
+    if not (record or log.bridge):
+        return log
+    with suppress(RigError), closing(RecordingWriter(log.path)) as writer:
+        if real and record:
+            # A tap that died gave no time, but then the run has only just ended.
+            zero_us = log.ending.timing.get(TAP_ZERO, WALL_CLOCK.now_us() - log.truth.last.time_us)
+            log = replace(log, bridge=bridge_summary(record, real.address.protocol))
+            record_bridge(writer, log.bridge or {}, in_mission_time(record, int(zero_us)))
+        elif log.bridge:
+            writer.add(Record.HEADER, log.header | {"board_protocol": log.bridge["protocol"]})
+    return log
 
 
 def write_results(log: RunLog, report: bool) -> RunResult:
@@ -257,7 +279,8 @@ def conclude(log: RunLog, report: bool) -> RunResult:
     with suppress(RigError):
         write_results(log, report=False)
     valves, kept_s = describe_safety(log.ending.board_is_safe), log.truth.last.time_s
-    message = f"{reason}. {valves}. The recording is kept up to {kept_s:.0f} s, in {log.path.parent}"
+    faults = "".join(f" ({fault})" for fault in (log.bridge["faults"][:1] if log.bridge else ()))
+    message = f"{reason}{faults}. {valves}. The recording is kept up to {kept_s:.0f} s, in {log.path.parent}"
     raise RunInterruptedError(message) if reason == INTERRUPTED else RigError(message)
 
 

@@ -30,6 +30,7 @@ class Exchange:
     failure: str | None = None
     may_have_run: bool = True
     is_port_lost: bool = False
+    has_timed_out: bool = False
 
 
 class DeviceLine:
@@ -119,6 +120,7 @@ class DeviceLine:
         if not (self._is_answered or exchange.failure) and self._timeout.has_run_out():
             missing = "no read-back came for" if exchange.is_read else "no acknowledgement came for"
             heard = f"the device sent {_quoted(reply)}" if reply else "the device is silent"
+            exchange.has_timed_out = True
             exchange.failure = f"{missing} {_quoted(command)}; {heard}"
 
 

@@ -17,6 +17,8 @@ _LONGEST_SHIFT_US = 50_000
 _READ_BACK_INTERVAL_US = 500_000
 _LONGEST_UNREAD_US = 2_000_000
 _RETRY_US = 100_000
+# A read-back changes nothing, so one that noise has eaten is simply asked for again.
+_READ_ATTEMPTS = 3
 # Disarms come in bursts, and one pass over the valves serves a whole burst.
 _SWEEP_LASTS_US = 1_000_000
 _NEVER_US = 2**70
@@ -75,6 +77,7 @@ class Outputs:
         self._read_us = clock.now_us()
         self._swept_us = -_NEVER_US
         self._resume_us = 0
+        self._missed_reads = 0
         self._sweep: deque[Exchange] = deque()
         self.is_sweeping = False
         self._has_started = False
@@ -193,6 +196,11 @@ class Outputs:
         self.is_sweeping = True
 
     def _conclude(self, exchange: Exchange) -> None:
+        if exchange.is_read:
+            self._missed_reads = self._missed_reads + 1 if exchange.has_timed_out else 0
+            if 0 < self._missed_reads < _READ_ATTEMPTS and not self.is_sweeping:
+                self._unread.appendleft(exchange.command)
+                return
         under_way, self._under_way = self._under_way, {}
         # After a fault, a device that can be read back is believed only then.
         is_believed = not (exchange.failure or exchange.is_blind or (self.failure and self.reads))

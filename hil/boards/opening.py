@@ -115,7 +115,11 @@ class BoardAddress:
 
     url: str
     settings: PortSettings
-    is_bridged: bool = False
+    protocol: str = NATIVE  # the device's own. Behind any other there is a bridge
+
+    @property
+    def is_bridged(self) -> bool:
+        return self.protocol != NATIVE
 
 
 @contextmanager
@@ -126,7 +130,7 @@ def serve_board(choice: BoardChoice, fault: str | None = None) -> Iterator[Board
             yield BoardAddress(port.url, PortSettings(choice.settings.baud))
     elif choice.is_bridged:
         with _serve_bridge(choice.device()) as url:
-            yield BoardAddress(url, PortSettings(), is_bridged=True)
+            yield BoardAddress(url, PortSettings(), choice.protocol)
     elif choice.is_hardware:
         yield BoardAddress(choice.board, choice.settings)
     else:

@@ -1,11 +1,11 @@
-"""The commands `flyaround run` and `scenarios`, which fly a scenario and list the shipped ones."""
+"""The commands `flyaround run`, `scenarios` and `boards`, which fly a scenario and list the shipped files."""
 
 import sys
 from collections import Counter
 from contextlib import ExitStack, redirect_stdout
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -120,6 +120,38 @@ def scenarios(
     )
 
 
+def boards(
+    name: Annotated[str | None, typer.Argument(help="Print this board file, to start your own from.")] = None,
+    as_json: options.JsonFlag = False,
+) -> None:
+    """List the shipped board files, or print one."""
+    from groundsim.textfile import read_text
+    from hil.boards.file import find_board_file, load_board_file, shipped_board_files
+
+    if name:
+        text = read_text(find_board_file(name))
+        print_json({"name": name, "text": text}) if as_json else say(text.rstrip())
+        return
+    described = {name: load_board_file(path).description for name, path in shipped_board_files().items()}
+    print_json({"boards": described}) if as_json else print_table(
+        ("board file", "description"), described.items()
+    )
+
+
+def _say_bridge(bridge: dict[str, Any]) -> None:
+    say(bridge["rests_on"])
+    if jitter_ms := bridge["jitter_ms"]:
+        say(
+            f"Jitter of {bridge['edges']} edges: median {jitter_ms['median']:.1f} ms, "
+            f"p90 {jitter_ms['p90']:.1f} ms, longest {jitter_ms['max']:.1f} ms, "
+            f"beyond a delay of {bridge['delay_ms']:.1f} ms"
+        )
+    if bridge["stalls"]:
+        say(f"Stalls of the host that shut the valves: {bridge['stalls']}")
+    for fault in bridge["faults"]:
+        say(f"Device fault: {fault}")
+
+
 def print_result(result: "RunResult", as_json: bool) -> Exit:
     summary = result.summary
     if as_json:
@@ -171,5 +203,7 @@ def print_result(result: "RunResult", as_json: bool) -> Exit:
                 f"Cycle time: median {cycle_ms['median']:.1f} ms, p99 {cycle_ms['p99']:.1f} ms, "
                 f"longest {cycle_ms['max']:.1f} ms; {summary['timing']['overruns']} overruns"
             )
+        if summary["bridge"]:
+            _say_bridge(summary["bridge"])
         say_where(result.folder)
     return Exit.PASSED if result.passed else Exit.FAILED

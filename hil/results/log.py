@@ -61,6 +61,7 @@ class RunLog:
     whole_bytes: int
     unread_bytes: int
     digest: str
+    bridge: dict[str, Any] | None = None  # what a bridge to a foreign device said of its timing
 
     @property
     def flown(self) -> Trajectory:
@@ -107,7 +108,9 @@ def installed_version() -> str:
     return version("flyaround")
 
 
-def begin_recording(writer: Recorder, mission: Mission, plan: RoutePlan, rig: str) -> None:
+def begin_recording(
+    writer: Recorder, mission: Mission, plan: RoutePlan, rig: str, board_protocol: str = "native"
+) -> None:
     """Write the scenario and the plan, with which the recording can be read without any other file."""
     header = {
         "flyaround": installed_version(),
@@ -117,6 +120,7 @@ def begin_recording(writer: Recorder, mission: Mission, plan: RoutePlan, rig: st
         "epoch": mission.epoch.isoformat(),
         "target_state": mission.target_state,
         "rig": rig,
+        "board_protocol": board_protocol,
     }
     writer.add(Record.HEADER, header)
     rows = np.column_stack((plan.path.times_s, plan.path.states))
@@ -149,7 +153,10 @@ class LogBuilder:
             Record.WITHHELD: self._commands.take_withheld,
             Record.ANSWER: self._commands.take_answer,
             Record.HEADER: self._take_header,
-            **{kind: partial(self._once.__setitem__, kind) for kind in (Record.PLAN, Record.END)},
+            **{
+                kind: partial(self._once.__setitem__, kind)
+                for kind in (Record.PLAN, Record.END, Record.BRIDGE)
+            },
         }
 
     def add(self, kind: int, content: Any) -> None:
@@ -190,6 +197,7 @@ class LogBuilder:
             whole_bytes=whole_bytes,
             unread_bytes=unread_bytes,
             digest=hashlib.sha256(self._edges_hash.digest() + self._truth_hash.digest()).hexdigest(),
+            bridge=once.get(Record.BRIDGE),
         )
 
     def _take_header(self, header: dict[str, Any]) -> None:

@@ -8,6 +8,7 @@ from flightsw.messages import Event
 from flightsw.units import SECOND_US, to_us
 from flightsw.vehicle.redundancy import lost_redundancy
 from flightsw.zones import Violation
+from hil.recording import TAP_ZERO
 from hil.results import faults, route_checks, safety_checks
 from hil.results.arrivals import commanded_arrivals, intervals_of, scenario_arrivals
 from hil.results.budget import delta_v_check
@@ -87,6 +88,7 @@ def summarise(log: RunLog) -> Summary:
         "refused_messages": log.ground.get("refused", {}),
         "digest": log.digest,
         "timing": _timing(log),
+        "bridge": log.bridge and {**log.bridge, "faults": list(log.bridge["faults"])},
     }
 
 
@@ -117,6 +119,7 @@ def _all_events(log: RunLog, violations: list[Violation]) -> list[Event]:
 def _timing(log: RunLog) -> dict[str, Any]:
     timing = {"cycles": len(log.estimates), "loop_wall_s": 0.0, "overruns": 0}
     timing |= log.ending.timing if log.ending else {}
+    timing.pop(TAP_ZERO, None)
     if not log.is_real_time:
         return timing
     median_ms, p90_ms, p99_ms, most_ms = np.percentile(log.latencies_us / 1e3, [50, 90, 99, 100]).tolist()

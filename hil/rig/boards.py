@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import closing, suppress
 from typing import NamedTuple
 
+from firmware_iface.bridge.core import HOST_MIN_ON_US, NAME_PREFIX
 from firmware_iface.connection import Connection
 from firmware_iface.errors import LinkError
 from firmware_iface.port_identity import PortIdentity
@@ -11,7 +12,7 @@ from firmware_iface.protocol.messages import Identity
 from firmware_iface.protocol.wiring import default_channels, wiring_problem
 from firmware_iface.replugging import RepluggingPort
 from groundsim.textfile import InputError
-from hil.boards.opening import BoardAddress
+from hil.boards.opening import BoardAddress, was_shut_by_bridge
 from hil.errors import NeedsEmulatorError
 from hil.rig.config import SHORTEST_QUEUE, BoardSettings
 from hil.rig.faults import NEEDS_THE_EMULATOR, InjectedFault
@@ -47,7 +48,12 @@ def fitted_valves(board: Identity, named: Mapping[str, int] | None) -> dict[str,
 def incompatibility(board: Identity, settings: BoardSettings) -> str | None:
     """Why this board cannot fly a scenario that needs these settings, or None if it can."""
     needed = settings.emulator
-    if board.min_on_us > needed.min_on_us:
+    if board.min_on_us > max(needed.min_on_us, HOST_MIN_ON_US) and board.name.startswith(NAME_PREFIX):
+        problem = (
+            f"is on a line that is too slow for a pulse of {needed.min_on_us / 1e6:g} s, as one command "
+            f"takes {board.min_on_us / 1e6:g} s; raise the baud rate, or inspector.thruster.min_on_s"
+        )
+    elif board.min_on_us > needed.min_on_us:
         problem = f"allows no pulse under {board.min_on_us / 1e6:g} s; raise inspector.thruster.min_on_s"
     elif board.max_on_us < needed.max_on_us:
         problem = f"allows no pulse over {board.max_on_us / 1e6:g} s; lower inspector.thruster.max_on_s"
@@ -76,6 +82,8 @@ def disarm_directly(board: CheckedBoard) -> bool:
 
     The port's identity is checked first, because after an unplug its name may lead to another board.
     """
+    if was_shut_by_bridge(board.address):
+        return True
     with suppress(LinkError):
         if board.port_identity.is_unchanged():
             port = RepluggingPort(board.address.url, board.address.settings)

@@ -4,7 +4,7 @@ import os
 import sys
 from importlib import import_module
 
-BENCHMARKS = ("speed", "inspection", "real_time", "links", "close_range", "rendezvous", "campaigns")
+BENCHMARKS = ("speed", "inspection", "real_time", "bridge", "links", "close_range", "rendezvous", "campaigns")
 
 
 def main(names):

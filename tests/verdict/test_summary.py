@@ -59,6 +59,7 @@ def test_a_quiet_run_has_this_summary():
         "hold_excursion_m": 0,
         "zone_violations": 0,
         "lost_redundancy": [],
+        "bridge": None,
         "final_mode": "hold",
         "aborted": False,
         "delay_s": 0,

@@ -62,7 +62,7 @@ def run_board(
             settings = replace(settings, emulator=replace(settings.emulator, defect=idle_emulator.defect))
         if not order[1]:
             return _run_in_lock_step(peer, port, settings, stop)
-        return Relay(peer, port, line or LiveEmulator(settings.emulator, clock), settings).run()
+        return Relay(peer, port, line or LiveEmulator(settings.emulator, clock), settings, board).run()
 
 
 def _other_valves(

@@ -59,6 +59,25 @@ class _CommandResult(BaseModel):
     holds_at_m: Vector | None = None
 
 
+class _BridgeSummary(BaseModel):
+    """The part of a bridge's summary that the terminal and the report read."""
+
+    protocol: str
+    rests_on: str
+    jitter_ms: dict[str, float]
+    delay_ms: float | None
+    edges: int
+    stalls: int
+    faults: list[str]
+
+
+def _a_bridges(summary: dict[str, Any]) -> dict[str, Any]:
+    checked = _BridgeSummary.model_validate(_plain(summary), strict=False)
+    if checked.jitter_ms and (checked.delay_ms is None or {"median", "p90", "max"} - set(checked.jitter_ms)):
+        raise ValueError("its jitter needs a median, a p90, a max and a delay")
+    return summary | checked.model_dump()
+
+
 def _plain(values: dict[str, Any]) -> dict[str, Any]:
     """Check that the values can be written to summary.json."""
     try:
@@ -122,10 +141,13 @@ _SHAPES = {
         edges=list[Annotated[Edge, AfterValidator(_of_a_valve)]],
         bytes_passed_on=_Count,
     ),
+    ("board", "bridge"): _Shape(
+        summary=Annotated[dict[str, Any], AfterValidator(_a_bridges)], traffic=list[tuple[int, bytes, bytes]]
+    ),
     ("board", "port"): _Shape(time=int, why_lost=str | None),
     ("board", "stopped"): _Shape(is_safe=bool, timing=Annotated[dict[str, float], AfterValidator(_plain)]),
 }
-_REPORT_KINDS = ("cycled", "traffic", "port")
+_REPORT_KINDS = ("cycled", "traffic", "port", "bridge")
 
 
 def checked_message(role: str, message: Message, layout: ThrusterLayout) -> Message:

@@ -9,6 +9,8 @@ from firmware_iface.timing import Clock, PeerTimeout
 from groundsim.links.sockets import Listener
 from groundsim.links.wire import Message
 from hil.errors import RigError
+from hil.recording import Recorder
+from hil.rig.bridging import record_bridge
 from hil.rig.config import RigConfig
 from hil.rig.executive import ShutdownReport
 from hil.rig.linked.peer import LINK_VERSION, POLL_S
@@ -28,8 +30,15 @@ class PeerRegistry:
     """The simulator's end of its link to the flight software and the tap. It validates every message."""
 
     def __init__(
-        self, server: Listener, config: RigConfig, stop: StopRequest, clock: Clock, refit: Refit | None = None
+        self,
+        server: Listener,
+        config: RigConfig,
+        stop: StopRequest,
+        clock: Clock,
+        refit: Refit | None = None,
+        recorder: Recorder | None = None,
     ) -> None:
+        self._recorder = recorder
         self.config = config
         self._refit = refit
         self._new_settings: dict[str, tuple[object, ...]] = {"flight": (), "board": ()}
@@ -101,6 +110,8 @@ class PeerRegistry:
             raise RigError(f"the {role} process failed: {message[-1]}")
         if role == "board" and message[0] == "ready":
             self._board_ready = message
+        elif message[0] == "bridge" and self._recorder:
+            record_bridge(self._recorder, *message[1:])
         return role, message
 
     def shut_down(self, awaited: Collection[str]) -> ShutdownReport:

@@ -7,6 +7,10 @@ from firmware_iface.protocol.clock import ClockTracker
 from firmware_iface.serving import LiveEmulator
 from firmware_iface.timing import PeerTimeout
 from firmware_iface.virtual_port import VirtualPort
+from hil.boards.opening import BoardAddress, bridge_record
+from hil.errors import RigError
+from hil.recording import TAP_ZERO
+from hil.rig.bridging import bridge_summary, in_mission_time
 from hil.rig.config import BoardSettings
 from hil.rig.faults import InjectedFault, LineFaultInjector
 from hil.rig.linked.peer import Peer
@@ -14,6 +18,7 @@ from hil.rig.tap import DISARM_FRAME, SHUTTING_TIME_US, STATUS_REQUEST_FRAME, VA
 
 _ANSWER_US = 100_000
 _ATTEMPTS = 3
+_EXCHANGES_PER_MESSAGE = 500
 
 
 class BoardLine(Protocol):
@@ -30,7 +35,15 @@ class BoardLine(Protocol):
 class Relay:
     """Passes the serial line through the tap in real time, on the clock of its `peer`."""
 
-    def __init__(self, peer: Peer, host: VirtualPort, line: BoardLine, settings: BoardSettings) -> None:
+    def __init__(
+        self,
+        peer: Peer,
+        host: VirtualPort,
+        line: BoardLine,
+        settings: BoardSettings,
+        address: BoardAddress | None = None,
+    ) -> None:
+        self._bridge = address if address and address.is_bridged else None
         self._peer = peer
         self._clock = peer.clock
         self._why_lost: str | None = None
@@ -55,10 +68,20 @@ class Relay:
                 self._report_port()
                 self._wait(self._host.fileno())
             is_safe = self._shut_down()
-        self._peer.client.send(
-            "stopped", is_safe, {"board_clock_drift_ppm": self._tap.board.clock.drift * 1e6}
-        )
+        timing = {"board_clock_drift_ppm": self._tap.board.clock.drift * 1e6}
+        if self._bridge:
+            timing[TAP_ZERO] = self._mission_clock.to_remote(0)
+            self._report_bridge()
+        self._peer.client.send("stopped", is_safe, timing)
         return is_safe
+
+    def _report_bridge(self) -> None:
+        """Send the record of a bridge that this process started. A supervisor records its own."""
+        if self._bridge and (record := bridge_record(self._bridge)):
+            traffic = in_mission_time(record, self._mission_clock.to_remote(0))
+            summary = bridge_summary(record, self._bridge.protocol)
+            for first in range(0, len(traffic), _EXCHANGES_PER_MESSAGE):
+                self._peer.client.send("bridge", summary, traffic[first : first + _EXCHANGES_PER_MESSAGE])
 
     def _now_us(self) -> int:
         return self._mission_clock.to_local(self._clock.now_us())
@@ -80,6 +103,10 @@ class Relay:
             self._peer.client.send("traffic", now_us, to_board, from_board, self._tap.take_edges())
 
     def _report_port(self) -> None:
+        if self._bridge and self._line.why_lost:
+            # Unlike a port that was unplugged, it will not come back.
+            self._report_bridge()
+            raise RigError("the bridge to the device has ended")
         if self._line.why_lost != self._why_lost:
             self._why_lost = self._line.why_lost
             self._peer.client.send("port", self._now_us(), self._why_lost)

@@ -27,6 +27,7 @@ from hil.rig.stopping import StopRequest
 _REWIND_US = 10_000_000
 _LOCK_STEP_TRAFFIC_ITEMS = 6
 _LAST_REPLY_US = 50_000
+_PING_US = 150_000
 _FINEST_RECEIVE_US = 1_000
 
 
@@ -75,7 +76,7 @@ def wait_for_peers(
 
     A failure sets `stop`.
     """
-    registry, is_real_time = PeerRegistry(server, config, stop, clock, refit), speed == 1
+    registry, is_real_time = PeerRegistry(server, config, stop, clock, refit, recorder), speed == 1
     try:
         if registry.wait_for_peers():
             is_real_time = True
@@ -174,6 +175,7 @@ class _RealTimePeers(_LinkedPeers):
         if self._has_flight:
             self._registry.send("flight", "cycle", packet, requests, None)
         end_us = self._zero_us + max(until_us, packet.time_us + _LAST_REPLY_US)
+        ping_us = self._clock.now_us() + _PING_US
         while not self._stop.reason:
             left_us = end_us - self._clock.now_us()
             role, message = self._registry.receive(min(POLL_S, left_us / 1e6))
@@ -188,6 +190,10 @@ class _RealTimePeers(_LinkedPeers):
             elif role is None and left_us < _FINEST_RECEIVE_US:
                 self._clock.sleep(max(0, left_us) / 1e6)
                 return
+            if self._has_flight and self._clock.now_us() >= ping_us:
+                # A send is what shows that a peer has died, and a slow cycle must not leave valves open.
+                ping_us = self._clock.now_us() + _PING_US
+                self._registry.send("flight", "ping")
 
     def restart_flight(self) -> None:
         self._wants_flight = True
