@@ -1,7 +1,7 @@
 """A blocking connection to a board: runs the host's side of the protocol on a port."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Protocol
 
 from firmware_iface.errors import LinkError
@@ -131,21 +131,20 @@ class Connection:
         self._pump_until(lambda: is_done() or timeout.has_run_out())
         return is_done()
 
-    def exchange(self, data: bytes, last_sequence: int, timeout_s: float) -> list[Frame]:
-        """Write the caller's own frames once, and give every reply up to the answer to `last_sequence`.
+    def exchange(self, data: bytes, sequences: Iterable[int], timeout_s: float) -> list[Frame]:
+        """Write the caller's own frames once, and give every reply until these numbers are all answered.
 
-        That answer is missing if the time runs out. No heartbeat goes out meanwhile.
+        Answers are missing if the time runs out. No heartbeat goes out meanwhile.
         """
-        deframer, timeout = Deframer(), PeerTimeout(timeout_s, self.clock)
+        deframer, timeout, awaited = Deframer(), PeerTimeout(timeout_s, self.clock), set(sequences)
         replies: list[Frame] = []
         self.port.write(data)
-        while not timeout.has_run_out():
+        while awaited and not timeout.has_run_out():
             heard = [
-                frame for frame in deframer.feed(self._pump(_POLL_S)) if frame.code >= wire.FIRST_REPLY_CODE
+                each for each in deframer.feed(self._pump(_POLL_S)) if each.code >= wire.FIRST_REPLY_CODE
             ]
+            awaited -= {each.sequence for each in heard if each.code != wire.ValveReport.CODE}
             replies += heard
-            if any(f.sequence == last_sequence and f.code != wire.ValveReport.CODE for f in heard):
-                break
         return replies
 
     def take_edges(self) -> list[Edge]:

@@ -1,5 +1,6 @@
-"""An emulated board on virtual time, and the ways in which a test can make it misbehave."""
+"""An emulated board on virtual time, the ways in which it can misbehave, and the bench run on it."""
 
+from contextlib import contextmanager
 from dataclasses import replace
 
 from firmware_iface import BoardDriver
@@ -91,3 +92,36 @@ class WrappingBoard(VirtualBoard):
                 message = replace(message, **{name: (getattr(message, name) + by_us) % WRAP_US})
             data += encode(message, session, sequence)
         return data
+
+
+class VirtualBench:
+    """Runs `flyaround bench` on virtual time: on `board` if a test sets one, or else as `--fault` says."""
+
+    def __init__(self, cli, time, monkeypatch):
+        self.board = self.bridge_record = None
+        self._cli, self._time = cli, time
+        monkeypatch.setattr("hil.bench.running.open_board", self._open_board)
+
+    def __call__(self, *arguments, report=False, as_json=True):
+        flags = ["--json"] * as_json + ["--no-report"] * (not report)
+        return self._cli("bench", *arguments, "--out", "out", *flags)
+
+    def on(self, **config):
+        self.board = VirtualBoard(self._time, **config)
+        return self
+
+    @contextmanager
+    def _open_board(self, options):
+        from hil.bench.running import OpenedBoard
+
+        self.board = self.board or VirtualBoard(self._time, defect=options.fault)
+        yield OpenedBoard(self.board, self._time, self.bridge_record)
+
+
+def failed(summary):
+    """The detail of each check of a bench that failed."""
+    return {c["name"]: c["detail"] for c in summary["checks"] if not (c["passed"] or c["skipped"])}
+
+
+def skipped(summary):
+    return {check["name"]: check["skipped"] for check in summary["checks"] if check["skipped"]}

@@ -8,7 +8,7 @@ from hil.bench.timing_checks import MOST_AT_ONCE
 
 DEFAULT_LIMITS = {**{test.name: test.limit for test in TESTS}, ENDURANCE: 0}
 # QEMU's processor stops whenever the host schedules something else.
-_QEMU_LIMITS = {"on-time-jitter": 5.0}
+_QEMU_LIMITS = {"on-time-error": 5.0, "on-time-jitter": 5.0}
 
 
 def changed_limits(given: Mapping[str, float], is_qemu: bool, edge_gap_us: int) -> dict[str, dict[str, Any]]:

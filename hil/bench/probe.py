@@ -170,10 +170,10 @@ class Probe:
         link = self.board.link
         return encode(command, link.session if session is None else session, sequence, link.version)
 
-    def exchange(self, data: bytes, last_sequence: int) -> list[Frame]:
-        """Write frames that are never retried, and give the replies."""
+    def exchange(self, data: bytes, *sequences: int) -> list[Frame]:
+        """Write frames that are never retried, and give the replies until these numbers are answered."""
         self._raise_if_stopped()
-        replies = self.board.exchange(data, last_sequence, _ANSWER_S)
+        replies = self.board.exchange(data, sequences, _ANSWER_S)
         self._check_clock()
         return replies
 
@@ -192,11 +192,16 @@ class Probe:
         return status_in(self.exchange(data + self.frame(wire.GetStatus(), sequence), sequence), sequence)
 
     def stamped(self, command: wire.Message) -> int:
-        """Send a command right behind a status request, whose time then tells when the command arrived."""
+        """Send a command, and give the time of its arrival, which a status request right before it tells."""
         self.status()
+        if self.settings.is_bridged:
+            # A bridge holds a status back until its edges are out, but its clock is this host's.
+            sent_us, sequence = self.board.board_time_us(), self.number()
+            self.exchange(self.frame(command, sequence), sequence)
+            return sent_us
         request, sequence = self.number(), self.number()
         data = self.frame(wire.GetStatus(), request) + self.frame(command, sequence)
-        return status_in(self.exchange(data, sequence), request).time_us
+        return status_in(self.exchange(data, request, sequence), request).time_us
 
     def arm(self, thrusters: Iterable[int] = (), limits: wire.Arm | None = None) -> None:
         """Arm the board, and open what feeds these thruster valves."""

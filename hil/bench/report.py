@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 from jinja2 import UndefinedError
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from pydantic import TypeAdapter, ValidationError
 
+from firmware_iface.protocol.wiring import ISOLATION_SUFFIX
 from groundsim.textfile import InputError, read_text
 from hil.bench.samples import SAMPLES_NAME, Samples
 from hil.bench.summary import read_summary, verdict_of
@@ -67,9 +69,10 @@ def _valves(samples: Samples, is_sensed: bool) -> Figure:
         places = [place + shift for place, group_us in enumerate(groups_us) for _ in group_us]
         axes.plot(places, np.concatenate(groups_us) / 1e3, "o", color=colour, label=label)
     axes.axhline(0, color=PLANNED, linewidth=0.8)
-    axes.set_xticks(range(len(valves)), list(samples.valves), rotation=90 * (len(valves) > 12))
+    names = [name.replace(ISOLATION_SUFFIX, "\niso") for name in samples.valves]
+    axes.set_xticks(range(len(names)), names)
     axes.set(ylabel="delay (ms)" if is_sensed else "lateness of the drive (ms)")
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    _add_legend(axes)
     return figure
 
 
@@ -93,8 +96,15 @@ def _endurance(samples: Samples) -> Figure:
     axes.plot(cycles, closing_us / 1e3, color=ESTIMATED, label="closing")
     axes.axhline(0, color=PLANNED, linewidth=0.8)
     axes.set(xlabel="cycles of each valve", ylabel="mean delay (ms)")
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    _add_legend(axes)
     return figure
+
+
+def _add_legend(axes: Axes) -> None:
+    """The legend gets a strip of its own above the data."""
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high + 0.25 * (high - low))
+    axes.legend(loc="upper left", ncols=2, frameon=False)
 
 
 def _clock(samples: Samples) -> Figure:

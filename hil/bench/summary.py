@@ -43,6 +43,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
         **dict.fromkeys(
             ("date", "versions", "port_settings", "board_file", "bridge", "settings", "endurance")
         ),
+        "cut_short": None,
         "partial": partial,
         "changed_limits": {},
         "valves": [],

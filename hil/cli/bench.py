@@ -143,9 +143,10 @@ def _print_results(result: Mapping[str, Any]) -> None:
 
 
 def _changed_limits(result: Mapping[str, Any]) -> str:
-    return ", ".join(
-        f"{name}={each['limit']:g} {each['by']}" for name, each in result["changed_limits"].items()
-    )
+    groups: dict[str, list[str]] = {}
+    for name, each in result["changed_limits"].items():
+        groups.setdefault(each["by"], []).append(f"{name}={each['limit']:g}")
+    return "; ".join(f"{', '.join(limits)} {by}" for by, limits in groups.items())
 
 
 def _junit_properties(result: Mapping[str, Any]) -> dict[str, object]:

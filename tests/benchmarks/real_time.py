@@ -22,7 +22,7 @@ def figures():
         yield Figure(
             f"bench on {board}: failed checks", sum(not c["passed"] for c in bench.result["checks"]), "", 0
         )
-        yield Figure(f"bench on {board}: wall time", bench.wall_s, "s", 45)
+        yield Figure(f"bench on {board}: wall time", bench.wall_s, "s", 60)
         run = measure("run", "bench-hop", "--board", board, "--speed", 1, "--set", LEGS).result
         yield Figure(
             f"10 Hz for 60 s on {board}: failed checks", sum(not c["passed"] for c in run["checks"]), "", 0

@@ -5,7 +5,6 @@ import json
 import os
 import signal
 import sys
-from contextlib import contextmanager
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -15,10 +14,9 @@ from firmware_iface.emulator.defects import Defect
 from firmware_iface.protocol import messages as wire
 from firmware_iface.protocol.host import HostLink
 from firmware_iface.protocol.messages import BoardState
-from hil.bench import running
 from hil.bench.suite import TESTS
 from tests.tools import posix_only
-from tests.virtual_board import VirtualBoard, WrappingBoard
+from tests.virtual_board import VirtualBench, VirtualBoard, WrappingBoard, failed, skipped
 
 CAUGHT_BY = {
     "wrong-identity": "identity",
@@ -40,28 +38,23 @@ CAUGHT_BY = {
     "drops-commands": "soak",
     "slow-replies": "round-trip",
     "slow-clock": "clock-drift",
+    "any-session": "sessions",
+    "no-outside-disarm": "outside-disarm",
+    "no-close-all": "close-all",
+    "opens-late": "open-delay",
+    "closes-late": "close-delay",
+    "no-sensed-mask": "status-masks",
+    "wrong-totals": "valve-reports",
+    "arms-twice": "arming",
+    "short-queue": "queue-full",
+    "any-version": "bad-commands",
 }
-
-
-def failed(result):
-    return {check["name"]: check["detail"] for check in result["checks"] if not check["passed"]}
+STALLS = [0.01, 1.3, 3.7, 5.2, 7.1, 8.9, 10.5, 13, 15.2, 20.4, 26, 32]
 
 
 @pytest.fixture
 def bench(cli, virtual_time, monkeypatch):
-    """`flyaround bench --json`, on `bench.board` if the test sets one, or else as `--fault` says."""
-
-    @contextmanager
-    def open_board(options):
-        call.board = call.board or VirtualBoard(virtual_time, defect=options.fault)
-        yield running.OpenedBoard(call.board, virtual_time)
-
-    def call(*arguments, report=False):
-        return cli("bench", *arguments, "--out", "out", "--json", *["--no-report"] * (not report))
-
-    call.board = None
-    monkeypatch.setattr(running, "open_board", open_board)
-    return call
+    return VirtualBench(cli, virtual_time, monkeypatch)
 
 
 def kept_summary():
@@ -71,15 +64,17 @@ def kept_summary():
 def test_a_sound_board_passes(bench, virtual_time):
     outcome = bench("--junit", "junit.xml", report=True)
     assert failed(outcome.json) == {}
+    assert skipped(outcome.json) == {}
+    assert outcome.json["partial"] is None
     assert outcome.status == 0
     assert outcome.json["board"]["edges"] == "sensed"
     suite = ElementTree.parse("junit.xml").find("testsuite")
-    assert suite.get("tests") == "18"
+    assert suite.get("tests") == "28"
     assert suite.get("failures") == "0"
     assert suite.find("properties/property[@name='name']").get("value") == "flyaround emulator"
     assert float(suite.get("time")) == pytest.approx(virtual_time.now_us() / 1e6, abs=0.2)
     assert 4 < float(suite.find("testcase[@name='soak']").get("time")) < 5
-    assert Path("out/report.html").read_text(encoding="utf-8").count("<svg") == 3
+    assert Path("out/report.html").read_text(encoding="utf-8").count("<svg") == 4
 
 
 def test_every_check_and_every_defect_has_its_match():
@@ -107,6 +102,7 @@ def test_nothing_more_is_fired_past_a_valve_that_is_stuck_open(bench):
         "ends-shut": "A+y",
     }
     assert len(ElementTree.parse("j.xml").findall("testsuite/testcase/failure")) == 3
+    assert "checks were left out, as A+y is stuck open" in outcome.json["partial"]
 
 
 @pytest.mark.parametrize(
@@ -129,7 +125,7 @@ def test_a_limit_can_be_tightened(bench):
     assert list(failed(bench("--only", "cancel", "--limit", "cancel=1").json)) == ["cancel"]
 
 
-@pytest.mark.parametrize("after_s", [0.01, 0.4, 1.3, 3.7, 5.2, 7.1, 8.3, 8.9, 10.5, 14.8, 17, 20.4])
+@pytest.mark.parametrize("after_s", STALLS)
 def test_a_stall_of_the_host_fails_no_sound_board(bench, virtual_time, after_s):
     virtual_time.stall(after_s, 2)
     assert failed(bench().json) == {}
@@ -139,10 +135,10 @@ def test_a_stall_hides_no_defect_and_endless_stalls_are_named(bench, virtual_tim
     for after_s in range(100):
         virtual_time.stall(after_s + 0.5, 0.3)
     outcome = bench("--fault=crossed-valves", "--only=each-valve")
-    assert failed(outcome.json)["each-valve"].endswith("did not open; the host stalled meanwhile")
+    assert failed(outcome.json)["each-valve"].endswith("and 12 more; the host stalled meanwhile")
 
 
-@pytest.mark.parametrize(("answer", "status", "edges"), [("", 2, 0), ("no\n", 2, 0), ("y\n", 0, 4)])
+@pytest.mark.parametrize(("answer", "status", "edges"), [("", 2, 0), ("no\n", 2, 0), ("y\n", 0, 6)])
 def test_a_real_port_is_fired_only_on_a_yes(bench, monkeypatch, answer, status, edges):
     monkeypatch.setattr(sys, "stdin", io.StringIO(answer))
     assert bench("--board", "COM3", "--only", "cancel").status == status
@@ -170,6 +166,7 @@ def test_an_interrupted_bench_disarms_the_board_and_keeps_its_results(
         "round-trip": "not run: interrupted",
         "ends-shut": "not run: interrupted",
     }
+    assert "it was cut short" in kept_summary()["partial"]
 
 
 @pytest.mark.parametrize("wraps_after_s", [0.05, 1, 5.5, 9, 19])
@@ -182,7 +179,7 @@ def test_a_clock_that_wraps_is_named_and_the_results_so_far_are_kept(bench, virt
     assert virtual_time.now_us() < (wraps_after_s + 0.5) * 1e6
     assert all("wrapped at 32 bits" in detail for detail in failed(kept_summary()).values())
     assert kept_summary()["checks"][0]["passed"]
-    assert len(ElementTree.parse("j.xml").findall("testsuite/testcase")) == 18
+    assert len(ElementTree.parse("j.xml").findall("testsuite/testcase")) == 28
 
 
 def test_an_unplugged_board_leaves_the_results_so_far(bench, virtual_time):
@@ -191,7 +188,7 @@ def test_an_unplugged_board_leaves_the_results_so_far(bench, virtual_time):
     outcome = bench(report=True)
     assert outcome.status == 3
     assert "it was unplugged. The board did not confirm the disarm" in outcome.err
-    assert [check["passed"] for check in kept_summary()["checks"]] == [True] * 3 + [False] * 15
+    assert [check["passed"] for check in kept_summary()["checks"]] == [True] * 3 + [False] * 25
     assert "cut short" in Path("out/report.html").read_text(encoding="utf-8")
 
 
@@ -210,6 +207,11 @@ def test_a_board_that_resets_after_an_hour_is_not_waited_for_another(bench, virt
         (["--fault", "no-watchdog", "--board", "qemu"], 2, "only the emulator"),
         (["--limit", "watchdgo=5"], 2, "did you mean 'watchdog'"),
         (["--limit", "watchdog=nan"], 2, "not a number"),
+        (["--only", "endurance"], 2, "give it with --cycles"),
+        (["--cycles", "0"], 2, "--cycles"),
+        (["--extends", "bench-hop"], 2, "needs --save-scenario"),
+        (["--save-scenario", "s.toml", "--extends", "nothing"], 2, "nothing"),
+        (["--save-scenario", "s.toml", "--junit", "s.toml"], 2, "named for two outputs"),
         (["--board", "ttyNONE"], 3, "no such port. Ports present"),
     ],
 )
