@@ -155,7 +155,7 @@ def build_sketch(folder):
 
 @contextmanager
 def arduino_peer(folder, image):
-    """An Uno under simavr. Its edges are those of its pins, on the simulated processor's clock."""
+    """An Uno under simavr. Its edges are those of its pins, on the host's monotonic clock."""
     harness = Path(folder, "uno")
     subprocess.run(["gcc", "-O2", HERE / "uno.c", "-o", harness, "-lsimavr"], check=True)
     with closing(open_virtual_port("pty")) as port:

@@ -27,7 +27,7 @@ static void on_byte(avr_irq_t *irq, uint32_t value, void *unused) {
 }
 
 static void on_pin(avr_irq_t *irq, uint32_t value, void *pin) {
-    printf("edge %llu %ld %d\n", (unsigned long long)avr->cycle / CYCLES_PER_US, (long)pin, (int)(value & 1));
+    printf("edge %lld %ld %d\n", wall_us(), (long)pin, (int)(value & 1));
     fflush(stdout);
 }
 

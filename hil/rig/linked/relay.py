@@ -7,8 +7,7 @@ from firmware_iface.protocol.clock import ClockTracker
 from firmware_iface.serving import LiveEmulator
 from firmware_iface.timing import PeerTimeout
 from firmware_iface.virtual_port import VirtualPort
-from hil.boards.opening import BoardAddress, bridge_record
-from hil.errors import RigError
+from hil.boards.opening import BoardAddress, bridge_record, was_shut_by_bridge
 from hil.recording import TAP_ZERO
 from hil.rig.bridging import bridge_summary, in_mission_time
 from hil.rig.config import BoardSettings
@@ -71,6 +70,7 @@ class Relay:
         timing = {"board_clock_drift_ppm": self._tap.board.clock.drift * 1e6}
         if self._bridge:
             timing[TAP_ZERO] = self._mission_clock.to_remote(0)
+            is_safe = is_safe or was_shut_by_bridge(self._bridge)
             self._report_bridge()
         self._peer.client.send("stopped", is_safe, timing)
         return is_safe
@@ -103,13 +103,12 @@ class Relay:
             self._peer.client.send("traffic", now_us, to_board, from_board, self._tap.take_edges())
 
     def _report_port(self) -> None:
-        if self._bridge and self._line.why_lost:
-            # Unlike a port that was unplugged, it will not come back.
-            self._report_bridge()
-            raise RigError("the bridge to the device has ended")
         if self._line.why_lost != self._why_lost:
             self._why_lost = self._line.why_lost
             self._peer.client.send("port", self._now_us(), self._why_lost)
+            if self._bridge and self._why_lost:
+                # Unlike a port that was unplugged, it will not come back.
+                self._peer.client.send("failed", "the bridge to the device has ended")
 
     def _wait(self, descriptor: int | None = None) -> None:
         self._peer.client.wait_beside((descriptor, self._line.fileno()), self._line.longest_wait_s())
