@@ -28,7 +28,7 @@ _FIRST_WINDOW_S = 1.0
 _WINDOW_GROWTH = 4
 # Errors of this size halve a pulse's score.
 _HALF_SCORE_S = 0.008
-_COST_OF_A_MISSING_PULSE = 0.25
+COST_OF_A_MISSING_PULSE = 0.25
 _LEAST_LEAD = 0.5
 # A shorter stretch would make a valve's jitter look like an error of the clock.
 _LEAST_SPREAD_S = 0.2
@@ -114,7 +114,7 @@ class _Search:
             is_likely = _open_s(trace) <= 1.5 * _open_s(other) or len(trace.pulses_s) < _NEIGHBOURS
             if len(trace.pulses_s) and is_likely and self._is_allowed[number].any():
                 anchors.append(number)
-        pulses = {}
+        pulses: dict[tuple[int, int], None] = {}
         for turn, number in enumerate(islice(cycle(anchors), max(_ANCHORS, 2 * len(anchors)))):
             # Multiples of the golden ratio spread evenly, however many are taken.
             pulses[number, int(turn * 0.618 % 1 * len(self._traces[number].pulses_s))] = None
@@ -156,13 +156,13 @@ class _Search:
             weight = is_near * likeness(errors_s) * _on_time_score(closings_s - ends_s - errors_s)
             due = is_covered(valve, (fit.at(first_s), fit.at(last_s))).sum()
             missing = np.maximum(due - np.bincount(trace_of, is_near, count), 0)
-            gains[:, column] = np.bincount(trace_of, weight, count) - _COST_OF_A_MISSING_PULSE * missing
+            gains[:, column] = np.bincount(trace_of, weight, count) - COST_OF_A_MISSING_PULSE * missing
             errors.append(errors_s)
             weights.append(weight)
         by_polarity = (np.maximum(gains, 0) * self._is_allowed).reshape(count // 2, 2, -1)
         channels, columns = linear_sum_assignment(by_polarity.max(axis=1), maximize=True)
         errors_s, weight = np.zeros(len(pulses_s)), np.zeros(len(pulses_s))
-        for channel, column in zip(channels, columns, strict=True):
+        for channel, column in zip(channels.tolist(), columns.tolist(), strict=True):
             if by_polarity[channel, :, column].max() > 0:
                 is_own = trace_of == 2 * channel + by_polarity[channel, :, column].argmax()
                 errors_s[is_own], weight[is_own] = errors[column][is_own], weights[column][is_own]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from groundsim.textfile import InputError, printable
-from hil.capture.alignment import likeness
+from hil.capture.alignment import COST_OF_A_MISSING_PULSE, likeness
 from hil.capture.commanded import Commanded, ValveCommands
 from hil.capture.matching import REACH_S, ClockMap, Pairing, pair
 from hil.capture.pulses import Trace
@@ -85,7 +85,7 @@ def assign_channels(
         )
         alike = {each.valve.name: None for score, _, each in ranked if score > ranked[0][0] - _LEAST_LEAD}
         if name:
-            probed.append(ranked[0][2] if ranked[0][0] > 0 else _at_rest(ranked[0][2], polarities))
+            probed.append(ranked[0][2] if ranked[0][1] > 0 else _at_rest(ranked[0][2], polarities))
         elif not any(len(trace.pulses_s) or trace.left_open_s is not None for trace in polarities):
             unused[channel] = "it never changes"
         elif not ranked or ranked[0][1] < _LEAST_SHARE:
@@ -113,9 +113,10 @@ def score_of(pairing: Pairing) -> float:
 
 
 def _rate(pairing: Pairing) -> tuple[float, float]:
-    """The score, and its share of what a perfect match would have."""
-    score = score_of(pairing)
-    return score, score / max(len(pairing.delays_s) + max(len(pairing.missing_s), len(pairing.extra_s)), 1)
+    """The score less a cost for each missing pulse, and its share of what a perfect match would have."""
+    score, missing = score_of(pairing), len(pairing.missing_s)
+    share = score / max(len(pairing.delays_s) + max(missing, len(pairing.extra_s)), 1)
+    return score - COST_OF_A_MISSING_PULSE * missing, share
 
 
 def _at_rest(probed: Probed, polarities: tuple[Trace, Trace]) -> Probed:

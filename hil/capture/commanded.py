@@ -49,7 +49,8 @@ class _Pulse:
     is_whole: bool = True
 
 
-def read_commands(traffic: Traffic) -> Commanded:
+def read_commands(traffic: Traffic, edge_gap_us: float = 0) -> Commanded:
+    """`edge_gap_us` is the time that a bridge's line needs for one edge, and is 0 for a native board."""
     follower, outward, inward = _Follower(), Deframer(), Deframer()
     for time_us, to_board, from_board, is_device in traffic:
         if not is_device and not follower.was_reset:
@@ -58,6 +59,8 @@ def read_commands(traffic: Traffic) -> Commanded:
             for frame in inward.feed(from_board):
                 follower.heard(frame, time_us)
     follower.finish()
+    if edge_gap_us:
+        _excuse_crowded(follower.pulses, edge_gap_us)
     valves, isolation_valves = [], []
     for name, channel in named_channels(follower.table, traffic.valves).items():
         if follower.table.is_thruster(channel):
@@ -68,9 +71,20 @@ def read_commands(traffic: Traffic) -> Commanded:
     return Commanded(valves, isolation_valves, follower.first_us / 1e6, follower.last_us / 1e6)
 
 
+def _excuse_crowded(pulses: list[_Pulse], edge_gap_us: float) -> None:
+    """A bridge sends one edge at a time, so edges that are due together cannot all be on time."""
+    edges = sorted(((us, p) for p in pulses for us in (p.start_us, p.end_us)), key=lambda edge: edge[0])
+    line_free_us, crowd = -math.inf, list[_Pulse]()
+    for due_us, pulse in edges:
+        crowd = [*crowd, pulse] if due_us < line_free_us else [pulse]
+        line_free_us = max(due_us, line_free_us) + edge_gap_us
+        for each in crowd if len(crowd) > 1 else ():
+            each.is_whole, each.end_us = False, max(each.end_us, line_free_us)
+
+
 def _rows_s(pulses: list[_Pulse], is_whole: bool) -> Array:
     rows = sorted((p.start_us, p.end_us) for p in pulses if p.is_whole == is_whole and p.end_us > p.start_us)
-    return np.array(rows, dtype=float).reshape(-1, 2) / 1e6
+    return np.array([(start_us / 1e6, end_us / 1e6) for start_us, end_us in rows]).reshape(-1, 2)
 
 
 class _Follower:

@@ -13,7 +13,7 @@ _MOST_HEADER_LINES = 1_000_000
 _ROWS_LOOKED_AT = 50
 _DATA_ROW = re.compile(r'\s*"?[-+]?[.,]?\d[-+\d.,:eETZ ]*"?\s*([,;\t|].*)?')
 _RATE = re.compile(r"sample ?rate\s*[:=]\s*(\d+(?:[.,]\d+)?)\s*([kmg]?)", re.IGNORECASE)
-_CHANNELS = re.compile(r"Channels \(\d+/\d+\):(.*)")
+_CHANNELS = re.compile(r"Channels \(\d+/\d+\):(.*)", re.IGNORECASE)
 _TIME = re.compile(
     r"(?:time ?(?:stamp)?|t)[ _]*(?:[\[(]? ?(\w+) ?[\])]?)?|((?:milli|micro|nano|pico)?seconds)"
 )
@@ -54,7 +54,9 @@ def read_layout(lines: Iterator[NumberedLine], given_rate_hz: float | None) -> C
             raise InputError(f"line {rows[0][0]}: has {len(cells[0])} columns under {len(labels)} headings")
         labels = []
     listed = _CHANNELS.search(comments)
-    listed_names = [name.strip(' ";') for name in re.split("[,;]", listed[1].strip(' ",;'))] if listed else []
+    listed_names = (
+        [name.strip(' ";') for name in re.split("[,;\t]", listed[1].strip(' ",;\t'))] if listed else []
+    )
     rate = _RATE.search(comments)
     rate_hz = given_rate_hz or (
         float(rate[1].replace(",", ".")) * _PREFIXES[rate[2].lower()] if rate else None
@@ -65,11 +67,12 @@ def read_layout(lines: Iterator[NumberedLine], given_rate_hz: float | None) -> C
     )
     names = labels[has_time:]
     if any(_TIME.fullmatch(name.lower()) and "[" in name for name in names):
-        raise InputError("has a time column for each channel; export it again with one time column for all")
-    if not names or "logic" in names:
+        raise InputError("must have one time column for all channels, and that first; export it so")
+    is_by_kind = "logic" in (name.lower() for name in names)
+    if not names or is_by_kind:
         count = len(cells[0]) - has_time
         names = listed_names if len(listed_names) == count else [f"D{number}" for number in range(count)]
-    is_sigrok = "sigrok" in comments or "logic" in labels
+    is_sigrok = "sigrok" in comments or is_by_kind
     time_of = _time_reader(first_label, firsts, rate_hz, is_sigrok) if has_time else None
     if time_of is None and not rate_hz:
         raise InputError("has neither a time column nor a sample rate; give --sample-rate-hz")
@@ -94,7 +97,11 @@ def _split_header(lines: Iterator[NumberedLine]) -> tuple[str, str, list[Numbere
         line = line.strip("\r\n")
         if CHATTER.match(line) and not (not rows and _TIME.match(line.lower()) and "," in line):
             comments += [line] * (len(comments) < _ROWS_LOOKED_AT)
-        elif rows or (_DATA_ROW.fullmatch(line) and not _is_numbered_heading(line)):
+        elif (
+            rows
+            or _is_a_time_heading(heading)
+            or (_DATA_ROW.fullmatch(line) and not _is_numbered_heading(line))
+        ):
             rows.append((number, line))
             if len(rows) == _ROWS_LOOKED_AT:
                 break
@@ -103,6 +110,12 @@ def _split_header(lines: Iterator[NumberedLine]) -> tuple[str, str, list[Numbere
     if not rows:
         raise InputError("has no rows of levels; it must be a CSV from sigrok or Saleae Logic, or a VCD")
     return "\n".join(comments), heading, rows
+
+
+def _is_a_time_heading(line: str) -> bool:
+    """Whatever follows such a heading is a row, so that a bad row is not taken for the heading."""
+    first, *others = re.split("[,;\t|]", line.lower())
+    return bool(others and _TIME.fullmatch(first.strip(' "')))
 
 
 def _is_numbered_heading(line: str) -> bool:

@@ -50,7 +50,7 @@ def import_capture(folder: Path, path: Path, options: CaptureOptions) -> dict[st
     rows = valve_rows(measurement)
     own_checks = [check for check in summary["checks"] if check.get("rests_on") != ANALYSER]
     earlier = {check.get("name") for check in summary["checks"] if check.get("rests_on") == ANALYSER}
-    defaults = default_limits(own_checks)
+    defaults = default_limits(own_checks, bool(summary.get("bridge")))
     summary["checks"] = own_checks + judge(rows, defaults | given_limits, capture.sample_period_s)
     all_pass = all(check.get("passed") or check.get("skipped") for check in summary["checks"])
     summary["passed"] = all_pass and not summary.get("cut_short")
@@ -88,7 +88,9 @@ def _open_bench(folder: Path, overwrite: bool) -> tuple[dict[str, Any], Commande
         raise InputError(f"{folder} has a capture already; pass --overwrite to replace it")
     check_outputs(folder / SUMMARY_NAME, folder / EDGES_NAME, overwrite=True)
     check_outputs(folder / EDGES_NAME, overwrite=overwrite)
-    commanded = read_commands(Traffic(folder))
+    # A bridge gives the time that its line needs for an edge as its shortest pulse.
+    edge_gap_us = summary["board"].get("min_on_us", 0) if summary.get("bridge") else 0
+    commanded = read_commands(Traffic(folder), edge_gap_us)
     if not any(len(valve.whole_s) for valve in commanded.valves):
         raise InputError(
             f"{folder / TRAFFIC_NAME}: this bench fired no whole pulse, so there is nothing to time"

@@ -46,9 +46,12 @@ _CHECKS = {
 }
 
 
-def default_limits(bench_checks: Sequence[Mapping[str, Any]]) -> dict[str, float]:
+def default_limits(bench_checks: Sequence[Mapping[str, Any]], is_bridged: bool) -> dict[str, float]:
     """A bench that was given a wider limit, for a slow relay say, passes it on."""
     limits = {check.get("name"): check.get("limit") for check in bench_checks}
+    if is_bridged:
+        # That limit allows for edges that wait for the line, and those are not timed here.
+        limits["simultaneous"] = limits.get("on-time-error")
     return {
         name: float(given if isinstance(given := limits.get(each.follows or ""), int | float) else each.limit)
         for name, each in _CHECKS.items()
@@ -135,6 +138,8 @@ def _worst(name: str, figures: Mapping[str, float]) -> tuple[float | None, str]:
         return None, ""
     if name.endswith("-delay"):
         first, last = min(figures, key=figures.__getitem__), max(figures, key=figures.__getitem__)
+        if first == last:
+            return 0.0, "all valves are alike"
         return round(
             figures[last] - figures[first], 4
         ), f"from the earliest valve, {first}, to the latest, {last}"

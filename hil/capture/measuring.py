@@ -101,6 +101,7 @@ def _refuse_a_mismatch(valves: Sequence[tuple[Probed, Pairing]], unmatched: dict
     fitting = f"at best {score:.0f} of its {in_file} pulses fit" if valves else "none of its channels fits"
     raise InputError(
         f"the capture does not match this bench: {fitting} the commands. Check that it is of this very run, "
+        "that it has more than the safety checks, whose pulses are cut short, "
         f"that its channels are named rightly, and that its time base is right to {MOST_CLOCK_ERROR:.0%}"
     )
 

@@ -1,5 +1,6 @@
 """Gives a message's fields as a reader wants them: valves, states and results by name."""
 
+import dataclasses
 from collections.abc import Mapping
 from enum import IntEnum
 from typing import Any
@@ -17,7 +18,9 @@ class FieldNamer:
         self._learn(ValveTable())
 
     def fields_of(self, message: wire.Message) -> dict[str, Any]:
-        fields = {name: getattr(message, name) for name in message.__match_args__}  # type: ignore[var-annotated]
+        fields: dict[str, Any] = {
+            each.name: getattr(message, each.name) for each in dataclasses.fields(message)
+        }
         match message:
             case wire.Identity():
                 self._learn(message.valves)
