@@ -130,10 +130,6 @@ def test_a_board_that_lies_about_a_valves_timing_fails(moves, capture, late_s, e
     outcome = capture()
     assert (outcome.status, failed(outcome)) == (1, pytest.approx(expected, abs=0.05))
     assert json.loads(Path("bench/summary.json").read_text())["passed"] is False
-    assert capture().status == 2
-    wider = capture("--overwrite", *(f"--limit={name}=40" for name in expected))
-    assert (wider.status, wider.json["changed_limits"].keys()) == (0, expected.keys())
-    assert len(wider.json["checks"]) == len(outcome.json["checks"])
 
 
 def test_jitter_is_measured(moves, capture):
@@ -189,15 +185,20 @@ def test_a_capture_of_something_else_is_refused(moves, capture, kind, names):
     assert not Path("bench/capture-edges.csv").exists()
 
 
-def test_the_kept_edges_give_the_same_figures(moves, capture):
-    saleae(moves, UNNAMED, low=(2,), ppm=80)
-    first = capture().json["capture"]["valves"]
+def test_the_kept_edges_can_replace_the_capture_under_other_limits(moves, capture):
+    saleae(moves, {0: "D0", 2: "D1"}, low=(2,), ppm=80)
+    first = capture("--limit", "on-time-error=0.5").json
+    assert (first["passed"], list(first["changed_limits"])) == (False, ["capture-on-time-error"])
     shutil.copy("bench/capture-edges.csv", "capture.csv")
-    assert capture("--overwrite").json["capture"]["valves"] == first
+    assert "--overwrite" in capture().json["error"]
+    second = capture("--overwrite").json
+    assert second["capture"]["valves"] == first["capture"]["valves"]
+    assert (second["passed"], second["changed_limits"]) == (True, {})
+    assert len(second["checks"]) == len(first["checks"])
 
 
 def test_coarse_sampling_skips_the_jitter(moves, capture):
-    saleae([(round(t, 3), v, o) for t, v, o in moves])
+    saleae([(round(t, 3), v, o) for t, v, o in moves], {0: "A+x", 1: "A-x"})
     checks = capture("--sample-rate-hz", "1000").json["checks"]
     assert [c["name"] for c in checks if "too coarse" in (c["skipped"] or "")] == [
         "capture-on-time-jitter",
@@ -210,7 +211,7 @@ def test_edges_that_a_bridge_must_send_in_turn_are_not_timed(moves, capture):
     for time_s, valve, is_open in moves:
         sent.append((max(time_s, line_free_s), valve, is_open))
         line_free_s = sent[-1][0] + 0.004 * (valve < 12)
-    saleae(sent)
+    saleae(sent, {0: "A+x", 5: "A-z"})
     assert "capture-opening-jitter" in failed(capture())
     summary = json.loads(Path("bench/summary.json").read_text())
     Path("bench/summary.json").write_text(json.dumps({**summary, "bridge": {"protocol": "template"}}))
