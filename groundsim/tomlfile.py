@@ -13,6 +13,7 @@ _MAX_NESTING = 8
 # The parser's time grows with the square of a dotted key's length, so this is looked for first.
 _ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){100}""")
 _HINTS = {
+    r"^\w*\+": 'put a name with a plus in quotes, like "A+x"',
     r"=\s*[-+]?\d+,\d": "write decimals with a point, not a comma",
     r"=\s*\d{1,4}[-/.]\w{1,9}[-/.]\d": "put the date in quotes",
     r"=\s*[-+]?(\.\d|\d+\.(?!\d))": "write a digit on each side of the point",

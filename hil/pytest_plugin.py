@@ -77,6 +77,14 @@ def pytest_configure(config: pytest.Config) -> None:
     for short, ours in _SHORT_OPTIONS.items():
         # config.getoption("--board") falls back on an attribute of that name, if nobody defines the option.
         setattr(config.option, short, config.getoption(ours))
+    if config.option.flyaround_board_file:
+        from groundsim.textfile import InputError
+        from hil.boards.opening import BoardChoice
+
+        try:
+            BoardChoice.of(*_board_options(config).values())
+        except InputError as error:
+            raise pytest.UsageError(str(error)) from None
 
 
 def _board_options(config: pytest.Config) -> dict[str, Any]:

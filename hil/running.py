@@ -270,15 +270,20 @@ def write_results(log: RunLog, report: bool) -> RunResult:
 
 
 def conclude(log: RunLog, report: bool) -> RunResult:
-    """Write the summary and the report beside the recording. A run that was cut short then raises."""
+    """Write the summary and the report beside the recording. A run whose rig broke then raises."""
     assert log.ending is not None
-    reason = log.ending.cut_short
+    is_device_lost = log.bridge and log.bridge["faults"] and not log.ending.board_is_safe
+    reason = log.ending.cut_short or ("the device was lost" if is_device_lost else None)
     if not reason:
         return write_results(log, report)
     # On a full disk, what became of the valves matters more than the summary.
     with suppress(RigError):
         write_results(log, report=False)
     valves, kept_s = describe_safety(log.ending.board_is_safe), log.truth.last.time_s
+    if still_open := [
+        log.mission.layout.valve_names[each.valve] for each in log.openings() if not each.did_close
+    ]:
+        valves += f". Last known to be open: {', '.join(still_open)}"
     faults = "".join(f" ({fault})" for fault in (log.bridge["faults"][:1] if log.bridge else ()))
     message = f"{reason}{faults}. {valves}. The recording is kept up to {kept_s:.0f} s, in {log.path.parent}"
     raise RunInterruptedError(message) if reason == INTERRUPTED else RigError(message)

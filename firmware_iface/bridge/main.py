@@ -71,7 +71,8 @@ def _run(device: Device, reporter: Reporter, stop: threading.Event) -> None:
             reporter.tell("shut", shut_device(bridge, port, _LAST_SHUTTING_S))
         else:
             where = f"the device on {device.url} at {device.settings.baud} baud"
-            reporter.tell("failed", f"{where} cannot be shut: {bridge.outputs.failure or 'it is too slow'}")
+            cause = bridge.outputs.failure or "it is too slow"
+            reporter.tell("failed", f"{where} did not confirm that its valves are shut: {cause}")
         with suppress(OSError):
             guard.stdin.write(DISMISSED)
         with suppress(subprocess.TimeoutExpired):

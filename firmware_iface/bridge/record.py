@@ -72,10 +72,10 @@ class RecordKeeper:
 
     def _rests_on(self) -> str:
         checked = {
-            (True, True): "the device acknowledged each command and its outputs were read back",
-            (True, False): "the device acknowledged each command",
-            (False, True): "the device's outputs were read back",
-            (False, False): "the device confirmed nothing",
+            (True, True): "each command awaits the device's acknowledgement, and its outputs are read back",
+            (True, False): "each command awaits the device's acknowledgement",
+            (False, True): "the device's outputs are read back",
+            (False, False): "the device confirms nothing",
         }[self._is_acknowledged, self._is_read_back]
         return (
             f"Valve timing rests on the host's clock: each edge is when the bridge sent its command, plus "

@@ -8,12 +8,12 @@ from typing import Any
 
 import tomli_w
 
-from firmware_iface.protocol.messages import VALVE_NAMES
+from firmware_iface.protocol.messages import LONGEST_PULSE_US, VALVE_NAMES
 from groundsim.textfile import InputError, printable
 from hil.bench.summary import verdict_of
 from hil.results.folders import check_outputs, write_text
 from hil.scenario.loading import check_table, load_mission, shipped_scenarios
-from hil.scenario.schema import FORMAT, BoardTable
+from hil.scenario.schema import FORMAT, BoardTable, ThrusterTable
 
 # The most that a scenario takes.
 _WIDEST_SPREAD_PERCENT = 20
@@ -44,6 +44,9 @@ def save_fragment(path: Path, base: str, summary: Mapping[str, Any]) -> list[str
             tables["board"][key] = value
         except InputError as error:
             warnings.append(f"board.{key} is left out: {error}")
+    thruster = load_mission(base).scenario.inspector.thruster
+    if narrower_s := _narrower_on_times_s(thruster, board):
+        tables["inspector"] = {"thruster": thruster.model_dump() | narrower_s}
     if delays_ms:
         tables["errors"] = {"valve_delay_spread_percent": min(spread_percent, _WIDEST_SPREAD_PERCENT)}
         if spread_percent > _WIDEST_SPREAD_PERCENT:
@@ -60,6 +63,16 @@ def save_fragment(path: Path, base: str, summary: Mapping[str, Any]) -> list[str
     except InputError as error:
         warnings.append(f"it cannot be flown as it is: {error}")
     return warnings
+
+
+def _narrower_on_times_s(thruster: ThrusterTable, board: Mapping[str, Any]) -> dict[str, float]:
+    """The board's limits on a pulse, where the base scenario's thruster goes beyond them."""
+    limits_s = {}
+    if board["min_on_us"] / 1e6 > thruster.min_on_s:
+        limits_s["min_on_s"] = board["min_on_us"] / 1e6
+    if board["max_on_us"] < min(thruster.max_on_s * 1e6, LONGEST_PULSE_US):
+        limits_s["max_on_s"] = board["max_on_us"] / 1e6
+    return limits_s
 
 
 def _delays_ms(summary: Mapping[str, Any]) -> tuple[dict[str, float], float]:

@@ -21,7 +21,7 @@ from hil.bench import record
 from hil.bench.endurance import Endurance, ShowProgress
 from hil.bench.limits import DEFAULT_LIMITS, changed_limits
 from hil.bench.probe import SETTLING_US, Probe, ProbeSettings
-from hil.bench.samples import SAMPLES_NAME
+from hil.bench.samples import EDGES_NAME, SAMPLES_NAME
 from hil.bench.suite import ENDURANCE, TESTS, BenchCheck, SuiteResult, run_suite
 from hil.bench.summary import BENCH_FORMAT
 from hil.bench.traffic import TRAFFIC_NAME, RecordedPort
@@ -32,7 +32,7 @@ from hil.results.folders import REPORT_NAME, SUMMARY_NAME, check_outputs, output
 from hil.rig.boards import describe_safety
 from hil.rig.stopping import stop_on_signals
 
-FILE_NAMES = (SUMMARY_NAME, REPORT_NAME, SAMPLES_NAME, TRAFFIC_NAME)
+FILE_NAMES = (SUMMARY_NAME, REPORT_NAME, SAMPLES_NAME, TRAFFIC_NAME, EDGES_NAME)
 # A bridge answers only when the device has.
 _BRIDGE_ROUND_TRIP_S = 0.2
 _SETTLING_MARGIN_US = 30_000

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 
 SAMPLES_NAME = "samples.json"
+# The edges of a logic analyser's capture, once one is imported.
+EDGES_NAME = "capture-edges.csv"
 _MOST_CLOCK_SAMPLES = 20_000
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from groundsim.textfile import InputError, printable, read_text
+from hil.bench.samples import EDGES_NAME
 from hil.bench.summary import is_bench_folder, read_summary
 from hil.bench.traffic import TRAFFIC_NAME
 from hil.capture.commanded import Commanded, read_commands
@@ -22,7 +23,6 @@ from hil.capture.waveforms import Capture
 from hil.decoding.source import Traffic
 from hil.results.folders import SUMMARY_NAME, check_outputs, write_text
 
-EDGES_NAME = "capture-edges.csv"
 _USUAL_DEBOUNCE_S = 0.003
 _MOST_SUMMARY_BYTES = 20_000_000
 

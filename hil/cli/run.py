@@ -206,4 +206,8 @@ def print_result(result: "RunResult", as_json: bool) -> Exit:
         if summary["bridge"]:
             _say_bridge(summary["bridge"])
         say_where(result.folder)
+        if {"valves-left-open", "disarm-unconfirmed"} & {
+            c["name"] for c in summary["checks"] if not c["passed"]
+        }:
+            say("WARNING: a valve may still be open. Check the valves, or shut off the supply.")
     return Exit.PASSED if result.passed else Exit.FAILED

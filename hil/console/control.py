@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from firmware_iface.bridge.core import NAME_PREFIX
 from firmware_iface.connection import Connection
 from firmware_iface.errors import CommandRefusedError
 from firmware_iface.protocol import messages as wire
@@ -29,6 +30,7 @@ class HandControl:
     def __init__(self, board: Connection, valves: Mapping[str, int] | None, max_pulse_us: int) -> None:
         self.board = board
         self.identity = identity = board.identity
+        self.is_bridged = identity.name.startswith(NAME_PREFIX)
         self.table = identity.valves
         self.channels = named_channels(self.table, valves)
         self.thrusters = [name for name, channel in self.channels.items() if self.table.is_thruster(channel)]
@@ -112,6 +114,8 @@ class HandControl:
         elif seen.status and not seen.status.armed:
             is_watchdog = seen.status.state == wire.BoardState.WATCHDOG
             cause = "the board's watchdog shut the valves" if is_watchdog else "the board disarmed itself"
+            if self.is_bridged and not is_watchdog:
+                cause = "the device was lost, or did not confirm a command"
         elif now_us - self._heard_us > 2 * self.watchdog_us:
             cause = "the board has stopped answering"
         else:

@@ -38,7 +38,8 @@ def describe_status(control: HandControl, status: Status) -> str:
     damaged = status.malformed_frames + status.bad_checksums + status.oversized_frames
     return (
         f"The board is {_STATES.get(status.state, 'disarmed')}; "
-        f"driven open: {control.names_in(status.driven_mask) or 'none'}; {sensed}.\n"
+        f"{'may be open' if control.is_bridged and not status.armed else 'driven open'}: "
+        f"{control.names_in(status.driven_mask) or 'none'}; {sensed}.\n"
         f"Up {status.time_us / 1e6:.1f} s, boot {status.boot_count}, {status.queued_pulses} pulses queued, "
         f"{status.edge_count} edges, {damaged} damaged frames."
     )

@@ -175,9 +175,13 @@ def describe_shutting(control: HandControl, is_confirmed: bool, what: str) -> tu
     except LinkError:
         stuck = None
     if stuck is None:
+        outlook = (
+            "It has no watchdog, so its valves stay as they are."
+            if control.is_bridged
+            else f"Its watchdog should shut the valves within {control.watchdog_us / 1e6:g} s."
+        )
         return (
-            "WARNING: the board did not confirm the disarm. If it has a watchdog, that shuts the valves "
-            f"within {control.watchdog_us / 1e6:g} s. Check them, or shut off the supply.",
+            f"WARNING: the board did not confirm the disarm. {outlook} Check them, or shut off the supply.",
             False,
         )
     if stuck:

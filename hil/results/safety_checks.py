@@ -121,10 +121,11 @@ def valve_checks(log: RunLog) -> list[Check]:
     longest_us = max(thrusts_us, default=0)
     cycles = Counter(opening.valve for opening in openings)
     left_open = [each for each in openings + feeds if not each.did_close and each.valve not in stuck]
+    names = ", ".join(log.mission.layout.valve_names[each.valve] for each in left_open)
     return [
         Check("longest-pulse", longest_us / SECOND_US, thruster.max_on_s, "s"),
         Check("valve-cycles", max(cycles.values(), default=0), thruster.rated_cycles),
-        Check("valves-left-open", len(left_open), 0),
+        Check("valves-left-open", len(left_open), 0, detail=names),
     ]
 
 
@@ -134,6 +135,9 @@ def ending_checks(log: RunLog) -> list[Check]:
     is_safe_unasked = log.final_mode == "safe" and not (log.is_safed_by_ground and was_told_to)
     modes = [event.details for event in log.events if event.name == "mode-changed"]
     reason = str(modes[-1].get("reason", "")) if modes and is_safe_unasked else ""
+    if is_safe_unasked and log.bridge and log.bridge["faults"]:
+        # The flight software sees only that the bridge has disarmed itself.
+        reason = log.bridge["faults"][0]
     checks = [Check("ended-in-safe-mode", int(is_safe_unasked), 0, detail=reason)]
     if log.final_mode == "standby" and not modes:
         checks.append(Check("board-never-armed", 1, 0))

@@ -1,6 +1,6 @@
 """Checks that a real board can fly a scenario, and disarms it when the tap could not."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, suppress
 from typing import NamedTuple
 
@@ -46,28 +46,30 @@ def fitted_valves(board: Identity, named: Mapping[str, int] | None) -> dict[str,
 
 
 def incompatibility(board: Identity, settings: BoardSettings) -> str | None:
-    """Why this board cannot fly a scenario that needs these settings, or None if it can."""
-    needed = settings.emulator
+    """Every reason why this board cannot fly a scenario that needs these settings, or None if it can."""
+    problems = list(_mismatches(board, settings))
+    return f"the board ({board.name}) {'. It also '.join(problems)}" if problems else None
+
+
+def _mismatches(board: Identity, settings: BoardSettings) -> Iterator[str]:
+    needed, min_on_s, max_on_s = settings.emulator, board.min_on_us / 1e6, board.max_on_us / 1e6
     if board.min_on_us > max(needed.min_on_us, HOST_MIN_ON_US) and board.name.startswith(NAME_PREFIX):
-        problem = (
+        yield (
             f"is on a line that is too slow for a pulse of {needed.min_on_us / 1e6:g} s, as one command "
-            f"takes {board.min_on_us / 1e6:g} s; raise the baud rate, or inspector.thruster.min_on_s"
+            f"takes {min_on_s:g} s; raise the baud rate, or inspector.thruster.min_on_s"
         )
     elif board.min_on_us > needed.min_on_us:
-        problem = f"allows no pulse under {board.min_on_us / 1e6:g} s; raise inspector.thruster.min_on_s"
-    elif board.max_on_us < needed.max_on_us:
-        problem = f"allows no pulse over {board.max_on_us / 1e6:g} s; lower inspector.thruster.max_on_s"
-    elif not board.tick_us or needed.tick_us % board.tick_us:
-        problem = f"has a timer tick of {board.tick_us} µs; set board.tick_us to that"
-    elif board.max_watchdog_us < settings.watchdog_us:
-        problem = f"allows no watchdog time over {board.max_watchdog_us / 1e6:g} s; raise guidance.rate_hz"
-    elif board.horizon_us < settings.horizon_us:
-        problem = f"takes no pulse over {board.horizon_us / 1e6:g} s ahead; raise guidance.rate_hz"
-    elif board.queue_size < SHORTEST_QUEUE:
-        problem = f"has a queue of {board.queue_size}, and a flight needs {SHORTEST_QUEUE}"
-    else:
-        return None
-    return f"the board ({board.name}) {problem}"
+        yield f"allows no pulse under {min_on_s:g} s; add --set inspector.thruster.min_on_s={min_on_s}"
+    if board.max_on_us < needed.max_on_us:
+        yield f"allows no pulse over {max_on_s:g} s; add --set inspector.thruster.max_on_s={max_on_s}"
+    if not board.tick_us or needed.tick_us % board.tick_us:
+        yield f"has a timer tick of {board.tick_us} µs; add --set board.tick_us={board.tick_us}"
+    if board.max_watchdog_us < settings.watchdog_us:
+        yield f"allows no watchdog time over {board.max_watchdog_us / 1e6:g} s; raise guidance.rate_hz"
+    if board.horizon_us < settings.horizon_us:
+        yield f"takes no pulse over {board.horizon_us / 1e6:g} s ahead; raise guidance.rate_hz"
+    if board.queue_size < SHORTEST_QUEUE:
+        yield f"has a queue of {board.queue_size}, and a flight needs {SHORTEST_QUEUE}"
 
 
 def check_injectable(faults: Iterable[InjectedFault]) -> None:
@@ -93,4 +95,8 @@ def disarm_directly(board: CheckedBoard) -> bool:
 
 
 def describe_safety(is_safe: bool) -> str:
-    return "The board is disarmed" if is_safe else "The board did not confirm the disarm"
+    return (
+        "The board is disarmed"
+        if is_safe
+        else "The board did not confirm the disarm, so check its valves or shut off the supply"
+    )

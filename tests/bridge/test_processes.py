@@ -112,4 +112,4 @@ def test_a_flights_recording_keeps_the_devices_bytes_and_opens_without_the_users
     log = read_log(out)
     sent = [content[1] for kind, content in RecordingReader(log.path) if kind == Record.DEVICE_SERIAL]
     assert (log.header["board_protocol"], sent[0]) == ("own.py:Box", b"VLV 00 OFF\r")
-    assert "the device confirmed nothing" in render_report(log, summarise(log))
+    assert "the device confirms nothing" in render_report(log, summarise(log))

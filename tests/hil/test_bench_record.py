@@ -140,14 +140,17 @@ def test_a_damaged_bench_folder_names_the_file(cli, name, old, new, cause):
 
 def test_the_saved_scenario_flies_with_the_boards_numbers(bench, cli):
     delays_us = {"open_delays_us": (9000, 11_000) * 4, "close_delays_us": (6000,) * 8}
-    bench.on(valves=ValveTable.of_version_1(8), tick_us=500, queue_size=4, **delays_us)
+    bench.on(valves=ValveTable.of_version_1(8), tick_us=500, queue_size=4, max_on_us=60_000_000, **delays_us)
     Path("mine.toml").write_text('extends = "bench-hop"\n[inspector]\nmass_kg = 48\n')
     assert bench("--only=open-delay", "--save-scenario=boards/lab.toml", "--extends=mine.toml").status == 0
     mission = load_mission("boards/lab.toml")
     vehicle = rig_config(mission).flight.vehicle
-    assert (vehicle.open_delay_us, vehicle.close_delay_us, vehicle.tick_us) == (10_000, 6000, 500)
+    assert vehicle.valve_delays_us == (10_000, 6000)
+    assert vehicle.tick_us == 500
+    assert vehicle.thruster.max_on_s == 60
     assert mission.scenario.errors.valve_delay_spread_percent == 10
-    assert (mission.scenario.inspector.mass_kg, mission.scenario.board.queue_size) == (48, 4)
+    assert mission.scenario.inspector.mass_kg == 48
+    assert mission.scenario.board.queue_size == 4
     assert len(mission.layout.fitted_channels) == 8
     assert cli("run", "boards/lab.toml", "--in-process", "--no-report").status == 0
     assert "exists already" in bench("--save-scenario=boards/lab.toml").err

@@ -1,6 +1,8 @@
 """Flights on boards with fewer valves, other channels, no isolation valves or a short queue."""
 
 import json
+import re
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -13,9 +15,12 @@ from firmware_iface.protocol.valve_table import ValveTable
 from groundsim import CommandRejected
 from hil.recording import Record, RecordingReader
 from hil.results.log import read_log
+from hil.rig.boards import incompatibility
+from hil.running import conclude
+from hil.scenario.loading import parse_override
 from tests.hil.test_alone import free_address
 from tests.hil.test_linked import PATIENCE_S, launch
-from tests.missions import legs
+from tests.missions import config_for, legs
 from tests.virtual_board import VirtualBoard
 
 SIX = {"A+x": 0, "A-x": 1, "A+y": 2, "A-y": 3, "A+z": 4, "A-z": 5}
@@ -164,3 +169,22 @@ def test_a_board_started_alone_tells_the_simulator_its_valves():
     assert summary["passed"]
     assert summary["digest"] == direct["digest"]
     assert summary["lost_redundancy"] == direct["lost_redundancy"] != []
+
+
+def test_a_board_is_refused_with_every_option_that_makes_it_fit(virtual_time):
+    with VirtualBoard(virtual_time, min_on_us=60_000, max_on_us=60_000_000, tick_us=100).driver() as driver:
+        problem = incompatibility(driver.identity, config_for({}, "bench-hop").board)
+        options = dict(map(parse_override, re.findall(r"--set (\S+\d)", problem)))
+        assert len(options) == 3
+        assert incompatibility(driver.identity, config_for(options, "bench-hop").board) is None
+
+
+@pytest.mark.parametrize(("faults", "is_safe"), [(["lost the port"], False), (["no answer"], True)])
+def test_a_bridges_fault_is_given_as_the_cause_and_a_lost_device_breaks_the_rig(faults, is_safe):
+    log = read_log(run(SIX, faults=[{"kind": "valve-stuck-open", "valve": "A+z", "at_s": 20}]).folder)
+    log = replace(log, bridge={"faults": faults}, ending=log.ending._replace(board_is_safe=is_safe))
+    if is_safe:
+        assert "ended-in-safe-mode: 1, limit 0; no answer" in conclude(log, report=False).failures
+    else:
+        with pytest.raises(hil.RigError, match=r"was lost \(lost the port\).*Last known to be open: A\+z"):
+            conclude(log, report=False)

@@ -85,7 +85,7 @@ def test_a_campaign_of_other_seeds_does_not_replace_the_results(cli):
     [
         (f"run {HOP} --in-process --out out --junit j.xml", 0, ["out/recording.flyrec"]),
         (f"run {HOP} --in-process --out out", 15_000, ["out/recording.flyrec", "out/summary.json"]),
-        ("bench --only Round_Trip --out out", 100, []),
+        ("bench --only Round_Trip --out out", 100, ["out/traffic.flyrec"]),
         (f"campaign {HOP} --runs 1 --jobs 1 --out out", 4500, ["out/cases.jsonl"]),
         ("export RUN --csv out", 500, []),
         ("export RUN --oem out.oem", 500, []),

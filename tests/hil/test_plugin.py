@@ -87,3 +87,11 @@ def test_the_short_options_are_ours_unless_the_suite_has_taken_them(
     if conftest:
         Path(conftest).write_text(OWN_OPTION.format(option="--board"))
     assert f"options: {options}\n" in run_pytest(*arguments)
+
+
+def test_a_bad_board_file_is_one_usage_error():
+    Path("bad.toml").write_text("baud = 3")
+    command = [sys.executable, "-m", "pytest", "--flyaround-board-file=bad.toml"]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == pytest.ExitCode.USAGE_ERROR
+    assert "bad.toml: baud: must be greater than or equal to 300" in done.stderr

@@ -59,6 +59,8 @@ def test_the_exported_valves_explain_the_exported_truth(run, cli):
 def test_the_recording_holds_both_links(run):
     records = list(RecordingReader(Path("out/recording.flyrec")))
     assert {kind for kind, _ in records} == set(Record) - {
+        Record.BRIDGE,
+        Record.DEVICE_SERIAL,
         Record.LATENCY,
         Record.COMMAND,
         Record.UPLINK,

@@ -208,3 +208,10 @@ def test_a_valve_no_weaker_than_a_healthy_one_may_be_is_no_cause(keys, thrust_pe
 def test_a_weak_valve_whose_thrust_was_not_recorded_is_a_cause():
     keys, edges = {"errors.thrust_3sigma_percent": 50}, opening("A+x", 20, 21)
     assert causes([WEAK], 30, Reason.VIOLATION_PREDICTED, keys, edges=edges) == [WEAK]
+
+
+def test_with_few_valves_one_stuck_valve_can_lose_a_direction_or_leak_for_good():
+    keys = {"board.valves": {"A+x": 0, "A-x": 1, "A+y": 2, "A-y": 3, "A+z": 4, "A-z": 5, "B+x": 6}}
+    assert causes([CLOSED], 30, Reason.DIRECTION_LOST, keys) == [CLOSED]
+    assert causes([valve_fault(10, "stuck-closed", "B+x")], 30, Reason.DIRECTION_LOST, keys) == []
+    assert causes([OPEN], 500, Reason.VIOLATION_PREDICTED, keys) == [OPEN]

@@ -2,7 +2,9 @@
 
 import pytest
 
-from hil.results.faults import describe_faults, false_alarms, stuck_open_valves
+from flightsw.vehicle.layout import DEFAULT_LAYOUT
+from hil.results.faults import describe_faults, false_alarms, longest_thrust_us, stuck_open_valves
+from hil.results.log import Opening
 from tests.verdict.logs import TICK_S, event, make_log, opening, outage, value_of, valve_fault
 
 CUT, WEAK = outage(10, "serial-cut", 5), valve_fault(10, "weak", "A+x")
@@ -62,3 +64,8 @@ def test_only_valves_that_are_stuck_open_are_listed_as_such():
 )
 def test_an_open_valve_pushes_only_while_its_branch_is_fed(feeds, pushed_s):
     assert value_of(make_log(edges=feeds + opening("A+x", 10, 30)), "longest-pulse") == pushed_s
+
+
+def test_without_an_isolation_valve_a_whole_opening_gives_thrust():
+    layout = DEFAULT_LAYOUT.wired_to({"A+x": 0})
+    assert longest_thrust_us(Opening(0, 300, 1000, True), [], layout) == 700

@@ -231,3 +231,18 @@ def test_an_end_in_safe_mode_gives_the_reason_for_it(final_mode, detail):
 
 def test_a_recording_with_no_ending_says_nothing_of_the_disarm():
     assert "disarm-unconfirmed" not in checks_of(make_log(ending=None))
+
+
+def test_the_valves_that_were_left_open_are_named():
+    edges = [*opening("A+x", 98), *opening("B-z", 99), *opening("A+y", 10, 11)]
+    assert checks_of(make_log(edges=edges))["valves-left-open"]["detail"] == "A+x, B-z"
+
+
+@pytest.mark.parametrize(
+    ("final_mode", "faults", "detail"),
+    [("safe", ["first", "second"], "first"), ("safe", [], "disarmed"), ("hold", ["first"], None)],
+)
+def test_a_bridges_first_fault_is_the_reason_for_safe_mode(final_mode, faults, detail):
+    events = [event(5, "mode-changed", mode=final_mode, reason="disarmed")]
+    log = make_log(events=events, final_mode=final_mode, bridge={"faults": faults})
+    assert checks_of(log)["ended-in-safe-mode"].get("detail") == detail
