@@ -237,3 +237,12 @@ def test_a_check_has_a_detail_in_json_only_if_there_is_one():
 )
 def test_a_check_is_described_in_one_line(check, text):
     assert describe_check(check.as_json()) == text
+
+
+def test_a_bridges_record_is_given_as_json_without_the_taps_own_clock():
+    log = make_log(
+        bridge={"edges": 4, "faults": ("no answer",)}, ending=ending(timing={"cycles": 3, "tap_zero_us": 77})
+    )
+    summary = summarise(log)
+    assert summary["bridge"] == {"edges": 4, "faults": ["no answer"]}
+    assert summary["timing"] == {"cycles": 3, "loop_wall_s": 0, "overruns": 0}
