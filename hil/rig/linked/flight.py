@@ -49,6 +49,9 @@ def run_flight(
             peer.client.send("ready")
             try:
                 _fly(computer, peer, port, stop, before_crash)
+            except LinkError as error:
+                # The tap serves this port, and its death can show here before the simulator sees it.
+                raise LinkError(f"its line to the board process broke: {error}") from None
             finally:
                 disarm_bytes = computer.shut_down()
                 with suppress(LinkError):
