@@ -22,11 +22,6 @@ VALVE_NAMES = (
 LONGEST_PULSE_US = 2**32 - 1
 
 
-def isolation_valve(valve: int) -> int:
-    """The number of the isolation valve that feeds a thruster valve."""
-    return THRUSTER_VALVES + valve // VALVES_PER_BRANCH
-
-
 class Result(IntEnum):
     """The result of a command. Only OK means that it ran; after FORGOTTEN or UNCONFIRMED it may have."""
 
