@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from flightsw.guidance.interface import GuidanceLaw, ReplanRequest
+from flightsw.vehicle.body import Pointing
 
 
 @dataclass(frozen=True)
@@ -51,4 +52,29 @@ class PreferFeed:
     feed: int
 
 
-Action = EnterSafeMode | LeaveSafeMode | Abort | ReplanRequest | Fly | CancelPulses | OpenFeeds | PreferFeed
+@dataclass(frozen=True)
+class UseThrusters:
+    """Let a rigid body's plans count on these shares of each thruster's nominal thrust."""
+
+    thrust_shares: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Point:
+    """Have a rigid body keep this attitude from now on."""
+
+    pointing: Pointing
+
+
+Action = (
+    UseThrusters
+    | Point
+    | EnterSafeMode
+    | LeaveSafeMode
+    | Abort
+    | ReplanRequest
+    | Fly
+    | CancelPulses
+    | OpenFeeds
+    | PreferFeed
+)

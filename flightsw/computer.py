@@ -11,7 +11,10 @@ from flightsw.commanding.context import FlightStatus
 from flightsw.commanding.dispatcher import CommandDispatcher
 from flightsw.commanding.messages import Answer, Request
 from flightsw.config import FlightConfig
+from flightsw.control.body import BodyControl
+from flightsw.control.dropped import DroppedPulses
 from flightsw.control.interlock import FiringInterlock
+from flightsw.control.phase import attitude_telemetry
 from flightsw.control.scheduler import PulseScheduler
 from flightsw.errors import NoPlanError
 from flightsw.events import Detection, EventLog, Fault
@@ -27,7 +30,7 @@ from flightsw.parameters import ParameterStore
 from flightsw.route import prepare_flight
 from flightsw.safety.abort_reasons import AbortReason
 from flightsw.units import SECOND_US
-from flightsw.vehicle.pulses import Pulse, ValvePulse
+from flightsw.vehicle.pulses import Demand, ValvePulse
 
 _PREPARE_MODEL_EVERY_US = 100 * SECOND_US
 
@@ -60,10 +63,10 @@ class FlightComputer:
         self._guidance = GuidanceManager(
             config, model, first_law(config, model, plan, own_class, report), report
         )
-        self._scheduler = PulseScheduler(vehicle.layout, config.horizon_us, report)
-        self._interlock = FiringInterlock(
-            vehicle.pulse_limits, len(vehicle.layout.thrusters), config.horizon_us
-        )
+        self._dropped = DroppedPulses(report)
+        self._body = BodyControl(config, model, self._dropped, report) if config.attitude else None
+        self._control = self._body or PulseScheduler(vehicle.layout, config.horizon_us, self._dropped)
+        self._interlock = FiringInterlock(vehicle.valve_limits, config.horizon_us, self._body is not None)
         self.displayed: NavigationSolution | None = None
         self._now_us = 0
         self._prepare_model()
@@ -71,12 +74,12 @@ class FlightComputer:
     def step(self, packet: SensorPacket, serial_in: bytes, requests: Sequence[Request] = ()) -> CycleOutput:
         self._begin_cycle(packet.time_us)
         board = self._receive_from_board(serial_in)  # 1
-        navigation = self._navigation.update(packet, board.edges, board.open_time_us)  # 2
+        navigation = self._navigate(packet, board)  # 2
         self._run_fdir(board, navigation)  # 3
         answers = self._run_commands(requests, board, navigation)  # 4
         situation = self._choose_mode(navigation)  # 5
         wanted = self._run_guidance(situation)  # 6
-        due = self._scheduler.schedule(wanted, situation.assignment, self._now_us, board.queue_size)  # 7
+        due = self._run_control(wanted, situation, board)  # 7
         self._fire_through_interlock(due, board)  # 8
         serial_out = self._board.transmit(self._now_us, is_safe=self._modes.safe_reason is not None)
         return CycleOutput(serial_out, self._telemetry(board, situation), self._events.events, answers)
@@ -101,8 +104,12 @@ class FlightComputer:
     def _receive_from_board(self, serial_in: bytes) -> BoardStatus:
         board = self._board.receive(serial_in, self._now_us)
         for pulse in board.failed_pulses:
-            self._scheduler.note_failed(pulse)
+            self._control.note_failed(pulse)
         return board
+
+    def _navigate(self, packet: SensorPacket, board: BoardStatus) -> NavigationSolution:
+        looks_away = self._body is not None and self._body.phase.looks_away_for_a_burn
+        return self._navigation.update(packet, board.edges, board.open_time_us, looks_away)
 
     def _run_fdir(self, board: BoardStatus, navigation: NavigationSolution) -> None:
         self._carry_out(self._fdir.check_equipment(board, navigation, self._modes.safe_reason))
@@ -123,7 +130,7 @@ class FlightComputer:
             self._modes.safe_reason,
             self._board.is_ready,
             board.is_disarmed,
-            self._scheduler.dropped,
+            self._dropped.count,
         )
         answers, asked = self._commands.step(requests, status)
         self._carry_out(asked)
@@ -141,8 +148,8 @@ class FlightComputer:
         self._update_mode(situation)
         return situation
 
-    def _run_guidance(self, situation: Situation) -> list[Pulse]:
-        if not self._interlock.is_open(self._now_us):
+    def _run_guidance(self, situation: Situation) -> Sequence[Demand]:
+        if not self._interlock.lets_translate(self._now_us):
             self._cancel_pulses()
             if self._now_us >= 0 and self._modes.mode is not Mode.DRIFT:
                 self._guidance.note_interruption(situation.navigation.time_us)
@@ -154,14 +161,23 @@ class FlightComputer:
             self._update_mode(situation)
             return []
 
+    def _run_control(
+        self, wanted: Sequence[Demand], situation: Situation, board: BoardStatus
+    ) -> list[ValvePulse]:
+        if self._body and not self._interlock.is_open(self._now_us):
+            self._cut_pulses(self._body.cancel())
+            self._body.phase.leave_free()
+            return []
+        return self._control.schedule(wanted, situation, board.queue_size)
+
     def _fire_through_interlock(self, pulses: list[ValvePulse], board: BoardStatus) -> None:
         for pulse in pulses:
             self._interlock.count_cycles(pulse.valve, board.cycles_used[pulse.valve])
             if refusal := self._interlock.admit(pulse, self._now_us):
-                self._scheduler.note_blocked(pulse.start_us, refusal, self._now_us)
+                self._dropped.note_blocked(pulse.start_us, refusal, self._now_us)
             else:
                 self._board.fire(pulse, self._now_us)
-                self._scheduler.note_sent(pulse)
+                self._control.note_sent(pulse)
 
     def _carry_out(self, asked: Iterable[actions.Action]) -> None:
         for action in asked:
@@ -183,6 +199,10 @@ class FlightComputer:
                     self._board.open_feeds(feed_mask, self._now_us)
                 case actions.PreferFeed(feed):
                     self._carry_out(self._fdir.prefer_feed(feed))
+                case actions.UseThrusters(thrust_shares):
+                    self._parameters.use_thrusters(thrust_shares)
+                case actions.Point(pointing):
+                    self._parameters.point(pointing)
                 case _:
                     assert_never(action)
 
@@ -190,7 +210,9 @@ class FlightComputer:
         """Set the mode, and open or shut the interlock for this cycle."""
         modes, now_us = self._modes, self._now_us
         is_ready, is_stale = self._board.is_ready, situation.navigation_is_stale
-        conditions = ModeConditions(is_ready, is_stale, self._guidance.activity(now_us))
+        conditions = ModeConditions(
+            is_ready, is_stale, self._guidance.activity(now_us), situation.must_detumble
+        )
         try:
             has_changed = modes.update(conditions)
         except IllegalTransitionError as error:
@@ -212,12 +234,16 @@ class FlightComputer:
         return self._now_us >= 0 and self._modes.safe_reason is None and self._board.is_ready
 
     def _cancel_pulses(self) -> None:
-        if self._scheduler.cancel():
+        """Those of guidance. A rigid body's attitude control goes on."""
+        self._cut_pulses(self._control.cancel_translation(self._now_us))
+
+    def _cut_pulses(self, has_any: bool) -> None:
+        if has_any:
             self._board.cancel_pulses(self._now_us)
             self._interlock.pulses_were_cut(self._now_us)
 
     def _situation(self, navigation: NavigationSolution) -> Situation:
-        outstanding = self._scheduler.outstanding(navigation.time_us)
+        outstanding = self._control.outstanding(navigation.time_us)
         return Situation(
             self._now_us, self._parameters.config, navigation, self._fdir.assignment, outstanding
         )
@@ -247,4 +273,5 @@ class FlightComputer:
             board.silence_us / SECOND_US,
             self._modes.is_safed_by_ground,
             self._commands.queued_commands,
+            attitude_telemetry(self._model, situation, self._body.phase.current, board.sensed_mask) if self._body else None,
         )

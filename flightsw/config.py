@@ -4,12 +4,15 @@ It is told the exact mass, target orbit and air density. Of thrusters and sensor
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
 from flightsw.motion.target import TargetOrbit
 from flightsw.units import StateVector, Vector
+from flightsw.vehicle.allocator import Allocator
+from flightsw.vehicle.authority import Authority, AuthorityInputs, authority_of
+from flightsw.vehicle.body import AttitudeConfig
 from flightsw.vehicle.properties import Vehicle
 from flightsw.zones import Zones
 
@@ -20,6 +23,11 @@ AT_REST = (0.0, 0.0, 0.0)
 
 SHORTEST_WATCHDOG_US = 500_000
 _COMMAND_LEAD_US = 100_000
+# A control frame is long enough for this many of the shortest pulses, so that on-times can be graded.
+_PULSES_IN_A_FRAME = 4
+_SHORTEST_FRAME_US = 500_000
+# Each frame ends with all valves shut for this long, so that the gyro then shows what its pulses did.
+_QUIET_US = 20_000
 
 
 @dataclass(frozen=True)
@@ -110,6 +118,45 @@ class FlightConfig:
     # The Δv that is kept for an abort, beyond braking: to drift away, and first to back up a corridor.
     abort_reserve_m_s: float = 0.6
     corridor_reserve_m_s: float = 1.4
+    attitude: AttitudeConfig | None = None  # None for a point mass
+
+    @cached_property
+    def allocator(self) -> Allocator:
+        """What the thrusters can do by their data sheets, with a full tank."""
+        return self.authority if self.attitude else Allocator.nominal(self.vehicle.acceleration_m_s2)
+
+    @cached_property
+    def authority(self) -> Authority:
+        """The same, for a rigid body only."""
+        attitude, errors = self.attitude, self.uncertainty
+        assert attitude
+        inputs = AuthorityInputs(
+            self.frame_us,
+            self.firing_us,
+            attitude.deadband_rad,
+            attitude.slew_rate_rad_s,
+            attitude.slews_to_burn,
+            errors.pulse_fraction,
+            errors.thrust_fraction,
+            errors.direction_rad,
+            attitude.uncertainty.centre_of_mass_m,
+        )
+        authority = authority_of(self.vehicle, inputs)
+        return authority.in_any_attitude() if attitude.pointing.mode == "free" else authority
+
+    @property
+    def firing_us(self) -> int:
+        """The part of a control frame in which valves may be open. It begins `lead_us` after the frame."""
+        return self.frame_us - self.lead_us - _QUIET_US
+
+    @cached_property
+    def frame_us(self) -> int:
+        """The control frame: the whole cycles in which a rigid body fires each valve at most once."""
+        if not self.attitude:
+            return self.period_us
+        shortest_us = max(each.min_on_us + each.min_off_us for each in self.vehicle.valve_planning_limits)
+        wanted_us = max(_SHORTEST_FRAME_US, _PULSES_IN_A_FRAME * shortest_us, 2 * self.lead_us)
+        return math.ceil(wanted_us / self.period_us) * self.period_us
 
     @property
     def start(self) -> Waypoint:
@@ -125,12 +172,15 @@ class FlightConfig:
     @property
     def horizon_us(self) -> int:
         """How far ahead pulses go to the board. That is a cycle early, to leave time for a retry."""
-        return self.lead_us + 2 * self.period_us
+        return self.lead_us + self.period_us + self.frame_us
 
     @property
     def watchdog_us(self) -> int:
         """The board's watchdog time, which lets two heartbeats in a row be lost."""
         return max(SHORTEST_WATCHDOG_US, self.period_us * 7 // 2)
+
+    def with_thrust_shares(self, thrust_shares: tuple[float, ...]) -> "FlightConfig":
+        return replace(self, vehicle=replace(self.vehicle, thrust_shares=thrust_shares))
 
     def plan_start_us(self, now_us: int) -> int:
         """When a new plan can start, once the old one's pulses are cancelled and their valves have rested."""

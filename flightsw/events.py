@@ -17,6 +17,7 @@ class Fault(StrEnum):
     LEAK_NOT_ISOLATED = "leak-not-isolated"
     NO_USABLE_FEED = "no-usable-feed"
     DIRECTION_LOST = "direction-lost"
+    TORQUE_LOST = "torque-lost"
     PULSE_FAILED = "pulse-failed"
     SERIAL_NOISE = "serial-noise"
     SERIAL_CUT = "serial-cut"

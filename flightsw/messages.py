@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Any, NamedTuple, get_type_hints
+from enum import StrEnum
+from typing import Annotated, Any, NamedTuple, get_args, get_type_hints
 
 from flightsw.modes import Mode
-from flightsw.units import Vector
+from flightsw.units import Quaternion, Vector
+from flightsw.vehicle.body import PointingMode
 from flightsw.vehicle.layout import DEFAULT_LAYOUT
 
 _VALVE_NAMES = DEFAULT_LAYOUT.valve_names
@@ -19,18 +21,41 @@ class RangeBearing(NamedTuple):
     direction_rtn: Vector
 
 
+class BodySensors(NamedTuple):
+    """What a rigid body's sensors measure, in body axes.
+
+    The gyro gives the rate, and the rotation vector of the turn since the last packet. The star tracker gives
+    the attitude, from body axes to inertial. `to_target` is the unit direction in which the target is seen.
+    """
+
+    rate_rad_s: Vector
+    turn_rad: Vector
+    star_quaternion: Quaternion | None
+    range_m: float | None
+    to_target: Vector | None
+
+
 class SensorPacket(NamedTuple):
-    """The measurements that start a control cycle. Mission time is negative during the countdown."""
+    """The measurements that start a control cycle. Mission time is negative during the countdown.
+
+    A rigid body has `body` from time zero on, and never `range_bearing`.
+    """
 
     time_us: int
     range_bearing: RangeBearing | None
     gnss_position_m: Vector | None = None
+    body: BodySensors | None = None
+
+    def packed(self) -> tuple[Any, ...]:
+        """The sequence that crosses a link or is recorded. A point mass's is that of version 1."""
+        return self if self.body else self[:-1]
 
 
 def sensor_packet(unpacked: Sequence[Any]) -> SensorPacket:
     """Rebuild a packet from the plain sequence in which it crossed a link."""
-    time_us, range_bearing, gnss_position_m = unpacked
-    return SensorPacket(time_us, range_bearing and RangeBearing(*range_bearing), gnss_position_m)
+    time_us, range_bearing, gnss_position_m, *rest = unpacked
+    body = BodySensors(*rest[0]) if rest and rest[0] else None
+    return SensorPacket(time_us, range_bearing and RangeBearing(*range_bearing), gnss_position_m, body)
 
 
 class Event(NamedTuple):
@@ -59,6 +84,34 @@ class Channel(NamedTuple):
     bits: tuple[str, ...] = ()
 
 
+class AttitudePhase(StrEnum):
+    """What attitude control is doing."""
+
+    FREE = "free"  # nothing is fired for the attitude
+    DETUMBLING = "detumbling"
+    SLEWING = "slewing"
+    TRACKING = "tracking"
+
+
+class AttitudeTelemetry(NamedTuple):
+    """The part of the telemetry that only a rigid body has."""
+
+    pointing: Annotated[str, Channel("", "the attitude that is asked for", choices=get_args(PointingMode))]
+    phase: Annotated[
+        str, Channel("", "what attitude control is doing", choices=tuple(map(str, AttitudePhase)))
+    ]
+    quaternion: Annotated[Quaternion, Channel("", "estimated attitude, body to inertial, scalar first")]
+    rate_deg_s: Annotated[Vector, Channel("deg/s", "estimated rate against inertial space, in body axes")]
+    attitude_sigma_deg: Annotated[
+        Vector, Channel("deg", "standard deviation of the attitude, in body axes", (0, 0.2), (0, 2))
+    ]
+    gyro_bias_deg_h: Annotated[Vector, Channel("deg/h", "estimated bias of the gyro")]
+    pointing_error_deg: Annotated[float, Channel("deg", "estimated angle from the boresight to its aim")]
+    star_age_s: Annotated[float, Channel("s", "since the star tracker's last fix", (0, 300), (0, 3600))]
+    target_in_view: Annotated[bool, Channel("", "by the estimate, the target is in the field of view")]
+    open_valves: Annotated[tuple[str, ...], Channel("", "the names of the valves that are sensed open")]
+
+
 class Telemetry(NamedTuple):
     """The flight software's report at the end of a cycle. Vectors are in the target's RTN frame."""
 
@@ -80,6 +133,11 @@ class Telemetry(NamedTuple):
     board_silence_s: Annotated[float, Channel("s", "since the board was last heard", (0, 1), (0, 3))]
     is_safed_by_ground: Annotated[bool, Channel("", "safe or disarm was commanded, and no arm since")]
     queued_commands: Annotated[int, Channel("", "time-tagged commands that wait")]
+    attitude: AttitudeTelemetry | None = None
+
+    def packed(self) -> tuple[Any, ...]:
+        """The sequence that crosses a link or is recorded. A point mass's is that of version 1."""
+        return self if self.attitude else self[:-1]
 
     @property
     def time_s(self) -> float:
@@ -95,13 +153,19 @@ class Telemetry(NamedTuple):
 
     @property
     def open_valves(self) -> tuple[str, ...]:
+        if self.attitude:
+            return self.attitude.open_valves
         return tuple(name for valve, name in enumerate(_VALVE_NAMES) if self.open_valve_mask >> valve & 1)
 
     @property
     def broken_limits(self) -> dict[str, str]:
         """`caution` or `alarm`, for each field that is outside its limits."""
         broken = {}
-        for (name, channel), value in zip(CHANNELS.items(), self, strict=True):
+        values: list[tuple[tuple[str, Channel], Any]] = [*zip(CHANNELS.items(), self, strict=False)]
+        values += zip(ATTITUDE_CHANNELS.items(), self.attitude or (), strict=False)
+        for (name, channel), value in values:
+            if channel.normal == channel.safe:
+                continue
             parts = value if isinstance(value, tuple) else (value,) if isinstance(value, float) else ()
             for level, (least, most) in (("caution", channel.normal), ("alarm", channel.safe)):
                 if not all(least <= part <= most for part in parts):
@@ -109,6 +173,20 @@ class Telemetry(NamedTuple):
         return broken
 
 
-CHANNELS: dict[str, Channel] = {
-    name: hint.__metadata__[0] for name, hint in get_type_hints(Telemetry, include_extras=True).items()
-}
+def telemetry_from(unpacked: Sequence[Any]) -> Telemetry:
+    """Rebuild telemetry from the plain sequence in which it crossed a link."""
+    telemetry = Telemetry(*unpacked)
+    return (
+        telemetry._replace(attitude=AttitudeTelemetry(*telemetry.attitude))
+        if telemetry.attitude
+        else telemetry
+    )
+
+
+def _channels_of(kind: type) -> dict[str, Channel]:
+    hints = get_type_hints(kind, include_extras=True)
+    return {name: hint.__metadata__[0] for name, hint in hints.items() if hasattr(hint, "__metadata__")}
+
+
+CHANNELS = _channels_of(Telemetry)
+ATTITUDE_CHANNELS = _channels_of(AttitudeTelemetry)

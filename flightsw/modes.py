@@ -5,7 +5,7 @@ In each cycle the manager picks the first of these that applies:
 1. `safe`, from when it is entered until it is left. The way out is always through `standby`.
 2. `standby` before the board was first ready, and `recover` whenever it is not ready after that.
 3. `abort` or `drift`, if guidance asks for it. Neither needs fresh navigation.
-4. `coast`, if navigation is stale.
+4. `coast`, if navigation is stale, or a rigid body must first stop tumbling.
 5. What guidance asks for: `transfer`, `hold` or `manual`.
 """
 
@@ -22,13 +22,15 @@ class Mode(StrEnum):
     MANUAL = "manual"  # flying a pulse or a burn that the ground chose
     ABORT = "abort"  # leaving the target
     DRIFT = "drift"  # nothing is left to fly
-    COAST = "coast"  # navigation is stale, so nothing fires until it returns
+    COAST = "coast"  # navigation is stale, so nothing is flown until it returns
     RECOVER = "recover"  # the board or a branch is being brought back, so nothing fires
     SAFE = "safe"  # disarmed, with all valves shut
 
 
 FIRING_MODES = frozenset({Mode.TRANSFER, Mode.HOLD, Mode.MANUAL, Mode.ABORT})
 
+# In these a rigid body also fires, but only to keep its attitude.
+ATTITUDE_MODES = frozenset({Mode.COAST, Mode.DRIFT})
 _GUIDED = FIRING_MODES - {Mode.MANUAL}
 _INTERRUPTIONS = frozenset({Mode.COAST, Mode.RECOVER, Mode.SAFE})
 
@@ -55,6 +57,7 @@ class ModeConditions(NamedTuple):
     board_is_ready: bool
     navigation_is_stale: bool
     activity: Mode
+    must_detumble: bool = False
 
 
 def choose_mode(current: Mode, is_safe: bool, conditions: ModeConditions) -> Mode:
@@ -65,7 +68,8 @@ def choose_mode(current: Mode, is_safe: bool, conditions: ModeConditions) -> Mod
         return Mode.STANDBY
     if not conditions.board_is_ready:
         return Mode.STANDBY if current is Mode.STANDBY else Mode.RECOVER
-    if conditions.navigation_is_stale and conditions.activity not in (Mode.ABORT, Mode.DRIFT):
+    must_wait = conditions.navigation_is_stale or conditions.must_detumble
+    if must_wait and conditions.activity not in (Mode.ABORT, Mode.DRIFT):
         return Mode.COAST
     return conditions.activity
 
@@ -77,6 +81,7 @@ class ModeManager:
         self._mode = Mode.STANDBY
         self._safe_reason: str | None = None
         self._is_safed_by_ground = False
+        self._coast_reason = ""
 
     @property
     def mode(self) -> Mode:
@@ -94,7 +99,7 @@ class ModeManager:
     @property
     def reason(self) -> str | None:
         """Why the mode is what it is, where its name does not say."""
-        return "navigation is stale" if self._mode is Mode.COAST else self._safe_reason
+        return self._coast_reason if self._mode is Mode.COAST else self._safe_reason
 
     def enter_safe_mode(self, reason: str, is_commanded: bool) -> None:
         self._safe_reason = reason
@@ -111,6 +116,7 @@ class ModeManager:
         if mode not in MODE_TABLE[self._mode]:
             raise IllegalTransitionError(f"the mode cannot change from {self._mode} to {mode}")
         self._mode = mode
+        self._coast_reason = "the vehicle is tumbling" if conditions.must_detumble else "navigation is stale"
         return True
 
 

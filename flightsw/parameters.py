@@ -1,10 +1,11 @@
-"""The one store of the settings that the ground can change in flight."""
+"""The one store of the settings that the ground or FDIR can change in flight."""
 
 from dataclasses import replace
 from typing import Any
 
 from flightsw.config import FlightConfig
 from flightsw.units import SECOND_US, to_us
+from flightsw.vehicle.body import Pointing
 
 
 class ParameterStore:
@@ -19,6 +20,13 @@ class ParameterStore:
     @property
     def config(self) -> FlightConfig:
         return self._config
+
+    def use_thrusters(self, thrust_shares: tuple[float, ...]) -> None:
+        self._config = self._config.with_thrust_shares(thrust_shares)
+
+    def point(self, pointing: Pointing) -> None:
+        assert self._config.attitude
+        self._config = replace(self._config, attitude=replace(self._config.attitude, pointing=pointing))
 
     def get(self, name: str) -> float:
         """`name` is from the command dictionary, whose times are in seconds."""

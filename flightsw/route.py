@@ -13,7 +13,9 @@ from flightsw.config import FlightConfig, Waypoint
 from flightsw.errors import NoPlanError
 from flightsw.motion import cw
 from flightsw.motion.orbit_model import OrbitModel
+from flightsw.motion.rotations import IDENTITY
 from flightsw.motion.trajectory import Trajectory
+from flightsw.planning.capability import check_layout
 from flightsw.planning.leg import Leg
 from flightsw.planning.limits import check_cycles
 from flightsw.planning.passes import Passes, at_once
@@ -23,7 +25,7 @@ from flightsw.planning.transfer import schedule_leg
 from flightsw.safety.review import check_passive_safety, moment_without_abort_s
 from flightsw.units import SECOND_US, format_vector, to_us
 from flightsw.vehicle.layout import DIRECTIONS
-from flightsw.vehicle.pulses import Pulse
+from flightsw.vehicle.pulses import Pulse, Thrust
 from flightsw.zones import BOUNDARY_TOLERANCE_M
 
 _SLOWER = (1.1, 1.25, 1.5, 2, 3, 5)
@@ -34,7 +36,7 @@ class RoutePlan:
     """A route's nominal plan: `stages` for closed-loop guidance, and `pulses` for open-loop guidance."""
 
     stages: list[Stage]
-    pulses: list[Pulse]
+    pulses: Sequence[Thrust]
     path: Trajectory
     delta_v_m_s: float
 
@@ -42,8 +44,15 @@ class RoutePlan:
 def prepare_flight(config: FlightConfig) -> tuple[OrbitModel, RoutePlan]:
     """The orbit model and the plan. A campaign's cases share them, as no dispersion enters them."""
     vehicle = replace(config.vehicle, layout=replace(config.vehicle.layout, channels=()))
+    attitude = config.attitude and replace(config.attitude, initial_estimate=IDENTITY)
     return _prepared(
-        replace(config, vehicle=vehicle, initial_estimate=config.nominal_start, abort_at_us=None)
+        replace(
+            config,
+            vehicle=vehicle,
+            initial_estimate=config.nominal_start,
+            abort_at_us=None,
+            attitude=attitude,
+        )
     )
 
 
@@ -54,6 +63,7 @@ def _prepared(config: FlightConfig) -> tuple[OrbitModel, RoutePlan]:
 
 
 def plan_route(config: FlightConfig, model: OrbitModel) -> RoutePlan:
+    check_layout(config)
     if config.is_open_loop:
         plan = _plan_open_loop(config)
     else:
@@ -71,8 +81,7 @@ def plan_route(config: FlightConfig, model: OrbitModel) -> RoutePlan:
             raise _too_fast_to_abort(config, model, trapped_s)
     if config.phasing:
         burns_m_s = sum(
-            config.vehicle.allocator.cost_m_s(burn.delta_v_m_s)
-            for burn in finite_burns(config, config.phasing)
+            config.allocator.cost_m_s(burn.delta_v_m_s) for burn in finite_burns(config, config.phasing)
         )
         plan = replace(plan, delta_v_m_s=plan.delta_v_m_s + burns_m_s)
     check_plan(config, model, plan, config.vehicle.propellant_kg)
@@ -159,7 +168,11 @@ def _too_fast_to_abort(config: FlightConfig, model: OrbitModel, trapped_s: float
 def _plan_open_loop(config: FlightConfig) -> RoutePlan:
     """Each leg is planned from its nominal point. Zones are not enforced: this is the published method."""
     assert config.method == "impulsive" or config.method == "exact"
-    target, vehicle, limits = config.target, config.vehicle, config.vehicle.planning_limits
+    target, limits, acceleration_m_s2 = (
+        config.target,
+        config.vehicle.planning_limits,
+        config.allocator.weakest_m_s2,
+    )
     radius_m, speed_m_s = np.linalg.norm(np.reshape(target.state, (2, 3)), axis=1)
     n = cw.mean_motion_rad_s(1 / (2 / radius_m - speed_m_s**2 / target.mu_m3_s2), target.mu_m3_s2)
     start, start_us = np.array(config.nominal_start), 0
@@ -169,7 +182,7 @@ def _plan_open_loop(config: FlightConfig) -> RoutePlan:
         aim_m = np.array(waypoint.position_m)
         # The valve that braked may be the one that starts the next leg, and needs its rest.
         earliest_us = limits.min_off_us if pulses else 0
-        leg = Leg(n, start, aim_m, waypoint.due_us - start_us, vehicle.acceleration_m_s2, limits, earliest_us)
+        leg = Leg(n, start, aim_m, waypoint.due_us - start_us, acceleration_m_s2, limits, earliest_us)
         with _naming_legs([waypoint]):
             leg_pulses = schedule_leg(leg, config.method).pulses
         path = leg.fly(leg_pulses)
@@ -177,7 +190,7 @@ def _plan_open_loop(config: FlightConfig) -> RoutePlan:
         pulses += [pulse._replace(start_us=pulse.start_us + start_us) for pulse in leg_pulses]
         start, start_us = np.append(aim_m, np.zeros(3)), waypoint.due_us
     on_time_s = sum(pulse.duration_us for pulse in pulses) / SECOND_US
-    return RoutePlan([], pulses, Trajectory.join(paths), on_time_s * vehicle.acceleration_m_s2)
+    return RoutePlan([], pulses, Trajectory.join(paths), on_time_s * acceleration_m_s2)
 
 
 def _starting_point(config: FlightConfig) -> Trajectory:

@@ -5,6 +5,10 @@ from collections.abc import Iterable
 Vector = tuple[float, float, float]
 # A position in m and a velocity in m/s.
 StateVector = tuple[float, float, float, float, float, float]
+# A rotation in Hamilton's convention, with the scalar first.
+Quaternion = tuple[float, float, float, float]
+# A 3 × 3 matrix, row by row.
+Matrix = tuple[Vector, Vector, Vector]
 
 SECOND_US = 1_000_000
 MAX_DURATION_S = 10 * 86_400

@@ -15,6 +15,7 @@ from groundsim.links.sockets import Listener
 from groundsim.station.station import GroundStation
 from groundsim.textfile import InputError
 from hil.boards.opening import EMULATOR, BoardChoice
+from hil.boards.valve_names import naming_valves_of
 from hil.errors import RigError
 from hil.recording import RecordingWriter
 from hil.results.folders import REPORT_NAME
@@ -124,7 +125,7 @@ class Flight:
     @property
     def truth(self) -> Truth:
         simulator = self._executive.simulator
-        _, mass_kg, delta_v_m_s, motion = simulator.latest
+        _, mass_kg, delta_v_m_s, motion, _ = simulator.latest
         open_valves = frozenset(self._layout.valve_names[valve] for valve in simulator.open_valves)
         return Truth(motion.relative[:3], motion.relative[3:], mass_kg, delta_v_m_s, open_valves)
 
@@ -177,7 +178,8 @@ class Flight:
     def inject(self, kind: str, **keys: Any) -> None:
         """Inject a fault, with the keys of `[[faults]]`. Without `at_s`, it starts with the next cycle."""
         next_s = max(0, self._executive.next_us) / SECOND_US
-        fault = fault_of(check_table(FaultTable, {"kind": kind, "at_s": next_s, **keys}), self._layout)
+        with naming_valves_of(self._layout):
+            fault = fault_of(check_table(FaultTable, {"kind": kind, "at_s": next_s, **keys}), self._layout)
         if fault.at_us < self._executive.next_us:
             raise InputError(f"at_s: {keys['at_s']:g} s has passed; the next cycle is at {next_s:g} s")
         if not self._is_emulated:

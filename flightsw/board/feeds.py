@@ -10,7 +10,7 @@ def isolation_masks(layout: ThrusterLayout, table: ValveTable) -> list[int]:
     It holds the feed's own isolation valve, if that is fitted. The board may also refuse to fire a channel
     while an isolation output with nothing on it is off, so such an output is held on too.
     """
-    masks = [0] * len(layout.feeds)
+    masks = [0] * (len(layout.feeds) + 1)
     for valve, channel in enumerate(layout.wiring.channels):
         if channel is not None:
             needed = table.isolation_valve_of(channel) if layout.is_thruster(valve) else channel

@@ -63,7 +63,12 @@ class FlightStatus(NamedTuple):
 
     @property
     def coming_mode(self) -> Mode:
-        conditions = ModeConditions(self.board_is_ready, self.situation.navigation_is_stale, self.activity)
+        conditions = ModeConditions(
+            self.board_is_ready,
+            self.situation.navigation_is_stale,
+            self.activity,
+            self.situation.must_detumble,
+        )
         return choose_mode(self.mode, self.safe_reason is not None, conditions)
 
     def after(self, action: Action) -> "FlightStatus":

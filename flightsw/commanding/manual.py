@@ -11,7 +11,7 @@ from flightsw.guidance.interface import Situation
 from flightsw.motion.far import FarMotion
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.planning.limits import check_cycles
-from flightsw.safety.braking import stopping_margins_m
+from flightsw.safety.braking import planned_stopping_margins_m
 from flightsw.units import SECOND_US, Vector, to_us
 from flightsw.vehicle.layout import DIRECTIONS
 from flightsw.vehicle.pulses import Pulse
@@ -65,7 +65,7 @@ def check_pulses(situation: Situation, model: OrbitModel, pulses: Sequence[Pulse
             f"it needs {needed_kg:.3g} kg of propellant, and {situation.propellant_kg:.3g} kg are left"
         )
     end_us = max(pulse.end_us for pulse in pulses) + then_drifts * config.target.period_us
-    flight = (navigation.state, navigation.time_us, end_us, pulses, situation.allocator().accelerations_m_s2)
+    flight = (navigation.state, navigation.time_us, end_us, pulses, situation.allocator())
     path = (
         FarMotion(config.target, model).fly(*flight)
         if model.is_flying_by(navigation.state)
@@ -76,5 +76,5 @@ def check_pulses(situation: Situation, model: OrbitModel, pulses: Sequence[Pulse
         raise RefusalError(f"the inspector would enter the keep-out zone {after_s:.0f} s from now")
     if config.zones.excess_speed_m_s(path.states).max() > 0:
         raise RefusalError("the inspector would break the speed limit")
-    if not then_drifts and np.min(stopping_margins_m(config, path.states, config.vehicle.braking_m_s2)) < 0:
+    if not then_drifts and np.min(planned_stopping_margins_m(config, path.states)) < 0:
         raise RefusalError("the inspector could not brake before the keep-out zone")

@@ -26,7 +26,11 @@ from flightsw.route import (
     check_propellant,
     join_segments,
 )
-from flightsw.safety.braking import braking_positions_m, braking_times_s, stopping_margins_m
+from flightsw.safety.braking import (
+    braking_positions_m,
+    braking_times_s,
+    planned_stopping_margins_m,
+)
 from flightsw.safety.review import moment_without_abort_s
 from flightsw.units import SECOND_US, Vector, to_us, to_vector
 
@@ -121,7 +125,7 @@ class CommandPlanner:
         context, config, zones = self._context, self._context.config, self._context.config.zones
         for factor in (1, *_LONGER):
             state = np.array(self.estimated_state())
-            braking_s = braking_times_s(state[None, 3:], config.vehicle.braking_m_s2)
+            braking_s = braking_times_s(state[None, 3:], config.allocator.brakes_m_s2(state[None, 3:]))
             stopped_s, coast_s = float(braking_s.max()), config.lead_us / SECOND_US
             rest_m = braking_positions_m(state[None], braking_s, np.array([[stopped_s]]), coast_s)[0, 0]
             due_us = context.now_us + to_us(math.ceil(factor * (stopped_s + _SETTLING_S)))
@@ -208,5 +212,5 @@ def _has_room_to_brake(config: FlightConfig, path: Trajectory) -> bool:
     )
     if not config.zones.keep_out_m or not is_passing.any():
         return True
-    margins_m = stopping_margins_m(config, path.states[is_passing], config.vehicle.braking_m_s2)
+    margins_m = planned_stopping_margins_m(config, path.states[is_passing])
     return bool(margins_m.min() >= _ROOM_TO_BRAKE_M)

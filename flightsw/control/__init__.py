@@ -1,1 +1,1 @@
-"""Steps 7 and 8 of the cycle: wanted pulses are put on physical valves, and pass the interlock."""
+"""Steps 7 and 8 of the cycle: what guidance wants becomes pulses on physical valves, which pass the interlock."""

@@ -1,26 +1,20 @@
-"""Holds guidance's pulses until they are due at the board, and puts each on a physical valve."""
+"""The control of a point mass: it holds guidance's pulses until they are due, and puts each on a valve."""
 
 from collections.abc import Iterable
 
-from flightsw.events import Episodes, Report
-from flightsw.units import SECOND_US
-from flightsw.vehicle.allocator import ValveAssignment
+from flightsw.control.dropped import MOST_WAITING, DroppedPulses
+from flightsw.guidance.interface import Situation
 from flightsw.vehicle.layout import DIRECTIONS, ThrusterLayout
-from flightsw.vehicle.pulses import Pulse, ValvePulse
-
-_MOST_WAITING = 1000
-_REPEATED_REFUSAL_US = 10 * SECOND_US
+from flightsw.vehicle.pulses import Demand, Pulse, ValvePulse
 
 
 class PulseScheduler:
-    """Keeps account of each wanted pulse until it has ended. `dropped` counts those that never fired."""
+    """Keeps account of each wanted pulse until it has ended."""
 
-    def __init__(self, layout: ThrusterLayout, horizon_us: int, report: Report) -> None:
-        self.dropped = 0
+    def __init__(self, layout: ThrusterLayout, horizon_us: int, dropped: DroppedPulses) -> None:
+        self._dropped = dropped
         self._layout = layout
         self._horizon_us = horizon_us
-        self._report = report
-        self._refusals: dict[str, Episodes] = {}
         self._unsent: list[Pulse] = []
         self._sent: list[Pulse] = []
 
@@ -30,19 +24,19 @@ class PulseScheduler:
             self._sent = [pulse for pulse in self._sent if pulse.end_us > since_us]
         return self._sent + self._unsent
 
-    def schedule(
-        self, wanted: Iterable[Pulse], assignment: ValveAssignment, now_us: int, queue_size: int
-    ) -> list[ValvePulse]:
+    def schedule(self, wanted: Iterable[Demand], situation: Situation, queue_size: int) -> list[ValvePulse]:
         """Take in new pulses, and give those that must go to the board in this cycle, in order of time.
 
         Those that the board's queue has no room for wait for a later cycle.
         """
+        assignment, now_us = situation.assignment, situation.now_us
         for pulse in wanted:
+            assert isinstance(pulse, Pulse)
             # A user's guidance may give any number.
             if pulse.valve not in DIRECTIONS or pulse.direction in assignment.lost:
-                self.note_blocked(pulse.start_us, "no valve pushes that way", now_us)
-            elif len(self._unsent) >= _MOST_WAITING:
-                self.note_blocked(pulse.start_us, "too many pulses are waiting", now_us)
+                self._dropped.note_blocked(pulse.start_us, "no valve pushes that way", now_us)
+            elif len(self._unsent) >= MOST_WAITING:
+                self._dropped.note_blocked(pulse.start_us, "too many pulses are waiting", now_us)
             else:
                 self._unsent.append(pulse)
         if not self._unsent:
@@ -60,14 +54,9 @@ class PulseScheduler:
     def note_sent(self, pulse: ValvePulse) -> None:
         self._sent.append(self._as_wanted(pulse))
 
-    def note_blocked(self, start_us: int, reason: str, now_us: int) -> None:
-        self.dropped += 1
-        if self._refusals.setdefault(reason, Episodes(_REPEATED_REFUSAL_US)).begins(now_us):
-            self._report("pulse-blocked", reason=reason, start_s=start_us / SECOND_US)
-
     def note_failed(self, pulse: ValvePulse) -> None:
         """The board has refused this pulse, or never confirmed it."""
-        self.dropped += 1
+        self._dropped.note_failed()
         if (wanted := self._as_wanted(pulse)) in self._sent:
             self._sent.remove(wanted)
 
@@ -76,6 +65,10 @@ class PulseScheduler:
         had_pulses = bool(self._sent or self._unsent)
         self._sent, self._unsent = [], []
         return had_pulses
+
+    def cancel_translation(self, now_us: int) -> bool:
+        """A point mass fires for nothing else."""
+        return self.cancel()
 
     def _as_wanted(self, pulse: ValvePulse) -> Pulse:
         return Pulse(pulse.start_us, pulse.duration_us, int(self._layout.direction_of(pulse.valve)))

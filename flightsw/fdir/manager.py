@@ -2,15 +2,24 @@
 
 from collections.abc import Iterator
 
-from flightsw.actions import Abort, Action, CancelPulses, EnterSafeMode, LeaveSafeMode, OpenFeeds
+from flightsw.actions import (
+    Abort,
+    Action,
+    CancelPulses,
+    EnterSafeMode,
+    LeaveSafeMode,
+    OpenFeeds,
+    UseThrusters,
+)
 from flightsw.board.status import BoardStatus
 from flightsw.config import FlightConfig
 from flightsw.events import ALARMS, Detection, Fault, Report
-from flightsw.fdir.redundancy import RedundancyManager
+from flightsw.fdir.redundancy import BodyRedundancyManager, RedundancyManager
 from flightsw.fdir.table import RULES, Response
 from flightsw.guidance.interface import GuidanceStatus, ReplanRequest
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.navigation.solution import NavigationSolution
+from flightsw.planning.capability import in_words
 from flightsw.safety.abort_reasons import AbortReason
 from flightsw.safety.monitor import ZoneMonitor
 from flightsw.safety.reserve import is_down_to_reserve
@@ -30,7 +39,9 @@ class FdirManager:
         self._layout = config.vehicle.layout
         self._handles_faults = config.handles_faults
         self._may_steer = config.handles_faults and not config.is_open_loop
-        self._redundancy = RedundancyManager(self._layout)
+        self._redundancy = (
+            BodyRedundancyManager(config) if config.attitude else RedundancyManager(self._layout)
+        )
         self._zone_monitor = ZoneMonitor(config)
         self._violation_is_predicted = False
         self._reserve_was_reported_for: int | None = None  # a plan's number
@@ -53,6 +64,9 @@ class FdirManager:
             actions += self.respond(Detection(Fault.LEAK_NOT_ISOLATED, reason=reason), 0)
         elif not self.assignment.feed_mask:
             actions += self.respond(Detection(Fault.NO_USABLE_FEED, reason="no branch can be used"), 0)
+        elif isinstance(self._redundancy, BodyRedundancyManager) and (axes := self._redundancy.lost_torques):
+            reason = f"the thrusters that are left give no torque {in_words(axes, 'about')}"
+            actions += self.respond(Detection(Fault.TORQUE_LOST, reason=reason), 0)
         elif safe_reason == AbortReason.RESTARTED and board.edges is not None and navigation.is_settled:
             is_safe_anew = any(isinstance(action, EnterSafeMode) for action in actions)
             if not is_safe_anew:
@@ -71,7 +85,11 @@ class FdirManager:
     def prefer_feed(self, feed: int) -> list[Action]:
         before = self.assignment
         self._redundancy.prefer(feed)
-        return [CancelPulses(), *self._change_of_feeds()] if self.assignment != before else []
+        return (
+            [CancelPulses(), *self._change_of_thrusters(), *self._change_of_feeds()]
+            if self.assignment != before
+            else []
+        )
 
     def respond(self, detection: Detection, since_us: int, can_abort: bool = True) -> list[Action]:
         """Report one fault, and give the actions that it calls for. The flight was sound until `since_us`."""
@@ -102,12 +120,19 @@ class FdirManager:
 
     def _switch_valve(self, detection: Detection, valve: Valve, since_us: int) -> list[Action]:
         in_use = self.assignment.valves
-        if not self._redundancy.mark_failed(valve, detection.fault):
+        share = float(dict(detection.details).get("thrust_percent", 0)) / 100
+        if not self._redundancy.mark_failed(valve, detection.fault, share):
             return []
         self._announce(detection)
         if valve not in in_use and self.assignment.valves == in_use:
             return []
-        return [CancelPulses(), ReplanRequest(since_us)] if self._may_steer else [CancelPulses()]
+        return [CancelPulses(), *self._change_of_thrusters(), *[ReplanRequest(since_us)] * self._may_steer]
+
+    def _change_of_thrusters(self) -> list[Action]:
+        if not isinstance(self._redundancy, BodyRedundancyManager):
+            return []
+        self._zone_monitor = ZoneMonitor(self._redundancy.config)
+        return [UseThrusters(self._redundancy.config.vehicle.thrust_shares)]
 
     def _change_of_feeds(self) -> list[Action]:
         before, self._feed_mask = self._feed_mask, self.assignment.feed_mask & ~self._suspect_feed_mask
@@ -118,7 +143,7 @@ class FdirManager:
     ) -> Iterator[Detection]:
         """The most pressing comes first."""
         is_blind = navigation.age_us > config.stale_navigation_us
-        if self._predicts_violation(navigation, guidance, is_blind):
+        if self._predicts_violation(config, navigation, guidance, is_blind):
             reason = AbortReason.BLIND_NEAR_A_ZONE if is_blind else AbortReason.VIOLATION_PREDICTED
             yield Detection(Fault.VIOLATION_PREDICTED, reason=reason.value)
         if navigation.age_us > config.give_up_blind_us:
@@ -133,7 +158,7 @@ class FdirManager:
             yield Detection(Fault.LOW_PROPELLANT, reason=AbortReason.LOW_PROPELLANT.value, details=details)
 
     def _predicts_violation(
-        self, navigation: NavigationSolution, guidance: GuidanceStatus, is_blind: bool
+        self, config: FlightConfig, navigation: NavigationSolution, guidance: GuidanceStatus, is_blind: bool
     ) -> bool:
         was_predicted, monitor = self._violation_is_predicted, self._zone_monitor
         self._violation_is_predicted = monitor.is_due(
@@ -142,7 +167,7 @@ class FdirManager:
             navigation.time_us,
             navigation.state,
             navigation.covariance,
-            navigation.allocator(self.assignment),
+            config.allocator if config.attitude else navigation.allocator(self.assignment),
             # With no measurements, being where the plan is proves nothing.
             None if is_blind else guidance.planned_path,
             is_blind,

@@ -1,8 +1,15 @@
-"""Chooses the valve that serves each direction, and the feeds that may be open, given the faults so far."""
+"""Chooses the valves that may be used, and the feeds that may be open, given the faults so far."""
 
+from flightsw.config import FlightConfig
 from flightsw.events import Fault
 from flightsw.vehicle.allocator import ValveAssignment
+from flightsw.vehicle.feeds import with_feeds_chosen
 from flightsw.vehicle.layout import DIRECTIONS, ThrusterLayout, Valve
+
+# A thruster with less than this share of its thrust is not used.
+_USELESS_SHARE = 0.15
+# A vehicle that slews to burn gives up its route if less than this share of its acceleration is left.
+_ROUTE_SHARE = 0.2
 
 
 class RedundancyManager:
@@ -11,6 +18,7 @@ class RedundancyManager:
     def __init__(self, layout: ThrusterLayout) -> None:
         self._layout = layout
         self._faults: dict[Valve, Fault] = {}
+        self._shares: dict[Valve, float] = {}
         self._preferred_feed = 0
         self.assignment = self._assign()
 
@@ -19,11 +27,14 @@ class RedundancyManager:
         self._preferred_feed = feed
         self.assignment = self._assign()
 
-    def mark_failed(self, valve: Valve, fault: Fault) -> bool:
-        """True if this was not known. A valve that was once stuck open is never trusted again."""
+    def mark_failed(self, valve: Valve, fault: Fault, share: float = 0.0) -> bool:
+        """True if this was not known. A valve that was once stuck open is never trusted again.
+
+        `share` is the part of its nominal thrust that a weak thruster has left.
+        """
         if self._faults.get(valve) in (fault, Fault.VALVE_STUCK_OPEN):
             return False
-        self._faults[valve] = fault
+        self._faults[valve], self._shares[valve] = fault, share
         self.assignment = self._assign()
         return True
 
@@ -65,4 +76,43 @@ class RedundancyManager:
                 lost.add(direction)
         return ValveAssignment(
             tuple(valves), frozenset(lost), feed_mask, sum(1 << feed for feed in usable_feeds)
+        )
+
+
+class BodyRedundancyManager(RedundancyManager):
+    """The same for a rigid body. `config` has the thrusters that are left, and so the authority."""
+
+    def __init__(self, config: FlightConfig) -> None:
+        self.config = self._healthy = config
+        super().__init__(config.vehicle.layout)
+
+    def _assign(self) -> ValveAssignment:
+        layout, usable_feeds = self._layout, self._usable_feeds()
+        shares = (
+            self._shares.get(valve, 1.0) * (layout.feed_of(valve) in usable_feeds)
+            for valve in layout.thruster_valves
+        )
+        health = [share if share >= _USELESS_SHARE else 0.0 for share in shares]
+        chosen = with_feeds_chosen(self._healthy.vehicle, health, self._preferred_feed).thrust_shares
+        self.config = self._healthy.with_thrust_shares(chosen)
+        valves = tuple(valve for valve in layout.thruster_valves if chosen[valve])
+        before, now = self._healthy.authority, self.config.authority
+        # A route is planned for one way of burning, and its times do not suit another.
+        is_crippled = bool(now.burn_axis) and (
+            not before.burn_axis or now.any_way_m_s2 < _ROUTE_SHARE * before.any_way_m_s2
+        )
+        return ValveAssignment(
+            valves,
+            frozenset(DIRECTIONS if is_crippled else ()),
+            sum(1 << feed for feed in set(map(layout.feed_of, valves))),
+            sum(1 << feed for feed in usable_feeds),
+        )
+
+    @property
+    def lost_torques(self) -> tuple[str, ...]:
+        """The axes about which the vehicle could turn when it was healthy, and now cannot."""
+        return tuple(
+            axis
+            for axis in self.config.authority.missing_torques
+            if axis not in self._healthy.authority.missing_torques
         )

@@ -43,6 +43,7 @@ RULES = {
     Fault.VALVE_STUCK_CLOSED: Rule(_VALVES, Response.SWITCH_VALVE),
     Fault.VALVE_WEAK: Rule(_NAVIGATION, Response.SWITCH_VALVE),
     Fault.DIRECTION_LOST: Rule(_FDIR, Response.ABORT),
+    Fault.TORQUE_LOST: Rule(_FDIR, Response.SAFE),
     Fault.LEAK_NOT_ISOLATED: Rule(_FDIR, Response.SAFE),
     Fault.NO_USABLE_FEED: Rule(_FDIR, Response.SAFE),
     Fault.PULSE_FAILED: Rule(_BOARD, Response.REPLAN_NEAR_STOP),

@@ -1,12 +1,14 @@
 """Flies an abort."""
 
+from collections.abc import Sequence
+
 from flightsw.guidance.closed_loop import ClosedLoop
 from flightsw.guidance.interface import Situation
 from flightsw.modes import Mode
 from flightsw.motion.far import FarMotion
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.safety.abort import ABORT_PRICES, SAFE_FOR_S, plan_abort
-from flightsw.vehicle.pulses import Pulse
+from flightsw.vehicle.pulses import Thrust
 
 # In a fly-by, a drift that clears the zones by this much needs no burn.
 _CLEAR_M = 1000.0
@@ -34,5 +36,5 @@ class AbortGuidance:
     def activity(self, now_us: int) -> Mode:
         return Mode.ABORT if now_us < self._end_us else Mode.DRIFT
 
-    def step(self, situation: Situation) -> list[Pulse]:
+    def step(self, situation: Situation) -> Sequence[Thrust]:
         return self._loop.step(situation) if self._loop else []

@@ -17,7 +17,7 @@ from flightsw.planning.program import FLIGHT_PRICES, BurnProgram, Prices
 from flightsw.planning.segment import Stage
 from flightsw.units import SECOND_US, Vector
 from flightsw.vehicle.allocator import Allocator
-from flightsw.vehicle.pulses import Pulse
+from flightsw.vehicle.pulses import Push, Thrust
 
 # A predicted miss is corrected when it is larger than its own 1σ uncertainty. This share of that uncertainty
 # is left uncorrected, as chasing it would spend propellant on noise.
@@ -75,8 +75,8 @@ class ClosedLoop:
             return Mode.DRIFT if self._final_point_m is None else Mode.HOLD
         return Mode.TRANSFER if self._unfinished[0].holds_from_us is None else Mode.HOLD
 
-    def step(self, situation: Situation) -> list[Pulse]:
-        pulses: list[Pulse] = []
+    def step(self, situation: Situation) -> Sequence[Thrust]:
+        pulses: list[Thrust] = []
         while self._stages:
             stage = self._stages[0]
             program = stage.program
@@ -116,7 +116,7 @@ class ClosedLoop:
         program: BurnProgram,
         on_times_s: Array,
         situation: Situation,
-        decided: list[Pulse],
+        decided: list[Thrust],
     ) -> Array:
         """The same on-times if they still meet the goals and the constraints, and otherwise new ones."""
         navigation, slot, allocator = situation.navigation, self._slot, situation.allocator()
@@ -143,19 +143,23 @@ class ClosedLoop:
         return False
 
     def _with_pulses(
-        self, navigation: NavigationSolution, pulses: Sequence[Pulse], allocator: Allocator
+        self, navigation: NavigationSolution, pulses: Sequence[Thrust], allocator: Allocator
     ) -> Array:
         """The state that would coast to where these pulses lead."""
+        if not pulses:
+            return navigation.state
         # They end soon, so three terms of the series for the transition matrix are enough.
         now_us, moments = navigation.time_us, np.zeros((3, len(allocator.accelerations_m_s2)))
+        impulses, system = np.zeros((3, 6)), self._model.system(now_us)
         for pulse in pulses:
             if (left_s := (pulse.end_us - max(pulse.start_us, now_us)) / SECOND_US) > 0:
                 ahead_s = (pulse.end_us - now_us) / SECOND_US - left_s / 2
-                moments[:, pulse.direction] += left_s, -left_s * ahead_s, left_s * ahead_s**2 / 2
-        if not pulses:
-            return navigation.state
-        impulses, system = np.zeros((3, 6)), self._model.system(now_us)
-        impulses[:, 3:] = moments.dot(allocator.accelerations_m_s2)
+                terms = left_s, -left_s * ahead_s, left_s * ahead_s**2 / 2
+                if isinstance(pulse, Push):
+                    impulses[:, 3:] += np.outer(terms, pulse.acceleration_m_s2)
+                else:
+                    moments[:, pulse.direction] += terms
+        impulses[:, 3:] += moments.dot(allocator.accelerations_m_s2)
         state: Array = navigation.state + impulses[0] + system.dot(impulses[1] + system.dot(impulses[2]))
         return state
 

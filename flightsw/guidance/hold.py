@@ -1,6 +1,7 @@
 """Holds a position with a deadband controller, which takes few pulses and little more than the least Δv."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,10 +9,10 @@ from flightsw.config import AT_REST
 from flightsw.events import Report
 from flightsw.guidance.interface import Situation
 from flightsw.motion.orbit_model import OrbitModel
-from flightsw.units import SECOND_US, Vector
+from flightsw.units import SECOND_US, Vector, to_us, to_vector
 from flightsw.vehicle.layout import DIRECTIONS, Direction
 from flightsw.vehicle.modulation import slot_pulses
-from flightsw.vehicle.pulses import Pulse
+from flightsw.vehicle.pulses import Push, Thrust
 
 _LOOK_AHEAD_S = 3.0
 # With no steady acceleration, the way back from the edge of the deadband to the centre takes this long.
@@ -19,6 +20,10 @@ _RETURN_TIME_S = 200.0
 # Against a steady acceleration, the inspector turns round at this share of the way to the far edge.
 _BOUNCE_SHARE = 0.7
 _LONGEST_BURN_US = 5 * SECOND_US
+# A vehicle that slews to burn aims to be back after this many burn spacings. It burns when it would then be
+# off by this many deadbands.
+_RETURN_SPACINGS = 1.5
+_SLEWING_DEADBANDS = 3
 
 
 class Hold:
@@ -28,11 +33,14 @@ class Hold:
         self._model = model
         self._report = report
         self._aim_m: Vector | None = None
+        self._next_burn_us = 0
 
-    def step(self, situation: Situation, point_m: Vector, until_us: float) -> list[Pulse]:
+    def step(self, situation: Situation, point_m: Vector, until_us: float) -> Sequence[Thrust]:
         """The pulses that are needed now, if they can end before `until_us`."""
         if situation.outstanding:
             return []
+        if spacing_us := situation.config.allocator.burn_spacing_us:
+            return self._slewing_step(situation, point_m, until_us, spacing_us)
         if not (wanted_m_s := self._corrections_m_s(situation, point_m)):
             return []
         allocator, limits = situation.allocator(), situation.config.vehicle.planning_limits
@@ -47,6 +55,35 @@ class Hold:
         if end_us > until_us:
             return []
         return slot_pulses(on_times_s, allocator, situation.earliest_us, end_us, limits)
+
+    def _slewing_step(
+        self, situation: Situation, point_m: Vector, until_us: float, spacing_us: int
+    ) -> list[Push]:
+        """For a vehicle that slews to burn: one burn back to the point, if the next one would come too late."""
+        navigation, model, config = situation.navigation, self._model, situation.config
+        if not self._next_burn_us <= situation.earliest_us <= until_us - spacing_us:
+            return []
+        burn_us = situation.earliest_us + spacing_us // 2
+        back_us = burn_us + round(_RETURN_SPACINGS * spacing_us)
+        aim_m = model.to_curvilinear((*self._choose_aim_m(situation, point_m), *AT_REST), back_us)[:3]
+        miss_m = model.coast(navigation.state, navigation.time_us, back_us)[:3] - aim_m
+        if np.abs(miss_m).max() < _SLEWING_DEADBANDS * config.hold_deadband_m:
+            return []
+        delta_v_m_s = -np.linalg.solve(
+            (model.from_epoch(back_us) @ model.impulse_responses(burn_us))[:3], miss_m
+        )
+        size_m_s, authority = math.hypot(*delta_v_m_s), config.authority
+        duration_us = (
+            min(to_us(size_m_s / authority.any_way_m_s2), spacing_us - authority.turning_time_us) + 1
+        )
+        self._next_burn_us = situation.earliest_us + spacing_us
+        return [
+            Push(
+                burn_us - duration_us // 2,
+                duration_us,
+                to_vector(delta_v_m_s * authority.any_way_m_s2 / size_m_s),
+            )
+        ]
 
     def _corrections_m_s(self, situation: Situation, point_m: Vector) -> dict[Direction, float]:
         """The Δv for each axis that is outside the deadband and not yet on its way back."""

@@ -1,5 +1,6 @@
 """What a guidance law is given in each cycle, and what the guidance step tells the others."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
@@ -8,7 +9,11 @@ from flightsw.modes import Mode
 from flightsw.motion.trajectory import Trajectory
 from flightsw.navigation.solution import NavigationSolution
 from flightsw.vehicle.allocator import Allocator, ValveAssignment
-from flightsw.vehicle.pulses import Pulse
+from flightsw.vehicle.pulses import Demand, Thrust
+
+# A body tumbles if it turns faster than both this rate and this many times its slew rate.
+_TUMBLING_RAD_S = math.radians(2)
+_TUMBLING_SLEWS = 1.6
 
 
 class Situation(NamedTuple):
@@ -18,7 +23,7 @@ class Situation(NamedTuple):
     config: FlightConfig
     navigation: NavigationSolution
     assignment: ValveAssignment
-    outstanding: Sequence[Pulse]
+    outstanding: Sequence[Thrust]
 
     @property
     def earliest_us(self) -> int:
@@ -28,18 +33,35 @@ class Situation(NamedTuple):
     @property
     def decide_until_us(self) -> int:
         """A pulse that starts before this time cannot wait for the next cycle."""
-        return self.now_us + self.config.lead_us + self.config.period_us
+        return self.now_us + self.config.lead_us + self.config.frame_us
 
     @property
     def navigation_is_stale(self) -> bool:
         return self.navigation.age_us > self.config.stale_navigation_us
 
     @property
+    def is_tumbling(self) -> bool:
+        """Whether a rigid body turns so fast that it must slow down before it can aim a push."""
+        attitude, settings = self.navigation.attitude, self.config.attitude
+        if not (attitude and settings):
+            return False
+        return math.hypot(*attitude.rate_rad_s) > max(
+            _TUMBLING_RAD_S, _TUMBLING_SLEWS * settings.slew_rate_rad_s
+        )
+
+    @property
+    def must_detumble(self) -> bool:
+        """A body that is left free to turn is allowed to tumble."""
+        return self.is_tumbling and bool(
+            self.config.attitude and self.config.attitude.pointing.mode != "free"
+        )
+
+    @property
     def propellant_kg(self) -> float:
         return self.config.vehicle.propellant_kg - self.navigation.used_propellant_kg
 
     def allocator(self) -> Allocator:
-        return self.navigation.allocator(self.assignment)
+        return self.config.allocator if self.config.attitude else self.navigation.allocator(self.assignment)
 
 
 class GuidanceLaw(Protocol):
@@ -48,7 +70,7 @@ class GuidanceLaw(Protocol):
     def activity(self, now_us: int) -> Mode:
         """The mode that it asks for."""
 
-    def step(self, situation: Situation) -> list[Pulse]:
+    def step(self, situation: Situation) -> Sequence[Demand]:
         """The pulses that it wants. Raises NoPlanError if it cannot go on."""
 
 

@@ -1,6 +1,7 @@
 """Selects the active guidance law: the route, a commanded manoeuvre or an abort."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 from flightsw.config import FlightConfig
 from flightsw.errors import NoPlanError
@@ -17,7 +18,7 @@ from flightsw.planning.passes import Passes
 from flightsw.route import RoutePlan
 from flightsw.safety.abort_reasons import AbortReason
 from flightsw.units import SECOND_US
-from flightsw.vehicle.pulses import Pulse
+from flightsw.vehicle.pulses import Demand
 
 # A line that stays a little noisy must not put a stop off for ever.
 _MOST_DELAYS_OF_A_LEG = 3
@@ -117,7 +118,7 @@ class GuidanceManager:
         except NoPlanError as error:
             return self._begin_abort(situation, str(error))
 
-    def step(self, situation: Situation) -> list[Pulse]:
+    def step(self, situation: Situation) -> Sequence[Demand]:
         """The pulses that the active law wants. Raises NoPlanError if it has failed."""
         return self._law.step(situation)
 

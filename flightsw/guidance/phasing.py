@@ -106,7 +106,7 @@ class PhasingGuidance:
             }
         burn, left_m_s = (
             self._burns[0],
-            sum(self._config.vehicle.allocator.cost_m_s(each.delta_v_m_s) for each in self._burns),
+            sum(self._config.allocator.cost_m_s(each.delta_v_m_s) for each in self._burns),
         )
         # The propellant check assumes a full tank's mass, and the inspector is lighter by now.
         left_m_s *= self._config.vehicle.acceleration_m_s2 / navigation.nominal_acceleration_m_s2
@@ -138,7 +138,7 @@ class PhasingGuidance:
         now_us, coming_m_s = situation.navigation.time_us, np.zeros(3)
         for pulse in situation.outstanding:
             left_s = (pulse.end_us - max(pulse.start_us, now_us)) / SECOND_US
-            coming_m_s += situation.allocator().accelerations_m_s2[pulse.direction] * left_s
+            coming_m_s += situation.allocator().acceleration_of(pulse) * left_s
         expected = self._far.carry(
             after_impulse(self._inertial(situation), *coming_m_s.tolist()), now_us, at_us
         )

@@ -23,7 +23,8 @@ from flightsw.planning.passes import Passes, at_once, in_cycles, search_time_us
 from flightsw.planning.segment import Segment, find_segment
 from flightsw.route import RoutePlan, aims_for, between_known_velocities, plan_from_waypoint
 from flightsw.units import SECOND_US
-from flightsw.vehicle.pulses import Pulse
+from flightsw.vehicle.layout import UNIT_VECTORS
+from flightsw.vehicle.pulses import Thrust
 
 # Each attempt at a new plan puts the due times off by more: by so many final approaches.
 _DELAYS = (0, 0.5, 1, 2, 4, 8, 16)
@@ -86,7 +87,7 @@ class RouteGuidance:
     def activity(self, now_us: int) -> Mode:
         return self._loop.activity(now_us)
 
-    def step(self, situation: Situation) -> list[Pulse]:
+    def step(self, situation: Situation) -> Sequence[Thrust]:
         if self._unplanned and self._loop.stages_left <= 1:
             self._plan_ahead(situation)
         return self._loop.step(situation)
@@ -173,7 +174,8 @@ def find_from_here(
         model.coast(navigation.state, navigation.time_us, start_us).tolist(), start_us
     )
     weakest = min(navigation.thrust.strength(valve)[0] for valve in situation.assignment.valves)
-    strength = 1.0 if weakest > _FULL_STRENGTH else max(weakest, 0.1)
+    # A rigid body's authority already allows for its weak thrusters.
+    strength = 1.0 if config.attitude or weakest > _FULL_STRENGTH else max(weakest, 0.1)
     return find_segment(
         config, model, start, start_us, waypoints, calibration_m_s(situation), strength, must_settle
     )
@@ -182,5 +184,12 @@ def find_from_here(
 def calibration_m_s(situation: Situation) -> Array:
     """The Δv over which each direction's thrust has been measured: endless if it is known well, else none."""
     known_sigma = _CALIBRATED_SHARE * situation.config.uncertainty.thrust_fraction
-    sigmas = [situation.navigation.thrust.strength(valve)[1] for valve in situation.assignment.valves]
+    valves, thrusters = situation.assignment.valves, situation.config.vehicle.layout.thrusters
+    sigmas = [situation.navigation.thrust.strength(valve)[1] for valve in valves]
+    if situation.config.attitude:
+        helps = (
+            np.dot(UNIT_VECTORS, np.reshape([thrusters[valve].direction for valve in valves], (-1, 3)).T)
+            > 0.3
+        )
+        sigmas = (helps * sigmas).max(axis=1, initial=0).tolist()
     return np.where(np.array(sigmas) < known_sigma, np.inf, 0.0)

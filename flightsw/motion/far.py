@@ -12,7 +12,8 @@ from flightsw.motion.orbit_model import OrbitModel
 from flightsw.motion.target import TargetOrbit
 from flightsw.motion.trajectory import Trajectory
 from flightsw.units import SECOND_US
-from flightsw.vehicle.pulses import Pulse
+from flightsw.vehicle.allocator import Allocator
+from flightsw.vehicle.pulses import Thrust
 
 _COAST_STEP_US = 20 * SECOND_US
 _BURN_STEP_US = 2 * SECOND_US
@@ -71,17 +72,16 @@ class FarMotion:
         return inertial
 
     def fly(
-        self, start: Array, start_us: int, end_us: int, pulses: Sequence[Pulse], accelerations_m_s2: Array
+        self, start: Array, start_us: int, end_us: int, pulses: Sequence[Thrust], allocator: Allocator
     ) -> Trajectory:
         """The path under `pulses`, like `OrbitModel.fly`, but in rectilinear coordinates."""
         edges_us = {time_us for pulse in pulses for time_us in (pulse.start_us, pulse.end_us)}
         times_us = sorted({*range(start_us, end_us, _COAST_STEP_US), end_us, *edges_us})
         states: list[Sequence[float]] = [self.inertial(start.tolist(), start_us)]
         for from_us, to_us in pairwise(times_us):
-            firing = [pulse.direction for pulse in pulses if pulse.start_us <= from_us < pulse.end_us]
-            states.append(
-                self.carry(states[-1], from_us, to_us, accelerations_m_s2[firing].sum(axis=0).tolist())
-            )
+            firing = (pulse for pulse in pulses if pulse.start_us <= from_us < pulse.end_us)
+            thrust_m_s2 = sum(map(allocator.acceleration_of, firing), np.zeros(3))
+            states.append(self.carry(states[-1], from_us, to_us, thrust_m_s2.tolist()))
         rows = [self._model.frame(us).relative(state) for us, state in zip(times_us, states, strict=True)]
         return Trajectory(np.array(times_us) / SECOND_US, np.array(rows))
 

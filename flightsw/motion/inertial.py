@@ -75,23 +75,23 @@ class RtnFrame:
 
     def __init__(self, orbit: TargetOrbit, state: Sequence[float]) -> None:
         self._origin = x, y, z, u, v, w = state
-        self._axes = axes_of(state)
+        self.axes = axes_of(state)
         self.radius_m = math.hypot(x, y, z)
-        self.climb_m_s, level_m_s, _ = in_frame(self._axes, u, v, w)
-        self._pitch_rad_s = level_m_s / self.radius_m
+        self.climb_m_s, level_m_s, _ = in_frame(self.axes, u, v, w)
+        self.pitch_rad_s = level_m_s / self.radius_m
         # An out-of-plane acceleration, such as J2's, turns the frame about its radial axis.
-        self._roll_rad_s = in_frame(self._axes, *gravity_m_s2(orbit, x, y, z))[2] / level_m_s
+        self._roll_rad_s = in_frame(self.axes, *gravity_m_s2(orbit, x, y, z))[2] / level_m_s
 
     def relative(self, state: Sequence[float]) -> list[float]:
         a, b, c, d, e, f = (part - origin for part, origin in zip(state, self._origin, strict=True))
-        (x, y, z), (u, v, w) = in_frame(self._axes, a, b, c), in_frame(self._axes, d, e, f)
-        pitch, roll = self._pitch_rad_s, self._roll_rad_s
+        (x, y, z), (u, v, w) = in_frame(self.axes, a, b, c), in_frame(self.axes, d, e, f)
+        pitch, roll = self.pitch_rad_s, self._roll_rad_s
         return [x, y, z, u + pitch * y, v - pitch * x + roll * z, w - roll * y]
 
     def inertial(self, relative: Sequence[float]) -> list[float]:
-        (x, y, z, u, v, w), pitch, roll = relative, self._pitch_rad_s, self._roll_rad_s
+        (x, y, z, u, v, w), pitch, roll = relative, self.pitch_rad_s, self._roll_rad_s
         offset = (
-            *from_frame(self._axes, x, y, z),
-            *from_frame(self._axes, u - pitch * y, v + pitch * x - roll * z, w + roll * y),
+            *from_frame(self.axes, x, y, z),
+            *from_frame(self.axes, u - pitch * y, v + pitch * x - roll * z, w + roll * y),
         )
         return [origin + part for origin, part in zip(self._origin, offset, strict=True)]

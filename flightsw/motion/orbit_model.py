@@ -12,13 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flightsw.arrays import Array
-from flightsw.motion import curvilinear
+from flightsw.motion import curvilinear, rotations
 from flightsw.motion.cells import CELL_US, SERIES_TERMS, Cells
 from flightsw.motion.inertial import RtnFrame, coast_step
 from flightsw.motion.target import TargetOrbit
 from flightsw.motion.trajectory import Trajectory
-from flightsw.units import SECOND_US
-from flightsw.vehicle.pulses import Pulse
+from flightsw.units import SECOND_US, Quaternion
+from flightsw.vehicle.allocator import Allocator
+from flightsw.vehicle.pulses import Thrust
 
 _REMEMBERED = 2048
 _FAR_M = 15_000.0
@@ -81,6 +82,24 @@ class OrbitModel:
         """The target's RTN frame at this time."""
         (block, row), rest_s = self._cells.at(time_us), max(0, time_us) % CELL_US / SECOND_US
         return RtnFrame(self._orbit, coast_step(self._orbit, block.targets[row].tolist(), rest_s))
+
+    def rtn_attitude(self, time_us: int) -> Quaternion:
+        """The rotation from the target's RTN axes to inertial ones."""
+        frame, orbit = self.frame(time_us), self._orbit
+        # The frame's orbit has no drag, which takes the real target lower and so ever farther ahead.
+        ahead_m = 1.5 * (orbit.own_drag_m_s2 + orbit.drag_m_s2) * (time_us / SECOND_US) ** 2
+        return rotations.turned(rotations.from_axes(frame.axes), (0.0, 0.0, ahead_m / frame.radius_m))
+
+    def own_rtn_attitude(self, state: Array, target_rtn: Quaternion) -> Quaternion:
+        """The same for the inspector's own RTN axes, in which the model takes its accelerations."""
+        if self._orbit.is_flat:
+            return target_rtn
+        ahead = rotations.turned(target_rtn, (0.0, 0.0, float(state[1]) / self._mean_radius_m))
+        if not self.is_far(state):
+            return ahead
+        return rotations.turned(
+            ahead, (float(state[5]) / self._speed_m_s, -float(state[2]) / self._mean_radius_m, 0.0)
+        )
 
     def _radius_for(self, state: Sequence[float], time_us: int) -> tuple[float, float]:
         """The target's radius and rate of climb. Near it, their values in the middle of the cell will do."""
@@ -166,15 +185,15 @@ class OrbitModel:
         return np.linalg.inv(self.from_epoch(times_us))[..., 3:].astype(np.float64)
 
     def fly(
-        self, start: Array, start_us: int, end_us: int, pulses: Sequence[Pulse], accelerations_m_s2: Array
+        self, start: Array, start_us: int, end_us: int, pulses: Sequence[Thrust], allocator: Allocator
     ) -> Trajectory:
-        """The path under `pulses`. `accelerations_m_s2` has a row for each direction."""
+        """The path under `pulses`."""
         edges_us = np.array([(pulse.start_us, pulse.end_us) for pulse in pulses], np.int64).reshape(-1, 2)
         edges_us = edges_us.clip(start_us, end_us)
         times_us = np.union1d(np.append(np.arange(start_us, end_us, CELL_US // 2), end_us), edges_us)
         thrust_m_s2 = np.zeros((len(times_us) - 1, 3))
         for pulse, (first, last) in zip(pulses, np.searchsorted(times_us, edges_us), strict=True):
-            thrust_m_s2[first:last] += accelerations_m_s2[pulse.direction]
+            thrust_m_s2[first:last] += allocator.acceleration_of(pulse)
         burning = np.flatnonzero(thrust_m_s2.any(axis=1))
         steps_us = np.diff(times_us)[burning]
         gains = np.zeros((len(times_us), 6, 1))

@@ -7,7 +7,7 @@ pulse under way. Thrust acts between the edges that the board sensed, and never 
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -34,6 +34,7 @@ _UNMODELLED_MEMORY_S = 500.0
 # When the filter has diverged, any valve that fired this recently may be off by this share.
 _SUSPECT_FOR_US = 120 * SECOND_US
 _SUSPECT_SHARE = 0.3
+_TOLD_SHARE_SIGMA = 0.05
 # An unexpected error of position is taken to have built up over this long.
 _DIVERGENCE_S = 8.0
 _UNKNOWN_POSITION_M = 1000.0
@@ -53,9 +54,15 @@ class Innovation(NamedTuple):
 
 
 class RelativeFilter:
-    """The filter. `advance` is its time update, and `compare` with `correct` its measurement update."""
+    """The filter. `advance` is its time update, and `compare` with `correct` its measurement update.
 
-    def __init__(self, config: FlightConfig, model: OrbitModel) -> None:
+    For a rigid body, `to_model_axes` gives the matrix from body axes to the model's at a time.
+    """
+
+    def __init__(
+        self, config: FlightConfig, model: OrbitModel, to_model_axes: Callable[[int], Array] | None = None
+    ) -> None:
+        self._to_model_axes = to_model_axes
         self.time_us = 0
         self.last_fix_us = 0
         self.used_propellant_kg = 0.0
@@ -66,8 +73,14 @@ class RelativeFilter:
         self._layout = config.vehicle.layout
         self._errors = errors = config.uncertainty
         self._directions = np.array([thruster.direction for thruster in self._layout.thrusters])
-        # For each valve, the 3 × 4 matrix from its states to its thrust.
-        self._thrust_maps = [np.column_stack((np.eye(3), direction)) for direction in self._directions]
+        # For each valve, the 3 × 4 matrix from its states to its thrust, in units of the strongest thruster's.
+        self._thrust_maps = [
+            np.column_stack((np.eye(3), direction)) * (sheet.thrust_n / config.vehicle.thruster.thrust_n)
+            for direction, sheet in zip(self._directions, config.vehicle.thrusters, strict=True)
+        ]
+        self._isolation_valves = [
+            self._layout.isolation_valve_of(valve) for valve in self._layout.thruster_valves
+        ]
         self._open: set[int] = set()
         self._thrusting: set[int] = set()
         self._edges_ahead: list[Edge] = []
@@ -109,8 +122,11 @@ class RelativeFilter:
             self._switch(edge)
         self._predict(now_us)
 
-    def compare(self, packet: SensorPacket) -> Innovation:
-        """The residual r = z - H x. The packet must be of this instant, and hold a measurement."""
+    def compare(self, packet: SensorPacket, attitude_error_m2: Array | None = None) -> Innovation:
+        """The residual r = z - H x. The packet must be of this instant, and hold a measurement.
+
+        `attitude_error_m2` is what the error of a rigid body's attitude adds to the measurement's covariance.
+        """
         ex, ey, ez = self._mean[:3].tolist()
         position_m, sight, along_m, across_m = self._measurement(packet, math.hypot(ex, ey, ez))
         if not math.isfinite(sum(position_m) + sum(sight)):
@@ -121,7 +137,10 @@ class RelativeFilter:
         if abs(y) > self._orbit.body_radius_m:
             # On the far side of the orbit, ahead turns into behind.
             y = math.remainder(y, math.tau * self._model.frame(self.time_us).radius_m)
-        whitening = kalman.whitening(self._covariance[:3, :3], sight, along_m**2, across_m**2)
+        prior_m2 = self._covariance[:3, :3]
+        if attitude_error_m2 is not None:
+            prior_m2 = prior_m2 + attitude_error_m2
+        whitening = kalman.whitening(prior_m2, sight, along_m**2, across_m**2)
         a, b, c = whitened = kalman.whiten(whitening, (x, y, z))
         return Innovation(
             self.time_us, (x, y, z), max(along_m, across_m), whitened, a * a + b * b + c * c, whitening
@@ -144,6 +163,20 @@ class RelativeFilter:
             along = np.outer(self._directions[valve], self._directions[valve])
             self._covariance[thrust, thrust] += _SUSPECT_SHARE**2 * along
         return suspects
+
+    def allow_for_unseen_thrust(self, delta_v_m_s: float, within_s: float) -> None:
+        self._widen(delta_v_m_s * within_s, delta_v_m_s)
+
+    def set_thrust(self, valve: int, share: float) -> None:
+        """Take another source's word for a thruster's share of its nominal thrust."""
+        if valve not in self._first_index:
+            self._add_valve_states(valve)
+        thrust, direction = (
+            slice(self._first_index[valve], self._first_index[valve] + 3),
+            self._directions[valve],
+        )
+        self._mean[thrust] = share * direction
+        self._covariance[thrust, thrust] += _TOLD_SHARE_SIGMA**2 * np.outer(direction, direction)
 
     def start_afresh(self, time_us: int) -> None:
         """Know nothing of the motion, as after a restart in flight."""
@@ -215,16 +248,21 @@ class RelativeFilter:
     def _thrusting_rows(self, duration_us: int) -> Array:
         rows = np.zeros((6, len(self._mean)))
         rows[:, :_CORE_STATES] = self._coasting_rows
+        response = self._coasting_rows[:, _DISTURBANCE]
+        if self._to_model_axes:
+            response = response.dot(self._to_model_axes(self.time_us + duration_us // 2))
         for valve in self._thrusting:
-            self._add_thrust(rows, valve, self._coasting_rows[:, _DISTURBANCE], duration_us)
+            self._add_thrust(rows, valve, response, duration_us)
         return rows
 
     def _add_thrust(self, rows: Array, valve: int, response: Array, signed_duration_us: int) -> None:
-        """Fill in the columns of Φ for one valve, from the step's response to a unit acceleration."""
+        """Fill in the columns of Φ for one valve, from the step's response to a unit acceleration in body axes."""
         rows[:, self._states_of(valve)] = (
             response.dot(self._thrust_maps[valve]) * self.nominal_acceleration_m_s2
         )
-        used_kg = self.used_propellant_kg + self._vehicle.mass_flow_kg_s * signed_duration_us / SECOND_US
+        used_kg = (
+            self.used_propellant_kg + self._vehicle.mass_flows_kg_s[valve] * signed_duration_us / SECOND_US
+        )
         self.used_propellant_kg = min(used_kg, self._vehicle.propellant_kg)
 
     def _integrated(self, duration_us: int) -> Sequence[float]:
@@ -232,6 +270,8 @@ class RelativeFilter:
         acceleration_m_s2 = self._mean[_DISTURBANCE]
         for valve in self._thrusting:
             share = self._thrust_maps[valve].dot(self._mean[self._states_of(valve)])
+            if self._to_model_axes:
+                share = self._to_model_axes(self.time_us + duration_us // 2).dot(share)
             acceleration_m_s2 = acceleration_m_s2 + share * self.nominal_acceleration_m_s2
         before = self._far.inertial(self.state.tolist(), self.time_us)
         after = self._far.step(before, duration_us / SECOND_US, acceleration_m_s2.tolist())
@@ -243,12 +283,8 @@ class RelativeFilter:
     def _switch(self, edge: Edge) -> None:
         """A thruster pushes while both its own valve and its isolation valve are open."""
         (self._open.add if edge.is_open else self._open.discard)(edge.valve)
-        layout = self._layout
-        thrusting = {
-            valve
-            for valve in self._open
-            if layout.is_thruster(valve) and layout.isolation_valve_of(valve) in (None, *self._open)
-        }
+        feeds, open_feeds = self._isolation_valves, (None, *self._open)
+        thrusting = {valve for valve in self._open if valve < len(feeds) and feeds[valve] in open_feeds}
         for valve in sorted(thrusting ^ self._thrusting):
             self._last_fired_us[valve] = self.time_us
             if valve in thrusting:
@@ -256,8 +292,13 @@ class RelativeFilter:
             # A report that comes late still counts from the edge's own time.
             if (late_us := self.time_us - max(edge.time_us, 0)) > 0:
                 sign = 1 if valve in thrusting else -1
-                rows, response = np.eye(6, len(self._mean)), self._model.step(edge.time_us, late_us)
-                self._add_thrust(rows, valve, sign * response[:, _DISTURBANCE], sign * late_us)
+                rows, response = (
+                    np.eye(6, len(self._mean)),
+                    self._model.step(edge.time_us, late_us)[:, _DISTURBANCE],
+                )
+                if self._to_model_axes:
+                    response = response.dot(self._to_model_axes(self.time_us))
+                self._add_thrust(rows, valve, sign * response, sign * late_us)
                 kalman.propagate(self._mean, self._covariance, rows)
         self._thrusting = thrusting
 

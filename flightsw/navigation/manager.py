@@ -2,15 +2,19 @@
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 from firmware_iface.protocol.ledger import Edge
+from flightsw.arrays import Array
 from flightsw.config import FlightConfig
 from flightsw.events import Detection, Fault, Report
 from flightsw.messages import SensorPacket
+from flightsw.motion import rotations
 from flightsw.motion.orbit_model import OrbitModel
+from flightsw.navigation.attitude import AttitudeNavigation
 from flightsw.navigation.filter import RelativeFilter
 from flightsw.navigation.residuals import Judgement, ResidualMonitor
-from flightsw.navigation.solution import SETTLING_FIXES, NavigationSolution, ThrustEstimates
+from flightsw.navigation.solution import SETTLING_FIXES, AttitudeSolution, NavigationSolution, ThrustEstimates
 from flightsw.units import SECOND_US
 from flightsw.vehicle.layout import Valve
 
@@ -20,6 +24,17 @@ _SIGMAS = 4.0
 # The provisional filter knows no thrust, so it rejects only gross outliers.
 _PROVISIONAL_CHI_SQUARE = 256.0
 _MISSED_FIXES = 3
+# A tank that runs dry would make every thruster look faulty to the gyro.
+_NEARLY_EMPTY_SHARE = 0.95
+# A missing measurement is a fault only if the target should be within this share of the field of view.
+_WELL_INSIDE_SHARE = 0.8
+
+
+class _Fix(NamedTuple):
+    """A packet with a measurement in RTN, and the covariance that the attitude's error adds to it."""
+
+    packet: SensorPacket
+    attitude_error_m2: Array | None = None
 
 
 class NavigationManager:
@@ -30,14 +45,20 @@ class NavigationManager:
     """
 
     def __init__(self, config: FlightConfig, model: OrbitModel, report: Report) -> None:
-        self._filter = RelativeFilter(config, model)
+        self._attitude = AttitudeNavigation(config, model) if config.attitude else None
+        self._filter = RelativeFilter(config, model, self._attitude.to_model_axes if self._attitude else None)
+        self._config = config
+        self._model = model
+        self._attitude_solution: AttitudeSolution | None = None
+        self._expects_target = True
+        self._looked_away_us = 0
         self._provisional: RelativeFilter | None = None
         self._vehicle = config.vehicle
         self._errors = config.uncertainty
         self._handles_faults = config.handles_faults
         self._report = report
         self._residuals = ResidualMonitor()
-        self._backlog: deque[SensorPacket] = deque(maxlen=_LONGEST_BACKLOG)
+        self._backlog: deque[_Fix] = deque(maxlen=_LONGEST_BACKLOG)
         self._suspects: set[int] = set()
         self._detections: list[Detection] = []
         self._sensor: str | None = None
@@ -51,25 +72,36 @@ class NavigationManager:
     def start_afresh(self, now_us: int) -> None:
         """Forget the starting state, which is stale after a restart in flight."""
         self._filter.start_afresh(now_us)
+        if self._attitude:
+            self._attitude.start_afresh(now_us)
         self._seen_us, self._fixes_since_reset = now_us, 0
         self._has_first_guess = self._knows_propellant = False
 
-    def update(self, packet: SensorPacket, edges: list[Edge] | None, open_time_us: int) -> NavigationSolution:
-        """One cycle. `edges` is None while some may be missing, and `open_time_us` sums all thrusters."""
-        self._detections = []
-        has_measurement = self._watch_sensors(packet)
+    def update(
+        self, packet: SensorPacket, edges: list[Edge] | None, open_time_us: int, looks_away: bool = False
+    ) -> NavigationSolution:
+        """One cycle. `edges` is None while some may be missing, and `open_time_us` sums all thrusters.
+
+        `looks_away` says that the vehicle has turned away for a burn, as planned, so that no fix is overdue.
+        """
+        self._detections, fix = [], _Fix(packet)
+        if self._attitude:
+            edges = edges if edges is None else self._attitude.true_edges(edges)
+            fix = self._update_attitude(self._attitude, packet, edges)
+            self._looked_away_us = packet.time_us if looks_away else self._looked_away_us
+        has_measurement = self._watch_sensors(fix.packet)
         if edges is None:
-            self._update_provisionally(packet, has_measurement)
+            self._update_provisionally(fix, has_measurement)
             return self._solution_of(self._filter)
         self._provisional = None
         while self._backlog:
-            self._filter.advance(self._backlog[0].time_us, edges)
+            self._filter.advance(self._backlog[0].packet.time_us, edges)
             self._use(self._backlog.popleft())
             edges = []
         self._filter.advance(packet.time_us, edges)
         if has_measurement:
-            self._use(packet)
-        self._age_us = self._filter.time_us - self._filter.last_fix_us
+            self._use(fix)
+        self._age_us = self._filter.time_us - self._fix_was_due_us
         if not self._knows_propellant and self._solution_of(self._filter).is_settled:
             used_kg = self._vehicle.mass_flow_kg_s * open_time_us / SECOND_US
             self._filter.used_propellant_kg = min(used_kg, self._vehicle.propellant_kg)
@@ -95,14 +127,58 @@ class NavigationManager:
             self._age_us,
             self._fixes_since_reset,
             self._detections,
+            self._attitude_solution,
+            self._expects_target,
         )
 
-    def _update_provisionally(self, packet: SensorPacket, has_measurement: bool) -> None:
+    @property
+    def _fix_was_due_us(self) -> int:
+        """The last fix, or the end of the last turn for a burn if that is later."""
+        return max(self._filter.last_fix_us, self._looked_away_us)
+
+    def _update_attitude(
+        self, attitude: AttitudeNavigation, packet: SensorPacket, edges: list[Edge] | None
+    ) -> _Fix:
+        """Run a rigid body's own filters, pass on what they find, and turn its measurement into RTN."""
+        relative = self._filter
+        has_gas = relative.used_propellant_kg < _NEARLY_EMPTY_SHARE * self._vehicle.propellant_kg
+        attitude.forget_before(relative.time_us)
+        findings = attitude.update(packet.time_us, packet.body, edges, relative.state, has_gas)
+        self._attitude_solution = solution = attitude.solution()
+        self._detections += findings.detections
+        if findings.unexplained_m_s:
+            relative.allow_for_unseen_thrust(findings.unexplained_m_s, self._config.frame_us / SECOND_US)
+        for valve, share in findings.shares:
+            relative.set_thrust(valve, share)
+        if packet.body is None:
+            return _Fix(packet)
+        measured = attitude.in_rtn(packet.body)
+        expects_target = measured is not None or self._should_see_target(solution)
+        if expects_target != self._expects_target:
+            self._report("target-in-view" if expects_target else "target-out-of-view")
+        self._expects_target = expects_target
+        return _Fix(packet._replace(range_bearing=measured[0]), measured[1]) if measured else _Fix(packet)
+
+    def _should_see_target(self, attitude: AttitudeSolution) -> bool:
+        """Whether the estimate puts the target well inside the field of view."""
+        settings, state = self._config.attitude, self._filter.state.tolist()
+        assert settings
+        position_m = self._model.to_rectilinear(state, self._filter.time_us)[:3]
+        sight = rotations.rotate(attitude.target_rtn, rotations.unit(rotations.scaled(position_m, -1.0)))
+        off_rad = math.hypot(
+            *rotations.swing(rotations.rotate(attitude.quaternion, settings.boresight), sight)
+        )
+        sees_all_round = settings.half_field_rad >= math.pi
+        return attitude.is_known and (
+            sees_all_round or off_rad < _WELL_INSIDE_SHARE * settings.half_field_rad
+        )
+
+    def _update_provisionally(self, fix: _Fix, has_measurement: bool) -> None:
         provisional = self._provisional = self._provisional or self._filter.without_valve_edges()
-        provisional.advance(packet.time_us, [])
+        provisional.advance(fix.packet.time_us, [])
         if has_measurement:
-            self._backlog.append(packet)
-            if (innovation := provisional.compare(packet)).chi_square < _PROVISIONAL_CHI_SQUARE:
+            self._backlog.append(fix)
+            if (innovation := provisional.compare(*fix)).chi_square < _PROVISIONAL_CHI_SQUARE:
                 provisional.correct(innovation)
 
     def _weak_valves(self, thrust: ThrustEstimates) -> list[Detection]:
@@ -123,8 +199,9 @@ class NavigationManager:
         """Whether the packet holds a measurement."""
         sensor = "range-bearing" if packet.range_bearing else "gnss" if packet.gnss_position_m else None
         if sensor is None:
+            self._seen_us = self._seen_us if self._expects_target else packet.time_us
             is_due = packet.time_us - self._seen_us >= self._errors.sensor_period_us
-            if is_due and not self._is_dropped_out:
+            if is_due and self._expects_target and not self._is_dropped_out:
                 self._is_dropped_out = True
                 self._detections.append(Detection(Fault.SENSOR_DROPOUT))
             return False
@@ -133,12 +210,12 @@ class NavigationManager:
         self._sensor, self._seen_us, self._is_dropped_out = sensor, packet.time_us, False
         return True
 
-    def _use(self, packet: SensorPacket) -> None:
+    def _use(self, fix: _Fix) -> None:
         """The measurement update, unless the residual shows an outlier."""
-        innovation = self._filter.compare(packet)
+        innovation = self._filter.compare(*fix)
         if not self._has_first_guess and math.isfinite(innovation.chi_square):
             self._filter.move_to(innovation)
-            innovation, self._has_first_guess = self._filter.compare(packet), True
+            innovation, self._has_first_guess = self._filter.compare(*fix), True
         judgement = self._residuals.judge(innovation) if self._handles_faults else Judgement.GOOD
         if self._residuals.take_outlier_alarm():
             self._detections.append(Detection(Fault.SENSOR_OUTLIERS))
@@ -149,8 +226,8 @@ class NavigationManager:
             self._suspects.update(self._filter.inflate_covariance(max(error_m, 3 * innovation.noise_m)))
             self._detections.append(Detection(Fault.NAVIGATION_RESET, details=(("error_m", error_m),)))
             self._fixes_since_reset = 0
-            innovation = self._filter.compare(packet)
-        if packet.time_us - self._filter.last_fix_us > _MISSED_FIXES * self._errors.sensor_period_us:
+            innovation = self._filter.compare(*fix)
+        if fix.packet.time_us - self._fix_was_due_us > _MISSED_FIXES * self._errors.sensor_period_us:
             self._detections.append(Detection(Fault.MEASUREMENT_GAP))
         self._fixes_since_reset += 1
         self._filter.correct(innovation)

@@ -8,6 +8,7 @@ import numpy as np
 
 from flightsw.arrays import Array
 from flightsw.events import Detection
+from flightsw.units import Quaternion, Vector
 from flightsw.vehicle.allocator import Allocator, ValveAssignment
 from flightsw.vehicle.layout import ThrusterLayout, Valve
 
@@ -16,7 +17,7 @@ SETTLING_FIXES = 4
 
 
 class ThrustEstimates(NamedTuple):
-    """What the filter has learned of each thruster, in units of the nominal thrust."""
+    """What the filter has learned of each thruster, in body axes and in units of its nominal thrust."""
 
     layout: ThrusterLayout
     data_sheet_sigma: float
@@ -40,6 +41,25 @@ class ThrustEstimates(NamedTuple):
         return float(direction @ self.mean[thrust]), math.sqrt(variance)
 
 
+class AttitudeSolution(NamedTuple):
+    """A rigid body's attitude at `time_us`. Vectors are in body axes, and quaternions lead to inertial axes.
+
+    `target_rtn` and `own_rtn` are the attitudes of the two RTN frames. `turns_rad_s2` has a row for each
+    thruster, with the angular acceleration that it has been found to give.
+    """
+
+    time_us: int
+    is_known: bool
+    quaternion: Quaternion
+    rate_rad_s: Vector
+    bias_rad_s: Vector
+    variances_rad2: Array
+    star_age_us: int
+    target_rtn: Quaternion
+    own_rtn: Quaternion
+    turns_rad_s2: Array
+
+
 class NavigationSolution(NamedTuple):
     """The estimate at `time_us`, in the orbit model's curvilinear coordinates. Its arrays are its own."""
 
@@ -53,14 +73,18 @@ class NavigationSolution(NamedTuple):
     age_us: int
     fixes_since_reset: int
     detections: list[Detection]
+    attitude: AttitudeSolution | None = None
+    expects_target_in_view: bool = True
 
     @property
     def is_settled(self) -> bool:
         """Whether it is good enough to plan from."""
+        if self.attitude and not self.attitude.is_known:
+            return False
         variance_m2_s2 = self.covariance.diagonal()[3:].max()
         return self.fixes_since_reset >= SETTLING_FIXES and bool(variance_m2_s2 < _SETTLED_M_S**2)
 
     def allocator(self, assignment: ValveAssignment) -> Allocator:
-        """What the assigned thrusters are now believed to be able to do."""
+        """What a point mass's assigned thrusters are now believed to be able to do."""
         shares = map(self.thrust.vector, assignment.valves)
         return Allocator.estimated(self.nominal_acceleration_m_s2, shares, assignment.lost)

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 
 from flightsw.errors import NoPlanError
-from flightsw.vehicle.pulses import Pulse, PulseLimits
+from flightsw.vehicle.pulses import Pulse, PulseLimits, Thrust
 
 _SEARCH_GROWTH = 1.15
 
@@ -32,9 +32,11 @@ def too_little_time(
     return NoPlanError(f"{reason}; the shortest time that works is {works_s} s", float(works_s))
 
 
-def check_cycles(pulses: Iterable[Pulse], limits: PulseLimits) -> None:
+def check_cycles(pulses: Iterable[Thrust], limits: PulseLimits) -> None:
     """Raise NoPlanError if the pulses would open a valve more often than it is rated for."""
-    for valve_name, cycles in Counter(pulse.valve_name for pulse in pulses).most_common(1):
+    for valve_name, cycles in Counter(
+        pulse.valve_name for pulse in pulses if isinstance(pulse, Pulse)
+    ).most_common(1):
         if cycles > limits.rated_cycles:
             raise NoPlanError(
                 f"valve {valve_name} would open {cycles} times, and is rated for {limits.rated_cycles} cycles"

@@ -15,14 +15,14 @@ from flightsw.arrays import Array
 from flightsw.config import FlightConfig, Waypoint
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.motion.trajectory import Trajectory
+from flightsw.planning.body_program import program_for
 from flightsw.planning.constraints import BEND_M, PathConstraint, speed_constraint, zone_constraints
 from flightsw.planning.detours import points_along, ways_between
 from flightsw.planning.passes import Passes
-from flightsw.planning.program import PLANNING_PRICES, BurnProgram
-from flightsw.planning.settling import settling_times_s
+from flightsw.planning.program import PLANNING_PRICES
+from flightsw.planning.settling import settling_times_s, slewing_settling_times_s
 from flightsw.planning.slots import node_times_us, slots_for
 from flightsw.units import SECOND_US
-from flightsw.vehicle.allocator import Allocator
 from flightsw.vehicle.layout import DIRECTIONS
 from flightsw.zones import ZoneReport
 
@@ -41,6 +41,7 @@ class Attempt(NamedTuple):
     """
 
     on_times_s: Array
+    reference_m: Array
     constraints: Sequence[PathConstraint]
     path: Trajectory
     delta_v_m_s: float
@@ -73,11 +74,9 @@ class PathSearch:
         waypoints: Sequence[Waypoint],
         strength: float = 1.0,
     ) -> None:
-        self.program = BurnProgram(config, model, slots_for(config, start_us, waypoints), waypoints)
+        self.program = program_for(config, model, slots_for(config, start_us, waypoints), waypoints)
         self.starting_m_s = np.zeros(len(DIRECTIONS))
-        self.allocator = Allocator.nominal(strength * config.vehicle.acceleration_m_s2)
-        # Every direction of a nominal allocator is equally strong.
-        self._acceleration_m_s2 = self.allocator.weakest_m_s2
+        self.allocator = config.allocator.weakened(strength)
         self._config, self._model, self._is_at_full_strength = config, model, strength == 1
         self._start = np.array(model.to_curvilinear(start, start_us))
         self._at_epoch = model.to_epoch(self._start, start_us)
@@ -93,12 +92,16 @@ class PathSearch:
 
     def prepare(self, earlier_m_s: Array) -> bool:
         """Solve without the zones, and set the settling times. False if the waypoints are out of reach."""
+        self.program.follow(self._corner_times_us, self._corners_m)
         self._guess_s = self._solve()
         self._set_settling(self._guess_s, earlier_m_s)
         return self._arrives(self._guess_s)
 
     def settles(self, attempt: Attempt) -> bool:
         """Whether the attempt ends its braking early enough to leave the settling times free."""
+        if self.allocator.burn_spacing_us:
+            # Its last burn must also undo a long coast's orbital acceleration, so it is never only a trim.
+            return True
         return self.program.late_delta_v_m_s(attempt.on_times_s, self.allocator) < _REACHED
 
     def search(self, earlier_m_s: Array) -> Passes[Attempt]:
@@ -120,6 +123,7 @@ class PathSearch:
         if is_optimal or attempt.survey.lowest_margin_m >= -BEND_M:
             attempt = yield from self._refined(attempt, until_cheapest=is_optimal)
         self.program.set_constraints(attempt.constraints)
+        self.program.follow(self._nodes_us, attempt.reference_m)
         return attempt
 
     def _refined(self, attempt: Attempt, until_cheapest: bool) -> Passes[Attempt]:
@@ -183,6 +187,7 @@ class PathSearch:
         yield
         zones, program = self._config.zones, self.program
         program.set_constraints(self._constraints(reference_m, around_sphere))
+        program.follow(self._nodes_us, reference_m)
         self._guess_s = on_times_s = self._solve()
         # New constraints often leave the solution as it was, and then its path can be used again.
         last = self._last if self._last and np.array_equal(self._last.on_times_s, on_times_s) else None
@@ -193,9 +198,10 @@ class PathSearch:
         room_m = program.constraint_room_m(self._at_epoch, 0, on_times_s, self.allocator)
         self._last = Attempt(
             on_times_s,
+            reference_m,
             program.constraints,
             path,
-            float(on_times_s.sum()) * self._acceleration_m_s2,
+            program.cost_m_s(on_times_s, self.allocator),
             -float(room_m.min(initial=0)) if self._arrives(on_times_s) else math.inf,
             last.survey if last else zones.survey(self._model.path_to_rectilinear(path)),
             float(zones.excess_speed_m_s(path.states).max()),
@@ -247,13 +253,17 @@ class PathSearch:
         leg_us = last.due_us - self._corner_times_us[-2]
         is_braking = np.array(self.program.boundaries_us[:-1]) >= last.due_us - leg_us // 2
         braking_m_s, self.starting_m_s = (
-            on_times_s[slots].sum(axis=0) * self.allocator.strengths_m_s2
+            on_times_s[slots].sum(axis=0) * self.program.strengths_m_s2(self.allocator)
             for slots in (is_braking, ~is_braking)
         )
+        if spacing_us := self.allocator.burn_spacing_us:
+            self.program.set_settling(slewing_settling_times_s(leg_us, spacing_us))
+            return
         times_s = settling_times_s(
             self._config,
             last.position_m,
             braking_m_s,
+            self.program.strengths_m_s2(self._config.allocator),
             earlier_m_s + self.starting_m_s,
             self._is_at_full_strength,
         )

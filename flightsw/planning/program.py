@@ -8,10 +8,10 @@ missed.
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from flightsw.arrays import Array
 from flightsw.config import FlightConfig, Waypoint
@@ -19,12 +19,12 @@ from flightsw.motion.orbit_model import OrbitModel
 from flightsw.motion.trajectory import Trajectory
 from flightsw.planning.constraints import PathConstraint
 from flightsw.planning.settling import LATE_DELTA_V_M_S
-from flightsw.planning.solver import minimise
+from flightsw.solver import minimise
 from flightsw.units import SECOND_US, to_us
 from flightsw.vehicle.allocator import Allocator
 from flightsw.vehicle.layout import DIRECTIONS
 from flightsw.vehicle.modulation import slot_capacity_us, slot_pulses
-from flightsw.vehicle.pulses import Pulse
+from flightsw.vehicle.pulses import Pulse, Thrust
 
 _MAX_CONSTRAINT_ROUNDS = 4
 _NEAR_CONSTRAINT_M = 1.0
@@ -32,6 +32,7 @@ _NEAR_GOAL_US = 10 * SECOND_US
 # Thrust just before a fly-through waypoint costs extra, which keeps those slots free for corrections.
 _TRIMMING_US = 5 * SECOND_US
 _TRIMMING_PREMIUM = 0.2
+_UNIT_COSTS = np.ones(len(DIRECTIONS))
 
 
 class Prices(NamedTuple):
@@ -76,13 +77,12 @@ class BurnProgram:
     ) -> None:
         self.waypoints = waypoints
         self.boundaries_us = boundaries_us
+        self._config = config
         self._model = model
         self._limits = config.vehicle.planning_limits
         slots_us = list(pairwise(boundaries_us))
         self._centres_us = np.array([(begin_us + end_us) // 2 for begin_us, end_us in slots_us])
-        self._capacities_s = (
-            np.array([slot_capacity_us(b - a, self._limits) for a, b in slots_us]) / SECOND_US
-        )
+        self._capacities_s = np.array([self._capacity_us(b - a) for a, b in slots_us]) / SECOND_US
         self._kicks = model.impulse_responses(self._centres_us)
         duration_us = boundaries_us[-1] - boundaries_us[0]
         self._slot_prices = 1 + time_weight * (self._centres_us - boundaries_us[0]) / duration_us
@@ -110,6 +110,23 @@ class BurnProgram:
     @property
     def slot_count(self) -> int:
         return len(self._centres_us)
+
+    def strengths_m_s2(self, allocator: Allocator) -> Array:
+        """The acceleration of each of the program's directions while it is on."""
+        return allocator.strengths_m_s2
+
+    def cost_m_s(self, on_times_s: Array, allocator: Allocator) -> float:
+        """The Δv that the thrusters spend."""
+        return float((on_times_s @ (self.strengths_m_s2(allocator) * self._direction_costs(allocator))).sum())
+
+    def part(self, first_slot: int, after_slot: int, waypoints: Sequence[Waypoint]) -> Self:
+        """A program for some of the slots, with these waypoints and no constraints."""
+        return type(self)(
+            self._config, self._model, self.boundaries_us[first_slot : after_slot + 1], waypoints
+        )
+
+    def follow(self, times_us: ArrayLike, positions_m: Array) -> None:
+        """Take these points as the path. It sets the planned attitude, of which a point mass has none."""
 
     def set_settling(self, times_s: Array) -> None:
         """Keep each direction nearly idle for the last `times_s` seconds of the program."""
@@ -145,13 +162,13 @@ class BurnProgram:
 
     def misses(self, at_epoch: Array, first_slot: int, on_times_s: Array, allocator: Allocator) -> Array:
         """The predicted miss of each goal, if the slots from `first_slot` on are flown as given."""
-        return _excess(self.goals, at_epoch, first_slot, on_times_s, allocator)
+        return self._excess(self.goals, at_epoch, first_slot, on_times_s, allocator)
 
     def constraint_room_m(
         self, at_epoch: Array, first_slot: int, on_times_s: Array, allocator: Allocator
     ) -> Array:
         """The predicted margin of each constraint. It is infinite for those whose time has passed."""
-        room_m = _excess(self._constraints, at_epoch, first_slot, on_times_s, allocator)
+        room_m = self._excess(self._constraints, at_epoch, first_slot, on_times_s, allocator)
         room_m[self._constraints.times_us <= self._centres_us[first_slot]] = np.inf
         return room_m
 
@@ -194,13 +211,13 @@ class BurnProgram:
         now, then = (on_times_s[slot : slot + 2] / self._capacities_s[slot : slot + 2, None]).tolist()
         return all(max(a, b) < 1e-6 or min(a, b) > 1 - 1e-6 for a, b in zip(now, then, strict=True))
 
-    def pulses(self, slot: int, on_times_s: Array, allocator: Allocator) -> list[Pulse]:
+    def pulses(self, slot: int, on_times_s: Array, allocator: Allocator) -> Sequence[Thrust]:
         begin_us, end_us = self.boundaries_us[slot : slot + 2]
         return slot_pulses(on_times_s[slot], allocator, begin_us, end_us, self._limits)
 
     def late_delta_v_m_s(self, on_times_s: Array, allocator: Allocator) -> float:
         """By how much the braking runs over into the time kept for settling."""
-        late_m_s = (on_times_s * self._is_settling).sum(axis=0) * allocator.strengths_m_s2
+        late_m_s = (on_times_s * self._is_settling).sum(axis=0) * self.strengths_m_s2(allocator)
         return float(late_m_s.max() - LATE_DELTA_V_M_S)
 
     def fly(self, start: Array, on_times_s: Array, allocator: Allocator, end_us: int) -> Trajectory:
@@ -208,11 +225,47 @@ class BurnProgram:
 
         The pulse limits and rounding are left out, because guidance corrects their effects in flight.
         """
+        return self._model.fly(
+            start, self.boundaries_us[0], end_us, self._ideal(on_times_s, allocator), allocator
+        )
+
+    def _ideal(self, on_times_s: Array, allocator: Allocator) -> Sequence[Thrust]:
         ideal = []
         for slot, direction in np.argwhere(on_times_s > 0).tolist():
             on_time_us = to_us(on_times_s[slot, direction])
             ideal.append(Pulse(int(self._centres_us[slot]) - on_time_us // 2, on_time_us, direction))
-        return self._model.fly(start, self.boundaries_us[0], end_us, ideal, allocator.accelerations_m_s2)
+        return ideal
+
+    def _capacity_us(self, slot_us: int) -> int:
+        return slot_capacity_us(slot_us, self._limits)
+
+    def _direction_costs(self, allocator: Allocator) -> Array:
+        """The Δv that is spent for each m/s in each direction."""
+        return _UNIT_COSTS
+
+    def _delta_vs_m_s(self, on_times_s: Array, allocator: Allocator) -> Array:
+        """Each slot's Δv in RTN."""
+        delta_vs_m_s: Array = on_times_s.dot(allocator.accelerations_m_s2)
+        return delta_vs_m_s
+
+    def _by_direction(self, effects: Array, first_slot: int, allocator: Allocator) -> Array:
+        """Turn effects of a Δv along each RTN axis, from `first_slot` on, into those of each direction."""
+        by_direction: Array = effects.reshape(-1, 3).dot(
+            allocator.accelerations_m_s2.T / allocator.strengths_m_s2
+        )
+        return by_direction
+
+    def _shared_limits(self, first_slot: int, allocator: Allocator) -> Array | None:
+        """Rows of weights on the Δvs, each of which may add up to 1 at most. None if the bounds suffice."""
+        return None
+
+    def _excess(
+        self, rows: _Rows, at_epoch: Array, first_slot: int, on_times_s: Array, allocator: Allocator
+    ) -> Array:
+        delta_vs_m_s = self._delta_vs_m_s(on_times_s, allocator)
+        delta_vs_m_s[:first_slot] = 0
+        excess: Array = rows.maps.dot(at_epoch) + rows.effects.dot(delta_vs_m_s.ravel()) - rows.wanted
+        return excess
 
     def _rows(self, times_us: Array, maps: Array, wanted: Array) -> _Rows:
         effects = maps @ self._kicks.transpose(1, 0, 2).reshape(6, -1)
@@ -235,21 +288,19 @@ class BurnProgram:
             both = zip((maps, wanted, effects), self._constraints[1:], strict=True)
             maps, wanted, effects = (np.concatenate((goal, constraint[watched])) for goal, constraint in both)
         # The unknowns are Δv, not seconds, which scales the program alike for every thruster.
-        strengths_m_s2 = allocator.strengths_m_s2
+        strengths_m_s2 = self.strengths_m_s2(allocator)
         late = self._late_rows[:, first_slot * directions :]
         aims, rows, burns = len(wanted), len(wanted) + len(late), late.shape[1]
         # After the burns comes each row's slack, and then a second for each goal, which may miss either way.
         matrix = np.zeros((rows, burns + rows + goals))
-        by_direction = (
-            effects[:, 3 * first_slot :].reshape(-1, 3).dot(allocator.accelerations_m_s2.T / strengths_m_s2)
-        )
+        by_direction = self._by_direction(effects[:, 3 * first_slot :], first_slot, allocator)
         matrix[:aims, :burns], matrix[aims:, :burns] = by_direction.reshape(aims, burns), late
         slack = np.eye(rows)
         slack[aims:] *= -1
         matrix[:, burns : burns + rows], matrix[:, burns + rows :] = slack, -slack[:, :goals]
 
         costs, most = np.empty(matrix.shape[1]), np.full(matrix.shape[1], np.inf)
-        costs[:burns] = self._slot_prices[first_slot:].repeat(directions)
+        costs[:burns] = (self._slot_prices[first_slot:, None] * self._direction_costs(allocator)).ravel()
         costs[burns : burns + goals] = costs[burns + rows :] = np.where(
             self.goal_parts[first_goal:] < 3, prices.per_metre * self._short_leg_factor, prices.per_m_s
         )
@@ -262,14 +313,13 @@ class BurnProgram:
         upper[:goals], upper[aims:] = lower[:goals] + np.maximum(allowed_misses, 0), LATE_DELTA_V_M_S
         lower[:goals] += np.minimum(allowed_misses, 0)
 
+        if (shared := self._shared_limits(first_slot, allocator)) is not None:
+            matrix = np.vstack((matrix, np.pad(shared, ((0, 0), (0, matrix.shape[1] - burns)))))
+            lower, upper = (
+                np.append(lower, np.full(len(shared), -np.inf)),
+                np.append(upper, np.ones(len(shared))),
+            )
         on_times_s = np.zeros((self.slot_count, directions))
         delta_vs_m_s = minimise(costs, most, matrix, lower, upper)[:burns]
         on_times_s[first_slot:] = delta_vs_m_s.reshape(-1, directions) / strengths_m_s2
         return on_times_s
-
-
-def _excess(rows: _Rows, at_epoch: Array, first_slot: int, on_times_s: Array, allocator: Allocator) -> Array:
-    delta_vs_m_s = on_times_s.dot(allocator.accelerations_m_s2)
-    delta_vs_m_s[:first_slot] = 0
-    excess: Array = rows.maps.dot(at_epoch) + rows.effects.dot(delta_vs_m_s.ravel()) - rows.wanted
-    return excess

@@ -52,7 +52,7 @@ def finite_burns(config: FlightConfig, phasing: Phasing) -> list[FiniteBurn]:
     limits, burns = config.vehicle.planning_limits, []
     slot_us = max(_SLOT_US, config.period_us, 10 * (limits.min_on_us + limits.min_off_us))
     for time_us, delta_v_m_s in phasing.burns:
-        duration_s = config.vehicle.allocator.burn_time_s(delta_v_m_s) / _DUTY
+        duration_s = config.allocator.burn_time_s(delta_v_m_s) / _DUTY
         slots = max(2, math.ceil(duration_s * SECOND_US / slot_us))
         burns.append(FiniteBurn(time_us - slots * slot_us // 2, slot_us, slots, delta_v_m_s))
     ends_us = [-_LEAST_COAST_US, *(burn.end_us for burn in burns)]

@@ -19,7 +19,7 @@ from flightsw.planning.path_search import Attempt, PathSearch
 from flightsw.planning.program import BurnProgram
 from flightsw.units import SECOND_US, to_vector
 from flightsw.vehicle.layout import DIRECTIONS
-from flightsw.vehicle.pulses import Pulse
+from flightsw.vehicle.pulses import Thrust
 
 # A hold hands over to the program this long before it is due, so that it ends on its point at rest.
 _HOLD_HANDOVER_US = 30 * SECOND_US
@@ -52,7 +52,7 @@ class Segment:
     """A planned part of a route. `starting_m_s` is the Δv of each direction before the braking begins."""
 
     stages: list[Stage]
-    pulses: list[Pulse]
+    pulses: list[Thrust]
     path: Trajectory
     delta_v_m_s: float
     starting_m_s: Array
@@ -112,7 +112,7 @@ def _segment_of(config: FlightConfig, model: OrbitModel, search: PathSearch, att
     slots = np.flatnonzero(on_times_s.any(axis=1)).tolist()
     pulses = [pulse for slot in slots for pulse in program.pulses(slot, on_times_s, search.allocator)]
     path = model.path_to_rectilinear(attempt.path)
-    stages = _stages(config, model, program, on_times_s, path)
+    stages = _stages(program, on_times_s, path)
     program.forget_rows()
     return Segment(stages, pulses, path, attempt.delta_v_m_s, search.starting_m_s)
 
@@ -123,14 +123,16 @@ def check_holdable(config: FlightConfig, model: OrbitModel, waypoint: Waypoint, 
     Raises NoPlanError if the thrusters are too weak for it.
     """
     natural_m_s2: Array = np.abs(model.system(time_us)[3:] @ model.to_curvilinear(waypoint.state, time_us))
-    if natural_m_s2.max() > 0.8 * config.vehicle.braking_m_s2:
+    if natural_m_s2.max() > 0.8 * config.allocator.weakest_m_s2:
         raise NoPlanError(f"the thruster is too weak to hold there against {natural_m_s2.max():.3g} m/s²")
     return natural_m_s2
 
 
 def plan_hold(config: FlightConfig, model: OrbitModel, start_us: int, waypoint: Waypoint) -> Passes[Segment]:
     """Plan a hold at the waypoint, which ends with a short program that brings the inspector to rest."""
-    handover_us = max(start_us, waypoint.due_us - _HOLD_HANDOVER_US)
+    handover_us = max(
+        start_us, waypoint.due_us - max(_HOLD_HANDOVER_US, 3 * config.allocator.burn_spacing_us)
+    )
     natural_m_s2 = check_holdable(config, model, waypoint, start_us)
     ending = yield from plan_segment(
         config, model, waypoint.state, handover_us, [waypoint], np.zeros(len(DIRECTIONS))
@@ -145,9 +147,7 @@ def plan_hold(config: FlightConfig, model: OrbitModel, start_us: int, waypoint: 
     )
 
 
-def _stages(
-    config: FlightConfig, model: OrbitModel, whole: BurnProgram, on_times_s: Array, path: Trajectory
-) -> list[Stage]:
+def _stages(whole: BurnProgram, on_times_s: Array, path: Trajectory) -> list[Stage]:
     """Cut a segment's program into overlapping stages of at most `_LEGS_IN_VIEW` legs.
 
     A stage that ends before the segment does aims for the nominal velocity at its last waypoint.
@@ -164,7 +164,7 @@ def _stages(
             last = replace(
                 last, velocity_m_s=to_vector(path.states_at(np.array([last.due_us / SECOND_US]))[0, 3:])
             )
-        program = BurnProgram(config, model, whole.boundaries_us[first : after + 1], [*passed, last])
+        program = whole.part(first, after, [*passed, last])
         program.set_constraints(
             [each for each in whole.constraints if program.boundaries_us[0] < each.time_us <= last.due_us]
         )

@@ -7,6 +7,7 @@ import numpy as np
 from flightsw.arrays import Array
 from flightsw.config import FlightConfig
 from flightsw.units import SECOND_US, Vector
+from flightsw.vehicle.layout import DIRECTIONS
 
 # This much Δv may still be given in the settling time, because its own error is negligible.
 LATE_DELTA_V_M_S = 0.04
@@ -22,7 +23,12 @@ _PULSE_S = 4.0
 
 
 def settling_times_s(
-    config: FlightConfig, stop_m: Vector, braking_m_s: Array, earlier_m_s: Array, may_be_weaker: bool
+    config: FlightConfig,
+    stop_m: Vector,
+    braking_m_s: Array,
+    strengths_m_s2: Array,
+    earlier_m_s: Array,
+    may_be_weaker: bool,
 ) -> Array:
     """The settling time of each direction, given its braking Δv and the Δv that it has given earlier.
 
@@ -32,7 +38,7 @@ def settling_times_s(
     errors, range_m = config.uncertainty, math.hypot(*stop_m)
     noise_m = errors.noise_m(range_m)
     is_unknown = earlier_m_s < braking_m_s / 4
-    burn_s = braking_m_s / config.vehicle.allocator.strengths_m_s2
+    burn_s = braking_m_s / strengths_m_s2
     error_share = np.hypot(
         is_unknown * max(errors.thrust_fraction, errors.direction_rad),
         errors.pulse_fraction / np.sqrt(np.maximum(1, burn_s / _PULSE_S)),
@@ -46,3 +52,12 @@ def settling_times_s(
         # A valve that is 3σ weak overshoots, and the way back takes this long.
         times_s = np.maximum(times_s, burn_s * (3 * error_share + np.sqrt(6 * error_share)))
     return np.where(braking_m_s > LATE_DELTA_V_M_S, times_s, 0.0)
+
+
+def slewing_settling_times_s(leg_us: int, spacing_us: int) -> Array:
+    """For a vehicle that slews to burn: its last two burns, or as many as the leg has to spare.
+
+    It takes two burns to correct both the position and the velocity that the braking has left.
+    """
+    trims = min(2, max(0, leg_us // spacing_us - 2))
+    return np.full(len(DIRECTIONS), trims * spacing_us / SECOND_US)

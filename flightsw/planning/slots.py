@@ -13,6 +13,7 @@ from flightsw.units import SECOND_US
 
 _FIRST_SLOT_US = 5 * SECOND_US
 _SLOTS_IN_A_SHORT_LEG = 16
+_SHORT_LAST_SLOTS = 3
 _NODE_SPACING_US = 20 * SECOND_US
 _MAX_NODES_PER_SLOT = 16
 
@@ -39,7 +40,9 @@ LOOSELY = Spacing(0.8, 0.8, 5 * SECOND_US, 6)
 def slot_boundaries_us(config: FlightConfig, start_us: int, end_us: int, spacing: Spacing) -> list[int]:
     """The boundaries of one leg's slots, which are short near its ends, where the burns are."""
     leg_us, limits = end_us - start_us, config.vehicle.planning_limits
-    shortest_us = max(config.period_us, 2 * (limits.min_on_us + limits.min_off_us))
+    if spacing_us := config.allocator.burn_spacing_us:
+        return _slewing_boundaries_us(start_us, end_us, spacing_us, spacing.slots_in_a_coast)
+    shortest_us = max(config.frame_us, 2 * (limits.min_on_us + limits.min_off_us))
     longest_us = max(leg_us // spacing.slots_in_a_coast, min(_FIRST_SLOT_US, leg_us // _SLOTS_IN_A_SHORT_LEG))
 
     def offsets_us(first_us: int, growth: float) -> list[int]:
@@ -53,6 +56,21 @@ def slot_boundaries_us(config: FlightConfig, start_us: int, end_us: int, spacing
     from_end_us = offsets_us(spacing.last_slot_us, spacing.growth_from_end)
     from_start_us = offsets_us(_FIRST_SLOT_US, spacing.growth_from_start)
     return [start_us + us for us in from_start_us] + [end_us - us for us in reversed(from_end_us)]
+
+
+def _slewing_boundaries_us(start_us: int, end_us: int, spacing_us: int, most_between: int) -> list[int]:
+    """The slots of a vehicle that slews to burn. The first and the last three are as short as they can be."""
+    count = (end_us - start_us) // spacing_us
+    if count < 2:
+        return [start_us, end_us]
+    last = min(_SHORT_LAST_SLOTS, count - 2)
+    from_us, to_us, between = (
+        start_us + spacing_us,
+        end_us - last * spacing_us,
+        min(count - 1 - last, most_between),
+    )
+    middle_us = [from_us + (to_us - from_us) * k // between for k in range(between)]
+    return [start_us, *middle_us, *range(to_us, end_us + 1, spacing_us)]
 
 
 def slots_for(config: FlightConfig, start_us: int, waypoints: Sequence[Waypoint]) -> list[int]:

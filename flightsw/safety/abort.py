@@ -14,9 +14,10 @@ from flightsw.config import FlightConfig
 from flightsw.motion.cw import cw_transition
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.motion.trajectory import Trajectory
+from flightsw.planning.body_program import program_for
 from flightsw.planning.constraints import PathConstraint, zone_constraints
 from flightsw.planning.detours import arc, lengths_along_m, points_along, way_out
-from flightsw.planning.program import BurnProgram, Prices
+from flightsw.planning.program import Prices
 from flightsw.planning.segment import Stage
 from flightsw.planning.slots import Spacing, node_times_us, slot_boundaries_us
 from flightsw.safety.braking import braking_positions_m, braking_times_s
@@ -94,16 +95,20 @@ def _plan(
     zones, period_us, corridor_m_s = config.zones, config.target.period_us, config.corridor_speed_m_s
     strengths_m_s2 = allocator.strengths_m_s2
     weakest_m_s2 = max(strengths_m_s2.min(), strengths_m_s2.max() / 10)
-    braking_s = braking_times_s(start[None, 3:], weakest_m_s2)
-    stopped_s = float(braking_s.max())
-    rest_m = braking_positions_m(start[None], braking_s, np.array([[stopped_s]]), 0.0)[0, 0]
+    brakes_m_s2 = allocator.brakes_m_s2(start[None, 3:]) if config.attitude else weakest_m_s2
+    spacing_s = allocator.burn_spacing_us / SECOND_US
+    braking_s, turning_s = braking_times_s(start[None, 3:], brakes_m_s2), spacing_s / 2
+    stopped_s = turning_s + float(braking_s.max())
+    rest_m = braking_positions_m(start[None], braking_s, np.array([[stopped_s]]), turning_s)[0, 0]
     # Where braking straight would end in a forbidden place, the way out starts from here instead.
     way_m = way_out(zones, rest_m if zones.margin_m(rest_m) > 0 else start[:3])
     lengths_m = lengths_along_m(way_m)
     speeds_m_s = np.append(np.full(max(0, len(way_m) - 2), corridor_m_s / _SHELL_TIME_SCALE), corridor_m_s)
     way_times_s = stopped_s + time_scale * np.append(0, (np.diff(lengths_m) / speeds_m_s).cumsum())
     outside_s = way_times_s[-1] + (len(way_m) > 1) * corridor_m_s / weakest_m_s2
-    burns_end_us = start_us + to_us(outside_s + time_scale * max(_LAST_BURNS_S, 1 / weakest_m_s2))
+    burns_end_us = start_us + to_us(
+        outside_s + time_scale * max(_LAST_BURNS_S, 1 / weakest_m_s2, 3 * spacing_s)
+    )
     # Outside the sphere, the reference turns onto the along-track axis at about the orbital rate.
     turn_m = arc(way_m[-1], np.array([0, side * max(math.hypot(*way_m[-1]), 1.0), 0]))
     turn_s = max(
@@ -120,9 +125,9 @@ def _plan(
     reference_m = np.column_stack([np.interp(times_s, way_times_s, axis) for axis in way_m.T])
     is_braking, is_turning = times_s < stopped_s, times_s > outside_s
     if zones.margin_m(rest_m) > 0:
-        reference_m[is_braking] = braking_positions_m(start[None], braking_s, times_s[None, is_braking], 0.0)[
-            0
-        ]
+        reference_m[is_braking] = braking_positions_m(
+            start[None], braking_s, times_s[None, is_braking], turning_s
+        )[0]
     reference_m[is_turning] = points_along(turn_m, (times_s[is_turning] - outside_s) / turn_s)
     room_m = float(np.clip(0.9 * zones.margin_m(start[:3]), 0, config.clearance_m))
     clearances_m = room_m + np.where(
@@ -135,7 +140,8 @@ def _plan(
         zones, on_the_axis_m, nodes_us, reference_m, clearances_m, around_sphere=True
     )
 
-    program = BurnProgram(config, model, boundaries_us, [], _TIME_WEIGHT)
+    program = program_for(config, model, boundaries_us, [], _TIME_WEIGHT)
+    program.follow(nodes_us, reference_m)
     program.set_constraints([*constraints, _drift_constraint(config, model, clear_us, side)])
     at_epoch = model.to_epoch(start, start_us)
     on_times_s = program.solve(at_epoch, 0, allocator, ABORT_PRICES)
@@ -148,7 +154,7 @@ def _plan(
     return AbortPlan(
         Stage(program, on_times_s, program.slot_count),
         path,
-        float((on_times_s @ strengths_m_s2).sum()),
+        program.cost_m_s(on_times_s, allocator),
         lowest_margin_m if gets_away else min(lowest_margin_m, float(rooms_m.min())),
         bool(gets_away and lowest_margin_m >= min(0.0, float(zones.margin_m(start[:3])))),
     )

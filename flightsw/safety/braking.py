@@ -16,7 +16,8 @@ _SHARES_OF_THE_STOP = np.linspace(0, 1, 9)
 
 def reaction_s(config: FlightConfig) -> float:
     """The delay between reaching a state and the first pulse of an abort that starts from it."""
-    return config.horizon_us / SECOND_US
+    # A vehicle that slews to burn fires in the middle of its first slot.
+    return (config.horizon_us + config.allocator.burn_spacing_us / 2) / SECOND_US
 
 
 def braking_times_s(velocities_m_s: Array, accelerations_m_s2: Array | float) -> Array:
@@ -62,3 +63,8 @@ def stopping_margins_m(config: FlightConfig, states: Array, accelerations_m_s2: 
         axis=1
     )
     return margins_m
+
+
+def planned_stopping_margins_m(config: FlightConfig, states: Array) -> Array:
+    """The same, with the thrust that plans count on."""
+    return stopping_margins_m(config, states, config.allocator.brakes_m_s2(states[:, 3:]))

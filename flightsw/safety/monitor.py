@@ -11,7 +11,13 @@ import numpy as np
 from flightsw.arrays import Array
 from flightsw.config import FlightConfig
 from flightsw.motion.trajectory import Trajectory
-from flightsw.safety.braking import BRAKING_SHARE, least_stopping_range_m, reaction_s, stopping_margins_m
+from flightsw.safety.braking import (
+    BRAKING_SHARE,
+    least_stopping_range_m,
+    planned_stopping_margins_m,
+    reaction_s,
+    stopping_margins_m,
+)
 from flightsw.units import SECOND_US
 from flightsw.vehicle.allocator import Allocator
 
@@ -33,7 +39,7 @@ class ZoneMonitor:
     def __init__(self, config: FlightConfig) -> None:
         self._config = config
         self._reaction_s = reaction_s(config)
-        self._strongest_m_s2 = float(config.vehicle.allocator.strengths_m_s2.max())
+        self._strongest_m_s2 = float(config.allocator.strengths_m_s2.max())
         self._clear_until_s = 0.0
 
     def is_due(self, time_us: int, is_blind: bool) -> bool:
@@ -66,7 +72,9 @@ class ZoneMonitor:
     def _margin_m(self, state: Array, allocator: Allocator, error_m: float) -> float:
         """The least margin to the zones while braking to rest, minus the navigation error."""
         x, y, z, vx, vy, vz = state.tolist()
-        brakes_m_s2 = list(map(self._at_least_a_tenth, allocator.braking_m_s2((vx, vy, vz))))
+        brakes_m_s2 = allocator.braking_m_s2((vx, vy, vz))
+        if not self._config.attitude:
+            brakes_m_s2 = list(map(self._at_least_a_tenth, brakes_m_s2))
         # A lower bound against the bare sphere settles most cycles, and is much quicker.
         margin_m = least_stopping_range_m((x, y, z), (vx, vy, vz), brakes_m_s2, self._reaction_s)
         margin_m -= self._config.zones.keep_out_m + error_m
@@ -95,5 +103,5 @@ class ZoneMonitor:
             return math.inf
         first, after = np.searchsorted(planned.times_s, (time_s - _PLAN_WINDOW_S, time_s + _PLAN_WINDOW_S))
         states = planned.states[max(0, first - 1) : after + 1]
-        planned_m = float(stopping_margins_m(self._config, states, self._config.vehicle.braking_m_s2).min())
+        planned_m = float(planned_stopping_margins_m(self._config, states).min())
         return planned_m - max(2 * _LEAST_ROOM_M, abs(planned_m) / 2)

@@ -7,7 +7,7 @@ from flightsw.errors import NoPlanError
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.motion.trajectory import Trajectory
 from flightsw.safety.abort import plan_abort
-from flightsw.safety.braking import stopping_margins_m
+from flightsw.safety.braking import planned_stopping_margins_m
 from flightsw.safety.free_drift import free_drifts
 from flightsw.units import SECOND_US
 
@@ -25,9 +25,7 @@ def moment_without_abort_s(config: FlightConfig, model: OrbitModel, path: Trajec
         return None
     # The path is checked in parts, because all at once would take ten times its own memory.
     parts = np.array_split(path.states, len(path.states) // _SAMPLES_AT_ONCE + 1)
-    margins_m = np.concatenate(
-        [stopping_margins_m(config, part, config.vehicle.braking_m_s2) for part in parts]
-    )
+    margins_m = np.concatenate([planned_stopping_margins_m(config, part) for part in parts])
     at_risk = np.flatnonzero(margins_m < 0)
     if not len(at_risk):
         return None
@@ -35,7 +33,7 @@ def moment_without_abort_s(config: FlightConfig, model: OrbitModel, path: Trajec
     for sample in np.union1d(spread, [margins_m.argmin()]):
         time_us = round(path.times_s[sample] * SECOND_US)
         state = np.array(model.to_curvilinear(path.states[sample].tolist(), time_us))
-        if not plan_abort(config, model, state, time_us, config.vehicle.allocator).is_safe:
+        if not plan_abort(config, model, state, time_us, config.allocator).is_safe:
             return float(time_us / SECOND_US)
     return None
 

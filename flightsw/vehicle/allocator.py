@@ -1,13 +1,14 @@
 """What the usable thrusters can do, and which of them serves each direction."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from flightsw.arrays import Array
 from flightsw.vehicle.layout import DIRECTIONS, UNIT_VECTORS, Direction, Valve
+from flightsw.vehicle.pulses import Push, Thrust
 
 # The planners divide by a direction's acceleration, so even a lost direction keeps this share of nominal.
 _LEAST_SHARE = 0.01
@@ -16,7 +17,8 @@ _LEAST_SHARE = 0.01
 class ValveAssignment(NamedTuple):
     """The valve that serves each direction, and the feeds that they need, with a bit for each feed.
 
-    A direction that is `lost` has no usable valve, and its entry in `valves` must not be fired.
+    A direction that is `lost` has no usable valve, and its entry in `valves` must not be fired. On a rigid
+    body no valve belongs to a direction, and `valves` lists all that the allocator may use.
     """
 
     valves: tuple[Valve, ...]
@@ -30,6 +32,7 @@ class Allocator:
     """Answers what the thrusters can do. Planning, guidance, the zone monitor and the abort all ask it.
 
     `accelerations_m_s2` is the effectiveness matrix: a row for each direction, with what its valve gives.
+    This class serves a point mass, and `Authority` extends it to a rigid body.
     """
 
     accelerations_m_s2: Array
@@ -50,6 +53,15 @@ class Allocator:
             rows.append((x, y, z) if is_usable else (_LEAST_SHARE * a, _LEAST_SHARE * b, _LEAST_SHARE * c))
         return cls(np.array(rows, np.float64) * nominal_m_s2)
 
+    def weakened(self, share: float) -> Self:
+        """The same thrusters with only this share of their thrust."""
+        return replace(self, accelerations_m_s2=share * self.accelerations_m_s2)
+
+    @property
+    def burn_spacing_us(self) -> int:
+        """The least time from one burn to the next. It is zero unless the vehicle must turn to burn."""
+        return 0
+
     @property
     def strengths_m_s2(self) -> Array:
         """The size of each direction's acceleration. It is also the Δv that a second of on-time costs."""
@@ -67,6 +79,16 @@ class Allocator:
     def available_m_s2(self, direction: Direction) -> float:
         """The part of a direction's acceleration that lies along its axis."""
         return abs(float(self.accelerations_m_s2[direction, direction.axis]))
+
+    def acceleration_of(self, thrust: Thrust) -> Array:
+        if isinstance(thrust, Push):
+            return np.array(thrust.acceleration_m_s2)
+        acceleration_m_s2: Array = self.accelerations_m_s2[thrust.direction]
+        return acceleration_m_s2
+
+    def brakes_m_s2(self, velocities_m_s: Array) -> Array | float:
+        """What each axis can count on in braking from each of these velocities, whichever valve it takes."""
+        return self.weakest_m_s2
 
     def braking_m_s2(self, velocity_m_s: Iterable[float]) -> list[float]:
         """For each axis, the acceleration that is available against the motion."""

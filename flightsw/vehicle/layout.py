@@ -1,4 +1,4 @@
-"""Which thrusters a vehicle has, which way each pushes, and which isolation valve feeds it."""
+"""Which thrusters a vehicle has, where each sits and pushes, and which isolation valve feeds it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ Valve = NewType("Valve", int)
 
 
 class Direction(IntEnum):
-    """A way in which guidance can want to push, along one body axis."""
+    """A way in which guidance can want to push, along one axis."""
 
     PLUS_X = 0
     MINUS_X = 1
@@ -58,39 +58,46 @@ UNIT_VECTORS: tuple[Vector, ...] = (
 
 @dataclass(frozen=True)
 class MountedThruster:
-    """One thruster of a layout. `direction` is its push on the vehicle, and `feed` names its branch."""
+    """One thruster of a layout, in body axes. `direction` is its push on the vehicle.
+
+    `feed` names its branch, and is None if no isolation valve stands before it.
+    """
 
     name: str
     direction: Vector
-    feed: str
+    feed: str | None
+    position_m: Vector = (0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True)
 class ThrusterLayout:
-    """A vehicle's thrusters, in the order of their valves. All are of the vehicle's one type of thruster.
+    """A vehicle's thrusters, in the order of their valves.
 
-    The vehicle is a point mass, so each thruster must push along a body axis, and each way needs a thruster.
+    On a point mass, each thruster must push along a body axis, and each way needs a thruster.
     `channels` has the board's number for each valve, or None for one that is not fitted. If it is empty,
     every valve is fitted, and has the same number on the board.
     """
 
     thrusters: tuple[MountedThruster, ...]
     channels: tuple[int | None, ...] = ()
+    is_point_mass: bool = True
 
     def __post_init__(self) -> None:
+        if len(set(self.valve_names)) < len(self.valve_names):
+            raise ValueError("two valves have the same name")
+        if not self.is_point_mass:
+            return
         for thruster in self.thrusters:
             if thruster.direction not in UNIT_VECTORS:
                 raise ValueError(f"thruster {thruster.name} does not push along a body axis")
         for direction in DIRECTIONS:
             if not self.valves_for(direction):
                 raise ValueError(f"no thruster pushes along {direction.label}")
-        if len(set(self.valve_names)) < len(self.valve_names):
-            raise ValueError("two valves have the same name")
 
     @cached_property
     def feeds(self) -> tuple[str, ...]:
         """The branches. Each has one isolation valve, and a feed's number is its place here."""
-        return tuple(dict.fromkeys(thruster.feed for thruster in self.thrusters))
+        return tuple(dict.fromkeys(thruster.feed for thruster in self.thrusters if thruster.feed))
 
     @cached_property
     def valve_names(self) -> tuple[str, ...]:
@@ -143,15 +150,19 @@ class ThrusterLayout:
         return [valve for valve in self.thruster_valves if self.direction_of(valve) is direction]
 
     def feed_of(self, valve: int) -> int:
-        """The number of the feed that a thruster's valve is on, or that an isolation valve opens."""
+        """The number of the feed that a thruster's valve is on, or that an isolation valve opens.
+
+        The thrusters that have no feed share the number after the last feed's.
+        """
         if self.is_thruster(valve):
-            return self.feeds.index(self.thrusters[valve].feed)
+            return (*self.feeds, None).index(self.thrusters[valve].feed)
         return valve - len(self.thrusters)
 
     def isolation_valve_of(self, valve: int) -> Valve | None:
         """None if it is not fitted. The thruster is then always fed."""
         isolation_valve = Valve(len(self.thrusters) + self.feed_of(valve))
-        return isolation_valve if self.is_fitted(isolation_valve) else None
+        is_fitted = isolation_valve < len(self.valve_names) and self.is_fitted(isolation_valve)
+        return isolation_valve if is_fitted else None
 
 
 # Two redundant branches, each with a thruster for every direction.

@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from flightsw.units import SECOND_US
+from flightsw.units import SECOND_US, Vector
 from flightsw.vehicle.layout import DEFAULT_LAYOUT, Direction, Valve
 
 
 class Pulse(NamedTuple):
-    """A wanted push along one body axis, in mission time.
+    """A wanted push along one axis of the inspector's RTN frame, in mission time.
 
     `valve` is the number of its `direction`, and no physical valve: the allocator chooses that later.
     """
@@ -49,6 +49,35 @@ class ValvePulse(NamedTuple):
     @property
     def end_us(self) -> int:
         return self.start_us + self.duration_us
+
+
+class Push(NamedTuple):
+    """A wanted acceleration in the inspector's RTN frame. A rigid body's allocator turns it into pulses."""
+
+    start_us: int
+    duration_us: int
+    acceleration_m_s2: Vector
+
+    @property
+    def end_us(self) -> int:
+        return self.start_us + self.duration_us
+
+    @property
+    def delta_v_m_s(self) -> Vector:
+        x, y, z = (part * self.duration_us / SECOND_US for part in self.acceleration_m_s2)
+        return (x, y, z)
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "start_s": self.start_us / SECOND_US,
+            "duration_s": self.duration_us / SECOND_US,
+            "delta_v_m_s": list(self.delta_v_m_s),
+        }
+
+
+# What is planned or under way, and what guidance may ask for. A Push is only ever for a rigid body.
+Thrust = Pulse | Push
+Demand = Thrust | ValvePulse
 
 
 @dataclass(frozen=True)

@@ -119,7 +119,14 @@ class StationRouter:
         events = list(self._events)[-unsent:] if unsent else []
         health = (len(self.stations), self.refused.total())
         frame = pack(
-            "frame", self._frames, self.now_us, telemetry, answers, self._event_count, events, *health
+            "frame",
+            self._frames,
+            self.now_us,
+            [each.packed() for each in telemetry],
+            answers,
+            self._event_count,
+            events,
+            *health,
         )
         delivery = station.send(frame)
         station.is_behind = delivery is not Delivery.QUEUED

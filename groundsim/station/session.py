@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 from firmware_iface.timing import PeerTimeout
 from flightsw.commanding.messages import Answer
-from flightsw.messages import Event, Telemetry
+from flightsw.messages import Event, Telemetry, telemetry_from
 from groundsim.links.router import GROUND_VERSION
 from groundsim.links.wire import Message
 from groundsim.station.errors import RunEndedError, StationError
@@ -145,7 +145,7 @@ class Session:
                 self._fell_behind |= 0 <= self._frame < number - 1
                 self._welcomes_before_frame = self._welcomes
                 self._frame, self.now_us, self._health = number, now_us, (health[0], health[1])
-                self._take_downlink([Telemetry(*each) for each in telemetry], answers)
+                self._take_downlink(list(map(telemetry_from, telemetry)), answers)
                 self._take_events(event_count, events)
             case ("welcome", rig) if self.rig and rig["run"] != self.rig["run"]:
                 self.ended = RunEndedError(

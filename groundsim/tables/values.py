@@ -1,5 +1,6 @@
 """The value types of scenario and planning files, which accept the ways that people write them."""
 
+import math
 import re
 from datetime import datetime
 from typing import Annotated, Any
@@ -20,6 +21,28 @@ def _numbers(count: int) -> BeforeValidator:
         return tuple(value)
 
     return BeforeValidator(check)
+
+
+def _three_rows(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or not all(isinstance(row, list | tuple) for row in value):
+        raise ValueError("must be three rows of three numbers, like [[1.9, 0, 0], [0, 2.3, 0], [0, 0, 2.8]]")
+    if len(value) != 3:
+        raise ValueError(f"must have 3 rows, not {len(value)}")
+    return tuple(value)
+
+
+def _not_zero(vector: tuple[float, ...]) -> tuple[float, ...]:
+    if math.hypot(*vector) < 1e-9:
+        raise ValueError("must not be zero")
+    return vector
+
+
+def _a_rotation(quaternion: tuple[float, ...]) -> tuple[float, ...]:
+    if abs((length := math.hypot(*quaternion)) - 1) > 0.05:
+        raise ValueError(
+            f"must have length 1, not {length:.3g}; write it as [w, x, y, z], with the scalar first"
+        )
+    return quaternion
 
 
 def _rising(pair: tuple[float, float]) -> tuple[float, float]:
@@ -47,6 +70,10 @@ _Coordinate = Annotated[float, Field(ge=-1e8, le=1e8)]
 VectorValue = Annotated[tuple[_Coordinate, _Coordinate, _Coordinate], _numbers(3)]
 # An inertial position, which may lie beyond the reach of a relative one.
 Position = Annotated[tuple[float, float, float], _numbers(3)]
+MatrixValue = Annotated[tuple[VectorValue, VectorValue, VectorValue], BeforeValidator(_three_rows)]
+# These two are scaled to unit length where they are used.
+DirectionValue = Annotated[VectorValue, AfterValidator(_not_zero)]
+QuaternionValue = Annotated[tuple[float, float, float, float], _numbers(4), AfterValidator(_a_rotation)]
 Span = Annotated[tuple[float, float], _numbers(2), AfterValidator(_rising)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Instant = Annotated[datetime, BeforeValidator(parse_instant)]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from flightsw.units import StateVector, Vector
+from flightsw.units import Matrix, Quaternion, StateVector, Vector
 
 Model = Literal["j2-drag", "j2", "two-body", "cw"]
 
@@ -37,10 +37,58 @@ class ErrorSizes:
 
 @dataclass(frozen=True)
 class ThrusterValve:
-    """A thruster valve: its push in body axes, and the number of the isolation valve that feeds it."""
+    """A thruster and its valve. Its position and its push on the vehicle are in body axes."""
 
+    position_m: Vector
     direction: Vector
+    thrust_n: float
+    exhaust_speed_m_s: float
     isolation_valve: int | None  # None if the thruster is always fed
+
+
+@dataclass(frozen=True)
+class BodyErrorSizes:
+    """The standard deviations of a rigid body's own errors. All zero is a perfect vehicle."""
+
+    initial_rad: float = 0.0
+    centre_of_mass_m: float = 0.0
+    inertia_fraction: float = 0.0
+    gyro_walk_rad_sqrt_s: float = 0.0
+    gyro_rate_rad_s: float = 0.0
+    gyro_bias_rad_s: float = 0.0
+    gyro_bias_walk_rad_s_sqrt_s: float = 0.0
+    tracker_across_rad: float = 0.0
+    tracker_about_rad: float = 0.0
+
+
+@dataclass(frozen=True)
+class StarTrackerLimits:
+    """Where a star tracker looks, how often, and the rate and the Sun angle beyond which it is blind."""
+
+    axis: Vector
+    period_us: int
+    rate_rad_s: float
+    sun_angle_rad: float
+
+
+@dataclass(frozen=True)
+class BodyConfig:
+    """A rigid body as it was designed, its attitude at the start, and the sensors that are fixed to it.
+
+    The Sun's inertial direction is `sun` at the start, and changes by `sun_change_per_s`.
+    """
+
+    inertia_kg_m2: Matrix
+    centre_of_mass_m: Vector
+    quaternion: Quaternion
+    rate_rad_s: Vector
+    has_gravity_gradient: bool
+    boresight: Vector
+    half_field_rad: float
+    tracker: StarTrackerLimits
+    sun: Vector
+    sun_change_per_s: Vector
+    errors: BodyErrorSizes
 
 
 @dataclass(frozen=True)
@@ -58,8 +106,6 @@ class TruthConfig:
     mass_kg: float
     propellant_kg: float
     drag_area_m2: float
-    thrust_n: float
-    exhaust_speed_m_s: float
     valves: tuple[ThrusterValve, ...]
     errors: ErrorSizes
     seed: int
@@ -68,3 +114,4 @@ class TruthConfig:
     extra_samples_us: tuple[int, ...]
     near_sensor_reach_m: float | None = None
     has_gnss: bool = False
+    body: BodyConfig | None = None  # None for a point mass

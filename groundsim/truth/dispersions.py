@@ -6,10 +6,13 @@ Each purpose has its own random stream, so that one draw never shifts another.
 import math
 from random import Random
 
+import numpy as np
+
 from flightsw.messages import RangeBearing
-from flightsw.units import StateVector, Vector
-from groundsim.truth.config import TruthConfig
+from flightsw.units import Matrix, Quaternion, StateVector, Vector, to_vector
+from groundsim.truth.config import BodyConfig, TruthConfig
 from groundsim.truth.frames import unit
+from groundsim.truth.quaternions import after_turn
 
 
 def stream(seed: int, purpose: str) -> Random:
@@ -25,13 +28,31 @@ def initial_estimate(config: TruthConfig) -> StateVector:
     return (x, y, z, vx, vy, vz)
 
 
+def initial_attitude_estimate(body: BodyConfig, seed: int) -> Quaternion:
+    """What the flight software is told of its starting attitude."""
+    random = stream(seed, "initial attitude estimate")
+    return after_turn(body.quaternion, [random.gauss(0.0, body.errors.initial_rad) for _ in range(3)])
+
+
+def dispersed_body(body: BodyConfig, seed: int) -> tuple[Matrix, Vector]:
+    """The inertia tensor and the centre of mass as built."""
+    random, errors = stream(seed, "mass properties"), body.errors
+    centre_m = to_vector(random.gauss(part, errors.centre_of_mass_m) for part in body.centre_of_mass_m)
+    # Stretching the tensor from both sides keeps it symmetric and positive. Each moment then errs by the
+    # given fraction, and each product by about 0.7 times that fraction of the moments.
+    noise = np.array([[random.gauss(0.0, errors.inertia_fraction / 4) for _ in range(3)] for _ in range(3)])
+    stretch = np.eye(3) + noise + noise.T
+    x, y, z = map(to_vector, stretch @ np.array(body.inertia_kg_m2) @ stretch)
+    return (x, y, z), centre_m
+
+
 class DispersedThruster:
     """One thruster as built, with fixed errors of thrust and direction, and a random error in each pulse."""
 
     def __init__(self, config: TruthConfig, valve: int) -> None:
         self._random = random = stream(config.seed, f"thruster {valve}")
         self._pulse_fraction = config.errors.pulse_fraction
-        self.thrust_n = config.thrust_n * random.gauss(1, config.errors.thrust_fraction)
+        self.thrust_n = config.valves[valve].thrust_n * random.gauss(1, config.errors.thrust_fraction)
         self.direction = _tilted(config.valves[valve].direction, config.errors.direction_rad, random)
 
     def next_pulse_n(self) -> float:

@@ -1,16 +1,26 @@
 """Advances the true state from one valve edge to the next, and simulates the sensors."""
 
 import math
+import operator
 from bisect import bisect_right, insort
 from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from flightsw.messages import SensorPacket
-from flightsw.units import StateVector, Vector
+from flightsw.messages import BodySensors, SensorPacket
+from flightsw.units import StateVector, Vector, to_vector
+from groundsim.truth import frames
+from groundsim.truth.attitude_sensors import Gyro, StarTracker, sight_in_body
 from groundsim.truth.config import TruthConfig
-from groundsim.truth.dispersions import DispersedThruster, RangeBearingSensor, RelativeGnss, stream
+from groundsim.truth.dispersions import (
+    DispersedThruster,
+    RangeBearingSensor,
+    RelativeGnss,
+    dispersed_body,
+    stream,
+)
 from groundsim.truth.dynamics import Dynamics, InertialDynamics, LinearDynamics, Motion, ThrustInput
+from groundsim.truth.rigid_body import Attitude, RigidBodyDynamics
 
 _LONGEST_STEP_US = 1_000_000
 _NEVER_US = 2**62
@@ -23,13 +33,22 @@ class TruthSample(NamedTuple):
     mass_kg: float
     delta_v_m_s: float  # summed over all thrusters
     motion: Motion
+    attitude: Attitude | None = None  # None for a point mass
+
+
+class _Firing(NamedTuple):
+    """What the open thrusters give together. The force, and the torque about the centre of mass, are in body axes."""
+
+    force_n: Vector = (0.0, 0.0, 0.0)
+    torque_n_m: Vector = (0.0, 0.0, 0.0)
+    total_thrust_n: float = 0.0
+    exhaust_speed_m_s: float = 0.0
 
 
 class _Snapshot(NamedTuple):
     sample: TruthSample
     open_valves: dict[int, float]  # with each one's thrust in N, before any edge of this instant
-    force_n: Vector = (0.0, 0.0, 0.0)
-    total_thrust_n: float = 0.0
+    firing: _Firing = _Firing()
 
 
 def dynamics_for(config: TruthConfig) -> Dynamics:
@@ -62,7 +81,16 @@ class Simulator:
         self._thrusters = [DispersedThruster(config, valve) for valve in range(len(config.valves))]
         self._sensor = RangeBearingSensor(config)
         self._gnss = RelativeGnss(config)
-        self._history = deque([_Snapshot(TruthSample(0, config.mass_kg, 0.0, self._dynamics.start()), {})])
+        self._arms_m = [valve.position_m for valve in config.valves]
+        start = TruthSample(0, config.mass_kg, 0.0, self._dynamics.start())
+        if body := config.body:
+            inertia_kg_m2, centre_m = dispersed_body(body, config.seed)
+            self._rigid_body = RigidBodyDynamics(config, inertia_kg_m2, self._dynamics)
+            self._arms_m = [to_vector(map(operator.sub, arm_m, centre_m)) for arm_m in self._arms_m]
+            self._gyro = Gyro(body, config.seed)
+            self._star_tracker = StarTracker(body, config.seed, config.gravity.body_radius_m)
+            start = start._replace(attitude=Attitude(body.quaternion, body.rate_rad_s))
+        self._history = deque([_Snapshot(start, {})])
         self._settled = [self.latest]
         self._edges: dict[int, list[tuple[int, float | None]]] = {}
         self._stops_us = [*sorted(config.extra_samples_us), _NEVER_US]
@@ -118,6 +146,24 @@ class Simulator:
 
     def sense(self, now_us: int) -> SensorPacket:
         """The packet for this instant, to which truth must have been advanced."""
+        packet, (*_, motion, attitude) = self._sense_position(now_us), self.latest
+        if now_us < 0 or not (attitude and self._config.body):
+            return packet
+        range_m, to_target = None, None
+        if packet.range_bearing:
+            axes, body = frames.rtn_axes(motion.target), self._config.body
+            true_sight = sight_in_body(attitude, axes, motion.relative[:3])
+            if frames.dot(true_sight, body.boresight) >= math.cos(body.half_field_rad) * math.hypot(
+                *true_sight
+            ):
+                range_m = packet.range_bearing.range_m
+                to_target = sight_in_body(attitude, axes, packet.range_bearing.direction_rtn)
+        stars = self._star_tracker.measure(now_us, attitude, motion.inspector[:3])
+        sensors = BodySensors(*self._gyro.measure(now_us, attitude), stars, range_m, to_target)
+        return SensorPacket(now_us, None, packet.gnss_position_m, sensors)
+
+    def _sense_position(self, now_us: int) -> SensorPacket:
+        """The packet of a point mass, whose sensor sees all round."""
         if now_us < 0 or now_us % self._config.sensor_period_us:
             return SensorPacket(now_us, None)
         position_m = self.latest.motion.relative[:3]
@@ -150,9 +196,10 @@ class Simulator:
     def _step(self, snapshot: _Snapshot, until_us: int) -> _Snapshot:
         """Integrate to `until_us`, or to the instant at which the tank runs empty if that is earlier."""
         config = self._config
-        (time_us, mass_kg, delta_v_m_s, motion), open_valves, force_n, total_n = snapshot
+        (time_us, mass_kg, delta_v_m_s, motion, attitude), open_valves, firing = snapshot
         if time_us in self._edges:
-            open_valves, force_n, total_n = self._switched(open_valves, self._edges[time_us])
+            open_valves, firing = self._switched(open_valves, self._edges[time_us])
+        force_n, torque_n_m, total_n, exhaust_speed_m_s = firing
         # Most steps are coasts, and reusing their input saves 4 % of a step.
         if self._no_thrust.mass_kg != mass_kg:
             self._no_thrust = ThrustInput(None, mass_kg, 0.0)
@@ -161,7 +208,7 @@ class Simulator:
             thrust = ThrustInput(force_n, mass_kg, 0.0)
             delta_v_m_s += total_n / mass_kg * (until_us - time_us) / 1e6
         elif total_n:
-            flow_kg_s = total_n / config.exhaust_speed_m_s
+            flow_kg_s = total_n / exhaust_speed_m_s
             left_kg = mass_kg - (config.mass_kg - config.propellant_kg)
             if (empty_in_us := math.floor(left_kg / flow_kg_s * 1e6)) > 0:
                 until_us = min(until_us, time_us + empty_in_us)
@@ -169,23 +216,35 @@ class Simulator:
                     ThrustInput(force_n, mass_kg, flow_kg_s),
                     flow_kg_s * (until_us - time_us) / 1e6,
                 )
-                delta_v_m_s -= config.exhaust_speed_m_s * math.log1p(-burnt_kg / mass_kg)
+                delta_v_m_s -= exhaust_speed_m_s * math.log1p(-burnt_kg / mass_kg)
                 mass_kg -= burnt_kg
-        motion = self._dynamics.step(motion, thrust, (until_us - time_us) / 1e6)
-        return _Snapshot(TruthSample(until_us, mass_kg, delta_v_m_s, motion), open_valves, force_n, total_n)
+        step_s = (until_us - time_us) / 1e6
+        if attitude:
+            torque_n_m = torque_n_m if thrust.force_n else (0.0, 0.0, 0.0)
+            motion, attitude = self._rigid_body.step(motion, attitude, thrust, torque_n_m, step_s)
+        else:
+            motion = self._dynamics.step(motion, thrust, step_s)
+        return _Snapshot(TruthSample(until_us, mass_kg, delta_v_m_s, motion, attitude), open_valves, firing)
 
     def _switched(
         self, open_valves: dict[int, float], edges: list[tuple[int, float | None]]
-    ) -> tuple[dict[int, float], Vector, float]:
-        """The open valves, the net force and the total thrust after these edges."""
+    ) -> tuple[dict[int, float], _Firing]:
+        """The open valves, and what they give, after these edges."""
         open_valves, valves = dict(open_valves), self._config.valves
         for valve, new_n in edges:
             open_valves.pop(valve, None)
             if new_n is not None:
                 open_valves[valve] = new_n
-        x = y = z = total_n = 0.0
+        x = y = z = p = q = r = total_n = flow_kg_s = 0.0
+        speeds_m_s = set()
         for valve, thrust_n in open_valves.items():
             if valve < len(valves) and valves[valve].isolation_valve in (None, *open_valves):
-                a, b, c = self._thrusters[valve].direction
+                a, b, c = direction = self._thrusters[valve].direction
                 x, y, z, total_n = x + a * thrust_n, y + b * thrust_n, z + c * thrust_n, total_n + thrust_n
-        return open_valves, (x, y, z), total_n
+                a, b, c = frames.cross(self._arms_m[valve], direction)
+                p, q, r = p + a * thrust_n, q + b * thrust_n, r + c * thrust_n
+                flow_kg_s += thrust_n / valves[valve].exhaust_speed_m_s
+                speeds_m_s.add(valves[valve].exhaust_speed_m_s)
+        # Thrusters of one type keep their exhaust speed to the last digit.
+        speed_m_s = total_n / flow_kg_s if len(speeds_m_s) > 1 and flow_kg_s else max(speeds_m_s, default=0.0)
+        return open_valves, _Firing((x, y, z), (p, q, r), total_n, speed_m_s)

@@ -13,7 +13,8 @@ from groundsim.textfile import InputError, printable
 from hil.bench.summary import verdict_of
 from hil.results.folders import check_outputs, write_text
 from hil.scenario.loading import check_table, load_mission, shipped_scenarios
-from hil.scenario.schema import FORMAT, BoardTable, ThrusterTable
+from hil.scenario.schema import FORMAT, BoardTable
+from hil.scenario.vehicle_tables import ThrusterTable
 
 # The most that a scenario takes.
 _WIDEST_SPREAD_PERCENT = 20

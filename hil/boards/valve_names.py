@@ -1,21 +1,51 @@
 """The types of a valve's name, and of a table of valves and channels, in users' files."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from flightsw.vehicle.layout import DEFAULT_LAYOUT
+from firmware_iface.protocol.wiring import ISOLATION_SUFFIX
+from flightsw.vehicle.layout import DEFAULT_LAYOUT, ThrusterLayout
 from groundsim.tables.values import Whole
 
 # Dashes for the minus, and the Cyrillic letters that look like A, B, x and y.
 _LOOK_ALIKES = str.maketrans("\u2212\u2013_\u0430\u0432\u0445\u0443", "---abxy")
 
 
+# Pydantic gives a table no sight of its siblings, so the vehicle that names the valves is passed this way.
+_layout: ContextVar[ThrusterLayout | None] = ContextVar("layout", default=DEFAULT_LAYOUT)
+
+
+@contextmanager
+def naming_valves_of(layout: ThrusterLayout | None) -> Iterator[None]:
+    """Check names against this layout's, in tables that are validated meanwhile. None accepts any name."""
+    token = _layout.set(layout)
+    try:
+        yield
+    finally:
+        _layout.reset(token)
+
+
+def named_layout() -> ThrusterLayout | None:
+    """The layout that names are now checked against."""
+    return _layout.get()
+
+
+def comparable(name: str) -> str:
+    """A name without the differences of case and of characters that look alike."""
+    return name.strip().lower().translate(_LOOK_ALIKES)
+
+
 def _valve_name(text: str) -> str:
-    for name in DEFAULT_LAYOUT.valve_names:
-        if name.lower() == text.strip().lower().translate(_LOOK_ALIKES):
+    if (layout := named_layout()) is None:
+        return text.strip()
+    for name in layout.valve_names:
+        if comparable(name) == comparable(text):
             return name
-    raise ValueError(f"must be one of {', '.join(DEFAULT_LAYOUT.valve_names)}")
+    raise ValueError(f"must be one of {', '.join(layout.valve_names)}")
 
 
 def _with_proper_names(table: Any) -> Any:
@@ -38,7 +68,7 @@ def _one_valve_on_each_channel(valves: dict[str, int]) -> dict[str, int]:
     for name, channel in valves.items():
         if names.setdefault(channel, name) != name:
             raise ValueError(f"{names[channel]} and {name} are both on channel {channel}")
-    if not any(DEFAULT_LAYOUT.is_thruster(DEFAULT_LAYOUT.valve_named(name)) for name in valves):
+    if all(name.endswith(ISOLATION_SUFFIX) for name in valves):
         raise ValueError('names no thruster valve; give one like "A+x" = 0')
     return valves
 

@@ -61,9 +61,13 @@ class _History:
 
 
 class TruthHistory(_History):
-    """The simulator's truth over a run. Its columns are in the order of the recording's TRUTH record."""
+    """The simulator's truth over a run. Its columns are in the order of the recording's TRUTH record.
+
+    A rigid body has seven more columns than a point mass, for its attitude and its rate.
+    """
 
     COLUMNS: ClassVar = 21
+    RIGID_BODY_COLUMNS: ClassVar = 28
 
     @classmethod
     def of_start(cls, mass_kg: float, position_m: Vector, velocity_m_s: Vector) -> Self:
@@ -104,6 +108,20 @@ class TruthHistory(_History):
     @property
     def inspector_inertial_states(self) -> Array:
         return self.rows[:, 15:21]
+
+    @property
+    def has_attitude(self) -> bool:
+        return bool(self.rows.shape[1] == self.RIGID_BODY_COLUMNS)
+
+    @property
+    def quaternions(self) -> Array:
+        """From body axes to inertial, in Hamilton's convention with the scalar first."""
+        return self.rows[:, 21:25]
+
+    @property
+    def rates_rad_s(self) -> Array:
+        """Against inertial space, in body axes."""
+        return self.rows[:, 25:28]
 
     @property
     def first(self) -> TruthSample:

@@ -16,7 +16,7 @@ import numpy as np
 
 from firmware_iface.protocol.ledger import Edge
 from flightsw.arrays import Array
-from flightsw.messages import Event, Telemetry
+from flightsw.messages import Event, telemetry_from
 from flightsw.motion.trajectory import Trajectory
 from flightsw.route import RoutePlan
 from groundsim.textfile import InputError
@@ -28,7 +28,6 @@ from hil.scenario.loading import Mission
 from hil.scenario.schema import Scenario
 
 _EDGE = struct.Struct("<qB?")
-_TRUTH_ROW = struct.Struct(f"<{TruthHistory.COLUMNS}d")
 
 
 class Opening(NamedTuple):
@@ -136,6 +135,8 @@ class LogBuilder:
             ThinnedTruthRows(TruthHistory.COLUMNS, is_thinned),
             ThinnedRows(EstimateHistory.COLUMNS, is_thinned),
         )
+        self._is_thinned = is_thinned
+        self._truth_row = struct.Struct(f"<{TruthHistory.COLUMNS}d")
         self._truth_hash, self._edges_hash = hashlib.sha256(), hashlib.sha256()
         self._latencies_us = array("d")
         self._edges: list[Edge] = []
@@ -178,7 +179,7 @@ class LogBuilder:
             # The run ended before it began, so all that is known is where it was to start.
             inspector = mission.scenario.inspector
             truth = TruthHistory.of_start(inspector.mass_kg, inspector.position_m, inspector.velocity_m_s)
-        last = self._telemetry and Telemetry(*self._telemetry)
+        last = self._telemetry and telemetry_from(self._telemetry)
         return RunLog(
             path=path,
             mission=mission,
@@ -206,6 +207,9 @@ class LogBuilder:
             header["name"], scenario, datetime.fromisoformat(header["epoch"]), header["target_state"]
         )
         self._once[Record.HEADER] = header, mission
+        if scenario.inspector.is_rigid:
+            self._truth = ThinnedTruthRows(TruthHistory.RIGID_BODY_COLUMNS, self._is_thinned)
+            self._truth_row = struct.Struct(f"<{TruthHistory.RIGID_BODY_COLUMNS}d")
         for end in mission.route.leg_ends:
             self._truth.mark(end.due_us)
 
@@ -215,7 +219,7 @@ class LogBuilder:
         self._estimates.add((time_us, *position, *velocity, *position_sigma, *velocity_sigma))
 
     def _take_truth(self, content: Any) -> None:
-        self._truth_hash.update(_TRUTH_ROW.pack(*content))
+        self._truth_hash.update(self._truth_row.pack(*content))
         self._truth.add(content)
 
     def _take_edge(self, content: Any) -> None:

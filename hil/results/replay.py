@@ -8,7 +8,7 @@ from firmware_iface.protocol.framing import Deframer
 from flightsw.commanding.messages import Answer, Request
 from flightsw.computer import CycleOutput
 from flightsw.config import FlightConfig
-from flightsw.messages import Event, SensorPacket, Telemetry, sensor_packet
+from flightsw.messages import Event, SensorPacket, Telemetry, sensor_packet, telemetry_from
 from flightsw.units import SECOND_US
 from hil.own_class import build_computer
 from hil.recording import Record, RecordingReader
@@ -60,7 +60,7 @@ def _cycles(log: RunLog) -> Iterator[_Cycle]:
         elif kind == Record.ANSWER:
             answers.append(Answer(*content))
         elif kind == Record.TELEMETRY:
-            telemetry = Telemetry(*content)
+            telemetry = telemetry_from(content)
         elif kind == Record.EVENT and content[1] == KILLED:
             was_killed = True
         elif kind == Record.EVENT and content[1] not in (INJECTED, PORT_LOST, PORT_BACK):

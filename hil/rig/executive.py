@@ -133,7 +133,7 @@ class SimulationExecutive:
         reports = self._peers.cycle(packet, ground.uplink(now_us) if ground else (), until_us)
         # Recording here overlaps with the work of peers in other processes.
         self._record_truth()
-        self._recording.add(Record.SENSORS, packet)
+        self._recording.add(Record.SENSORS, packet.packed())
         if self._cycles % self._cycles_per_flush == 0:
             self._recording.flush()
         for report in reports:
@@ -202,7 +202,7 @@ class SimulationExecutive:
     def _take(self, report: PeerReport) -> None:
         if isinstance(report, FlightReply):
             self.telemetry = report.telemetry
-            self._recording.add(Record.TELEMETRY, report.telemetry)
+            self._recording.add(Record.TELEMETRY, report.telemetry.packed())
             for event in report.events:
                 self._take_event(event)
             for answer in report.answers:
@@ -243,7 +243,8 @@ class SimulationExecutive:
             )
 
     def _record_truth(self, all_of_it: bool = False) -> None:
-        for time_us, mass_kg, delta_v_m_s, (relative, target, inspector) in self.simulator.take_samples(
-            all_of_it
-        ):
-            self._recording.add(Record.TRUTH, (time_us, mass_kg, delta_v_m_s, *relative, *target, *inspector))
+        for time_us, mass_kg, delta_v_m_s, motion, attitude in self.simulator.take_samples(all_of_it):
+            row = (time_us, mass_kg, delta_v_m_s, *motion.relative, *motion.target, *motion.inspector)
+            self._recording.add(
+                Record.TRUTH, (*row, *attitude.quaternion, *attitude.rate_rad_s) if attitude else row
+            )

@@ -4,22 +4,23 @@ from typing import Annotated, Self, get_args
 
 from pydantic import Field, model_validator
 
+from firmware_iface.protocol.wiring import ISOLATION_SUFFIX
 from flightsw.units import MAX_DURATION_S
-from flightsw.vehicle.layout import DEFAULT_LAYOUT
 from groundsim.tables.values import CHOICE, Table, Whole
 from hil.boards.valve_names import ValveName
 from hil.rig.faults import Kind
 
 MAX_FAULTS = 1000
 _USUAL_DURATION_S = 5.0
-# A table is validated before there is a mission, so valve names are checked against the default layout.
-_THRUSTER_NAMES = [thruster.name for thruster in DEFAULT_LAYOUT.thrusters]
-_FIRST_BRANCH_NAMES = [each.name for each in DEFAULT_LAYOUT.thrusters if each.feed == DEFAULT_LAYOUT.feeds[0]]
 _SIZES = {
     "thrust_percent": "valve-weak",
     "byte_error_percent": "serial-noise",
     "outlier_m": "sensor-outliers",
 }
+
+
+def _is_thruster(name: str) -> bool:
+    return not name.endswith(ISOLATION_SUFFIX)
 
 
 class FaultTable(Table):
@@ -47,7 +48,7 @@ class FaultTable(Table):
             )
         if self.valve and self.duration_s is not None:
             raise ValueError(f"{self.kind} lasts for good, and takes no duration_s")
-        if self.kind == "valve-weak" and self.valve not in _THRUSTER_NAMES:
+        if self.kind == "valve-weak" and not _is_thruster(self.valve or ""):
             raise ValueError("only a thruster's valve can be weak")
         for key, kind in _SIZES.items():
             if self.kind != kind and getattr(self, key) != FaultTable.model_fields[key].default:
@@ -60,7 +61,7 @@ class RandomFaultsTable(Table):
 
     count: Whole = Field(1, ge=0, le=MAX_FAULTS)
     kinds: list[Annotated[Kind, CHOICE]] = Field(list(get_args(Kind)), min_length=1)
-    valves: list[ValveName] = Field(_FIRST_BRANCH_NAMES, min_length=1)
+    valves: list[ValveName] | None = Field(None, min_length=1)
     longest_s: float = Field(10, gt=0, le=MAX_DURATION_S)
     from_s: float = Field(0, ge=0, le=MAX_DURATION_S)
     until_s: float | None = Field(None, gt=0, le=MAX_DURATION_S)
@@ -69,7 +70,7 @@ class RandomFaultsTable(Table):
     def _can_be_drawn(self) -> Self:
         if self.until_s is not None and self.until_s < self.from_s:
             raise ValueError("until_s lies before from_s")
-        if "valve-weak" in self.kinds and not set(self.valves) & set(_THRUSTER_NAMES):
+        if "valve-weak" in self.kinds and self.valves and not any(map(_is_thruster, self.valves)):
             raise ValueError("valve-weak needs a thruster's valve among the valves")
         return self
 

@@ -8,6 +8,7 @@ from flightsw.units import SECOND_US, to_us
 from flightsw.vehicle.layout import ThrusterLayout
 from groundsim.textfile import InputError
 from groundsim.truth.dispersions import stream
+from hil.boards.valve_names import naming_valves_of
 from hil.rig.faults import InjectedFault
 from hil.scenario.fault_tables import FaultTable, RandomFaultsTable
 from hil.scenario.loading import Mission
@@ -45,7 +46,8 @@ def _drawn(wanted: RandomFaultsTable, layout: ThrusterLayout, random: Random, en
         "at_s": round(random.uniform(min(wanted.from_s, until_s), until_s), 3),
     }
     if kind.startswith("valve"):
-        fitted = [name for name in wanted.valves if name in layout.fitted_channels]
+        first_feed = (each.name for each in layout.thrusters if each.feed in (*layout.feeds[:1], None))
+        fitted = [name for name in wanted.valves or first_feed if name in layout.fitted_channels]
         thrusters = [name for name in fitted if layout.is_thruster(layout.valve_named(name))]
         if not (names := thrusters if kind == "valve-weak" else fitted):
             raise InputError(
@@ -60,4 +62,5 @@ def _drawn(wanted: RandomFaultsTable, layout: ThrusterLayout, random: Random, en
         keys["byte_error_percent"] = spread(0.5, 10)
     elif kind == "sensor-outliers":
         keys["outlier_m"] = spread(2, 100)
-    return FaultTable(**keys)
+    with naming_valves_of(layout):
+        return FaultTable(**keys)

@@ -22,6 +22,7 @@ from groundsim.tables.values import Table
 from groundsim.tables.world import ELEMENTS
 from groundsim.textfile import InputError, printable
 from groundsim.tomlfile import find_file, lower_keys, read_toml
+from hil.boards.valve_names import naming_valves_of
 from hil.own_class import locate_class
 from hil.scenario.phasing import phasing_warnings
 from hil.scenario.route import Route, route_of
@@ -57,14 +58,15 @@ class Mission:
     @cached_property
     def layout(self) -> ThrusterLayout:
         """The vehicle's thrusters and valves."""
-        return self.scenario.board.layout
+        return self.scenario.layout
 
     def with_valves(self, valves: Mapping[str, int] | None, origin: object) -> Self:
         """The same mission with only these valves fitted. `origin` says in an error who chose them."""
         if valves is None or valves == self.layout.fitted_channels:
             return self
         try:
-            board = check_table(BoardTable, self.scenario.board.model_dump() | {"valves": dict(valves)})
+            with naming_valves_of(self.layout):
+                board = check_table(BoardTable, self.scenario.board.model_dump() | {"valves": dict(valves)})
         except InputError as error:
             raise InputError(f"{origin}: {error}") from None
         return replace(self, scenario=self.scenario.model_copy(update={"board": board}))
@@ -121,6 +123,7 @@ def load_mission(
     warnings = []
     for origin, layer in layers:
         warnings += _settle_orbit_source(merged, layer, origin)
+        _settle_layout_source(merged, layer)
         merged = _merge(merged, layer)
     overridden = [_override(merged, key, value) for key, value in overrides.items()]
     scenario = _checked(merged, layers, overridden)
@@ -228,6 +231,15 @@ def _settle_orbit_source(merged: dict[str, Any], layer: dict[str, Any], origin: 
     ]
 
 
+def _settle_layout_source(merged: dict[str, Any], layer: dict[str, Any]) -> None:
+    """A shipped layout replaces inherited thrusters, and thrusters replace an inherited layout."""
+    inspector, inherited = layer.get("inspector"), merged.get("inspector")
+    if isinstance(inspector, dict) and isinstance(inherited, dict):
+        for key, replaced in (("layout", "thrusters"), ("thrusters", "layout")):
+            if key in inspector:
+                inherited.pop(replaced, None)
+
+
 def _merge(base: dict[str, Any], layer: dict[str, Any]) -> dict[str, Any]:
     merged = dict(base)
     for key, value in layer.items():
@@ -261,6 +273,8 @@ def _override(merged: dict[str, Any], key: str, value: Any) -> KeyPath:
         and (ignored := _settle_orbit_source(merged, {"target": {path[1]: value}}, "--set"))
     ):
         raise InputError(ignored[0])
+    if len(path) == 2:
+        _settle_layout_source(merged, {str(path[0]): {path[1]: value}})
     holder: Any = merged
     for depth, part in enumerate(path):
         fits = (

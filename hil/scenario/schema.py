@@ -1,42 +1,33 @@
 """Every key of a scenario, with its unit, range and default. docs/scenarios.md is checked against it."""
 
 import math
-from contextlib import suppress
-from dataclasses import asdict
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import (
+    Field,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 from firmware_iface.protocol.valve_table import MOST_VALVES
 from flightsw.config import OPEN_LOOP_METHODS, Method
 from flightsw.planning.ellipse import MAX_ORBITS
 from flightsw.units import MAX_DURATION_S
-from flightsw.vehicle.layout import DEFAULT_LAYOUT, ThrusterLayout
+from flightsw.vehicle.layout import ThrusterLayout
 from flightsw.vehicle.redundancy import directions_without_a_valve
-from flightsw.vehicle.thrusters import Thruster, find_thruster
 from groundsim.tables.values import CHOICE, Instant, Name, Span, Table, VectorValue, Whole
 from groundsim.tables.world import World, check_kilometres
 from groundsim.truth.config import Model
-from hil.boards.valve_names import ValveChannels
+from hil.boards.valve_names import ValveChannels, named_layout, naming_valves_of
 from hil.rig.config import SHORTEST_QUEUE
 from hil.scenario.fault_tables import MAX_FAULTS, FaultHandlingTable, FaultTable, RandomFaultsTable
+from hil.scenario.vehicle_tables import AttitudeTable, GyroTable, InspectorTable, StarTrackerTable
 
 FORMAT = 1
 MAX_LEGS = 1000
 _NEAREST_GATE_M = 50
-
-
-def _thruster(value: Any) -> Any:
-    if isinstance(value, str):
-        try:
-            return asdict(find_thruster(value))
-        except ValueError as error:
-            hint = "" if value.isascii() else "; if the name looks garbled, save the file as UTF-8"
-            raise ValueError(f"{error}{hint}") from None
-    if isinstance(value, dict) and isinstance(value.get("name"), str):
-        with suppress(ValueError):
-            return asdict(find_thruster(value["name"])) | value
-    return value
 
 
 class TimeTable(Table):
@@ -68,57 +59,11 @@ class TargetTable(Table):
         return self
 
 
-class ThrusterTable(Table):
-    """The `inspector.thruster` table: the data sheet of the vehicle's type of thruster."""
-
-    name: Name = "custom"
-    thrust_n: float = Field(ge=1e-6, le=1e5)
-    min_on_s: float = Field(ge=1e-3, le=10)
-    max_on_s: float = Field(gt=0, le=1e6)
-    rated_cycles: Whole = Field(Thruster.rated_cycles, ge=1, le=10**12)
-    mass_kg: float = Field(Thruster.mass_kg, ge=0)
-    specific_impulse_s: float = Field(Thruster.specific_impulse_s, ge=1, le=1e5)
-    min_off_s: float = Field(Thruster.min_off_s, ge=1e-3, le=10)
-
-    def build(self) -> Thruster:
-        return Thruster(**self.model_dump())
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        self.build()
-        return self
-
-
-class InspectorTable(Table):
-    """The `[inspector]` table: the vehicle, and its starting state relative to the target."""
-
-    mass_kg: float = Field(50, ge=0.1, le=1e6)
-    propellant_kg: float | None = Field(None, ge=0)
-    thruster: Annotated[ThrusterTable, BeforeValidator(_thruster)] = Field(
-        default="MD08", validate_default=True
-    )
-    position_m: VectorValue
-    velocity_m_s: VectorValue = (0.0, 0.0, 0.0)
-    drag_area_m2: float = Field(0.25, ge=0, le=1e4)
-    drag_coefficient: float = Field(2.2, ge=0, le=10)
-
-    @property
-    def tank_kg(self) -> float:
-        return self.mass_kg / 10 if self.propellant_kg is None else self.propellant_kg
-
-    @model_validator(mode="after")
-    def _plausible(self) -> Self:
-        if self.tank_kg >= self.mass_kg:
-            raise ValueError("propellant_kg must be less than mass_kg, which includes it")
-        if math.hypot(*self.velocity_m_s) > 1000:
-            raise ValueError("velocity_m_s is relative to the target, and must be under 1000 m/s")
-        return self
-
-
 class TruthTable(World):
     """The `[truth]` table: the simulator's force model and its central body."""
 
     model: Annotated[Model, CHOICE] = "j2-drag"
+    gravity_gradient: bool = True
 
 
 class ErrorsTable(Table):
@@ -131,6 +76,9 @@ class ErrorsTable(Table):
     valve_delay_spread_percent: float = Field(10, ge=0, le=20)
     initial_position_sigma_m: float = Field(0.3, ge=0, le=1000)
     initial_velocity_sigma_m_s: float = Field(0.002, ge=0, le=10)
+    initial_attitude_sigma_deg: float = Field(0.1, ge=0, le=10)
+    centre_of_mass_3sigma_mm: float | None = Field(None, ge=0, le=1000)
+    inertia_3sigma_percent: float = Field(5, ge=0, le=50)
 
 
 class SensorsTable(Table):
@@ -142,6 +90,9 @@ class SensorsTable(Table):
     bearing_sigma_mrad: float = Field(0.5, ge=0, le=50)
     reach_m: float | None = Field(None, gt=0)
     gnss_sigma_m: float | None = Field(None, ge=0, le=1000)
+    field_of_view_deg: float = Field(40, ge=1, le=360)
+    gyro: GyroTable = GyroTable()
+    star_tracker: StarTrackerTable = StarTrackerTable()
 
 
 class GuidanceTable(Table):
@@ -168,17 +119,20 @@ class BoardTable(Table):
     clock_error_ppm: Whole = Field(0, ge=-20_000, le=20_000)
     queue_size: Whole = Field(32, ge=SHORTEST_QUEUE, le=255)
     valves: ValveChannels | None = None
-
-    @property
-    def layout(self) -> ThrusterLayout:
-        return DEFAULT_LAYOUT.wired_to(self.valves) if self.valves else DEFAULT_LAYOUT
+    sense_lines: bool = True
 
     @field_validator("valves")
     @classmethod
     def _can_fly(cls, valves: dict[str, int] | None) -> dict[str, int] | None:
         if valves and max(valves.values()) >= MOST_VALVES:
             raise ValueError(f"a board's channels are 0 to {MOST_VALVES - 1}")
-        if valves and (missing := directions_without_a_valve(DEFAULT_LAYOUT.wired_to(valves))):
+        layout = named_layout()
+        if (
+            valves
+            and layout
+            and layout.is_point_mass
+            and (missing := directions_without_a_valve(layout.wired_to(valves)))
+        ):
             raise ValueError(
                 f"no fitted valve pushes along {', '.join(missing)}, and a flight needs all six ways"
             )
@@ -246,6 +200,7 @@ class LimitsTable(Table):
     off_ellipse_m: float = Field(2, gt=0)
     hold_m: float | None = Field(None, gt=0)
     coverage_percent: float | None = Field(None, ge=0, le=100)
+    pointing_deg: float | None = Field(None, gt=0, le=180)
 
 
 class EllipseTable(Table):
@@ -363,6 +318,7 @@ class Scenario(Table):
     time: TimeTable = TimeTable()
     target: TargetTable = TargetTable()
     inspector: InspectorTable
+    attitude: AttitudeTable = AttitudeTable()
     truth: TruthTable = TruthTable()
     errors: ErrorsTable = ErrorsTable()
     sensors: SensorsTable = SensorsTable()
@@ -378,6 +334,30 @@ class Scenario(Table):
     faults: list[FaultTable] = Field([], max_length=MAX_FAULTS)
     random_faults: RandomFaultsTable | None = None
     fault_handling: FaultHandlingTable = FaultHandlingTable()
+
+    @property
+    def layout(self) -> ThrusterLayout:
+        """The vehicle's thrusters and valves, as they are wired to the board."""
+        layout = self.inspector.thruster_layout
+        return layout.wired_to(self.board.valves) if self.board.valves else layout
+
+    @field_validator("board", "faults", "random_faults", mode="wrap")
+    @classmethod
+    def _name_its_own_valves(
+        cls, value: Any, check: ValidatorFunctionWrapHandler, info: ValidationInfo
+    ) -> Any:
+        # If the inspector's table is wrong, its valves are unknown, and their names raise no further errors.
+        with naming_valves_of(info.data["inspector"].thruster_layout if "inspector" in info.data else None):
+            return check(value)
+
+    @model_validator(mode="after")
+    def _points_only_if_rigid(self) -> Self:
+        if not self.inspector.is_rigid and (self.attitude != AttitudeTable() or self.limits.pointing_deg):
+            raise ValueError(
+                "[attitude] and limits.pointing_deg are for a rigid body: "
+                "give inspector.layout, or [[inspector.thrusters]]"
+            )
+        return self
 
     @model_validator(mode="after")
     def _ellipses_can_start(self) -> Self:

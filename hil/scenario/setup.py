@@ -7,6 +7,7 @@ from firmware_iface.emulator.board import EmulatorConfig
 from flightsw.config import FlightConfig, Phasing, Uncertainty
 from flightsw.motion.target import TargetOrbit
 from flightsw.units import to_us, to_vector
+from flightsw.vehicle.feeds import with_feeds_chosen
 from flightsw.vehicle.properties import Vehicle
 from flightsw.zones import Port, Zones
 from groundsim.links.radio import RadioConfig
@@ -16,6 +17,7 @@ from groundsim.truth.atmosphere import density_kg_m3
 from groundsim.truth.config import ErrorSizes, ThrusterValve, TruthConfig
 from groundsim.truth.dispersions import initial_estimate, stream
 from hil.rig.config import RigConfig
+from hil.scenario.attitude import attitude_config, body_config
 from hil.scenario.faults import faults_of
 from hil.scenario.loading import Mission
 from hil.scenario.schema import Scenario
@@ -29,7 +31,7 @@ def rig_config(mission: Mission) -> RigConfig:
     truth = truth_config(mission)
     flight = _flight_config(mission, truth)
     try:
-        flight.vehicle.planning_limits  # noqa: B018  (it raises if they cannot be kept)
+        flight.vehicle.valve_planning_limits  # noqa: B018  (it raises if they cannot be kept)
     except ValueError as error:
         raise InputError(f"{mission.name}: board: {error}") from None
     return RigConfig(
@@ -103,7 +105,6 @@ def truth_config(mission: Mission) -> TruthConfig:
     world, target, inspector = scenario.truth, scenario.target, scenario.inspector
     orbit = mission.orbit
     is_linear, has_air = world.model == "cw", world.model == "j2-drag"
-    thruster = inspector.thruster.build()
     cycles_per_measurement = max(1, round(scenario.guidance.rate_hz / scenario.sensors.rate_hz))
     return TruthConfig(
         is_linear=is_linear,
@@ -114,11 +115,17 @@ def truth_config(mission: Mission) -> TruthConfig:
         mass_kg=float(inspector.mass_kg),
         propellant_kg=inspector.tank_kg,
         drag_area_m2=has_air * inspector.drag_coefficient * inspector.drag_area_m2,
-        thrust_n=thruster.thrust_n,
-        exhaust_speed_m_s=thruster.exhaust_speed_m_s,
         valves=tuple(
-            ThrusterValve(thruster.direction, mission.layout.isolation_valve_of(valve))
-            for valve, thruster in enumerate(mission.layout.thrusters)
+            ThrusterValve(
+                thruster.position_m,
+                thruster.direction,
+                sheet.thrust_n,
+                sheet.exhaust_speed_m_s,
+                mission.layout.isolation_valve_of(valve),
+            )
+            for valve, (thruster, sheet) in enumerate(
+                zip(mission.layout.thrusters, inspector.sheets, strict=True)
+            )
         ),
         errors=_error_sizes(scenario) if scenario.errors.enabled else ErrorSizes(),
         seed=scenario.seed,
@@ -127,6 +134,7 @@ def truth_config(mission: Mission) -> TruthConfig:
         extra_samples_us=tuple(waypoint.due_us for waypoint in mission.route.leg_ends),
         near_sensor_reach_m=scenario.sensors.reach_m,
         has_gnss=scenario.sensors.gnss_sigma_m is not None,
+        body=body_config(mission),
     )
 
 
@@ -136,19 +144,9 @@ def _flight_config(mission: Mission, truth: TruthConfig) -> FlightConfig:
     Of the random draws, it gets only the first estimate, which has its errors in it.
     """
     scenario, abort_at_s = mission.scenario, mission.scenario.guidance.abort_at_s
-    thruster, has_delays = scenario.inspector.thruster.build(), scenario.errors.enabled
     return FlightConfig(
         target=_with_expected_drag(mission.orbit, truth),
-        vehicle=Vehicle(
-            mass_kg=truth.mass_kg,
-            propellant_kg=truth.propellant_kg,
-            thruster=thruster,
-            mass_flow_kg_s=0.0 if truth.is_linear else thruster.thrust_n / thruster.exhaust_speed_m_s,
-            tick_us=scenario.board.tick_us,
-            open_delay_us=has_delays * round(scenario.board.open_delay_ms * 1000),
-            close_delay_us=has_delays * round(scenario.board.close_delay_ms * 1000),
-            layout=mission.layout,
-        ),
+        vehicle=vehicle_of(mission),
         uncertainty=Uncertainty(
             **asdict(_error_sizes(scenario)),
             sensor_period_us=truth.sensor_period_us,
@@ -174,7 +172,33 @@ def _flight_config(mission: Mission, truth: TruthConfig) -> FlightConfig:
         final_approach_us=to_us(scenario.guidance.final_approach_s),
         abort_reserve_m_s=scenario.fault_handling.abort_reserve_m_s,
         corridor_reserve_m_s=scenario.fault_handling.corridor_reserve_m_s,
+        attitude=attitude_config(mission, truth.body) if truth.body else None,
     )
+
+
+def vehicle_of(mission: Mission) -> Vehicle:
+    """The vehicle as its data sheets describe it. A rigid body has the feeds open that it starts on."""
+    scenario, inspector, has_delays = (
+        mission.scenario,
+        mission.scenario.inspector,
+        mission.scenario.errors.enabled,
+    )
+    thruster = max(inspector.sheets, key=lambda sheet: sheet.thrust_n)
+    vehicle = Vehicle(
+        mass_kg=float(inspector.mass_kg),
+        propellant_kg=inspector.tank_kg,
+        thruster=thruster,
+        mass_flow_kg_s=0.0
+        if scenario.truth.model == "cw"
+        else thruster.thrust_n / thruster.exhaust_speed_m_s,
+        tick_us=scenario.board.tick_us,
+        open_delay_us=has_delays * round(scenario.board.open_delay_ms * 1000),
+        close_delay_us=has_delays * round(scenario.board.close_delay_ms * 1000),
+        layout=mission.layout,
+    )
+    if not inspector.is_rigid:
+        return vehicle
+    return with_feeds_chosen(replace(vehicle, body=inspector.body, sheets=inspector.sheets))
 
 
 def _phasing(mission: Mission) -> Phasing | None:
@@ -234,4 +258,5 @@ def _emulator_config(scenario: Scenario, vehicle: Vehicle) -> EmulatorConfig:
         scenario.board.clock_error_ppm,
         valves=table,
         queue_size=scenario.board.queue_size,
+        has_sense_lines=scenario.board.sense_lines,
     )

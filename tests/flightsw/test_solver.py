@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from flightsw import NoPlanError
-from flightsw.planning.solver import minimise
+from flightsw.solver import minimise
 
 
 def program():

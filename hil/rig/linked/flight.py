@@ -76,9 +76,9 @@ def _fly(
                     port.read() if serial_count is None else read_exactly(port.read, serial_count, stop)
                 )
                 commands = [Request(*request) for request in requests]
-                serial_out, *reports = computer.step(sensor_packet(packet), serial_in, commands)
+                serial_out, telemetry, *reports = computer.step(sensor_packet(packet), serial_in, commands)
                 port.write(serial_out if serial_count is None else serial_out + END_OF_CYCLE)
-                peer.client.send("cycled", *reports, serial_in, serial_out)
+                peer.client.send("cycled", telemetry.packed(), *reports, serial_in, serial_out)
             case ("crash", serial_count):
                 # Drain the line, since unread bytes reach the next process on some transports only.
                 read_exactly(port.read, serial_count, stop)

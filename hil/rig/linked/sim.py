@@ -125,7 +125,7 @@ class _LockStepPeers(_LinkedPeers):
             registry.send("board", "until", until_us)
             registry.await_message("board", "noted")
         if self._has_flight:
-            registry.send("flight", "cycle", packet, requests, self._serial_to_flight)
+            registry.send("flight", "cycle", packet.packed(), requests, self._serial_to_flight)
         else:
             registry.send("board", "cycle")
         return self._reports()
@@ -173,7 +173,7 @@ class _RealTimePeers(_LinkedPeers):
             raise RigError(f"the flight process has not answered for {ANSWER_TIMEOUT_S:g} s")
         self._registry.send("board", "tick", self._clock.now_us() - self._zero_us)
         if self._has_flight:
-            self._registry.send("flight", "cycle", packet, requests, None)
+            self._registry.send("flight", "cycle", packet.packed(), requests, None)
         end_us = self._zero_us + max(until_us, packet.time_us + _LAST_REPLY_US)
         ping_us = self._clock.now_us() + _PING_US
         while not self._stop.reason:

@@ -1,0 +1,210 @@
+"""A rigid body's attitude navigation: it runs the attitude and torque filters, and turns bearings into RTN."""
+
+import math
+from bisect import bisect_left
+from typing import NamedTuple
+
+import numpy as np
+
+from firmware_iface.protocol.ledger import Edge
+from flightsw.arrays import Array
+from flightsw.config import FlightConfig
+from flightsw.events import Detection, Fault
+from flightsw.messages import BodySensors, RangeBearing
+from flightsw.motion import rotations
+from flightsw.motion.orbit_model import OrbitModel
+from flightsw.navigation.attitude_filter import AttitudeFilter
+from flightsw.navigation.on_times import OnTimeCounter
+from flightsw.navigation.solution import AttitudeSolution
+from flightsw.navigation.torque_filter import RateResidual, TorqueFilter
+from flightsw.navigation.torque_monitor import ANOMALY_CHI_SQUARE, TorqueMonitor, Verdict
+from flightsw.units import SECOND_US, Quaternion, Vector
+from flightsw.vehicle.layout import Valve
+
+# A thruster with less than this share of its thrust counts as stuck closed.
+_DEAD_SHARE = 0.05
+_VERDICT_SIGMA = 0.05
+_UNEXPLAINED_SIGMA = 0.2
+_LEAST_WEAKNESS = 0.1
+# Until the first star fix, the error of the first estimate is taken to have lasted this long already.
+_FIRST_ESTIMATE_AGE_S = 30.0
+_HISTORY_US = 5 * SECOND_US
+_LONGEST_HISTORY = 20_000
+
+
+class ThrustFindings(NamedTuple):
+    """What the gyro has shown of the thrusters in one cycle.
+
+    `unexplained_m_s` is the Δv that may have gone with a turn that the edges do not explain. `shares` has the
+    thrusters that have turned out weak, each with the share of its nominal thrust that is left.
+    """
+
+    detections: list[Detection]
+    unexplained_m_s: float = 0.0
+    shares: tuple[tuple[int, float], ...] = ()
+
+
+class AttitudeNavigation:
+    """It never waits for valve edges, as the gyro needs none."""
+
+    def __init__(self, config: FlightConfig, model: OrbitModel) -> None:
+        assert config.attitude
+        self._config = config
+        self._attitude = config.attitude
+        self._model = model
+        self._filter = AttitudeFilter(config.attitude)
+        self._torques = TorqueFilter(config)
+        self._on_times = OnTimeCounter(config.vehicle.layout)
+        self._monitor = TorqueMonitor()
+        self._frame_began_us: int | None = None  # None if the edges since then are not all known
+        self._now_us = 0
+        self._rate_rad_s: Vector = (0.0, 0.0, 0.0)
+        self._target_rtn = self._own_rtn = model.rtn_attitude(0)
+        self._history_us: list[int] = []
+        self._history: list[Quaternion] = []  # from body axes to the inspector's own RTN
+        self._stuck_open: set[int] = set()
+        self._weak: set[int] = set()
+        self._inferred_edges: list[Edge] = []
+        turns_rad_s2 = np.linalg.norm(self._torques.nominal_rad_s2, axis=1)
+        accelerations_m_s2 = (
+            np.array([sheet.thrust_n for sheet in config.vehicle.thrusters]) / config.vehicle.mass_kg
+        )
+        self._m_s_per_rad_s = float(np.median(accelerations_m_s2 / np.maximum(turns_rad_s2, 1e-9)))
+
+    def start_afresh(self, now_us: int) -> None:
+        self._filter.start_afresh(now_us)
+
+    def true_edges(self, edges: list[Edge]) -> list[Edge]:
+        """The board's edges, corrected for the valves that the gyro has shown to be stuck open."""
+        if not self._stuck_open:
+            return edges
+        inferred, self._inferred_edges = self._inferred_edges, []
+        return inferred + [edge for edge in edges if edge.valve not in self._stuck_open]
+
+    def update(
+        self, now_us: int, sensors: BodySensors | None, edges: list[Edge] | None, state: Array, has_gas: bool
+    ) -> ThrustFindings:
+        """One cycle. `state` is the last relative estimate, and `edges` is None while some may be missing."""
+        self._on_times.add(edges or [])
+        if sensors is None:
+            return ThrustFindings([])
+        self._now_us = now_us
+        self._filter.advance(now_us, sensors.turn_rad)
+        if sensors.star_quaternion:
+            self._filter.correct(sensors.star_quaternion)
+        self._target_rtn = self._model.rtn_attitude(now_us)
+        self._own_rtn = self._model.own_rtn_attitude(state, self._target_rtn)
+        self._history_us.append(now_us)
+        self._history.append(rotations.multiply(rotations.inverse(self._own_rtn), self._filter.quaternion))
+        self._rate_rad_s = rotations.added(sensors.rate_rad_s, self._filter.bias_rad_s, -1.0)
+        if now_us % self._config.frame_us:
+            return ThrustFindings([])
+        return self._end_frame(edges is not None and has_gas)
+
+    def solution(self) -> AttitudeSolution:
+        attitude = self._filter
+        return AttitudeSolution(
+            self._now_us,
+            attitude.is_known,
+            attitude.quaternion,
+            self._rate_rad_s,
+            attitude.bias_rad_s,
+            attitude.covariance.diagonal()[:3].copy(),
+            self._now_us - (attitude.last_fix_us or 0),
+            self._target_rtn,
+            self._own_rtn,
+            self._torques.turns_rad_s2.copy(),
+        )
+
+    def in_rtn(self, sensors: BodySensors) -> tuple[RangeBearing, Array] | None:
+        """The measurement of the target in RTN, and the covariance in m² that the attitude's error adds to it."""
+        attitude, period_us = self._filter, self._config.uncertainty.sensor_period_us
+        if sensors.range_m is None or sensors.to_target is None or not attitude.is_known:
+            return None
+        to_rtn = rotations.multiply(rotations.inverse(self._target_rtn), attitude.quaternion)
+        x, y, z = direction = rotations.scaled(rotations.rotate(to_rtn, sensors.to_target), -1.0)
+        # The attitude's error does not average out as noise does. It counts as the white noise that would leave
+        # as much: that of the star fixes behind it, and its drift once for each measurement since the last fix.
+        age_s = (self._now_us - (attitude.last_fix_us or 0)) / SECOND_US
+        age_s += _FIRST_ESTIMATE_AGE_S * (attitude.last_fix_us is None)
+        error_rad2 = attitude.tracker_covariance_rad2 * max(1.0, self._attitude.tracker_period_us / period_us)
+        error_rad2 = error_rad2 + attitude.covariance[:3, :3] * (2 * age_s * SECOND_US / period_us)
+        lever_m = sensors.range_m * np.array(((0, -z, y), (z, 0, -x), (-y, x, 0))).dot(
+            rotations.to_matrix(to_rtn)
+        )
+        return RangeBearing(sensors.range_m, direction), lever_m.dot(error_rad2).dot(lever_m.T)
+
+    def to_model_axes(self, time_us: int) -> Array:
+        """The matrix from body axes to the orbit model's, at a time that has passed."""
+        times_us, history = self._history_us, self._history
+        if not history:
+            return np.array(
+                rotations.to_matrix(
+                    rotations.multiply(rotations.inverse(self._own_rtn), self._filter.quaternion)
+                )
+            )
+        after = min(bisect_left(times_us, time_us), len(history) - 1)
+        if after == 0:
+            return np.array(rotations.to_matrix(history[0]))
+        share = (time_us - times_us[after - 1]) / (times_us[after] - times_us[after - 1])
+        turn_rad = rotations.scaled(rotations.turn_between(history[after - 1], history[after]), share)
+        return np.array(rotations.to_matrix(rotations.turned(history[after - 1], turn_rad)))
+
+    def forget_before(self, time_us: int) -> None:
+        """The relative filter has got this far, and will not ask for much earlier attitudes."""
+        first = max(
+            bisect_left(self._history_us, time_us - _HISTORY_US), len(self._history) - _LONGEST_HISTORY
+        )
+        del self._history_us[:first], self._history[:first]
+
+    def _end_frame(self, knows_thrust: bool) -> ThrustFindings:
+        """Compare the gyro with what the thrusters have done in the control frame that ends now."""
+        now_us, began_us, torques = self._now_us, self._frame_began_us, self._torques
+        self._frame_began_us = now_us if knows_thrust else None
+        on_times_s = self._on_times.take_s(now_us)
+        if began_us is None or not knows_thrust:
+            torques.take_rate(self._rate_rad_s)
+            self._monitor.forget()
+            return ThrustFindings([])
+        residual = torques.compare(now_us, (now_us - began_us) / SECOND_US, on_times_s, self._rate_rad_s)
+        unexplained_m_s = 0.0
+        if residual.chi_square > ANOMALY_CHI_SQUARE:
+            torques.take_rate(self._rate_rad_s)
+            unexplained_m_s = 1.5 * self._m_s_per_rad_s * math.hypot(*residual.residual_rad_s)
+        else:
+            torques.correct(residual)
+            self._rate_rad_s = torques.rate_rad_s
+        outcome = self._monitor.judge(residual, torques.turns_rad_s2, self._on_times.fed_valves)
+        if isinstance(outcome, Verdict):
+            return self._act_on(outcome)._replace(unexplained_m_s=unexplained_m_s)
+        for valve in outcome:
+            torques.relearn(valve, 1.0, _UNEXPLAINED_SIGMA)
+        return self._learned_weakness(residual)._replace(unexplained_m_s=unexplained_m_s)
+
+    def _act_on(self, verdict: Verdict) -> ThrustFindings:
+        valve = Valve(verdict.valve)
+        if verdict.share is None:
+            self._stuck_open.add(valve)
+            self._inferred_edges.append(Edge(self._now_us, valve, True))
+            return ThrustFindings([Detection(Fault.VALVE_STUCK_OPEN, valve)])
+        self._torques.relearn(valve, verdict.share, _VERDICT_SIGMA)
+        self._weak.add(valve)
+        share, _ = self._torques.strength(valve)
+        dead = Detection(Fault.VALVE_STUCK_CLOSED, valve)
+        return ThrustFindings(
+            [dead if share < _DEAD_SHARE else _weak(valve, share)], shares=((valve, share),)
+        )
+
+    def _learned_weakness(self, residual: RateResidual) -> ThrustFindings:
+        """A mild weakness, or one that was there from the start, may be learned without ever being a surprise."""
+        for valve in np.flatnonzero(residual.on_times_s).tolist():
+            bound = 1 - max(_LEAST_WEAKNESS, 5 * self._torques.prior_sigma(valve))
+            share, sigma = self._torques.strength(valve)
+            if valve not in self._weak and self._torques.prior_sigma(valve) and share + 4 * sigma < bound:
+                self._weak.add(valve)
+                return ThrustFindings([_weak(valve, share)], shares=((valve, share),))
+        return ThrustFindings([])
+
+
+def _weak(valve: int, share: float) -> Detection:
+    return Detection(Fault.VALVE_WEAK, Valve(valve), details=(("thrust_percent", 100 * max(0.0, share)),))

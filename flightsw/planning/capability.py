@@ -1,0 +1,35 @@
+"""Refuses a flight that a rigid body's layout cannot fly at all, and names the axis that it lacks."""
+
+from flightsw.config import FlightConfig
+from flightsw.errors import NoPlanError
+
+
+def check_layout(config: FlightConfig) -> None:
+    if not (attitude := config.attitude):
+        return
+    authority, missing = config.authority, in_words(config.authority.missing)
+    has_a_force = authority.any_way_m_s2 > 1e-5 * config.vehicle.acceleration_m_s2
+    if attitude.pointing.mode == "free" and (config.own_guidance or not config.waypoints):
+        # Nothing has to be pointed or planned, and the valves can be fired by name.
+        return
+    if authority.missing_torques:
+        raise NoPlanError(
+            f"the layout gives no torque {in_words(authority.missing_torques, 'about')}, so it cannot keep its "
+            "attitude; add thrusters that turn it that way"
+        )
+    if not has_a_force:
+        raise NoPlanError(f"the layout gives no force {missing} without turning, so it cannot manoeuvre")
+    if authority.missing and attitude.slews_to_burn is False:
+        raise NoPlanError(
+            f"the layout gives no force {missing} without turning, and attitude.slews_to_burn is false"
+        )
+    if authority.burn_axis and config.is_open_loop:
+        lack = f"gives no force {missing}, so it " if authority.missing else ""
+        raise NoPlanError(
+            f"the layout {lack}slews to burn, which guidance.method {config.method!r} cannot plan"
+        )
+
+
+def in_words(axes: tuple[str, ...], preposition: str = "along") -> str:
+    """Axes such as "+Fz" and "-Tx" as a phrase, with their own names in brackets."""
+    return f"{preposition} {' or '.join(axis[0] + axis[2] for axis in axes)} ({', '.join(axes)})"
