@@ -273,5 +273,7 @@ class FlightComputer:
             board.silence_us / SECOND_US,
             self._modes.is_safed_by_ground,
             self._commands.queued_commands,
-            attitude_telemetry(self._model, situation, self._body.phase.current, board.sensed_mask) if self._body else None,
+            attitude_telemetry(self._model, situation, self._body.phase.current, board.sensed_mask)
+            if self._body
+            else None,
         )

@@ -25,7 +25,8 @@ SHORTEST_WATCHDOG_US = 500_000
 _COMMAND_LEAD_US = 100_000
 # A control frame is long enough for this many of the shortest pulses, so that on-times can be graded.
 _PULSES_IN_A_FRAME = 4
-_SHORTEST_FRAME_US = 500_000
+# Shorter frames cost more propellant, as each correction takes several of the smallest pulses.
+_SHORTEST_FRAME_US = 1_000_000
 # Each frame ends with all valves shut for this long, so that the gyro then shows what its pulses did.
 _QUIET_US = 20_000
 
@@ -155,7 +156,7 @@ class FlightConfig:
         if not self.attitude:
             return self.period_us
         shortest_us = max(each.min_on_us + each.min_off_us for each in self.vehicle.valve_planning_limits)
-        wanted_us = max(_SHORTEST_FRAME_US, _PULSES_IN_A_FRAME * shortest_us, 2 * self.lead_us)
+        wanted_us = max(_SHORTEST_FRAME_US, _PULSES_IN_A_FRAME * shortest_us)
         return math.ceil(wanted_us / self.period_us) * self.period_us
 
     @property

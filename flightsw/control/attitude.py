@@ -65,7 +65,7 @@ class AttitudeController:
         self.is_slewing = worst > (_SLEW_UNTIL if self.is_slewing else _SLEW_FROM)
         if self.is_slewing:
             needed, preferred = self._slew(
-                aim, now_rad, soon_rad, ahead_s, slew_rate_rad_s, slowing_rad_s2, precision_rad_s
+                aim, now_rad, soon_rad, ahead_s, slew_rate_rad_s, turning_rad_s2, precision_rad_s
             )
         else:
             needed, preferred = _ranges(aim, errors_rad, soon_rad, ahead_s, ahead_s, 1.0), []
@@ -82,6 +82,14 @@ class AttitudeController:
         ]
         return RateDemand(aim.axes, needed, preferred)
 
+    def slew_speed_rad_s(self, left_rad: float, slew_rate_rad_s: float, turning_rad_s2: float) -> float:
+        """The speed with this angle left: as fast as the limit and the stopping distance allow."""
+        stopping_rad_s = min(
+            math.sqrt(2 * SLEWING_SHARE * turning_rad_s2 * left_rad), left_rad / (2 * self._frame_s)
+        )
+        # The whole tolerance lies below the limit.
+        return min(slew_rate_rad_s / (1 + _SLEW_TOLERANCE), stopping_rad_s)
+
     def _slew(
         self,
         aim: AttitudeAim,
@@ -89,14 +97,12 @@ class AttitudeController:
         soon_rad: Vector,
         ahead_s: float,
         slew_rate_rad_s: float,
-        slowing_rad_s2: float,
+        turning_rad_s2: float,
         precision_rad_s: float,
     ) -> tuple[list[_Range], list[_Range]]:
-        """A turn about the shortest axis, as fast as the limit and the stopping distance allow."""
+        """The needed and the preferred rates for a turn about the shortest axis."""
         angle_rad = math.hypot(*now_rad)
-        stopping_rad_s = min(math.sqrt(2 * slowing_rad_s2 * angle_rad), angle_rad / (2 * self._frame_s))
-        # The tolerance lies below the limit.
-        speed_rad_s = min(slew_rate_rad_s / (1 + _SLEW_TOLERANCE), stopping_rad_s)
+        speed_rad_s = self.slew_speed_rad_s(angle_rad, slew_rate_rad_s, turning_rad_s2)
         wanted_rad_s = scaled(now_rad, speed_rad_s / angle_rad)
         if angle_rad < 1:
             # Near the reference, its own rate is added.

@@ -8,16 +8,17 @@ import numpy as np
 from flightsw.arrays import Array
 from flightsw.config import FlightConfig
 from flightsw.control.allocation import Thrusters, allocate
-from flightsw.control.attitude import AttitudeController
+from flightsw.control.attitude import AttitudeController, RateDemand
+from flightsw.control.burns import BurnSequencer
 from flightsw.control.dropped import MOST_WAITING, DroppedPulses
 from flightsw.control.phase import PhaseTracker
 from flightsw.control.pushes import PushQueue
 from flightsw.events import Report
 from flightsw.guidance.interface import Situation
-from flightsw.guidance.pointing import AttitudeAim, PointingGuidance
+from flightsw.guidance.pointing import BODY_AXES, PointingGuidance
 from flightsw.motion import rotations
 from flightsw.motion.orbit_model import OrbitModel
-from flightsw.units import SECOND_US, to_us, to_vector
+from flightsw.units import SECOND_US, Vector, to_us, to_vector
 from flightsw.vehicle.authority import longest_in_frame_us
 from flightsw.vehicle.layout import DIRECTIONS, Valve
 from flightsw.vehicle.pulses import Demand, Pulse, Push, Thrust, ValvePulse
@@ -25,11 +26,6 @@ from flightsw.vehicle.pulses import Demand, Pulse, Push, Thrust, ValvePulse
 _NOTHING = (0.0, 0.0, 0.0)
 # A push is not cut into parts of less than this many of the smallest pulses.
 _SLIVER_PULSES = 2.5
-# A burn begins once its axis is within the first number of deadbands, and goes on up to the second.
-_BEGINS_WITHIN = 2.0
-_GOES_ON_WITHIN = 8.0
-# A burn of less than this is not worth a slew.
-_LEAST_BURN_M_S = 1e-3
 
 
 class BodyControl:
@@ -52,7 +48,7 @@ class BodyControl:
         self._unsent: list[ValvePulse] = []
         self._sent: list[ValvePulse] = []
         self._translates_until_us = 0
-        self._is_burning = False
+        self._burns = BurnSequencer(self._pushes, self._slew_drift_m_s)
         self._limits = vehicle.valve_planning_limits
         self._thrusts_n = np.array([sheet.thrust_n for sheet in vehicle.thrusters])
         self._flows_kg_s = np.array([sheet.thrust_n / sheet.exhaust_speed_m_s for sheet in vehicle.thrusters])
@@ -71,7 +67,7 @@ class BodyControl:
             self._as_pushes = {
                 pulse: push for pulse, push in self._as_pushes.items() if pulse.end_us > since_us
             }
-        return [*self._as_pushes.values(), *self._pushes.waiting]
+        return [*self._as_pushes.values(), *self._pushes.waiting, *self._burns.waiting]
 
     def schedule(self, wanted: Iterable[Demand], situation: Situation, queue_size: int) -> list[ValvePulse]:
         """Take in what guidance wants, and give the pulses that must go to the board in this cycle."""
@@ -101,6 +97,7 @@ class BodyControl:
     def cancel(self) -> bool:
         """Forget every pulse, and say whether any is at the board."""
         had_pulses = bool(self._sent)
+        self._burns.cancel()
         self._pushes.waiting, self._direct, self._unsent, self._sent, self._as_pushes = [], [], [], [], {}
         return had_pulses
 
@@ -110,6 +107,7 @@ class BodyControl:
             self._translates_until_us = 0
             return self.cancel()
         self._pushes.waiting = []
+        self._burns.cancel()
         return False
 
     def _accept(self, demand: Demand, situation: Situation) -> None:
@@ -123,13 +121,13 @@ class BodyControl:
         else:
             push = Push(demand.start_us, demand.duration_us, to_vector(authority.acceleration_of(demand)))
             if authority.burn_axis:
-                self._pushes.add_as_burn(push, authority.any_way_m_s2)
+                self._burns.add(push, authority.any_way_m_s2)
             else:
                 self._pushes.add(push)
 
     def _refusal(self, demand: Demand, situation: Situation) -> str | None:
         """A user's guidance may ask for anything."""
-        if len(self._pushes.waiting) + len(self._unsent) >= MOST_WAITING:
+        if len(self._pushes.waiting) + len(self._burns.waiting) + len(self._unsent) >= MOST_WAITING:
             return "too many pulses are waiting"
         if isinstance(demand, ValvePulse):
             return None if demand.valve in situation.assignment.valves else "the valve is out of use"
@@ -145,7 +143,7 @@ class BodyControl:
         assert config.attitude
         authority, end_us = config.authority, now_us + config.frame_us
         pointing = PointingGuidance(self._model, situation, self._centre_us / SECOND_US)
-        burn_aim = self._burn_aim(situation, pointing)
+        burn_aim = self._burns.aim(situation, pointing) if authority.burn_axis else None
         wanted_m_s = self._pushes.take(end_us, self._sliver_m_s)
         is_translating = any(wanted_m_s)
         if not attitude.is_known or not (
@@ -156,7 +154,7 @@ class BodyControl:
         if situation.is_tumbling:
             wanted_m_s = _NOTHING
         delta_v_m_s, rate_rad_s = pointing.in_body(wanted_m_s), attitude.rate_rad_s
-        if authority.burn_axis:
+        if burn_aim and authority.burn_axis:
             # What little of a burn lies across its axis cannot be given, and is left to guidance.
             delta_v_m_s = rotations.scaled(authority.burn_axis, math.hypot(*wanted_m_s))
         self._direct = [
@@ -179,13 +177,7 @@ class BodyControl:
         busy = {p.valve for p in self._direct if p.start_us < end_us + self._limits[p.valve].min_off_us}
         if not (valves := [valve for valve in situation.assignment.valves if valve not in busy]):
             return []
-        thrusters = Thrusters(
-            self._accelerations_m_s2(situation, valves),
-            attitude.turns_rad_s2[valves],
-            self._flows_kg_s[valves],
-            self._least_on_s[valves],
-            self._most_on_s[valves],
-        )
+        thrusters = self._thrusters(situation, valves)
         on_times_s = allocate(thrusters, delta_v_m_s, rate_rad_s, demand, float(authority.costs.max()))
         self._translates_until_us = end_us if is_translating else 0
         pulses = []
@@ -202,26 +194,30 @@ class BodyControl:
                 self._expect(pulse, situation)
         return pulses
 
-    def _burn_aim(self, situation: Situation, pointing: PointingGuidance) -> AttitudeAim | None:
-        """For a vehicle that slews to burn, the aim of a burn that is near. The burn waits until it is met."""
-        config, pushes = situation.config, self._pushes
-        axis, end_us = config.authority.burn_axis, situation.now_us + config.frame_us
-        if axis and not self._is_burning:
-            pushes.waiting = [
-                each for each in pushes.waiting if math.hypot(*each.delta_v_m_s) >= _LEAST_BURN_M_S
-            ]
-        if not axis or not pushes.waiting or pushes.waiting[0].start_us > end_us + config.authority.slew_us:
-            self._is_burning = False
-            return None
-        aim = pointing.along(axis, rotations.unit(pushes.waiting[0].acceleration_m_s2))
-        within = _GOES_ON_WITHIN if self._is_burning else _BEGINS_WITHIN
-        is_aligned = (
-            math.hypot(*aim.turn_rad(0.0)) < within * aim.deadbands_rad[1] and not situation.is_tumbling
+    def _slew_drift_m_s(self, situation: Situation, turn_rad: Vector) -> Vector:
+        """The Δv in body axes that the allocator would give in starting and stopping this turn."""
+        config, valves = situation.config, list(situation.assignment.valves)
+        assert config.attitude
+        speed_rad_s = self._controller.slew_speed_rad_s(
+            math.hypot(*turn_rad) / 2, config.attitude.slew_rate_rad_s, config.authority.turning_rad_s2
         )
-        if not is_aligned:
-            pushes.put_off(end_us)
-        self._is_burning = pushes.waiting[0].start_us < end_us
-        return aim
+        thrusters = self._thrusters(situation, valves)._replace(most_on_s=np.full(len(valves), 1e6))
+        at_rest = RateDemand(BODY_AXES, [(0.0, 0.0)] * 3, [(0.0, 0.0)] * 3)
+        rates_rad_s = (rotations.scaled(rotations.unit(turn_rad), sign * speed_rad_s) for sign in (1, -1))
+        on_times_s = sum(
+            allocate(thrusters, _NOTHING, rate_rad_s, at_rest, 1.0) for rate_rad_s in rates_rad_s
+        )
+        return to_vector(np.dot(on_times_s, thrusters.accelerations_m_s2))
+
+    def _thrusters(self, situation: Situation, valves: list[Valve]) -> Thrusters:
+        assert situation.navigation.attitude
+        return Thrusters(
+            self._accelerations_m_s2(situation, valves),
+            situation.navigation.attitude.turns_rad_s2[valves],
+            self._flows_kg_s[valves],
+            self._least_on_s[valves],
+            self._most_on_s[valves],
+        )
 
     def _precision_rad_s(self, situation: Situation, delta_v_m_s: float) -> float:
         """How closely a frame can set the rate: the gyro's noise, and the random errors of its pulses."""

@@ -18,7 +18,7 @@ _POLE_SINE = 0.3
 _ROLLS_WITHIN_RAD = math.radians(30)
 # Nearer than this, the direction of the target means little, and the vehicle keeps its attitude in RTN.
 _NEAREST_AIM_M = 0.5
-_BODY_AXES: Matrix = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
+BODY_AXES: Matrix = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 
 class AttitudeAim(NamedTuple):
@@ -56,6 +56,10 @@ class PointingGuidance:
         """A vector of the inspector's own RTN frame, in the body axes of the instant."""
         return rotate(self._rtn_to_body(self._attitude.own_rtn, 0.0), own_rtn)
 
+    def in_rtn(self, body: Vector) -> Vector:
+        """The reverse of `in_body`."""
+        return rotate(rotations.inverse(self._rtn_to_body(self._attitude.own_rtn, 0.0)), body)
+
     def as_commanded(self, delta_v_m_s: Vector = (0.0, 0.0, 0.0)) -> AttitudeAim:
         """The pointing that is asked for. `delta_v_m_s` is about to be given. A free body keeps its attitude."""
         pointing, target_rtn = self._settings.pointing, self._attitude.target_rtn
@@ -86,7 +90,7 @@ class PointingGuidance:
     def _whole(self, reference: Callable[[float], Quaternion]) -> AttitudeAim:
         band_rad = self._settings.deadband_rad
         return AttitudeAim(
-            lambda time_s: rotations.rotation_vector(reference(time_s)), _BODY_AXES, (band_rad,) * 3
+            lambda time_s: rotations.rotation_vector(reference(time_s)), BODY_AXES, (band_rad,) * 3
         )
 
     def _pointed(self, axis: Vector, turn_rad: Callable[[float], Vector]) -> AttitudeAim:

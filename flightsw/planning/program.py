@@ -300,7 +300,11 @@ class BurnProgram:
         matrix[:, burns : burns + rows], matrix[:, burns + rows :] = slack, -slack[:, :goals]
 
         costs, most = np.empty(matrix.shape[1]), np.full(matrix.shape[1], np.inf)
-        costs[:burns] = (self._slot_prices[first_slot:, None] * self._direction_costs(allocator)).ravel()
+        # The prices of misses are meant for a Δv that costs 1, so the dearest direction is scaled to that.
+        direction_costs = self._direction_costs(allocator)
+        costs[:burns] = (
+            self._slot_prices[first_slot:, None] * direction_costs / direction_costs.max()
+        ).ravel()
         costs[burns : burns + goals] = costs[burns + rows :] = np.where(
             self.goal_parts[first_goal:] < 3, prices.per_metre * self._short_leg_factor, prices.per_m_s
         )

@@ -29,7 +29,9 @@ _TRIM_SHARE = 0.7
 SLEWING_SHARE = 0.5
 # Between two burns, the sensor has the target in view for at least this long.
 _OBSERVING_US = 20 * SECOND_US
-_SETTLING_FRAMES = 8
+# A slew keeps a little under its limit, and ends with some frames of settling.
+_SLEW_RATE_SHARE = 0.87
+_SETTLING_FRAMES = 6
 _SHORTEST_BURN_SHARE = 0.2
 
 
@@ -206,6 +208,6 @@ def _axes_at_once(vehicle: Vehicle, forces_n: tuple[float, ...]) -> float:
 def _slew_us(inputs: AuthorityInputs, turning_rad_s2: float) -> int:
     """The time to turn by half a circle and settle."""
     slowing_rad_s2 = max(SLEWING_SHARE * turning_rad_s2, 1e-7)
-    rate_rad_s = min(inputs.slew_rate_rad_s, math.sqrt(math.pi * slowing_rad_s2))
+    rate_rad_s = min(_SLEW_RATE_SHARE * inputs.slew_rate_rad_s, math.sqrt(math.pi * slowing_rad_s2))
     slew_s = math.pi / rate_rad_s + rate_rad_s / slowing_rad_s2
     return math.ceil(slew_s) * SECOND_US + _SETTLING_FRAMES * inputs.frame_us

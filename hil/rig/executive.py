@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
+from firmware_iface.protocol.ledger import Edge
 from firmware_iface.timing import WALL_CLOCK, Clock
 from flightsw.commanding.messages import Answer, CommandState, Request
 from flightsw.events import ALARMS
@@ -84,7 +85,9 @@ class SimulationExecutive:
         self.ground = ground
         self.simulator = Simulator(config.truth, rewind_us)
         self._layout = config.flight.vehicle.layout
-        self.fault_scheduler = FaultScheduler(config.faults, self._layout, self.simulator, peers)
+        self.fault_scheduler = FaultScheduler(
+            config.faults, self._layout, self.simulator, peers, config.emulator.has_sense_lines
+        )
         self.telemetry: Telemetry | None = None
         self.on_event: Callable[[Event], None] = lambda event: None
         times_us = config.cycle_times_us
@@ -128,6 +131,8 @@ class SimulationExecutive:
         until_us = now_us if is_last else self.next_us
         for event in self.fault_scheduler.start_cycle(now_us, until_us):
             self._take_event(event)
+        if unseen := self.fault_scheduler.unseen:
+            self._take_edges(unseen.real_edges([], now_us))
         simulator.advance(now_us)
         packet = simulator.sense(now_us)
         reports = self._peers.cycle(packet, ground.uplink(now_us) if ground else (), until_us)
@@ -221,9 +226,13 @@ class SimulationExecutive:
             self._take_event(report)
             return
         self._recording.add(Record.SERIAL, report[:3])
-        if report.edges:
-            self.simulator.add_edges(report.edges)
-        for edge in report.edges:
+        unseen = self.fault_scheduler.unseen
+        self._take_edges(unseen.real_edges(report.edges, self.now_us) if unseen else report.edges)
+
+    def _take_edges(self, edges: list[Edge]) -> None:
+        if edges:
+            self.simulator.add_edges(edges)
+        for edge in edges:
             self._recording.add(Record.EDGE, edge)
             if self._layout.is_thruster(edge.valve):
                 self._last_thrust_edge_us = max(self._last_thrust_edge_us, edge.time_us)

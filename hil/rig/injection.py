@@ -9,6 +9,7 @@ from flightsw.units import SECOND_US
 from flightsw.vehicle.layout import ThrusterLayout
 from groundsim.truth.simulator import Simulator
 from hil.rig.faults import InjectedFault
+from hil.rig.unseen_valves import UnseenValveFaults
 
 INJECTED = "fault-injected"
 KILLED = "flight-killed"
@@ -34,7 +35,9 @@ class FaultScheduler:
         layout: ThrusterLayout,
         simulator: Simulator,
         targets: FaultTargets,
+        has_sense_lines: bool = True,
     ) -> None:
+        self.unseen = None if has_sense_lines else UnseenValveFaults()
         self._waiting = sorted(faults)
         self._layout = layout
         self._simulator = simulator
@@ -67,6 +70,8 @@ class FaultScheduler:
             self._simulator.inject_sensor_fault(range(fault.at_us, fault.end_us), outlier_m)
         elif fault.kind == "flight-crash":
             self._crashes.append(fault)
+        elif fault.kind.startswith("valve") and self.unseen:
+            self.unseen.add(fault)
         elif fault.kind.startswith("valve"):
             self._targets.inject(fault._replace(valve=self._layout.wiring.channel_of(fault.valve)))
         else:
