@@ -1,1 +1,1 @@
-"""Steps 7 and 8 of the cycle: what guidance wants becomes pulses on physical valves, which pass the interlock."""
+"""Steps 7 and 8 of the cycle: demands become pulses on physical valves, which pass the interlock."""

@@ -1,7 +1,7 @@
 """The control allocator: it turns a wanted change of velocity and of rate into each thruster's on-time.
 
-It is a linear program for the least propellant, in which a miss has a price. A thruster is either shut or open
-for at least its minimum on-time, which a short branch-and-bound search deals with. See docs/theory.md.
+It is a linear program for the least propellant, in which a miss has a price. A thruster is either shut or
+open for at least its minimum on-time, which a short branch-and-bound search deals with. See docs/theory.md.
 """
 
 import math
@@ -20,8 +20,8 @@ _FREE_BITS = 0.4
 _FREE_M_S = 5e-4
 # Missing the velocity by this much is as bad as spending four bits, which is what a fine correction takes.
 _WORTHWHILE_M_S = 1.5e-3
-# For a bit of rate outside its preferred range. Outside the needed range it costs this many times a miss of the
-# velocity, which gives the attitude priority when the thrusters saturate.
+# For a bit of rate outside its preferred range. Outside the needed range it costs this many times a miss of
+# the velocity, which gives the attitude priority when the thrusters saturate.
 _PREFERRED_PRICE = 3.0
 _ATTITUDE_PRIORITY = 50.0
 # The search ends after this many programs. It drops a branch that could save less than these.
@@ -46,7 +46,7 @@ class Thrusters(NamedTuple):
 def allocate(
     thrusters: Thrusters, delta_v_m_s: Vector, rate_rad_s: Vector, demand: RateDemand, dearest_cost: float
 ) -> Array:
-    """On-times in seconds that give `delta_v_m_s`, and take the rate from `rate_rad_s` into the demand's ranges.
+    """On-times in seconds that give `delta_v_m_s`, and take `rate_rad_s` into the demand's ranges.
 
     `dearest_cost` is the most Δv that the layout spends for 1 m/s along an axis.
     """

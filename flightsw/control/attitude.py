@@ -28,7 +28,7 @@ _Range = tuple[float, float]
 
 
 class RateDemand(NamedTuple):
-    """For each of three axes, the range of rates in rad/s that is `needed`, and the part that is `preferred`."""
+    """For each axis, the range of rates in rad/s that is `needed`, and the part that is `preferred`."""
 
     axes: Matrix
     needed: list[_Range]
@@ -53,7 +53,7 @@ class AttitudeController:
     ) -> RateDemand | None:
         """None if the body can coast on, and nothing else is fired.
 
-        `precision_rad_s` is how closely this frame's pulses can set a rate. `rate_rad_s` is that without them.
+        `precision_rad_s` is how closely this frame's pulses can set a rate. `rate_rad_s` leaves them out.
         """
         slowing_rad_s2 = max(SLEWING_SHARE * turning_rad_s2, 1e-9)
         ahead_s = max(

@@ -1,4 +1,4 @@
-"""The control of a rigid body: once in each control frame, it chooses the pulses for translation and attitude."""
+"""The control of a rigid body: it chooses the pulses of each control frame, for translation and attitude."""
 
 import math
 from collections.abc import Iterable

@@ -94,7 +94,7 @@ class BurnSequencer:
         self._queue.add(Push(start_us, duration_us, scaled(delta_v_m_s, SECOND_US / duration_us)))
 
     def _less_the_slews(self, wanted_m_s: Vector, situation: Situation, pointing: PointingGuidance) -> Vector:
-        """The burn that gives the wanted Δv together with the slews to it and back. Zero if none does better."""
+        """The burn that gives the wanted Δv together with its two slews. Zero if no burn would help."""
         settings, axis, burn_m_s = situation.config.attitude, situation.config.authority.burn_axis, wanted_m_s
         assert settings
         assert axis

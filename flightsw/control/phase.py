@@ -17,7 +17,7 @@ _DEG_H_PER_RAD_S = math.degrees(3600)
 class PhaseTracker:
     """Reports each change as the event `attitude-phase`.
 
-    A slew's `cause` is `start`, `command`, `burn`, or `recovery` if the attitude was lost without being asked to.
+    A slew's `cause` is `start`, `command`, `burn`, or `recovery` if the attitude was lost unasked.
     """
 
     def __init__(self, config: FlightConfig, report: Report) -> None:

@@ -59,7 +59,7 @@ class Hold:
     def _slewing_step(
         self, situation: Situation, point_m: Vector, until_us: float, spacing_us: int
     ) -> list[Push]:
-        """For a vehicle that slews to burn: one burn back to the point, if the next one would come too late."""
+        """For a vehicle that slews to burn: one burn back to the point, if it would drift too far."""
         navigation, model, config = situation.navigation, self._model, situation.config
         if not self._next_burn_us <= situation.earliest_us <= until_us - spacing_us:
             return []

@@ -133,7 +133,7 @@ class OwnGuidance:
         return tuple(self._asked)
 
     def _on_its_valve(self, pulse: Pulse) -> Pulse | ValvePulse:
-        """A pulse that names a thruster goes to that thruster. One with a number is a push along that direction."""
+        """A pulse with a name goes to that thruster. One with a number is a push along that direction."""
         name: object = pulse.valve
         if not isinstance(name, str):
             return pulse

@@ -61,7 +61,7 @@ class PointingGuidance:
         return rotate(rotations.inverse(self._rtn_to_body(self._attitude.own_rtn, 0.0)), body)
 
     def as_commanded(self, delta_v_m_s: Vector = (0.0, 0.0, 0.0)) -> AttitudeAim:
-        """The pointing that is asked for. `delta_v_m_s` is about to be given. A free body keeps its attitude."""
+        """The pointing in force, given the Δv that is about to be fired. A free body keeps its attitude."""
         pointing, target_rtn = self._settings.pointing, self._attitude.target_rtn
         if pointing.mode == "target":
             return self._at_target(delta_v_m_s)

@@ -1,4 +1,4 @@
-"""A rigid body's attitude navigation: it runs the attitude and torque filters, and turns bearings into RTN."""
+"""A rigid body's attitude navigation: it runs two filters, and turns bearings into RTN."""
 
 import math
 from bisect import bisect_left
@@ -117,14 +117,14 @@ class AttitudeNavigation:
         )
 
     def in_rtn(self, sensors: BodySensors) -> tuple[RangeBearing, Array] | None:
-        """The measurement of the target in RTN, and the covariance in m² that the attitude's error adds to it."""
+        """The measurement of the target in RTN, and the covariance in m² from the attitude's error."""
         attitude, period_us = self._filter, self._config.uncertainty.sensor_period_us
         if sensors.range_m is None or sensors.to_target is None or not attitude.is_known:
             return None
         to_rtn = rotations.multiply(rotations.inverse(self._target_rtn), attitude.quaternion)
         x, y, z = direction = rotations.scaled(rotations.rotate(to_rtn, sensors.to_target), -1.0)
-        # The attitude's error does not average out as noise does. It counts as the white noise that would leave
-        # as much: that of the star fixes behind it, and its drift once for each measurement since the last fix.
+        # The attitude's error does not average out as noise does. It counts as the white noise that would
+        # leave as much: that of the star fixes, and its drift once for each measurement since the last fix.
         age_s = (self._now_us - (attitude.last_fix_us or 0)) / SECOND_US
         age_s += _FIRST_ESTIMATE_AGE_S * (attitude.last_fix_us is None)
         error_rad2 = attitude.tracker_covariance_rad2 * max(1.0, self._attitude.tracker_period_us / period_us)
@@ -196,7 +196,7 @@ class AttitudeNavigation:
         )
 
     def _learned_weakness(self, residual: RateResidual) -> ThrustFindings:
-        """A mild weakness, or one that was there from the start, may be learned without ever being a surprise."""
+        """Find a mild weakness, which the filter may have learned without any large residual."""
         for valve in np.flatnonzero(residual.on_times_s).tolist():
             bound = 1 - max(_LEAST_WEAKNESS, 5 * self._torques.prior_sigma(valve))
             share, sigma = self._torques.strength(valve)

@@ -54,7 +54,7 @@ class AttitudeFilter:
         self.covariance = transition.dot(self.covariance).dot(transition.T) + step_s * self._noise_per_s
 
     def correct(self, measured: Quaternion) -> None:
-        """The measurement update. A fix that is far from the estimate replaces it, as stars are not misread."""
+        """The measurement update. A fix far from the estimate replaces it, as stars are not misread."""
         self.last_fix_us, covariance = self._time_us, self.covariance
         residual_rad = np.array(rotations.turn_between(self.quaternion, measured))
         weights = np.linalg.inv(covariance[:3, :3] + self.tracker_covariance_rad2)

@@ -73,7 +73,7 @@ class RelativeFilter:
         self._layout = config.vehicle.layout
         self._errors = errors = config.uncertainty
         self._directions = np.array([thruster.direction for thruster in self._layout.thrusters])
-        # For each valve, the 3 × 4 matrix from its states to its thrust, in units of the strongest thruster's.
+        # For each valve, the 3 × 4 matrix from its states to its thrust, in units of the strongest one.
         self._thrust_maps = [
             np.column_stack((np.eye(3), direction)) * (sheet.thrust_n / config.vehicle.thruster.thrust_n)
             for direction, sheet in zip(self._directions, config.vehicle.thrusters, strict=True)
@@ -256,7 +256,7 @@ class RelativeFilter:
         return rows
 
     def _add_thrust(self, rows: Array, valve: int, response: Array, signed_duration_us: int) -> None:
-        """Fill in the columns of Φ for one valve, from the step's response to a unit acceleration in body axes."""
+        """Fill in the columns of Φ for one valve, from the response to an acceleration in body axes."""
         rows[:, self._states_of(valve)] = (
             response.dot(self._thrust_maps[valve]) * self.nominal_acceleration_m_s2
         )

@@ -28,7 +28,7 @@ class OnTimeCounter:
         self._edges += edges
 
     def take_s(self, now_us: int) -> Array:
-        """Each thruster's on-time since the last call. An edge that was reported late counts from its own time."""
+        """Each thruster's on-time since the last call. A late edge counts from its own time."""
         on_times_s = np.zeros(len(self._isolation_valves))
         for valve in self._pushing:
             on_times_s[valve] = (now_us - self._time_us) / SECOND_US

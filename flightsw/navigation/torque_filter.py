@@ -1,4 +1,4 @@
-"""A Kalman filter for the body's rate, which also learns the angular acceleration that each thruster gives."""
+"""A Kalman filter for the body's rate, which also learns each thruster's angular acceleration."""
 
 import math
 from typing import NamedTuple
@@ -19,7 +19,7 @@ _GYROSCOPIC_ERROR = 0.05
 
 
 class RateResidual(NamedTuple):
-    """The gyro's rate less its prediction, over one control frame in which the thrusters had these on-times."""
+    """The gyro's rate less its prediction, after a control frame with these on-times."""
 
     time_us: int
     step_s: float
@@ -32,7 +32,7 @@ class RateResidual(NamedTuple):
 class TorqueFilter:
     """Its state is the rate and then each thruster's angular acceleration, all in body axes.
 
-    The thrusters share the errors of the centre of mass and of the inertia, so what one shows helps the others.
+    The thrusters share the errors of the centre of mass and of the inertia, so each informs on the others.
     """
 
     def __init__(self, config: FlightConfig) -> None:
@@ -64,7 +64,7 @@ class TorqueFilter:
         return self._mean[3:].reshape(-1, 3)
 
     def strength(self, valve: int) -> tuple[float, float]:
-        """A thruster's angular acceleration as a share of the nominal one, and the standard deviation of that."""
+        """A thruster's angular acceleration as a share of the nominal one, and its standard deviation."""
         nominal, states = self.nominal_rad_s2[valve], _states_of(valve)
         along = nominal / (nominal.dot(nominal) or math.inf)
         return float(along.dot(self._mean[states])), math.sqrt(

@@ -30,7 +30,7 @@ _MEMORY_US = 600 * SECOND_US
 
 
 class Verdict(NamedTuple):
-    """A hypothesis and its misfit. `share` is the part of its thrust that is left, or None if it is stuck open."""
+    """A hypothesis and its misfit. `share` is the thrust that is left, or None for a valve stuck open."""
 
     chi_square: float
     valve: int

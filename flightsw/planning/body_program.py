@@ -37,8 +37,8 @@ def program_for(
 class BodyBurnProgram(BurnProgram):
     """Its directions are those of the body axes, and it gives a Push in RTN for each slot.
 
-    The planned attitude only sets what a Push can be and what it costs. If the real attitude differs, the Push
-    is still flown in the right direction.
+    The planned attitude only sets what a Push can be and what it costs. If the real attitude differs, the
+    Push is still flown in the right direction.
     """
 
     def __init__(

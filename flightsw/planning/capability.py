@@ -14,8 +14,8 @@ def check_layout(config: FlightConfig) -> None:
         return
     if authority.missing_torques:
         raise NoPlanError(
-            f"the layout gives no torque {in_words(authority.missing_torques, 'about')}, so it cannot keep its "
-            "attitude; add thrusters that turn it that way"
+            f"the layout gives no torque {in_words(authority.missing_torques, 'about')}, so it cannot "
+            "keep its attitude; add thrusters that turn it that way"
         )
     if not has_a_force:
         raise NoPlanError(f"the layout gives no force {missing} without turning, so it cannot manoeuvre")

@@ -24,7 +24,7 @@ _HELPFUL_SHARE = 0.5
 
 @dataclass(frozen=True, eq=False)
 class Effectiveness:
-    """The 6 × N effectiveness matrix, and the most thrust of each thruster, which is zero for an unusable one.
+    """The 6 × N effectiveness matrix, and each thruster's thrust, which is zero for an unusable one.
 
     A column is the force and the torque about the centre of mass for 1 N of thrust, in body axes.
     """

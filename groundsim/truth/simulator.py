@@ -37,7 +37,7 @@ class TruthSample(NamedTuple):
 
 
 class _Firing(NamedTuple):
-    """What the open thrusters give together. The force, and the torque about the centre of mass, are in body axes."""
+    """What the open thrusters give together. The torque is about the centre of mass, in body axes."""
 
     force_n: Vector = (0.0, 0.0, 0.0)
     torque_n_m: Vector = (0.0, 0.0, 0.0)
