@@ -10,6 +10,8 @@ from flightsw.units import SECOND_US, to_us
 from flightsw.vehicle.layout import DIRECTIONS, ThrusterLayout
 from hil.results.faults import injected
 from hil.results.log import RunLog
+from hil.results.remaining import loses_an_axis, remaining_thrusters
+from hil.scenario.setup import vehicle_of
 
 # After a fault has ended, the flight software may take this long, plus some measurements, to recover.
 _AFTERMATH_US = 60 * SECOND_US
@@ -29,6 +31,10 @@ def causes_of_abort(log: RunLog, abort: Event) -> list[Event]:
             return []
         case AbortReason.RESTARTED:
             return [fault for fault in faults if _kind(fault) == "flight-crash"]
+        case AbortReason.DIRECTION_LOST if not log.mission.layout.is_point_mass:
+            whole = remaining_thrusters(vehicle_of(log.mission), ())
+            is_lost = loses_an_axis(whole, remaining_thrusters(whole, faults))
+            return [fault for fault in faults if "valve" in fault.details and is_lost]
         case AbortReason.DIRECTION_LOST:
             stuck = [fault for fault in faults if _kind(fault) in _STUCK_VALVES]
             return stuck if _can_lose_a_direction(log.mission.layout, stuck) else []
