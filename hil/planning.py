@@ -1,4 +1,4 @@
-"""Planning for a whole scenario: its least-propellant route, and a comparison of thrusters."""
+"""Planning for a whole scenario: its least-propellant route, a comparison of thrusters, and its layout."""
 
 import math
 import tempfile
@@ -16,7 +16,9 @@ from flightsw.safety.free_drift import Drift, free_drifts
 from flightsw.units import SECOND_US
 from flightsw.vehicle.thrusters import CATALOGUE, Thruster
 from groundsim.orbits.elements import size_and_shape
+from hil.layout_review import LayoutReview
 from hil.running import RunOptions, fly
+from hil.scenario.layouts import SHIPPED_LAYOUTS
 from hil.scenario.loading import DEFAULT_SCENARIO, Mission, check_arguments, load_mission
 from hil.scenario.setup import rig_config
 
@@ -65,13 +67,38 @@ def plan_route(scenario: str | Path = DEFAULT_SCENARIO, *, overrides: Overrides 
     return planned_route(scenario, overrides).as_json()
 
 
+def load_vehicle(scenario: str | Path, overrides: Overrides) -> Mission:
+    """A scenario, or for the name of a shipped layout, the default scenario with that layout."""
+    check_arguments(scenario, overrides)
+    if str(scenario).lower() in SHIPPED_LAYOUTS and not Path(scenario).is_file():
+        return load_mission(DEFAULT_SCENARIO, {"inspector.layout": str(scenario), **(overrides or {})})
+    return load_mission(scenario, overrides)
+
+
+def review_layout(mission: Mission) -> LayoutReview:
+    return LayoutReview(rig_config(mission).flight)
+
+
+def plan_layout(
+    scenario: str | Path = "iss-inspection-6dof", *, overrides: Overrides = None
+) -> dict[str, Any]:
+    """What a scenario's vehicle or a shipped layout can do, as `flyaround plan layout --json` gives it."""
+    return review_layout(load_vehicle(scenario, overrides)).as_json()
+
+
 def compare_thrusters(
     scenario: str | Path = DEFAULT_SCENARIO, *, overrides: Overrides = None
 ) -> list[dict[str, Any]]:
     """Fly the scenario with each thruster of the catalogue: the rows of `flyaround plan thrusters --json`."""
     check_arguments(scenario, overrides)
     overrides = dict(overrides or {})
-    if load_mission(scenario, overrides).scenario.guidance.method != "optimal":
+    given = load_mission(scenario, overrides).scenario
+    if thrusters := given.inspector.thrusters:
+        # A thruster's own figures would hide those of the catalogue, so only its place is kept.
+        place = {"name", "position_m", "direction", "feed"}
+        overrides = {key: value for key, value in overrides.items() if "thrusters" not in key.lower()}
+        overrides["inspector.thrusters"] = [each.model_dump(include=place) for each in thrusters]
+    if given.guidance.method != "optimal":
         overrides["guidance.method"] = "closed-loop"
     return [
         _trial(each, load_mission(scenario, overrides | {"inspector.thruster": each.name}))

@@ -45,7 +45,9 @@ def describe(error: ErrorDetails, schema: type[BaseModel]) -> str:
         "Input should", "must"
     )
     is_quoted = isinstance(value, str) and problem.startswith(f"'{value}'")
-    if error["type"] != "missing" and not isinstance(value, dict) and not is_quoted:
+    # The first characters of a table, or of a list of tables, would say nothing of the cause.
+    has_tables = any(isinstance(each, dict) for each in (value if isinstance(value, list) else [value]))
+    if error["type"] != "missing" and not has_tables and not is_quoted:
         problem += f" (it is {str(value).lower() if isinstance(value, bool) else repr(value):.60})"
     problem += _likely_cause(error)
     return f"{key_text(path)}: {problem}" if path else problem

@@ -70,7 +70,9 @@ _Coordinate = Annotated[float, Field(ge=-1e8, le=1e8)]
 VectorValue = Annotated[tuple[_Coordinate, _Coordinate, _Coordinate], _numbers(3)]
 # An inertial position, which may lie beyond the reach of a relative one.
 Position = Annotated[tuple[float, float, float], _numbers(3)]
-MatrixValue = Annotated[tuple[VectorValue, VectorValue, VectorValue], BeforeValidator(_three_rows)]
+_Entry = Annotated[float, Field(ge=-1e15, le=1e15)]
+_Row = Annotated[tuple[_Entry, _Entry, _Entry], _numbers(3)]
+MatrixValue = Annotated[tuple[_Row, _Row, _Row], BeforeValidator(_three_rows)]
 # These two are scaled to unit length where they are used.
 DirectionValue = Annotated[VectorValue, AfterValidator(_not_zero)]
 QuaternionValue = Annotated[tuple[float, float, float, float], _numbers(4), AfterValidator(_a_rotation)]

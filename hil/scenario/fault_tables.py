@@ -1,17 +1,19 @@
 """The tables of a scenario that deal with faults."""
 
-from typing import Annotated, Self, get_args
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import Field, model_validator
 
 from firmware_iface.protocol.wiring import ISOLATION_SUFFIX
 from flightsw.units import MAX_DURATION_S
+from flightsw.vehicle.layout import DEFAULT_LAYOUT
 from groundsim.tables.values import CHOICE, Table, Whole
-from hil.boards.valve_names import ValveName
+from hil.boards.valve_names import ValveName, named_layout
 from hil.rig.faults import Kind
 
 MAX_FAULTS = 1000
 _USUAL_DURATION_S = 5.0
+_BRANCH_A = [each.name for each in DEFAULT_LAYOUT.thrusters if each.feed == "A"]
 _SIZES = {
     "thrust_percent": "valve-weak",
     "byte_error_percent": "serial-noise",
@@ -61,10 +63,18 @@ class RandomFaultsTable(Table):
 
     count: Whole = Field(1, ge=0, le=MAX_FAULTS)
     kinds: list[Annotated[Kind, CHOICE]] = Field(list(get_args(Kind)), min_length=1)
-    valves: list[ValveName] | None = Field(None, min_length=1)
+    valves: list[ValveName] | None = Field(_BRANCH_A, min_length=1)
     longest_s: float = Field(10, gt=0, le=MAX_DURATION_S)
     from_s: float = Field(0, ge=0, le=MAX_DURATION_S)
     until_s: float | None = Field(None, gt=0, le=MAX_DURATION_S)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _follows_the_layout(cls, table: Any) -> Any:
+        """A rigid body has other names than the default ones. None stands for its first feed's thrusters."""
+        layout = named_layout()
+        is_rigid = layout is not None and not layout.is_point_mass
+        return {"valves": None} | table if is_rigid and isinstance(table, dict) else table
 
     @model_validator(mode="after")
     def _can_be_drawn(self) -> Self:

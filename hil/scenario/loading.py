@@ -24,9 +24,11 @@ from groundsim.textfile import InputError, printable
 from groundsim.tomlfile import find_file, lower_keys, read_toml
 from hil.boards.valve_names import naming_valves_of
 from hil.own_class import locate_class
+from hil.scenario.attitude_warnings import attitude_warnings
 from hil.scenario.phasing import phasing_warnings
 from hil.scenario.route import Route, route_of
 from hil.scenario.schema import FORMAT, BoardTable, Scenario
+from hil.scenario.start_attitude import StartAttitude
 from hil.scenario.target import target_at_epoch
 
 DEFAULT_SCENARIO = "iss-inspection"
@@ -59,6 +61,10 @@ class Mission:
     def layout(self) -> ThrusterLayout:
         """The vehicle's thrusters and valves."""
         return self.scenario.layout
+
+    @cached_property
+    def start_attitude(self) -> StartAttitude:
+        return StartAttitude(self.scenario, self.orbit, self.epoch)
 
     def with_valves(self, valves: Mapping[str, int] | None, origin: object) -> Self:
         """The same mission with only these valves fitted. `origin` says in an error who chose them."""
@@ -141,6 +147,7 @@ def load_mission(
         if to_us(fault.at_s) > mission.end_us
     ]
     warnings += [f"{path}: {warning}" for warning in phasing_warnings(scenario, state)]
+    warnings += [f"{path}: {each}" for each in attitude_warnings(mission.start_attitude, mission.route)]
     return replace(mission, warnings=(*warnings, *notes))
 
 

@@ -27,11 +27,9 @@ from groundsim.tables.values import (
 )
 from hil.boards.valve_names import comparable
 from hil.scenario.layouts import SHIPPED_LAYOUTS, shipped_inertia_kg_m2
+from hil.scenario.vehicle_sizes import check_sizes
 
 _LONGEST_VALVE_NAME = 40
-_LARGEST_VEHICLE_M = 100
-# The radius of gyration must lie within these multiples of the thrusters' distance from the centre of mass.
-_GYRATION_RANGE = (0.02, 30)
 
 
 def _thruster(value: Any) -> Any:
@@ -112,7 +110,7 @@ class InspectorTable(Table):
     drag_area_m2: float = Field(0.25, ge=0, le=1e4)
     drag_coefficient: float = Field(2.2, ge=0, le=10)
     layout: Annotated[Literal["pods12", "pods24", "canted8"], CHOICE] | None = None
-    thrusters: list[MountedThrusterTable] | None = Field(None, min_length=1)
+    thrusters: list[MountedThrusterTable] | None = None
     inertia_kg_m2: MatrixValue | None = None
     centre_of_mass_m: VectorValue = (0.0, 0.0, 0.0)
 
@@ -164,8 +162,12 @@ class InspectorTable(Table):
         if inertia_kg_m2 is None:
             return None
         tensor = np.array(inertia_kg_m2)
-        if np.abs(tensor - tensor.T).max() > 1e-4 * np.abs(tensor).max():
-            raise ValueError("must be symmetric: each product of inertia stands twice, with the same sign")
+        row, column = divmod(int(np.abs(tensor - tensor.T).argmax()), 3)
+        if abs(tensor[row, column] - tensor[column, row]) > 1e-4 * np.abs(tensor).max():
+            raise ValueError(
+                f"must be symmetric, but [{row}][{column}] is {tensor[row, column]:g} "
+                f"and [{column}][{row}] is {tensor[column, row]:g}"
+            )
         least, middle, most = np.linalg.eigvalsh(tensor)
         if least <= 1e-6 * most or most <= 0:
             raise ValueError("must have three positive principal moments")
@@ -181,14 +183,24 @@ class InspectorTable(Table):
     def _have_distinct_names(
         cls, thrusters: list[MountedThrusterTable] | None
     ) -> list[MountedThrusterTable] | None:
-        feeds = list(dict.fromkeys(each.feed for each in thrusters or () if each.feed))
-        for kind, names in (("thrusters", [each.name for each in thrusters or ()]), ("feeds", feeds)):
-            seen: dict[str, str] = {}
-            for name in names:
-                if comparable(name) in seen:
-                    raise ValueError(f"two {kind} have the same name: {seen[comparable(name)]} and {name}")
-                seen[comparable(name)] = name
-        if (count := len(thrusters or ()) + len(feeds)) > MOST_VALVES:
+        if thrusters is None:
+            return None
+        if not thrusters:
+            raise ValueError("must have at least one thruster")
+        numbers: dict[str, int] = {}
+        feeds: dict[str, str] = {}
+        for number, each in enumerate(thrusters):
+            if (first := numbers.setdefault(comparable(each.name), number)) != number:
+                raise ValueError(
+                    f"[{first}] is called {thrusters[first].name!r} and [{number}] {each.name!r}; "
+                    "each needs its own name, which must differ by more than case"
+                )
+            if each.feed and (feed := feeds.setdefault(comparable(each.feed), each.feed)) != each.feed:
+                raise ValueError(
+                    f"the feed {each.feed!r} of {each.name} looks like {feed!r}; "
+                    "spell one feed alike everywhere, and give two feeds clearly different names"
+                )
+        if (count := len(thrusters) + len(feeds)) > MOST_VALVES:
             raise ValueError(
                 f"the thrusters and their feeds have {count} valves, and a board has {MOST_VALVES} at most"
             )
@@ -219,17 +231,8 @@ class InspectorTable(Table):
 
     @model_validator(mode="after")
     def _is_in_metres(self) -> Self:
-        if not (body := self.body) or not (radius_m := self.radius_m):
-            return self
-        gyration_m = math.sqrt(np.trace(body.inertia_kg_m2) / 2 / self.mass_kg)
-        if (
-            radius_m > _LARGEST_VEHICLE_M
-            or not _GYRATION_RANGE[0] < gyration_m / radius_m < _GYRATION_RANGE[1]
-        ):
-            raise ValueError(
-                f"the thrusters are {radius_m:.3g} m from the centre of mass, while inertia_kg_m2 and mass_kg "
-                f"put the mass {gyration_m:.3g} m from it; give metres and kg m², not millimetres"
-            )
+        if body := self.body:
+            check_sizes(self.thruster_layout, body, self.mass_kg)
         return self
 
 

@@ -2,7 +2,7 @@
 
 import typer
 
-from hil.cli.plan import deployment, ellipse, rendezvous, scenario, survey, transfer
+from hil.cli.plan import deployment, ellipse, layout, rendezvous, scenario, survey, transfer
 
 app = typer.Typer(help="Plan a manoeuvre without flying it.", no_args_is_help=True, rich_markup_mode=None)
 for command in (
@@ -11,6 +11,7 @@ for command in (
     ellipse.ellipse,
     scenario.route,
     scenario.thrusters,
+    layout.layout,
     rendezvous.rendezvous,
     deployment.deployment,
 ):

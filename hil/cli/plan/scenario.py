@@ -73,10 +73,22 @@ def thrusters(
         say("Open loop is the published method in CW with perfect parts. The rest is flown, with the errors.")
 
 
+def _print_pushes(pushes: list[dict[str, Any]]) -> None:
+    rows = (
+        [f"{push['start_s']:.3f}", f"{push['duration_s']:.3f}", *(f"{v:z.6f}" for v in push["delta_v_m_s"])]
+        for push in pushes
+    )
+    print_table((">start (s)", ">duration (s)", ">Δvx (m/s)", ">Δvy (m/s)", ">Δvz (m/s)"), rows)
+    say("These pushes are in RTN. The valves are chosen in flight, and attitude control costs extra.")
+
+
 def _print_route(result: dict[str, Any]) -> None:
     from flightsw.units import format_vector
 
-    shared.print_pulses(result["pulses"])
+    if any("valve" not in pulse for pulse in result["pulses"]):
+        _print_pushes(result["pulses"])
+    else:
+        shared.print_pulses(result["pulses"])
     ends = (
         [leg, f"{end['due_s']:g}", format_vector(end["to_m"]), f"{math.hypot(*end['velocity_m_s']):.3f}"]
         for leg, end in enumerate(result["waypoints"], 1)
