@@ -8,13 +8,14 @@ from typing import Any
 
 import tomli_w
 
-from firmware_iface.protocol.messages import LONGEST_PULSE_US, VALVE_NAMES
+from firmware_iface.protocol.messages import LONGEST_PULSE_US
 from groundsim.textfile import InputError, printable
 from hil.bench.summary import verdict_of
+from hil.boards.valve_names import naming_valves_of
 from hil.results.folders import check_outputs, write_text
 from hil.scenario.loading import check_table, load_mission, shipped_scenarios
 from hil.scenario.schema import FORMAT, BoardTable
-from hil.scenario.vehicle_tables import ThrusterTable
+from hil.scenario.vehicle_tables import InspectorTable, MountedThrusterTable, ThrusterTable
 
 # The most that a scenario takes.
 _WIDEST_SPREAD_PERCENT = 20
@@ -36,18 +37,21 @@ def save_fragment(path: Path, base: str, summary: Mapping[str, Any]) -> list[str
         cause = "the board has no sense lines" if board["edges"] != "sensed" else "not every valve was timed"
         warnings.append(f"no valve delays were measured, as {cause}; the scenario keeps its own")
     wanted = {"tick_us": board["tick_us"], **delays_ms, "queue_size": board["queue_size"]}
-    if (valves := summary["settings"]["valves"]) != {name: valve for valve, name in enumerate(VALVE_NAMES)}:
+    inspector = load_mission(base).scenario.inspector
+    if (valves := summary["settings"]["valves"]) != inspector.thruster_layout.fitted_channels:
         wanted["valves"] = valves
+    if inspector.is_rigid:
+        wanted["sense_lines"] = board["edges"] == "sensed"
     tables: dict[str, Any] = {"format": FORMAT, "extends": _seen_from(path, base), "board": {}}
     for key, value in wanted.items():
         try:
-            check_table(BoardTable, {key: value})
+            with naming_valves_of(inspector.thruster_layout):
+                check_table(BoardTable, {key: value})
             tables["board"][key] = value
         except InputError as error:
             warnings.append(f"board.{key} is left out: {error}")
-    thruster = load_mission(base).scenario.inspector.thruster
-    if narrower_s := _narrower_on_times_s(thruster, board):
-        tables["inspector"] = {"thruster": thruster.model_dump() | narrower_s}
+    if narrowed := _narrowed_sheets(inspector, board):
+        tables["inspector"] = narrowed
     if delays_ms:
         tables["errors"] = {"valve_delay_spread_percent": min(spread_percent, _WIDEST_SPREAD_PERCENT)}
         if spread_percent > _WIDEST_SPREAD_PERCENT:
@@ -66,12 +70,25 @@ def save_fragment(path: Path, base: str, summary: Mapping[str, Any]) -> list[str
     return warnings
 
 
-def _narrower_on_times_s(thruster: ThrusterTable, board: Mapping[str, Any]) -> dict[str, float]:
+def _narrowed_sheets(inspector: InspectorTable, board: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of [inspector] that keep every thruster within the board's limits on a pulse."""
+    keys: dict[str, Any] = {}
+    if narrower_s := _narrower_on_times_s(inspector.thruster, board):
+        keys["thruster"] = inspector.thruster.model_dump() | narrower_s
+    mounted = [(each, _narrower_on_times_s(each, board)) for each in inspector.thrusters or ()]
+    if any(own_s for _, own_s in mounted):
+        keys["thrusters"] = [each.model_dump(exclude_none=True) | own_s for each, own_s in mounted]
+    return keys
+
+
+def _narrower_on_times_s(
+    thruster: ThrusterTable | MountedThrusterTable, board: Mapping[str, Any]
+) -> dict[str, float]:
     """The board's limits on a pulse, where the base scenario's thruster goes beyond them."""
     limits_s = {}
-    if board["min_on_us"] / 1e6 > thruster.min_on_s:
+    if thruster.min_on_s and board["min_on_us"] / 1e6 > thruster.min_on_s:
         limits_s["min_on_s"] = board["min_on_us"] / 1e6
-    if board["max_on_us"] < min(thruster.max_on_s * 1e6, LONGEST_PULSE_US):
+    if thruster.max_on_s and board["max_on_us"] < min(thruster.max_on_s * 1e6, LONGEST_PULSE_US):
         limits_s["max_on_s"] = board["max_on_us"] / 1e6
     return limits_s
 

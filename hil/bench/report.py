@@ -70,7 +70,7 @@ def _valves(samples: Samples, is_sensed: bool) -> Figure:
         axes.plot(places, np.concatenate(groups_us) / 1e3, "o", color=colour, label=label)
     axes.axhline(0, color=PLANNED, linewidth=0.8)
     names = [name.replace(ISOLATION_SUFFIX, "\niso") for name in samples.valves]
-    axes.set_xticks(range(len(names)), names)
+    axes.set_xticks(range(len(names)), names, parse_math=False)
     axes.set(ylabel="delay (ms)" if is_sensed else "lateness of the drive (ms)")
     _add_legend(axes)
     return figure

@@ -129,7 +129,7 @@ def _test(
     edge_gap_us = board.identity.min_on_us if opened.bridge else 0
     changed = changed_limits(options.limits, choice.board.lower() == QEMU, edge_gap_us)
     limits = DEFAULT_LIMITS | {name: each["limit"] for name, each in changed.items()}
-    valves = ValvesUnderTest(board.identity.valves, choice.valves)
+    valves = ValvesUnderTest(board.identity.valves, choice.valves_on(board.identity))
     probe = Probe(board, valves, _probe_settings(options, limits, edge_gap_us))
     if choice.is_hardware:
         confirm(board.identity, _what_is_fired(probe, options))
@@ -180,7 +180,7 @@ def _what_is_fired(probe: Probe, options: BenchOptions) -> str:
     named = ", ".join(map(valves.name, sorted({*valves.channels.values(), *valves.feeds})))
     cycles = f", and then {options.cycles} times each" * bool(options.cycles)
     length = f"for up to {probe.limits.max_on_us / 1e6:g} s at a time"
-    return f"{named if options.board.valves else 'every valve'}, {length}{cycles}"
+    return f"{named if options.board.valves or options.board.layout else 'every valve'}, {length}{cycles}"
 
 
 def _why_partial(chosen: int, suite: SuiteResult, error: Exception | None) -> str | None:
@@ -204,6 +204,8 @@ def _check_options(options: BenchOptions) -> None:
 
 def _check_board(options: BenchOptions, identity: Identity) -> None:
     if problem := wiring_problem(identity.valves, options.board.valves or {}):
-        raise InputError(f"{options.board.source}: valves: the board ({identity.name}) {problem}")
+        raise InputError(
+            f"{options.board.source or '--scenario'}: valves: the board ({identity.name}) {problem}"
+        )
     if options.min_on_us > identity.max_on_us:
         raise InputError(f"--min-on-ms: the board allows no pulse over {identity.max_on_us / 1e3:g} ms")

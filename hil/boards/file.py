@@ -1,5 +1,7 @@
 """The board file, which names a board's protocol and maps the vehicle's valves to its channels."""
 
+import re
+import tomllib
 from collections.abc import Callable
 from copy import copy
 from functools import partial
@@ -13,19 +15,23 @@ from firmware_iface.bridge.firmata import FirmataAdapter
 from firmware_iface.bridge.own import load_adapter
 from firmware_iface.port import DEFAULT_BAUD, PortSettings
 from firmware_iface.protocol.valve_table import MOST_VALVES
-from flightsw.vehicle.layout import DEFAULT_LAYOUT
+from firmware_iface.protocol.wiring import ISOLATION_SUFFIX
+from flightsw.vehicle.layout import DEFAULT_LAYOUT, MountedThruster, ThrusterLayout
 from groundsim.tables.problems import KeyPath, list_problems
 from groundsim.tables.values import CHOICE, Name, Table, Whole
-from groundsim.textfile import InputError, without_controls
+from groundsim.textfile import InputError, read_text, without_controls
 from groundsim.tomlfile import find_file, read_toml
 from hil.boards.tables import ModbusTable, TemplateTable
-from hil.boards.valve_names import ValveChannels
+from hil.boards.valve_names import ValveChannels, comparable, named_layout, naming_valves_of
 
 FORMAT = 1
 NATIVE = "native"
 _USUAL_BAUDS = {NATIVE: DEFAULT_BAUD, "modbus": 9600, "firmata": 57_600, "template": DEFAULT_BAUD}
 _SHIPPED = Path(__file__).parent / "files"
 _MOST_EXTENDS = 8
+_LONGEST_NAME = 60
+# A thruster of the point mass, like A+x, or a slip of the pen for one.
+_LIKE_A_DEFAULT_NAME = re.compile(r"[ab] ?[+-]? ?[xyz][+-]?|[ab][+-][a-z]")
 
 
 def _protocol(text: str) -> str:
@@ -39,7 +45,10 @@ def _protocol(text: str) -> str:
 
 
 class BoardFile(Table):
-    """A board file's keys. Without `valves`, a native board has version 1's names on its first channels."""
+    """A board file's keys. Without `valves`, a native board has version 1's names on its first channels.
+
+    `feeds` lists the thrusters behind each feed's isolation valve, for when no vehicle says so.
+    """
 
     format: Literal[1] = 1
     description: Name = ""
@@ -53,6 +62,7 @@ class BoardFile(Table):
     startup_s: float = Field(0.0, ge=0, le=30)
     reply_timeout_s: float = Field(0.25, ge=0.01, le=0.5)
     valves: ValveChannels | None = None
+    feeds: dict[str, list[str]] | None = None
     template: TemplateTable = TemplateTable()
     modbus: ModbusTable = ModbusTable()
     adapter: dict[str, Any] = Field(default_factory=dict)
@@ -68,8 +78,37 @@ class BoardFile(Table):
 
     @property
     def channels(self) -> dict[str, int]:
-        """Each fitted valve's channel, in the vehicle's order."""
-        return DEFAULT_LAYOUT.wired_to(self.valves).fitted_channels if self.valves else {}
+        """Each fitted valve's channel, in the file's order. The point mass's valves keep their own."""
+        if self.valves and self.has_default_names:
+            return DEFAULT_LAYOUT.wired_to(self.valves).fitted_channels
+        return dict(self.valves or {})
+
+    @property
+    def has_default_names(self) -> bool:
+        return set(self.valves or ()) <= set(DEFAULT_LAYOUT.valve_names)
+
+    def plumbing(self) -> ThrusterLayout:
+        """The file's thrusters with their feeds, as far as the file tells. It has no geometry."""
+        if self.feeds is None and self.has_default_names:
+            return DEFAULT_LAYOUT
+        names = [name for name in self.channels if not name.endswith(ISOLATION_SUFFIX)]
+        feeds = {comparable(name): name for name in self._isolated_feeds()}
+        thrusters = (
+            MountedThruster(name, (0.0, 0.0, 0.0), feeds.get(self._feed_of(name) or "")) for name in names
+        )
+        return ThrusterLayout(tuple(thrusters), is_point_mass=False)
+
+    def _isolated_feeds(self) -> list[str]:
+        return [
+            name.removesuffix(ISOLATION_SUFFIX) for name in self.channels if name.endswith(ISOLATION_SUFFIX)
+        ]
+
+    def _feed_of(self, thruster: str) -> str | None:
+        """The comparable name of the feed that lists this thruster."""
+        for feed, names in (self.feeds or {}).items():
+            if comparable(thruster) in map(comparable, names):
+                return comparable(feed)
+        return None
 
     def adapter_maker(self, baud: int, folder: Path) -> Callable[[], Adapter]:
         """What makes the adapter, in any process. A user's class is sought in `folder`, and tried once.
@@ -109,6 +148,43 @@ class BoardFile(Table):
                 raise ValueError(f"valves.{name}: {whose} are {first} to {last}, and it is {channel}")
         return self
 
+    @model_validator(mode="after")
+    def _has_usable_names(self) -> Self:
+        names = list(self.valves or ())
+        if len(names) > MOST_VALVES:
+            raise ValueError(f"valves: there are {len(names)}, and a board has {MOST_VALVES} at most")
+        for place, name in enumerate(names):
+            if not (name.isprintable() and 0 < len(name.removesuffix(ISOLATION_SUFFIX)) <= _LONGEST_NAME):
+                raise ValueError(f"valves: {name!r:.40} must have 1 to {_LONGEST_NAME} printable characters")
+            if comparable(name) in map(comparable, names[:place]):
+                raise ValueError(f"valves: {name} is given twice")
+        return self
+
+    @model_validator(mode="after")
+    def _feeds_its_own_thrusters(self) -> Self:
+        if self.feeds is None:
+            return self
+        thrusters = {comparable(name) for name in self.channels if not name.endswith(ISOLATION_SUFFIX)}
+        isolated = list(map(comparable, self._isolated_feeds()))
+        for feed, names in self.feeds.items():
+            if comparable(feed) not in isolated:
+                raise ValueError(f"feeds: [valves] has no {feed:.60}{ISOLATION_SUFFIX}")
+            for name in names:
+                if comparable(name) not in thrusters:
+                    raise ValueError(f"feeds.{feed}: {name!r:.40} is no thruster valve of [valves]")
+                if self._feed_of(name) != comparable(feed):
+                    raise ValueError(f"feeds.{feed}: {name} is already on another feed")
+        for thruster in layout.thrusters if (layout := named_layout()) else ():
+            feed = comparable(thruster.feed or "")
+            if thruster.name in self.channels and self._feed_of(thruster.name) != (
+                feed if feed in isolated else None
+            ):
+                whose = f"feed {thruster.feed}" if thruster.feed else "no feed"
+                raise ValueError(
+                    f"feeds: the vehicle has {thruster.name} on {whose}, and this table does not"
+                )
+        return self
+
 
 def shipped_board_files() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_SHIPPED.glob("*.toml"))}
@@ -123,24 +199,53 @@ def load_board_file(source: str | Path) -> BoardFile:
     return read_board_file(source)[0]
 
 
-def read_board_file(source: str | Path) -> tuple[BoardFile, Callable[[KeyPath], Path]]:
-    """The file with what it extends, and a function that gives the file in which a key stands."""
+def read_board_file(
+    source: str | Path, layout: ThrusterLayout | None = None
+) -> tuple[BoardFile, Callable[[KeyPath], Path]]:
+    """The file with what it extends, and a function that gives the file in which a key stands.
+
+    Its valves must be those of `layout`. Without one they may have any names, unless they look like the
+    point mass's.
+    """
     layers = _layers(find_board_file(source))
     tables: dict[str, Any] = {}
     for _, layer in reversed(layers):
         for key, value in layer.items():
             # A file's valves are the whole list, so that it can leave some out.
-            is_merged = key != "valves" and isinstance(value, dict) and isinstance(tables.get(key), dict)
+            is_merged = (
+                key not in ("valves", "feeds")
+                and isinstance(value, dict)
+                and isinstance(tables.get(key), dict)
+            )
             tables[key] = tables[key] | value if is_merged else value
 
     def origin_of(key: KeyPath) -> Path:
         return next((path for path, layer in layers if key and key[0] in layer), layers[0][0])
 
+    if layout is None and isinstance(valves := tables.get("valves"), dict):
+        if "feeds" not in tables and any(_LIKE_A_DEFAULT_NAME.fullmatch(comparable(name)) for name in valves):
+            layout = DEFAULT_LAYOUT
+        else:
+            tables["valves"] = _valves_as_spelt(origin_of(["valves"]))
     try:
-        return BoardFile.model_validate(tables), origin_of
+        with naming_valves_of(layout):
+            return BoardFile.model_validate(tables), origin_of
     except ValidationError as error:
         lines = list_problems(error, BoardFile, origin_of).split("\n")
         raise InputError("\n".join(map(without_controls, lines))) from None
+
+
+def _valves_as_spelt(path: Path) -> dict[str, Any]:
+    """The [valves] of a file that was read before, with the letter case of its names kept."""
+    valves = next(table for key, table in tomllib.loads(read_text(path)).items() if key.lower() == "valves")
+    spelt = {}
+    for name, channel in valves.items():
+        is_isolation = comparable(name).endswith(ISOLATION_SUFFIX)
+        proper = name.strip()[: -len(ISOLATION_SUFFIX)] + ISOLATION_SUFFIX if is_isolation else name
+        if proper in spelt:
+            raise InputError(without_controls(f"{path}: valves: {proper:.80} is given twice"))
+        spelt[proper] = channel
+    return spelt
 
 
 def check_acceptance(file: BoardFile, path: Path) -> None:

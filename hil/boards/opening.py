@@ -15,11 +15,15 @@ from firmware_iface.emulator.defects import find_defect
 from firmware_iface.errors import LinkError
 from firmware_iface.firmware.qemu import serve_qemu
 from firmware_iface.port import DEFAULT_BAUD, PortSettings
+from firmware_iface.protocol.messages import Identity
+from firmware_iface.protocol.valve_table import IS_ISOLATION, NO_FEED, ValveTable
+from firmware_iface.protocol.wiring import ISOLATION_SUFFIX
 from firmware_iface.serving import LiveEmulator, serving
 from firmware_iface.virtual_port import open_virtual_port
-from flightsw.vehicle.layout import DEFAULT_LAYOUT
+from flightsw.vehicle.layout import ThrusterLayout
 from groundsim.textfile import InputError, without_controls
 from hil.boards.file import NATIVE, BoardFile, check_acceptance, read_board_file
+from hil.boards.mapping import mapped_onto
 
 EMULATOR = "emulator"
 QEMU = "qemu"
@@ -37,15 +41,22 @@ class BoardChoice:
     file: BoardFile | None = None
     source: str = ""  # the file's path or name
     make_adapter: Callable[[], Adapter] | None = None  # for a device that needs a bridge
+    layout: ThrusterLayout | None = None  # of the vehicle that it is for, if one is known
 
     @classmethod
-    def of(cls, board: str = EMULATOR, baud: int = DEFAULT_BAUD, file: str | Path | None = None) -> Self:
+    def of(
+        cls,
+        board: str = EMULATOR,
+        baud: int = DEFAULT_BAUD,
+        file: str | Path | None = None,
+        layout: ThrusterLayout | None = None,
+    ) -> Self:
         """Raises InputError for a bad file. A `baud` other than the default overrides the file's."""
         if file is None:
-            return cls(board, PortSettings(baud))
-        loaded, origin_of = read_board_file(file)
+            return cls(board, PortSettings(baud), layout=layout)
+        loaded, origin_of = read_board_file(file, layout)
         settings = loaded.port_settings if baud == DEFAULT_BAUD else loaded.port_settings._replace(baud=baud)
-        choice, path = cls(board, settings, loaded, str(file)), origin_of(())
+        choice, path = cls(board, settings, loaded, str(file), layout=layout), origin_of(())
         if loaded.is_native:
             return choice
         check_acceptance(loaded, path)
@@ -58,6 +69,14 @@ class BoardChoice:
                 f"{path}: protocol: {board} speaks only the native protocol; give --board the real port"
             )
         return replace(choice, make_adapter=make_adapter)
+
+    def for_vehicle(self, layout: ThrusterLayout) -> Self:
+        """The same board for this vehicle. Raises InputError if the file names valves that it lacks."""
+        file = self.file
+        is_checked = not file or (layout.is_point_mass and file.has_default_names and file.feeds is None)
+        if is_checked or layout == self.layout:
+            return replace(self, layout=layout)
+        return self.of(self.board, self.settings.baud, self.source, layout)
 
     @property
     def protocol(self) -> str:
@@ -80,7 +99,20 @@ class BoardChoice:
         """Each fitted valve's name, and its number in our protocol. None leaves that to the board."""
         if self.file and not self.file.is_native:
             return {name: number for number, name in enumerate(self.file.channels)}
-        return self.file.valves if self.file else None
+        if self.file and self.file.valves:
+            return self.file.valves
+        layout = self.layout
+        is_known = layout and (layout.channels or (self.is_emulator and not layout.is_point_mass))
+        return layout.fitted_channels if layout and is_known else None
+
+    def valves_on(self, board: Identity) -> dict[str, int] | None:
+        """`valves`, or else a rigid body's in order on this board. Raises InputError if those do not fit."""
+        if self.valves or self.layout is None or self.layout.is_point_mass:
+            return self.valves
+        try:
+            return mapped_onto(self.layout, board.valves, None)
+        except ValueError as error:
+            raise InputError(f"the board ({board.name}) {error}") from None
 
     def device(self) -> Device:
         """The device that a bridge is to drive."""
@@ -88,13 +120,19 @@ class BoardChoice:
         assert file is not None
         assert valves is not None
         assert self.make_adapter is not None
+        table = self._valve_table(valves)
+        if file.feeds is None and not (self.layout or file.has_default_names) and table.isolation_valves:
+            raise InputError(
+                f"{self.source}: feeds: is missing, and the bridge must know what each isolation valve "
+                'feeds; list the thrusters under [feeds], like A = ["T1", "T2"], or give --scenario'
+            )
         return Device(
             self.board,
             self.settings,
             file.protocol,
             self.make_adapter,
             tuple(file.channels.values()),
-            DEFAULT_LAYOUT.wired_to(valves).valve_table(),
+            table,
             file.startup_s,
             file.reply_timeout_s,
         )
@@ -102,11 +140,19 @@ class BoardChoice:
     def emulator_config(self, fault: str | None = None) -> EmulatorConfig:
         """An emulated board that has the file's valves."""
         config = EmulatorConfig(baud=self.settings.baud, defect=find_defect(fault) if fault else None)
-        return (
-            replace(config, valves=DEFAULT_LAYOUT.wired_to(self.valves).valve_table())
-            if self.valves
-            else config
-        )
+        return replace(config, valves=self._valve_table(self.valves)) if self.valves else config
+
+    def _valve_table(self, valves: dict[str, int]) -> ValveTable:
+        """The table of a board that was made for these valves."""
+        layout = self.layout or (self.file and self.file.plumbing())
+        assert layout
+        known = layout.wired_to(valves).valve_table().feeds
+        feeds = [*known, *[NO_FEED] * (max(valves.values()) + 1 - len(known))]
+        # The file may have an isolation valve and say of no thruster that it is behind it.
+        for name, channel in valves.items():
+            if name.endswith(ISOLATION_SUFFIX):
+                feeds[channel] = IS_ISOLATION
+        return ValveTable(tuple(feeds))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The types of a valve's name, and of a table of valves and channels, in users' files."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Annotated, Any
@@ -61,6 +61,12 @@ def _with_proper_names(table: Any) -> Any:
             raise ValueError(f"{name} is given twice")
         named[name] = channel
     return named
+
+
+def named_as_in(layout: ThrusterLayout, valves: Mapping[str, int]) -> dict[str, int]:
+    """The same channels, with the names as the layout spells them. Raises ValueError for a name it lacks."""
+    with naming_valves_of(layout):
+        return dict(_with_proper_names(dict(valves)))
 
 
 def _one_valve_on_each_channel(valves: dict[str, int]) -> dict[str, int]:

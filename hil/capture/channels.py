@@ -35,6 +35,8 @@ def channels_given(
     given: dict[str, str] = {}
     for assignment in assignments:
         left, equals, right = assignment.partition("=")
+        if find_valve(left, valves) is None:  # a valve's name may hold an equals sign
+            left, equals, right = assignment.rpartition("=")
         valve, channel = find_valve(left, valves), _find_channel(right, channels)
         where = f"--channel {printable(assignment)}"
         if not equals or valve is None:

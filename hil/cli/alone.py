@@ -89,6 +89,7 @@ def board(
     board_file: options.BoardFileOption = None,
     fault: options.FaultOption = None,
     transport: options.TransportOption = "auto",
+    scenario: options.VehicleOption = None,
 ) -> None:
     """Run the tap and its board alone, for one run. Until then the emulator answers any program."""
     from groundsim.links.keys import read_client_key
@@ -102,7 +103,8 @@ def board(
         say(f"serial port: {url}")
         note(f"waiting for the simulator on {sim}")
 
-    choice, defect = BoardChoice.of(board, baud, board_file), options.parse_defect(fault, board)
+    choice = BoardChoice.of(board, baud, board_file, options.layout_of(scenario))
+    defect = options.parse_defect(fault, board)
     with nullcontext() if choice.is_emulator else serve_board(choice) as address, stop_on_signals() as stop:
         is_safe = run_board(
             sim,

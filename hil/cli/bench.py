@@ -50,7 +50,9 @@ def bench(
     extends: Annotated[
         str | None,
         typer.Option(
-            metavar="SCENARIO", help="What the saved scenario extends.", show_default="iss-inspection"
+            metavar="SCENARIO",
+            help="What the saved scenario extends.",
+            show_default="--scenario, or iss-inspection",
         ),
     ] = None,
     out: options.OutOption = None,
@@ -58,6 +60,7 @@ def bench(
     junit: options.JunitOption = None,
     overwrite: options.OverwriteFlag = False,
     as_json: options.JsonFlag = False,
+    scenario: options.VehicleOption = None,
 ) -> int:
     """Run the acceptance tests on a board. They fire its valves."""
     from hil.bench.fragment import check_fragment, save_fragment
@@ -68,8 +71,13 @@ def bench(
     from hil.scenario.loading import DEFAULT_SCENARIO
 
     assignments = (text.partition("=") for text in limit or ())
+    base, layout = extends or scenario or DEFAULT_SCENARIO, options.layout_of(scenario)
+    if save_scenario and extends and not layout:
+        # A scenario can be saved for a rigid body only if the valves were tested under its names.
+        extended = options.layout_of(extends)
+        layout = None if extended is None or extended.is_point_mass else extended
     chosen = BenchOptions(
-        board=BoardChoice.of(board, baud, board_file),
+        board=BoardChoice.of(board, baud, board_file, layout),
         fault=options.parse_defect(fault, board),
         limits={
             _check_name(name): options.parse_number(value, f"--limit {name}", 0)
@@ -88,7 +96,7 @@ def bench(
     # An old JUnit file is replaced, as CI systems always give the same name.
     check_outputs(junit, save_scenario, *(out / name for name in FILE_NAMES if out), overwrite=True)
     if save_scenario:
-        check_fragment(save_scenario, extends or DEFAULT_SCENARIO, overwrite)
+        check_fragment(save_scenario, base, overwrite)
     folder, result, cut_short = run_bench(
         chosen,
         confirm=lambda identity, what: None if yes else _ask(identity, board, what),
@@ -100,7 +108,7 @@ def bench(
     if save_scenario and cut_short:
         warn(f"{save_scenario} is not written, as the bench was cut short")
     elif save_scenario:
-        for warning in save_fragment(save_scenario, extends or DEFAULT_SCENARIO, result):
+        for warning in save_fragment(save_scenario, base, result):
             warn(f"{save_scenario}: {warning}")
     if not as_json:
         _print_results(result)

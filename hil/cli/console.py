@@ -15,6 +15,7 @@ def console(
     board_file: options.BoardFileOption = None,
     max_pulse_s: Annotated[str, typer.Option(metavar="S", help="The longest pulse that is fired.")] = "5",
     idle_s: Annotated[str, typer.Option(metavar="S", help="Disarm after this long with no command.")] = "60",
+    scenario: options.VehicleOption = None,
 ) -> int:
     """Fire a valve, show the status and shut everything, by hand."""
     from hil.boards.opening import BoardChoice
@@ -22,7 +23,7 @@ def console(
     from hil.console.running import ConsoleOptions, run_console
 
     chosen = ConsoleOptions(
-        BoardChoice.of(board, baud, board_file),
+        BoardChoice.of(board, baud, board_file, options.layout_of(scenario)),
         options.parse_number(max_pulse_s, "--max-pulse-s", 0.001, 600),
         options.parse_number(idle_s, "--idle-s", 1, 3600),
     )

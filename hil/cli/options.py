@@ -11,6 +11,7 @@ from hil.cli.output import comma_hint, warn
 
 if TYPE_CHECKING:
     from firmware_iface.emulator.defects import Defect
+    from flightsw.vehicle.layout import ThrusterLayout
     from hil.rig.ground import Serving
     from hil.scenario.loading import Mission
 
@@ -62,6 +63,10 @@ BoardFileOption = Annotated[
     str | None,
     typer.Option(metavar="FILE", help="The board's protocol and channels: a file, or a shipped one's name."),
 ]
+VehicleOption = Annotated[
+    str | None,
+    typer.Option("--scenario", metavar="SCENARIO", help="Take the valves' names and feeds from its vehicle."),
+]
 FaultOption = Annotated[
     str | None, typer.Option(metavar="KIND", help="Give the emulator a defect, like no-watchdog.")
 ]
@@ -84,6 +89,14 @@ def load(scenario: str, seed: int | None, assignments: list[str] | None) -> "Mis
     for warning in mission.warnings:
         warn(warning)
     return mission
+
+
+def layout_of(scenario: str | None) -> "ThrusterLayout | None":
+    if scenario is None:
+        return None
+    from hil.scenario.loading import load_mission
+
+    return load_mission(scenario).layout
 
 
 def parse_number(text: str, option: str, least: float, most: float = math.inf) -> float:

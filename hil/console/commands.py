@@ -48,6 +48,7 @@ _SPELLINGS = {
 _VERBS = {word: verb for verb, words in _SPELLINGS.items() for word in words.split()}
 _DURATION = re.compile(r"([0-9]{1,12}\.?[0-9]*|\.[0-9]+) ?(us|µs|ms|msec|s|sec|secs|seconds?)?")
 _UNITS_US = {"us": 1, "µs": 1, "ms": 1000, "msec": 1000, None: 1000}
+_MOST_WORDS_IN_A_NAME = 30
 # Dashes for the minus, and the Cyrillic letters that look like A, B, x and y.
 _LOOK_ALIKES = str.maketrans("\u2212\u2013_\u0430\u0432\u0445\u0443", "---abxy")
 
@@ -89,6 +90,7 @@ def parse_command(line: str, thrusters: Collection[str]) -> Command:
         return Command(verb, duration_us=_duration_us(arguments))
     if verb is not Verb.FIRE:
         return Command(verb)
+    arguments = _name_first(line, thrusters) or arguments
     if len(arguments) < 2:
         raise InputError(f"fire needs a valve and a time, as in `fire {next(iter(thrusters), '0')} 100ms`")
     valve = find_valve(arguments[0], thrusters)
@@ -97,6 +99,16 @@ def parse_command(line: str, thrusters: Collection[str]) -> Command:
             f"no thruster valve is called {printable(arguments[0], 40)!r}; choose from {', '.join(thrusters)}"
         )
     return Command(verb, valve, _duration_us(arguments[2:] if arguments[1] == "for" else arguments[1:]))
+
+
+def _name_first(line: str, names: Collection[str]) -> list[str]:
+    """The arguments of `fire`, if they begin with a valve's name, which may hold a space or a `#`."""
+    words = line.split()[1:]
+    for count in range(min(len(words) - 1, _MOST_WORDS_IN_A_NAME), 0, -1):
+        name, rest = find_valve(" ".join(words[:count]), names), words_of(" ".join(words[count:]))
+        if name and rest:
+            return [name, *rest]
+    return []
 
 
 def find_valve(text: str, names: Collection[str]) -> str | None:

@@ -56,8 +56,12 @@ def run_console(
         if problem := board.identity.valves.problem():
             raise LinkError(f"the board on {options.board.board} cannot be used: {problem}")
         if problem := wiring_problem(board.identity.valves, options.board.valves or {}):
-            raise InputError(f"{options.board.source}: the board on {options.board.board} {problem}")
-        control = HandControl(board, options.board.valves, round(options.max_pulse_s * 1e6))
+            raise InputError(
+                f"{options.board.source or '--scenario'}: the board on {options.board.board} {problem}"
+            )
+        control = HandControl(
+            board, options.board.valves_on(board.identity), round(options.max_pulse_s * 1e6)
+        )
         try:
             say(describe_board(control, options.board.board))
             Dialogue(control, Inbox(lines, clock), stop, options.idle_s, say, prompt).run()

@@ -37,13 +37,28 @@ class Traffic:
         self.unread_bytes = reader.unread_bytes
         self.is_bench = header.get("kind") == "bench"
         board = header if self.is_bench else header.get("scenario", {}).get("board", {})
-        self.valves: dict[str, int] | None = board.get("valves") or None
+        self.valves: dict[str, int] | None = board.get("valves") or _own_valves(header, self.path)
         self.board_protocol = str(header.get("board_protocol") or "native")
 
     def __iter__(self) -> Iterator[Exchange]:
         for kind, content in RecordingReader(self.path):
             if kind in (Record.SERIAL, Record.DEVICE_SERIAL):
                 yield Exchange(content[0], content[1], content[2], kind == Record.DEVICE_SERIAL)
+
+
+def _own_valves(header: dict[str, Any], path: Path) -> dict[str, int] | None:
+    """A rigid body's valves in their own order, which is how they are wired if its scenario does not say."""
+    inspector = header.get("scenario", {}).get("inspector", {})
+    if not (inspector.get("layout") or inspector.get("thrusters")):
+        return None
+    # The scenario's tables are slow to import, and only this case needs them.
+    from hil.scenario.loading import check_table
+    from hil.scenario.vehicle_tables import InspectorTable
+
+    try:
+        return check_table(InspectorTable, inspector).thruster_layout.fitted_channels
+    except InputError as error:
+        raise InputError(f"{path}: its vehicle cannot be read: {error}") from None
 
 
 def _find_recording(place: Path) -> Path:

@@ -16,8 +16,9 @@ from flightsw.vehicle.layout import DEFAULT_LAYOUT
 from groundsim.links.keys import ClientKey
 from groundsim.textfile import InputError
 from hil.boards.opening import BoardAddress
+from hil.boards.valve_names import named_as_in
 from hil.errors import RigError
-from hil.rig.boards import fitted_valves, incompatibility
+from hil.rig.boards import fitted_valves, has_sense_lines, incompatibility
 from hil.rig.config import BoardSettings
 from hil.rig.faults import InjectedFault
 from hil.rig.linked.peer import END_OF_CYCLE, Peer, joined_as, read_exactly
@@ -53,7 +54,8 @@ def run_board(
         if welcome is None:
             return True
         settings = TypeAdapter(BoardSettings).validate_python(welcome)
-        peer.client.send("ready", port.url, real is not None, *_other_valves(settings, real, valves))
+        differences = _differences(settings, real, board.settings.baud if board else None, valves)
+        peer.client.send("ready", port.url, real is not None, *differences)
         if (order := peer.await_order("start")) is None:
             peer.client.send("stopped", True, {})
             return True
@@ -65,20 +67,32 @@ def run_board(
         return Relay(peer, port, line or LiveEmulator(settings.emulator, clock), settings, board).run()
 
 
-def _other_valves(
-    settings: BoardSettings, real: Connection | None, valves: Mapping[str, int] | None
-) -> list[Mapping[str, int]]:
-    """The fitted valves, if the simulator expects others. Raises RigError if the board cannot fly."""
-    expected = replace(DEFAULT_LAYOUT, channels=settings.channels).fitted_channels
+def _differences(
+    settings: BoardSettings, real: Connection | None, baud: int | None, valves: Mapping[str, int] | None
+) -> list[object]:
+    """The last items of `ready`. Raises RigError if the board cannot fly.
+
+    They are the fitted valves, if the simulator expects others, and for a rigid body on a real board whether
+    that has sense lines.
+    """
+    layout = settings.body.layout if settings.body else DEFAULT_LAYOUT
+    expected = replace(layout, channels=settings.channels).fitted_channels
+    try:
+        valves = valves and named_as_in(layout, valves)
+    except ValueError as error:
+        raise RigError(f"the board file does not suit the simulator's vehicle: {error}") from None
     if real:
-        if problem := incompatibility(real.identity, settings):
+        if problem := incompatibility(real.identity, settings, baud):
             raise RigError(problem)
-        is_chosen = expected != DEFAULT_LAYOUT.fitted_channels
+        is_chosen = bool(layout.channels) or expected != layout.fitted_channels
         try:
-            valves = fitted_valves(real.identity, valves or (expected if is_chosen else None))
+            valves = fitted_valves(real.identity, valves or (expected if is_chosen else None), layout)
         except InputError as error:
             raise RigError(str(error)) from None
-    return [valves] if valves and valves != expected else []
+    others = valves if valves and valves != expected else {}
+    if real and settings.body:
+        return [others, has_sense_lines(real.identity)]
+    return [others] if others else []
 
 
 def _run_in_lock_step(peer: Peer, port: VirtualPort, settings: BoardSettings, stop: StopRequest) -> bool:

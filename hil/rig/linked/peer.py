@@ -16,6 +16,8 @@ from hil.errors import RigError
 from hil.rig.stopping import StopRequest
 
 LINK_VERSION = 1
+# A run with a rigid body needs this one. A peer of version 1 would take the vehicle for a point mass.
+BODY_LINK_VERSION = 2
 POLL_S = 0.02
 # In lock-step this marks the end of the flight software's bytes for a cycle. It is not a valid frame,
 # and the tap removes it.
@@ -37,7 +39,7 @@ class Peer:
 
     def join(self) -> Any:
         """Wait for the simulator, however late it starts, and return the settings it gives us."""
-        has_asked = False
+        has_asked = is_rejoining = False
         while not self._stop.reason:
             has_asked = self.client.is_connected and (
                 has_asked or self.client.send("join", self._role, LINK_VERSION)
@@ -45,6 +47,10 @@ class Peer:
             match self.client.receive(POLL_S):
                 case ("welcome", settings):
                     return settings
+                case ("rejoin", version) if version == BODY_LINK_VERSION:
+                    is_rejoining = self.client.send("join", self._role, version)
+                case ("refused", _) if is_rejoining:  # it answers the first `join`
+                    is_rejoining = False
                 case ("refused", reason):
                     raise RigError(f"the simulator refused us: {reason}")
             if problem := self.client.refusal():

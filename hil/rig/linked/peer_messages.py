@@ -3,6 +3,7 @@
 A peer may be the user's own program, so nothing in them is taken on trust.
 """
 
+import math
 from typing import Annotated, Any, cast
 
 from pydantic import (
@@ -17,7 +18,7 @@ from pydantic import (
 
 from firmware_iface.protocol.ledger import Edge
 from flightsw.commanding.messages import Answer, CommandState
-from flightsw.messages import Event, Telemetry
+from flightsw.messages import ATTITUDE_CHANNELS, AttitudePhase, Event, Telemetry
 from flightsw.units import Vector
 from flightsw.vehicle.layout import ThrusterLayout
 from groundsim.links.wire import BadMessageError, Message, check_plain
@@ -32,12 +33,15 @@ from hil.rig.tap import Traffic
 # The details that the rig and the verdict read, for each event that has any.
 _EVENT_DETAILS: dict[str, dict[str, Any]] = {
     "abort": {"reason": str, "delta_v_m_s": int | float},
+    "attitude-phase": {"phase": str},
     "command-started": {"id": str},
     "guidance-failed": {"reason": str},
     "hold-point-moved": {"x_m": int | float, "y_m": int | float, "z_m": int | float, "reason": str},
     "mode-changed": {"mode": str},
     "route-replanned": {"was_due_s": int | float, "delay_s": int | float},
 }
+_TURNING_PHASES = (AttitudePhase.DETUMBLING, AttitudePhase.SLEWING)
+_CAUSES_OF_A_TURN = ("start", "command", "burn", "recovery")
 
 
 class _Point(BaseModel):
@@ -94,7 +98,26 @@ def _with_its_details(event: Event) -> Event:
     for key, kind in _EVENT_DETAILS.get(event.name, {}).items():
         if not isinstance(event.details.get(key), kind):
             raise ValueError(f"the event {event.name} needs a valid {key}")
+    if event.name == "attitude-phase":
+        phase = AttitudePhase(str(event.details["phase"]))
+        if event.details.get("cause") not in (*_CAUSES_OF_A_TURN, *[None] * (phase not in _TURNING_PHASES)):
+            raise ValueError(f"the event {event.name} needs a valid cause")
     return event
+
+
+def _of_the_vehicle(telemetry: Telemetry, info: ValidationInfo) -> Telemetry:
+    layout, attitude = cast(ThrusterLayout, info.context), telemetry.attitude
+    if (attitude is None) != layout.is_point_mass:
+        raise ValueError("a rigid body's must have the attitude, and a point mass's must not")
+    if attitude:
+        for name in ("pointing", "phase"):
+            if getattr(attitude, name) not in (choices := ATTITUDE_CHANNELS[name].choices):
+                raise ValueError(f"its {name} must be one of {', '.join(choices)}")
+        if not math.isclose(math.hypot(*attitude.quaternion), 1, abs_tol=1e-3):
+            raise ValueError("its quaternion must have unit length")
+        if unknown := set(attitude.open_valves).difference(layout.valve_names):
+            raise ValueError(f"there is no valve {min(unknown)}")
+    return telemetry
 
 
 def _with_its_result(answer: Answer) -> Answer:
@@ -125,14 +148,16 @@ class _Shape:
 _Count = Annotated[int, Field(ge=0)]
 _SHAPES = {
     ("flight", "cycled"): _Shape(
-        telemetry=Telemetry,
+        telemetry=Annotated[Telemetry, AfterValidator(_of_the_vehicle)],
         events=list[Annotated[Event, AfterValidator(_with_its_details)]],
         answers=list[Annotated[Answer, AfterValidator(_with_its_result)]],
         bytes_read=bytes,
         bytes_written=bytes,
     ),
     ("flight", "stopped"): _Shape(bytes_written=_Count),
-    ("board", "ready"): _Shape(optional=1, port=str, is_real=bool, valves=dict[str, int]),
+    ("board", "ready"): _Shape(
+        optional=2, port=str, is_real=bool, valves=dict[str, int], has_sense_lines=bool
+    ),
     ("board", "traffic"): _Shape(
         optional=1,
         time=int,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from firmware_iface.timing import Clock, PeerTimeout
 from groundsim.links.sockets import Listener
@@ -13,7 +13,7 @@ from hil.recording import Recorder
 from hil.rig.bridging import record_bridge
 from hil.rig.config import RigConfig
 from hil.rig.executive import ShutdownReport
-from hil.rig.linked.peer import LINK_VERSION, POLL_S
+from hil.rig.linked.peer import BODY_LINK_VERSION, LINK_VERSION, POLL_S
 from hil.rig.linked.peer_messages import checked_message, report_in
 from hil.rig.stopping import StopRequest
 
@@ -56,10 +56,12 @@ class PeerRegistry:
         """Wait without limit until both peers are on the serial line. Return whether the board is real."""
         while self._board_ready is None or not all(map(self._try_send, self._settings)):
             self._next_message()
-        if self._board_ready[3:] and self._refit:
+        if self._board_ready[3:] and self._board_ready[3] and self._refit:
             self.config, self._refit = self._refit(self._board_ready[3]), None
             self._settings = {"flight": asdict(self.config.flight), "board": asdict(self.config.board)}
             self._new_settings = {role: (settings,) for role, settings in self._settings.items()}
+        if self._board_ready[4:] == (False,):  # it has no sense lines
+            self.config = replace(self.config, emulator=replace(self.config.emulator, has_sense_lines=False))
         self.connect_flight()
         self.await_message("flight", "ready", math.inf)
         return bool(self._board_ready[2])
@@ -152,8 +154,15 @@ class PeerRegistry:
 
     def _admit(self, peer: bytes, message: Message) -> None:
         match message:
-            case ("join", "flight" | "board", version) if version != LINK_VERSION:
+            case ("join", "flight" | "board", version) if version not in (LINK_VERSION, BODY_LINK_VERSION):
                 self._server.send(peer, "refused", f"its link version is {LINK_VERSION}, and ours {version}")
+            case ("join", "flight" | "board" as role, version) if (
+                version == LINK_VERSION and not self._layout.is_point_mass
+            ):
+                # An earlier release ignores the first message, and gives up at the second.
+                self._server.send(peer, "rejoin", BODY_LINK_VERSION)
+                reason = f"its vehicle is a rigid body, which needs a {role} process of a later release"
+                self._server.send(peer, "refused", f"{reason} (link version {BODY_LINK_VERSION})")
             case ("join", "flight" | "board" as role, _) if self._try_send(role):
                 self._server.send(peer, "refused", f"it already has a {role} process")
             case ("join", "flight" | "board" as role, _):

@@ -82,7 +82,7 @@ def wait_for_peers(
             is_real_time = True
             if speed not in (None, 1):
                 raise RigError(f"a real board cannot run at --speed {speed:g}")
-            check_injectable(config.faults)
+            check_injectable(config.faults, not registry.config.emulator.has_sense_lines)
         registry.start_board(is_real_time)
     except (RigError, NeedsEmulatorError, InputError) as error:
         stop.set(str(error))
