@@ -111,12 +111,12 @@ class ModeManager:
     def update(self, conditions: ModeConditions) -> bool:
         """Choose this cycle's mode, and say whether it has changed. Raises IllegalTransitionError."""
         mode = choose_mode(self._mode, self._safe_reason is not None, conditions)
+        self._coast_reason = "the vehicle is tumbling" if conditions.must_detumble else "navigation is stale"
         if mode is self._mode:
             return False
         if mode not in MODE_TABLE[self._mode]:
             raise IllegalTransitionError(f"the mode cannot change from {self._mode} to {mode}")
         self._mode = mode
-        self._coast_reason = "the vehicle is tumbling" if conditions.must_detumble else "navigation is stale"
         return True
 
 

@@ -106,6 +106,7 @@ class BoardManager:
             self._cycles_used,
             self._open_time_us,
             link.identity.queue_size if link.identity else 0,
+            observer.is_sensed,
         )
 
     def open_feeds(self, feed_mask: int, now_us: int) -> None:

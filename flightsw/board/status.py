@@ -24,3 +24,5 @@ class BoardStatus(NamedTuple):
     cycles_used: tuple[int, ...]
     open_time_us: int
     queue_size: int
+    # Without sense lines, the edges are those of the drive signals.
+    is_sensed: bool = True

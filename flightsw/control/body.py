@@ -146,9 +146,8 @@ class BodyControl:
         burn_aim = self._burns.aim(situation, pointing) if authority.burn_axis else None
         wanted_m_s = self._pushes.take(end_us, self._sliver_m_s)
         is_translating = any(wanted_m_s)
-        if not attitude.is_known or not (
-            is_translating or burn_aim or config.attitude.pointing.mode != "free"
-        ):
+        can_fire = attitude.is_known and situation.propellant_kg > 0
+        if not can_fire or not (is_translating or burn_aim or config.attitude.pointing.mode != "free"):
             self.phase.leave_free()
             return []
         if situation.is_tumbling:
@@ -231,7 +230,9 @@ class BodyControl:
         turns_rad_s2 = np.abs(attitude.turns_rad_s2[valves]).max(axis=1)
         on_times_s = np.maximum(self._least_on_s[valves], delta_v_m_s / 2 / config.vehicle.acceleration_m_s2)
         pulses_rad_s = 2 * config.uncertainty.pulse_fraction * float((turns_rad_s2 * on_times_s).mean())
-        return math.hypot(config.attitude.uncertainty.gyro_rate_rad_s / 2, pulses_rad_s)
+        # Each on-time is rounded to the board's tick on its own.
+        rounding_rad_s = float(turns_rad_s2.mean()) * config.vehicle.tick_us / SECOND_US / 2
+        return math.hypot(config.attitude.uncertainty.gyro_rate_rad_s / 2, pulses_rad_s, rounding_rad_s)
 
     def _accelerations_m_s2(self, situation: Situation, valves: list[Valve]) -> Array:
         """What these thrusters have been found to give, in body axes."""

@@ -8,6 +8,7 @@ from flightsw.vehicle.layout import DIRECTIONS, ThrusterLayout, Valve
 
 # A thruster with less than this share of its thrust is not used.
 _USELESS_SHARE = 0.15
+_NEWLY_WEAKER_SHARE = 0.1
 # A vehicle that slews to burn gives up its route if less than this share of its acceleration is left.
 _ROUTE_SHARE = 0.2
 
@@ -32,7 +33,7 @@ class RedundancyManager:
 
         `share` is the part of its nominal thrust that a weak thruster has left.
         """
-        if self._faults.get(valve) in (fault, Fault.VALVE_STUCK_OPEN):
+        if not self._is_news(valve, fault, share):
             return False
         self._faults[valve], self._shares[valve] = fault, share
         self.assignment = self._assign()
@@ -43,6 +44,9 @@ class RedundancyManager:
         """A valve that is stuck open, and that no isolation valve can shut off."""
         leaks = (valve for valve, fault in self._faults.items() if fault is Fault.VALVE_STUCK_OPEN)
         return next((valve for valve in leaks if self._layout.isolation_valve_of(valve) is None), None)
+
+    def _is_news(self, valve: Valve, fault: Fault, share: float) -> bool:
+        return self._faults.get(valve) not in (fault, Fault.VALVE_STUCK_OPEN)
 
     def _usable_feeds(self) -> set[int]:
         """A feed is unusable if one of its thrusters leaks, or if its isolation valve does not open."""
@@ -85,6 +89,12 @@ class BodyRedundancyManager(RedundancyManager):
     def __init__(self, config: FlightConfig) -> None:
         self.config = self._healthy = config
         super().__init__(config.vehicle.layout)
+
+    def _is_news(self, valve: Valve, fault: Fault, share: float) -> bool:
+        """A thruster can only get weaker."""
+        if fault is Fault.VALVE_WEAK and valve in self._shares:
+            return share < self._shares[valve] - _NEWLY_WEAKER_SHARE
+        return super()._is_news(valve, fault, share)
 
     def _assign(self) -> ValveAssignment:
         layout, usable_feeds = self._layout, self._usable_feeds()

@@ -28,6 +28,12 @@ _UNEXPLAINED_SIGMA = 0.2
 _LEAST_WEAKNESS = 0.1
 # Until the first star fix, the error of the first estimate is taken to have lasted this long already.
 _FIRST_ESTIMATE_AGE_S = 30.0
+# A thruster with less than this share of the longest lever arm may leak without turning the vehicle much.
+_SHORT_ARM_SHARE = 0.15
+_LEAK_COSINE = 0.7
+_LEAK_REPEATS_US = 60 * SECOND_US
+# The error of a thruster's own burn may show this long afterwards.
+_OWN_ERROR_US = 300 * SECOND_US
 _HISTORY_US = 5 * SECOND_US
 _LONGEST_HISTORY = 20_000
 
@@ -63,12 +69,16 @@ class AttitudeNavigation:
         self._history_us: list[int] = []
         self._history: list[Quaternion] = []  # from body axes to the inspector's own RTN
         self._stuck_open: set[int] = set()
-        self._weak: set[int] = set()
+        self._weak: dict[int, float] = {}  # with the share that was last reported
         self._inferred_edges: list[Edge] = []
         turns_rad_s2 = np.linalg.norm(self._torques.nominal_rad_s2, axis=1)
         accelerations_m_s2 = (
             np.array([sheet.thrust_n for sheet in config.vehicle.thrusters]) / config.vehicle.mass_kg
         )
+        self._fired_us: dict[int, int] = {}
+        self._leak_suspects: tuple[int, set[int]] = (0, set())
+        arms_m = np.linalg.norm(config.vehicle.effectiveness.matrix[3:], axis=0)
+        self._without_torque = set(np.flatnonzero(arms_m < _SHORT_ARM_SHARE * arms_m.max()).tolist())
         self._m_s_per_rad_s = float(np.median(accelerations_m_s2 / np.maximum(turns_rad_s2, 1e-9)))
 
     def start_afresh(self, now_us: int) -> None:
@@ -86,6 +96,7 @@ class AttitudeNavigation:
     ) -> ThrustFindings:
         """One cycle. `state` is the last relative estimate, and `edges` is None while some may be missing."""
         self._on_times.add(edges or [])
+        self._fired_us.update((edge.valve, edge.time_us) for edge in edges or ())
         if sensors is None:
             return ThrustFindings([])
         self._now_us = now_us
@@ -150,6 +161,25 @@ class AttitudeNavigation:
         turn_rad = rotations.scaled(rotations.turn_between(history[after - 1], history[after]), share)
         return np.array(rotations.to_matrix(rotations.turned(history[after - 1], turn_rad)))
 
+    def leak_along(self, error_m: Vector, time_us: int) -> list[Detection]:
+        """Find a leak that the gyro cannot see, in a thruster that pushes nearly through the centre of mass.
+
+        The relative filter has just diverged by this error. A thruster is blamed if that was the way of its
+        push, and either it has been idle or the same happened just before.
+        """
+        way = self.to_model_axes(time_us).T.dot(rotations.unit(error_m))
+        thrusters, (last_us, before) = self._config.vehicle.layout.thrusters, self._leak_suspects
+        suspects = {
+            valve
+            for valve in self._on_times.fed_valves
+            if valve in self._without_torque and way.dot(thrusters[valve].direction) > _LEAK_COSINE
+        }
+        self._leak_suspects = time_us, suspects
+        repeated = before if time_us - last_us < _LEAK_REPEATS_US else set()
+        idle = {valve for valve in suspects if time_us - self._fired_us.get(valve, -math.inf) > _OWN_ERROR_US}
+        blamed = sorted(suspects & (repeated | idle) - self._stuck_open)
+        return [each for valve in blamed for each in self._act_on(Verdict(0.0, valve, None)).detections]
+
     def forget_before(self, time_us: int) -> None:
         """The relative filter has got this far, and will not ask for much earlier attitudes."""
         first = max(
@@ -188,8 +218,8 @@ class AttitudeNavigation:
             self._inferred_edges.append(Edge(self._now_us, valve, True))
             return ThrustFindings([Detection(Fault.VALVE_STUCK_OPEN, valve)])
         self._torques.relearn(valve, verdict.share, _VERDICT_SIGMA)
-        self._weak.add(valve)
         share, _ = self._torques.strength(valve)
+        self._weak[valve] = share
         dead = Detection(Fault.VALVE_STUCK_CLOSED, valve)
         return ThrustFindings(
             [dead if share < _DEAD_SHARE else _weak(valve, share)], shares=((valve, share),)
@@ -198,10 +228,10 @@ class AttitudeNavigation:
     def _learned_weakness(self, residual: RateResidual) -> ThrustFindings:
         """Find a mild weakness, which the filter may have learned without any large residual."""
         for valve in np.flatnonzero(residual.on_times_s).tolist():
-            bound = 1 - max(_LEAST_WEAKNESS, 5 * self._torques.prior_sigma(valve))
+            bound = self._weak.get(valve, 1.0) - max(_LEAST_WEAKNESS, 5 * self._torques.prior_sigma(valve))
             share, sigma = self._torques.strength(valve)
-            if valve not in self._weak and self._torques.prior_sigma(valve) and share + 4 * sigma < bound:
-                self._weak.add(valve)
+            if valve not in self._without_torque and share + 4 * sigma < bound:
+                self._weak[valve] = share
                 return ThrustFindings([_weak(valve, share)], shares=((valve, share),))
         return ThrustFindings([])
 

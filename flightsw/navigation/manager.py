@@ -52,6 +52,7 @@ class NavigationManager:
         self._attitude_solution: AttitudeSolution | None = None
         self._expects_target = True
         self._looked_away_us = 0
+        self._is_sensed = True
         self._provisional: RelativeFilter | None = None
         self._vehicle = config.vehicle
         self._errors = config.uncertainty
@@ -78,13 +79,18 @@ class NavigationManager:
         self._has_first_guess = self._knows_propellant = False
 
     def update(
-        self, packet: SensorPacket, edges: list[Edge] | None, open_time_us: int, looks_away: bool = False
+        self,
+        packet: SensorPacket,
+        edges: list[Edge] | None,
+        open_time_us: int,
+        looks_away: bool = False,
+        is_sensed: bool = True,
     ) -> NavigationSolution:
         """One cycle. `edges` is None while some may be missing, and `open_time_us` sums all thrusters.
 
         `looks_away` says that the vehicle has turned away for a burn, as planned, so that no fix is overdue.
         """
-        self._detections, fix = [], _Fix(packet)
+        self._detections, fix, self._is_sensed = [], _Fix(packet), is_sensed
         if self._attitude:
             edges = edges if edges is None else self._attitude.true_edges(edges)
             fix = self._update_attitude(self._attitude, packet, edges)
@@ -225,6 +231,8 @@ class NavigationManager:
             error_m = math.hypot(*innovation.residual_m)
             self._suspects.update(self._filter.inflate_covariance(max(error_m, 3 * innovation.noise_m)))
             self._detections.append(Detection(Fault.NAVIGATION_RESET, details=(("error_m", error_m),)))
+            if self._attitude and not self._is_sensed:
+                self._detections += self._attitude.leak_along(innovation.residual_m, innovation.time_us)
             self._fixes_since_reset = 0
             innovation = self._filter.compare(*fix)
         if fix.packet.time_us - self._fix_was_due_us > _MISSED_FIXES * self._errors.sensor_period_us:
