@@ -136,8 +136,17 @@ class Telemetry(NamedTuple):
     attitude: AttitudeTelemetry | None = None
 
     def packed(self) -> tuple[Any, ...]:
-        """The sequence that crosses a link or is recorded. A point mass's is that of version 1."""
+        """The sequence that is sent to the simulator or recorded. A point mass's is that of version 1."""
         return self if self.attitude else self[:-1]
+
+    def as_json(self) -> dict[str, Any]:
+        """The fields by name, with the open valves and the broken limits. A rigid body adds `attitude`."""
+        return {
+            **{name: getattr(self, name) for name in CHANNELS},
+            **({"attitude": self.attitude._asdict()} if self.attitude else {}),
+            "open_valves": self.open_valves,
+            "broken_limits": self.broken_limits,
+        }
 
     @property
     def time_s(self) -> float:

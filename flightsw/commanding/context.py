@@ -1,9 +1,10 @@
 """What a running command can see and ask for."""
 
 from collections.abc import Callable, Generator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from flightsw.actions import Abort, Action, EnterSafeMode, Fly, LeaveSafeMode
+from flightsw.actions import Abort, Action, EnterSafeMode, Fly, LeaveSafeMode, Point
 from flightsw.commanding.fields import RefusalError
 from flightsw.commanding.messages import CommandState
 from flightsw.config import FlightConfig
@@ -84,6 +85,9 @@ class FlightStatus(NamedTuple):
             case Fly(law):
                 flying = GuidanceStatus(law, guidance.plan_number + 1, None, False, None, False, False)
                 return self._replace(guidance=flying, situation=self.situation._replace(outstanding=()))
+            case Point(pointing) if settings := self.situation.config.attitude:
+                config = replace(self.situation.config, attitude=replace(settings, pointing=pointing))
+                return self._replace(situation=self.situation._replace(config=config))
         return self
 
 
@@ -124,10 +128,13 @@ class CommandContext:
     def require_mode(self, *allowed: Mode) -> None:
         """Refuse unless both the present mode and the one that this cycle is heading for are allowed."""
         mode, coming = self.status.mode, self.status.coming_mode
+        advice = (
+            _ADVICE | {Mode.COAST: "the vehicle is tumbling"} if self.situation.must_detumble else _ADVICE
+        )
         if mode not in allowed:
-            raise RefusalError(f"not in mode {mode}: {_ADVICE[mode]}")
+            raise RefusalError(f"not in mode {mode}: {advice[mode]}")
         if coming not in allowed:
-            raise RefusalError(f"not in mode {coming}, which is about to begin: {_ADVICE[coming]}")
+            raise RefusalError(f"not in mode {coming}, which is about to begin: {advice[coming]}")
         # Until time zero the vehicle is as good as in standby, whatever guidance is waiting to fly.
         if self.now_us < 0 and coming is not Mode.SAFE and Mode.STANDBY not in allowed:
             raise RefusalError("the countdown has not ended")

@@ -4,8 +4,9 @@ The argument checks, the help, the tables in the docs and the XTCE file are all 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any, get_args
 
 from flightsw.commanding.fields import (
     Choice,
@@ -13,6 +14,7 @@ from flightsw.commanding.fields import (
     Flag,
     Number,
     RefusalError,
+    Rotation,
     Rows,
     Text,
     Triple,
@@ -20,11 +22,14 @@ from flightsw.commanding.fields import (
     check_values,
     suggest,
 )
-from flightsw.vehicle.layout import DEFAULT_LAYOUT
+from flightsw.vehicle.body import PointingMode
+from flightsw.vehicle.layout import DEFAULT_LAYOUT, ThrusterLayout
 
 MOST_QUEUED = 200
 SEQUENCE = "sequence"
+POINT = "point"
 _DAY_S = 86_400
+_LONGEST_NAME = 40
 
 AT_S = Number("at_s", "mission time at which it runs", unit="s", least=0, most=400 * _DAY_S)
 AFTER_S = Number("after_s", "from the time of the step before", unit="s", least=0, most=400 * _DAY_S)
@@ -46,9 +51,14 @@ class Definition:
     only_reads: bool = False
 
 
+Dictionary = Mapping[str, Definition]
+
+
 @dataclass(frozen=True, kw_only=True)
 class _Steps(Rows):
     """The steps of a sequence. Each row has a command, its time and its arguments."""
+
+    commands: Dictionary = field(compare=False, repr=False)
 
     def describe(self) -> str:
         return f"1 to {self.longest} tables of command, at_s or after_s, and the arguments"
@@ -64,7 +74,7 @@ class _Steps(Rows):
         return {
             "command": definition.name,
             times[0].name: times[0].check(row[times[0].name]),
-            **check_command(definition.name, step_arguments(row), is_confirmed=True),
+            **check_command(definition.name, step_arguments(row), True, self.commands),
         }
 
 
@@ -85,9 +95,17 @@ _TIME_S = Number("time_s", "the time to get there", unit="s", least=5, most=_DAY
 _PARAMETER = Choice("parameter", "its name", choices=tuple(PARAMETERS))
 _LEG = (_TO_M, _TIME_S, Flag("stop", "false flies through the point", True))
 
-COMMANDS = {
-    definition.name: definition
-    for definition in (
+
+def _name_among(name: str, meaning: str, names: tuple[str, ...] | None) -> Field:
+    return (
+        Text(name, meaning, longest=_LONGEST_NAME) if names is None else Choice(name, meaning, choices=names)
+    )
+
+
+@lru_cache(maxsize=8)
+def commands_for(thrusters: tuple[str, ...] | None, feeds: tuple[str, ...] | None) -> Dictionary:
+    """The commands of a vehicle whose thrusters and feeds have these names. None admits any name."""
+    definitions = (
         Definition("hold", "Brake, and keep that position. Completes at rest"),
         Definition("resume", "Take up what was interrupted. Completes when under way"),
         Definition("goto", "Fly to a point, round the zones, and hold there", (_TO_M, _TIME_S)),
@@ -117,11 +135,7 @@ COMMANDS = {
             "fire",
             "One pulse, and then hold or drift as before",
             (
-                Choice(
-                    "valve",
-                    "of the branch in use",
-                    choices=tuple(each.name for each in DEFAULT_LAYOUT.thrusters),
-                ),
+                _name_among("valve", "of the branch in use", thrusters),
                 Number("duration_s", "within the thruster's limits", unit="s", least=0.001, most=3600),
             ),
             is_hazardous=True,
@@ -135,7 +149,15 @@ COMMANDS = {
         Definition(
             "branch",
             "Fly on this branch of valves",
-            (Choice("branch", "its name", choices=DEFAULT_LAYOUT.feeds),),
+            (_name_among("branch", "its name", feeds),),
+        ),
+        Definition(
+            POINT,
+            "Choose a rigid body's attitude. Completes when it is reached",
+            (
+                Choice("pointing", "what it follows", choices=get_args(PointingMode)),
+                Rotation("quaternion", "for rtn or inertial: from body axes to those"),
+            ),
         ),
         Definition(
             "set",
@@ -149,13 +171,22 @@ COMMANDS = {
             "Take a command or a sequence out of the queue",
             (Text("id", "its id, or all", longest=40),),
         ),
-        Definition(
-            SEQUENCE,
-            "Queue several commands, or none. Completes with the last",
-            (_Steps("steps", "in order of time", columns=(AT_S, AFTER_S), longest=MOST_QUEUED),),
-        ),
     )
-}
+    commands = {definition.name: definition for definition in definitions}
+    steps = _Steps(
+        "steps", "in order of time", columns=(AT_S, AFTER_S), longest=MOST_QUEUED, commands=commands
+    )
+    sequence = Definition(SEQUENCE, "Queue several commands, or none. Completes with the last", (steps,))
+    return {**commands, SEQUENCE: sequence}
+
+
+def commands_of(layout: ThrusterLayout) -> Dictionary:
+    return commands_for(tuple(each.name for each in layout.thrusters), layout.feeds)
+
+
+# With the point mass's names. All else in it holds for every vehicle.
+COMMANDS = commands_of(DEFAULT_LAYOUT)
+ANY_VEHICLE = commands_for(None, None)
 
 
 def find_command(name: object) -> Definition:
@@ -168,12 +199,16 @@ def step_arguments(step: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in step.items() if key not in ("command", AT_S.name, AFTER_S.name)}
 
 
-def check_command(name: str, arguments: Mapping[str, Any], is_confirmed: bool) -> dict[str, Any]:
+def check_command(
+    name: str, arguments: Mapping[str, Any], is_confirmed: bool, commands: Dictionary = COMMANDS
+) -> dict[str, Any]:
     """Check a command's arguments, and give them in plain types with their defaults. Raises RefusalError."""
-    definition = find_command(name)
+    definition = commands[find_command(name).name]
     checked = check_values(definition.fields, arguments)
     if definition.name == "set":
         PARAMETERS[checked["parameter"]].check(checked["value"])
+    if checked.get("quaternion") and checked["pointing"] not in ("rtn", "inertial"):
+        raise RefusalError(f"quaternion is for pointing rtn or inertial, not {checked['pointing']}")
     names = [definition.name, *(step["command"] for step in checked.get("steps", ()))]
     hazards = [name for name in names if COMMANDS[name].is_hazardous]
     if hazards and not is_confirmed:

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from flightsw.actions import Action
+from flightsw.commanding.attitude import AttitudeCommands
 from flightsw.commanding.context import CommandContext, CommandResult, FlightStatus, Handler, Job
-from flightsw.commanding.dictionary import COMMANDS, SEQUENCE, check_command, find_command
+from flightsw.commanding.dictionary import COMMANDS, POINT, SEQUENCE, check_command, commands_of, find_command
 from flightsw.commanding.duplicates import DuplicateFilter
 from flightsw.commanding.fields import RefusalError
 from flightsw.commanding.manoeuvres import ManoeuvreCommands, takes_over
@@ -40,6 +41,7 @@ class CommandDispatcher:
         self._report = report
         self._context = CommandContext()
         self._manoeuvres = ManoeuvreCommands(self._context, model, report)
+        self._dictionary = commands_of(parameters.config.vehicle.layout)
         self._duplicates = DuplicateFilter()
         self._timeline = Timeline()
         self._tasks: dict[str, _Task] = {}
@@ -50,6 +52,7 @@ class CommandDispatcher:
         self._answers: list[Answer] = []
         self._handlers: dict[str, Handler] = {
             **self._manoeuvres.handlers(),
+            **AttitudeCommands(self._context, model).handlers(),
             **SettingCommands(self._context, parameters).handlers(),
             "queue": lambda: {"queue": self._timeline.listing()},
             "cancel": self._cancel,
@@ -128,7 +131,7 @@ class CommandDispatcher:
 
     def _checked(self, request: Request) -> Request:
         definition, urgent = find_command(request.name), self._last_urgent
-        arguments = check_command(definition.name, request.arguments, request.is_confirmed)
+        arguments = check_command(definition.name, request.arguments, request.is_confirmed, self._dictionary)
         validate(self._context.config, definition.name, arguments)
         if request.issued_us > self._context.now_us:
             raise RefusalError("it was issued in the future")
@@ -177,7 +180,7 @@ class CommandDispatcher:
                 task.state, task.result, task.steers = *progress, takes_over(progress)
                 if request.at_us is None or task.state is CommandState.RUNNING:
                     self._answer(request, task.state, result=task.result)
-                if task.steers or task.state is CommandState.CHECKING:
+                if task.steers or task.state is CommandState.CHECKING or request.name == POINT:
                     self._make_way_for(task)
 
     def _make_way_for(self, new: _Task) -> None:
@@ -185,7 +188,11 @@ class CommandDispatcher:
         request = new.request
         reason = f"{request.name} {request.id} has taken its place"
         for task in list(self._tasks.values()):
-            is_rival = task.state is CommandState.CHECKING or (new.steers and task.steers)
+            if POINT in (request.name, task.request.name):
+                # A slew goes on beside any manoeuvre, until another replaces it or the valves are shut.
+                is_rival = task.request.name == POINT and request.name in (POINT, *_SHUTTING)
+            else:
+                is_rival = task.state is CommandState.CHECKING or (new.steers and task.steers)
             is_alike = task.request.name in _SHUTTING or task.request.name == request.name == "abort"
             if task is not new and is_rival and not is_alike:
                 # A sequence may cut its own steps short.

@@ -7,6 +7,9 @@ from difflib import get_close_matches
 from numbers import Real
 from typing import Any
 
+# As in a scenario, a quaternion that was rounded passes.
+_UNIT_TOLERANCE = 0.05
+
 
 class RefusalError(Exception):
     """A command is not accepted. The message says why."""
@@ -91,6 +94,26 @@ class Triple(Number):
 
 
 @dataclass(frozen=True)
+class Rotation(Field):
+    """An argument that is a unit quaternion, scalar first. It may be left out, and is then empty."""
+
+    default: Any = ()
+
+    def check(self, value: Any) -> Any:
+        parts = value.tolist() if hasattr(value, "tolist") else () if value is None else value
+        if not isinstance(parts, list | tuple) or len(parts) not in (0, 4):
+            raise self._refuse(value)
+        if not all(isinstance(p, Real) and not isinstance(p, bool) and abs(p) < 2 for p in parts):  # type: ignore[operator]
+            raise self._refuse(value)
+        if parts and abs((length := math.hypot(*parts)) - 1) > _UNIT_TOLERANCE:
+            raise self._refuse(value, f"; its length is {length:.4g}")
+        return tuple(map(float, parts))
+
+    def describe(self) -> str:
+        return "four numbers w, x, y, z of length 1"
+
+
+@dataclass(frozen=True)
 class Flag(Field):
     """An argument that is true or false."""
 
@@ -110,13 +133,17 @@ class Choice(Field):
     choices: tuple[str, ...]
 
     def check(self, value: Any) -> Any:
+        if isinstance(value, str) and value in self.choices:
+            return str(value)
         for choice in self.choices:
             if isinstance(value, str) and value.strip().casefold() == choice.casefold():
                 return choice
         raise self._refuse(value)
 
     def describe(self) -> str:
-        return f"one of {', '.join(self.choices)}"
+        return (
+            f"one of {', '.join(self.choices)}" if self.choices else "one of this vehicle's, which has none"
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

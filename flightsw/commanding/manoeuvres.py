@@ -7,7 +7,8 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from flightsw.actions import Abort, EnterSafeMode, Fly, LeaveSafeMode
-from flightsw.commanding import manual
+from flightsw.commanding import body_manual, manual
+from flightsw.commanding.attitude import is_on_reference
 from flightsw.commanding.context import CHECKING, CommandContext, Handler, Job, Progress, steering
 from flightsw.commanding.fields import RefusalError
 from flightsw.commanding.messages import CommandState
@@ -24,13 +25,17 @@ from flightsw.planning.passes import Passes
 from flightsw.safety.abort_reasons import AbortReason
 from flightsw.safety.reserve import is_down_to_reserve
 from flightsw.units import SECOND_US, Vector
-from flightsw.vehicle.pulses import Pulse
+from flightsw.vehicle.pulses import Push
 
 _STEERABLE = (Mode.TRANSFER, Mode.HOLD, Mode.MANUAL, Mode.DRIFT)
 _IDLE = (Mode.HOLD, Mode.DRIFT)
 # A valve that has not opened is found out within this many cycles.
 _CYCLES_TO_JUDGE = 3
 _LONGEST_OVERSHOOT_US = 600 * SECOND_US
+_BURNS_TO_COME_IN = 4
+# A hold's box is three times as wide on a vehicle that slews to burn.
+_NEAR_DEADBANDS = 3
+_SLEWING_NEAR_DEADBANDS = 9
 
 
 class _Origin(Enum):
@@ -103,13 +108,18 @@ class ManoeuvreCommands:
 
     def _fire(self, valve: str, duration_s: float) -> Job:
         yield from self._admit(*_IDLE)
-        pulses = manual.one_pulse(self._context.situation, valve, duration_s)
+        now = self._context.situation
+        if now.config.attitude:
+            firing = body_manual.one_pulse(now, self._model, valve, duration_s)
+        else:
+            firing = manual.one_pulse(now, valve, duration_s)
         was_holding = self._context.status.mode is Mode.HOLD
-        return (yield from self._fly_pulses(pulses, self._planner.hold_at() if was_holding else None))
+        return (yield from self._fly_manually(firing, self._planner.hold_at() if was_holding else None))
 
     def _burn(self, delta_v_m_s: Vector) -> Job:
         yield from self._admit(*_IDLE)
-        return (yield from self._fly_pulses(manual.burn_pulses(self._context.situation, delta_v_m_s), None))
+        burn = body_manual.burn if self._context.config.attitude else manual.burn
+        return (yield from self._fly_manually(burn(self._context.situation, delta_v_m_s), None))
 
     def _abort(self) -> Job:
         context = self._context
@@ -163,7 +173,11 @@ class ManoeuvreCommands:
         self._require_steering(*modes)
         now = self._context.situation
         if now.assignment.lost:
-            raise RefusalError("no valve is left for one direction")
+            raise RefusalError(
+                "the thrusters that are left cannot fly a manoeuvre"
+                if now.config.attitude
+                else "no valve is left for one direction"
+            )
         if now.config.handles_faults and is_down_to_reserve(
             now.config, self._model, now.navigation.state, now.propellant_kg
         ):
@@ -178,6 +192,8 @@ class ManoeuvreCommands:
         # A drift needs no navigation, so its mode does not show this.
         if self._context.situation.navigation_is_stale:
             raise RefusalError("navigation is stale")
+        if self._context.situation.must_detumble:
+            raise RefusalError("the vehicle is tumbling")
 
     def _plan(self, planning: Passes[CommandedRoute]) -> Generator[Progress | None, None, CommandedRoute]:
         if not self._model.can_guide(self._context.situation.navigation.state):
@@ -220,40 +236,54 @@ class ManoeuvreCommands:
             or context.status.guidance.replan_is_pending
         ):
             yield None
-        config, deadline_us = context.config, context.now_us + _LONGEST_OVERSHOOT_US
-        near_m = 3 * config.hold_deadband_m + 2 * config.uncertainty.noise_m(config.zones.keep_out_m)
+        config, spacing_us = context.config, context.config.allocator.burn_spacing_us
+        deadline_us = context.now_us + _LONGEST_OVERSHOOT_US + _BURNS_TO_COME_IN * spacing_us
+        deadbands = _SLEWING_NEAR_DEADBANDS if spacing_us else _NEAR_DEADBANDS
+        near_m = deadbands * config.hold_deadband_m + 2 * config.uncertainty.noise_m(config.zones.keep_out_m)
         while point_m and (miss_m := math.dist(self._planner.estimated_state()[:3], point_m)) > near_m:
             if context.now_us > deadline_us:
                 raise RefusalError(f"it is still {miss_m:.3g} m from its point")
             yield None
         return {}
 
-    def _fly_pulses(self, pulses: list[Pulse], hold: RouteGuidance | None) -> Job:
-        """Fire them open loop, and then take up the hold, or else drift."""
+    def _fly_manually(self, firing: manual.ManualFiring, hold: RouteGuidance | None) -> Job:
+        """Fire it open loop, and then take up the hold, or else drift."""
         context, period_us = self._context, self._context.config.period_us
-        manual.check_pulses(context.situation, self._model, pulses, then_drifts=hold is None)
-        end_us = max(pulse.end_us for pulse in pulses) + _CYCLES_TO_JUDGE * period_us
+        manual.check_firing(context.situation, self._model, firing, then_drifts=hold is None)
+        judging_us = _CYCLES_TO_JUDGE * context.config.frame_us
+        end_us = firing.end_us + judging_us
+        # A burn is put off whenever the vehicle loses its aim.
+        deadline_us = end_us + (firing.slew_us and end_us - context.now_us)
         # The mode stays manual until this job ends it.
-        self._fly(OpenLoop(pulses, end_us + 2 * period_us, Mode.MANUAL), None)
+        self._fly(OpenLoop(firing.demands, deadline_us + 2 * period_us, Mode.MANUAL), None)
         health = self._thruster_health()
-        on_time_s = sum(pulse.duration_us for pulse in pulses) / SECOND_US
         yield steering(
             ends_at_s=end_us / SECOND_US,
-            delta_v_m_s=on_time_s * context.situation.navigation.nominal_acceleration_m_s2,
+            delta_v_m_s=firing.delta_v_m_s,
             **({"holds_at_m": hold.final_point_m} if hold and hold.final_point_m else {}),
         )
+        over_us = max(demand.end_us for demand in firing.demands) + judging_us
         while (
             context.status.mode is Mode.MANUAL
             and health == self._thruster_health()
-            and context.now_us < end_us
+            and context.now_us < min(over_us, deadline_us)
         ):
+            # The turn back is a part of the burn, since its pulses may push too.
+            if firing.slew_us and (
+                context.situation.outstanding or not is_on_reference(self._model, context.situation)
+            ):
+                over_us = max(over_us, context.now_us + judging_us)
             yield None
+        is_unfinished = firing.slew_us and context.situation.outstanding
         self._fly(hold or _drift(), None)
         if (mode := context.status.mode) is not Mode.MANUAL:
             raise RefusalError(f"the mode became {mode}, and what was left of it is not fired")
         if health != self._thruster_health():
             raise RefusalError("a pulse or a valve failed, and what was left of it is not fired")
-        return {"pulses": len(pulses)}
+        if is_unfinished:
+            raise RefusalError("the inspector could not keep its aim, and what was left of it is not fired")
+        # The pulses of a push are the allocator's, and are not counted here.
+        return {} if isinstance(firing.demands[0], Push) else {"pulses": len(firing.demands)}
 
     def _thruster_health(self) -> tuple[object, ...]:
         """It changes whenever a pulse is dropped, or another valve takes over."""

@@ -1,7 +1,8 @@
-"""The pulses of `fire` and `burn`, and the check that they lead nowhere forbidden."""
+"""A point mass's pulses for `fire` and `burn`, and the check that any such firing leads nowhere forbidden."""
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +15,28 @@ from flightsw.planning.limits import check_cycles
 from flightsw.safety.braking import planned_stopping_margins_m
 from flightsw.units import SECOND_US, Vector, to_us
 from flightsw.vehicle.layout import DIRECTIONS
-from flightsw.vehicle.pulses import Pulse
+from flightsw.vehicle.pulses import Demand, Pulse, Thrust
 
 
-def one_pulse(situation: Situation, valve_name: str, duration_s: float) -> list[Pulse]:
+class ManualFiring(NamedTuple):
+    """What a `fire` or a `burn` asks of control, and what it spends.
+
+    `outcomes` has the thrust as it may come about: both the earliest and the latest, if its time is open.
+    `slew_us` is the longest that the vehicle may turn before it, and again after it.
+    """
+
+    demands: Sequence[Demand]
+    outcomes: Sequence[Sequence[Thrust]]
+    delta_v_m_s: float
+    propellant_kg: float
+    slew_us: int = 0
+
+    @property
+    def end_us(self) -> int:
+        return max(thrust.end_us for thrust in self.outcomes[-1]) + self.slew_us
+
+
+def one_pulse(situation: Situation, valve_name: str, duration_s: float) -> ManualFiring:
     vehicle = situation.config.vehicle
     valve = vehicle.layout.valve_named(valve_name)
     if not vehicle.layout.is_fitted(valve):
@@ -29,10 +48,10 @@ def one_pulse(situation: Situation, valve_name: str, duration_s: float) -> list[
             "Select the branch first; a valve that has failed stays out of use"
         )
     duration_us = vehicle.planning_limits.round(to_us(duration_s))
-    return [Pulse(commanded_start_us(situation), duration_us, int(direction))]
+    return _firing_of(situation, [Pulse(commanded_start_us(situation), duration_us, int(direction))])
 
 
-def burn_pulses(situation: Situation, delta_v_m_s: Vector) -> list[Pulse]:
+def burn(situation: Situation, delta_v_m_s: Vector) -> ManualFiring:
     """All axes are centred on one instant. A part under half the smallest pulse is left out."""
     vehicle, allocator = situation.config.vehicle, situation.allocator()
     limits = vehicle.planning_limits
@@ -48,22 +67,33 @@ def burn_pulses(situation: Situation, delta_v_m_s: Vector) -> list[Pulse]:
     if not 0 < span_us <= situation.config.target.period_us // 2:
         raise RefusalError(f"it would last {span_us / SECOND_US:.0f} s; the limit is half an orbit")
     start_us = commanded_start_us(situation)
-    return [
+    pulses = [
         pulse
         for direction, on_us in on_times_us.items()
         for pulse in limits.split(direction, start_us + (span_us - limits.span_us(on_us)) // 2, on_us)
     ]
+    return _firing_of(situation, pulses)
 
 
-def check_pulses(situation: Situation, model: OrbitModel, pulses: Sequence[Pulse], then_drifts: bool) -> None:
+def _firing_of(situation: Situation, pulses: Sequence[Pulse]) -> ManualFiring:
+    vehicle, on_time_s = situation.config.vehicle, sum(pulse.duration_us for pulse in pulses) / SECOND_US
+    check_cycles(pulses, vehicle.planning_limits)
+    delta_v_m_s = on_time_s * situation.navigation.nominal_acceleration_m_s2
+    return ManualFiring(pulses, [pulses], delta_v_m_s, vehicle.mass_flow_kg_s * on_time_s)
+
+
+def check_firing(situation: Situation, model: OrbitModel, firing: ManualFiring, then_drifts: bool) -> None:
     """A drift must keep to the zones for an orbit. Before a hold, there must be room to brake."""
-    config, navigation = situation.config, situation.navigation
-    check_cycles(pulses, config.vehicle.planning_limits)
-    needed_kg = config.vehicle.mass_flow_kg_s * sum(pulse.duration_us for pulse in pulses) / SECOND_US
-    if needed_kg > situation.propellant_kg:
+    if (needed_kg := firing.propellant_kg) > situation.propellant_kg:
         raise RefusalError(
             f"it needs {needed_kg:.3g} kg of propellant, and {situation.propellant_kg:.3g} kg are left"
         )
+    for pulses in firing.outcomes:
+        _check_path(situation, model, pulses, then_drifts)
+
+
+def _check_path(situation: Situation, model: OrbitModel, pulses: Sequence[Thrust], then_drifts: bool) -> None:
+    config, navigation = situation.config, situation.navigation
     end_us = max(pulse.end_us for pulse in pulses) + then_drifts * config.target.period_us
     flight = (navigation.state, navigation.time_us, end_us, pulses, situation.allocator())
     path = (

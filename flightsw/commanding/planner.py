@@ -45,7 +45,10 @@ _NEAR_AN_END_M = 30.0
 _SETTLING_S = 30.0
 # A hold's own pulses stop anything slower than this many seconds of thrust.
 _AT_REST_S = 1.5
+_COASTING_DEADBANDS = 3
 _RESTART_US = 120 * SECOND_US
+# A vehicle that slews to burn needs a slot for each of these burns: to brake or start, to correct, to stop.
+_LEAST_BURNS = 3
 
 
 class CommandedRoute(NamedTuple):
@@ -109,8 +112,9 @@ class CommandPlanner:
         time_us: int = min(leg_us, 2 * left_us + _RESTART_US)
         if waypoints[0].holds_at(before) and left_us > _RESTART_US:
             waypoints, time_us = [replace(waypoints[0], due_us=interrupted_us), *waypoints], _RESTART_US
+        least_s = _least_leg_s(context.config)
         for factor in (1, *_LONGER):
-            due_us = context.now_us + to_us(math.ceil(factor * max(time_us / SECOND_US, _SETTLING_S)))
+            due_us = context.now_us + to_us(math.ceil(factor * max(time_us / SECOND_US, least_s)))
             delayed = _delayed(waypoints, due_us - waypoints[0].due_us)
             first, *later = between_known_velocities(aims_for(context.config, delayed))
             if found := (yield from self._from_here(first)):
@@ -123,17 +127,20 @@ class CommandPlanner:
     def plan_stop(self) -> Passes[CommandedRoute]:
         """A stop where braking straight would end, or else at the nearest place that has room."""
         context, config, zones = self._context, self._context.config, self._context.config.zones
+        spacing_s = config.allocator.burn_spacing_us / SECOND_US
         for factor in (1, *_LONGER):
             state = np.array(self.estimated_state())
             braking_s = braking_times_s(state[None, 3:], config.allocator.brakes_m_s2(state[None, 3:]))
-            stopped_s, coast_s = float(braking_s.max()), config.lead_us / SECOND_US
+            stopped_s, coast_s = float(braking_s.max()), config.lead_us / SECOND_US + spacing_s / 2
             rest_m = braking_positions_m(state[None], braking_s, np.array([[stopped_s]]), coast_s)[0, 0]
-            due_us = context.now_us + to_us(math.ceil(factor * (stopped_s + _SETTLING_S)))
+            due_us = context.now_us + to_us(math.ceil(factor * (stopped_s + _least_leg_s(config))))
             if zones.margin_m(rest_m) < min(config.clearance_m, float(zones.margin_m(state[:3]))) / 2:
                 rest_m = zones.nearest_allowed_m(rest_m, config.clearance_m)
             waypoint = Waypoint(to_vector(rest_m.round(3)), due_us)
             check_holdable(config, self._model, waypoint, context.now_us)
-            if stopped_s < _AT_REST_S and not context.situation.outstanding:
+            # A hold that must turn for its first burn lets the inspector coast until then.
+            stays_near = math.hypot(*state[3:]) * spacing_s / 2 < _COASTING_DEADBANDS * config.hold_deadband_m
+            if stopped_s < _AT_REST_S and stays_near and not context.situation.outstanding:
                 return CommandedRoute(self.hold_at(waypoint.position_m), (), 0.0)
             if found := (yield from self._from_here(aims_for(config, [waypoint]), needs_room=False)):
                 return self._route(join_segments([found]), [waypoint])
@@ -190,6 +197,10 @@ class CommandPlanner:
         start = Waypoint(to_vector(plan.path.states[0, :3]), self._context.now_us, None)
         law = RouteGuidance(self._context.config, self._model, plan, [start, *waypoints], self._report, later)
         return CommandedRoute(law, waypoints, plan.delta_v_m_s)
+
+
+def _least_leg_s(config: FlightConfig) -> float:
+    return _SETTLING_S + _LEAST_BURNS * config.allocator.burn_spacing_us / SECOND_US
 
 
 def _delayed(waypoints: Sequence[Waypoint], delay_us: int) -> list[Waypoint]:

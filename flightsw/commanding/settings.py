@@ -1,5 +1,7 @@
 """The commands that change how things are flown, and not what is flown."""
 
+from dataclasses import replace
+
 from flightsw.actions import PreferFeed
 from flightsw.commanding.context import CommandContext, CommandResult, Handler, Job, Progress
 from flightsw.commanding.fields import RefusalError
@@ -24,7 +26,8 @@ class SettingCommands:
     def _set(self, parameter: str, value: float) -> CommandResult:
         before = self._parameters.get(parameter)
         self._parameters.set(parameter, value)
-        self._context.use_config(self._parameters.config)
+        # The store has not yet heard of a `point` of this same cycle.
+        self._context.use_config(replace(self._parameters.config, attitude=self._context.config.attitude))
         return {"value": value, "before": before}
 
     def _select_branch(self, branch: str) -> Job:
@@ -47,4 +50,8 @@ class SettingCommands:
             yield None
         if not context.situation.assignment.feed_mask >> feed & 1:
             raise RefusalError(f"branch {branch} has failed, or another was selected")
-        return {}
+        if not context.config.attitude:
+            return {}
+        # A rigid body keeps all of its branches open, unless this one can fly alone.
+        feeds, mask = context.config.vehicle.layout.feeds, context.situation.assignment.feed_mask
+        return {"open_branches": tuple(name for number, name in enumerate(feeds) if mask >> number & 1)}

@@ -9,17 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from flightsw.commanding.dictionary import SEQUENCE, step_arguments
+from flightsw.commanding.dictionary import POINT, SEQUENCE, step_arguments
 from flightsw.commanding.fields import RefusalError
 from flightsw.config import AT_REST, FlightConfig, Waypoint
 from flightsw.errors import NoPlanError
 from flightsw.planning.ellipse import Ellipse, quarter_points
 from flightsw.route import check_waypoints
-from flightsw.units import SECOND_US, to_us
+from flightsw.units import SECOND_US, Vector, to_us
+from flightsw.vehicle.properties import Vehicle
 
 ROUTES = ("goto", "route", "ellipse")
 # The orbit model is computed out to a route's end within one cycle, which limits the route's length.
 _LONGEST_ROUTE_US = 100_000 * SECOND_US
+# Control does not turn the vehicle for a burn that is much smaller than this.
+_LEAST_SLEWED_M_S = 2e-3
 
 
 def waypoints_of(config: FlightConfig, name: str, arguments: Mapping[str, Any]) -> list[Waypoint]:
@@ -43,20 +46,13 @@ def validate(config: FlightConfig, name: str, arguments: Mapping[str, Any]) -> N
     if name in ROUTES:
         _validate_route(config, waypoints_of(config, name, arguments))
     elif name == "fire":
-        vehicle = config.vehicle
-        least_us, most_us = (
-            vehicle.pulse_limits.min_on_us,
-            vehicle.planning_limits.max_on_us,
-        )
-        if not least_us <= to_us(arguments["duration_s"]) <= most_us:
-            raise RefusalError(
-                f"duration_s must be from {least_us / SECOND_US:g} to {most_us / SECOND_US:g} s "
-                f"for {vehicle.thruster.name}, not {arguments['duration_s']:g}"
-            )
+        _validate_pulse(config.vehicle, arguments["valve"], arguments["duration_s"])
     elif name == "burn":
-        least_m_s = config.vehicle.acceleration_m_s2 * config.vehicle.planning_limits.min_on_us / SECOND_US
-        if max(map(abs, arguments["delta_v_m_s"])) < least_m_s:
-            raise RefusalError(f"delta_v_m_s is less than the smallest pulse, {least_m_s:.3g} m/s")
+        _validate_burn(config, arguments["delta_v_m_s"])
+    elif name == POINT and not config.attitude:
+        raise RefusalError(
+            "this inspector is a point mass, and has no attitude; inspector.layout gives it one"
+        )
     elif name == "set" and arguments["parameter"].endswith("_s"):
         between_s = max(config.uncertainty.sensor_period_us, config.period_us) / SECOND_US
         if arguments["value"] < between_s:
@@ -80,3 +76,26 @@ def _validate_route(config: FlightConfig, waypoints: list[Waypoint]) -> None:
         check_waypoints(config, waypoints)
     except NoPlanError as error:
         raise RefusalError(str(error)) from None
+
+
+def _validate_pulse(vehicle: Vehicle, valve_name: str, duration_s: float) -> None:
+    valve = vehicle.layout.valve_named(valve_name)
+    least_us, most_us = vehicle.valve_limits[valve].min_on_us, vehicle.valve_planning_limits[valve].max_on_us
+    if not least_us <= to_us(duration_s) <= most_us:
+        raise RefusalError(
+            f"duration_s must be from {least_us / SECOND_US:g} to {most_us / SECOND_US:g} s "
+            f"for {valve_name if vehicle.body else vehicle.thruster.name}, not {duration_s:g}"
+        )
+
+
+def _validate_burn(config: FlightConfig, delta_v_m_s: Vector) -> None:
+    vehicle = config.vehicle
+    if config.attitude:
+        # One thruster alone would turn the body, so a push takes at least two.
+        sheets = zip(vehicle.thrusters, vehicle.valve_planning_limits, strict=True)
+        impulse_n_s = 2 * min(sheet.thrust_n * limits.min_on_us for sheet, limits in sheets) / SECOND_US
+        least_m_s = max(impulse_n_s / vehicle.mass_kg, _LEAST_SLEWED_M_S if config.authority.burn_axis else 0)
+    else:
+        least_m_s = vehicle.acceleration_m_s2 * vehicle.planning_limits.min_on_us / SECOND_US
+    if max(map(abs, delta_v_m_s)) < least_m_s:
+        raise RefusalError(f"delta_v_m_s is less than the smallest pulse, {least_m_s:.3g} m/s")

@@ -118,15 +118,18 @@ class StationRouter:
         station, unsent = self.stations[peer], self._event_count - self.stations[peer].events_sent
         events = list(self._events)[-unsent:] if unsent else []
         health = (len(self.stations), self.refused.total())
+        # The first stations cannot read a longer sample, but they ignore what follows the frame's counts.
+        attitudes = [each.attitude for each in telemetry]
         frame = pack(
             "frame",
             self._frames,
             self.now_us,
-            [each.packed() for each in telemetry],
+            [each[:-1] for each in telemetry],
             answers,
             self._event_count,
             events,
             *health,
+            *([attitudes] if any(attitudes) else []),
         )
         delivery = station.send(frame)
         station.is_behind = delivery is not Delivery.QUEUED

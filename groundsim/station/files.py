@@ -4,7 +4,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from flightsw.commanding.dictionary import SEQUENCE, check_command, step_times_s
+from flightsw.commanding.dictionary import COMMANDS, SEQUENCE, Dictionary, check_command, step_times_s
 from flightsw.commanding.fields import RefusalError, suggest
 from groundsim.dates import parse_instant
 from groundsim.textfile import InputError
@@ -14,8 +14,10 @@ SEQUENCE_FORMAT = 1
 _KEYS = ("format", "description", "epoch", "steps")
 
 
-def read_sequence(path: Path, epoch: str | None) -> tuple[dict[str, Any], ...]:
-    """The steps of a sequence file, in mission time and checked against the command dictionary.
+def read_sequence(
+    path: Path, epoch: str | None, commands: Dictionary = COMMANDS
+) -> tuple[dict[str, Any], ...]:
+    """The steps of a sequence file, in mission time and checked against a vehicle's `commands`.
 
     `epoch` is the UTC of mission time zero, if known. The file's own `epoch` says what its `at_s` count from,
     and is taken for mission time zero if `epoch` is None.
@@ -30,7 +32,9 @@ def read_sequence(path: Path, epoch: str | None) -> tuple[dict[str, Any], ...]:
         if not isinstance(steps := tables.get("steps"), list):
             raise RefusalError("there are no [[steps]]")
         steps = [_in_mission_time(step, f"steps[{k}]", zero, own_zero) for k, step in enumerate(steps)]
-        checked: tuple[dict[str, Any], ...] = check_command(SEQUENCE, {"steps": steps}, True)["steps"]
+        checked: tuple[dict[str, Any], ...] = check_command(SEQUENCE, {"steps": steps}, True, commands)[
+            "steps"
+        ]
         step_times_s(checked, 0.0)
     except RefusalError as refusal:
         raise InputError(f"{path}: {refusal}") from None

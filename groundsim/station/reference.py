@@ -3,19 +3,20 @@
 import math
 from typing import get_type_hints
 
-from flightsw.commanding.dictionary import COMMANDS, PARAMETERS, Definition
-from flightsw.messages import CHANNELS, Telemetry
+from flightsw.commanding.dictionary import COMMANDS, PARAMETERS, Definition, Dictionary
+from flightsw.messages import ATTITUDE_CHANNELS, CHANNELS, AttitudeTelemetry, Channel, Telemetry
+from flightsw.units import Quaternion, Vector
 
 TextTable = list[tuple[str, ...]]
+_TYPE_NAMES: dict[object, str] = {Vector: "vector", Quaternion: "quaternion", tuple[str, ...]: "names"}
 
 
-def reference_tables() -> dict[str, TextTable]:
+def reference_tables(commands: Dictionary = COMMANDS) -> dict[str, TextTable]:
     """The tables by name. The first row of each holds its headings."""
-    types = {name: getattr(kind, "__name__", "") for name, kind in get_type_hints(Telemetry).items()}
     return {
         "commands": [
             ("command", "does", "kind"),
-            *((each.name, each.meaning, _kind(each)) for each in COMMANDS.values()),
+            *((each.name, each.meaning, _kind(each)) for each in commands.values()),
         ],
         "arguments": [
             ("command", "argument", "is", "must be", "default"),
@@ -25,9 +26,9 @@ def reference_tables() -> dict[str, TextTable]:
                     field.name,
                     field.meaning,
                     field.describe(),
-                    "" if field.default is None else f"{field.default:g}",
+                    "" if field.default is None else "none" if field.default == () else f"{field.default:g}",
                 )
-                for each in COMMANDS.values()
+                for each in commands.values()
                 for field in each.fields
             ),
         ],
@@ -35,21 +36,27 @@ def reference_tables() -> dict[str, TextTable]:
             ("parameter", "is", "must be"),
             *((each.name, each.meaning, each.describe()) for each in PARAMETERS.values()),
         ],
-        "telemetry": [
-            ("field", "type", "unit", "is", "caution", "alarm"),
-            *(
-                (
-                    name,
-                    types[name].replace("tuple", "vector"),
-                    each.unit,
-                    each.meaning,
-                    _outside(each.normal),
-                    _outside(each.safe),
-                )
-                for name, each in CHANNELS.items()
-            ),
-        ],
+        "telemetry": _channel_table(Telemetry, CHANNELS),
+        "attitude": _channel_table(AttitudeTelemetry, ATTITUDE_CHANNELS, "attitude."),
     }
+
+
+def _channel_table(kind: type, channels: dict[str, Channel], prefix: str = "") -> TextTable:
+    types = get_type_hints(kind)
+    return [
+        ("field", "type", "unit", "is", "caution", "alarm"),
+        *(
+            (
+                prefix + name,
+                _TYPE_NAMES.get(types[name]) or types[name].__name__,
+                each.unit,
+                each.meaning,
+                _outside(each.normal),
+                _outside(each.safe),
+            )
+            for name, each in channels.items()
+        ),
+    ]
 
 
 def _kind(definition: Definition) -> str:

@@ -145,6 +145,10 @@ class Session:
                 self._fell_behind |= 0 <= self._frame < number - 1
                 self._welcomes_before_frame = self._welcomes
                 self._frame, self.now_us, self._health = number, now_us, (health[0], health[1])
+                if len(health) > 2:
+                    telemetry = [
+                        (*each, attitude) for each, attitude in zip(telemetry, health[2], strict=True)
+                    ]
                 self._take_downlink(list(map(telemetry_from, telemetry)), answers)
                 self._take_events(event_count, events)
             case ("welcome", rig) if self.rig and rig["run"] != self.rig["run"]:

@@ -22,6 +22,7 @@ from groundsim.station.command import Command, raise_for
 from groundsim.station.errors import RunEndedError, StationError
 from groundsim.station.files import read_sequence
 from groundsim.station.session import Gap, LinkHealth, RigConnection, Session
+from groundsim.station.vehicle import VehicleNames, names_in
 
 _USUAL_EXPIRY_S = 30.0
 _ENVELOPE_BYTES = 200
@@ -89,6 +90,11 @@ class GroundStation:
     def epoch(self) -> datetime:
         """The UTC of mission time zero."""
         return datetime.fromisoformat(self._session.rig["epoch"])
+
+    @property
+    def vehicle(self) -> VehicleNames:
+        """The names of the thrusters and feeds that the rig flies, and whether it is a rigid body."""
+        return names_in(self._session.rig)
 
     @property
     def telemetry(self) -> Telemetry:
@@ -164,7 +170,7 @@ class GroundStation:
     def send_sequence(self, file: str | Path, *, at_s: float | None = None, confirm: bool = False) -> Command:
         """Send a sequence file, which is stored whole or not at all. Raises `InputError` for a bad file."""
         __tracebackhide__ = True
-        steps = read_sequence(Path(file), self._session.rig["epoch"])
+        steps = read_sequence(Path(file), self._session.rig["epoch"], self.vehicle.commands)
         return self.send(SEQUENCE, steps=steps, at_s=at_s, confirm=confirm)
 
     def sleep(self, seconds: float) -> None:
@@ -221,7 +227,9 @@ class GroundStation:
         self, command: Command, at_s: float | None, expires_in_s: float | None, is_confirmed: bool
     ) -> Request:
         command.name, session = find_command(command.name).name, self._session
-        command.arguments = check_command(command.name, command.arguments, is_confirmed)
+        command.arguments = check_command(
+            command.name, command.arguments, is_confirmed, self.vehicle.commands
+        )
         if len(pack(command.arguments)) > MAX_MESSAGE_BYTES - _ENVELOPE_BYTES:
             raise RefusalError(f"it is longer than the link's {MAX_MESSAGE_BYTES} bytes; send it in parts")
         usual_s = _USUAL_EXPIRY_S + session.rig["delay_us"] / 1e6

@@ -16,15 +16,12 @@ from groundsim.yamcs.admission import Admission
 from groundsim.yamcs.layout import (
     ACCEPTANCE,
     COMPLETION,
-    DICTIONARY_CHECKSUM,
     EVENT,
     OUTCOME,
     REFUSALS,
-    STATUS,
-    TELEMETRY,
     TICKET_BYTES,
     PacketLayout,
-    telemetry_values,
+    packets_of,
 )
 from groundsim.yamcs.packets import PacketError, decode, encode
 from groundsim.yamcs.ports import CommandPort, TelemetryPort
@@ -34,7 +31,7 @@ _OUTAGE_S = 2.0
 _STATUS_EVERY_S = 1.0
 _WARN_EVERY_S = 1.0
 _MOST_OPEN = 1000
-_WARNING_EVENTS = ALARMS | {"violation-predicted", "events-missed"}
+_WARNING_EVENTS = ALARMS | {"violation-predicted", "events-missed", "target-out-of-view"}
 _ACCEPTED = (
     CommandState.QUEUED,
     CommandState.RUNNING,
@@ -66,6 +63,7 @@ class Gateway:
         self.refused: Counter[str] = Counter()
         self.commands = 0
         self._station, self._downlink, self._uplink, self._warn = station, downlink, uplink, warn
+        self._packets = packets_of(station.vehicle)
         self._admission = Admission(time.time())
         self._followed: dict[bytes, _Followed] = {}
         self._counts: Counter[int] = Counter()
@@ -130,7 +128,7 @@ class Gateway:
             try:
                 if ticket in self._followed:
                     raise PacketError("repeated", "it has come before, and is still open")
-                order = decode(packet)
+                order = decode(packet, self._packets.commands)
                 self._admission.admit(order, time.time(), len(self._followed) < _MOST_OPEN)
             except PacketError as error:
                 self._refuse(error)
@@ -148,7 +146,7 @@ class Gateway:
     def _relay(self) -> None:
         samples, events = self._station.take_updates()
         for sample in samples:
-            self._send(TELEMETRY, telemetry_values(sample))
+            self._send(self._packets.telemetry, self._packets.telemetry_values(sample))
         for event in events:
             details = ", ".join(
                 f"{key}={value:.6g}" if isinstance(value, float) else f"{key}={value}"
@@ -189,6 +187,8 @@ class Gateway:
             text = (
                 f"{command.id} {CommandState.QUEUED if command.state == CommandState.QUEUED else 'accepted'}"
             )
+            if "warning" in command.result:
+                text += f": {command.result['warning']}"
         else:
             text = f"{command.id} {command.state}: {command.reason}".removesuffix(": ")
         result = json.dumps(command.result) if command.result else ""
@@ -198,7 +198,7 @@ class Gateway:
         station = self._station
         utc = (station.epoch + timedelta(seconds=station.time_s)).isoformat(timespec="seconds")
         counts = (self.commands, self._downlink.dropped, *(self.refused[cause] for cause in REFUSALS))
-        self._send(STATUS, (DICTIONARY_CHECKSUM, utc, station.link.has_signal, *counts))
+        self._send(self._packets.status, (self._packets.checksum, utc, station.link.has_signal, *counts))
 
     def _send_event(self, source: str, severity: str, name: str, text: str) -> None:
         self._send(EVENT, (source, severity, name, text))

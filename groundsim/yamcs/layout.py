@@ -5,13 +5,15 @@ import re
 import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, get_type_hints
 
-from flightsw.commanding.dictionary import AT_S, COMMANDS, SEQUENCE, Definition
-from flightsw.commanding.fields import Choice, Field, Flag, Number, Text, Triple, Whole
+from flightsw.commanding.dictionary import AT_S, POINT, SEQUENCE, Definition
+from flightsw.commanding.fields import Choice, Field, Flag, Number, Rotation, Text, Triple, Whole
 from flightsw.commanding.messages import CommandState
-from flightsw.messages import CHANNELS, Channel, Telemetry
-from flightsw.units import Vector
+from flightsw.messages import ATTITUDE_CHANNELS, CHANNELS, AttitudeTelemetry, Channel, Telemetry
+from flightsw.units import Quaternion, Vector
+from groundsim.station.vehicle import POINT_MASS, VehicleNames
 
 LAYOUT_VERSION = 1
 COMMAND_APID = 100
@@ -22,6 +24,10 @@ CRC_FLAG = 0x20
 _LONGEST_JSON_BYTES = 30_000
 _LONGEST_TEXT_BYTES = 16_000
 AXES = "xyz"
+QUATERNION_PARTS = "wxyz"
+_VALVE_MASK = "open_valve_mask"
+# The valves' names are in a packet already, as the flags of the mask.
+_ATTITUDE_FIELDS = tuple(name for name in ATTITUDE_CHANNELS if name != "open_valves")
 CONFIRM = "confirm"
 ACCEPTANCE, COMPLETION = "acceptance", "completion"
 REFUSALS = {
@@ -67,7 +73,7 @@ class PacketLayout:
     apid: int
     slots: tuple[PacketSlot, ...]
 
-    @property
+    @cached_property
     def id(self) -> int:
         """A checksum of the layout, so that an outdated XTCE cannot misread or send a wrong packet."""
         slots = (f"{slot.name}:{'|'.join(slot.choices) or slot.kind.__name__}" for slot in self.slots)
@@ -81,19 +87,13 @@ def channel_slots(name: str, kind: object, channel: Channel) -> list[PacketSlot]
     )
     if kind == Vector:
         return _by_axis(slot)
+    if kind == Quaternion:
+        return _by_axis(slot, QUATERNION_PARTS)
     if kind not in (bool, int, float, str):
         raise TypeError(f"telemetry field {name}: no packet layout is known for {kind}")
-    bits = (PacketSlot(f"{name}_{_spelled(bit)}", bool, f"{channel.meaning}: {bit}") for bit in channel.bits)
+    spellings = zip(channel.bits, _spelled_apart(channel.bits), strict=True)
+    bits = (PacketSlot(f"{name}_{spelled}", bool, f"{channel.meaning}: {bit}") for bit, spelled in spellings)
     return [replace(slot, kind=kind), *bits]
-
-
-def telemetry_values(sample: Telemetry) -> list[Any]:
-    values: list[Any] = []
-    for channel, value in zip(CHANNELS.values(), sample, strict=True):
-        values.extend(value if isinstance(value, tuple) else [value])
-        if isinstance(value, int):
-            values.extend(bool(value >> bit & 1) for bit in range(len(channel.bits)))
-    return values
 
 
 def command_layout(definition: Definition) -> PacketLayout:
@@ -107,7 +107,7 @@ def command_layout(definition: Definition) -> PacketLayout:
 
 
 def is_json(field: Field) -> bool:
-    return not isinstance(field, Number | Flag | Choice | Text)
+    return not isinstance(field, Number | Rotation | Flag | Choice | Text)
 
 
 def _argument_slots(field: Field) -> list[PacketSlot]:
@@ -117,6 +117,10 @@ def _argument_slots(field: Field) -> list[PacketSlot]:
             kind = int if isinstance(field, Whole) else float
             slot = replace(slot, kind=kind, unit=field.unit, valid=(field.least, field.most))
             return _by_axis(slot) if isinstance(field, Triple) else [slot]
+        case Rotation():
+            meaning = f"{field.meaning}; all 0 is none"
+            slot = replace(slot, kind=float, meaning=meaning, default=(0,) * 4, valid=(-1, 1))
+            return _by_axis(slot, QUATERNION_PARTS)
         case Flag():
             return [replace(slot, kind=bool)]
         case Choice():
@@ -127,34 +131,31 @@ def _argument_slots(field: Field) -> list[PacketSlot]:
     return [PacketSlot(field.name, str, meaning, longest_bytes=_LONGEST_JSON_BYTES)]
 
 
-def _by_axis(slot: PacketSlot) -> list[PacketSlot]:
-    """Split a vector into three scalar slots, so that each has its own limits and plot."""
-    defaults = slot.default or (None,) * len(AXES)
+def _by_axis(slot: PacketSlot, axes: str = AXES) -> list[PacketSlot]:
+    """Split a vector into scalar slots, so that each has its own limits and plot."""
+    defaults = slot.default or (None,) * len(axes)
     return [
         replace(slot, name=f"{slot.name}_{axis}", meaning=f"{slot.meaning}, {axis}", default=default)
-        for axis, default in zip(AXES, defaults, strict=True)
+        for axis, default in zip(axes, defaults, strict=True)
     ]
 
 
-def _spelled(label: str) -> str:
-    return re.sub(r"\W", "_", label.replace("+", "_plus_").replace("-", "_minus_"))
+def _spelled_apart(labels: Iterable[str]) -> list[str]:
+    """Each label in ASCII letters, digits and underscores. One that is then taken gets its bit's number."""
+    names: list[str] = []
+    for bit, label in enumerate(labels):
+        name = re.sub(r"[^ -~]", lambda letter: f"u{ord(letter[0]):04x}", label)
+        name = re.sub(r"\W", "_", name.replace("+", "_plus_").replace("-", "_minus_"))
+        while name in names:
+            name += f"_{bit}"
+        names.append(name)
+    return names
 
 
 def _checksum(layouts: Iterable[PacketLayout]) -> int:
     return zlib.crc32(b"".join(layout.id.to_bytes(4) for layout in layouts))
 
 
-COMMAND_LAYOUTS = tuple(map(command_layout, COMMANDS.values()))
-TELEMETRY = PacketLayout(
-    "telemetry",
-    "The flight software's view at the end of a cycle",
-    101,
-    tuple(
-        slot
-        for name, kind in get_type_hints(Telemetry).items()
-        for slot in channel_slots(name, kind, CHANNELS[name])
-    ),
-)
 EVENT = PacketLayout(
     "event",
     "An event on board, or in the gateway",
@@ -179,26 +180,80 @@ OUTCOME = PacketLayout(
         PacketSlot("outcome_result", str, "what it gave back, as JSON"),
     ),
 )
-DICTIONARY_CHECKSUM = _checksum((TELEMETRY, EVENT, OUTCOME, *COMMAND_LAYOUTS))
-STATUS = PacketLayout(
-    "gateway",
-    "The gateway's own state, once a second",
-    104,
-    (
-        PacketSlot(
-            "gateway_dictionary",
-            int,
-            "checksum of the gateway's dictionary; in alarm, export the XTCE again",
-            safe=(DICTIONARY_CHECKSUM, DICTIONARY_CHECKSUM),
+
+
+@dataclass(frozen=True)
+class PacketSet:
+    """The packets of one vehicle. Events and outcomes are the same for all."""
+
+    telemetry: PacketLayout
+    commands: tuple[PacketLayout, ...]
+    valve_count: int
+
+    @cached_property
+    def checksum(self) -> int:
+        return _checksum((self.telemetry, EVENT, OUTCOME, *self.commands))
+
+    @cached_property
+    def status(self) -> PacketLayout:
+        return _status_layout(self.checksum)
+
+    @property
+    def downlink(self) -> tuple[PacketLayout, ...]:
+        return self.telemetry, EVENT, OUTCOME, self.status
+
+    def telemetry_values(self, sample: Telemetry) -> list[Any]:
+        values: list[Any] = []
+        for name in CHANNELS:
+            values += _parts(value := getattr(sample, name))
+            if name == _VALVE_MASK:
+                values += (bool(value >> bit & 1) for bit in range(self.valve_count))
+        for name in _ATTITUDE_FIELDS if sample.attitude else ():
+            values += _parts(getattr(sample.attitude, name))
+        return values
+
+
+def packets_of(vehicle: VehicleNames) -> PacketSet:
+    channels = CHANNELS | {_VALVE_MASK: CHANNELS[_VALVE_MASK]._replace(bits=vehicle.valves)}
+    kinds, attitude_kinds = get_type_hints(Telemetry), get_type_hints(AttitudeTelemetry)
+    slots = [slot for name, each in channels.items() for slot in channel_slots(name, kinds[name], each)]
+    for name in _ATTITUDE_FIELDS if vehicle.is_rigid else ():
+        prefixed = f"attitude_{name.removeprefix('attitude_')}"
+        slots += channel_slots(prefixed, attitude_kinds[name], ATTITUDE_CHANNELS[name])
+    is_offered = {POINT: vehicle.is_rigid, "branch": bool(vehicle.feeds)}
+    return PacketSet(
+        PacketLayout("telemetry", "The flight software's view at the end of a cycle", 101, tuple(slots)),
+        tuple(command_layout(each) for name, each in vehicle.commands.items() if is_offered.get(name, True)),
+        len(vehicle.valves),
+    )
+
+
+def _parts(value: Any) -> tuple[Any, ...]:
+    return value if isinstance(value, tuple) else (value,)
+
+
+def _status_layout(checksum: int) -> PacketLayout:
+    return PacketLayout(
+        "gateway",
+        "The gateway's own state, once a second",
+        104,
+        (
+            PacketSlot(
+                "gateway_dictionary",
+                int,
+                "checksum of the gateway's dictionary; in alarm, export the XTCE again",
+                safe=(checksum, checksum),
+            ),
+            PacketSlot("gateway_mission_utc", str, "the rig's clock, as a date"),
+            PacketSlot("gateway_has_signal", bool, "telemetry is coming from the inspector"),
+            PacketSlot("gateway_commands", int, "commands passed on to the station"),
+            PacketSlot("gateway_dropped_packets", int, "packets that Yamcs did not take in time"),
+            *(
+                PacketSlot(f"gateway_refused_{c.replace('-', '_')}", int, f"commands {m}")
+                for c, m in REFUSALS.items()
+            ),
         ),
-        PacketSlot("gateway_mission_utc", str, "the rig's clock, as a date"),
-        PacketSlot("gateway_has_signal", bool, "telemetry is coming from the inspector"),
-        PacketSlot("gateway_commands", int, "commands passed on to the station"),
-        PacketSlot("gateway_dropped_packets", int, "packets that Yamcs did not take in time"),
-        *(
-            PacketSlot(f"gateway_refused_{c.replace('-', '_')}", int, f"commands {m}")
-            for c, m in REFUSALS.items()
-        ),
-    ),
-)
-DOWNLINK_LAYOUTS = (TELEMETRY, EVENT, OUTCOME, STATUS)
+    )
+
+
+POINT_MASS_PACKETS = packets_of(POINT_MASS)

@@ -17,15 +17,16 @@ from spacepackets.ccsds.spacepacket import (
 )
 
 from flightsw.commanding.dictionary import AT_S, COMMANDS
-from flightsw.commanding.fields import Triple
+from flightsw.commanding.fields import Rotation, Triple
 from groundsim.links.wire import BadMessageError, check_plain, pack, unpack
 from groundsim.yamcs.layout import (
     AXES,
     COMMAND_APID,
-    COMMAND_LAYOUTS,
     CONFIRM,
     CRC_FLAG,
     LAYOUT_VERSION,
+    POINT_MASS_PACKETS,
+    QUATERNION_PARTS,
     TICKET_BYTES,
     PacketLayout,
     PacketSlot,
@@ -41,7 +42,6 @@ _CRC_BYTES = 2
 # GPS time began on 6 January 1980, and has been 18 leap seconds ahead of UTC since 2017.
 _GPS_ZERO_UNIX_S = 315_964_800 - 18
 _CODES: dict[type, str] = {float: ">d", int: ">q", bool: ">B"}
-_LAYOUTS = {layout.id: layout for layout in COMMAND_LAYOUTS}
 _NEEDS_POSTPROCESSOR = (
     "give Yamcs's command link the commandPostprocessorClassName and its arguments "
     "that `flyaround ground xtce --config` writes"
@@ -99,19 +99,20 @@ class Framer:
             yield packet
 
 
-def decode(packet: bytes) -> Telecommand:
+def decode(packet: bytes, commands: Sequence[PacketLayout] = POINT_MASS_PACKETS.commands) -> Telecommand:
     """Decode a packet from a `Framer`.
 
     Ranges are left to the command dictionary, whose messages are clearer.
     """
     seconds, fraction, flags, version, layout_id = _UP_HEADER.unpack_from(packet, CCSDS_HEADER_LEN)
-    if (flags, version) != (CRC_FLAG, LAYOUT_VERSION) or layout_id not in _LAYOUTS:
+    layout = next((each for each in commands if each.id == layout_id), None)
+    if (flags, version) != (CRC_FLAG, LAYOUT_VERSION) or layout is None:
         raise PacketError(
             "unknown",
             f"command {layout_id:#010x} of layout version {version} is not in this dictionary, "
-            f"of version {LAYOUT_VERSION}; export the XTCE again",
+            f"of version {LAYOUT_VERSION}; export the XTCE again, with --scenario for a rigid body",
         )
-    layout, body = _LAYOUTS[layout_id], BytesIO(packet[CCSDS_HEADER_LEN + _UP_HEADER.size : -_CRC_BYTES])
+    body = BytesIO(packet[CCSDS_HEADER_LEN + _UP_HEADER.size : -_CRC_BYTES])
     values = {slot.name: _unpacked(slot, body) for slot in layout.slots}
     if body.read(1):
         raise PacketError("malformed", f"the packet is too long for {layout.name}")
@@ -119,6 +120,9 @@ def decode(packet: bytes) -> Telecommand:
     for field in COMMANDS[layout.name].fields:
         if isinstance(field, Triple):
             arguments[field.name] = tuple(values[f"{field.name}_{axis}"] for axis in AXES)
+        elif isinstance(field, Rotation):
+            parts = tuple(values[f"{field.name}_{part}"] for part in QUATERNION_PARTS)
+            arguments[field.name] = parts if any(parts) else ()
         else:
             value = values[field.name]
             arguments[field.name] = _from_json(field.name, value) if is_json(field) else value

@@ -8,13 +8,12 @@ from flightsw.commanding.dictionary import COMMANDS
 from groundsim.yamcs.layout import (
     ACCEPTANCE,
     COMMAND_APID,
-    COMMAND_LAYOUTS,
     COMPLETION,
     CRC_FLAG,
-    DOWNLINK_LAYOUTS,
     EVENT,
     LAYOUT_VERSION,
     OUTCOME,
+    POINT_MASS_PACKETS,
     TICKET_BYTES,
     UNBOUNDED,
     PacketLayout,
@@ -55,7 +54,8 @@ return Verifier.success(outcome_text.value, outcome_result.value || null);
 
 
 def export_xtce(
-    downlink: Sequence[PacketLayout] = DOWNLINK_LAYOUTS, commands: Sequence[PacketLayout] = COMMAND_LAYOUTS
+    downlink: Sequence[PacketLayout] = POINT_MASS_PACKETS.downlink,
+    commands: Sequence[PacketLayout] = POINT_MASS_PACKETS.commands,
 ) -> str:
     root = Element("SpaceSystem", name="flyaround", xmlns=_NAMESPACE, shortDescription="The inspector")
     _add(root, "Header", version=LAYOUT_VERSION, validationStatus="Working")

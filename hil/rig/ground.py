@@ -13,6 +13,7 @@ from groundsim.links.radio import Downlink, Radio
 from groundsim.links.router import StationRouter, Withheld
 from groundsim.links.server import GroundServer
 from groundsim.links.sockets import Listener
+from groundsim.station.vehicle import names_of
 from hil.recording import Record, Recorder
 from hil.rig.config import RigConfig
 from hil.rig.stopping import StopRequest
@@ -59,6 +60,7 @@ class GroundSegment:
             "delay_us": config.radio.delay_us,
             "may_stop": serving.stays,
             "awaits_script": serving.has_script,
+            **names_of(config.flight.vehicle.layout).as_facts(),
         }
         self.router = StationRouter(welcome, times_us[0] - times_us.step, self._take)
         self.serving = serving

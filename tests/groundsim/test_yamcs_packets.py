@@ -11,12 +11,10 @@ from hypothesis import strategies as st
 from flightsw.messages import Telemetry
 from groundsim.yamcs.admission import Admission
 from groundsim.yamcs.layout import (
-    COMMAND_LAYOUTS,
     EVENT,
-    TELEMETRY,
+    POINT_MASS_PACKETS,
     PacketLayout,
     PacketSlot,
-    telemetry_values,
 )
 from groundsim.yamcs.packets import Framer, PacketError, Telecommand, decode, encode
 
@@ -144,9 +142,14 @@ def test_the_longest_texts_fit_a_packet():
 
 
 def test_telemetry_is_spread_over_its_slots():
-    blank = Telemetry(*((0.0,) * 3 if f"{name}_x" in str(TELEMETRY) else 0 for name in Telemetry._fields))
+    packets = POINT_MASS_PACKETS
+    blank = Telemetry(
+        *((0.0,) * 3 if f"{name}_x" in str(packets.telemetry) else 0 for name in Telemetry._fields)
+    )
     sample = blank._replace(position_m=(1.0, 2.0, 3.0), open_valve_mask=0b1000_0000_0100, queued_commands=7)
-    values = dict(zip((slot.name for slot in TELEMETRY.slots), telemetry_values(sample), strict=True))
+    values = dict(
+        zip((slot.name for slot in packets.telemetry.slots), packets.telemetry_values(sample), strict=True)
+    )
     assert {name: value for name, value in values.items() if value} == {
         "position_m_x": 1,
         "position_m_y": 2,
@@ -159,7 +162,7 @@ def test_telemetry_is_spread_over_its_slots():
 
 
 def test_no_two_commands_share_an_id():
-    assert len({layout.id for layout in COMMAND_LAYOUTS}) == len(COMMAND_LAYOUTS)
+    assert len({layout.id for layout in POINT_MASS_PACKETS.commands}) == len(POINT_MASS_PACKETS.commands)
 
 
 def verdict(admission, number, issued_s, now_s, name="hold", has_room=True):

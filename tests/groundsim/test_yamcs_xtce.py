@@ -37,7 +37,8 @@ def test_telemetry_has_its_units_limits_and_labels(cli):
 
 def test_every_command_is_there_and_a_hazardous_one_must_be_confirmed(cli):
     find = finder(cli("ground", "xtce", "--json").json["xtce"])
-    assert [each.get("name") for each in find("MetaCommand[BaseMetaCommand]")] == list(COMMANDS)
+    for_a_point_mass = [name for name in COMMANDS if name != "point"]
+    assert [each.get("name") for each in find("MetaCommand[BaseMetaCommand]")] == for_a_point_mass
     assert {each.get("name") for each in find("MetaCommand[DefaultSignificance]")} == {"arm", "fire", "burn"}
     defaults = {
         name: [each.get("initialValue") for each in find(f"MetaCommand[@name='{name}']//*[@name='confirm']")]

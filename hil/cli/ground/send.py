@@ -6,13 +6,23 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from flightsw.commanding.dictionary import AT_S, COMMANDS, EXPIRES_IN_S, PARAMETERS, SEQUENCE, Definition
-from flightsw.commanding.fields import Field, Flag, Number, RefusalError, Rows, Triple
+from flightsw.commanding.dictionary import (
+    ANY_VEHICLE,
+    AT_S,
+    COMMANDS,
+    EXPIRES_IN_S,
+    PARAMETERS,
+    SEQUENCE,
+    Definition,
+    Dictionary,
+    commands_of,
+)
+from flightsw.commanding.fields import Field, Flag, Number, RefusalError, Rotation, Rows, Triple
 from groundsim.links.addresses import GROUND_ADDRESS
 from groundsim.textfile import InputError
 from hil.cli import options
-from hil.cli.ground.shared import NameOption, RigOption
-from hil.cli.output import Exit, comma_hint, note, print_json, print_table, say
+from hil.cli.ground.shared import NameOption, RigOption, VehicleOption, vehicle_of
+from hil.cli.output import Exit, comma_hint, note, print_json, print_table, say, warn
 
 if TYPE_CHECKING:
     from groundsim.station.command import Command
@@ -37,7 +47,7 @@ def send(
     ] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Check it, and send nothing.")] = False,
     scenario: Annotated[
-        str | None, typer.Option(metavar="NAME|FILE", help="With --dry-run: its zones, thruster and epoch.")
+        str | None, typer.Option(metavar="NAME|FILE", help="With --dry-run: its zones, thrusters and epoch.")
     ] = None,
     rig: RigOption = GROUND_ADDRESS,
     key: options.ClientKeyOption = None,
@@ -60,10 +70,14 @@ def send(
         if dry_run:
             return _dry_run(definition, texts, at_s, scenario, as_json)
         if definition.name != SEQUENCE:
-            check_command(definition.name, _parsed(definition, texts, None), confirm)
+            # Only the rig knows its valves' names.
+            check_command(
+                definition.name, _parsed(definition, texts, None, ANY_VEHICLE), confirm, ANY_VEHICLE
+            )
         with GroundStation(rig, name=name, key=key, hold_clock=True) as station:
-            arguments = _parsed(definition, texts, station.epoch.isoformat())
-            check_command(definition.name, arguments, confirm)
+            commands = station.vehicle.commands
+            arguments = _parsed(definition, texts, station.epoch.isoformat(), commands)
+            check_command(definition.name, arguments, confirm, commands)
             try:
                 sent = station.send(
                     definition.name, at_s=at_s, expires_in_s=expires_in_s, confirm=confirm, **arguments
@@ -80,11 +94,11 @@ def send(
     return _print_outcome(sent, True, as_json)
 
 
-def dictionary(as_json: options.JsonFlag = False) -> None:
+def dictionary(scenario: VehicleOption = None, as_json: options.JsonFlag = False) -> None:
     """List the commands, the parameters and the telemetry."""
     from groundsim.station.reference import reference_tables
 
-    tables = reference_tables()
+    tables = reference_tables(vehicle_of(scenario).commands)
     if as_json:
         print_json(
             {
@@ -115,19 +129,21 @@ def _by_name(definition: Definition, words: list[str]) -> dict[str, str]:
     return texts
 
 
-def _parsed(definition: Definition, texts: dict[str, str], epoch: str | None) -> dict[str, Any]:
+def _parsed(
+    definition: Definition, texts: dict[str, str], epoch: str | None, commands: Dictionary
+) -> dict[str, Any]:
     fields = {field.name: field for field in definition.fields}
-    return {name: _value(fields.get(name), text, epoch) for name, text in texts.items()}
+    return {name: _value(fields.get(name), text, epoch, commands) for name, text in texts.items()}
 
 
-def _value(field: Field | None, text: str, epoch: str | None) -> Any:
+def _value(field: Field | None, text: str, epoch: str | None, commands: Dictionary) -> Any:
     """Convert text to the field's type. Bad text is passed on as it is, for the dictionary to refuse."""
     from groundsim.station.files import read_legs, read_sequence
 
     if isinstance(field, Rows):
-        return read_sequence(Path(text), epoch) if field.name == "steps" else read_legs(Path(text))
+        return read_sequence(Path(text), epoch, commands) if field.name == "steps" else read_legs(Path(text))
     with suppress(ValueError):
-        if isinstance(field, Triple):
+        if isinstance(field, Triple | Rotation):
             return [float(part) for part in text.replace("−", "-").strip("[]() ").split(",")]
         if isinstance(field, Number):
             return float(text.replace("−", "-"))
@@ -144,9 +160,14 @@ def _dry_run(
     from hil.scenario.setup import rig_config
 
     config = rig_config(options.load(scenario, None, None)) if scenario else None
-    arguments = check_command(
-        definition.name, _parsed(definition, texts, config.epoch if config else None), True
-    )
+    commands = commands_of(config.flight.vehicle.layout) if config else COMMANDS
+    try:
+        parsed = _parsed(definition, texts, config.epoch if config else None, commands)
+        arguments = check_command(definition.name, parsed, True, commands)
+    except (RefusalError, InputError) as refusal:
+        if config or not any(f"{name} must be one of" in str(refusal) for name in ("valve", "branch")):
+            raise
+        raise InputError(f"{refusal}. Those are the point mass's; --scenario gives a layout's") from None
     if config:
         validate(config.flight, definition.name, arguments)
     steps = arguments.get("steps") or ({"command": definition.name, "after_s": 0.0, **arguments},)
@@ -179,9 +200,11 @@ def _print_outcome(command: "Command", is_good: bool, as_json: bool) -> Exit:
         result = {
             key: value
             for key, value in command.result.items()
-            if key in ("value", "ends_at_s", "delta_v_m_s", "cancelled")
+            if key in ("value", "ends_at_s", "delta_v_m_s", "cancelled", "pointing", "open_branches")
         }
         say(f"{command.name} {command.id} {command.state}: {command.reason or _spelled(result)}".rstrip(": "))
+        if "warning" in command.result:
+            warn(command.result["warning"])
         if "queue" in command.result:
             rows = [
                 (f"{row['at_s']:g}", row["id"], row["command"], row["sender"])
@@ -195,4 +218,5 @@ def _spelled(values: dict[str, Any]) -> str:
     return " ".join(
         f"{key}={value:.6g}" if isinstance(value, float) else f"{key}={value}"
         for key, value in values.items()
+        if value != ()
     )

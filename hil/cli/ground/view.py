@@ -8,7 +8,7 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from flightsw.messages import Telemetry
+from flightsw.messages import AttitudePhase, AttitudeTelemetry, Telemetry
 from flightsw.modes import Mode
 from groundsim.station.session import Gap
 from groundsim.station.station import GroundStation
@@ -28,6 +28,7 @@ def screen(station: GroundStation) -> Panel:
             ("mode", now.mode.upper(), "bold green" if now.mode in _NOMINAL_MODES else _STYLES["alarm"]),
             ("position", f"{_vector(now.position_m, 2)} m     range {now.range_m:.2f} m", ""),
             ("velocity", f"{_vector(now.velocity_m_s, 4)} m/s   speed {now.speed_m_s:.4f} m/s", ""),
+            *(_attitude_rows(now.attitude) if now.attitude else ()),
             ("zone margin", f"{now.zone_margin_m:.2f} m", _STYLES.get(broken.get("zone_margin_m", ""), "")),
             ("valves", f"{'armed' if now.armed else 'disarmed'}; open: {_valves(now)}", ""),
             ("propellant", f"{now.propellant_kg:.3f} kg", ""),
@@ -35,7 +36,7 @@ def screen(station: GroundStation) -> Panel:
             ("limits", _limits(now), _STYLES[min(broken.values())] if broken else "green"),
         ):
             # Values are dimmed while there is no signal, so that they are not taken for current ones.
-            grid.add_row(label, Text(text, style if link.has_signal else "dim"))
+            grid.add_row(label, Text(without_controls(text), style if link.has_signal else "dim"))
     grid.add_row("link", Text(_link(station), "green" if link.has_signal else _STYLES["alarm"]))
     entries = _entries(station.events[-_EVENTS_SHOWN:], station.gaps[-_EVENTS_SHOWN:])[-_EVENTS_SHOWN:]
     log = Text(without_controls("\n".join(entries)), no_wrap=True, overflow="ellipsis")
@@ -60,7 +61,8 @@ class LogLines:
             now = station.telemetry
             lines.append(
                 f"{now.time_s:9.1f} s  {now.mode:8} at {_vector(now.position_m, 2)} m"
-                f"  margin {now.zone_margin_m:.2f} m  open: {_valves(now)}  limits: {_limits(now)}"
+                f"  margin {now.zone_margin_m:.2f} m{_attitude_words(now.attitude)}"
+                f"  open: {_valves(now)}  limits: {_limits(now)}"
             )
         elif self._time_s != station.time_s:
             lines.append(f"{station.time_s:9.1f} s  {_link(station)}")
@@ -72,12 +74,34 @@ def as_json(station: GroundStation) -> dict[str, Any]:
     now = None if station.link.age_s is None else station.telemetry
     return {
         "time_s": station.time_s,
-        "telemetry": now
-        and {**now._asdict(), "open_valves": now.open_valves, "broken_limits": now.broken_limits},
+        "telemetry": now and now.as_json(),
         "link": station.link._asdict(),
         "gaps": [gap._asdict() for gap in station.gaps],
         "events": station.events,
     }
+
+
+def _attitude_rows(attitude: AttitudeTelemetry) -> list[tuple[str, str, str]]:
+    is_usual = attitude.target_in_view and attitude.phase != AttitudePhase.DETUMBLING
+    return [
+        ("pointing", _pointing(attitude), "" if is_usual else _STYLES["caution"]),
+        ("attitude", f"{_vector(attitude.quaternion, 4)}   star fix {attitude.star_age_s:g} s old", ""),
+        ("rates", f"{_vector(attitude.rate_deg_s, 3)} deg/s", ""),
+    ]
+
+
+def _attitude_words(attitude: AttitudeTelemetry | None) -> str:
+    if attitude is None:
+        return ""
+    rates = " ".join(f"{part:.3f}" for part in attitude.rate_deg_s)
+    return f"  pointing: {_pointing(attitude)}  rates {rates} deg/s"
+
+
+def _pointing(attitude: AttitudeTelemetry) -> str:
+    view = "" if attitude.target_in_view else ", TARGET OUT OF VIEW"
+    if attitude.pointing == "free":
+        return f"free{view}"
+    return f"{attitude.pointing}, {attitude.phase}, error {attitude.pointing_error_deg:.2f} deg{view}"
 
 
 def _after(items: Iterable[Any], last: object) -> list[Any]:

@@ -11,7 +11,7 @@ import typer
 from groundsim.links.addresses import GROUND_ADDRESS
 from groundsim.textfile import InputError
 from groundsim.yamcs.config import COMMAND_PORT, HTTP_PORT, TELEMETRY_PORT, config_files
-from hil.cli.ground.shared import NameOption, RigOption
+from hil.cli.ground.shared import NameOption, RigOption, VehicleOption, vehicle_of
 from hil.cli.options import ClientKeyOption, JsonFlag, OverwriteFlag
 from hil.cli.output import note, print_json, say, warn
 
@@ -32,11 +32,12 @@ def xtce(
     command_port: Annotated[
         int, typer.Option(metavar="N", min=1, max=_LAST_PORT, help="With --config: as for the gateway.")
     ] = COMMAND_PORT,
+    scenario: VehicleOption = None,
     overwrite: OverwriteFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Export the commands and the telemetry as XTCE, alone or in a configuration for Yamcs."""
-    from groundsim.yamcs.layout import LAYOUT_VERSION
+    from groundsim.yamcs.layout import LAYOUT_VERSION, packets_of
     from groundsim.yamcs.xtce import export_xtce
 
     ports = (http_port, telemetry_port, command_port)
@@ -46,7 +47,8 @@ def xtce(
         raise InputError("the ports are for --config; the XTCE has none")
     if len(set(ports)) < len(ports):
         raise InputError("--http-port, --telemetry-port and --command-port must all differ")
-    text, paths = export_xtce(), []
+    packets = packets_of(vehicle_of(scenario))
+    text, paths = export_xtce(packets.downlink, packets.commands), []
     if config:
         paths = _write(config, config_files(text, *ports), overwrite)
     elif out:
