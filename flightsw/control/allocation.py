@@ -20,17 +20,20 @@ _FREE_BITS = 0.4
 _FREE_M_S = 5e-4
 # Missing the velocity by this much is as bad as spending four bits, which is what a fine correction takes.
 _WORTHWHILE_M_S = 1.5e-3
+# A larger miss costs this many times more, so that a hard burn also gets thrusters that help little.
+_LARGE_MISS_PRIORITY = 5.0
 # For a bit of rate outside its preferred range. Outside the needed range it costs this many times a miss of
 # the velocity, which gives the attitude priority when the thrusters saturate.
 _PREFERRED_PRICE = 3.0
-_ATTITUDE_PRIORITY = 50.0
+_ATTITUDE_PRIORITY = 100.0
 # The search ends after this many programs. It drops a branch that could save less than these.
 _MOST_PROGRAMS = 40
 _LEAST_SAVING_BITS = 0.5
 _LEAST_SAVING_SHARE = 0.02
 _SHUT = 1e-6
-# Each of the nine rows can be missed either way.
-_SLACKS = np.hstack((np.eye(9), -np.eye(9)))
+_EITHER_WAY = np.array((-1.0, 1.0))
+# Each of the twelve rows can be missed either way.
+_SLACKS = np.hstack((np.eye(12), -np.eye(12)))
 
 
 class Thrusters(NamedTuple):
@@ -56,12 +59,15 @@ def allocate(
     turns_rad_s = axes.dot(thrusters.turns_rad_s2.T) * seconds_per_bit
     bits_rad_s = np.maximum(np.abs(turns_rad_s).max(axis=1, keepdims=True), 1e-15)
     turns = turns_rad_s / bits_rad_s
-    effects = np.vstack((thrusters.accelerations_m_s2.T / sizes_m_s2, turns, turns))
+    pushes = thrusters.accelerations_m_s2.T / sizes_m_s2
+    effects = np.vstack((pushes, pushes, turns, turns))
 
     free_bits, rates_rad_s = min(_FREE_BITS, _FREE_M_S / bit_m_s), axes.dot(rate_rad_s)[:, None]
+    wanted_bits = np.array(delta_v_m_s)[:, None] / bit_m_s
     lower, upper = np.vstack(
         (
-            np.array(delta_v_m_s)[:, None] / bit_m_s + (-free_bits, free_bits),
+            wanted_bits + free_bits * _EITHER_WAY,
+            wanted_bits + max(free_bits, _WORTHWHILE_M_S / bit_m_s) * _EITHER_WAY,
             (demand.needed - rates_rad_s) / bits_rad_s,
             (demand.preferred - rates_rad_s) / bits_rad_s,
         )
@@ -69,7 +75,9 @@ def allocate(
     propellant = thrusters.flows_kg_s * seconds_per_bit
     propellant /= propellant.min()
     miss_price = max(1 + 1.5 * dearest_cost * float(propellant.max()), 4 * bit_m_s / _WORTHWHILE_M_S)
-    prices = np.repeat((miss_price, _ATTITUDE_PRIORITY * miss_price, _PREFERRED_PRICE), 3)
+    prices = np.repeat(
+        (miss_price, _LARGE_MISS_PRIORITY * miss_price, _ATTITUDE_PRIORITY * miss_price, _PREFERRED_PRICE), 3
+    )
 
     idle_cost = float(prices.dot(np.maximum(np.maximum(lower, -upper), 0)))
     least, most = thrusters.least_on_s / seconds_per_bit, thrusters.most_on_s / seconds_per_bit

@@ -21,6 +21,8 @@ from flightsw.vehicle.pulses import PulseLimits
 _PLANNED_SHARE = 0.9
 # A vehicle slews to burn if some axis has less than this share of its main burn's force.
 _WEAK_AXIS_SHARE = 0.1
+# Plans do not count on thrust that costs more than this many times the dearest axis.
+_DEAREST_COSTS = 1.5
 # In one control frame, a burn's random torque may turn the vehicle by this share of the deadband (1σ).
 _NOISE_SHARE = 0.25
 # Three standard deviations of a burn's steady torque error may take this share of the turning authority.
@@ -138,7 +140,11 @@ def authority_of(vehicle: Vehicle, inputs: AuthorityInputs) -> Authority:
         share = min(_PLANNED_SHARE * duty, _steady_share(vehicle, inputs, thrusts_n, min(turning)))
         return share * float(np.linalg.norm(effectiveness.matrix[:3] @ thrusts_n)) / vehicle.mass_kg
 
-    forces_n, thrusts_n = zip(*map(effectiveness.greatest, UNIT_WRENCHES[:6]), strict=True)
+    costs = np.array([effectiveness.least_thrust_n(wrench) or 1.0 for wrench in UNIT_WRENCHES[:6]])
+    dearest = _DEAREST_COSTS * float(costs.max())
+    forces_n, thrusts_n = zip(
+        *(effectiveness.greatest(wrench, dearest=dearest) for wrench in UNIT_WRENCHES[:6]), strict=True
+    )
     main_n = effectiveness.main_burn_n()
     main_force_n = effectiveness.matrix[:3] @ main_n
     main_size_n = float(np.linalg.norm(main_force_n))
@@ -151,7 +157,6 @@ def authority_of(vehicle: Vehicle, inputs: AuthorityInputs) -> Authority:
         costs, any_way_m_s2 = np.full(6, main_n.sum() / main_size_n if main_size_n else 1.0), along_m_s2[0]
     else:
         along_m_s2 = np.array([planned_m_s2(each) for each in thrusts_n])
-        costs = np.array([effectiveness.least_thrust_n(wrench) or 1.0 for wrench in UNIT_WRENCHES[:6]])
         axes_at_once = _axes_at_once(vehicle, forces_n)
         weakest_m_s2 = np.maximum(along_m_s2.reshape(3, 2).min(axis=1), 1e-12)
         any_way_m_s2 = min(weakest_m_s2.min(), axes_at_once / np.linalg.norm(1 / weakest_m_s2))

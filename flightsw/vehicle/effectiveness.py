@@ -61,12 +61,16 @@ class Effectiveness:
         found = minimise(costs, most, np.hstack((matrix, slack, -slack)), wanted / size, wanted / size)
         return None if found[count:].sum() > 1e-7 else size * float(found[:count].sum())
 
-    def greatest(self, wrench: ArrayLike, ignores_force: bool = False) -> tuple[float, Array]:
-        """The greatest multiple of a wrench that the thrusters can give, and their thrusts in N for it."""
+    def greatest(
+        self, wrench: ArrayLike, ignores_force: bool = False, dearest: float = _HOPELESS
+    ) -> tuple[float, Array]:
+        """The greatest multiple of a wrench that the thrusters can give, and their thrusts in N for it.
+
+        It stops where 1 N more would take over `dearest` N of thrust.
+        """
         matrix, wanted = self._rows(wrench, ignores_force)
         size, strongest_n = float(np.linalg.norm(wanted)), float(self.thrusts_n.max()) or 1.0
-        # The small price on thrust leaves out thrusters that would only fight each other.
-        costs = np.append(np.full(len(self.thrusts_n), 1 / _HOPELESS), -1.0)
+        costs = np.append(np.full(len(self.thrusts_n), 1 / dearest), -1.0)
         most, zeros = np.append(self.thrusts_n / strongest_n, math.inf), np.zeros(len(wanted))
         found = strongest_n * minimise(costs, most, np.column_stack((matrix, -wanted / size)), zeros, zeros)
         return (float(found[-1]) / size if found[-1] > 1e-7 * strongest_n else 0.0), found[:-1]

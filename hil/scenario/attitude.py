@@ -6,10 +6,8 @@ from dataclasses import asdict
 import numpy as np
 
 from flightsw.motion import rotations
-from flightsw.motion.inertial import axes_of
 from flightsw.units import MAX_DURATION_S, Quaternion, Vector, to_us, to_vector
-from flightsw.vehicle.body import AttitudeConfig, AttitudeUncertainty, Pointing
-from groundsim.inspection import sun_directions
+from flightsw.vehicle.body import AttitudeConfig, AttitudeUncertainty
 from groundsim.truth.config import BodyConfig, BodyErrorSizes, StarTrackerLimits
 from groundsim.truth.dispersions import initial_attitude_estimate
 from hil.scenario.loading import Mission
@@ -27,19 +25,19 @@ def body_config(mission: Mission) -> BodyConfig | None:
     scenario, body = mission.scenario, mission.scenario.inspector.body
     if body is None:
         return None
-    table, tracker, cycle_hz = scenario.attitude, scenario.sensors.star_tracker, scenario.guidance.rate_hz
-    sun, later_sun = _suns(mission)
-    quaternion = rotations.normalised(table.quaternion or _reference_at_start(mission))
+    tracker, cycle_hz = scenario.sensors.star_tracker, scenario.guidance.rate_hz
+    start = mission.start_attitude
+    (sun, later_sun), quaternion = start.suns, start.quaternion
     return BodyConfig(
         body.inertia_kg_m2,
         body.centre_of_mass_m,
         quaternion,
         _starting_rate_rad_s(mission, quaternion),
         scenario.truth.gravity_gradient,
-        boresight_of(scenario),
+        start.boresight,
         math.radians(scenario.sensors.field_of_view_deg) / 2,
         StarTrackerLimits(
-            _tracker_axis(scenario),
+            start.tracker_axis,
             max(1, round(cycle_hz / tracker.rate_hz)) * to_us(1 / cycle_hz),
             math.radians(tracker.rate_limit_deg_s),
             math.radians(tracker.sun_angle_deg),
@@ -54,33 +52,19 @@ def attitude_config(mission: Mission, body: BodyConfig) -> AttitudeConfig:
     """The flight software's settings. Of the random draws, they hold only the first estimate."""
     scenario, table = mission.scenario, mission.scenario.attitude
     return AttitudeConfig(
-        pointing_of(mission),
+        mission.start_attitude.pointing,
         body.boresight,
         body.half_field_rad,
         body.tracker.axis,
         body.tracker.rate_rad_s,
         body.tracker.period_us,
-        _dark_side(mission),
+        mission.start_attitude.dark_side,
         math.radians(table.deadband_deg),
         math.radians(table.slew_rate_deg_s),
         table.slews_to_burn,
         AttitudeUncertainty(**asdict(_error_sizes(scenario))),
         initial_attitude_estimate(body, scenario.seed),
     )
-
-
-def boresight_of(scenario: Scenario) -> Vector:
-    return to_vector(rotations.unit(scenario.attitude.boresight))
-
-
-def pointing_of(mission: Mission) -> Pointing:
-    """The attitude that the scenario asks for."""
-    table = mission.scenario.attitude
-    if table.reference_quaternion:
-        return Pointing(table.pointing, rotations.normalised(table.reference_quaternion))
-    if table.pointing == "inertial":
-        return Pointing("inertial", rotations.normalised(table.quaternion or _on_target(mission)))
-    return Pointing(table.pointing)
 
 
 def _error_sizes(scenario: Scenario) -> BodyErrorSizes:
@@ -103,40 +87,6 @@ def _error_sizes(scenario: Scenario) -> BodyErrorSizes:
     )
 
 
-def _tracker_axis(scenario: Scenario) -> Vector:
-    given = scenario.sensors.star_tracker.axis
-    return to_vector(rotations.unit(given) if given else rotations.across(boresight_of(scenario)))
-
-
-def _suns(mission: Mission) -> list[Vector]:
-    """The Sun's direction at the start, and at the end of the longest possible run."""
-    return list(map(to_vector, sun_directions(mission.epoch, np.array([0.0, MAX_DURATION_S]))))
-
-
-def _dark_side(mission: Mission) -> Vector:
-    normal = axes_of(mission.orbit.state)[2]
-    return (0.0, 0.0, -1.0 if rotations.dot(_suns(mission)[0], normal) > 0 else 1.0)
-
-
-def _rtn_at_start(mission: Mission) -> Quaternion:
-    return rotations.from_axes(axes_of(mission.orbit.state))
-
-
-def _on_target(mission: Mission) -> Quaternion:
-    scenario = mission.scenario
-    sight = rotations.unit(rotations.scaled(scenario.inspector.position_m, -1.0))
-    in_rtn = rotations.aligning(boresight_of(scenario), _tracker_axis(scenario), sight, _dark_side(mission))
-    return rotations.multiply(_rtn_at_start(mission), in_rtn)
-
-
-def _reference_at_start(mission: Mission) -> Quaternion:
-    """A free body starts with its boresight on the target."""
-    pointing = pointing_of(mission)
-    if pointing.mode == "rtn":
-        return rotations.multiply(_rtn_at_start(mission), pointing.quaternion)
-    return pointing.quaternion if pointing.mode == "inertial" else _on_target(mission)
-
-
 def _starting_rate_rad_s(mission: Mission, quaternion: Quaternion) -> Vector:
     """The rate that is given, or else that of the reference."""
     table, inspector, state = mission.scenario.attitude, mission.scenario.inspector, mission.orbit.state
@@ -149,5 +99,5 @@ def _starting_rate_rad_s(mission: Mission, quaternion: Quaternion) -> Vector:
         in_rtn = rotations.added(
             in_rtn, rotations.cross(inspector.position_m, inspector.velocity_m_s), range_m**-2
         )
-    to_body = rotations.multiply(rotations.inverse(quaternion), _rtn_at_start(mission))
+    to_body = rotations.multiply(rotations.inverse(quaternion), mission.start_attitude.rtn)
     return to_vector(rotations.rotate(to_body, in_rtn))
