@@ -191,8 +191,10 @@ class AttitudeNavigation:
         """Compare the gyro with what the thrusters have done in the control frame that ends now."""
         now_us, began_us, torques = self._now_us, self._frame_began_us, self._torques
         self._frame_began_us = now_us if knows_thrust else None
+        # A late edge spoils both the frame that it belongs to and this one.
+        is_spoilt = self._on_times.has_late_edges
         on_times_s = self._on_times.take_s(now_us)
-        if began_us is None or not knows_thrust:
+        if began_us is None or not knows_thrust or is_spoilt:
             torques.take_rate(self._rate_rad_s)
             self._monitor.forget()
             return ThrustFindings([])

@@ -24,6 +24,11 @@ class OnTimeCounter:
             valve for valve, feed in enumerate(self._isolation_valves) if feed is None or feed in self._open
         ]
 
+    @property
+    def has_late_edges(self) -> bool:
+        """Whether an edge belongs to a time that has already been taken."""
+        return any(0 < edge.time_us < self._time_us for edge in self._edges)
+
     def add(self, edges: list[Edge]) -> None:
         self._edges += edges
 

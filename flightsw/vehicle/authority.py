@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import product
+from itertools import permutations, product
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -23,6 +23,9 @@ _PLANNED_SHARE = 0.9
 _WEAK_AXIS_SHARE = 0.1
 # Plans do not count on thrust that costs more than this many times the dearest axis.
 _DEAREST_COSTS = 1.5
+_AXES_AT_ONCE = (3.0, 2.5, 2.0, 1.75, 1.5, 1.25)
+# A corner of what plans count on may take a little of the share that they leave unused.
+_CORNER_SHARE = 0.96
 # In one control frame, a burn's random torque may turn the vehicle by this share of the deadband (1σ).
 _NOISE_SHARE = 0.25
 # Three standard deviations of a burn's steady torque error may take this share of the turning authority.
@@ -201,13 +204,21 @@ def _steady_share(
 
 def _axes_at_once(vehicle: Vehicle, forces_n: tuple[float, ...]) -> float:
     """3 if each axis has thrusters of its own, and down to 1 if the axes share them."""
-    at_once = 3.0
-    for signs in product((1, -1, 0), repeat=3):
-        if (count := np.count_nonzero(signs)) > 1:
-            force_n = [sign * forces_n[2 * axis + (sign < 0)] for axis, sign in enumerate(signs)]
-            if (share := vehicle.effectiveness.greatest((*force_n, 0, 0, 0))[0]) < 0.99:
-                at_once = min(at_once, max(1.0, share * count))
-    return at_once
+
+    def can_give(shares: tuple[float, ...]) -> bool:
+        force_n = [share * forces_n[2 * axis + (share < 0)] for axis, share in enumerate(shares)]
+        return vehicle.effectiveness.greatest((*force_n, 0, 0, 0))[0] >= _CORNER_SHARE
+
+    for at_once in _AXES_AT_ONCE:
+        # The forces that can be given are a convex set, so it is enough to try the corners of a plan's.
+        corners = {
+            (a * x + 0.0, b * y + 0.0, c * z + 0.0)
+            for x, y, z in permutations((1.0, min(1.0, at_once - 1), max(0.0, at_once - 2)))
+            for a, b, c in product((1, -1), repeat=3)
+        }
+        if all(map(can_give, sorted(corners))):
+            return at_once
+    return 1.0
 
 
 def _slew_us(inputs: AuthorityInputs, turning_rad_s2: float) -> int:
