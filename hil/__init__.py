@@ -10,7 +10,7 @@ from firmware_iface.lazy import load_on_use
 if TYPE_CHECKING:
     from groundsim.textfile import InputError
     from hil.errors import RigError
-    from hil.planning import compare_thrusters, plan_route
+    from hil.planning import compare_thrusters, plan_layout, plan_route
     from hil.running import RunResult, run
     from hil.stepping import Flight, Truth
 else:
@@ -19,10 +19,20 @@ else:
         {
             "groundsim.textfile": "InputError",
             "hil.errors": "RigError",
-            "hil.planning": "compare_thrusters plan_route",
+            "hil.planning": "compare_thrusters plan_layout plan_route",
             "hil.running": "RunResult run",
             "hil.stepping": "Flight Truth",
         },
     )
 
-__all__ = ["Flight", "InputError", "RigError", "RunResult", "Truth", "compare_thrusters", "plan_route", "run"]
+__all__ = [
+    "Flight",
+    "InputError",
+    "RigError",
+    "RunResult",
+    "Truth",
+    "compare_thrusters",
+    "plan_layout",
+    "plan_route",
+    "run",
+]

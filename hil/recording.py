@@ -17,7 +17,9 @@ from groundsim.textfile import InputError
 from hil.errors import RigError
 
 RECORDING_NAME = "recording.flyrec"
-RECORDING_FORMAT = 1
+RECORDING_FORMAT = 2
+# Format 2 has the longer records of a rigid body. All else is written as format 1, which older versions read.
+POINT_MASS_FORMAT = 1
 # A key of an ending's timing: mission time zero on the tap's wall clock, which a bridge shares.
 TAP_ZERO = "tap_zero_us"
 _MAGIC = b"FLYAROUND\n"
@@ -68,16 +70,16 @@ class Recorder(Protocol):
 
 
 class RecordingWriter:
-    """Appends records to a recording file. They are buffered until `flush`."""
+    """Appends records to a recording file. They are buffered until `flush`. `version` is for a new file."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, version: int = POINT_MASS_FORMAT) -> None:
         self._path = path
         self._packer = msgpack.Packer()
         try:
             self._file = path.open("ab", buffering=0)
         except OSError as error:
             raise RigError(f"cannot write {path}: {error.strerror}") from None
-        self._unwritten = bytearray(b"" if self._file.tell() else _PREAMBLE.pack(_MAGIC, RECORDING_FORMAT))
+        self._unwritten = bytearray(b"" if self._file.tell() else _PREAMBLE.pack(_MAGIC, version))
 
     def add(self, kind: Record, content: Any) -> None:
         body = self._packer.pack((kind, content))

@@ -21,7 +21,16 @@ from groundsim.links.sockets import Listener
 from groundsim.textfile import InputError, without_controls
 from hil.boards.opening import EMULATOR, BoardChoice, bridge_record, serve_board
 from hil.errors import RigError, RunInterruptedError
-from hil.recording import RECORDING_NAME, TAP_ZERO, Ending, Record, Recorder, RecordingWriter
+from hil.recording import (
+    POINT_MASS_FORMAT,
+    RECORDING_FORMAT,
+    RECORDING_NAME,
+    TAP_ZERO,
+    Ending,
+    Record,
+    Recorder,
+    RecordingWriter,
+)
 from hil.results.checks import describe_check
 from hil.results.folders import REPORT_NAME, SUMMARY_NAME, output_folder, write_text
 from hil.results.log import RunLog, begin_recording, read_log
@@ -33,6 +42,7 @@ from hil.rig.boards import (
     disarm_directly,
     fitted_valves,
     greet_board,
+    has_sense_lines,
     incompatibility,
 )
 from hil.rig.bridging import bridge_summary, in_mission_time, record_bridge
@@ -43,7 +53,7 @@ from hil.rig.in_process import LocalPeers
 from hil.rig.linked.sim import run_sim
 from hil.rig.linked.supervisor import run_linked
 from hil.rig.stopping import INTERRUPTED, stop_on_signals
-from hil.scenario.loading import DEFAULT_SCENARIO, Mission, load_mission
+from hil.scenario.loading import DEFAULT_SCENARIO, Mission, load_mission, with_overrides
 from hil.scenario.setup import rig_config
 
 # This many cycles take some milliseconds of wall time. A flush in each cycle would slow a run by 3 %.
@@ -114,7 +124,11 @@ def run(
     try:
         folder = None if out is None else Path(out)
         options = RunOptions(
-            folder, overwrite, in_process, report, board=BoardChoice.of(board, baud, board_file)
+            folder,
+            overwrite,
+            in_process,
+            report,
+            board=BoardChoice.of(board, baud, board_file, mission.layout),
         )
         return fly(mission, replace(options, script=Path(script) if script else None))
     except RunInterruptedError as error:
@@ -194,7 +208,8 @@ def prepare_run(
 
     Returns the rig's settings, the recording's path, and the checked board, which is None for the emulator.
     """
-    choice, real = options.board, None
+    choice, real = options.board.for_vehicle(mission.layout), None
+    is_rigid = mission.scenario.inspector.is_rigid
     mission = mission.with_valves(choice.valves, choice.source)
     config = rig_config(mission)
     if not choice.is_emulator:
@@ -202,18 +217,22 @@ def prepare_run(
             raise InputError(
                 f"--board {choice.board} runs against the wall clock: drop --in-process and --speed"
             )
-        check_injectable(config.faults)
+        check_injectable(config.faults, is_rigid or not config.emulator.has_sense_lines)
     _, plan = prepare_flight(config.flight)
     if not choice.is_emulator:
         real = greet_board(stack.enter_context(serve_board(choice)))
-        valves = fitted_valves(real.identity, choice.valves or mission.scenario.board.valves)
+        valves = fitted_valves(real.identity, choice.valves or mission.scenario.board.valves, mission.layout)
         mission = mission.with_valves(valves, f"the board ({real.identity.name})")
+        if is_rigid and not has_sense_lines(real.identity):
+            mission = with_overrides(mission, {"board.sense_lines": False})
         config = rig_config(mission)
-        if problem := incompatibility(real.identity, config.board):
+        check_injectable(config.faults, not config.emulator.has_sense_lines)
+        if problem := incompatibility(real.identity, config.board, real.address.settings.baud):
             raise InputError(problem)
     names = (RECORDING_NAME, SUMMARY_NAME, REPORT_NAME)
     recording = output_folder(options.out, mission.name, names, options.overwrite) / RECORDING_NAME
-    with closing(RecordingWriter(recording)) as writer:
+    version = RECORDING_FORMAT if is_rigid else POINT_MASS_FORMAT
+    with closing(RecordingWriter(recording, version)) as writer:
         begin_recording(
             writer, mission, plan, "in-process" if options.in_process else "linked", choice.protocol
         )

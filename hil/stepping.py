@@ -10,7 +10,7 @@ from typing import Any, Self
 
 from firmware_iface.port import DEFAULT_BAUD
 from flightsw.messages import Telemetry
-from flightsw.units import SECOND_US, Vector, to_us
+from flightsw.units import SECOND_US, Quaternion, Vector, to_us
 from groundsim.links.sockets import Listener
 from groundsim.station.station import GroundStation
 from groundsim.textfile import InputError
@@ -47,7 +47,8 @@ from hil.scenario.loading import DEFAULT_SCENARIO, check_table
 class Truth:
     """The simulator's true state at the last cycle, relative to the target.
 
-    `open_valves` holds the names of the open valves, including isolation valves.
+    `open_valves` holds the names of the open valves, including isolation valves. Only a rigid body has a
+    `quaternion`, from body axes to inertial with the scalar first, and a `rate_rad_s`, in body axes.
     """
 
     position_m: Vector
@@ -55,6 +56,8 @@ class Truth:
     mass_kg: float
     delta_v_m_s: float
     open_valves: frozenset[str]
+    quaternion: Quaternion | None = None
+    rate_rad_s: Vector | None = None
 
 
 class Flight:
@@ -83,7 +86,8 @@ class Flight:
             raise InputError("a Flight takes no script: command it through flight.station(), or use hil.run")
         self.events: list[dict[str, Any]] = []
         self._waited_for = 0
-        choice = BoardChoice.of(board, baud, board_file)
+        mission = load_with_warnings(scenario, seed, overrides)
+        choice = BoardChoice.of(board, baud, board_file, mission.layout)
         self._is_emulated = choice.is_emulator
         self._is_in_process = self._is_emulated if in_process is None else in_process
         self._wants_report = report
@@ -91,11 +95,11 @@ class Flight:
         self._processes: ChildProcesses | None = None
         self._result: RunResult | None = None
         self._has_ended = False
-        mission = load_with_warnings(scenario, seed, overrides)
         options = RunOptions(Path(out) if out else None, overwrite, self._is_in_process, board=choice)
         with ExitStack() as stack:
             config, self._recording, self._real = prepare_run(stack, mission, options)
             self._layout = config.flight.vehicle.layout
+            self._has_sense_lines = config.emulator.has_sense_lines
             self._rig = stack.enter_context(ExitStack())
             self._executive = self._start_rig(config)
             self._executive.on_event = lambda event: self.events.append(event.as_json())
@@ -125,9 +129,10 @@ class Flight:
     @property
     def truth(self) -> Truth:
         simulator = self._executive.simulator
-        _, mass_kg, delta_v_m_s, motion, _ = simulator.latest
+        _, mass_kg, delta_v_m_s, motion, attitude = simulator.latest
         open_valves = frozenset(self._layout.valve_names[valve] for valve in simulator.open_valves)
-        return Truth(motion.relative[:3], motion.relative[3:], mass_kg, delta_v_m_s, open_valves)
+        body = (attitude.quaternion, attitude.rate_rad_s) if attitude else (None, None)
+        return Truth(motion.relative[:3], motion.relative[3:], mass_kg, delta_v_m_s, open_valves, *body)
 
     @property
     def telemetry(self) -> Telemetry:
@@ -183,7 +188,7 @@ class Flight:
         if fault.at_us < self._executive.next_us:
             raise InputError(f"at_s: {keys['at_s']:g} s has passed; the next cycle is at {next_s:g} s")
         if not self._is_emulated:
-            check_injectable([fault])
+            check_injectable([fault], not self._has_sense_lines)
         self._check_running()
         self._executive.fault_scheduler.add(fault)
 

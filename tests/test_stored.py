@@ -62,3 +62,16 @@ def test_a_campaign_that_cannot_be_read_says_why(cli, old, new, cause):
     outcome = cli("report", ".")
     assert outcome.status == 2
     assert cause in outcome.err
+
+
+def test_a_rigid_bodys_recording_of_format_2_opens_whole(cli):
+    stored = shutil.copytree(FORMAT_1.with_name("format-2"), Path("run"))
+    then, now = json.loads((stored / "summary.json").read_text()), cli("report", "run", "--json").json
+    for key in ("digest", "passed", "pulses", "delta_v_m_s", "final_mode", "events"):
+        assert now[key] == then[key]
+    for key in ("pointing", "propellant_split_kg"):
+        assert now[key] == pytest.approx(then[key])
+    assert read_log(stored).unread_bytes == 0
+    assert load_mission(stored / "scenario.toml").scenario == read_log(stored).mission.scenario
+    assert cli("export", "run", "--csv", "csv", "--oem", "run.oem").status == 0
+    assert "cycles" in cli("replay", "run", "--json").json

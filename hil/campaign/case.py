@@ -24,6 +24,8 @@ from hil.scenario.loading import Mission
 from hil.scenario.setup import rig_config
 
 Case = dict[str, Any]
+# Only the cases of a rigid body have these, and only if it had an aim.
+POINTING_KEYS = ("pointing_rms_deg", "pointing_max_deg")
 _PATH_POINTS = 160
 _UNSAFE_IF_FAILED = {
     "zone-violations",
@@ -110,7 +112,10 @@ def _row(log: RunLog) -> Case:
         outcome = "aborted"
     else:
         has_finished = len(summary["waypoints"]) == len(log.mission.route.leg_ends) and not summary["aborted"]
-        is_under_control = summary["passed"] or summary["final_mode"] in ("hold", "drift")
+        # A safe mode that a fault excuses can pass, but nothing controls the vehicle then.
+        is_under_control = summary["final_mode"] in ("hold", "drift") or (
+            summary["passed"] and not values["ended-in-safe-mode"]
+        )
         outcome = "finished" if has_finished and is_under_control else "stranded"
     times_s = log.flown.times_s
     return {
@@ -121,6 +126,7 @@ def _row(log: RunLog) -> Case:
         "worst_miss_m": max((math.hypot(*point["miss_m"]) for point in summary["waypoints"]), default=None),
         "worst_miss_m_s": values.get("waypoint-velocity"),
         "false_alarms": false_alarms(log),
+        **{f"pointing_{key}": value for key, value in (summary["pointing"] or {}).items()},
         **{
             key: summary[key]
             for key in ("delta_v_m_s", "zone_violations", "min_range_m", "delay_s", "faults", "digest")

@@ -74,15 +74,17 @@ def _paths(mission: Mission, lines: Sequence[Line]) -> Figure:
 
 
 def _distributions(mission: Mission, cases: Sequence[Case]) -> Figure:
-    figure, panels = new_figure(2.9, columns=3, wspace=0.25, left=0.07)
     limits = mission.scenario.limits
-    columns = (
+    columns = [
         ("worst_miss_m", 1, "worst miss (m)", limits.miss_m),
         ("worst_miss_m_s", 1e3, "worst speed at a stop (mm/s)", limits.miss_m_s),
         ("delta_v_m_s", 1, "Δv (m/s)", limits.delta_v_m_s),
-    )
+    ]
+    if any("pointing_max_deg" in case for case in cases):
+        columns.append(("pointing_max_deg", 1, "worst pointing error (°)", limits.pointing_deg))
+    figure, panels = new_figure(2.9, columns=len(columns), wspace=0.25, left=0.07)
     for axes, (key, scale, label, limit) in zip(panels, columns, strict=True):
-        axes.hist([scale * case[key] for case in cases if case[key] is not None], bins=40, color=TRUE)
+        axes.hist([scale * case[key] for case in cases if case.get(key) is not None], bins=40, color=TRUE)
         if limit is not None:
             axes.axvline(scale * limit, color=PLANNED, linewidth=1, dashes=(3, 3), label="limit")
             axes.legend()

@@ -37,7 +37,7 @@ def filter_consistency(nees: Sequence[float]) -> dict[str, Any] | None:
 
 
 def spread_of(cases: Sequence[Case], key: str) -> dict[str, float] | None:
-    if not (values := [case[key] for case in cases if case[key] is not None]):
+    if not (values := [case[key] for case in cases if case.get(key) is not None]):
         return None
     return dict(
         zip(("min", "median", "p99", "max"), np.percentile(values, [0, 50, 99, 100]).tolist(), strict=True)

@@ -11,7 +11,7 @@ from typing import Any
 
 from groundsim.textfile import without_controls
 from hil.campaign import statistics
-from hil.campaign.case import Case
+from hil.campaign.case import POINTING_KEYS, Case
 from hil.campaign.store import CAMPAIGN_FORMAT
 from hil.results.checks import Check
 
@@ -94,6 +94,7 @@ def summarise(
         **{
             key: statistics.spread_of(cases, key) for key in ("worst_miss_m", "worst_miss_m_s", "delta_v_m_s")
         },
+        **{key: statistics.spread_of(cases, key) for key in _pointing_keys(cases)},
         "filter": consistency,
         "faults": statistics.by_fault(cases),
         "rerun": join(["flyaround", "run", *arguments, "--seed"]),
@@ -101,9 +102,16 @@ def summarise(
     }
 
 
+def _pointing_keys(cases: Sequence[Case]) -> list[str]:
+    return [key for key in POINTING_KEYS if any(key in case for case in cases)]
+
+
 def as_csv(cases: Sequence[Case]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*_CSV_KEYS, "remark"])
-    writer.writerows([*(case[key] for key in _CSV_KEYS), describe_case(case)] for case in cases)
+    more_keys = _pointing_keys(cases)
+    writer.writerow([*_CSV_KEYS, "remark", *more_keys])
+    writer.writerows(
+        [*(case[key] for key in _CSV_KEYS), describe_case(case), *map(case.get, more_keys)] for case in cases
+    )
     return text.getvalue()

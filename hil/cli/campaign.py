@@ -76,10 +76,12 @@ def _print_summary(summary: dict[str, Any]) -> None:
         "worst_miss_m": "worst miss (m)",
         "worst_miss_m_s": "worst speed at a stop (m/s)",
         "delta_v_m_s": "Δv (m/s)",
+        "pointing_rms_deg": "pointing error, rms (°)",
+        "pointing_max_deg": "worst pointing error (°)",
     }
     print_table(
         ("", ">least", ">median", ">p99", ">most"),
-        ((name, *summary[key].values()) for key, name in names.items() if summary[key]),
+        ((name, *summary[key].values()) for key, name in names.items() if summary.get(key)),
     )
     worst = worst_first(summary["cases"])[:_WORST_SHOWN]
     print_table(

@@ -49,6 +49,7 @@ def run(
     if key and not serving:
         raise typer.BadParameter("it guards the ground link, so it needs --serve", param_hint="--key")
     pace = options.parse_speed(speed, serving is not None)
+    mission = options.load(scenario, seed, overrides)
     chosen = RunOptions(
         out,
         overwrite,
@@ -56,11 +57,11 @@ def run(
         report,
         pace,
         transport,
-        BoardChoice.of(board, baud, board_file),
+        BoardChoice.of(board, baud, board_file, mission.layout),
         serving=serving,
         script=script,
     )
-    return fly_and_print(options.load(scenario, seed, overrides), chosen, junit, as_json)
+    return fly_and_print(mission, chosen, junit, as_json)
 
 
 def fly_and_print(mission: "Mission", chosen: "RunOptions", junit: Path | None, as_json: bool) -> Exit:
@@ -192,6 +193,13 @@ def print_result(result: "RunResult", as_json: bool) -> Exit:
             f"{'PASSED' if result.passed else 'FAILED'}  {summary['scenario']}, seed {summary['seed']}: "
             f"{summary['delta_v_m_s']:.3f} m/s, {summary['propellant_kg']:.3f} kg, {summary['pulses']} pulses"
         )
+        if pointing := summary["pointing"]:
+            say(f"Pointing: {pointing['rms_deg']:.2f}° rms, {pointing['max_deg']:.2f}° at worst")
+        if split_kg := summary["propellant_split_kg"]:
+            say(
+                f"Propellant: {split_kg['translation']:.4f} kg for translation, "
+                f"{split_kg['attitude']:.4f} kg for attitude"
+            )
         for sentence in summary["lost_redundancy"]:
             say(sentence)
         if summary["hold_excursion_m"] is not None:

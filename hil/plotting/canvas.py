@@ -35,7 +35,9 @@ _STYLE: Any = {
 
 def to_svg(draw: Callable[..., Figure], *arguments: object) -> str:
     text = io.StringIO()
-    with rc_context(_STYLE):
+    with rc_context(_STYLE), warnings.catch_warnings():
+        # The text stays text, which the browser draws with its own fonts.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
         draw(*arguments).savefig(
             text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
         )

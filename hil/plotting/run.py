@@ -9,6 +9,7 @@ from flightsw.motion.orbit_model import OrbitModel
 from flightsw.safety.free_drift import free_drifts
 from flightsw.units import SECOND_US
 from groundsim.inspection import Coverage
+from hil.plotting.attitude import attitude_figure
 from hil.plotting.canvas import (
     AXIS_NAMES,
     ESTIMATED,
@@ -24,6 +25,7 @@ from hil.plotting.canvas import (
 )
 from hil.plotting.pages import render_page
 from hil.plotting.space import drift_figure, path_figure
+from hil.results.body import body_results
 from hil.results.collision import surface_distance
 from hil.results.coverage import coverage_of
 from hil.results.log import RunLog
@@ -39,6 +41,9 @@ def render_report(log: RunLog, summary: Summary) -> str:
     drawers = {"path": _path, "valves": _valves, "navigation": _navigation, "delta_v": _delta_v}
     figures = {name: to_svg(draw, log) for name, draw in drawers.items()}
     config = rig_config(log.mission).flight
+    if body := body_results(log):
+        limits_deg = [check["limit"] for check in summary["checks"] if check["name"] == "pointing"]
+        figures["attitude"] = to_svg(attitude_figure, log, body.pointing, limits_deg)
     if log.truth.ranges_m.max() > _FAR_M:
         figures["phasing"] = to_svg(_phasing, log, summary)
     if drifts := free_drifts(config, OrbitModel(config.target), log.planned):
@@ -53,6 +58,7 @@ def render_report(log: RunLog, summary: Summary) -> str:
         mission=log.mission,
         header=log.header,
         unread_bytes=log.unread_bytes,
+        sheets=list(dict.fromkeys(config.vehicle.thrusters)),
         entries=[drift for drift in drifts if drift.enters_after_s is not None],
         figures=figures,
         max_events=_MAX_EVENTS,
@@ -129,7 +135,9 @@ def _valves(log: RunLog) -> Figure:
         valve for valve in layout.thruster_valves if layout.feed_of(valve) == 0 and layout.is_fitted(valve)
     )
     valves = sorted({*first_branch, *(opening.valve for opening in openings)})
-    figure, (axes,) = new_figure(max(2.9, 0.9 + 0.22 * len(valves)))
+    names = [layout.valve_names[valve] for valve in valves]
+    left = min(0.4, max(0.09, 0.0085 * max(map(len, names))))
+    figure, (axes,) = new_figure(max(2.9, 0.9 + 0.22 * len(valves)), left=left)
     end_s = max(log.truth.last.time_s, 1.0)
     pixel_s = end_s / MAX_POINTS
     bars: dict[int, list[list[float]]] = {valve: [] for valve in valves}
@@ -143,7 +151,8 @@ def _valves(log: RunLog) -> Figure:
         [(open_s, row), (close_s, row)] for row, valve in enumerate(valves) for open_s, close_s in bars[valve]
     ]
     axes.add_collection(LineCollection(lines, colors=TRUE, linewidths=11, capstyle="butt"))
-    axes.set_yticks(range(len(valves)), [layout.valve_names[valve] for valve in valves])
+    # A name is the user's text, in which a dollar sign starts no formula.
+    axes.set_yticks(range(len(valves)), names, parse_math=False)
     axes.set(xlim=(0, end_s), ylim=(len(valves) - 0.4, -0.6), xlabel="mission time (s)")
     return figure
 

@@ -4,13 +4,15 @@ docs/results.md has the same rules as a table. The flight software's events are 
 they never excuse anything by themselves.
 """
 
+import numpy as np
+
 from flightsw.messages import Event
 from flightsw.safety.abort_reasons import AbortReason
 from flightsw.units import SECOND_US, to_us
 from flightsw.vehicle.layout import DIRECTIONS, ThrusterLayout
-from hil.results.faults import injected
+from hil.results.faults import injected, shows_lost_thrust, stuck_open_valves
 from hil.results.log import RunLog
-from hil.results.remaining import loses_an_axis, remaining_thrusters
+from hil.results.remaining import loses_a_torque, loses_an_axis, remaining_thrusters
 from hil.scenario.setup import vehicle_of
 
 # After a fault has ended, the flight software may take this long, plus some measurements, to recover.
@@ -39,7 +41,12 @@ def causes_of_abort(log: RunLog, abort: Event) -> list[Event]:
             stuck = [fault for fault in faults if _kind(fault) in _STUCK_VALVES]
             return stuck if _can_lose_a_direction(log.mission.layout, stuck) else []
         case AbortReason.BLIND_NEAR_A_ZONE | AbortReason.BLIND_TOO_LONG:
-            return [fault for fault in faults if _affects_the_sensor(log, fault, time_us)]
+            return [
+                fault
+                for fault in faults
+                if _affects_the_sensor(log, fault, time_us)
+                or _has_turned_the_sensor_away(log, fault, time_us)
+            ]
         case AbortReason.GUIDANCE_FAILED if log.mission.scenario.guidance.own_class:
             return []
         case AbortReason.GUIDANCE_FAILED | AbortReason.LOW_PROPELLANT:
@@ -53,6 +60,17 @@ def causes_of_abort(log: RunLog, abort: Event) -> list[Event]:
             ]
         case _:
             return causes_of_replan(log, time_us)
+
+
+def must_go_safe(log: RunLog) -> bool:
+    """Whether the injected faults leave a rigid body unable to turn, or with a leak that it cannot stop."""
+    if log.mission.layout.is_point_mass:
+        return False
+    layout, whole = log.mission.layout, remaining_thrusters(vehicle_of(log.mission), ())
+    leaks = filter(layout.is_thruster, stuck_open_valves(log))
+    return any(layout.isolation_valve_of(valve) is None for valve in leaks) or loses_a_torque(
+        whole, remaining_thrusters(whole, injected(log))
+    )
 
 
 def causes_of_replan(log: RunLog, time_us: int) -> list[Event]:
@@ -69,6 +87,22 @@ def follows_a_change_of_branch(log: RunLog, time_us: int) -> bool:
         record.started.time_us for record in log.commands if record.name == "branch" and record.started
     )
     return any(0 <= time_us - start_us <= _AFTERMATH_US + _settling_us(log) for start_us in starts_us)
+
+
+def follows_a_turn(log: RunLog, time_us: int) -> bool:
+    """Whether a `point` command ran recently, or a tumble from the start ended. Either forces a replan."""
+    if log.mission.layout.is_point_mass:
+        return False
+    recent_us = _AFTERMATH_US + _settling_us(log)
+    starts_us = [
+        record.started.time_us for record in log.commands if record.name == "point" and record.started
+    ]
+    # It has tumbled for as long as the true rate has stayed above the slew rate.
+    rates_deg_s = np.degrees(np.linalg.norm(log.truth.rates_rad_s, axis=1))
+    is_tumbling = np.logical_and.accumulate(rates_deg_s > log.mission.scenario.attitude.slew_rate_deg_s)
+    return any(0 <= time_us - start_us <= recent_us for start_us in starts_us) or bool(
+        (time_us <= log.truth.times_us[is_tumbling] + recent_us).any()
+    )
 
 
 def faults_that_acted(log: RunLog) -> list[Event]:
@@ -111,6 +145,18 @@ def _affects_the_sensor(log: RunLog, fault: Event, time_us: int) -> bool:
     return _kind(fault) in _SENSOR_FAULTS and time_us <= _end_us(fault) + _settling_us(log)
 
 
+def _has_turned_the_sensor_away(log: RunLog, fault: Event, time_us: int) -> bool:
+    """Whether the target is truly outside a rigid body's field of view, soon after a fault that upset it."""
+    if log.mission.layout.is_point_mass or not (
+        _is_recent(log, fault, time_us) and _has_disturbed(log, fault, time_us)
+    ):
+        return False
+    truth, scenario = log.truth, log.mission.scenario
+    since = truth.select((time_us - _settling_us(log) <= truth.times_us) & (truth.times_us <= time_us))
+    errors_deg = since.angles_deg(log.mission.start_attitude.boresight, since.sights_m)
+    return bool((errors_deg > scenario.sensors.field_of_view_deg / 2).any())
+
+
 def _is_recent(log: RunLog, fault: Event, time_us: int) -> bool:
     acted_us = _last_acted_us(log, fault, time_us)
     return acted_us is not None and time_us <= acted_us + _AFTERMATH_US + _settling_us(log)
@@ -148,7 +194,10 @@ def _last_acted_us(log: RunLog, fault: Event, time_us: int) -> int | None:
         return time_us if feed is None else _last_open_us(log, feed, fault.time_us, time_us)
     # A valve that stays shut leaves no edge, so only the flight software can tell when it was needed.
     found = (
-        event for event in log.events if event.name == _kind(fault) and event.details.get("valve") == name
+        event
+        for event in log.events
+        if (event.name == _kind(fault) and event.details.get("valve") == name)
+        or shows_lost_thrust(layout, fault.details, event)
     )
     return max((event.time_us for event in found if event.time_us <= time_us), default=None)
 

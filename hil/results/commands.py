@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from flightsw.commanding.dictionary import check_command
+from flightsw.commanding.dictionary import ANY_VEHICLE, check_command
 from flightsw.commanding.messages import OPEN_STATES, Answer, CommandState, Request, comes_after
 from flightsw.commanding.timeline import steps_of
 from flightsw.units import SECOND_US, to_us
@@ -29,9 +29,16 @@ class CommandRecord:
         return self.request.name.strip().lower()
 
     @property
+    def began_us(self) -> int | None:
+        """When it took effect, which a command that is done at once shows only by completing."""
+        is_done = self.last and self.last.state == CommandState.COMPLETED
+        answer = self.started or (self.last if is_done else None)
+        return answer.time_us if answer else None
+
+    @property
     def checked_arguments(self) -> dict[str, Any]:
         """The arguments with their defaults filled in. It may raise for a command that was not accepted."""
-        return check_command(self.name, self.request.arguments, is_confirmed=True)
+        return check_command(self.name, self.request.arguments, is_confirmed=True, commands=ANY_VEHICLE)
 
     def as_json(self) -> dict[str, Any]:
         request, last = self.request, self.last

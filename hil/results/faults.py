@@ -1,6 +1,6 @@
 """Matches a run's injected faults with the flight software's detections, and counts false alarms."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from flightsw.events import ALARMS, Fault
@@ -10,6 +10,7 @@ from flightsw.vehicle.layout import ThrusterLayout
 from hil.results.log import Opening, RunLog
 from hil.rig.injection import INJECTED
 
+_LOST_THRUST = (Fault.VALVE_WEAK, Fault.VALVE_STUCK_CLOSED)
 _SIGNS = {
     "valve-weak": (Fault.VALVE_WEAK, Fault.NAVIGATION_RESET),
     "serial-noise": (Fault.SERIAL_NOISE, Fault.SERIAL_CUT),
@@ -32,11 +33,26 @@ def describe_faults(log: RunLog) -> list[dict[str, Any]]:
         found_us = (
             event.time_us
             for event in log.events
-            if event.name in signs and event.time_us >= time_us and event.details.get("valve", valve) == valve
+            if event.time_us >= time_us
+            and (
+                (event.name in signs and event.details.get("valve", valve) == valve)
+                or shows_lost_thrust(log.mission.layout, details, event)
+            )
         )
         after_s = next(((us - time_us) / SECOND_US for us in found_us), None)
         rows.append({"at_s": time_us / SECOND_US, **details, "detected_after_s": after_s})
     return rows
+
+
+def shows_lost_thrust(layout: ThrusterLayout, fault: Mapping[str, Any], event: Event) -> bool:
+    """Whether a rigid body's event names a thruster that this fault has weakened or cut off.
+
+    A gyro cannot tell a weak thruster from a dead one, nor either from one whose feed is stuck shut.
+    """
+    if layout.is_point_mass or fault["kind"] not in _LOST_THRUST or event.name not in _LOST_THRUST:
+        return False
+    struck, named = (layout.valve_named(str(each["valve"])) for each in (fault, event.details))
+    return struck in (named, layout.isolation_valve_of(named))
 
 
 def false_alarms(log: RunLog) -> int:

@@ -70,10 +70,13 @@ class TruthHistory(_History):
     RIGID_BODY_COLUMNS: ClassVar = 28
 
     @classmethod
-    def of_start(cls, mass_kg: float, position_m: Vector, velocity_m_s: Vector) -> Self:
-        """The truth of a run that recorded none: one row at time zero, with NaN for the inertial states."""
+    def of_start(
+        cls, mass_kg: float, position_m: Vector, velocity_m_s: Vector, is_rigid: bool = False
+    ) -> Self:
+        """The truth of a run that recorded none: one row at time zero, with NaN for all that is inertial."""
         known = (0, mass_kg, 0, *position_m, *velocity_m_s)
-        return cls(np.array([(*known, *[math.nan] * (cls.COLUMNS - len(known)))]))
+        columns = cls.RIGID_BODY_COLUMNS if is_rigid else cls.COLUMNS
+        return cls(np.array([(*known, *[math.nan] * (columns - len(known)))]))
 
     @property
     def masses_kg(self) -> Array:
@@ -124,6 +127,20 @@ class TruthHistory(_History):
         return self.rows[:, 25:28]
 
     @property
+    def sights_m(self) -> Array:
+        """From the inspector to the target, in inertial axes."""
+        return self.target_inertial_states[:, :3] - self.inspector_inertial_states[:, :3]
+
+    def angles_deg(self, body_axis: Vector, directions: Array) -> Array:
+        """The angle from a body axis to each row's inertial direction, which may have any length."""
+        scalars, vectors = self.quaternions[:, :1], self.quaternions[:, 1:]
+        twice = 2 * np.cross(vectors, body_axis)
+        axes = np.add(body_axis, scalars * twice + np.cross(vectors, twice))
+        across, along = np.linalg.norm(np.cross(axes, directions), axis=1), (axes * directions).sum(axis=1)
+        angles_deg: Array = np.degrees(np.arctan2(across, along))
+        return angles_deg
+
+    @property
     def first(self) -> TruthSample:
         return self.sample(0)
 
@@ -143,9 +160,19 @@ class TruthHistory(_History):
 
 
 class EstimateHistory(_History):
-    """The flight software's estimate of the relative state, from the telemetry of each cycle."""
+    """The flight software's estimate of the relative state, from the telemetry of each cycle.
+
+    A rigid body has more columns, for the numbers of its attitude telemetry.
+    """
 
     COLUMNS: ClassVar = 13
+    ATTITUDE_NAMES: ClassVar = (
+        *("qw", "qx", "qy", "qz"),
+        *(f"w{axis}_deg_s" for axis in "xyz"),
+        *(f"sigma_{axis}_deg" for axis in "xyz"),
+        *(f"gyro_bias_{axis}_deg_h" for axis in "xyz"),
+        *("pointing_error_deg", "star_age_s", "target_in_view"),
+    )
 
     @property
     def states(self) -> Array:
@@ -159,3 +186,8 @@ class EstimateHistory(_History):
     def sigmas(self) -> Array:
         """The standard deviation of each part of the state, in that part's unit."""
         return self.rows[:, 7:13]
+
+    @property
+    def attitudes(self) -> Array:
+        """The columns of ATTITUDE_NAMES. A point mass has none."""
+        return self.rows[:, self.COLUMNS :]

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import struct
 from array import array
 from collections.abc import Callable
@@ -135,7 +136,7 @@ class LogBuilder:
             ThinnedTruthRows(TruthHistory.COLUMNS, is_thinned),
             ThinnedRows(EstimateHistory.COLUMNS, is_thinned),
         )
-        self._is_thinned = is_thinned
+        self._is_thinned, self._is_rigid = is_thinned, False
         self._truth_row = struct.Struct(f"<{TruthHistory.COLUMNS}d")
         self._truth_hash, self._edges_hash = hashlib.sha256(), hashlib.sha256()
         self._latencies_us = array("d")
@@ -178,7 +179,9 @@ class LogBuilder:
         if not len(truth):
             # The run ended before it began, so all that is known is where it was to start.
             inspector = mission.scenario.inspector
-            truth = TruthHistory.of_start(inspector.mass_kg, inspector.position_m, inspector.velocity_m_s)
+            truth = TruthHistory.of_start(
+                inspector.mass_kg, inspector.position_m, inspector.velocity_m_s, inspector.is_rigid
+            )
         last = self._telemetry and telemetry_from(self._telemetry)
         return RunLog(
             path=path,
@@ -210,13 +213,16 @@ class LogBuilder:
         if scenario.inspector.is_rigid:
             self._truth = ThinnedTruthRows(TruthHistory.RIGID_BODY_COLUMNS, self._is_thinned)
             self._truth_row = struct.Struct(f"<{TruthHistory.RIGID_BODY_COLUMNS}d")
+            columns = EstimateHistory.COLUMNS + len(EstimateHistory.ATTITUDE_NAMES)
+            self._estimates, self._is_rigid = ThinnedRows(columns, self._is_thinned), True
         for end in mission.route.leg_ends:
             self._truth.mark(end.due_us)
 
     def _take_telemetry(self, content: Any) -> None:
         self._telemetry = content
         time_us, _, position, velocity, position_sigma, velocity_sigma = content[:6]
-        self._estimates.add((time_us, *position, *velocity, *position_sigma, *velocity_sigma))
+        row = (time_us, *position, *velocity, *position_sigma, *velocity_sigma)
+        self._estimates.add(row + _attitude_columns(content) if self._is_rigid else row)
 
     def _take_truth(self, content: Any) -> None:
         self._truth_hash.update(self._truth_row.pack(*content))
@@ -226,6 +232,20 @@ class LogBuilder:
         self._edges_hash.update(_EDGE.pack(*content))
         self._edges.append(Edge(*content))
         self._truth.mark(content[0])
+
+
+def _attitude_columns(content: Any) -> tuple[float, ...]:
+    if (attitude := telemetry_from(content).attitude) is None:
+        return (math.nan,) * len(EstimateHistory.ATTITUDE_NAMES)
+    return (
+        *attitude.quaternion,
+        *attitude.rate_deg_s,
+        *attitude.attitude_sigma_deg,
+        *attitude.gyro_bias_deg_h,
+        attitude.pointing_error_deg,
+        attitude.star_age_s,
+        attitude.target_in_view,
+    )
 
 
 def read_log(run: Path, is_thinned: bool = True) -> RunLog:

@@ -48,6 +48,12 @@ def loses_an_axis(whole: Vehicle, remaining: Vehicle) -> bool:
     return has_become_lopsided or any(now < _LOST_SHARE * was for was, now in zip(before, after, strict=True))
 
 
+def loses_a_torque(whole: Vehicle, remaining: Vehicle) -> bool:
+    """Whether the vehicle can no longer turn some way that it could, even by pushing itself aside."""
+    pairs = zip(_strengths(whole.effectiveness), _strengths(remaining.effectiveness), strict=True)
+    return any(was and not now for was, now in list(pairs)[6:12])
+
+
 def _strengths(thrusters: Effectiveness) -> list[float]:
     """The greatest force and torque along each signed axis, and last the force of the main burn."""
     along_axes = [

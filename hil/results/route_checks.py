@@ -8,13 +8,14 @@ from flightsw.units import SECOND_US, to_vector
 from flightsw.zones import Zones
 from groundsim.inspection import Coverage
 from hil.results.arrivals import Arrival, PlanInterval, off_ellipse_m
-from hil.results.causes import causes_of_replan, follows_a_change_of_branch
+from hil.results.causes import causes_of_replan, follows_a_change_of_branch, follows_a_turn
 from hil.results.checks import Check
 from hil.results.log import RunLog
 
 # For a commanded point, where the scenario sets no limit. The sensor's noise grows with range.
 _COMMANDED_MISS_M = 0.5
 _COMMANDED_MISS_PER_METRE = 0.001
+_CAUSES_OF_A_DELAY = (causes_of_replan, follows_a_change_of_branch, follows_a_turn)
 
 
 def waypoint_checks(log: RunLog, arrivals: list[Arrival]) -> list[Check]:
@@ -70,7 +71,7 @@ def total_delay_s(log: RunLog) -> float:
 
 
 def delay_check(log: RunLog) -> list[Check]:
-    """Check the route's total delay, which must follow an injected fault or a change of branch.
+    """Check the route's total delay, which must follow an injected fault, a change of branch or a turn.
 
     A real-time run can meet real faults, so its delays need no such cause.
     """
@@ -78,7 +79,7 @@ def delay_check(log: RunLog) -> list[Check]:
     if not delays:
         return []
     for delay in () if log.is_real_time else delays:
-        if not causes_of_replan(log, delay.time_us) and not follows_a_change_of_branch(log, delay.time_us):
+        if not any(cause(log, delay.time_us) for cause in _CAUSES_OF_A_DELAY):
             detail = f"no injected fault can have caused the replan at {delay.time_us / SECOND_US:g} s"
             return [Check("delay", total_delay_s(log), 0, "s", detail)]
     return [Check("delay", total_delay_s(log), log.mission.scenario.limits.delay_s, "s")]

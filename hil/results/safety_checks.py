@@ -10,11 +10,12 @@ from flightsw.units import SECOND_US, to_us
 from flightsw.zones import Zones
 from hil.results import faults
 from hil.results.arrivals import Arrival, PlanInterval
-from hil.results.causes import causes_of_abort
+from hil.results.causes import causes_of_abort, must_go_safe
 from hil.results.checks import Check
 from hil.results.collision import find_contacts, surface_distance
 from hil.results.drifting import true_drift
 from hil.results.log import RunLog
+from hil.scenario.setup import vehicle_of
 
 # `arm` is here because an `arm` that the board refuses leaves the flight software in commanded safe mode.
 _COMMANDS_THAT_END_SAFE = ("safe", "disarm", "arm")
@@ -94,6 +95,7 @@ def drift_after_abort_check(log: RunLog, zones: Zones, intervals: list[PlanInter
     """Check that the drift after an abort stays out of the keep-out zone for 24 hours.
 
     It applies only if the abort was the last thing flown, and the ground did not end the run during it.
+    A safe mode that a fault excuses leaves the vehicle adrift too, and so is held to the same.
     """
     # An `abort` command during an abort starts a new interval, but the same abort goes on.
     *_, last = (
@@ -101,7 +103,7 @@ def drift_after_abort_check(log: RunLog, zones: Zones, intervals: list[PlanInter
     )
     ends_with_an_abort = any(e.name == "abort" and e.time_us >= last.start_us for e in log.events)
     is_cut_off = log.final_mode == "abort" and log.was_ended_by_ground
-    if not ends_with_an_abort or is_cut_off or not zones.keep_out_m:
+    if not (ends_with_an_abort or _is_safe_mode_excused(log)) or is_cut_off or not zones.keep_out_m:
         return []
     drift = true_drift(log, log.truth.last.time_s)
     return [Check("enters-within-24-h-of-abort", int(drift.enters_after_s is not None), 0)]
@@ -115,18 +117,30 @@ def passive_safety_check(log: RunLog, zones: Zones) -> list[Check]:
 
 
 def valve_checks(log: RunLog) -> list[Check]:
-    thruster, openings = log.mission.scenario.inspector.thruster, log.openings()
+    """Each thruster is held to its own data sheet. A check shows the one that is nearest to its limit."""
+    layout, openings, sheets = log.mission.layout, log.openings(), vehicle_of(log.mission).thrusters
     feeds, stuck = log.openings(of_isolation_valves=True), faults.stuck_open_valves(log)
-    thrusts_us = (faults.longest_thrust_us(opening, feeds, log.mission.layout) for opening in openings)
-    longest_us = max(thrusts_us, default=0)
+    longest_us = [0] * len(sheets)
+    for each in openings:
+        longest_us[each.valve] = max(longest_us[each.valve], faults.longest_thrust_us(each, feeds, layout))
     cycles = Counter(opening.valve for opening in openings)
     left_open = [each for each in openings + feeds if not each.did_close and each.valve not in stuck]
-    names = ", ".join(log.mission.layout.valve_names[each.valve] for each in left_open)
+    names = ", ".join(layout.valve_names[each.valve] for each in left_open)
+    pulses, counts = [], []
+    for valve, sheet in enumerate(sheets):
+        name = "" if layout.is_point_mass else layout.valve_names[valve]
+        pulses.append(Check("longest-pulse", longest_us[valve] / SECOND_US, sheet.max_on_s, "s", name))
+        counts.append(Check("valve-cycles", cycles[valve], sheet.rated_cycles, detail=name))
     return [
-        Check("longest-pulse", longest_us / SECOND_US, thruster.max_on_s, "s"),
-        Check("valve-cycles", max(cycles.values(), default=0), thruster.rated_cycles),
+        *(max(checks, key=lambda check: (check.value or 0) / check.limit) for checks in (pulses, counts)),
         Check("valves-left-open", len(left_open), 0, detail=names),
     ]
+
+
+def _is_safe_mode_excused(log: RunLog) -> bool:
+    return (
+        log.final_mode == "safe" and log.mission.scenario.limits.may_abort is not False and must_go_safe(log)
+    )
 
 
 def ending_checks(log: RunLog) -> list[Check]:
@@ -138,7 +152,8 @@ def ending_checks(log: RunLog) -> list[Check]:
     if is_safe_unasked and log.bridge and log.bridge["faults"]:
         # The flight software sees only that the bridge has disarmed itself.
         reason = log.bridge["faults"][0]
-    checks = [Check("ended-in-safe-mode", int(is_safe_unasked), 0, detail=reason)]
+    is_excused = is_safe_unasked and _is_safe_mode_excused(log)
+    checks = [Check("ended-in-safe-mode", int(is_safe_unasked), int(is_excused), detail=reason)]
     if log.final_mode == "standby" and not modes:
         checks.append(Check("board-never-armed", 1, 0))
     if log.ending and not log.ending.board_is_safe:

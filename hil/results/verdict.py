@@ -11,6 +11,7 @@ from flightsw.zones import Violation
 from hil.recording import TAP_ZERO
 from hil.results import faults, route_checks, safety_checks
 from hil.results.arrivals import commanded_arrivals, intervals_of, scenario_arrivals
+from hil.results.body import BodyResults, body_results
 from hil.results.budget import delta_v_check
 from hil.results.checks import Check
 from hil.results.coverage import coverage_of
@@ -30,6 +31,8 @@ def summarise(log: RunLog) -> Summary:
     arrivals, by_command = scenario_arrivals(log, intervals), commanded_arrivals(log, intervals)
     commanded = [arrival for each in by_command.values() for arrival in each]
     conjunctions, excursion_m = closest_passes(log), hold_excursion_m(log, intervals)
+    body = body_results(log)
+    propellant_kg = _propellant_kg(log, body)
     violations = zones.survey(log.flown).violations
     has_aborted = any(event.name == "abort" for event in log.events)
     is_ended_early = log.was_ended_by_ground and len(arrivals) < len(log.mission.route.leg_ends)
@@ -42,6 +45,7 @@ def summarise(log: RunLog) -> Summary:
         *route_checks.commanded_check(log, commanded),
         *route_checks.ellipse_check(log, intervals),
         *route_checks.hold_check(log, excursion_m),
+        *(body.pointing.checks(log) if body else []),
         Check("zone-violations", len(violations), 0),
         *safety_checks.collision_check(log, arrivals + commanded),
         *safety_checks.debris_check(log, conjunctions),
@@ -54,7 +58,7 @@ def summarise(log: RunLog) -> Summary:
         # In real time, a fault need not have been injected to be real.
         *([] if log.is_real_time else [Check("false-alarms", faults.false_alarms(log), 0)]),
         *(route_checks.coverage_check(log, coverage) if flew_its_own_route else []),
-        delta_v_check(log, intervals),
+        delta_v_check(log, intervals, body),
         *safety_checks.valve_checks(log),
         *([Check("edges-too-late", log.ending.edges_too_late, 0)] if log.ending and log.is_real_time else []),
         *safety_checks.ending_checks(log),
@@ -68,7 +72,9 @@ def summarise(log: RunLog) -> Summary:
         "waypoints": arrivals,
         "delta_v_m_s": log.truth.last.delta_v_m_s,
         "planned_delta_v_m_s": log.planned_delta_v_m_s,
-        "propellant_kg": _propellant_kg(log),
+        "propellant_kg": propellant_kg,
+        "propellant_split_kg": body and _split_kg(propellant_kg, body.firings.attitude_share()),
+        "pointing": body and body.pointing.figures(),
         "pulses": len(log.openings()),
         "min_range_m": log.flown.closest_approach()[1],
         "hold_excursion_m": excursion_m,
@@ -129,9 +135,14 @@ def _timing(log: RunLog) -> dict[str, Any]:
     }
 
 
-def _propellant_kg(log: RunLog) -> float:
+def _split_kg(propellant_kg: float, attitude_share: float) -> dict[str, float]:
+    return {"translation": (1 - attitude_share) * propellant_kg, "attitude": attitude_share * propellant_kg}
+
+
+def _propellant_kg(log: RunLog, body: BodyResults | None) -> float:
     scenario, first, last = log.mission.scenario, log.truth.first, log.truth.last
     if scenario.truth.model == "cw":
         # That model keeps the mass constant, but the gas is spent all the same.
-        return first.mass_kg * last.delta_v_m_s / scenario.inspector.thruster.build().exhaust_speed_m_s
+        source = body.firings if body else scenario.inspector.thruster.build()
+        return first.mass_kg * last.delta_v_m_s / source.exhaust_speed_m_s
     return first.mass_kg - last.mass_kg

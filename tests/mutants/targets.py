@@ -11,6 +11,8 @@ class Target(NamedTuple):
     keyword: str = ""
 
 
+_BODIES = "tests/verdict/test_rigid_bodies.py"
+
 TARGETS = {
     "interlock": Target(("flightsw/control/interlock.py",), ("tests/flightsw/test_interlock.py",)),
     "modes": Target(("flightsw/modes.py",), ("tests/flightsw/test_modes.py",)),
@@ -43,7 +45,7 @@ TARGETS = {
     ),
     "verdict": Target(
         ("hil/results/verdict.py", "hil/results/checks.py"),
-        ("tests/verdict/test_every_check.py", "tests/verdict/test_summary.py"),
+        ("tests/verdict/test_every_check.py", "tests/verdict/test_summary.py", _BODIES),
     ),
     "verdict-route": Target(
         ("hil/results/route_checks.py",),
@@ -51,12 +53,12 @@ TARGETS = {
     ),
     "verdict-safety": Target(
         ("hil/results/safety_checks.py",),
-        ("tests/verdict/test_safety_checks.py", "tests/verdict/test_every_check.py"),
+        ("tests/verdict/test_safety_checks.py", "tests/verdict/test_every_check.py", _BODIES),
     ),
-    "verdict-faults": Target(("hil/results/faults.py",), ("tests/verdict/test_faults.py",)),
-    "verdict-causes": Target(("hil/results/causes.py",), ("tests/verdict/test_causes.py",)),
+    "verdict-faults": Target(("hil/results/faults.py",), ("tests/verdict/test_faults.py", _BODIES)),
+    "verdict-causes": Target(("hil/results/causes.py",), ("tests/verdict/test_causes.py", _BODIES)),
     "verdict-collision": Target(("hil/results/collision.py",), ("tests/verdict/test_collision.py",)),
     "verdict-holds": Target(("hil/results/holds.py",), ("tests/verdict/test_holds.py",)),
-    "verdict-budget": Target(("hil/results/budget.py",), ("tests/verdict/test_budget.py",)),
+    "verdict-budget": Target(("hil/results/budget.py",), ("tests/verdict/test_budget.py", _BODIES)),
     "verdict-arrivals": Target(("hil/results/arrivals.py",), ("tests/verdict/test_arrivals.py",)),
 }

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tests.verdict.bodies import body_log
 from tests.verdict.logs import (
     HOME,
     abort,
@@ -163,6 +164,7 @@ CASES = {
         99.9,
         "%",
     ),
+    "pointing": Case(lambda deg: body_log({0: 0, 50: deg, 100: 0}), 2.399, 2.401, 2.401, 2.4, "deg"),
     "delta-v": Case(lambda v: make_log({"limits.delta_v_m_s": 2}, spent_m_s=v), 2, 2.001, 2.001, 2, "m/s"),
     "longest-pulse": Case(
         lambda on_s: make_log(path=resting(200), edges=FED + opening("A+x", 10, 10 + on_s)),

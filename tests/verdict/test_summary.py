@@ -57,6 +57,8 @@ def test_a_quiet_run_has_this_summary():
         "pulses": 0,
         "min_range_m": 100,
         "hold_excursion_m": 0,
+        "pointing": None,
+        "propellant_split_kg": None,
         "zone_violations": 0,
         "lost_redundancy": [],
         "bridge": None,
