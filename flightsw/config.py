@@ -1,6 +1,6 @@
 """All that the flight software is given before a run.
 
-It is told the exact mass, target orbit and air density. Of thrusters and sensors it has only data sheets.
+Of thrusters and sensors it has only data sheets. The mass, the target's orbit and the drag may be wrong too.
 """
 
 import math
@@ -32,10 +32,34 @@ _QUIET_US = 20_000
 
 
 @dataclass(frozen=True)
+class Line:
+    """A straight line to a waypoint, which the path keeps within `half_width_m` of."""
+
+    from_m: Vector
+    half_width_m: float
+
+
+@dataclass(frozen=True)
+class Arc:
+    """An arc of a circle round the target that ends at a waypoint, turning about the unit `normal`.
+
+    Its rate changes evenly from the first figure to the second, and the path keeps within `half_width_m` of it.
+    """
+
+    normal: Vector
+    duration_us: int
+    start_rate_rad_s: float
+    end_rate_rad_s: float
+    half_width_m: float
+
+
+@dataclass(frozen=True)
 class Waypoint:
     """A point of the route, with its due time. `leg` counts the scenario's legs from 1.
 
-    With no velocity, the point is flown through. Within `tolerance_m`, a miss is not corrected.
+    With no velocity, the point is flown through. Within `tolerance_m`, a miss is not corrected. The way
+    to it may be bound to a `line` or an `arc`. If it ends a coast, nothing fires for `coast_us` before it, and its
+    position is only where the inspector is expected. At a `contact`, the flight ends on the target.
     """
 
     position_m: Vector
@@ -43,13 +67,36 @@ class Waypoint:
     velocity_m_s: Vector | None = AT_REST
     tolerance_m: float = 0.0
     leg: int = 1
+    line: Line | None = None
+    arc: Arc | None = None
+    coast_us: int = 0
+    contact: bool = False
+
+    @property
+    def is_an_arrival(self) -> bool:
+        """Whether both its position and its velocity are to be met as exactly as navigation allows."""
+        return self.velocity_m_s is not None and not self.goal_tolerance_m
+
+    @property
+    def goal_tolerance_m(self) -> float:
+        return self.arc.half_width_m / 2 if self.arc and not self.stop else self.tolerance_m
+
+    @property
+    def goal_count(self) -> int:
+        """How many parts of the state guidance aims for."""
+        return 6 if self.velocity_m_s is not None else 0 if self.coast_us else 3
+
+    @property
+    def is_held_afterwards(self) -> bool:
+        """Whether a route that ends here then holds the point. Otherwise it drifts on."""
+        return self.stop or not (self.velocity_m_s or self.tolerance_m or self.coast_us or self.arc)
 
     @property
     def stop(self) -> bool:
         return self.velocity_m_s == AT_REST
 
     def holds_at(self, before: "Waypoint") -> bool:
-        return self.stop and self.state == before.state
+        return self.stop and self.state == before.state and not (self.arc or before.coast_us)
 
     @property
     def state(self) -> StateVector:
@@ -72,6 +119,10 @@ class Uncertainty:
     disturbance_m_s2: float
     near_sensor_reach_m: float | None = None
     gnss_m: float | None = None
+    range_bias_m: float = 0.0
+    bearing_bias_rad: float = 0.0
+    has_range: bool = True
+    sensor_delay_us: int = 0
 
     def range_sigma_m(self, range_m: float) -> float:
         return self.range_m + self.range_fraction * range_m
@@ -80,7 +131,7 @@ class Uncertainty:
         """The standard deviation of a measurement at this range, along its worst axis."""
         if self.gnss_m is not None and range_m > (self.near_sensor_reach_m or math.inf):
             return self.gnss_m
-        return max(self.range_sigma_m(range_m), self.bearing_rad * range_m)
+        return max(self.has_range * self.range_sigma_m(range_m), self.bearing_rad * range_m)
 
 
 @dataclass(frozen=True)
@@ -124,7 +175,11 @@ class FlightConfig:
     @cached_property
     def allocator(self) -> Allocator:
         """What the thrusters can do by their data sheets, with a full tank."""
-        return self.authority if self.attitude else Allocator.nominal(self.vehicle.acceleration_m_s2)
+        return (
+            self.authority
+            if self.attitude
+            else Allocator.nominal(self.vehicle.acceleration_m_s2, self.vehicle.planning_limits.duty)
+        )
 
     @cached_property
     def authority(self) -> Authority:

@@ -17,7 +17,7 @@ Detail = str | int | float | bool
 class RangeBearing(NamedTuple):
     """A measurement of the near sensor: the range and the unit direction from the target to the inspector."""
 
-    range_m: float
+    range_m: float | None  # None from a sensor that measures only the bearing
     direction_rtn: Vector
 
 

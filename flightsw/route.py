@@ -16,18 +16,22 @@ from flightsw.motion.orbit_model import OrbitModel
 from flightsw.motion.rotations import IDENTITY
 from flightsw.motion.trajectory import Trajectory
 from flightsw.planning.capability import check_layout
+from flightsw.planning.holding import plan_hold
 from flightsw.planning.leg import Leg
 from flightsw.planning.limits import check_cycles
 from flightsw.planning.passes import Passes, at_once
 from flightsw.planning.retargeting import finite_burns
-from flightsw.planning.segment import Segment, Stage, plan_hold, plan_segment
+from flightsw.planning.segment import Segment, Stage, plan_segment
+from flightsw.planning.tracks import half_width_m, track_points_m
 from flightsw.planning.transfer import schedule_leg
 from flightsw.safety.review import check_passive_safety, moment_without_abort_s
 from flightsw.units import SECOND_US, format_vector, to_us
 from flightsw.vehicle.layout import DIRECTIONS
 from flightsw.vehicle.pulses import Pulse, Thrust
-from flightsw.zones import BOUNDARY_TOLERANCE_M
+from flightsw.zones import BOUNDARY_TOLERANCE_M, Zones
 
+_STOP_AND_RETURN = 1.25
+_TRACK_SAMPLES = 200
 _SLOWER = (1.1, 1.25, 1.5, 2, 3, 5)
 
 
@@ -123,7 +127,9 @@ def join_segments(segments: Sequence[Segment], *before: Trajectory) -> RoutePlan
 def aims_for(config: FlightConfig, waypoints: Sequence[Waypoint]) -> tuple[Waypoint, ...]:
     """The waypoints, with any that lie on the sphere moved just outside it by the sensor's noise."""
     zones, room_m = config.zones, config.uncertainty.noise_m(config.zones.keep_out_m)
-    return tuple(replace(w, position_m=zones.with_room(w.position_m, room_m)) for w in waypoints)
+    return tuple(
+        w if w.arc else replace(w, position_m=zones.with_room(w.position_m, room_m)) for w in waypoints
+    )
 
 
 def plan_from_waypoint(
@@ -144,7 +150,11 @@ def _plan_closed_loop(config: FlightConfig, model: OrbitModel) -> RoutePlan:
     for waypoints in between_known_velocities(config.waypoints):
         segments.append(at_once(plan_from_waypoint(config, model, start, waypoints, earlier_m_s)))
         start, earlier_m_s = waypoints[-1], earlier_m_s + segments[-1].starting_m_s
-    return join_segments(segments, _starting_point(config))
+    plan = join_segments(segments, _starting_point(config))
+    if config.waypoints:
+        return plan
+    # With no legs the start is held, so the inspector stops and then makes up the way that it lost.
+    return replace(plan, delta_v_m_s=_STOP_AND_RETURN * config.allocator.cost_m_s(config.nominal_start[3:]))
 
 
 def _too_fast_to_abort(config: FlightConfig, model: OrbitModel, trapped_s: float) -> NoPlanError:
@@ -198,9 +208,13 @@ def _starting_point(config: FlightConfig) -> Trajectory:
 
 
 def check_waypoints(config: FlightConfig, waypoints: Sequence[Waypoint]) -> None:
-    zones = config.zones
+    # The corridors of a departure and of a contact are only for those.
+    is_departing = waypoints[0].leg == 0
     for point in waypoints:
-        if (margin_m := zones.margin_at_m(point.position_m)) < -BOUNDARY_TOLERANCE_M:
+        is_departing = is_departing and math.hypot(*point.position_m) < config.zones.keep_out_m
+        zones = config.zones if is_departing or point.contact else config.zones.without_corridors
+        _check_track(config.zones, point)
+        if not point.coast_us and (margin_m := zones.margin_at_m(point.position_m)) < -BOUNDARY_TOLERANCE_M:
             part = "the ellipse" if point.tolerance_m else "the end"
             allowed_m = zones.nearest_allowed_m(np.array(point.position_m), config.clearance_m).round(1)
             raise NoPlanError(
@@ -209,13 +223,25 @@ def check_waypoints(config: FlightConfig, waypoints: Sequence[Waypoint]) -> None
                 f"(the {zones.keep_out_m:g} m sphere, less the ports' cones and the half shell); "
                 f"a point near it that is allowed is {format_vector(allowed_m)} m"
             )
-    if waypoints[-1].leg and zones.calls_for_hover(final_m := waypoints[-1].position_m):
+    zones, last = config.zones, waypoints[-1]
+    if last.leg and last.is_held_afterwards and zones.calls_for_hover(final_m := last.position_m):
         nearest_m, farthest_m = zones.hover_m
         if not nearest_m <= (distance_m := zones.hover_distance_m(final_m)) <= farthest_m:
             raise NoPlanError(
                 f"the route ends {distance_m:.3g} m from the port, "
                 f"outside the hover range of {nearest_m:g}-{farthest_m:g} m"
             )
+
+
+def _check_track(zones: Zones, point: Waypoint) -> None:
+    if half_width_m(point) is None:
+        return
+    points_m = track_points_m(point, np.linspace(0, 1, _TRACK_SAMPLES))
+    if (margins_m := zones.margin_m(points_m)).min() < -BOUNDARY_TOLERANCE_M:
+        raise NoPlanError(
+            f"the {'line' if point.line else 'circle'} of leg {point.leg} passes {-margins_m.min():.3g} m inside "
+            f"the keep-out zone, at {format_vector(points_m[margins_m.argmin()].round(1))} m"
+        )
 
 
 def between_known_velocities(waypoints: Sequence[Waypoint]) -> Iterator[Sequence[Waypoint]]:

@@ -11,6 +11,11 @@ from flightsw.arrays import Array
 from flightsw.errors import NoPlanError
 
 _NEGLIGIBLE = 1e-9
+# A branch-and-bound search ends after this many solves. It drops a branch that could save less than the sum
+# of an amount and of a share of the cost, which counts up to a large cost.
+_MOST_SOLVES = 40
+_LEAST_SAVING, _LEAST_SAVING_SHARE, _LARGE_COST = 0.5, 0.02, 50.0
+_ZERO_SHARE = 1e-6
 # Solver options, tried in order. The first set is the quickest, but stalls on one program in some thousands.
 _ATTEMPTS: tuple[dict[str, str | int], ...] = (
     {"presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1},
@@ -43,24 +48,65 @@ def minimise(costs: Array, most: Array, matrix: Array, lower: Array, upper: Arra
     raise NoPlanError(f"the solver failed: {highs.modelStatusToString(status)}")
 
 
-class WarmProgram:
-    """A program like that of `minimise`, which is solved again and again as its unknowns' bounds change.
+def minimise_with_least(
+    costs: Array,
+    most: Array,
+    matrix: Array,
+    lower: Array,
+    upper: Array,
+    least: Array,
+    idle_cost: float = math.inf,
+) -> Array:
+    """Like `minimise`, where each of the first unknowns is either zero or at least its entry of `least`.
 
-    Each solve starts from the last one's basis. It is valid until this thread loads another program.
+    It gives only those unknowns, and their cost should be near 1 at their least. The search is short, so its
+    answer may not be the very best. `idle_cost` is the cost with all of them zero, if that is known.
     """
+    search = _BranchAndBound(
+        _loaded(0, costs, most, matrix, lower, upper), least.tolist(), most.tolist(), idle_cost
+    )
+    search.visit()
+    return np.array(search.best)
 
-    def __init__(self, costs: Array, most: Array, matrix: Array, lower: Array, upper: Array) -> None:
-        self._highs = _loaded(0, costs, most, matrix, lower, upper)
 
-    def bound(self, unknown: int, least: float, most: float) -> None:
-        self._highs.changeColBounds(unknown, least, most)
+class _BranchAndBound:
+    """A depth-first search over which unknowns are zero. Each solve starts from the basis of the last."""
 
-    def solve(self) -> tuple[float, list[float]]:
-        """The least cost and its unknowns. The cost is infinite if the solver found no optimum."""
-        self._highs.run()
-        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            return math.inf, []
-        return self._highs.getObjectiveValue(), self._highs.getSolution().col_value
+    def __init__(self, highs: highspy.Highs, least: list[float], most: list[float], idle_cost: float) -> None:
+        self.best = [0.0] * len(least)
+        self._highs, self._least, self._most = highs, least, most
+        self._best_cost = idle_cost
+        self._solves_left = _MOST_SOLVES
+
+    def visit(self) -> None:
+        if self._solves_left <= 0:
+            return
+        self._solves_left -= 1
+        highs = self._highs
+        highs.run()
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return
+        cost = highs.getObjectiveValue()
+        if cost > self._best_cost - _LEAST_SAVING - _LEAST_SAVING_SHARE * min(cost, _LARGE_COST):
+            return
+        found = highs.getSolution().col_value
+        shares = [value / least for value, least in zip(found, self._least, strict=False)]
+        if not (
+            too_small := [
+                (share, k) for k, share in enumerate(shares) if _ZERO_SHARE < share < 1 - _ZERO_SHARE
+            ]
+        ):
+            self._best_cost = cost
+            self.best = [
+                value if share > _ZERO_SHARE else 0.0 for value, share in zip(found, shares, strict=False)
+            ]
+            return
+        # Raising one comes first: others can then cancel the excess, so that branch soon gives a solution.
+        _, unknown = max(too_small)
+        for bounds in ((self._least[unknown], self._most[unknown]), (0.0, 0.0)):
+            highs.changeColBounds(unknown, *bounds)
+            self.visit()
+        highs.changeColBounds(unknown, 0.0, self._most[unknown])
 
 
 def _loaded(

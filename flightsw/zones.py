@@ -1,7 +1,7 @@
 """The safety zones: a keep-out sphere, which may be entered only in a port's cone or half shell."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,12 +21,17 @@ def _lengths(vectors: Array) -> Array:
 
 @dataclass(frozen=True)
 class Port:
-    """A docking port with its approach cone. `axis` is the unit vector that points out of the port."""
+    """A docking port with its approach cone. `axis` is the unit vector that points out of the port.
+
+    The corridor of a departure or of a contact is such a cone too. It has a `span_m`, and counts only between
+    those two distances along its axis.
+    """
 
     name: str
     position_m: Vector
     axis: Vector
     half_angle_rad: float
+    span_m: tuple[float, float] | None = None
 
     def polar(self, positions_m: Array) -> tuple[Array, Array]:
         """Each position's distance from the port, and its angle off the port's axis."""
@@ -38,6 +43,9 @@ class Port:
         """Each position's distance to the cone's surface, which is positive inside the cone."""
         distance_m, angle_rad = self.polar(positions_m)
         margin_m: Array = distance_m * np.sin(np.maximum(self.half_angle_rad - angle_rad, -math.pi / 2))
+        if self.span_m:
+            along_m = distance_m * np.cos(angle_rad)
+            return np.minimum(margin_m, np.minimum(along_m - self.span_m[0], self.span_m[1] - along_m))
         return margin_m
 
 
@@ -69,6 +77,11 @@ class Zones:
     speed_limit: tuple[float, float] | None = None
     demands_passive_safety: bool = False
 
+    @property
+    def without_corridors(self) -> "Zones":
+        """The zones with only the docking ports' cones."""
+        return replace(self, ports=tuple(port for port in self.ports if not port.span_m))
+
     def excess_speed_m_s(self, states: Array) -> Array:
         at_target_m_s, per_metre = self.speed_limit or (math.inf, 0.0)
         ranges_m, speeds_m_s = np.linalg.norm(states[:, :3], axis=1), np.linalg.norm(states[:, 3:], axis=1)
@@ -89,7 +102,7 @@ class Zones:
         places_m = [
             (position_m / range_m if range_m else np.array([0, 1, 0])) * (self.keep_out_m + clearance_m)
         ]
-        for port in self.ports:
+        for port in self.without_corridors.ports:
             out_m = max((position_m - port.position_m) @ port.axis, sum(self.hover_m) / 2)
             places_m.append(port.position_m + out_m * np.array(port.axis))
         return min(places_m, key=lambda place_m: math.dist(place_m, position_m))
@@ -113,9 +126,10 @@ class Zones:
                 (x - px) * a + (y - py) * b + (z - pz) * c,
             )
             angle_rad = math.atan2(math.sqrt(max(distance_m**2 - along_m**2, 0)), along_m)
-            widest_m = max(
-                widest_m, distance_m * math.sin(max(port.half_angle_rad - angle_rad, -math.pi / 2))
-            )
+            cone_m = distance_m * math.sin(max(port.half_angle_rad - angle_rad, -math.pi / 2))
+            if port.span_m:
+                cone_m = min(cone_m, along_m - port.span_m[0], port.span_m[1] - along_m)
+            widest_m = max(widest_m, cone_m)
             if self.chosen_port and port.name == self.chosen_port.name:
                 widest_m = max(
                     widest_m, min(distance_m - self.shell_m[0], self.shell_m[1] - distance_m, along_m)

@@ -16,8 +16,9 @@ from flightsw.guidance.interface import Situation
 from flightsw.guidance.route import RouteGuidance, calibration_m_s, find_from_here
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.motion.trajectory import Trajectory
+from flightsw.planning.holding import check_holdable, plan_hold
 from flightsw.planning.passes import Passes, at_once, in_cycles
-from flightsw.planning.segment import Segment, check_holdable, find_segment, plan_hold
+from flightsw.planning.segment import Segment, find_segment
 from flightsw.route import (
     RoutePlan,
     aims_for,

@@ -11,7 +11,7 @@ import numpy as np
 
 from flightsw.arrays import Array
 from flightsw.control.attitude import RateDemand
-from flightsw.solver import WarmProgram
+from flightsw.solver import minimise_with_least
 from flightsw.units import Vector
 
 # The program counts in bits: the Δv of the smallest pulse. A rate counts as the bits that it takes at best.
@@ -20,17 +20,13 @@ _FREE_BITS = 0.4
 _FREE_M_S = 5e-4
 # Missing the velocity by this much is as bad as spending four bits, which is what a fine correction takes.
 _WORTHWHILE_M_S = 1.5e-3
+_FINE_SHARE = 0.2
 # A larger miss costs this many times more, so that a hard burn also gets thrusters that help little.
 _LARGE_MISS_PRIORITY = 5.0
 # For a bit of rate outside its preferred range. Outside the needed range it costs this many times a miss of
 # the velocity, which gives the attitude priority when the thrusters saturate.
 _PREFERRED_PRICE = 3.0
 _ATTITUDE_PRIORITY = 100.0
-# The search ends after this many programs. It drops a branch that could save less than these.
-_MOST_PROGRAMS = 40
-_LEAST_SAVING_BITS = 0.5
-_LEAST_SAVING_SHARE = 0.02
-_SHUT = 1e-6
 _EITHER_WAY = np.array((-1.0, 1.0))
 # Each of the twelve rows can be missed either way.
 _SLACKS = np.hstack((np.eye(12), -np.eye(12)))
@@ -47,11 +43,17 @@ class Thrusters(NamedTuple):
 
 
 def allocate(
-    thrusters: Thrusters, delta_v_m_s: Vector, rate_rad_s: Vector, demand: RateDemand, dearest_cost: float
+    thrusters: Thrusters,
+    delta_v_m_s: Vector,
+    rate_rad_s: Vector,
+    demand: RateDemand,
+    dearest_cost: float,
+    is_fine: bool = False,
 ) -> Array:
     """On-times in seconds that give `delta_v_m_s`, and take `rate_rad_s` into the demand's ranges.
 
-    `dearest_cost` is the most Δv that the layout spends for 1 m/s along an axis.
+    `dearest_cost` is the most Δv that the layout spends for 1 m/s along an axis. If the Δv `is_fine`, as that of a
+    hold is, it is given more exactly, for more propellant.
     """
     sizes_m_s2 = np.maximum(np.linalg.norm(thrusters.accelerations_m_s2, axis=1), 1e-12)
     bit_m_s = float((sizes_m_s2 * thrusters.least_on_s).min())
@@ -62,66 +64,33 @@ def allocate(
     pushes = thrusters.accelerations_m_s2.T / sizes_m_s2
     effects = np.vstack((pushes, pushes, turns, turns))
 
-    free_bits, rates_rad_s = min(_FREE_BITS, _FREE_M_S / bit_m_s), axes.dot(rate_rad_s)[:, None]
+    share = _FINE_SHARE if is_fine else 1.0
+    worthwhile_bits = share * _WORTHWHILE_M_S / bit_m_s
+    free_bits, rates_rad_s = share * min(_FREE_BITS, _FREE_M_S / bit_m_s), axes.dot(rate_rad_s)[:, None]
     wanted_bits = np.array(delta_v_m_s)[:, None] / bit_m_s
     lower, upper = np.vstack(
         (
             wanted_bits + free_bits * _EITHER_WAY,
-            wanted_bits + max(free_bits, _WORTHWHILE_M_S / bit_m_s) * _EITHER_WAY,
+            wanted_bits + max(free_bits, worthwhile_bits) * _EITHER_WAY,
             (demand.needed - rates_rad_s) / bits_rad_s,
             (demand.preferred - rates_rad_s) / bits_rad_s,
         )
     ).T.copy()
     propellant = thrusters.flows_kg_s * seconds_per_bit
     propellant /= propellant.min()
-    miss_price = max(1 + 1.5 * dearest_cost * float(propellant.max()), 4 * bit_m_s / _WORTHWHILE_M_S)
+    miss_price = max(1 + 1.5 * dearest_cost * float(propellant.max()), 4 / worthwhile_bits)
     prices = np.repeat(
         (miss_price, _LARGE_MISS_PRIORITY * miss_price, _ATTITUDE_PRIORITY * miss_price, _PREFERRED_PRICE), 3
     )
 
-    idle_cost = float(prices.dot(np.maximum(np.maximum(lower, -upper), 0)))
     least, most = thrusters.least_on_s / seconds_per_bit, thrusters.most_on_s / seconds_per_bit
+    idle_cost = float(prices.dot(np.maximum(np.maximum(lower, -upper), 0)))
     if idle_cost <= 1:
         return np.zeros(len(least))
-    program = WarmProgram(
+    costs, most = (
         np.concatenate((propellant, prices, prices)),
         np.append(most, np.full(2 * len(prices), math.inf)),
-        np.hstack((effects, _SLACKS)),
-        lower,
-        upper,
     )
-    on_times_s: Array = _Search(program, least.tolist(), most.tolist(), idle_cost).best() * seconds_per_bit
+    bits = minimise_with_least(costs, most, np.hstack((effects, _SLACKS)), lower, upper, least, idle_cost)
+    on_times_s: Array = bits * seconds_per_bit
     return on_times_s
-
-
-class _Search:
-    """A depth-first search over which thrusters are open. Firing nothing is its first solution."""
-
-    def __init__(self, program: WarmProgram, least: list[float], most: list[float], idle_cost: float) -> None:
-        self._program, self._least, self._most = program, least, most
-        self._best_cost, self._best = idle_cost, [0.0] * len(least)
-        self._programs_left = _MOST_PROGRAMS
-
-    def best(self) -> Array:
-        self._visit()
-        return np.array(self._best)
-
-    def _visit(self) -> None:
-        if self._programs_left <= 0:
-            return
-        self._programs_left -= 1
-        cost, found = self._program.solve()
-        if cost > self._best_cost - _LEAST_SAVING_BITS - _LEAST_SAVING_SHARE * min(cost, 50.0):
-            return
-        shares = [bits / least for bits, least in zip(found, self._least, strict=False)]
-        too_short = [(share, thruster) for thruster, share in enumerate(shares) if _SHUT < share < 1 - _SHUT]
-        if not too_short:
-            self._best_cost = cost
-            self._best = [bits if share > _SHUT else 0.0 for bits, share in zip(found, shares, strict=False)]
-            return
-        # Opening comes first: others can then cancel the excess, so that branch soon gives a solution.
-        _, thruster = max(too_short)
-        for bounds in ((self._least[thruster], self._most[thruster]), (0.0, 0.0)):
-            self._program.bound(thruster, *bounds)
-            self._visit()
-        self._program.bound(thruster, 0.0, self._most[thruster])

@@ -48,6 +48,7 @@ class BodyControl:
         self._unsent: list[ValvePulse] = []
         self._sent: list[ValvePulse] = []
         self._translates_until_us = 0
+        self._fine_until_us = 0
         self._burns = BurnSequencer(self._pushes, self._slew_drift_m_s)
         self._limits = vehicle.valve_planning_limits
         self._thrusts_n = np.array([sheet.thrust_n for sheet in vehicle.thrusters])
@@ -120,6 +121,9 @@ class BodyControl:
             self._expect(demand, situation)
         else:
             push = Push(demand.start_us, demand.duration_us, to_vector(authority.acceleration_of(demand)))
+            if isinstance(demand, Pulse):
+                # Whoever asks for pulses has already weighed their cost, and counts on getting them.
+                self._fine_until_us = max(self._fine_until_us, demand.end_us + situation.config.frame_us)
             if authority.burn_axis:
                 self._burns.add(push, authority.any_way_m_s2)
             else:
@@ -177,7 +181,14 @@ class BodyControl:
         if not (valves := [valve for valve in situation.assignment.valves if valve not in busy]):
             return []
         thrusters = self._thrusters(situation, valves)
-        on_times_s = allocate(thrusters, delta_v_m_s, rate_rad_s, demand, float(authority.costs.max()))
+        on_times_s = allocate(
+            thrusters,
+            delta_v_m_s,
+            rate_rad_s,
+            demand,
+            float(authority.costs.max()),
+            is_translating and now_us < self._fine_until_us,
+        )
         self._translates_until_us = end_us if is_translating else 0
         pulses = []
         for valve, on_time_s in zip(valves, on_times_s.tolist(), strict=True):

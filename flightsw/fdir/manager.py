@@ -16,7 +16,7 @@ from flightsw.config import FlightConfig
 from flightsw.events import ALARMS, Detection, Fault, Report
 from flightsw.fdir.redundancy import BodyRedundancyManager, RedundancyManager
 from flightsw.fdir.table import RULES, Response
-from flightsw.guidance.interface import GuidanceStatus, ReplanRequest
+from flightsw.guidance.interface import GuidanceStatus, ReplanRequest, allocator_in_flight
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.navigation.solution import NavigationSolution
 from flightsw.planning.capability import in_words
@@ -167,7 +167,7 @@ class FdirManager:
             navigation.time_us,
             navigation.state,
             navigation.covariance,
-            config.allocator if config.attitude else navigation.allocator(self.assignment),
+            allocator_in_flight(config, navigation, self.assignment),
             # With no measurements, being where the plan is proves nothing.
             None if is_blind else guidance.planned_path,
             is_blind,

@@ -29,7 +29,10 @@ class AbortGuidance:
             if self.keeps_zones or not model.can_guide(navigation.state):
                 return
         state = model.coast(navigation.state, navigation.time_us, start_us)
-        plan = plan_abort(config, model, state, start_us, situation.allocator())
+        left_m_s = (
+            situation.propellant_kg / config.vehicle.mass_kg * config.vehicle.thruster.exhaust_speed_m_s
+        )
+        plan = plan_abort(config, model, state, start_us, situation.allocator(), left_m_s)
         self.delta_v_m_s, self.keeps_zones, self._end_us = plan.delta_v_m_s, plan.is_safe, plan.stage.end_us
         self._loop = ClosedLoop(config, model, [plan.stage], prices=ABORT_PRICES)
 

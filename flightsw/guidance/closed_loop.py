@@ -122,6 +122,7 @@ class ClosedLoop:
         navigation, slot, allocator = situation.navigation, self._slot, situation.allocator()
         to_epoch = self._model.back_to_epoch(navigation.time_us)
         at_epoch = to_epoch.dot(self._with_pulses(navigation, (*situation.outstanding, *decided), allocator))
+        at_epoch -= self._model.dragged_by(navigation.time_us)
         misses = program.misses(at_epoch, slot, on_times_s, allocator)
         sigmas = _goal_sigmas(program, to_epoch, navigation.covariance)
         if not self._will_miss(program, misses, sigmas):

@@ -1,73 +1,156 @@
-"""Holds a position with a deadband controller, which takes few pulses and little more than the least Δv."""
+"""Holds a position within a box, with few pulses, by letting orbital motion do most of the work."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from flightsw.arrays import Array
 from flightsw.config import AT_REST
 from flightsw.events import Report
 from flightsw.guidance.interface import Situation
 from flightsw.motion.orbit_model import OrbitModel
+from flightsw.planning.station_keeping import OUTER_SHARE, HoldProblem, first_on_times_s, look_ahead_times_us
 from flightsw.units import SECOND_US, Vector, to_us, to_vector
-from flightsw.vehicle.layout import DIRECTIONS, Direction
-from flightsw.vehicle.modulation import slot_pulses
-from flightsw.vehicle.pulses import Push, Thrust
+from flightsw.vehicle.layout import DIRECTIONS
+from flightsw.vehicle.modulation import slot_capacity_us
+from flightsw.vehicle.pulses import Pulse, Push, Thrust
 
-_LOOK_AHEAD_S = 3.0
-# With no steady acceleration, the way back from the edge of the deadband to the centre takes this long.
-_RETURN_TIME_S = 200.0
-# Against a steady acceleration, the inspector turns round at this share of the way to the far edge.
-_BOUNCE_SHARE = 0.7
-_LONGEST_BURN_US = 5 * SECOND_US
+_LONGEST_STEP_ORBITS = 0.1
+# Against a steady acceleration, the path bows out by this many deadbands in a step.
+_BOW_DEADBANDS = 1.1
+# A step is no longer than this share of the smallest pulse takes to cross a deadband.
+_FINEST_PULSE_SHARE = 0.1
+# From outside the box, the step is no longer than this, and the way back takes about half of it.
+_RETURN_STEP_S = 200.0
+_CHECKS_IN_A_STEP = 8
+_LONGEST_CHECK_S = 30.0
+# So many standard deviations of a prediction may be navigation's error, and are not chased.
+_SIGMAS = 1.5
 # A vehicle that slews to burn aims to be back after this many burn spacings. It burns when it would then be
-# off by this many deadbands.
+# off by this many deadbands, or by what the error of a burn of its own would cause.
 _RETURN_SPACINGS = 1.5
 _SLEWING_DEADBANDS = 3
+_SLEWING_ERROR_M_S = 5e-3
 
 
 class Hold:
-    """Keeps the inspector in a box round a point, with one pulse each time that it reaches a wall."""
+    """A model-predictive controller. It solves its program once a step, and sooner if the box would be left."""
 
     def __init__(self, model: OrbitModel, report: Report) -> None:
         self._model = model
         self._report = report
         self._aim_m: Vector | None = None
-        self._next_burn_us = 0
+        self._next_check_us = 0
+        self._next_solve_us = 0
 
     def step(self, situation: Situation, point_m: Vector, until_us: float) -> Sequence[Thrust]:
         """The pulses that are needed now, if they can end before `until_us`."""
-        if situation.outstanding:
+        if situation.outstanding or situation.earliest_us < self._next_check_us:
             return []
         if spacing_us := situation.config.allocator.burn_spacing_us:
             return self._slewing_step(situation, point_m, until_us, spacing_us)
-        if not (wanted_m_s := self._corrections_m_s(situation, point_m)):
+        navigation, config, start_us = situation.navigation, situation.config, situation.earliest_us
+        aim_m = self._model.to_curvilinear(
+            (*self._choose_aim_m(situation, point_m), *AT_REST), navigation.time_us
+        )[:3]
+        step_us, slot_us = self._step_and_slot_us(situation, aim_m)
+        sigma_m_s = math.sqrt(navigation.covariance.diagonal()[3:].max())
+        check_s = min(_LONGEST_CHECK_S, config.hold_deadband_m / (4 * sigma_m_s))
+        self._next_check_us = start_us + min(step_us // _CHECKS_IN_A_STEP, to_us(check_s))
+        if start_us + slot_us > until_us:
             return []
-        allocator, limits = situation.allocator(), situation.config.vehicle.planning_limits
-        on_times_s = np.zeros(len(DIRECTIONS))
-        for direction, delta_v_m_s in wanted_m_s.items():
-            on_time_s = delta_v_m_s / allocator.strength_m_s2(direction)
-            on_times_s[direction] = max(on_time_s, min(limits.min_on_us / SECOND_US, 3 * on_time_s))
-        slot_us = min(round(on_times_s.max() * SECOND_US), _LONGEST_BURN_US) + 2 * (
-            limits.min_on_us + limits.min_off_us
+        if start_us < self._next_solve_us:
+            soon_us = np.array([start_us + step_us // 4, self._next_solve_us + step_us // 8])
+            errors_m, allowances_m = self._predicted(situation, aim_m, soon_us)
+            if (np.abs(errors_m) < config.hold_deadband_m + allowances_m).all():
+                return []
+        self._next_solve_us = start_us + step_us
+        return self._pulses(situation, aim_m, step_us, slot_us, until_us)
+
+    def _step_and_slot_us(self, situation: Situation, aim_m: Sequence[float]) -> tuple[int, int]:
+        """The time between impulses, and the time that the first is given."""
+        navigation, config = situation.navigation, situation.config
+        deadband_m, limits, push_m_s2 = (
+            config.hold_deadband_m,
+            config.vehicle.planning_limits,
+            config.allocator.steady_m_s2,
         )
-        end_us = situation.earliest_us + slot_us
-        if end_us > until_us:
+        natural_m_s2 = float(np.abs(self._model.natural_m_s2((*aim_m, *AT_REST), navigation.time_us)).max())
+        outside_m = max(0.0, float(np.abs(navigation.state[:3] - aim_m).max()) - 2 * deadband_m)
+        step_s = min(
+            _LONGEST_STEP_ORBITS * math.tau / self._model.frame(navigation.time_us).pitch_rad_s,
+            _LONGEST_STEP_ORBITS * config.target.period_us / SECOND_US,
+            math.sqrt(8 * _BOW_DEADBANDS * deadband_m / max(natural_m_s2, 1e-12)),
+            deadband_m / (_FINEST_PULSE_SHARE * config.allocator.weakest_m_s2 * limits.min_on_us / SECOND_US),
+            _RETURN_STEP_S if outside_m else math.inf,
+        )
+        shortest_us = 2 * (limits.min_on_us + limits.min_off_us)
+        step_us = max(to_us(step_s), 4 * config.frame_us, 2 * shortest_us)
+        speed_m_s, step_s = float(np.abs(navigation.state[3:]).max()), step_us / SECOND_US
+        likely_m_s = speed_m_s + natural_m_s2 * step_s + 2 * (deadband_m + outside_m) / step_s
+        return step_us, min(shortest_us + to_us(1.2 * likely_m_s / push_m_s2), step_us - config.frame_us)
+
+    def _predicted(
+        self, situation: Situation, aim_m: Sequence[float], times_us: Array
+    ) -> tuple[Array, Array]:
+        """The errors of position without thrust, and how much of each later measurements may take back."""
+        navigation, model = situation.navigation, self._model
+        to_epoch, maps = model.back_to_epoch(navigation.time_us), model.from_epoch(times_us)[:, :3]
+        at_epoch = (
+            to_epoch.dot(navigation.state) - model.dragged_by(navigation.time_us) + model.dragged(times_us)
+        )
+        from_now = maps.dot(to_epoch)
+        variances_m2 = (
+            np.vecdot(from_now.dot(navigation.covariance), from_now) - navigation.covariance.diagonal()[:3]
+        )
+        return np.vecdot(maps, at_epoch[:, None]) - aim_m, _SIGMAS * np.sqrt(np.maximum(variances_m2, 0))
+
+    def _pulses(
+        self, situation: Situation, aim_m: Sequence[float], step_us: int, slot_us: int, until_us: float
+    ) -> list[Pulse]:
+        config, limits = situation.config, situation.config.vehicle.planning_limits
+        fire_us = situation.earliest_us + slot_us // 2 + limits.tick_us
+        times_us = look_ahead_times_us(fire_us, step_us)
+        errors_m, allowances_m = self._predicted(situation, aim_m, times_us)
+        # What happens after the hold is no concern of its own.
+        allowances_m[times_us > until_us + step_us] = math.inf
+        if (np.abs(errors_m) < OUTER_SHARE * config.hold_deadband_m + allowances_m).all():
             return []
-        return slot_pulses(on_times_s, allocator, situation.earliest_us, end_us, limits)
+        first_on_s = max(limits.min_on_us, slot_capacity_us(slot_us, limits)) / SECOND_US
+        problem = HoldProblem(
+            times_us, errors_m, allowances_m, config.hold_deadband_m, fire_us, step_us, first_on_s
+        )
+        on_times_s = first_on_times_s(
+            self._model, problem, situation.allocator(), limits.min_on_us / SECOND_US
+        )
+        pulses = []
+        for direction, on_time_s in zip(DIRECTIONS, on_times_s.tolist(), strict=True):
+            if on_time_s:
+                on_time_us = max(limits.min_on_us, limits.round(to_us(on_time_s)))
+                pulses += limits.split(
+                    direction, limits.round(fire_us - limits.span_us(on_time_us) / 2), on_time_us
+                )
+        if pulses:
+            self._next_check_us = max(
+                self._next_check_us, max(pulse.end_us for pulse in pulses) + limits.min_off_us
+            )
+        return pulses
 
     def _slewing_step(
         self, situation: Situation, point_m: Vector, until_us: float, spacing_us: int
     ) -> list[Push]:
         """For a vehicle that slews to burn: one burn back to the point, if it would drift too far."""
         navigation, model, config = situation.navigation, self._model, situation.config
-        if not self._next_burn_us <= situation.earliest_us <= until_us - spacing_us:
+        if situation.earliest_us > until_us - spacing_us:
             return []
         burn_us = situation.earliest_us + spacing_us // 2
         back_us = burn_us + round(_RETURN_SPACINGS * spacing_us)
         aim_m = model.to_curvilinear((*self._choose_aim_m(situation, point_m), *AT_REST), back_us)[:3]
         miss_m = model.coast(navigation.state, navigation.time_us, back_us)[:3] - aim_m
-        if np.abs(miss_m).max() < _SLEWING_DEADBANDS * config.hold_deadband_m:
+        if np.abs(miss_m).max() < max(
+            _SLEWING_DEADBANDS * config.hold_deadband_m, _SLEWING_ERROR_M_S * (back_us - burn_us) / SECOND_US
+        ):
             return []
         delta_v_m_s = -np.linalg.solve(
             (model.from_epoch(back_us) @ model.impulse_responses(burn_us))[:3], miss_m
@@ -76,7 +159,7 @@ class Hold:
         duration_us = (
             min(to_us(size_m_s / authority.any_way_m_s2), spacing_us - authority.turning_time_us) + 1
         )
-        self._next_burn_us = situation.earliest_us + spacing_us
+        self._next_check_us = situation.earliest_us + spacing_us
         return [
             Push(
                 burn_us - duration_us // 2,
@@ -84,27 +167,6 @@ class Hold:
                 to_vector(delta_v_m_s * authority.any_way_m_s2 / size_m_s),
             )
         ]
-
-    def _corrections_m_s(self, situation: Situation, point_m: Vector) -> dict[Direction, float]:
-        """The Δv for each axis that is outside the deadband and not yet on its way back."""
-        navigation, deadband_m = situation.navigation, situation.config.hold_deadband_m
-        aim = self._model.to_curvilinear(
-            (*self._choose_aim_m(situation, point_m), *AT_REST), navigation.time_us
-        )
-        natural_m_s2 = (self._model.system(navigation.time_us)[3:] @ navigation.state).tolist()
-        state, lead_us, wanted_m_s = navigation.state.tolist(), situation.earliest_us - navigation.time_us, {}
-        for axis, acceleration_m_s2 in enumerate(natural_m_s2):
-            velocity_m_s = state[3 + axis] + acceleration_m_s2 * lead_us / SECOND_US
-            error_m = state[axis] + velocity_m_s * _LOOK_AHEAD_S - aim[axis]
-            if abs(error_m) <= deadband_m:
-                continue
-            outwards = math.copysign(1.0, error_m)
-            bounce_m = min(abs(error_m), 2 * deadband_m) + _BOUNCE_SHARE * deadband_m
-            bounce_m_s = math.sqrt(2 * max(0.0, outwards * acceleration_m_s2) * bounce_m)
-            inwards_m_s = max(bounce_m_s, (2 * abs(error_m) - deadband_m) / _RETURN_TIME_S)
-            if -outwards * velocity_m_s < inwards_m_s / 3:
-                wanted_m_s[Direction.along(axis, -outwards)] = inwards_m_s + outwards * velocity_m_s
-        return wanted_m_s
 
     def _choose_aim_m(self, situation: Situation, point_m: Vector) -> Vector:
         """The point itself, unless the box round it could reach into the sphere. A move is reported."""

@@ -61,7 +61,14 @@ class Situation(NamedTuple):
         return self.config.vehicle.propellant_kg - self.navigation.used_propellant_kg
 
     def allocator(self) -> Allocator:
-        return self.config.allocator if self.config.attitude else self.navigation.allocator(self.assignment)
+        return allocator_in_flight(self.config, self.navigation, self.assignment)
+
+
+def allocator_in_flight(
+    config: FlightConfig, navigation: NavigationSolution, assignment: ValveAssignment
+) -> Allocator:
+    """What the thrusters that are left can do, as far as is known now."""
+    return config.allocator if config.attitude else navigation.allocator(assignment, config.allocator.duty)
 
 
 class GuidanceLaw(Protocol):

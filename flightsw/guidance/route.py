@@ -65,7 +65,8 @@ class RouteGuidance:
         self._final_approach_us = config.final_approach_us
         self._waypoints = [waypoints[0], *aims_for(config, waypoints[1:])]
         # A route that ends on an ellipse stays on it by itself, and on another orbit nothing can be held.
-        drifts = waypoints[-1].tolerance_m or not model.can_guide(waypoints[-1].position_m)
+        is_held = len(waypoints) == 1 or waypoints[-1].is_held_afterwards
+        drifts = not is_held or not model.can_guide(waypoints[-1].position_m)
         self.final_point_m = None if drifts else waypoints[-1].position_m
         self._hold = Hold(model, report)
         self._loop = ClosedLoop(config, model, plan.stages, self._hold, self.final_point_m)
@@ -99,12 +100,16 @@ class RouteGuidance:
     def next_waypoint(self, since_us: int, now_us: int) -> Waypoint | None:
         """The first waypoint that an error since `since_us` bears on, if it needs a new plan.
 
-        A stop that came due meanwhile is flown again. A hold and an ellipse correct themselves.
+        A stop that came due meanwhile is flown again. A hold and an ellipse correct themselves, and a
+        coast is left alone.
         """
         for before, point in pairwise(self._waypoints):
-            if point.due_us > (since_us if point.stop else now_us + self.approach_us(point) // 6):
+            if point.due_us > (
+                since_us if point.stop or point.contact else now_us + self.approach_us(point) // 6
+            ):
                 is_holding = point.holds_at(before) and point.due_us > now_us + self.approach_us(point)
-                return None if point.tolerance_m or is_holding else point
+                is_coasting = point.due_us - point.coast_us <= now_us < point.due_us
+                return None if point.tolerance_m or is_holding or is_coasting else point
         return None
 
     def search_replan(self, first: Waypoint, situation: Situation, attempt: int) -> Passes[Replan | None]:
@@ -113,7 +118,7 @@ class RouteGuidance:
             raise NoPlanError("the route cannot be regained")
         config, approach_us = situation.config, self.approach_us(first)
         start_us = config.plan_start_us(situation.now_us) + search_time_us(config.period_us)
-        overdue_us = max(0, start_us + first.stop * approach_us - first.due_us)
+        overdue_us = max(0, start_us + first.is_an_arrival * approach_us - first.due_us)
         delay_us = math.ceil((overdue_us + _DELAYS[attempt] * approach_us) / SECOND_US) * SECOND_US
         left = self._waypoints[self._waypoints.index(first) :]
         delayed = [replace(point, due_us=point.due_us + delay_us) for point in left]

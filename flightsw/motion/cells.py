@@ -29,13 +29,16 @@ class Block(NamedTuple):
 
     `targets` is the target's inertial state at the cell's start, and `transitions` the transition matrix from
     time zero to then. `systems` is the cell's system matrix. `radii` has the target's orbital radius and its
-    rate of climb in the middle of the cell.
+    rate of climb in the middle of the cell. `drags_m_s2` is the expected drag in the cell, and `dragged` is what
+    the drag has added to the state at epoch by the cell's start and by its end.
     """
 
     targets: Array
     transitions: Array
     systems: Array
     radii: list[tuple[float, float]]
+    drags_m_s2: Array
+    dragged: Array
 
 
 class Cells:
@@ -47,7 +50,7 @@ class Cells:
 
     def __init__(self, orbit: TargetOrbit) -> None:
         self._orbit = orbit
-        self._starts: list[tuple[Sequence[float], Array]] = [(orbit.state, _IDENTITY)]
+        self._starts: list[tuple[Sequence[float], Array, Array]] = [(orbit.state, _IDENTITY, np.zeros(6))]
         self._blocks: OrderedDict[int, Block] = OrderedDict()
         self._most_blocks = _LEAST_BLOCKS
 
@@ -67,6 +70,17 @@ class Cells:
         (systems, transitions), rest_us = self._rows(cells), times_us - cells * CELL_US
         matrices: Array = _exponential(systems, rest_us / SECOND_US) @ transitions
         return matrices
+
+    def dragged(self, times_us: NDArray[np.int64]) -> Array:
+        """What the expected drag has added to the state at epoch by each time."""
+        cells = np.maximum(times_us // CELL_US, 0)
+        numbers, rows = np.divmod(cells, _BLOCK_CELLS)
+        ends = np.zeros((*cells.shape, 2, 6))
+        for number in np.unique(numbers).tolist() if self._orbit.periapsis_drag_m_s2 else ():
+            ends[numbers == number] = self._block(number).dragged[rows[numbers == number]]
+        shares = (times_us / CELL_US - cells)[..., None]
+        dragged: Array = ends[..., 0, :] + shares * (ends[..., 1, :] - ends[..., 0, :])
+        return dragged
 
     def _rows(self, cells: NDArray[np.int64]) -> tuple[Array, Array]:
         numbers, rows = np.divmod(cells, _BLOCK_CELLS)
@@ -91,7 +105,7 @@ class Cells:
         return self._blocks[number]
 
     def _made(self, number: int) -> Block:
-        target, transition = self._starts[number]
+        target, transition, dragged_before = self._starts[number]
         targets, transitions = [target], [transition]
         for _ in range(_BLOCK_CELLS):
             targets.append(coast_step(self._orbit, targets[-1], _CELL_S))
@@ -99,12 +113,24 @@ class Cells:
         systems = _systems_between(self._orbit, states)
         for step in _exponential(systems, np.array(_CELL_S)):
             transitions.append(step @ transitions[-1])
+        drags_m_s2, dragged = _drags_between(self._orbit, states), np.zeros((len(states), 6))
+        if self._orbit.periapsis_drag_m_s2:
+            responses = np.linalg.inv(transitions)[:, :, 3:]
+            gains = (responses[:-1] + responses[1:]) @ drags_m_s2[:, :, None] * (_CELL_S / 2)
+            dragged = np.vstack((dragged_before, gains[:, :, 0])).cumsum(axis=0)
         if number == len(self._starts) - 1:
-            self._starts.append((targets[-1], transitions[-1]))
+            self._starts.append((targets[-1], transitions[-1], dragged[-1]))
         radii_m = np.linalg.norm(states[:, :3], axis=1)
         middles_m, climbs_m_s = (radii_m[:-1] + radii_m[1:]) / 2, np.diff(radii_m) / _CELL_S
         radii = list(zip(middles_m.tolist(), climbs_m_s.tolist(), strict=True))
-        return Block(states[:-1], np.array(transitions[:-1]), systems, radii)
+        return Block(
+            states[:-1],
+            np.array(transitions[:-1]),
+            systems,
+            radii,
+            drags_m_s2,
+            np.stack((dragged[:-1], dragged[1:]), axis=1),
+        )
 
 
 def _systems_between(orbit: TargetOrbit, targets: Array) -> Array:
@@ -130,6 +156,18 @@ def _systems_between(orbit: TargetOrbit, targets: Array) -> Array:
     systems[:, 3:, :3] = (stiffness[:-1] + stiffness[1:]) / 2 - np.diff(spin, axis=0) / _CELL_S
     systems[:, 3:, 3:] = -(spin[:-1] + spin[1:])
     return systems
+
+
+def _drags_between(orbit: TargetOrbit, targets: Array) -> Array:
+    """The expected drag in each cell, in RTN. The air is one exponential, fitted at periapsis."""
+    lowest_m, fastest_m_s = orbit.periapsis
+    radii_m, speeds_m_s = np.linalg.norm(targets[:, :3], axis=1), np.linalg.norm(targets[:, 3:], axis=1)
+    climbs_m_s = np.vecdot(targets[:, :3], targets[:, 3:]) / radii_m
+    headings = np.column_stack((climbs_m_s, np.sqrt(speeds_m_s**2 - climbs_m_s**2), 0 * radii_m))
+    thinning = np.exp(np.minimum((lowest_m - radii_m) / orbit.periapsis_scale_height_m, 2.0))
+    drags_m_s2 = headings * (orbit.periapsis_drag_m_s2 * thinning * speeds_m_s / fastest_m_s**2)[:, None]
+    means_m_s2: Array = (drags_m_s2[:-1] + drags_m_s2[1:]) / 2
+    return means_m_s2
 
 
 def _exponential(systems: Array, times_s: Array) -> Array:

@@ -37,7 +37,8 @@ class OrbitModel:
     """The onboard linear model of relative motion, which gives transition matrices between any two times.
 
     A state *at epoch* is one that has been propagated back to time zero. The effects of burns at different
-    times can simply be added there, which is how the burn program uses the model.
+    times can simply be added there, which is how the burn program uses the model. The expected drag is
+    left out of it, and `dragged` gives that part.
     """
 
     def __init__(self, orbit: TargetOrbit) -> None:
@@ -175,10 +176,32 @@ class OrbitModel:
         return self._cells.from_epoch(np.asarray(times_us, dtype=np.int64))
 
     def to_epoch(self, state: Array, time_us: int) -> Array:
-        return np.linalg.solve(self.from_epoch(time_us), state).astype(np.float64)
+        return np.linalg.solve(self.from_epoch(time_us), state).astype(np.float64) - self.dragged_by(time_us)
+
+    def states_from(self, at_epoch: Array, times_us: ArrayLike) -> Array:
+        """The states at these times, without thrust. `at_epoch` may have a row for each."""
+        states: Array = (self.from_epoch(times_us) @ (at_epoch + self.dragged(times_us))[..., None])[..., 0]
+        return states
+
+    def dragged(self, times_us: ArrayLike) -> Array:
+        """What the expected drag has added to the state at epoch by each time."""
+        return self._cells.dragged(np.asarray(times_us, dtype=np.int64))
+
+    def dragged_by(self, time_us: int) -> Array:
+        """The same for one time, which is five times quicker."""
+        block, row = self._cells.at(time_us)
+        start, end = block.dragged[row]
+        dragged: Array = start + (end - start) * (time_us / CELL_US - max(time_us // CELL_US, 0))
+        return dragged
+
+    def natural_m_s2(self, state: Array | Sequence[float], time_us: int) -> Array:
+        """The acceleration without thrust, with the expected drag."""
+        block, row = self._cells.at(time_us)
+        natural_m_s2: Array = block.systems[row, 3:].dot(state) + block.drags_m_s2[row]
+        return natural_m_s2
 
     def coast(self, state: Array, from_us: int, to_us: int) -> Array:
-        return self.from_epoch(to_us) @ self.to_epoch(state, from_us)
+        return self.states_from(self.to_epoch(state, from_us), to_us)
 
     def impulse_responses(self, times_us: ArrayLike) -> Array:
         """What a unit Δv along each axis, given at each time, adds to the state at epoch."""
@@ -201,5 +224,5 @@ class OrbitModel:
         gains[burning + 1] = (
             self.impulse_responses(times_us[burning] + steps_us // 2) @ delta_v_m_s[..., None]
         )
-        at_epoch = self.to_epoch(start, start_us)[:, None] + gains.cumsum(axis=0)
-        return Trajectory(times_us / SECOND_US, (self.from_epoch(times_us) @ at_epoch)[..., 0])
+        at_epoch = self.to_epoch(start, start_us) + gains[..., 0].cumsum(axis=0)
+        return Trajectory(times_us / SECOND_US, self.states_from(at_epoch, times_us))

@@ -18,6 +18,9 @@ class TargetOrbit:
     drag_m_s2: float = 0.0  # the expected along-track drag of the inspector, minus the target's
     own_drag_m_s2: float = 0.0  # the size of the inspector's own drag at the target's height
     scale_height_m: float = 60_000.0
+    # The expected drag of the inspector minus the target's at periapsis, and the air's scale height there.
+    periapsis_drag_m_s2: float = 0.0
+    periapsis_scale_height_m: float = 60_000.0
 
     @property
     def mean_radius_m(self) -> float:
@@ -35,6 +38,16 @@ class TargetOrbit:
         return math.sqrt(self.mu_m3_s2 / radius_m**3) * (
             1 + j2_term * (2 - 3 * self._sin_squared_inclination)
         )
+
+    @property
+    def periapsis(self) -> tuple[float, float]:
+        """The radius in m and the speed in m/s there, on the osculating orbit."""
+        x, y, z, vx, vy, vz = self.state
+        momentum = math.hypot(y * vz - z * vy, z * vx - x * vz, x * vy - y * vx)
+        energy = math.hypot(vx, vy, vz) ** 2 / 2 - self.mu_m3_s2 / math.hypot(x, y, z)
+        eccentricity = math.sqrt(max(0.0, 1 + 2 * energy * (momentum / self.mu_m3_s2) ** 2))
+        radius_m = momentum**2 / self.mu_m3_s2 / (1 + eccentricity)
+        return radius_m, momentum / radius_m
 
     @property
     def period_us(self) -> int:

@@ -10,15 +10,16 @@ from firmware_iface.protocol.ledger import Edge
 from flightsw.arrays import Array
 from flightsw.config import FlightConfig
 from flightsw.events import Detection, Fault
-from flightsw.messages import BodySensors, RangeBearing
+from flightsw.messages import BodySensors, RangeBearing, SensorPacket
 from flightsw.motion import rotations
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.navigation.attitude_filter import AttitudeFilter
+from flightsw.navigation.measurement import Fix
 from flightsw.navigation.on_times import OnTimeCounter
 from flightsw.navigation.solution import AttitudeSolution
 from flightsw.navigation.torque_filter import RateResidual, TorqueFilter
 from flightsw.navigation.torque_monitor import ANOMALY_CHI_SQUARE, TorqueMonitor, Verdict
-from flightsw.units import SECOND_US, Quaternion, Vector
+from flightsw.units import SECOND_US, Quaternion, Vector, to_vector
 from flightsw.vehicle.layout import Valve
 
 # A thruster with less than this share of its thrust counts as stuck closed.
@@ -68,6 +69,7 @@ class AttitudeNavigation:
         self._target_rtn = self._own_rtn = model.rtn_attitude(0)
         self._history_us: list[int] = []
         self._history: list[Quaternion] = []  # from body axes to the inspector's own RTN
+        self._history_rad_s: list[Vector] = []
         self._stuck_open: set[int] = set()
         self._weak: dict[int, float] = {}  # with the share that was last reported
         self._inferred_edges: list[Edge] = []
@@ -108,6 +110,7 @@ class AttitudeNavigation:
         self._history_us.append(now_us)
         self._history.append(rotations.multiply(rotations.inverse(self._own_rtn), self._filter.quaternion))
         self._rate_rad_s = rotations.added(sensors.rate_rad_s, self._filter.bias_rad_s, -1.0)
+        self._history_rad_s.append(self._rate_rad_s)
         if now_us % self._config.frame_us:
             return ThrustFindings([])
         return self._end_frame(edges is not None and has_gas)
@@ -127,39 +130,45 @@ class AttitudeNavigation:
             self._torques.turns_rad_s2.copy(),
         )
 
-    def in_rtn(self, sensors: BodySensors) -> tuple[RangeBearing, Array] | None:
-        """The measurement of the target in RTN, and the covariance in m² from the attitude's error."""
-        attitude, period_us = self._filter, self._config.uncertainty.sensor_period_us
-        if sensors.range_m is None or sensors.to_target is None or not attitude.is_known:
+    def in_rtn(self, packet: SensorPacket) -> Fix | None:
+        """The measurement of the target in RTN, if the packet has one and the attitude is known."""
+        attitude, errors, sensors = self._filter, self._config.uncertainty, packet.body
+        if sensors is None or sensors.to_target is None or not attitude.is_known:
             return None
-        to_rtn = rotations.multiply(rotations.inverse(self._target_rtn), attitude.quaternion)
-        x, y, z = direction = rotations.scaled(rotations.rotate(to_rtn, sensors.to_target), -1.0)
+        taken_us, period_us = self._now_us - errors.sensor_delay_us, errors.sensor_period_us
+        own_to_target = rotations.multiply(rotations.inverse(self._target_rtn), self._own_rtn)
+        to_rtn = np.array(rotations.to_matrix(rotations.multiply(own_to_target, self._in_own_rtn(taken_us))))
         # The attitude's error does not average out as noise does. It counts as the white noise that would
         # leave as much: that of the star fixes, and its drift once for each measurement since the last fix.
         age_s = (self._now_us - (attitude.last_fix_us or 0)) / SECOND_US
         age_s += _FIRST_ESTIMATE_AGE_S * (attitude.last_fix_us is None)
         error_rad2 = attitude.tracker_covariance_rad2 * max(1.0, self._attitude.tracker_period_us / period_us)
         error_rad2 = error_rad2 + attitude.covariance[:3, :3] * (2 * age_s * SECOND_US / period_us)
-        lever_m = sensors.range_m * np.array(((0, -z, y), (z, 0, -x), (-y, x, 0))).dot(
-            rotations.to_matrix(to_rtn)
-        )
-        return RangeBearing(sensors.range_m, direction), lever_m.dot(error_rad2).dot(lever_m.T)
+        if taken_us % self._config.period_us:
+            error_rad2 += self._between_samples_rad(taken_us) ** 2 * np.eye(3)
+        measured = RangeBearing(sensors.range_m, to_vector(-to_rtn.dot(sensors.to_target)))
+        return Fix(packet._replace(range_bearing=measured), to_rtn, to_rtn.dot(error_rad2).dot(to_rtn.T))
 
     def to_model_axes(self, time_us: int) -> Array:
         """The matrix from body axes to the orbit model's, at a time that has passed."""
+        return np.array(rotations.to_matrix(self._in_own_rtn(time_us)))
+
+    def _in_own_rtn(self, time_us: int) -> Quaternion:
         times_us, history = self._history_us, self._history
         if not history:
-            return np.array(
-                rotations.to_matrix(
-                    rotations.multiply(rotations.inverse(self._own_rtn), self._filter.quaternion)
-                )
-            )
+            return rotations.multiply(rotations.inverse(self._own_rtn), self._filter.quaternion)
         after = min(bisect_left(times_us, time_us), len(history) - 1)
-        if after == 0:
-            return np.array(rotations.to_matrix(history[0]))
+        if after == 0 or time_us == times_us[after]:
+            return history[after]
         share = (time_us - times_us[after - 1]) / (times_us[after] - times_us[after - 1])
-        turn_rad = rotations.scaled(rotations.turn_between(history[after - 1], history[after]), share)
-        return np.array(rotations.to_matrix(rotations.turned(history[after - 1], turn_rad)))
+        turn_rad = rotations.turn_between(history[after - 1], history[after])
+        return rotations.turned(history[after - 1], rotations.scaled(turn_rad, share))
+
+    def _between_samples_rad(self, time_us: int) -> float:
+        """How far the attitude may be from the interpolated one, as pulses changed the rate between two cycles."""
+        after = min(bisect_left(self._history_us, time_us), len(self._history_us) - 1)
+        change_rad_s = math.dist(self._history_rad_s[max(0, after - 1)], self._history_rad_s[after])
+        return change_rad_s * self._config.period_us / SECOND_US / 8
 
     def leak_along(self, error_m: Vector, time_us: int) -> list[Detection]:
         """Find a leak that the gyro cannot see, in a thruster that pushes nearly through the centre of mass.
@@ -185,7 +194,7 @@ class AttitudeNavigation:
         first = max(
             bisect_left(self._history_us, time_us - _HISTORY_US), len(self._history) - _LONGEST_HISTORY
         )
-        del self._history_us[:first], self._history[:first]
+        del self._history_us[:first], self._history[:first], self._history_rad_s[:first]
 
     def _end_frame(self, knows_thrust: bool) -> ThrustFindings:
         """Compare the gyro with what the thrusters have done in the control frame that ends now."""

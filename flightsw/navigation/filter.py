@@ -1,8 +1,9 @@
 """A Kalman filter for the relative state, which also learns what each thruster really does.
 
-Its state is the position, the velocity and a slowly changing disturbance, which is mostly drag. When a valve
-first fires, four more states are added: its thrust vector as a share of the nominal, and the error of the
-pulse under way. Thrust acts between the edges that the board sensed, and never as it was commanded.
+Its state is the position, the velocity and a slowly changing disturbance, which is mostly drag, and the
+sensor's biases if it has any. When a valve first fires, four more states are added: its thrust vector as a
+share of the nominal, and the error of the pulse under way. Thrust acts between the edges that the board
+sensed, and never as it was commanded.
 """
 
 import copy
@@ -15,19 +16,26 @@ import numpy as np
 from firmware_iface.protocol.ledger import Edge
 from flightsw.arrays import Array
 from flightsw.config import AT_REST, FlightConfig
-from flightsw.messages import SensorPacket
 from flightsw.motion.cells import CELL_US
 from flightsw.motion.far import FarMotion
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.navigation import kalman
+from flightsw.navigation.measurement import (
+    BIAS_STATES,
+    Fix,
+    about_the_estimate,
+    measured_position,
+    tilt_sensitivity_m,
+)
 from flightsw.navigation.solution import ThrustEstimates
-from flightsw.units import SECOND_US, Vector
+from flightsw.units import SECOND_US, Vector, to_vector
 
 _DISTURBANCE = slice(6, 9)
 _CORE_STATES = 9
 _STATES_PER_VALVE = 4
 
-_NOISE_FLOOR_M = 1e-3
+_BIASES = slice(_CORE_STATES, _CORE_STATES + BIAS_STATES)
+_NEAREST_M = 1.0
 _WHITE_ACCELERATION_M2_S3 = 1e-12
 _DISTURBANCE_MEMORY_S = 3000.0
 _UNMODELLED_MEMORY_S = 500.0
@@ -51,6 +59,8 @@ class Innovation(NamedTuple):
     whitened_residual: Vector
     chi_square: float
     whitening: kalman.Whitening
+    measured_rows: Array | None = None
+    has_coarse_range: bool = False
 
 
 class RelativeFilter:
@@ -92,6 +102,14 @@ class RelativeFilter:
         self._mean = np.append(model.to_curvilinear(config.initial_estimate, 0), np.zeros(3))
         sigmas = [errors.initial_position_m, errors.initial_velocity_m_s, errors.disturbance_m_s2]
         self._covariance = np.diag(np.repeat(sigmas, 3) ** 2)
+        self._is_lost = False
+        self._has_biases = bool(errors.range_bias_m or errors.bearing_bias_rad)
+        if self._has_biases:
+            self._mean = np.append(self._mean, np.zeros(BIAS_STATES))
+            self._covariance = np.pad(self._covariance, (0, BIAS_STATES))
+            self._covariance[_BIASES, _BIASES] = np.diag(
+                [errors.range_bias_m**2] + [errors.bearing_bias_rad**2] * 3
+            )
 
     @property
     def state(self) -> Array:
@@ -122,33 +140,40 @@ class RelativeFilter:
             self._switch(edge)
         self._predict(now_us)
 
-    def compare(self, packet: SensorPacket, attitude_error_m2: Array | None = None) -> Innovation:
-        """The residual r = z - H x. The packet must be of this instant, and hold a measurement.
-
-        `attitude_error_m2` is what the error of a rigid body's attitude adds to the measurement's covariance.
-        """
+    def compare(self, fix: Fix) -> Innovation:
+        """The residual r = z - H x. The fix must be of this instant, and hold a measurement."""
         ex, ey, ez = self._mean[:3].tolist()
-        position_m, sight, along_m, across_m = self._measurement(packet, math.hypot(ex, ey, ez))
+        range_m, biases = math.hypot(ex, ey, ez), self._mean[_BIASES] if self._has_biases else None
+        measured = measured_position(fix, self._errors, range_m, biases)
+        # Until the range is known roughly, the measured line of sight is the better one.
+        if is_coarse := measured.has_coarse_range and range_m > _NEAREST_M and not self._is_lost:
+            estimate_m = to_vector(self._model.to_rectilinear(self.state.tolist(), self.time_us)[:3])
+            measured = about_the_estimate(measured, estimate_m)
+        position_m, sight, along_m, across_m = measured
+        noise_m = (
+            across_m if not self._errors.has_range and fix.packet.range_bearing else max(along_m, across_m)
+        )
         if not math.isfinite(sum(position_m) + sum(sight)):
             unknown = (math.nan, math.nan, math.nan)
-            return Innovation(self.time_us, unknown, along_m, unknown, math.nan, (unknown, unknown, unknown))
+            return Innovation(self.time_us, unknown, noise_m, unknown, math.nan, (unknown, unknown, unknown))
         x, y, z, *_ = self._model.to_curvilinear((*position_m, *AT_REST), self.time_us)
         x, y, z = x - ex, y - ey, z - ez
         if abs(y) > self._orbit.body_radius_m:
             # On the far side of the orbit, ahead turns into behind.
             y = math.remainder(y, math.tau * self._model.frame(self.time_us).radius_m)
-        prior_m2 = self._covariance[:3, :3]
-        if attitude_error_m2 is not None:
-            prior_m2 = prior_m2 + attitude_error_m2
+        prior_m2, rows = self._measured_covariance(fix, sight, range_m)
         whitening = kalman.whitening(prior_m2, sight, along_m**2, across_m**2)
         a, b, c = whitened = kalman.whiten(whitening, (x, y, z))
         return Innovation(
-            self.time_us, (x, y, z), max(along_m, across_m), whitened, a * a + b * b + c * c, whitening
+            self.time_us, (x, y, z), noise_m, whitened, a * a + b * b + c * c, whitening, rows, is_coarse
         )
 
     def correct(self, innovation: Innovation) -> None:
         whitening, residual = np.array(innovation.whitening), np.array(innovation.whitened_residual)
-        kalman.update(self._mean, self._covariance, whitening, residual)
+        before = self.state.copy() if innovation.has_coarse_range else None
+        kalman.update(self._mean, self._covariance, whitening, residual, innovation.measured_rows)
+        if before is not None:
+            kalman.follow_the_estimate(self._covariance, before, self.state)
         self.last_fix_us = self.time_us
 
     def inflate_covariance(self, error_m: float) -> list[int]:
@@ -181,35 +206,45 @@ class RelativeFilter:
     def start_afresh(self, time_us: int) -> None:
         """Know nothing of the motion, as after a restart in flight."""
         self.time_us = time_us
-        self._mean[3:6] = 0
+        self._mean[3:6], self._is_lost = 0, True
         self._widen(_UNKNOWN_POSITION_M, _UNKNOWN_VELOCITY_M_S)
 
     def move_to(self, innovation: Innovation) -> None:
         """Take a measurement as the first guess, however far it is from the last."""
         self._mean[:3] += innovation.residual_m
+        self._is_lost = False
         if self._model.is_far(self._mean):
             # The best guess is a circular orbit at that height.
             self._mean[4] = -1.5 * self._orbit.mean_motion_rad_s * self._mean[0]
             self._widen(0.0, _UNKNOWN_FAR_VELOCITY_M_S)
 
-    def without_valve_edges(self) -> Self:
-        """A copy that assumes no thrust, with a covariance wide enough for some."""
+    def copied(self) -> Self:
         other = copy.copy(self)
         other._mean, other._covariance = self._mean.copy(), self._covariance.copy()
+        other._open, other._edges_ahead = set(self._open), list(self._edges_ahead)
+        other._last_fired_us = dict(self._last_fired_us)
+        return other
+
+    def without_valve_edges(self) -> Self:
+        """A copy that assumes no thrust, with a covariance wide enough for some."""
+        other = self.copied()
         other._open, other._thrusting, other._edges_ahead = set(), set(), []
         other._widen(0.0, _DIVERGENCE_S * self.nominal_acceleration_m_s2)
         return other
 
-    def _measurement(self, packet: SensorPacket, range_m: float) -> tuple[Vector, Vector, float, float]:
-        """The measured position, the line of sight, and the noise along and across that line."""
-        if packet.range_bearing:
-            measured_m, sight = packet.range_bearing
-            position_m = (measured_m * sight[0], measured_m * sight[1], measured_m * sight[2])
-            along_m, across_m = self._errors.range_sigma_m(range_m), self._errors.bearing_rad * range_m
-            return position_m, sight, max(along_m, _NOISE_FLOOR_M), max(across_m, _NOISE_FLOOR_M)
-        assert packet.gnss_position_m
-        noise_m = max(self._errors.gnss_m or 0.0, _NOISE_FLOOR_M)
-        return packet.gnss_position_m, (1.0, 0.0, 0.0), noise_m, noise_m
+    def _measured_covariance(self, fix: Fix, sight: Vector, range_m: float) -> tuple[Array, Array | None]:
+        """H P Hᵀ with the attitude's error, and H P if H is more than the position."""
+        prior_m2, rows = self._covariance[:3, :3], None
+        if not fix.packet.range_bearing or not (self._has_biases or fix.attitude_error_rad2 is not None):
+            return prior_m2, rows
+        tilts_m = tilt_sensitivity_m(sight, range_m)
+        if self._has_biases:
+            to_biases = np.column_stack((sight, tilts_m if fix.to_rtn is None else tilts_m.dot(fix.to_rtn)))
+            rows = self._covariance[:3] + to_biases.dot(self._covariance[_BIASES])
+            prior_m2 = rows[:, :3] + rows[:, _BIASES].dot(to_biases.T)
+        if fix.attitude_error_rad2 is not None:
+            prior_m2 = prior_m2 + tilts_m.dot(fix.attitude_error_rad2).dot(tilts_m.T)
+        return prior_m2, rows
 
     def _widen(self, position_m: float, velocity_m_s: float) -> None:
         self._covariance[:6, :6] += np.diag(np.repeat([position_m**2, velocity_m_s**2], 3))

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from flightsw.arrays import Array
 from flightsw.units import Vector
 
@@ -48,11 +50,30 @@ def whiten(matrix: Whitening, residual_m: Vector) -> Vector:
     return first[0] * x, second[0] * x + second[1] * y, third[0] * x + third[1] * y + third[2] * z
 
 
-def update(mean: Array, covariance: Array, whitening_matrix: Array, whitened_residual: Array) -> None:
+def update(
+    mean: Array,
+    covariance: Array,
+    whitening_matrix: Array,
+    whitened_residual: Array,
+    measured_rows: Array | None = None,
+) -> None:
     """x ← x + K r and P ← P - K H P for a measured position, in place, with K = P Hᵀ S⁻¹.
 
-    With G = W H P, these are x + Gᵀ W r and P - Gᵀ G, which keeps P symmetric.
+    With G = W H P, these are x + Gᵀ W r and P - Gᵀ G, which keeps P symmetric. `measured_rows` is
+    H P, if H is more than the position.
     """
-    gain = whitening_matrix.dot(covariance[:3])
+    gain = whitening_matrix.dot(covariance[:3] if measured_rows is None else measured_rows)
     mean += whitened_residual.dot(gain)
     covariance -= gain.T.dot(gain)
+
+
+def follow_the_estimate(covariance: Array, before: Array, after: Array) -> None:
+    """P ← T P Tᵀ after an update that moved the estimate, in place.
+
+    Bearings cannot tell a path from the same path at another scale. That direction of the state space is the
+    estimate itself, so it must turn with the estimate. Otherwise the filter would read a range from the noise of
+    its bearings. T = I + (x⁺ - x) pᵀ / |p|², where p is the position before, does that and nothing else.
+    """
+    moved, scale_per_m = after - before, before[:3] / before[:3].dot(before[:3])
+    covariance[:6] += np.outer(moved, scale_per_m.dot(covariance[:3]))
+    covariance[:, :6] += np.outer(covariance[:, :3].dot(scale_per_m), moved)

@@ -2,10 +2,8 @@
 
 import math
 from collections import deque
-from typing import NamedTuple
 
 from firmware_iface.protocol.ledger import Edge
-from flightsw.arrays import Array
 from flightsw.config import FlightConfig
 from flightsw.events import Detection, Fault, Report
 from flightsw.messages import SensorPacket
@@ -13,6 +11,7 @@ from flightsw.motion import rotations
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.navigation.attitude import AttitudeNavigation
 from flightsw.navigation.filter import RelativeFilter
+from flightsw.navigation.measurement import Fix
 from flightsw.navigation.residuals import Judgement, ResidualMonitor
 from flightsw.navigation.solution import SETTLING_FIXES, AttitudeSolution, NavigationSolution, ThrustEstimates
 from flightsw.units import SECOND_US
@@ -30,18 +29,12 @@ _NEARLY_EMPTY_SHARE = 0.95
 _WELL_INSIDE_SHARE = 0.8
 
 
-class _Fix(NamedTuple):
-    """A packet with a measurement in RTN, and the covariance that the attitude's error adds to it."""
-
-    packet: SensorPacket
-    attitude_error_m2: Array | None = None
-
-
 class NavigationManager:
     """Runs the filter once a cycle.
 
     While valve edges may be missing, the filter waits, and later catches up with what really fired. A
-    provisional copy serves telemetry meanwhile.
+    provisional copy serves telemetry meanwhile. If measurements come late, the filter stays that far behind, and
+    a copy of it is carried to the present in each cycle.
     """
 
     def __init__(self, config: FlightConfig, model: OrbitModel, report: Report) -> None:
@@ -59,11 +52,11 @@ class NavigationManager:
         self._handles_faults = config.handles_faults
         self._report = report
         self._residuals = ResidualMonitor()
-        self._backlog: deque[_Fix] = deque(maxlen=_LONGEST_BACKLOG)
+        self._backlog: deque[Fix] = deque(maxlen=_LONGEST_BACKLOG)
         self._suspects: set[int] = set()
         self._detections: list[Detection] = []
         self._sensor: str | None = None
-        self._seen_us = 0
+        self._seen_us = self._delay_us = config.uncertainty.sensor_delay_us
         self._age_us = 0
         self._fixes_since_reset = SETTLING_FIXES
         self._is_dropped_out = False
@@ -72,7 +65,7 @@ class NavigationManager:
 
     def start_afresh(self, now_us: int) -> None:
         """Forget the starting state, which is stale after a restart in flight."""
-        self._filter.start_afresh(now_us)
+        self._filter.start_afresh(max(0, now_us - self._delay_us))
         if self._attitude:
             self._attitude.start_afresh(now_us)
         self._seen_us, self._fixes_since_reset = now_us, 0
@@ -90,7 +83,7 @@ class NavigationManager:
 
         `looks_away` says that the vehicle has turned away for a burn, as planned, so that no fix is overdue.
         """
-        self._detections, fix, self._is_sensed = [], _Fix(packet), is_sensed
+        self._detections, fix, self._is_sensed = [], Fix(packet), is_sensed
         if self._attitude:
             edges = edges if edges is None else self._attitude.true_edges(edges)
             fix = self._update_attitude(self._attitude, packet, edges)
@@ -101,18 +94,22 @@ class NavigationManager:
             return self._solution_of(self._filter)
         self._provisional = None
         while self._backlog:
-            self._filter.advance(self._backlog[0].packet.time_us, edges)
+            self._filter.advance(self._backlog[0].packet.time_us - self._delay_us, edges)
             self._use(self._backlog.popleft())
             edges = []
-        self._filter.advance(packet.time_us, edges)
+        self._filter.advance(packet.time_us - self._delay_us, edges)
         if has_measurement:
             self._use(fix)
-        self._age_us = self._filter.time_us - self._fix_was_due_us
+        self._age_us = max(0, self._filter.time_us - self._fix_was_due_us)
         if not self._knows_propellant and self._solution_of(self._filter).is_settled:
             used_kg = self._vehicle.mass_flow_kg_s * open_time_us / SECOND_US
             self._filter.used_propellant_kg = min(used_kg, self._vehicle.propellant_kg)
             self._knows_propellant = True
-        solution = self._solution_of(self._filter)
+        present = self._filter
+        if self._delay_us:
+            present = present.copied()
+            present.advance(packet.time_us, [])
+        solution = self._solution_of(present)
         if self._suspects:
             self._detections += self._weak_valves(solution.thrust)
         return solution
@@ -144,7 +141,7 @@ class NavigationManager:
 
     def _update_attitude(
         self, attitude: AttitudeNavigation, packet: SensorPacket, edges: list[Edge] | None
-    ) -> _Fix:
+    ) -> Fix:
         """Run a rigid body's own filters, pass on what they find, and turn its measurement into RTN."""
         relative = self._filter
         has_gas = relative.used_propellant_kg < _NEARLY_EMPTY_SHARE * self._vehicle.propellant_kg
@@ -157,13 +154,13 @@ class NavigationManager:
         for valve, share in findings.shares:
             relative.set_thrust(valve, share)
         if packet.body is None:
-            return _Fix(packet)
-        measured = attitude.in_rtn(packet.body)
+            return Fix(packet)
+        measured = attitude.in_rtn(packet)
         expects_target = measured is not None or self._should_see_target(solution)
         if expects_target != self._expects_target:
             self._report("target-in-view" if expects_target else "target-out-of-view")
         self._expects_target = expects_target
-        return _Fix(packet._replace(range_bearing=measured[0]), measured[1]) if measured else _Fix(packet)
+        return measured or Fix(packet)
 
     def _should_see_target(self, attitude: AttitudeSolution) -> bool:
         """Whether the estimate puts the target well inside the field of view."""
@@ -179,12 +176,12 @@ class NavigationManager:
             sees_all_round or off_rad < _WELL_INSIDE_SHARE * settings.half_field_rad
         )
 
-    def _update_provisionally(self, fix: _Fix, has_measurement: bool) -> None:
+    def _update_provisionally(self, fix: Fix, has_measurement: bool) -> None:
         provisional = self._provisional = self._provisional or self._filter.without_valve_edges()
         provisional.advance(fix.packet.time_us, [])
         if has_measurement:
             self._backlog.append(fix)
-            if (innovation := provisional.compare(*fix)).chi_square < _PROVISIONAL_CHI_SQUARE:
+            if (innovation := provisional.compare(fix)).chi_square < _PROVISIONAL_CHI_SQUARE:
                 provisional.correct(innovation)
 
     def _weak_valves(self, thrust: ThrustEstimates) -> list[Detection]:
@@ -205,7 +202,7 @@ class NavigationManager:
         """Whether the packet holds a measurement."""
         sensor = "range-bearing" if packet.range_bearing else "gnss" if packet.gnss_position_m else None
         if sensor is None:
-            self._seen_us = self._seen_us if self._expects_target else packet.time_us
+            self._seen_us = self._seen_us if self._expects_target else packet.time_us + self._delay_us
             is_due = packet.time_us - self._seen_us >= self._errors.sensor_period_us
             if is_due and self._expects_target and not self._is_dropped_out:
                 self._is_dropped_out = True
@@ -216,12 +213,12 @@ class NavigationManager:
         self._sensor, self._seen_us, self._is_dropped_out = sensor, packet.time_us, False
         return True
 
-    def _use(self, fix: _Fix) -> None:
+    def _use(self, fix: Fix) -> None:
         """The measurement update, unless the residual shows an outlier."""
-        innovation = self._filter.compare(*fix)
+        innovation = self._filter.compare(fix)
         if not self._has_first_guess and math.isfinite(innovation.chi_square):
             self._filter.move_to(innovation)
-            innovation, self._has_first_guess = self._filter.compare(*fix), True
+            innovation, self._has_first_guess = self._filter.compare(fix), True
         judgement = self._residuals.judge(innovation) if self._handles_faults else Judgement.GOOD
         if self._residuals.take_outlier_alarm():
             self._detections.append(Detection(Fault.SENSOR_OUTLIERS))
@@ -234,8 +231,8 @@ class NavigationManager:
             if self._attitude and not self._is_sensed:
                 self._detections += self._attitude.leak_along(innovation.residual_m, innovation.time_us)
             self._fixes_since_reset = 0
-            innovation = self._filter.compare(*fix)
-        if fix.packet.time_us - self._fix_was_due_us > _MISSED_FIXES * self._errors.sensor_period_us:
+            innovation = self._filter.compare(fix)
+        if innovation.time_us - self._fix_was_due_us > _MISSED_FIXES * self._errors.sensor_period_us:
             self._detections.append(Detection(Fault.MEASUREMENT_GAP))
         self._fixes_since_reset += 1
         self._filter.correct(innovation)

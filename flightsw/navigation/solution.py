@@ -84,7 +84,7 @@ class NavigationSolution(NamedTuple):
         variance_m2_s2 = self.covariance.diagonal()[3:].max()
         return self.fixes_since_reset >= SETTLING_FIXES and bool(variance_m2_s2 < _SETTLED_M_S**2)
 
-    def allocator(self, assignment: ValveAssignment) -> Allocator:
+    def allocator(self, assignment: ValveAssignment, duty: float) -> Allocator:
         """What a point mass's assigned thrusters are now believed to be able to do."""
         shares = map(self.thrust.vector, assignment.valves)
-        return Allocator.estimated(self.nominal_acceleration_m_s2, shares, assignment.lost)
+        return Allocator.estimated(self.nominal_acceleration_m_s2, shares, assignment.lost, duty)

@@ -120,7 +120,7 @@ class BodyBurnProgram(BurnProgram):
         authority = _authority(allocator)
         if authority.axes_at_once >= 3:
             return None
-        per_slot = np.diag(1 / (authority.axes_at_once * self._capacities_s[first_slot:]))
+        per_slot = np.diag(1 / (authority.axes_at_once * np.maximum(self._capacities_s[first_slot:], 1e-3)))
         return np.kron(per_slot, 1 / authority.along_m_s2).astype(np.float64)
 
 

@@ -36,20 +36,34 @@ class Ellipse:
     """A closed relative orbit round the target.
 
     At phase θ the inspector is at (radial·cos θ, -2·radial·sin θ, normal·sin θ). With a normal half-axis, the
-    ellipse never crosses the along-track axis, so an along-track drift cannot cause a collision.
+    ellipse never crosses the along-track axis, so an along-track drift cannot cause a collision. Its
+    centre starts `centre_m` along that axis, and moves on by `drift_m_per_orbit`.
     """
 
     radial_m: float
     normal_m: float = 0.0
+    centre_m: float = 0.0
+    drift_m_per_orbit: float = 0.0
+
+    def centre_state(self, n: float, orbits: float) -> Array:
+        """The state of its centre after so many orbits. A centre that drifts ahead lies below the target."""
+        drift_m = self.drift_m_per_orbit
+        return np.array(
+            [-drift_m / (3 * math.pi), self.centre_m + orbits * drift_m, 0, 0, n * drift_m / math.tau, 0]
+        )
 
     def states(self, n: float, phases_rad: Array) -> Array:
+        """Relative to its centre."""
         cos, sin, r, z = np.cos(phases_rad), np.sin(phases_rad), self.radial_m, self.normal_m
         return np.stack(
             (r * cos, -2 * r * sin, z * sin, -n * r * sin, -2 * n * r * cos, n * z * cos), axis=-1
         )
 
-    def distances_m(self, positions_m: Array) -> Array:
-        """The distance from each position to the ellipse. The positions must be near it."""
+    def distances_m(self, positions_m: Array, orbits: Array | float = 0.0) -> Array:
+        """The distance from each position to the ellipse, so many orbits after its start. They must be near it."""
+        positions_m = (
+            positions_m - self.centre_state(1.0, 0.0)[:3] - np.outer(orbits, (0, self.drift_m_per_orbit, 0))
+        )
         phases_rad = np.arctan2(-positions_m[:, 1] / 2, positions_m[:, 0])
         for _ in range(4):
             points_m, tangents_m = np.hsplit(self.states(1.0, phases_rad), 2)

@@ -22,6 +22,7 @@ from flightsw.planning.passes import Passes
 from flightsw.planning.program import PLANNING_PRICES
 from flightsw.planning.settling import settling_times_s, slewing_settling_times_s
 from flightsw.planning.slots import node_times_us, slots_for
+from flightsw.planning.tracks import track_constraints
 from flightsw.units import SECOND_US
 from flightsw.vehicle.layout import DIRECTIONS
 from flightsw.zones import ZoneReport
@@ -80,12 +81,13 @@ class PathSearch:
         self._config, self._model, self._is_at_full_strength = config, model, strength == 1
         self._start = np.array(model.to_curvilinear(start, start_us))
         self._at_epoch = model.to_epoch(self._start, start_us)
-        self._corners_m = np.array([start[:3], *(waypoint.position_m for waypoint in waypoints)])
+        self._corners_m = np.array([start[:3], *(waypoint.position_m for waypoint in waypoints)], np.float64)
         self._corner_times_us = [start_us, *(waypoint.due_us for waypoint in waypoints)]
         self._nodes_us = node_times_us(self.program.boundaries_us)
         ends = np.searchsorted(self._nodes_us, self._corner_times_us, side="right")
         self._legs = [slice(first, after) for first, after in pairwise(ends)]
         self._extra_clearance_m = 0.0
+        self._track_rows = 0  # the first so many constraints
         self._headings: list[tuple[int, Array]] = []
         self._guess_s: Array | None = None
         self._last: Attempt | None = None
@@ -94,6 +96,13 @@ class PathSearch:
         """Solve without the zones, and set the settling times. False if the waypoints are out of reach."""
         self.program.follow(self._corner_times_us, self._corners_m)
         self._guess_s = self._solve()
+        if any(waypoint.coast_us for waypoint in self.program.waypoints):
+            # Where a coast ends depends on how it is entered.
+            path = self.program.fly(self._start, self._guess_s, self.allocator, self._corner_times_us[-1])
+            is_coast = np.array([False, *(waypoint.coast_us > 0 for waypoint in self.program.waypoints)])
+            self._corners_m[is_coast] = path.positions_at(
+                np.array(self._corner_times_us)[is_coast] / SECOND_US
+            )
         self._set_settling(self._guess_s, earlier_m_s)
         return self._arrives(self._guess_s)
 
@@ -103,6 +112,11 @@ class PathSearch:
             # Its last burn must also undo a long coast's orbital acceleration, so it is never only a trim.
             return True
         return self.program.late_delta_v_m_s(attempt.on_times_s, self.allocator) < _REACHED
+
+    def keeps_to_tracks(self, attempt: Attempt) -> bool:
+        """Whether the attempt, which must be the one that `search` gave, keeps to its lines and arcs."""
+        rooms_m = self.program.constraint_room_m(self._at_epoch, 0, attempt.on_times_s, self.allocator)
+        return bool(rooms_m[: self._track_rows].min(initial=0) > -self._config.clearance_m)
 
     def search(self, earlier_m_s: Array) -> Passes[Attempt]:
         """Find the best attempt, which may be illegal, and leave `program` with its constraints."""
@@ -168,12 +182,13 @@ class PathSearch:
 
     def _clear_two_impulse_m(self) -> Array | None:
         """The nodes of a single leg's two-impulse path, if that nearly clears the zones."""
-        if len(self._legs) > 1:
+        if len(self._legs) > 1 or not self.program.waypoints[0].goal_count:
             return None
         reach = self._model.from_epoch(self._nodes_us)[:, :3]
         kick = self._model.impulse_responses(self._corner_times_us[0])
         needed_m = self.program.goals.wanted[:3] - reach[-1] @ self._at_epoch
-        nodes_m: Array = reach @ (self._at_epoch + kick @ np.linalg.lstsq(reach[-1] @ kick, needed_m)[0])
+        at_epoch = self._at_epoch + kick @ np.linalg.lstsq(reach[-1] @ kick, needed_m)[0]
+        nodes_m = self._model.states_from(at_epoch, self._nodes_us)[:, :3]
         return nodes_m if self._config.zones.margin_m(nodes_m).min() >= -BEND_M else None
 
     def _reference_m(self, attempt: Attempt) -> Array:
@@ -210,6 +225,13 @@ class PathSearch:
 
     def _constraints(self, reference_m: Array, around_sphere: bool) -> list[PathConstraint]:
         zones, constraints = self._config.zones, []
+        for waypoint, nodes in zip(self.program.waypoints, self._legs, strict=True):
+            ends_a_slot = np.isin(self._nodes_us[nodes], self.program.boundaries_us)
+            times_us = self._nodes_us[nodes][ends_a_slot].astype(int).tolist()
+            constraints += track_constraints(
+                self._config, self._model, waypoint, times_us, reference_m[nodes][ends_a_slot]
+            )
+        self._track_rows = len(constraints)
         for leg, nodes in enumerate(self._legs):
             ends_m, times_us = self._corners_m[leg : leg + 2], self._nodes_us[nodes]
             # A waypoint may have less room than the clearance, so the clearance ramps down towards it.
@@ -245,10 +267,10 @@ class PathSearch:
 
     def _arrives(self, on_times_s: Array) -> bool:
         misses = self.program.misses(self._at_epoch, 0, on_times_s, self.allocator)
-        return bool(np.abs(misses).max() < _REACHED)
+        return bool(np.abs(misses).max(initial=0) < _REACHED)
 
     def _set_settling(self, on_times_s: Array, earlier_m_s: Array) -> None:
-        if not (last := self.program.waypoints[-1]).stop:
+        if not (last := self.program.waypoints[-1]).is_an_arrival:
             return
         leg_us = last.due_us - self._corner_times_us[-2]
         is_braking = np.array(self.program.boundaries_us[:-1]) >= last.due_us - leg_us // 2

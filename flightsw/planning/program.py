@@ -87,17 +87,19 @@ class BurnProgram:
         duration_us = boundaries_us[-1] - boundaries_us[0]
         self._slot_prices = 1 + time_weight * (self._centres_us - boundaries_us[0]) / duration_us
         for point in waypoints:
-            if not point.stop and not point.tolerance_m:
+            if not (point.is_an_arrival or point.goal_tolerance_m):
                 left_us = point.due_us - self._centres_us
                 self._slot_prices[(left_us > 0) & (left_us < _TRIMMING_US)] += _TRIMMING_PREMIUM
         self._short_leg_factor = max(1.0, 30 * SECOND_US / duration_us)
-        aims = [
-            (point, part) for point in waypoints for part in range(3 if point.velocity_m_s is None else 6)
-        ]
+        for point in waypoints:
+            self._capacities_s[
+                (point.due_us - point.coast_us < self._centres_us) & (self._centres_us < point.due_us)
+            ] = 0
+        aims = [(point, part) for point in waypoints for part in range(point.goal_count)]
         # Which of x, y, z, vx, vy, vz each goal is, and how far it may be missed.
         self.goal_parts = np.array([part for _, part in aims], dtype=int)
         scales = np.where(self.goal_parts < 3, 1.0, config.target.mean_motion_rad_s)
-        self.goal_tolerances = scales * [point.tolerance_m for point, _ in aims]
+        self.goal_tolerances = scales * [point.goal_tolerance_m for point, _ in aims]
         times_us = np.array([point.due_us for point, _ in aims], dtype=int)
         self.goals = self._rows(
             times_us,
@@ -208,7 +210,9 @@ class BurnProgram:
             return False
         if self.goals.times_us[next_goal] - self._centres_us[slot] < _NEAR_GOAL_US:
             return False
-        now, then = (on_times_s[slot : slot + 2] / self._capacities_s[slot : slot + 2, None]).tolist()
+        now, then = (
+            on_times_s[slot : slot + 2] / np.maximum(self._capacities_s[slot : slot + 2, None], 1e-9)
+        ).tolist()
         return all(max(a, b) < 1e-6 or min(a, b) > 1 - 1e-6 for a, b in zip(now, then, strict=True))
 
     def pulses(self, slot: int, on_times_s: Array, allocator: Allocator) -> Sequence[Thrust]:
@@ -269,6 +273,7 @@ class BurnProgram:
 
     def _rows(self, times_us: Array, maps: Array, wanted: Array) -> _Rows:
         effects = maps @ self._kicks.transpose(1, 0, 2).reshape(6, -1)
+        wanted = wanted - np.vecdot(maps, self._model.dragged(times_us))
         # A burn cannot affect a goal or a constraint that comes before it.
         return _Rows(times_us, maps, wanted, effects * (self._centres_us.repeat(3) < times_us[:, None]))
 

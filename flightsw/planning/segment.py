@@ -3,6 +3,7 @@
 The plan is cut into stages, which closed-loop guidance flies one after the other.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -17,12 +18,9 @@ from flightsw.planning.limits import too_little_time
 from flightsw.planning.passes import Passes, at_once
 from flightsw.planning.path_search import Attempt, PathSearch
 from flightsw.planning.program import BurnProgram
-from flightsw.units import SECOND_US, to_vector
-from flightsw.vehicle.layout import DIRECTIONS
+from flightsw.units import SECOND_US, to_us, to_vector
 from flightsw.vehicle.pulses import Thrust
 
-# A hold hands over to the program this long before it is due, so that it ends on its point at rest.
-_HOLD_HANDOVER_US = 30 * SECOND_US
 # In flight a program spans no more legs than this, which bounds the time that a cycle can take.
 _LEGS_IN_VIEW = 2
 _LONGEST_OFFER = 10
@@ -72,6 +70,8 @@ def plan_segment(
     """
     search = PathSearch(config, model, start, start_us, waypoints)
     attempt = (yield from search.search(earlier_m_s)) if search.prepare(earlier_m_s) else None
+    if attempt and attempt.survey.violations and any(waypoint.coast_us for waypoint in waypoints):
+        _refuse_a_bad_coast(waypoints, attempt)
     if attempt and attempt.survey.violations and config.method != "optimal":
         worst = max(attempt.survey.violations, key=lambda violation: violation.depth_m)
         raise NoPlanError(
@@ -79,9 +79,18 @@ def plan_segment(
             f"{worst.depth_m:.3g} m deep (closest approach {attempt.path.closest_approach()[1]:.0f} m); "
             'guidance.method = "optimal" finds a way round, or add a waypoint, or change the time'
         )
-    if not attempt or not attempt.is_legal:
+    if not attempt or not attempt.is_legal or not search.keeps_to_tracks(attempt):
         raise _too_little_time(config, model, start, start_us, waypoints, earlier_m_s, attempt)
     return _segment_of(config, model, search, attempt)
+
+
+def _refuse_a_bad_coast(waypoints: Sequence[Waypoint], attempt: Attempt) -> None:
+    for start_s, end_s, depth_m in attempt.survey.violations:
+        if any(0 <= w.due_us - to_us(start_s) < w.coast_us for w in waypoints):
+            raise NoPlanError(
+                f"the coast drifts into the keep-out zone from {start_s:.0f} s to {end_s:.0f} s, {depth_m:.3g} m "
+                "deep; shorten it, or begin it from another point or with another velocity"
+            )
 
 
 def find_segment(
@@ -117,36 +126,6 @@ def _segment_of(config: FlightConfig, model: OrbitModel, search: PathSearch, att
     return Segment(stages, pulses, path, attempt.delta_v_m_s, search.starting_m_s)
 
 
-def check_holdable(config: FlightConfig, model: OrbitModel, waypoint: Waypoint, time_us: int) -> Array:
-    """The acceleration along each axis that a hold at the waypoint must cancel.
-
-    Raises NoPlanError if the thrusters are too weak for it.
-    """
-    natural_m_s2: Array = np.abs(model.system(time_us)[3:] @ model.to_curvilinear(waypoint.state, time_us))
-    if natural_m_s2.max() > 0.8 * config.allocator.weakest_m_s2:
-        raise NoPlanError(f"the thruster is too weak to hold there against {natural_m_s2.max():.3g} m/s²")
-    return natural_m_s2
-
-
-def plan_hold(config: FlightConfig, model: OrbitModel, start_us: int, waypoint: Waypoint) -> Passes[Segment]:
-    """Plan a hold at the waypoint, which ends with a short program that brings the inspector to rest."""
-    handover_us = max(
-        start_us, waypoint.due_us - max(_HOLD_HANDOVER_US, 3 * config.allocator.burn_spacing_us)
-    )
-    natural_m_s2 = check_holdable(config, model, waypoint, start_us)
-    ending = yield from plan_segment(
-        config, model, waypoint.state, handover_us, [waypoint], np.zeros(len(DIRECTIONS))
-    )
-    return replace(
-        ending,
-        stages=[replace(ending.stages[0], holds_from_us=start_us)],
-        path=Trajectory.join(
-            [Trajectory(np.array([start_us / SECOND_US]), np.array([waypoint.state])), ending.path]
-        ),
-        delta_v_m_s=ending.delta_v_m_s + float(natural_m_s2.sum()) * (handover_us - start_us) / SECOND_US,
-    )
-
-
 def _stages(whole: BurnProgram, on_times_s: Array, path: Trajectory) -> list[Stage]:
     """Cut a segment's program into overlapping stages of at most `_LEGS_IN_VIEW` legs.
 
@@ -161,9 +140,9 @@ def _stages(whole: BurnProgram, on_times_s: Array, path: Trajectory) -> list[Sta
         first, after = ends[leg], ends[leg + _LEGS_IN_VIEW]
         sees_the_end = after == whole.slot_count
         if not sees_the_end:
-            last = replace(
-                last, velocity_m_s=to_vector(path.states_at(np.array([last.due_us / SECOND_US]))[0, 3:])
-            )
+            nominal = path.states_at(np.array([last.due_us / SECOND_US]))[0]
+            position_m = to_vector(nominal[:3]) if last.coast_us else last.position_m
+            last = replace(last, position_m=position_m, velocity_m_s=to_vector(nominal[3:]))
         program = whole.part(first, after, [*passed, last])
         program.set_constraints(
             [each for each in whole.constraints if program.boundaries_us[0] < each.time_us <= last.due_us]
@@ -193,6 +172,13 @@ def _too_little_time(
         return NoPlanError(
             "the ellipse or the way to it breaks a zone or the speed limit, or needs more thrust"
         )
+    if arcs := [(waypoint.arc, math.hypot(*waypoint.position_m)) for waypoint in waypoints if waypoint.arc]:
+        needed_m_s2 = max(radius_m * arc.start_rate_rad_s**2 for arc, radius_m in arcs)
+        return NoPlanError(
+            f"the thrusters cannot keep to the circle within the zones and the speed limit; at this speed it takes "
+            f"{needed_m_s2:.3g} m/s² and more to start and stop, and they give {config.allocator.steady_m_s2:.3g}; "
+            "give it more time"
+        )
     time_s = (waypoints[-1].due_us - start_us) / SECOND_US
     weakest = max(0.5, 1 - 3 * config.uncertainty.thrust_fraction)
 
@@ -206,9 +192,12 @@ def _too_little_time(
         attempt = at_once(search.search(earlier_m_s))
         # A direct leg that crosses the sphere has an error of its own, so it does not count as too short.
         is_blocked = bool(attempt.survey.violations) and config.method != "optimal"
-        return (attempt.is_legal or is_blocked) and search.settles(attempt)
+        return (
+            (attempt.is_legal or is_blocked) and search.settles(attempt) and search.keeps_to_tracks(attempt)
+        )
 
     refusal = too_little_time(time_s, works, from_s=time_s, longest_s=_LONGEST_OFFER * max(time_s, 1000))
     within = "" if failed is None else "within the zones and the speed limit, "
+    within = "on the straight line, " if any(waypoint.line for waypoint in waypoints) else within
     margin = ", with a margin for weak thrusters and for settling" if refusal.shortest_time_s else ""
     return NoPlanError(f"{within}{refusal}{margin}", refusal.shortest_time_s)

@@ -9,11 +9,14 @@ import numpy as np
 
 from flightsw.arrays import Array
 from flightsw.config import FlightConfig, Waypoint
+from flightsw.planning.tracks import longest_slot_us
 from flightsw.units import SECOND_US
 
 _FIRST_SLOT_US = 5 * SECOND_US
 _SLOTS_IN_A_SHORT_LEG = 16
 _SHORT_LAST_SLOTS = 3
+# Nothing fires in a coast's slots, but they set the times at which its zones are checked.
+_COAST_SLOTS = 12
 _NODE_SPACING_US = 20 * SECOND_US
 _MAX_NODES_PER_SLOT = 16
 
@@ -37,13 +40,19 @@ FLYING_THROUGH = Spacing(0.25, 0.12, SECOND_US, 16)
 LOOSELY = Spacing(0.8, 0.8, 5 * SECOND_US, 6)
 
 
-def slot_boundaries_us(config: FlightConfig, start_us: int, end_us: int, spacing: Spacing) -> list[int]:
-    """The boundaries of one leg's slots, which are short near its ends, where the burns are."""
+def slot_boundaries_us(
+    config: FlightConfig, start_us: int, end_us: int, spacing: Spacing, most_us: int | None = None
+) -> list[int]:
+    """The boundaries of one leg's slots, which are short near its ends, where the burns are.
+
+    No slot is much longer than `most_us`, if that is given.
+    """
     leg_us, limits = end_us - start_us, config.vehicle.planning_limits
     if spacing_us := config.allocator.burn_spacing_us:
         return _slewing_boundaries_us(start_us, end_us, spacing_us, spacing.slots_in_a_coast)
     shortest_us = max(config.frame_us, 2 * (limits.min_on_us + limits.min_off_us))
     longest_us = max(leg_us // spacing.slots_in_a_coast, min(_FIRST_SLOT_US, leg_us // _SLOTS_IN_A_SHORT_LEG))
+    longest_us = min(longest_us, most_us or longest_us)
 
     def offsets_us(first_us: int, growth: float) -> list[int]:
         found_us = [0]
@@ -77,8 +86,24 @@ def slots_for(config: FlightConfig, start_us: int, waypoints: Sequence[Waypoint]
     """The boundaries of the slots of all the legs through these waypoints."""
     boundaries_us = [start_us]
     for waypoint in waypoints:
-        spacing = TO_A_STOP if waypoint.stop else LOOSELY if waypoint.tolerance_m else FLYING_THROUGH
-        boundaries_us += slot_boundaries_us(config, boundaries_us[-1], waypoint.due_us, spacing)[1:]
+        from_us, coast_from_us = (
+            boundaries_us[-1],
+            max(boundaries_us[-1], waypoint.due_us - waypoint.coast_us),
+        )
+        if waypoint.coast_us:
+            # A replan may have put time before the coast, in which the thrusters are free.
+            if coast_from_us > from_us:
+                boundaries_us += slot_boundaries_us(config, from_us, coast_from_us, LOOSELY)[1:]
+            boundaries_us += [
+                coast_from_us + (waypoint.due_us - coast_from_us) * k // _COAST_SLOTS
+                for k in range(1, _COAST_SLOTS + 1)
+            ]
+            continue
+        spacing = (
+            TO_A_STOP if waypoint.is_an_arrival else LOOSELY if waypoint.goal_tolerance_m else FLYING_THROUGH
+        )
+        most_us = longest_slot_us(config, waypoint, waypoint.due_us - from_us)
+        boundaries_us += slot_boundaries_us(config, from_us, waypoint.due_us, spacing, most_us)[1:]
     return boundaries_us
 
 

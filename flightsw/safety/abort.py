@@ -40,6 +40,9 @@ _COAST_NODES_PER_ORBIT = 60
 # The room to the sphere grows at this rate, which covers the error of the last burn.
 _CLEARANCE_GROWTH_M_S = 0.02
 _LARGEST_CLEARANCE_M = 100.0
+# An abort that brakes first gives up only these shares of its room to the sphere.
+_GIVEN_UP_WHILE_BRAKING = 0.01
+_GIVEN_UP_LATER = 0.15
 _LEAST_DRIFT_M_S = 0.05
 # The air may be this many times denser than expected.
 _DRAG_FACTOR = 3.0
@@ -59,21 +62,47 @@ class AbortPlan(NamedTuple):
 
 
 def plan_abort(
-    config: FlightConfig, model: OrbitModel, start: Array, start_us: int, allocator: Allocator
+    config: FlightConfig,
+    model: OrbitModel,
+    start: Array,
+    start_us: int,
+    allocator: Allocator,
+    left_m_s: float,
+) -> AbortPlan:
+    """An abort that brakes first, if there is a safe one for the Δv that is left, and otherwise the cheapest."""
+    plan = cheapest_abort(config, model, start, start_us, allocator, brakes_first=True)
+    if plan.is_safe and plan.delta_v_m_s < left_m_s:
+        return plan
+    return cheapest_abort(config, model, start, start_us, allocator)
+
+
+def cheapest_abort(
+    config: FlightConfig,
+    model: OrbitModel,
+    start: Array,
+    start_us: int,
+    allocator: Allocator,
+    brakes_first: bool = False,
 ) -> AbortPlan:
     """The cheapest safe abort from `start`, which is a state in the model's coordinates."""
     # The first try ends on the side that the inspector is heading for: ahead (1) or behind (-1).
     # An orbit below the target's drifts ahead.
     x, y, *_ = cw_transition(config.target.mean_motion_rad_s, _HEADING_S) @ start
     is_inside = math.hypot(*start[:3]) < config.zones.keep_out_m
-    x, y = start[:2] if is_inside else (x, y)
+    x, y = start[:2] if is_inside or brakes_first else (x, y)
     side = math.copysign(1.0, y if abs(y) > abs(x) else -x)
-    plans = [_plan(config, model, start, start_us, allocator, side, time_scale=1.0)]
+    plans = [
+        _plan(config, model, start, start_us, allocator, side, time_scale=1.0, brakes_first=brakes_first)
+    ]
     is_costly = not is_inside and plans[0].delta_v_m_s > _CHEAP_M_S
     if is_costly or not plans[0].is_safe:
-        plans.append(_plan(config, model, start, start_us, allocator, -side, time_scale=1.0))
+        plans.append(
+            _plan(config, model, start, start_us, allocator, -side, time_scale=1.0, brakes_first=brakes_first)
+        )
     if not any(plan.is_safe for plan in plans):
-        plans.append(_plan(config, model, start, start_us, allocator, side, time_scale=2.5))
+        plans.append(
+            _plan(config, model, start, start_us, allocator, side, time_scale=2.5, brakes_first=brakes_first)
+        )
     if safe := [plan for plan in plans if plan.is_safe]:
         return min(safe, key=lambda plan: plan.delta_v_m_s)
     return max(plans, key=lambda plan: plan.lowest_margin_m)
@@ -87,6 +116,7 @@ def _plan(
     allocator: Allocator,
     side: float,
     time_scale: float,
+    brakes_first: bool,
 ) -> AbortPlan:
     """Plan an abort to one side, about a reference path that brakes, leaves the sphere, and turns.
 
@@ -94,7 +124,7 @@ def _plan(
     """
     zones, period_us, corridor_m_s = config.zones, config.target.period_us, config.corridor_speed_m_s
     strengths_m_s2 = allocator.strengths_m_s2
-    weakest_m_s2 = max(strengths_m_s2.min(), strengths_m_s2.max() / 10)
+    weakest_m_s2 = allocator.duty * max(strengths_m_s2.min(), strengths_m_s2.max() / 10)
     brakes_m_s2 = allocator.brakes_m_s2(start[None, 3:]) if config.attitude else weakest_m_s2
     spacing_s = allocator.burn_spacing_us / SECOND_US
     braking_s, turning_s = braking_times_s(start[None, 3:], brakes_m_s2), spacing_s / 2
@@ -140,6 +170,10 @@ def _plan(
         zones, on_the_axis_m, nodes_us, reference_m, clearances_m, around_sphere=True
     )
 
+    zone_rows = len(constraints)
+    if brakes_first and len(way_m) == 1:
+        nearest_m = min(math.hypot(*start[:3]), math.hypot(*rest_m))
+        constraints += _range_constraints(config, nearest_m, nodes_us, times_s - stopped_s, reference_m)
     program = program_for(config, model, boundaries_us, [], _TIME_WEIGHT)
     program.follow(nodes_us, reference_m)
     program.set_constraints([*constraints, _drift_constraint(config, model, clear_us, side)])
@@ -149,7 +183,7 @@ def _plan(
     lowest_margin_m = float(
         zones.margin_m(path.positions_at(np.linspace(path.times_s[0], path.times_s[-1], 1000))).min()
     )
-    rooms_m = program.constraint_room_m(at_epoch, 0, on_times_s, allocator)
+    rooms_m = np.delete(program.constraint_room_m(at_epoch, 0, on_times_s, allocator), slice(zone_rows, -1))
     gets_away = rooms_m[-len(coast_us) - 1 :].min() > -config.clearance_m
     return AbortPlan(
         Stage(program, on_times_s, program.slot_count),
@@ -158,6 +192,21 @@ def _plan(
         lowest_margin_m if gets_away else min(lowest_margin_m, float(rooms_m.min())),
         bool(gets_away and lowest_margin_m >= min(0.0, float(zones.margin_m(start[:3])))),
     )
+
+
+def _range_constraints(
+    config: FlightConfig, nearest_m: float, times_us: Array, since_stop_s: Array, reference_m: Array
+) -> list[PathConstraint]:
+    """Planes that keep the range above `nearest_m`, which is where braking at once would end, or nearly so."""
+    room_m = max(0.0, nearest_m - config.zones.keep_out_m)
+    given_up = np.where(since_stop_s < _LAST_BURNS_S, _GIVEN_UP_WHILE_BRAKING, _GIVEN_UP_LATER)
+    ranges_m = np.maximum(np.linalg.norm(reference_m, axis=1), 1e-9)
+    bounds_m = np.minimum(nearest_m, ranges_m) - config.clearance_m / 2 - given_up * room_m
+    return [
+        PathConstraint(int(time_us), point_m / range_m, float(bound_m))
+        for time_us, point_m, range_m, bound_m in zip(times_us, reference_m, ranges_m, bounds_m, strict=True)
+        if bound_m > config.zones.keep_out_m
+    ]
 
 
 def _drift_constraint(config: FlightConfig, model: OrbitModel, time_us: int, side: float) -> PathConstraint:

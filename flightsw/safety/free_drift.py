@@ -46,15 +46,14 @@ def free_drifts(config: FlightConfig, model: OrbitModel, path: Trajectory) -> li
     moments_s = moments_along_s(path)
     grid_s = np.arange(0, moments_s[-1] + SAFE_FOR_S + 2 * _STEP_S, _STEP_S)
     transitions = model.from_epoch((grid_s * SECOND_US).round())
-    pushes = np.linalg.inv(transitions)[:, :, 4] * config.target.drag_m_s2 * _STEP_S
-    dragged = pushes.cumsum(axis=0) - pushes / 2
+    dragged = model.dragged((grid_s * SECOND_US).round())
     by_drag = (transitions @ dragged[..., None])[..., 0]
     drifts = []
     for lost_s, state in zip(moments_s.tolist(), path.states_at(moments_s), strict=True):
         first, lost_us = math.floor(lost_s / _STEP_S) + 1, round(lost_s * SECOND_US)
         ahead = slice(first, first + round(SAFE_FOR_S / _STEP_S))
         start = np.array(model.to_curvilinear(state.tolist(), lost_us))
-        at_epoch = model.to_epoch(start, lost_us) - dragged[first]
+        at_epoch = model.to_epoch(start, lost_us)
         states = (transitions[ahead].reshape(-1, 6) @ at_epoch).reshape(-1, 6) + by_drag[ahead]
         entry_s, min_range_m = first_entry(
             config.zones, Trajectory(np.append(lost_s, grid_s[ahead]), np.vstack((start, states)))

@@ -85,7 +85,7 @@ class ZoneMonitor:
     def _clear_s(self, state: Array, allocator: Allocator, margin_m: float) -> float:
         """How long the margin would last even if every valve pushed the wrong way."""
         # Each metre that is flown also lengthens the stop. The motion may reverse, so any valve may brake.
-        weakest_m_s2 = self._at_least_a_tenth(allocator.weakest_m_s2)
+        weakest_m_s2 = self._at_least_a_tenth(allocator.steady_m_s2)
         room_m = max(0.0, margin_m - _LEAST_ROOM_M) / (
             1 + 1.1 * self._strongest_m_s2 / (BRAKING_SHARE * weakest_m_s2)
         )

@@ -20,7 +20,7 @@ def is_down_to_reserve(config: FlightConfig, model: OrbitModel, state: Array, le
     needed_m_s = config.allocator.cost_m_s((vx, vy, vz)) + config.abort_reserve_m_s
     if left_m_s > _MARGIN * (needed_m_s + config.corridor_reserve_m_s) or model.is_flying_by(state):
         return False
-    braking_s = math.hypot(vx, vy, vz) / config.allocator.weakest_m_s2
+    braking_s = math.hypot(vx, vy, vz) / config.allocator.steady_m_s2
     rest_m = math.hypot(x + vx * braking_s / 2, y + vy * braking_s / 2, z + vz * braking_s / 2)
     is_near_a_corridor = rest_m < keep_out_m or (
         rest_m < keep_out_m + CONE_MOUTH_M

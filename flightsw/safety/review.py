@@ -6,7 +6,7 @@ from flightsw.config import FlightConfig
 from flightsw.errors import NoPlanError
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.motion.trajectory import Trajectory
-from flightsw.safety.abort import plan_abort
+from flightsw.safety.abort import cheapest_abort
 from flightsw.safety.braking import planned_stopping_margins_m
 from flightsw.safety.free_drift import free_drifts
 from flightsw.units import SECOND_US
@@ -33,7 +33,7 @@ def moment_without_abort_s(config: FlightConfig, model: OrbitModel, path: Trajec
     for sample in np.union1d(spread, [margins_m.argmin()]):
         time_us = round(path.times_s[sample] * SECOND_US)
         state = np.array(model.to_curvilinear(path.states[sample].tolist(), time_us))
-        if not plan_abort(config, model, state, time_us, config.allocator).is_safe:
+        if not cheapest_abort(config, model, state, time_us, config.allocator).is_safe:
             return float(time_us / SECOND_US)
     return None
 

@@ -1,7 +1,7 @@
 """What the usable thrusters can do, and which of them serves each direction."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -36,22 +36,27 @@ class Allocator:
     """
 
     accelerations_m_s2: Array
+    duty: float = field(default=1.0, kw_only=True)  # the share of a long burn for which a valve can be open
 
     @classmethod
-    def nominal(cls, acceleration_m_s2: float) -> Self:
+    def nominal(cls, acceleration_m_s2: float, duty: float = 1.0) -> Self:
         """For thrusters that all give this acceleration, exactly along their axes."""
-        return cls(acceleration_m_s2 * np.array(UNIT_VECTORS))
+        return cls(acceleration_m_s2 * np.array(UNIT_VECTORS), duty=duty)
 
     @classmethod
     def estimated(
-        cls, nominal_m_s2: float, shares: Iterable[Sequence[float]], lost: frozenset[Direction]
+        cls,
+        nominal_m_s2: float,
+        shares: Iterable[Sequence[float]],
+        lost: frozenset[Direction],
+        duty: float = 1.0,
     ) -> Self:
         """`shares` has the thrust vector that serves each direction, in units of the nominal thrust."""
         rows = []
         for direction, (a, b, c), (x, y, z) in zip(DIRECTIONS, UNIT_VECTORS, shares, strict=True):
             is_usable = a * x + b * y + c * z >= _LEAST_SHARE and direction not in lost
             rows.append((x, y, z) if is_usable else (_LEAST_SHARE * a, _LEAST_SHARE * b, _LEAST_SHARE * c))
-        return cls(np.array(rows, np.float64) * nominal_m_s2)
+        return cls(np.array(rows, np.float64) * nominal_m_s2, duty=duty)
 
     def weakened(self, share: float) -> Self:
         """The same thrusters with only this share of their thrust."""
@@ -73,6 +78,11 @@ class Allocator:
         """The acceleration that is available whichever way it is wanted."""
         return min(map(self.available_m_s2, DIRECTIONS))
 
+    @property
+    def steady_m_s2(self) -> float:
+        """The same over a long time, with the valves' rests."""
+        return self.duty * self.weakest_m_s2
+
     def strength_m_s2(self, direction: Direction) -> float:
         return float(np.linalg.norm(self.accelerations_m_s2[direction]))
 
@@ -88,11 +98,14 @@ class Allocator:
 
     def brakes_m_s2(self, velocities_m_s: Array) -> Array | float:
         """What each axis can count on in braking from each of these velocities, whichever valve it takes."""
-        return self.weakest_m_s2
+        return self.steady_m_s2
 
     def braking_m_s2(self, velocity_m_s: Iterable[float]) -> list[float]:
         """For each axis, the acceleration that is available against the motion."""
-        return [self.available_m_s2(Direction.along(axis, -part)) for axis, part in enumerate(velocity_m_s)]
+        return [
+            self.duty * self.available_m_s2(Direction.along(axis, -part))
+            for axis, part in enumerate(velocity_m_s)
+        ]
 
     def on_times_s(self, delta_v_m_s: Iterable[float]) -> Array:
         """For each direction, how long it must fire for this change of velocity."""
@@ -104,7 +117,7 @@ class Allocator:
 
     def burn_time_s(self, delta_v_m_s: Iterable[float]) -> float:
         """How long this change of velocity takes, with the axes firing together."""
-        return float(self.on_times_s(delta_v_m_s).max())
+        return float(self.on_times_s(delta_v_m_s).max()) / self.duty
 
     def cost_m_s(self, delta_v_m_s: Iterable[float]) -> float:
         """The Δv that the thrusters spend on this change of velocity, summed over all of them."""

@@ -18,7 +18,8 @@ _FINEST_PAIR_SHARE = 0.08
 def slot_capacity_us(slot_us: int, limits: PulseLimits) -> int:
     """The longest on-time that leaves a valve its rest between pulses and between slots."""
     pieces = math.ceil(slot_us / (limits.max_on_us + limits.min_off_us))
-    return max(0, slot_us - pieces * limits.min_off_us - 2 * limits.tick_us)
+    # One pulse fewer, all at full length, may give more.
+    return max((pieces - 1) * limits.max_on_us, slot_us - pieces * limits.min_off_us - 2 * limits.tick_us)
 
 
 def slot_pulses(

@@ -90,6 +90,11 @@ class PulseLimits:
     tick_us: int
     rated_cycles: int
 
+    @property
+    def duty(self) -> float:
+        """The greatest share of a long time for which the valve can be open."""
+        return self.max_on_us / (self.max_on_us + self.min_off_us)
+
     def round(self, time_us: float) -> int:
         return round(time_us / self.tick_us) * self.tick_us
 

@@ -28,6 +28,10 @@ _LAYERS = (
 _LAYER_TOPS_KM = [base_km for base_km, _, _ in _LAYERS[1:]]
 
 
+def scale_height_m(altitude_m: float) -> float:
+    return 1e3 * _LAYERS[bisect_right(_LAYER_TOPS_KM, altitude_m / 1e3)][2]
+
+
 def density_kg_m3(altitude_m: float) -> float:
     altitude_km = altitude_m / 1e3 if altitude_m > _FLOOR_M else _FLOOR_M / 1e3
     base_km, base_kg_m3, scale_km = _LAYERS[bisect_right(_LAYER_TOPS_KM, altitude_km)]

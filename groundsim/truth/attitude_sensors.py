@@ -76,6 +76,6 @@ class StarTracker:
 
 
 def sight_in_body(attitude: Attitude, target_axes: frames.RtnAxes, from_target_rtn: Vector) -> Vector:
-    """The direction of the target in body axes, from the inspector's direction in the target's RTN frame."""
+    """The target's position in body axes, from the inspector's position in the target's RTN frame."""
     x, y, z = to_body(attitude.quaternion, frames.out_of(target_axes, *from_target_rtn))
     return (-x, -y, -z)

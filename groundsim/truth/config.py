@@ -33,6 +33,8 @@ class ErrorSizes:
     initial_position_m: float = 0.0
     initial_velocity_m_s: float = 0.0
     gnss_m: float | None = None
+    range_bias_m: float = 0.0
+    bearing_bias_rad: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -114,4 +116,6 @@ class TruthConfig:
     extra_samples_us: tuple[int, ...]
     near_sensor_reach_m: float | None = None
     has_gnss: bool = False
+    has_range: bool = True
+    sensor_delay_us: int = 0
     body: BodyConfig | None = None  # None for a point mass

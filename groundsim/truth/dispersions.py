@@ -11,7 +11,7 @@ import numpy as np
 from flightsw.messages import RangeBearing
 from flightsw.units import Matrix, Quaternion, StateVector, Vector, to_vector
 from groundsim.truth.config import BodyConfig, TruthConfig
-from groundsim.truth.frames import unit
+from groundsim.truth.frames import cross, unit
 from groundsim.truth.quaternions import after_turn
 
 
@@ -60,18 +60,29 @@ class DispersedThruster:
 
 
 class RangeBearingSensor:
-    """The near-range sensor, which measures range and direction with Gaussian noise."""
+    """The near-range sensor. It has Gaussian noise, and biases of range and of alignment that are drawn once."""
 
     def __init__(self, config: TruthConfig) -> None:
-        self._errors = config.errors
+        self._errors = errors = config.errors
+        self._has_range = config.has_range
         self._random = stream(config.seed, "range and bearing")
+        biases = stream(config.seed, "sensor biases")
+        self._range_bias_m = biases.gauss(0.0, errors.range_bias_m)
+        self._tilt_rad = [biases.gauss(0.0, errors.bearing_bias_rad) for _ in range(3)]
 
     def measure(self, position_m: Vector) -> RangeBearing:
+        """The range and the direction of a position, both in the axes to which the sensor is fixed."""
         errors, range_m = self._errors, math.hypot(*position_m)
         direction = unit(position_m) if range_m else (1.0, 0.0, 0.0)
+        if errors.bearing_bias_rad:
+            direction = unit(
+                [a + b for a, b in zip(direction, cross(self._tilt_rad, direction), strict=True)]
+            )
+        measured_m = self._random.gauss(
+            range_m + self._range_bias_m, errors.range_m + errors.range_fraction * range_m
+        )
         return RangeBearing(
-            self._random.gauss(range_m, errors.range_m + errors.range_fraction * range_m),
-            _tilted(direction, errors.bearing_rad, self._random),
+            measured_m if self._has_range else None, _tilted(direction, errors.bearing_rad, self._random)
         )
 
 

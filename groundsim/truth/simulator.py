@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from flightsw.messages import BodySensors, SensorPacket
+from flightsw.messages import BodySensors, RangeBearing, SensorPacket
 from flightsw.units import StateVector, Vector, to_vector
 from groundsim.truth import frames
 from groundsim.truth.attitude_sensors import Gyro, StarTracker, sight_in_body
@@ -92,6 +92,7 @@ class Simulator:
             start = start._replace(attitude=Attitude(body.quaternion, body.rate_rad_s))
         self._history = deque([_Snapshot(start, {})])
         self._settled = [self.latest]
+        self._measured = {0: start}  # truth at the times of the measurements that are on their way
         self._edges: dict[int, list[tuple[int, float | None]]] = {}
         self._stops_us = [*sorted(config.extra_samples_us), _NEVER_US]
         self._now_us = 0
@@ -141,43 +142,62 @@ class Simulator:
             until_us = min(
                 now_us, stop_us, time_us + _LONGEST_STEP_US, (time_us // period_us + 1) * period_us
             )
+            if delay_us := self._config.sensor_delay_us:
+                every_us = self._config.sensor_period_us
+                until_us = min(until_us, time_us + every_us - (time_us + delay_us) % every_us)
             self._history.append(snapshot := self._step(snapshot, until_us))
+            if delay_us and (snapshot.sample.time_us + delay_us) % every_us == 0:
+                self._measured[snapshot.sample.time_us] = snapshot.sample
         self._settle(now_us - self._rewind_us)
 
     def sense(self, now_us: int) -> SensorPacket:
         """The packet for this instant, to which truth must have been advanced."""
-        packet, (*_, motion, attitude) = self._sense_position(now_us), self.latest
-        if now_us < 0 or not (attitude and self._config.body):
-            return packet
-        range_m, to_target = None, None
-        if packet.range_bearing:
-            axes, body = frames.rtn_axes(motion.target), self._config.body
-            true_sight = sight_in_body(attitude, axes, motion.relative[:3])
-            if frames.dot(true_sight, body.boresight) >= math.cos(body.half_field_rad) * math.hypot(
-                *true_sight
-            ):
-                range_m = packet.range_bearing.range_m
-                to_target = sight_in_body(attitude, axes, packet.range_bearing.direction_rtn)
+        (*_, motion, attitude), measured, gnss_m = self.latest, None, None
+        if now_us >= self._config.sensor_delay_us and now_us % self._config.sensor_period_us == 0:
+            measured, gnss_m = self._measure_position(now_us)
+        if now_us < 0 or attitude is None:
+            return SensorPacket(now_us, measured, gnss_m)
         stars = self._star_tracker.measure(now_us, attitude, motion.inspector[:3])
-        sensors = BodySensors(*self._gyro.measure(now_us, attitude), stars, range_m, to_target)
-        return SensorPacket(now_us, None, packet.gnss_position_m, sensors)
+        range_m, to_target = measured or (None, None)
+        return SensorPacket(
+            now_us,
+            None,
+            gnss_m,
+            BodySensors(*self._gyro.measure(now_us, attitude), stars, range_m, to_target),
+        )
 
-    def _sense_position(self, now_us: int) -> SensorPacket:
-        """The packet of a point mass, whose sensor sees all round."""
-        if now_us < 0 or now_us % self._config.sensor_period_us:
-            return SensorPacket(now_us, None)
-        position_m = self.latest.motion.relative[:3]
-        is_near = math.hypot(*position_m) <= (self._config.near_sensor_reach_m or math.inf)
+    def _measure_position(self, now_us: int) -> tuple[RangeBearing | None, Vector | None]:
+        """What the near sensor or GNSS delivers now. A rigid body's direction is towards the target, in body axes."""
+        config = self._config
+        *_, motion, attitude = (
+            self._take_delayed(now_us - config.sensor_delay_us) if config.sensor_delay_us else self.latest
+        )
+        position_m = motion.relative[:3]
+        is_near = math.hypot(*position_m) <= (config.near_sensor_reach_m or math.inf)
         for during_us, outlier_m in self._sensor_faults:
             if now_us in during_us:
                 if outlier_m is None:
-                    return SensorPacket(now_us, None)
+                    return None, None
                 x, y, z = (self._outliers.gauss(part, outlier_m) for part in position_m)
                 position_m = (x, y, z)
-        if is_near:
-            return SensorPacket(now_us, self._sensor.measure(position_m))
-        # Nearer in, the target's own structure spoils GNSS.
-        return SensorPacket(now_us, None, self._gnss.measure(position_m) if self._config.has_gnss else None)
+        if not is_near:
+            # Nearer in, the target's own structure spoils GNSS.
+            return None, self._gnss.measure(position_m) if config.has_gnss else None
+        if attitude and config.body:
+            axes = frames.rtn_axes(motion.target)
+            sight_m, position_m = (
+                sight_in_body(attitude, axes, each) for each in (motion.relative[:3], position_m)
+            )
+            if frames.dot(sight_m, config.body.boresight) < math.cos(config.body.half_field_rad) * math.hypot(
+                *sight_m
+            ):
+                return None, None
+        return self._sensor.measure(position_m), None
+
+    def _take_delayed(self, taken_us: int) -> TruthSample:
+        sample = self._measured[taken_us]
+        self._measured = {time_us: each for time_us, each in self._measured.items() if time_us > taken_us}
+        return sample
 
     def take_samples(self, all_of_them: bool = False) -> list[TruthSample]:
         """Hand over the samples that no late edge can change, or at the end of a run, all of them."""

@@ -14,7 +14,7 @@ from hil.plotting.canvas import ESTIMATED, MARGIN, PLANNED, TRUE, new_figure, to
 from hil.plotting.pages import render_page
 from hil.plotting.space import Line, draw_view
 from hil.scenario.loading import Mission
-from hil.scenario.setup import zones_of
+from hil.scenario.zones import zones_of
 
 _MOST_PATHS = 100  # of each colour
 _WORST_SHOWN = 12
@@ -59,7 +59,7 @@ def render_campaign(mission: Mission, summary: dict[str, Any], cases: Iterable[C
 
 def _paths(mission: Mission, lines: Sequence[Line]) -> Figure:
     figure, panels = new_figure(5.0, columns=2, wspace=0.22)
-    zones, corners_m = zones_of(mission.scenario), np.array(mission.corners_m)
+    zones, corners_m = zones_of(mission), np.array(mission.corners_m)
     # Aborts drift far away, so the view is held to the cases that flew the route.
     on_route_m = [points_m for points_m, style in lines if style["label"] == "passed"]
     reach_m = 1.2 * max(zones.keep_out_m, np.nanmax(np.abs(np.vstack([corners_m, *on_route_m]))), 1.0)

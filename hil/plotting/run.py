@@ -30,7 +30,8 @@ from hil.results.collision import surface_distance
 from hil.results.coverage import coverage_of
 from hil.results.log import RunLog
 from hil.results.verdict import Summary
-from hil.scenario.setup import rig_config, zones_of
+from hil.scenario.setup import rig_config
+from hil.scenario.zones import zones_of
 
 _FAR_M = 50_000.0
 _MAX_EVENTS = 500
@@ -79,7 +80,7 @@ def _path(log: RunLog) -> Figure:
     ]
     corners_m = np.array(log.mission.corners_m)
     scenario = log.mission.scenario
-    return path_figure(zones_of(scenario), truth.times_s, lines, corners_m, surface_distance(scenario))
+    return path_figure(zones_of(log.mission), truth.times_s, lines, corners_m, surface_distance(scenario))
 
 
 def _phasing(log: RunLog, summary: Summary) -> Figure:

@@ -145,7 +145,15 @@ def off_ellipse_m(log: RunLog, intervals: list[PlanInterval]) -> float | None:
             times_us <= min(interval.due_us(end_us), interval.end_us)
         )
         if on_it.any():
-            farthest_m = max(farthest_m, float(ellipse.distances_m(log.truth.positions_m[on_it]).max()))
+            farthest_m = max(
+                farthest_m,
+                float(
+                    ellipse.distances_m(
+                        log.truth.positions_m[on_it],
+                        (times_us[on_it] - start_us) / log.mission.orbit.period_us,
+                    ).max()
+                ),
+            )
     return farthest_m if farthest_m >= 0 else None
 
 

@@ -9,7 +9,8 @@ from flightsw.units import SECOND_US
 from groundsim.truth.dynamics import Motion
 from groundsim.truth.simulator import coast
 from hil.results.log import RunLog
-from hil.scenario.setup import truth_config, zones_of
+from hil.scenario.setup import truth_config
+from hil.scenario.zones import zones_of
 
 _STEPS_PER_ORBIT = 240
 
@@ -20,4 +21,4 @@ def true_drift(log: RunLog, from_s: float) -> Drift:
     motion = Motion(start.state, start.target_inertial_state, start.inspector_inertial_state)
     states = coast(truth_config(log.mission), motion, start.mass_kg, steps, SAFE_FOR_S / steps)
     path = Trajectory(np.linspace(0, SAFE_FOR_S, steps + 1), np.array(states))
-    return Drift(start.time_s, *first_entry(zones_of(log.mission.scenario), path))
+    return Drift(start.time_s, *first_entry(zones_of(log.mission), path))

@@ -21,13 +21,15 @@ _CAUSES_OF_A_DELAY = (causes_of_replan, follows_a_change_of_branch, follows_a_tu
 def waypoint_checks(log: RunLog, arrivals: list[Arrival]) -> list[Check]:
     """Check the worst misses at the ends of legs. Legs that end on an ellipse are left to `off-ellipse`."""
     limits, ends = log.mission.scenario.limits, log.mission.route.leg_ends
-    judged = [arrival for arrival, end in zip(arrivals, ends, strict=False) if not end.tolerance_m]
+    judged = [
+        arrival for arrival, end in zip(arrivals, ends, strict=False) if not (end.tolerance_m or end.coast_us)
+    ]
     misses_m = [math.hypot(*arrival["miss_m"]) for arrival in judged]
     misses_m_s = [math.hypot(*arrival["miss_m_s"]) for arrival in judged if arrival["stop"]]
     return [
         Check(name, max(misses), limit, unit)
         for name, misses, limit, unit in (
-            ("waypoint-position", misses_m, limits.miss_m, "m"),
+            ("waypoint-position", misses_m, limits.miss_m or 0.25, "m"),
             ("waypoint-velocity", misses_m_s, limits.miss_m_s, "m/s"),
         )
         if misses

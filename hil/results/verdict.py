@@ -18,7 +18,7 @@ from hil.results.coverage import coverage_of
 from hil.results.debris import closest_passes
 from hil.results.holds import hold_excursion_m
 from hil.results.log import RunLog
-from hil.scenario.setup import zones_of
+from hil.scenario.zones import zones_of
 
 SUMMARY_FORMAT = 1
 _COVERAGE_FIGURES = ("sunlit_percent", "any_light_percent", "eclipse_percent")
@@ -27,7 +27,7 @@ Summary = dict[str, Any]
 
 
 def summarise(log: RunLog) -> Summary:
-    zones, intervals, coverage = zones_of(log.mission.scenario), intervals_of(log), coverage_of(log)
+    zones, intervals, coverage = zones_of(log.mission), intervals_of(log), coverage_of(log)
     arrivals, by_command = scenario_arrivals(log, intervals), commanded_arrivals(log, intervals)
     commanded = [arrival for each in by_command.values() for arrival in each]
     conjunctions, excursion_m = closest_passes(log), hold_excursion_m(log, intervals)

@@ -89,7 +89,7 @@ class FaultHandlingTable(Table):
     """The `[fault_handling]` table: whether faults are handled, when to give up, and the Δv reserves."""
 
     enabled: bool = True
-    give_up_blind_s: float = Field(300, gt=0, le=MAX_DURATION_S)
+    give_up_blind_s: float | None = Field(None, gt=0, le=MAX_DURATION_S)
     abort_reserve_m_s: float = Field(0.6, ge=0, le=1000)
     corridor_reserve_m_s: float = Field(1.4, ge=0, le=1000)
     give_up_board_s: float = Field(30, gt=0, le=MAX_DURATION_S)

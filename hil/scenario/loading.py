@@ -25,6 +25,7 @@ from groundsim.tomlfile import find_file, lower_keys, read_toml
 from hil.boards.valve_names import naming_valves_of
 from hil.own_class import locate_class
 from hil.scenario.attitude_warnings import attitude_warnings
+from hil.scenario.knowledge import with_drag
 from hil.scenario.phasing import phasing_warnings
 from hil.scenario.route import Route, route_of
 from hil.scenario.schema import FORMAT, BoardTable, Scenario
@@ -51,7 +52,8 @@ class Mission:
     def orbit(self) -> TargetOrbit:
         gravity, is_flat = self.scenario.truth.gravity, self.scenario.truth.model == "cw"
         state = circularised(gravity.mu_m3_s2, self.target_state) if is_flat else self.target_state
-        return TargetOrbit(state, gravity.mu_m3_s2, gravity.body_radius_m, gravity.j2, is_flat)
+        orbit = TargetOrbit(state, gravity.mu_m3_s2, gravity.body_radius_m, gravity.j2, is_flat)
+        return with_drag(self.scenario, orbit, 1.0, self.scenario.inspector.mass_kg)
 
     @cached_property
     def route(self) -> Route:

@@ -6,12 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flightsw.config import AT_REST, Waypoint
+from flightsw.config import AT_REST, Line, Waypoint
+from flightsw.motion.orbit_model import OrbitModel
 from flightsw.motion.target import TargetOrbit
 from flightsw.planning.ellipse import Ellipse, burns_back, burns_from_target, quarter_points, spiral_burns
 from flightsw.planning.transfer import Burn
-from flightsw.units import to_us, to_vector
-from hil.scenario.schema import LegTable, Scenario
+from flightsw.units import SECOND_US, StateVector, to_us, to_vector
+from groundsim.textfile import InputError
+from hil.scenario.circles import circle_waypoints, track_half_width_m
+from hil.scenario.leg_tables import LegTable
+from hil.scenario.schema import Scenario
+
+_SHORTEST_LINE_M = 0.01
+# Unless the leg gives a velocity, a contact closes at this share of the limit, or at the leg's mean speed.
+_CONTACT_SHARE = 0.5
 
 
 class Lap(NamedTuple):
@@ -42,20 +50,57 @@ class Route:
 def route_of(scenario: Scenario, orbit: TargetOrbit) -> Route:
     waypoints: list[Waypoint] = []
     laps, first = [], Waypoint(to_vector(scenario.inspector.position_m), 0, leg=0)
+    # The nominal state at the end of the last leg, if the legs alone tell it.
+    state: StateVector | None = (*first.position_m, *to_vector(scenario.inspector.velocity_m_s))
     if scenario.phasing:
         first = Waypoint(to_vector(scenario.phasing.gate_m), to_us(scenario.phasing.time_s), leg=0)
+        state = first.state
     for number, leg in enumerate(scenario.legs, 1):
         start = waypoints[-1] if waypoints else first
+        due_us = start.due_us + to_us(leg.time_s or 0)
+        if leg.coast:
+            state = state and _after_coast(orbit, state, start.due_us, due_us)
+            end_m = state[:3] if state else start.position_m
+            waypoints.append(Waypoint(end_m, due_us, None, leg=number, coast_us=due_us - start.due_us))
+            continue
         if leg.ellipse:
             points, lap = _ellipse_leg(leg, number, start, orbit)
             waypoints += points
             laps.append(lap)
+        elif leg.circle:
+            points = circle_waypoints(leg.circle, leg.stops, number, start, due_us)
+            waypoints += points
         else:
-            assert leg.to_m is not None
-            assert leg.time_s is not None
-            due_us = start.due_us + to_us(leg.time_s)
-            waypoints.append(Waypoint(to_vector(leg.to_m), due_us, AT_REST if leg.stop else None, leg=number))
+            waypoints.append(_point_leg(scenario, leg, number, start, due_us))
+        state = None if waypoints[-1].velocity_m_s is None else waypoints[-1].state
     return Route(tuple(waypoints), tuple(laps), first)
+
+
+def _after_coast(orbit: TargetOrbit, state: StateVector, from_us: int, to_us: int) -> StateVector:
+    model = OrbitModel(orbit)
+    after = model.coast(np.array(model.to_curvilinear(state, from_us)), from_us, to_us)
+    x, y, z, vx, vy, vz = model.to_rectilinear(after.tolist(), to_us)
+    return (*to_vector(np.round((x, y, z), 4)), vx, vy, vz)
+
+
+def _point_leg(scenario: Scenario, leg: LegTable, number: int, start: Waypoint, due_us: int) -> Waypoint:
+    assert leg.to_m is not None
+    to_m, line = to_vector(leg.to_m), None
+    velocity_m_s = to_vector(leg.velocity_m_s) if leg.velocity_m_s else AT_REST if leg.stops else None
+    length_m = math.dist(start.position_m, to_m)
+    if leg.contact and length_m < _SHORTEST_LINE_M:
+        raise InputError(
+            f"legs[{number - 1}]: a contact needs a way to come in by, and this leg ends where it starts"
+        )
+    if (leg.line or leg.contact) and length_m >= _SHORTEST_LINE_M:
+        ranges_m = math.hypot(*start.position_m), math.hypot(*to_m)
+        line = Line(start.position_m, track_half_width_m(min(ranges_m), max(ranges_m)))
+    if leg.contact and velocity_m_s is None:
+        speed_m_s = min(
+            _CONTACT_SHARE * scenario.limits.contact_m_s, length_m / (due_us - start.due_us) * SECOND_US
+        )
+        velocity_m_s = to_vector(np.subtract(to_m, start.position_m) * speed_m_s / length_m)
+    return Waypoint(to_m, due_us, velocity_m_s, leg=number, line=line, contact=leg.contact)
 
 
 def _ellipse_leg(
@@ -63,13 +108,19 @@ def _ellipse_leg(
 ) -> tuple[list[Waypoint], Lap]:
     assert leg.ellipse is not None
     table, n = leg.ellipse, orbit.mean_motion_rad_s
-    ellipse, quarter_s = Ellipse(table.radial_m, table.normal_m), math.pi / 2 / n
+    ellipse, quarter_s = (
+        Ellipse(table.radial_m, table.normal_m, table.centre_m, table.drift_m_per_orbit),
+        math.pi / 2 / n,
+    )
     state, zero_us = np.array(start.state), start.due_us
     burns: tuple[Burn, ...] = ()
     if table.entry == "transfer":
-        state, zero_us = ellipse.states(n, np.radians(table.phase_deg)), zero_us + to_us(leg.time_s or 0)
+        state, zero_us = (
+            ellipse.states(n, np.radians(table.phase_deg)) + ellipse.centre_state(n, 0),
+            zero_us + to_us(leg.time_s or 0),
+        )
     elif table.entry == "spiral":
-        burns = spiral_burns(n, ellipse, start.position_m[1])
+        burns = spiral_burns(n, ellipse, start.position_m[1] - table.centre_m)
     else:
         burns = burns_from_target(n, ellipse, table.entry)
     arrival = round(burns[-1].time_s / quarter_s) if burns else 0
@@ -79,7 +130,7 @@ def _ellipse_leg(
     quarters = range(0 if table.entry == "transfer" else 1, last + 1)
     waypoints = quarter_points(orbit, state, zero_us, burns, quarters, number)
     if table.returns:
-        waypoints[-1] = Waypoint(AT_REST, waypoints[-1].due_us, leg=number)
+        waypoints[-1] = Waypoint(to_vector((0, table.centre_m, 0)), waypoints[-1].due_us, leg=number)
     return waypoints, Lap(
         ellipse, zero_us + to_us(arrival * quarter_s), zero_us + to_us(departure * quarter_s)
     )

@@ -13,8 +13,7 @@ from pydantic import (
 
 from firmware_iface.protocol.valve_table import MOST_VALVES
 from flightsw.config import OPEN_LOOP_METHODS, Method
-from flightsw.planning.ellipse import MAX_ORBITS
-from flightsw.units import MAX_DURATION_S
+from flightsw.units import EARTH_MU_M3_S2, EARTH_RADIUS_M, MAX_DURATION_S
 from flightsw.vehicle.layout import ThrusterLayout
 from flightsw.vehicle.redundancy import directions_without_a_valve
 from groundsim.tables.values import CHOICE, Instant, Name, Span, Table, VectorValue, Whole
@@ -23,11 +22,17 @@ from groundsim.truth.config import Model
 from hil.boards.valve_names import ValveChannels, named_layout, naming_valves_of
 from hil.rig.config import SHORTEST_QUEUE
 from hil.scenario.fault_tables import MAX_FAULTS, FaultHandlingTable, FaultTable, RandomFaultsTable
+from hil.scenario.leg_tables import LegTable
 from hil.scenario.vehicle_tables import AttitudeTable, GyroTable, InspectorTable, StarTrackerTable
 
 FORMAT = 1
 MAX_LEGS = 1000
 _NEAREST_GATE_M = 50
+# The Moon's figures are those of the GRAIL mission, and those of Mars are from the Mars Reconnaissance Orbiter.
+_BODIES = {
+    "moon": {"mu_m3_s2": 4.9028e12, "body_radius_km": 1738.0, "j2": 2.0332e-4},
+    "mars": {"mu_m3_s2": 4.282837e13, "body_radius_km": 3396.0, "j2": 1.9566e-3},
+}
 
 
 class TimeTable(Table):
@@ -43,7 +48,7 @@ class TargetTable(Table):
     orbit_file: str | None = None
     orbit_object: Name | None = None
     semi_major_axis_km: float = Field(6780, gt=0)
-    eccentricity: float = Field(0, ge=0, le=0.5)
+    eccentricity: float = Field(0, ge=0, le=0.8)
     inclination_deg: float = Field(51.64, ge=0, le=180)
     raan_deg: float = Field(0, ge=-360, le=360)
     argument_of_periapsis_deg: float = Field(0, ge=-360, le=360)
@@ -64,6 +69,21 @@ class TruthTable(World):
 
     model: Annotated[Model, CHOICE] = "j2-drag"
     gravity_gradient: bool = True
+    body: Annotated[Literal["earth", "moon", "mars"], CHOICE] = "earth"
+
+    @property
+    def has_air(self) -> bool:
+        """Only the Earth has air here. A body that is given by its figures counts if it is nearly the Earth."""
+        sizes = (self.mu_m3_s2 / EARTH_MU_M3_S2, 1e3 * self.body_radius_km / EARTH_RADIUS_M)
+        return (
+            self.model == "j2-drag" and self.body == "earth" and all(abs(size - 1) < 0.05 for size in sizes)
+        )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _takes_a_named_bodys_figures(cls, table: Any) -> Any:
+        is_named = isinstance(table, dict) and isinstance(table.get("body"), str)
+        return _BODIES.get(table["body"].strip().lower(), {}) | table if is_named else table
 
 
 class ErrorsTable(Table):
@@ -79,17 +99,24 @@ class ErrorsTable(Table):
     initial_attitude_sigma_deg: float = Field(0.1, ge=0, le=10)
     centre_of_mass_3sigma_mm: float | None = Field(None, ge=0, le=1000)
     inertia_3sigma_percent: float = Field(5, ge=0, le=50)
+    mass_3sigma_percent: float = Field(0, ge=0, le=50)
+    drag_3sigma_percent: float = Field(0, ge=0, le=300)
+    target_orbit_sigma_m: float = Field(0, ge=0, le=10_000)
 
 
 class SensorsTable(Table):
     """The `[sensors]` table: the rate, noise and reach of the relative navigation sensors."""
 
-    rate_hz: float = Field(1, ge=0.1, le=20)
+    rate_hz: float = Field(1, ge=0.008, le=20)
     range_sigma_m: float = Field(0.02, ge=0, le=100)
-    range_sigma_percent: float = Field(0.05, ge=0, le=10)
+    range_sigma_percent: float = Field(0.05, ge=0, le=30)
     bearing_sigma_mrad: float = Field(0.5, ge=0, le=50)
     reach_m: float | None = Field(None, gt=0)
     gnss_sigma_m: float | None = Field(None, ge=0, le=1000)
+    delay_s: float = Field(0, ge=0, le=120)
+    range_bias_sigma_m: float = Field(0, ge=0, le=100)
+    bearing_bias_sigma_mrad: float = Field(0, ge=0, le=50)
+    has_range: bool = True
     field_of_view_deg: float = Field(40, ge=1, le=360)
     gyro: GyroTable = GyroTable()
     star_tracker: StarTrackerTable = StarTrackerTable()
@@ -101,7 +128,7 @@ class GuidanceTable(Table):
     method: Annotated[Method, CHOICE] = "closed-loop"
     rate_hz: float = Field(1, ge=0.5, le=20)
     hold_deadband_m: float = Field(0.15, ge=0.001, le=1000)
-    stale_navigation_s: float = Field(15, gt=0, le=3600)
+    stale_navigation_s: float | None = Field(None, gt=0, le=3600)
     clearance_m: float = Field(2, ge=0.1, le=1000)
     corridor_speed_m_s: float = Field(0.45, ge=0.01, le=10)
     final_approach_s: float = Field(60, ge=5, le=3600)
@@ -190,7 +217,7 @@ class ZonesTable(Table):
 class LimitsTable(Table):
     """The `[limits]` table: the limits against which the verdict checks a run."""
 
-    miss_m: float = Field(0.25, gt=0)
+    miss_m: float | None = Field(None, gt=0)
     miss_m_s: float = Field(0.01, gt=0)
     debris_miss_m: float = Field(3000, ge=0)
     commanded_miss_m: float | None = Field(None, gt=0)
@@ -200,56 +227,10 @@ class LimitsTable(Table):
     off_ellipse_m: float = Field(2, gt=0)
     hold_m: float | None = Field(None, gt=0)
     coverage_percent: float | None = Field(None, ge=0, le=100)
+    off_path_m: float | None = Field(None, gt=0)
+    contact_m_s: float = Field(0.1, gt=0)
+    contact_lateral_m: float = Field(0.1, gt=0)
     pointing_deg: float | None = Field(None, gt=0, le=180)
-
-
-class EllipseTable(Table):
-    """A leg's `ellipse` table: a closed relative orbit round the target, and how to enter it."""
-
-    radial_m: float = Field(ge=1, le=1e5)
-    normal_m: float = Field(0, ge=-1e5, le=1e5)
-    orbits: Whole = Field(5, ge=1, le=MAX_ORBITS)
-    entry: Annotated[Literal["minimum", "inner", "outer", "spiral", "transfer"], CHOICE] = "minimum"
-    phase_deg: float = Field(0, ge=-360, le=360)
-    returns: bool = False
-
-    @property
-    def leaves_the_target(self) -> bool:
-        return self.entry not in ("spiral", "transfer")
-
-    @model_validator(mode="after")
-    def _fits_its_entry(self) -> Self:
-        if self.returns and not self.leaves_the_target:
-            raise ValueError(f"an ellipse with entry = {self.entry!r} has no return; add a leg after it")
-        if self.phase_deg and self.entry != "transfer":
-            raise ValueError("phase_deg is for entry = 'transfer'; the others fix their own phase")
-        return self
-
-
-class LegTable(Table):
-    """One `[[legs]]` entry: a transfer to a point, or some laps of an ellipse."""
-
-    to_m: VectorValue | None = None
-    time_s: float | None = Field(None, ge=1, le=MAX_DURATION_S)
-    stop: bool = True
-    ellipse: EllipseTable | None = None
-
-    @property
-    def rests_at_m(self) -> tuple[float, float, float] | None:
-        if self.ellipse:
-            return (0.0, 0.0, 0.0) if self.ellipse.returns else None
-        return self.to_m if self.stop else None
-
-    @model_validator(mode="after")
-    def _is_of_one_kind(self) -> Self:
-        if (self.to_m is None) == (self.ellipse is None):
-            raise ValueError("give either to_m or ellipse")
-        is_timed = self.ellipse is None or self.ellipse.entry == "transfer"
-        if is_timed and self.time_s is None:
-            raise ValueError("time_s is missing")
-        if self.ellipse and (not self.stop or (self.time_s and not is_timed)):
-            raise ValueError("an ellipse takes no stop, and time_s only with entry = 'transfer'")
-        return self
 
 
 class PhasingBurnTable(Table):
@@ -341,6 +322,23 @@ class Scenario(Table):
         layout = self.inspector.thruster_layout
         return layout.wired_to(self.board.valves) if self.board.valves else layout
 
+    @property
+    def sensor_period_s(self) -> float:
+        """The time between measurements, which is a whole number of cycles."""
+        return max(1, round(self.guidance.rate_hz / self.sensors.rate_hz)) / self.guidance.rate_hz
+
+    @property
+    def stale_navigation_s(self) -> float:
+        """By default, one measurement of a slow sensor may be lost."""
+        slow_s = 2.5 * self.sensor_period_s if self.sensor_period_s > 10 else 0
+        return self.guidance.stale_navigation_s or max(15, slow_s)
+
+    @property
+    def give_up_blind_s(self) -> float:
+        return self.fault_handling.give_up_blind_s or max(
+            300, 3 * self.stale_navigation_s * (self.sensor_period_s > 10)
+        )
+
     @field_validator("board", "faults", "random_faults", mode="wrap")
     @classmethod
     def _name_its_own_valves(
@@ -364,9 +362,9 @@ class Scenario(Table):
         rests_at_m = None if any(self.inspector.velocity_m_s) else self.inspector.position_m
         rests_at_m = self.phasing.gate_m if self.phasing else rests_at_m
         for number, leg in enumerate(self.legs):
-            if leg.ellipse and leg.ellipse.leaves_the_target and rests_at_m != (0, 0, 0):
+            if leg.ellipse and leg.ellipse.leaves_its_centre and rests_at_m != (0, leg.ellipse.centre_m, 0):
                 raise ValueError(
-                    f"legs[{number}]: entry {leg.ellipse.entry!r} starts at rest at [0, 0, 0]; "
+                    f"legs[{number}]: entry {leg.ellipse.entry!r} starts at rest at [0, {leg.ellipse.centre_m:g}, 0]; "
                     "from elsewhere, use entry = 'transfer' with a time_s"
                 )
             if (
@@ -376,6 +374,28 @@ class Scenario(Table):
             ):
                 raise ValueError(f"legs[{number}]: entry 'spiral' starts at rest on the along-track axis")
             rests_at_m = leg.rests_at_m
+        return self
+
+    @model_validator(mode="after")
+    def _legs_follow_one_another(self) -> Self:
+        is_start_known = is_velocity_known = True
+        for number, leg in enumerate(self.legs):
+            if leg.contact and (number < len(self.legs) - 1 or self.time.after_route_s):
+                raise ValueError(
+                    f"legs[{number}]: a contact ends the run, so no leg and no time.after_route_s may follow"
+                )
+            if (leg.line or leg.contact or leg.circle) and not is_start_known:
+                raise ValueError(
+                    f"legs[{number}]: a line or a circle must know where it starts, and a coast that is entered "
+                    "with stop = false does not tell; give that leg a velocity_m_s"
+                )
+            if leg.coast:
+                is_start_known = is_velocity_known
+            else:
+                is_start_known, is_velocity_known = (
+                    True,
+                    leg.stop or leg.velocity_m_s is not None or bool(leg.circle),
+                )
         return self
 
     @model_validator(mode="after")
@@ -418,14 +438,18 @@ class Scenario(Table):
         if self.limits.coverage_percent is not None and not self.inspection:
             raise ValueError("limits.coverage_percent needs an [inspection] table")
         cycles_per_measurement = self.guidance.rate_hz / self.sensors.rate_hz
-        if cycles_per_measurement > 1 and abs(cycles_per_measurement - round(cycles_per_measurement)) > 1e-6:
+        # A slow rate such as 0.0333 Hz is rounded to whole cycles.
+        if (
+            cycles_per_measurement > 1
+            and abs(round(cycles_per_measurement) / cycles_per_measurement - 1) > 0.05
+        ):
             raise ValueError("guidance.rate_hz must be a whole multiple of sensors.rate_hz")
-        if self.guidance.stale_navigation_s < 1 / min(self.sensors.rate_hz, self.guidance.rate_hz):
+        if self.stale_navigation_s < self.sensor_period_s - 1e-6:
             raise ValueError("guidance.stale_navigation_s is shorter than the time between measurements")
         if self.guidance.method in OPEN_LOOP_METHODS and self.guidance.own_class:
             raise ValueError("guidance.own_class cannot go with an open-loop guidance.method")
-        if self.guidance.method in OPEN_LOOP_METHODS and not all(leg.stop and leg.to_m for leg in self.legs):
+        if self.guidance.method in OPEN_LOOP_METHODS and not all(leg.is_plain for leg in self.legs):
             raise ValueError(
-                f"guidance.method {self.guidance.method!r} cannot fly an ellipse, or stop = false"
+                f"guidance.method {self.guidance.method!r} cannot fly an ellipse, or stop = false: it flies only to points, and stops"
             )
         return self

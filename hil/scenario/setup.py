@@ -5,25 +5,22 @@ from dataclasses import asdict, replace
 
 from firmware_iface.emulator.board import EmulatorConfig
 from flightsw.config import FlightConfig, Phasing, Uncertainty
-from flightsw.motion.target import TargetOrbit
 from flightsw.units import to_us, to_vector
 from flightsw.vehicle.feeds import with_feeds_chosen
 from flightsw.vehicle.properties import Vehicle
-from flightsw.zones import Port, Zones
 from groundsim.links.radio import RadioConfig
-from groundsim.orbits.elements import size_and_shape
 from groundsim.textfile import InputError
-from groundsim.truth.atmosphere import density_kg_m3
 from groundsim.truth.config import ErrorSizes, ThrusterValve, TruthConfig
 from groundsim.truth.dispersions import initial_estimate, stream
 from hil.rig.config import RigConfig
 from hil.scenario.attitude import attitude_config, body_config
 from hil.scenario.faults import faults_of
+from hil.scenario.knowledge import told_mass_kg, told_orbit
 from hil.scenario.loading import Mission
 from hil.scenario.schema import Scenario
+from hil.scenario.zones import zones_of
 
 _LEAST_DISTURBANCE_M_S2 = 2e-7
-_LEAST_DEPTH_M = 20_000.0
 
 
 def rig_config(mission: Mission) -> RigConfig:
@@ -43,34 +40,6 @@ def rig_config(mission: Mission) -> RigConfig:
         mission.name,
         mission.epoch.isoformat(),
         to_us(scenario.fault_handling.give_up_board_s),
-    )
-
-
-def zones_of(scenario: Scenario) -> Zones:
-    table = scenario.zones
-    ports = tuple(
-        Port(
-            port.name,
-            to_vector(port.position_m),
-            to_vector(part / math.hypot(*port.axis) for part in port.axis),
-            math.radians(port.half_angle_deg),
-        )
-        for port in table.ports
-    )
-    chosen = (
-        port
-        for port in ports
-        if table.chosen_port is None or port.name.casefold() == table.chosen_port.casefold()
-    )
-    speed_limit = (table.speed_limit_m_s, table.speed_limit_per_m) if table.speed_limit_m_s else None
-    return Zones(
-        float(table.keep_out_m),
-        ports,
-        next(chosen, None),
-        table.shell_m,
-        table.hover_m,
-        speed_limit,
-        table.passively_safe,
     )
 
 
@@ -97,6 +66,8 @@ def _error_sizes(scenario: Scenario) -> ErrorSizes:
         initial_position_m=errors.initial_position_sigma_m,
         initial_velocity_m_s=errors.initial_velocity_sigma_m_s,
         gnss_m=sensors.gnss_sigma_m,
+        range_bias_m=sensors.range_bias_sigma_m,
+        bearing_bias_rad=sensors.bearing_bias_sigma_mrad / 1000,
     )
 
 
@@ -104,7 +75,7 @@ def truth_config(mission: Mission) -> TruthConfig:
     scenario = mission.scenario
     world, target, inspector = scenario.truth, scenario.target, scenario.inspector
     orbit = mission.orbit
-    is_linear, has_air = world.model == "cw", world.model == "j2-drag"
+    is_linear, has_air = world.model == "cw", world.has_air
     cycles_per_measurement = max(1, round(scenario.guidance.rate_hz / scenario.sensors.rate_hz))
     return TruthConfig(
         is_linear=is_linear,
@@ -134,6 +105,8 @@ def truth_config(mission: Mission) -> TruthConfig:
         extra_samples_us=tuple(waypoint.due_us for waypoint in mission.route.leg_ends),
         near_sensor_reach_m=scenario.sensors.reach_m,
         has_gnss=scenario.sensors.gnss_sigma_m is not None,
+        has_range=scenario.sensors.has_range,
+        sensor_delay_us=to_us(scenario.sensors.delay_s),
         body=body_config(mission),
     )
 
@@ -141,31 +114,41 @@ def truth_config(mission: Mission) -> TruthConfig:
 def _flight_config(mission: Mission, truth: TruthConfig) -> FlightConfig:
     """The flight software's settings: data sheets, the target's orbit, the mass and the expected drag.
 
-    Of the random draws, it gets only the first estimate, which has its errors in it.
+    Of the random draws, it gets only what it is told, which has its errors in it.
     """
     scenario, abort_at_s = mission.scenario, mission.scenario.guidance.abort_at_s
+    orbit, errors, sizes = told_orbit(scenario, mission.orbit), scenario.errors, _error_sizes(scenario)
+    # A wrong mass looks like an error of every thruster's strength.
+    sizes = replace(
+        sizes, thrust_fraction=math.hypot(sizes.thrust_fraction, errors.mass_3sigma_percent / 300)
+    )
     return FlightConfig(
-        target=_with_expected_drag(mission.orbit, truth),
+        target=orbit,
         vehicle=vehicle_of(mission),
         uncertainty=Uncertainty(
-            **asdict(_error_sizes(scenario)),
+            **asdict(sizes),
+            has_range=truth.has_range,
+            sensor_delay_us=truth.sensor_delay_us,
             sensor_period_us=truth.sensor_period_us,
-            disturbance_m_s2=max(_LEAST_DISTURBANCE_M_S2, abs(_drag_difference_m_s2(truth, 1))),
+            disturbance_m_s2=max(
+                _LEAST_DISTURBANCE_M_S2,
+                abs(orbit.periapsis_drag_m_s2) * math.exp(errors.drag_3sigma_percent / 300),
+            ),
             near_sensor_reach_m=truth.near_sensor_reach_m,
         ),
-        zones=zones_of(scenario),
+        zones=zones_of(mission),
         method=scenario.guidance.method,
         nominal_start=truth.relative_state,
         initial_estimate=initial_estimate(truth),
         waypoints=mission.route.waypoints,
         period_us=_period_us(scenario),
         hold_deadband_m=scenario.guidance.hold_deadband_m,
-        stale_navigation_us=to_us(scenario.guidance.stale_navigation_s),
+        stale_navigation_us=to_us(scenario.stale_navigation_s),
         clearance_m=scenario.guidance.clearance_m,
         end_us=mission.end_us,
         abort_at_us=None if abort_at_s is None else to_us(abort_at_s),
         handles_faults=scenario.fault_handling.enabled,
-        give_up_blind_us=to_us(scenario.fault_handling.give_up_blind_s),
+        give_up_blind_us=to_us(scenario.give_up_blind_s),
         own_guidance=scenario.guidance.own_class,
         phasing=_phasing(mission),
         corridor_speed_m_s=scenario.guidance.corridor_speed_m_s,
@@ -185,7 +168,7 @@ def vehicle_of(mission: Mission) -> Vehicle:
     )
     thruster = max(inspector.sheets, key=lambda sheet: sheet.thrust_n)
     vehicle = Vehicle(
-        mass_kg=float(inspector.mass_kg),
+        mass_kg=told_mass_kg(scenario),
         propellant_kg=inspector.tank_kg,
         thruster=thruster,
         mass_flow_kg_s=0.0
@@ -206,35 +189,6 @@ def _phasing(mission: Mission) -> Phasing | None:
         return None
     burns = tuple((to_us(burn.at_s), to_vector(burn.delta_v_m_s)) for burn in table.burns)
     return Phasing(burns, mission.route.start)
-
-
-def _with_expected_drag(orbit: TargetOrbit, truth: TruthConfig) -> TargetOrbit:
-    """The orbit with the drag that the flight software is to expect.
-
-    The air is modelled as one exponential, fitted at the target's height and the inspector's starting height.
-    """
-    height_m = orbit.mean_radius_m - orbit.body_radius_m
-    x, y, z = truth.relative_state[:3]
-    depth_m = max(orbit.mean_radius_m - math.hypot(orbit.mean_radius_m + x, y, z), _LEAST_DEPTH_M)
-    thickening = density_kg_m3(height_m - depth_m) / (density_kg_m3(height_m) or math.inf)
-    return replace(
-        orbit,
-        drag_m_s2=_drag_difference_m_s2(truth, 0),
-        own_drag_m_s2=-_drag_difference_m_s2(replace(truth, target_drag_area_m2_kg=0.0), 0),
-        scale_height_m=depth_m / math.log(thickening) if thickening > 1 else orbit.scale_height_m,
-    )
-
-
-def _drag_difference_m_s2(truth: TruthConfig, share_of_eccentricity: float) -> float:
-    """The inspector's drag less the target's, along the track: at perigee (1), or at the mean height (0)."""
-    difference_m2_kg = truth.target_drag_area_m2_kg - truth.drag_area_m2 / truth.mass_kg
-    if not difference_m2_kg:
-        return 0.0
-    semi_major_axis_m, eccentricity = size_and_shape(truth.gravity.mu_m3_s2, truth.target_state)
-    eccentricity *= share_of_eccentricity
-    radius_m = semi_major_axis_m * (1 - eccentricity)
-    speed_squared = truth.gravity.mu_m3_s2 * (1 + eccentricity) / radius_m
-    return density_kg_m3(radius_m - truth.gravity.body_radius_m) * speed_squared * difference_m2_kg / 2
 
 
 def _emulator_config(scenario: Scenario, vehicle: Vehicle) -> EmulatorConfig:

@@ -39,7 +39,7 @@ def _as_given(scenario: Scenario) -> tuple[datetime, StateVector, Sequence[str]]
 def _check_orbit(state: StateVector, truth: TruthTable) -> None:
     semi_major_axis_m, eccentricity = size_and_shape(truth.mu_m3_s2, state)
     altitude_m = semi_major_axis_m * (1 - eccentricity) - truth.body_radius_km * 1e3
-    lowest_m = LOWEST_ALTITUDE_M if truth.model == "j2-drag" else 0.0
+    lowest_m = LOWEST_ALTITUDE_M if truth.has_air else 0.0
     if altitude_m < lowest_m:
         raise InputError(
             f"the orbit's lowest point is at an altitude of {altitude_m / 1e3:.0f} km, "

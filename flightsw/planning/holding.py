@@ -1,0 +1,67 @@
+"""Plans a hold: what it will cost, and the short program that ends it at rest on its point."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from flightsw.arrays import Array
+from flightsw.config import FlightConfig, Waypoint
+from flightsw.errors import NoPlanError
+from flightsw.motion.orbit_model import OrbitModel
+from flightsw.motion.trajectory import Trajectory
+from flightsw.planning.passes import Passes
+from flightsw.planning.segment import Segment, plan_segment
+from flightsw.units import SECOND_US, to_us
+from flightsw.vehicle.layout import DIRECTIONS
+
+_HOLDABLE_SHARE = 0.8
+_SAMPLES_PER_ORBIT = 200
+# The program takes over early enough to cross the hold's box at this speed, within the next two limits.
+_RETURN_M_S = 7e-4
+_SHORTEST_RETURN_US = 30 * SECOND_US
+_LONGEST_RETURN_ORBITS = 0.4
+
+
+def check_holdable(config: FlightConfig, model: OrbitModel, waypoint: Waypoint, from_us: int) -> Array:
+    """The accelerations that a hold must cancel, at even times up to the waypoint's.
+
+    Raises NoPlanError if the thrusters are too weak for them.
+    """
+    orbit_us = config.target.period_us
+    # A longer hold only repeats its first orbit.
+    span_us = min(max(0, waypoint.due_us - from_us), orbit_us)
+    count = 1 + _SAMPLES_PER_ORBIT * span_us // orbit_us
+    times_us = (from_us + (2 * k + 1) * span_us // (2 * count) for k in range(count))
+    natural_m_s2 = np.array(
+        [model.natural_m_s2(model.to_curvilinear(waypoint.state, us), us) for us in times_us]
+    )
+    if (most_m_s2 := np.abs(natural_m_s2).max()) > _HOLDABLE_SHARE * config.allocator.steady_m_s2:
+        raise NoPlanError(f"the thruster is too weak to hold there against {most_m_s2:.3g} m/s²")
+    return natural_m_s2
+
+
+def plan_hold(config: FlightConfig, model: OrbitModel, start_us: int, waypoint: Waypoint) -> Passes[Segment]:
+    natural_m_s2 = check_holdable(config, model, waypoint, start_us)
+    handover_us = max(start_us, waypoint.due_us - _return_us(config, float(np.abs(natural_m_s2).max())))
+    ending = yield from plan_segment(
+        config, model, waypoint.state, handover_us, [waypoint], np.zeros(len(DIRECTIONS))
+    )
+    steady_m_s2 = float(np.mean([config.allocator.cost_m_s(each) for each in natural_m_s2.tolist()]))
+    return replace(
+        ending,
+        stages=[replace(ending.stages[0], holds_from_us=start_us)],
+        path=Trajectory.join(
+            [Trajectory(np.array([start_us / SECOND_US]), np.array([waypoint.state])), ending.path]
+        ),
+        delta_v_m_s=ending.delta_v_m_s + steady_m_s2 * (handover_us - start_us) / SECOND_US,
+    )
+
+
+def _return_us(config: FlightConfig, natural_m_s2: float) -> int:
+    """The program coasts for most of this time, so a steady acceleration must not take it out of the box."""
+    deadband_m = config.hold_deadband_m
+    return_s = min(deadband_m / _RETURN_M_S, math.sqrt(4 * deadband_m / max(natural_m_s2, 1e-12)))
+    longest_us = round(_LONGEST_RETURN_ORBITS * config.target.period_us)
+    whole_us = min(to_us(return_s), longest_us) // SECOND_US * SECOND_US
+    return max(_SHORTEST_RETURN_US, 3 * config.allocator.burn_spacing_us, whole_us)
