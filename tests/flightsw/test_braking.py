@@ -5,6 +5,7 @@ Braking counts on 75 % of the thrust, so 0.02 m/s² brakes at 0.015 m/s². From 
 """
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -47,6 +48,11 @@ def flight_config(zones=SPHERE):
 
 def test_the_reaction_takes_the_command_lead_the_valve_delay_and_two_cycles():
     assert reaction_s(flight_config()) == pytest.approx(0.1 + 0.1 + 2 * 1.4)
+
+
+def test_a_vehicle_that_slews_to_burn_reacts_half_a_burn_spacing_later():
+    config = SimpleNamespace(horizon_us=3_000_000, allocator=SimpleNamespace(burn_spacing_us=101_000_001))
+    assert reaction_s(config) == pytest.approx(53.5000005, abs=1e-9)
 
 
 def test_each_axis_brakes_with_three_quarters_of_its_own_thrust():

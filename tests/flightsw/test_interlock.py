@@ -17,13 +17,16 @@ NOT_RESTED = "the valve has not rested"
 WORN_OUT = "the valve has used its rated cycles"
 
 
-def new_interlock():
-    limits = PulseLimits(min_on_us=50, max_on_us=500, min_off_us=20, tick_us=1, rated_cycles=3)
-    return FiringInterlock(limits, thruster_count=12, horizon_us=2000)
+LIMITS = PulseLimits(min_on_us=50, max_on_us=500, min_off_us=20, tick_us=1, rated_cycles=3)
+MAIN_LIMITS = PulseLimits(min_on_us=200, max_on_us=900, min_off_us=70, tick_us=1, rated_cycles=2)
 
 
-def updated_interlock(mode=Mode.TRANSFER, board_is_ready=True, is_stale=False):
-    interlock = new_interlock()
+def new_interlock(limits=(LIMITS,) * 12, **options):
+    return FiringInterlock(limits, horizon_us=2000, **options)
+
+
+def updated_interlock(mode=Mode.TRANSFER, board_is_ready=True, is_stale=False, **options):
+    interlock = new_interlock(**options)
     interlock.update(NOW_US, mode, board_is_ready, is_stale)
     return interlock
 
@@ -160,3 +163,65 @@ def test_a_board_that_lost_its_count_gives_no_cycles_back():
     answers(interlock, 6000, 6100, 6200)
     interlock.count_cycles(0, 0)
     assert answers(interlock, 6300) == [WORN_OUT]
+
+
+def mixed_interlock():
+    """Valve 1 has a data sheet of its own."""
+    return updated_interlock(limits=(LIMITS, MAIN_LIMITS, LIMITS))
+
+
+@pytest.mark.parametrize(
+    ("valve", "admitted_us", "refused_us"), [(0, 50, 49), (1, 200, 199), (1, 900, 901), (2, 500, 501)]
+)
+def test_each_valve_has_its_own_on_times(valve, admitted_us, refused_us):
+    assert mixed_interlock().admit(ValvePulse(6000, admitted_us, valve), NOW_US) is None
+    assert mixed_interlock().admit(ValvePulse(6000, refused_us, valve), NOW_US) == BAD_ON_TIME
+
+
+def test_each_valve_has_its_own_rest_and_its_own_rated_cycles():
+    interlock = mixed_interlock()
+    starts_us = (6000, 6269, 6270, 6900)
+    given = [interlock.admit(ValvePulse(start_us, 200, 1), NOW_US) for start_us in starts_us]
+    assert given == [None, NOT_RESTED, None, WORN_OUT]
+    assert answers(interlock, 6000, 6070, 6140, 6210, valve=2) == [None, None, None, WORN_OUT]
+
+
+@pytest.mark.parametrize(("valve", "rested_us"), [(0, 6030), (1, 6080)])
+def test_after_a_cancel_each_valve_rests_for_its_own_time(valve, rested_us):
+    interlock = mixed_interlock()
+    assert interlock.admit(ValvePulse(6000, 200, valve), NOW_US) is None
+    interlock.pulses_were_cut(6010)
+    assert interlock.admit(ValvePulse(rested_us - 1, 200, valve), NOW_US) == NOT_RESTED
+    assert interlock.admit(ValvePulse(rested_us, 200, valve), NOW_US) is None
+
+
+@pytest.mark.parametrize("is_stale", [False, True])
+def test_a_rigid_body_keeps_its_attitude_in_six_modes_even_without_the_target(is_stale):
+    interlocks = {mode: updated_interlock(mode, True, is_stale, steers_attitude=True) for mode in Mode}
+    firing = {mode for mode, interlock in interlocks.items() if interlock.admit(GOOD, NOW_US) is None}
+    # Stale navigation turns the three that are left out into coast.
+    assert firing == {"abort", "coast", "drift"} | (set() if is_stale else {"transfer", "hold", "manual"})
+
+
+@pytest.mark.parametrize("steers_attitude", [False, True])
+@pytest.mark.parametrize(
+    ("is_stale", "modes"), [(False, {"transfer", "hold", "manual", "abort"}), (True, {"abort"})]
+)
+def test_guidance_may_steer_in_the_same_modes_on_either_kind_of_body(steers_attitude, is_stale, modes):
+    interlocks = {
+        mode: updated_interlock(mode, True, is_stale, steers_attitude=steers_attitude) for mode in Mode
+    }
+    assert {mode for mode, interlock in interlocks.items() if interlock.lets_translate(NOW_US)} == modes
+
+
+@pytest.mark.parametrize("mode", Mode)
+def test_a_rigid_body_fires_nothing_without_the_board(mode):
+    interlock = updated_interlock(mode, board_is_ready=False, steers_attitude=True)
+    assert interlock.admit(GOOD, NOW_US) == SHUT
+    assert not interlock.lets_translate(NOW_US)
+
+
+@pytest.mark.parametrize("now_us", [NOW_US - 1, NOW_US + 1])
+def test_guidance_may_steer_only_in_the_cycle_that_opened_it(now_us):
+    assert not updated_interlock().lets_translate(now_us)
+    assert not new_interlock().lets_translate(now_us)

@@ -3,6 +3,7 @@
 import pytest
 
 from flightsw.modes import (
+    ATTITUDE_MODES,
     FIRING_MODES,
     IllegalTransitionError,
     Mode,
@@ -33,8 +34,12 @@ def test_four_modes_fire():
     assert sorted(FIRING_MODES) == ["abort", "hold", "manual", "transfer"]
 
 
-def conditions(activity="hold", board_is_ready=True, is_stale=False):
-    return ModeConditions(board_is_ready, is_stale, Mode(activity))
+def test_two_more_modes_fire_for_the_attitude_alone():
+    assert sorted(ATTITUDE_MODES) == ["coast", "drift"]
+
+
+def conditions(activity="hold", board_is_ready=True, is_stale=False, **options):
+    return ModeConditions(board_is_ready, is_stale, Mode(activity), **options)
 
 
 def manager_in(mode):
@@ -77,6 +82,14 @@ def test_a_listed_change_happens_and_any_other_is_an_error(current, wanted):
         ("hold", False, conditions("manual", is_stale=True), "coast"),
         ("standby", False, conditions("transfer", is_stale=True), "coast"),
         ("coast", False, conditions("transfer"), "transfer"),
+        ("hold", False, conditions("hold", must_detumble=True), "coast"),
+        ("manual", False, conditions("manual", must_detumble=True), "coast"),
+        ("standby", False, conditions("transfer", must_detumble=True), "coast"),
+        ("coast", False, conditions("transfer", is_stale=True, must_detumble=True), "coast"),
+        ("hold", False, conditions("abort", must_detumble=True), "abort"),
+        ("drift", False, conditions("drift", must_detumble=True), "drift"),
+        ("hold", False, conditions(board_is_ready=False, must_detumble=True), "recover"),
+        ("hold", True, conditions(must_detumble=True), "safe"),
     ],
 )
 def test_the_first_rule_that_applies_chooses_the_mode(current, is_safe, given, chosen):
@@ -113,6 +126,27 @@ def test_a_commanded_safe_mode_stays_marked_through_later_faults():
 @pytest.mark.parametrize("mode", ["standby", "abort", "hold", "coast"])
 def test_only_a_coast_has_a_reason_of_its_own(mode):
     assert manager_in(mode).reason == ("navigation is stale" if mode == "coast" else None)
+
+
+@pytest.mark.parametrize(
+    ("is_stale", "must_detumble", "reason"),
+    [
+        (True, False, "navigation is stale"),
+        (False, True, "the vehicle is tumbling"),
+        (True, True, "the vehicle is tumbling"),
+    ],
+)
+def test_a_coast_says_what_it_waits_for(is_stale, must_detumble, reason):
+    manager = manager_in("hold")
+    manager.update(conditions(is_stale=is_stale, must_detumble=must_detumble))
+    assert (manager.mode, manager.reason) == ("coast", reason)
+
+
+def test_the_reason_for_a_coast_changes_with_what_it_waits_for():
+    manager = manager_in("hold")
+    manager.update(conditions(is_stale=True, must_detumble=True))
+    assert manager.update(conditions(is_stale=True)) is False
+    assert manager.reason == "navigation is stale"
 
 
 def test_the_diagram_has_an_arrow_for_each_change():

@@ -5,6 +5,7 @@ The sphere is 200 m. Braking counts on 0.015 m/s² after a reaction of 3 s, so a
 """
 
 import math
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,6 +15,7 @@ from flightsw.motion.trajectory import Trajectory
 from flightsw.safety.monitor import ZoneMonitor
 from flightsw.vehicle.allocator import Allocator
 from flightsw.zones import Port, Zones
+from tests.flightsw.rigid import rigid_config
 from tests.flightsw.test_braking import SPHERE, flight_config
 
 NOMINAL_M_S2 = 0.02
@@ -115,6 +117,18 @@ def test_it_brakes_with_the_valve_that_opposes_the_motion(valve, braking_m):
 
 def test_a_lost_valve_is_counted_as_a_tenth_of_nominal():
     assert_alarm_begins_at(200.5 + 0.9 + 30, closing_m_s=0.3, strengths=(0.01, 1, 1, 1, 1, 1))
+
+
+@pytest.mark.parametrize("share", [1, 0.01])
+def test_a_rigid_body_brakes_straight_with_whatever_authority_it_has(share):
+    config = replace(rigid_config(), zones=SPHERE)
+    # Plans count on 90 % of two thrusters for 0.876 s in each second. The reaction takes 2.104 s.
+    braking_m_s2, outward = 0.75 * share * 0.9 * 0.876 * 2 * 0.819 / 50, np.array((2, -1, 2)) / 3
+    range_m = 200.5 + 0.03 * 2.104 + 0.03**2 / (2 * braking_m_s2)
+    for offset_m, is_alarm in ((0.001, False), (-0.001, True)):
+        now = situation((range_m + offset_m) * outward, -0.03 * outward)
+        now.allocator = config.authority.weakened(share)
+        assert look(ZoneMonitor(config), now, None, False) is is_alarm
 
 
 def plan(ranges_m, closing_m_s=0.0):

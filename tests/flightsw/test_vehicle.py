@@ -1,9 +1,12 @@
 """The vehicle as data: layouts, what their thrusters can do, and the choice among spare valves."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from firmware_iface.protocol.messages import VALVE_NAMES
+from flightsw.control.dropped import DroppedPulses
 from flightsw.control.scheduler import PulseScheduler
 from flightsw.events import Fault
 from flightsw.fdir.redundancy import RedundancyManager
@@ -51,9 +54,10 @@ def test_a_layout_that_cannot_be_flown_is_refused(thrusters, cause):
 
 
 def test_a_wanted_direction_goes_to_the_layouts_own_valve():
-    scheduler, assignment = PulseScheduler(LAYOUT, 1000, print), RedundancyManager(LAYOUT).assignment
+    scheduler = PulseScheduler(LAYOUT, 1000, DroppedPulses(print))
+    situation = SimpleNamespace(now_us=0, assignment=RedundancyManager(LAYOUT).assignment)
     wanted = [Pulse(10, 50, Direction.PLUS_X), Pulse(20, 60, Direction.MINUS_Z)]
-    assert scheduler.schedule(wanted, assignment, 0, 32) == [ValvePulse(10, 50, 5), ValvePulse(20, 60, 0)]
+    assert scheduler.schedule(wanted, situation, 32) == [ValvePulse(10, 50, 5), ValvePulse(20, 60, 0)]
 
 
 def test_a_spare_and_its_feed_are_used_only_after_a_failure():
