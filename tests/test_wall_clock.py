@@ -31,6 +31,11 @@ def test_flies(fly):
     flight.wait_for(lambda: flight.truth.delta_v_m_s > 0, timeout_s=30)
     assert {"board": "flyaround stm32f4", "edges": "driven"}.items() <= flight.events[0].items()
 
+def test_flies_a_rigid_body(fly):
+    flight = fly("bench-hop", overrides={"inspector.layout": "pods12"})
+    flight.wait_for(lambda: flight.truth.delta_v_m_s > 0, timeout_s=30)
+    assert "A-isolation" in flight.truth.open_valves
+
 def test_needs_the_emulator(fly):
     fly("bench-hop", overrides={"faults": [{"kind": "board-reset", "at_s": 1}]})
 
@@ -65,7 +70,7 @@ def test_the_firmware_passes_the_bench_in_qemu(cli):
 @needs_qemu
 def test_a_users_tests_fly_on_the_firmware():
     Path("test_mine.py").write_text(ON_THE_FIRMWARE)
-    assert "2 passed, 1 skipped" in run_pytest("--board", "qemu")
+    assert "3 passed, 1 skipped" in run_pytest("--board", "qemu")
 
 
 def start_armed(port, *arguments):

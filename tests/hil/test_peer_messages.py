@@ -3,6 +3,7 @@
 import pytest
 
 import hil
+from flightsw.messages import Telemetry
 from hil.results.log import read_log
 
 
@@ -11,7 +12,7 @@ def with_item(place, value):
 
 
 def with_field(name, value):
-    return lambda message: with_item(1, message[1]._replace(**{name: value}))(message)
+    return lambda message: with_item(1, Telemetry(*message[1])._replace(**{name: value}))(message)
 
 
 @pytest.mark.parametrize(
