@@ -19,8 +19,11 @@ from flightsw.vehicle.pulses import Push, ValvePulse
 
 # Farther than this from its reference, the body is turning, and a pulse's direction cannot be checked.
 _STEADY_WITHIN_RAD = math.radians(5)
+_LARGEST_TURN_RAD = math.radians(45)
 # The share of the other thrusters' torque that is counted on. The rest covers their errors.
 _HOLDING_SHARE = 0.8
+# A thruster that pushes through the centre of mass has a trace of torque from rounding.
+_NEGLIGIBLE_RAD_S = 1e-6
 
 
 def one_pulse(situation: Situation, model: OrbitModel, valve_name: str, duration_s: float) -> ManualFiring:
@@ -43,11 +46,14 @@ def one_pulse(situation: Situation, model: OrbitModel, valve_name: str, duration
     mass_kg = vehicle.mass_kg - navigation.used_propellant_kg
     to_rtn = rotations.multiply(rotations.inverse(attitude.own_rtn), attitude.quaternion)
     in_body_m_s2 = vehicle.effectiveness.matrix[:3] @ thrusts_n / mass_kg
-    push = Push(start_us, duration_us, rotations.rotate(to_rtn, in_body_m_s2.tolist()))
+    # The body may stay as it is, or go on turning, as it does while it rolls about its boresight.
+    turning_s = min(duration_s / 2, _LARGEST_TURN_RAD / (math.hypot(*attitude.rate_rad_s) or 1.0))
+    later = rotations.turned(to_rtn, rotations.scaled(attitude.rate_rad_s, turning_s))
+    ways_m_s2 = (rotations.rotate(each, in_body_m_s2.tolist()) for each in (to_rtn, later))
     on_times_s = duration_s * np.divide(thrusts_n, [sheet.thrust_n for sheet in vehicle.thrusters])
     return ManualFiring(
         [ValvePulse(start_us, duration_us, valve)],
-        [[push]],
+        [[Push(start_us, duration_us, way_m_s2)] for way_m_s2 in ways_m_s2],
         duration_s * sum(thrusts_n) / mass_kg,
         float(on_times_s @ vehicle.mass_flows_kg_s),
     )
@@ -94,7 +100,7 @@ def _holding_thrusts_n(situation: Situation, valve: Valve, duration_s: float) ->
     thrusts_n, held_share, most_rad_s = np.zeros(len(vehicle.thrusters)), 0.0, settings.slew_rate_rad_s
     if settings.pointing.mode == "free":
         most_rad_s = settings.tracker_rate_limit_rad_s
-    elif turn_rad_s2 * duration_s * config.frame_us / SECOND_US > settings.deadband_rad / 1000:
+    elif turn_rad_s2 * duration_s > _NEGLIGIBLE_RAD_S:
         shares = [float(each != valve) * share for each, share in enumerate(vehicle.thrust_shares)]
         others, against = replace(vehicle, thrust_shares=tuple(shares)).effectiveness, (0, 0, 0, *-torque_n_m)
         multiple, thrusts_n = others.greatest(against, ignores_force=True)

@@ -21,7 +21,7 @@ from flightsw.vehicle.pulses import Demand, Pulse, Thrust
 class ManualFiring(NamedTuple):
     """What a `fire` or a `burn` asks of control, and what it spends.
 
-    `outcomes` has the thrust as it may come about: both the earliest and the latest, if its time is open.
+    `outcomes` has the thrust as it may come about: both extremes, if its time or its direction is open.
     `slew_us` is the longest that the vehicle may turn before it, and again after it.
     """
 
