@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from flightsw.motion.trajectory import Trajectory
+from flightsw.safety.braking import planned_stopping_margins_m
 from flightsw.safety.monitor import ZoneMonitor
 from flightsw.vehicle.allocator import Allocator
 from flightsw.zones import Port, Zones
@@ -129,6 +130,13 @@ def test_a_rigid_body_brakes_straight_with_whatever_authority_it_has(share):
         now = situation((range_m + offset_m) * outward, -0.03 * outward)
         now.allocator = config.authority.weakened(share)
         assert look(ZoneMonitor(config), now, None, False) is is_alarm
+
+
+def test_a_rigid_bodys_plan_is_judged_with_the_same_braking():
+    config, outward = replace(rigid_config(), zones=SPHERE), np.array((2, -1, 2)) / 3
+    stop_m = 0.3 * 2.104 + 0.3**2 / (2 * 0.75 * 0.9 * 0.876 * 2 * 0.819 / 50)
+    states = np.array([[*210 * outward, *-0.3 * outward]])
+    assert planned_stopping_margins_m(config, states) == pytest.approx([10 - stop_m], abs=0.001)
 
 
 def plan(ranges_m, closing_m_s=0.0):
