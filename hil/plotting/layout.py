@@ -18,7 +18,7 @@ _FEED_COLOURS = (TRUE, "#d97706", "#7b3fa0", "#0e8a8a", "#8c564b", "#c2409a")
 _NO_FEED, _UNFITTED, _TRACKER = "0.35", "0.75", "#2e7d32"
 # Each view has the body directions that point right and up. The oblique one hides no corner behind another.
 _VIEWS = (
-    ("oblique", np.array([[-0.5, 0.866, 0.0], [-0.296, -0.171, 0.940]])),
+    ("oblique", np.array([[-0.819, 0.574, 0.0], [-0.149, -0.212, 0.966]])),
     ("from +z", np.eye(3)[[0, 1]]),
     ("from -y", np.eye(3)[[0, 2]]),
     ("from +x", np.eye(3)[[1, 2]]),
@@ -78,7 +78,7 @@ def _draw_view(axes: Axes, config: FlightConfig, view: Array) -> None:
                 axes.plot(x_m, y_m, "o", color=colour, fillstyle="none", markersize=14)
             else:
                 _draw_arrow(axes, middle_m, middle_m + _SENSOR_ARROW * size_m * seen, color=colour, ls="--")
-    half_m = _HALF_WIDTH * size_m
+    half_m = (_HALF_WIDTH if body else 2 * _ARROW) * size_m
     axes.set(xlim=(x_m - half_m, x_m + half_m), ylim=(y_m - half_m, y_m + half_m), aspect="equal")
     if np.count_nonzero(view) == 2:
         right, up = ("xyz"[axis] for axis in view.argmax(axis=1))
@@ -88,7 +88,8 @@ def _draw_view(axes: Axes, config: FlightConfig, view: Array) -> None:
     corner_m = middle_m - 0.85 * half_m
     for name, seen in zip("xyz", view.T, strict=True):
         _draw_arrow(axes, corner_m, corner_m + 0.3 * size_m * seen, color=PLANNED)
-        axes.text(*corner_m + 0.4 * size_m * seen, name, ha="center", va="center")
+        label_x_m, label_y_m = corner_m + 0.4 * size_m * seen
+        axes.text(label_x_m, label_y_m, name, ha="center", va="center")
 
 
 def _draw_box(axes: Axes, points_m: Array, view: Array) -> None:
@@ -135,4 +136,4 @@ def _draw_thrusters(axes: Axes, layout: ThrusterLayout, view: Array, size_m: flo
 
 def _draw_arrow(axes: Axes, from_m: Array, to_m: Array, **style: Any) -> None:
     arrow = {"arrowstyle": "-|>", "shrinkA": 0, "shrinkB": 0, "linewidth": 1.4, **style}
-    axes.annotate("", tuple(to_m), tuple(from_m), arrowprops=arrow)
+    axes.annotate("", tuple(to_m), tuple(from_m), arrowprops=arrow, annotation_clip=False)

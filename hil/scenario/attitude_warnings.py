@@ -59,7 +59,7 @@ def _out_of_view(start: StartAttitude, route: Route) -> Iterator[str]:
     scenario, mode = start.scenario, start.scenario.attitude.pointing
     field_deg = scenario.sensors.field_of_view_deg
     if mode != "free" and scenario.attitude.deadband_deg > field_deg / 2:
-        yield f"attitude.deadband_deg is over half of the {field_deg:g}° field of view, so the target can slip out"
+        yield "attitude.deadband_deg is over half of sensors.field_of_view_deg, so the target can slip out"
     if mode == "target" or field_deg >= 360 or (mode == "free" and not route.waypoints):
         return
     advice = 'navigation is then blind. Use pointing = "target", or widen sensors.field_of_view_deg'
@@ -74,8 +74,8 @@ def _out_of_view(start: StartAttitude, route: Route) -> Iterator[str]:
         looking = rotations.rotate(rotations.from_rotation_vector((0, 0, turning_rad_s * time_s)), boresight)
         if any(position_m) and _angle_deg(looking, rotations.scaled(position_m, -1.0)) > field_deg / 2:
             yield (
-                f'with attitude.pointing = "{mode}", the target is outside the {field_deg:g}° field of view at '
-                f"about {time_s:.0f} s, near {format_vector(np.round(position_m, 1))} m, and {advice}"
+                f'with attitude.pointing = "{mode}", the target is outside the {field_deg:g}° field of view '
+                f"at about {time_s:.0f} s, near {format_vector(np.round(position_m, 1))} m, and {advice}"
             )
             return
 

@@ -46,7 +46,8 @@ def _size_problem(
             f"centre_of_mass_m is {distances_m.min():.3g} m from the nearest thruster, but {mass}; "
             "give it and the thrusters' position_m from the same origin, and in metres, not millimetres"
         )
+    name = layout.thrusters[distances_m.argmax()].name
     return (
-        f"thruster {layout.thrusters[distances_m.argmax()].name} is {farthest_m:.3g} m from the centre of mass, "
+        f"thruster {name} is {farthest_m:.3g} m from the centre of mass, "
         f"but {mass}; give position_m in metres, not millimetres"
     )

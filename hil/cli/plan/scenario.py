@@ -1,6 +1,7 @@
 """The commands `flyaround plan route` and `plan thrusters`, which take a whole scenario as their input."""
 
 import math
+import operator
 from typing import Any
 
 from hil.cli import options
@@ -74,12 +75,26 @@ def thrusters(
 
 
 def _print_pushes(pushes: list[dict[str, Any]]) -> None:
+    """Pushes that follow each other without a gap are shown as one burn."""
+    burns: list[tuple[float, float, list[float]]] = []
+    for push in pushes:
+        start_s, delta_v_m_s = push["start_s"], push["delta_v_m_s"]
+        end_s = start_s + push["duration_s"]
+        if burns and start_s <= burns[-1][1] + 1e-6 and _agree(burns[-1][2], delta_v_m_s):
+            start_s, earlier_end_s, earlier_m_s = burns.pop()
+            end_s, delta_v_m_s = max(end_s, earlier_end_s), list(map(operator.add, earlier_m_s, delta_v_m_s))
+        burns.append((start_s, end_s, delta_v_m_s))
     rows = (
-        [f"{push['start_s']:.3f}", f"{push['duration_s']:.3f}", *(f"{v:z.6f}" for v in push["delta_v_m_s"])]
-        for push in pushes
+        [f"{start_s:.3f}", f"{end_s - start_s:.3f}", *(f"{part:z.6f}" for part in delta_v_m_s)]
+        for start_s, end_s, delta_v_m_s in burns
     )
     print_table((">start (s)", ">duration (s)", ">Δvx (m/s)", ">Δvy (m/s)", ">Δvz (m/s)"), rows)
     say("These pushes are in RTN. The valves are chosen in flight, and attitude control costs extra.")
+
+
+def _agree(first_m_s: list[float], second_m_s: list[float]) -> bool:
+    """Whether two pushes can be added without one hiding a part of the other."""
+    return all(a * b > -1e-12 for a, b in zip(first_m_s, second_m_s, strict=True))
 
 
 def _print_route(result: dict[str, Any]) -> None:
