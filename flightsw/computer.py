@@ -109,7 +109,7 @@ class FlightComputer:
 
     def _navigate(self, packet: SensorPacket, board: BoardStatus) -> NavigationSolution:
         looks_away = self._body is not None and self._body.phase.looks_away_for_a_burn
-        return self._navigation.update(packet, board.edges, board.open_time_us, looks_away, board.is_sensed)
+        return self._navigation.update(packet, board.edges, board.open_times_us, looks_away, board.is_sensed)
 
     def _run_fdir(self, board: BoardStatus, navigation: NavigationSolution) -> None:
         self._carry_out(self._fdir.check_equipment(board, navigation, self._modes.safe_reason))

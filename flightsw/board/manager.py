@@ -53,7 +53,7 @@ class BoardManager:
         self._wanted_feed_mask = feed_mask
         self._wanted_isolation_mask = self._isolation_mask_for(feed_mask)
         self._cycles_used = (0,) * len(self._layout.thrusters)
-        self._open_time_us = 0
+        self._open_times_us = self._cycles_used
         self._counted_edges: int | None = None
         self._unanswered_pulses: dict[int, ValvePulse] = {}
         self._unanswered_cuts: set[int] = set()
@@ -85,7 +85,16 @@ class BoardManager:
         if status is None:
             silence_us = max(0, now_us - self._heard_us)
             return BoardStatus(
-                None, self._detections, failed_pulses, False, 0, False, silence_us, self._cycles_used, 0, 0
+                None,
+                self._detections,
+                failed_pulses,
+                False,
+                0,
+                False,
+                silence_us,
+                self._cycles_used,
+                self._open_times_us,
+                0,
             )
         self._supervise(status, now_us)
         self._detections += self._valve_monitor.check(now_us, is_current and observer.status_was_explained)
@@ -104,7 +113,7 @@ class BoardManager:
             is_current and feeds_are_shut and not (status.armed or self._is_armed),
             max(0, now_us - self._heard_us),
             self._cycles_used,
-            self._open_time_us,
+            self._open_times_us,
             link.identity.queue_size if link.identity else 0,
             observer.is_sensed,
         )
@@ -197,7 +206,9 @@ class BoardManager:
     def _count_valve_use(self, status: wire.Status) -> None:
         ledger, channels = self._observer.ledger, self._wiring.channels[: len(self._layout.thrusters)]
         self._cycles_used = tuple(0 if each is None else ledger.openings(each) for each in channels)
-        self._open_time_us = sum(ledger.latest(each).open_total_us for each in channels if each is not None)
+        self._open_times_us = tuple(
+            0 if each is None else ledger.latest(each).open_total_us for each in channels
+        )
         self._counted_edges = status.edge_count
 
     def _supervise(self, status: wire.Status, now_us: int) -> None:

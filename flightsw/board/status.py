@@ -20,9 +20,9 @@ class BoardStatus(NamedTuple):
     # The board has confirmed in this cycle that it is disarmed, and that every feed is shut.
     is_disarmed: bool
     silence_us: int
-    # Since the board booted: the openings of each thruster's valve, and the open time of them all.
+    # Since the board booted: the openings of each thruster's valve, and the open time of each.
     cycles_used: tuple[int, ...]
-    open_time_us: int
+    open_times_us: tuple[int, ...]
     queue_size: int
     # Without sense lines, the edges are those of the drive signals.
     is_sensed: bool = True

@@ -1,6 +1,5 @@
 """What a guidance law is given in each cycle, and what the guidance step tells the others."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
@@ -10,10 +9,6 @@ from flightsw.motion.trajectory import Trajectory
 from flightsw.navigation.solution import NavigationSolution
 from flightsw.vehicle.allocator import Allocator, ValveAssignment
 from flightsw.vehicle.pulses import Demand, Thrust
-
-# A body tumbles if it turns faster than both this rate and this many times its slew rate.
-_TUMBLING_RAD_S = math.radians(2)
-_TUMBLING_SLEWS = 1.6
 
 
 class Situation(NamedTuple):
@@ -42,12 +37,7 @@ class Situation(NamedTuple):
     @property
     def is_tumbling(self) -> bool:
         """Whether a rigid body turns so fast that it must slow down before it can aim a push."""
-        attitude, settings = self.navigation.attitude, self.config.attitude
-        if not (attitude and settings):
-            return False
-        return math.hypot(*attitude.rate_rad_s) > max(
-            _TUMBLING_RAD_S, _TUMBLING_SLEWS * settings.slew_rate_rad_s
-        )
+        return bool(self.navigation.attitude and self.navigation.attitude.is_tumbling)
 
     @property
     def must_detumble(self) -> bool:

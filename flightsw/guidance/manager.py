@@ -111,7 +111,7 @@ class GuidanceManager:
         if isinstance(self._law, AbortGuidance):
             self._end_replanning()
             return not request.only_near_stop and self._begin_abort(situation, self._abort_reason)
-        if situation.navigation_is_stale:
+        if situation.navigation_is_stale or situation.must_detumble:
             return False
         try:
             return self._replan(situation, request)

@@ -34,6 +34,11 @@ _LEAK_COSINE = 0.7
 _LEAK_REPEATS_US = 60 * SECOND_US
 # The error of a thruster's own burn may show this long afterwards.
 _OWN_ERROR_US = 300 * SECOND_US
+# A body tumbles if it turns faster than both this rate and this many times its slew rate, and until it is
+# back under a share of that.
+_TUMBLING_RAD_S = math.radians(2)
+_TUMBLING_SLEWS = 1.6
+_TUMBLE_ENDS_SHARE = 0.8
 _HISTORY_US = 5 * SECOND_US
 _LONGEST_HISTORY = 20_000
 
@@ -64,6 +69,7 @@ class AttitudeNavigation:
         self._monitor = TorqueMonitor()
         self._frame_began_us: int | None = None  # None if the edges since then are not all known
         self._now_us = 0
+        self._is_tumbling = False
         self._rate_rad_s: Vector = (0.0, 0.0, 0.0)
         self._target_rtn = self._own_rtn = model.rtn_attitude(0)
         self._history_us: list[int] = []
@@ -78,7 +84,7 @@ class AttitudeNavigation:
         self._fired_us: dict[int, int] = {}
         self._leak_suspects: tuple[int, set[int]] = (0, set())
         arms_m = np.linalg.norm(config.vehicle.effectiveness.matrix[3:], axis=0)
-        self._without_torque = set(np.flatnonzero(arms_m < _SHORT_ARM_SHARE * arms_m.max()).tolist())
+        self._without_torque = set(np.flatnonzero(arms_m <= _SHORT_ARM_SHARE * arms_m.max() + 1e-6).tolist())
         self._m_s_per_rad_s = float(np.median(accelerations_m_s2 / np.maximum(turns_rad_s2, 1e-9)))
 
     def start_afresh(self, now_us: int) -> None:
@@ -110,13 +116,20 @@ class AttitudeNavigation:
         self._rate_rad_s = rotations.added(sensors.rate_rad_s, self._filter.bias_rad_s, -1.0)
         if now_us % self._config.frame_us:
             return ThrustFindings([])
-        return self._end_frame(edges is not None and has_gas)
+        findings = self._end_frame(edges is not None and has_gas)
+        # Within a frame, pulses that do not quite overlap make the rate swing.
+        limit_rad_s = max(_TUMBLING_RAD_S, _TUMBLING_SLEWS * self._attitude.slew_rate_rad_s)
+        self._is_tumbling = math.hypot(*self._rate_rad_s) > limit_rad_s * (
+            _TUMBLE_ENDS_SHARE if self._is_tumbling else 1
+        )
+        return findings
 
     def solution(self) -> AttitudeSolution:
         attitude = self._filter
         return AttitudeSolution(
             self._now_us,
             attitude.is_known,
+            self._is_tumbling,
             attitude.quaternion,
             self._rate_rad_s,
             attitude.bias_rad_s,

@@ -1,7 +1,9 @@
 """Feeds the filter, and keeps it right through faults of the sensors, the thrusters and the line."""
 
 import math
+import operator
 from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from firmware_iface.protocol.ledger import Edge
@@ -82,11 +84,11 @@ class NavigationManager:
         self,
         packet: SensorPacket,
         edges: list[Edge] | None,
-        open_time_us: int,
+        open_times_us: Sequence[int],
         looks_away: bool = False,
         is_sensed: bool = True,
     ) -> NavigationSolution:
-        """One cycle. `edges` is None while some may be missing, and `open_time_us` sums all thrusters.
+        """One cycle. `edges` is None while some may be missing, and `open_times_us` is for each thruster.
 
         `looks_away` says that the vehicle has turned away for a burn, as planned, so that no fix is overdue.
         """
@@ -109,7 +111,7 @@ class NavigationManager:
             self._use(fix)
         self._age_us = self._filter.time_us - self._fix_was_due_us
         if not self._knows_propellant and self._solution_of(self._filter).is_settled:
-            used_kg = self._vehicle.mass_flow_kg_s * open_time_us / SECOND_US
+            used_kg = sum(map(operator.mul, self._vehicle.mass_flows_kg_s, open_times_us)) / SECOND_US
             self._filter.used_propellant_kg = min(used_kg, self._vehicle.propellant_kg)
             self._knows_propellant = True
         solution = self._solution_of(self._filter)

@@ -50,6 +50,7 @@ class AttitudeSolution(NamedTuple):
 
     time_us: int
     is_known: bool
+    is_tumbling: bool
     quaternion: Quaternion
     rate_rad_s: Vector
     bias_rad_s: Vector

@@ -1,7 +1,16 @@
 """Refuses a flight that a rigid body's layout cannot fly at all, and names the axis that it lacks."""
 
+import math
+
+import numpy as np
+
 from flightsw.config import FlightConfig
 from flightsw.errors import NoPlanError
+from flightsw.units import SECOND_US
+
+# Finer steps come from opposed pulses, which err by a few percent of one. So the smallest pulse may turn the
+# vehicle by at most this many deadbands in a control frame.
+_MOST_DEADBANDS = 25
 
 
 def check_layout(config: FlightConfig) -> None:
@@ -17,6 +26,13 @@ def check_layout(config: FlightConfig) -> None:
             f"the layout gives no torque {in_words(authority.missing_torques, 'about')}, so it cannot "
             "keep its attitude; add thrusters that turn it that way"
         )
+    if (
+        step_rad_s := _smallest_rate_step_rad_s(config)
+    ) * config.frame_us / SECOND_US > _MOST_DEADBANDS * attitude.deadband_rad:
+        raise NoPlanError(
+            f"the smallest pulse changes the rate by {math.degrees(step_rad_s):.3g}°/s, which is too coarse to keep the "
+            "attitude; use weaker thrusters or shorter pulses, or widen attitude.deadband_deg"
+        )
     if not has_a_force:
         raise NoPlanError(f"the layout gives no force {missing} without turning, so it cannot manoeuvre")
     if authority.missing and attitude.slews_to_burn is False:
@@ -28,6 +44,15 @@ def check_layout(config: FlightConfig) -> None:
         raise NoPlanError(
             f"the layout {lack}slews to burn, which guidance.method {config.method!r} cannot plan"
         )
+
+
+def _smallest_rate_step_rad_s(config: FlightConfig) -> float:
+    """The median over the thrusters in use, so that one main thruster does not count."""
+    vehicle = config.vehicle
+    assert vehicle.body
+    impulses_n_s = vehicle.effectiveness.thrusts_n * [sheet.min_on_s for sheet in vehicle.thrusters]
+    steps_rad_s = np.linalg.solve(vehicle.body.inertia_kg_m2, vehicle.effectiveness.matrix[3:] * impulses_n_s)
+    return float(np.median(np.linalg.norm(steps_rad_s, axis=0)[impulses_n_s > 0]))
 
 
 def in_words(axes: tuple[str, ...], preposition: str = "along") -> str:

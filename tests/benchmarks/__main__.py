@@ -4,7 +4,18 @@ import os
 import sys
 from importlib import import_module
 
-BENCHMARKS = ("speed", "inspection", "real_time", "bridge", "links", "close_range", "rendezvous", "campaigns")
+BENCHMARKS = (
+    "speed",
+    "inspection",
+    "six_dof",
+    "rigid_body",
+    "real_time",
+    "bridge",
+    "links",
+    "close_range",
+    "rendezvous",
+    "campaigns",
+)
 
 
 def main(names):
