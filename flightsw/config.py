@@ -33,10 +33,11 @@ _QUIET_US = 20_000
 
 @dataclass(frozen=True)
 class Line:
-    """A straight line to a waypoint, which the path keeps within `half_width_m` of."""
+    """A straight line to a waypoint. The room that the path has beside it changes evenly along it."""
 
     from_m: Vector
-    half_width_m: float
+    start_half_width_m: float
+    end_half_width_m: float
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,13 @@ from flightsw.config import AT_REST
 from flightsw.events import Report
 from flightsw.guidance.interface import Situation
 from flightsw.motion.orbit_model import OrbitModel
+from flightsw.planning.holding import LONGEST_STEP_ORBITS, useful_deadband_m
 from flightsw.planning.station_keeping import OUTER_SHARE, HoldProblem, first_on_times_s, look_ahead_times_us
 from flightsw.units import SECOND_US, Vector, to_us, to_vector
 from flightsw.vehicle.layout import DIRECTIONS
 from flightsw.vehicle.modulation import slot_capacity_us
 from flightsw.vehicle.pulses import Pulse, Push, Thrust
 
-_LONGEST_STEP_ORBITS = 0.1
 # Against a steady acceleration, the path bows out by this many deadbands in a step.
 _BOW_DEADBANDS = 1.1
 # A step is no longer than this share of the smallest pulse takes to cross a deadband.
@@ -25,8 +25,10 @@ _FINEST_PULSE_SHARE = 0.1
 _RETURN_STEP_S = 200.0
 _CHECKS_IN_A_STEP = 8
 _LONGEST_CHECK_S = 30.0
-# So many standard deviations of a prediction may be navigation's error, and are not chased.
+# So many standard deviations of a prediction may be navigation's error, and are not chased. The box
+# itself absorbs a share of the deadband of that.
 _SIGMAS = 1.5
+_ABSORBED_SHARE = 0.5
 # A vehicle that slews to burn aims to be back after this many burn spacings. It burns when it would then be
 # off by this many deadbands, or by what the error of a burn of its own would cause.
 _RETURN_SPACINGS = 1.5
@@ -41,6 +43,7 @@ class Hold:
         self._model = model
         self._report = report
         self._aim_m: Vector | None = None
+        self._deadband_m = 0.0  # as of the last check
         self._next_check_us = 0
         self._next_solve_us = 0
 
@@ -54,33 +57,38 @@ class Hold:
         aim_m = self._model.to_curvilinear(
             (*self._choose_aim_m(situation, point_m), *AT_REST), navigation.time_us
         )[:3]
-        step_us, slot_us = self._step_and_slot_us(situation, aim_m)
+        natural_m_s2 = float(np.abs(self._model.natural_m_s2((*aim_m, *AT_REST), navigation.time_us)).max())
+        self._deadband_m = useful_deadband_m(config, natural_m_s2, math.hypot(*aim_m))
+        step_us, slot_us = self._step_and_slot_us(situation, aim_m, natural_m_s2)
         sigma_m_s = math.sqrt(navigation.covariance.diagonal()[3:].max())
-        check_s = min(_LONGEST_CHECK_S, config.hold_deadband_m / (4 * sigma_m_s))
+        check_s = min(_LONGEST_CHECK_S, self._deadband_m / (4 * sigma_m_s))
         self._next_check_us = start_us + min(step_us // _CHECKS_IN_A_STEP, to_us(check_s))
         if start_us + slot_us > until_us:
             return []
         if start_us < self._next_solve_us:
-            soon_us = np.array([start_us + step_us // 4, self._next_solve_us + step_us // 8])
+            # The last pulse was meant to keep it in the box until the next, or else to bring it nearer.
+            soon_us = np.array([(start_us + self._next_solve_us) // 2, self._next_solve_us])
+            room_m = np.maximum(self._deadband_m, np.abs(navigation.state[:3] - aim_m))
             errors_m, allowances_m = self._predicted(situation, aim_m, soon_us)
-            if (np.abs(errors_m) < config.hold_deadband_m + allowances_m).all():
+            if (np.abs(errors_m) <= room_m + allowances_m).all():
                 return []
         self._next_solve_us = start_us + step_us
         return self._pulses(situation, aim_m, step_us, slot_us, until_us)
 
-    def _step_and_slot_us(self, situation: Situation, aim_m: Sequence[float]) -> tuple[int, int]:
+    def _step_and_slot_us(
+        self, situation: Situation, aim_m: Sequence[float], natural_m_s2: float
+    ) -> tuple[int, int]:
         """The time between impulses, and the time that the first is given."""
         navigation, config = situation.navigation, situation.config
         deadband_m, limits, push_m_s2 = (
-            config.hold_deadband_m,
+            self._deadband_m,
             config.vehicle.planning_limits,
             config.allocator.steady_m_s2,
         )
-        natural_m_s2 = float(np.abs(self._model.natural_m_s2((*aim_m, *AT_REST), navigation.time_us)).max())
         outside_m = max(0.0, float(np.abs(navigation.state[:3] - aim_m).max()) - 2 * deadband_m)
         step_s = min(
-            _LONGEST_STEP_ORBITS * math.tau / self._model.frame(navigation.time_us).pitch_rad_s,
-            _LONGEST_STEP_ORBITS * config.target.period_us / SECOND_US,
+            LONGEST_STEP_ORBITS * math.tau / self._model.frame(navigation.time_us).pitch_rad_s,
+            LONGEST_STEP_ORBITS * config.target.period_us / SECOND_US,
             math.sqrt(8 * _BOW_DEADBANDS * deadband_m / max(natural_m_s2, 1e-12)),
             deadband_m / (_FINEST_PULSE_SHARE * config.allocator.weakest_m_s2 * limits.min_on_us / SECOND_US),
             _RETURN_STEP_S if outside_m else math.inf,
@@ -104,7 +112,8 @@ class Hold:
         variances_m2 = (
             np.vecdot(from_now.dot(navigation.covariance), from_now) - navigation.covariance.diagonal()[:3]
         )
-        return np.vecdot(maps, at_epoch[:, None]) - aim_m, _SIGMAS * np.sqrt(np.maximum(variances_m2, 0))
+        allowances_m = _SIGMAS * np.sqrt(np.maximum(variances_m2, 0)) - _ABSORBED_SHARE * self._deadband_m
+        return np.vecdot(maps, at_epoch[:, None]) - aim_m, np.maximum(allowances_m, 0)
 
     def _pulses(
         self, situation: Situation, aim_m: Sequence[float], step_us: int, slot_us: int, until_us: float
@@ -115,11 +124,11 @@ class Hold:
         errors_m, allowances_m = self._predicted(situation, aim_m, times_us)
         # What happens after the hold is no concern of its own.
         allowances_m[times_us > until_us + step_us] = math.inf
-        if (np.abs(errors_m) < OUTER_SHARE * config.hold_deadband_m + allowances_m).all():
+        if (np.abs(errors_m) < OUTER_SHARE * self._deadband_m + allowances_m).all():
             return []
         first_on_s = max(limits.min_on_us, slot_capacity_us(slot_us, limits)) / SECOND_US
         problem = HoldProblem(
-            times_us, errors_m, allowances_m, config.hold_deadband_m, fire_us, step_us, first_on_s
+            times_us, errors_m, allowances_m, self._deadband_m, fire_us, step_us, first_on_s
         )
         on_times_s = first_on_times_s(
             self._model, problem, situation.allocator(), limits.min_on_us / SECOND_US

@@ -15,12 +15,30 @@ from flightsw.planning.segment import Segment, plan_segment
 from flightsw.units import SECOND_US, to_us
 from flightsw.vehicle.layout import DIRECTIONS
 
+# The time between a hold's pulses is at most this share of an orbit.
+LONGEST_STEP_ORBITS = 0.1
+_USEFUL_STEPS, _USEFUL_SIGMAS = 5, 5
 _HOLDABLE_SHARE = 0.8
 _SAMPLES_PER_ORBIT = 200
 # The program takes over early enough to cross the hold's box at this speed, within the next two limits.
 _RETURN_M_S = 7e-4
 _SHORTEST_RETURN_US = 30 * SECOND_US
 _LONGEST_RETURN_ORBITS = 0.4
+
+
+def useful_deadband_m(config: FlightConfig, natural_m_s2: float, range_m: float) -> float:
+    """The deadband, unless it is wider than the pulses, the steady acceleration and the sensor's noise call for.
+
+    More room would save nothing, and the way back from its edge would cost.
+    """
+    step_s, limits = LONGEST_STEP_ORBITS * config.target.period_us / SECOND_US, config.vehicle.planning_limits
+    pulse_m_s = config.allocator.weakest_m_s2 * limits.min_on_us / SECOND_US
+    useful_m = (
+        _USEFUL_STEPS * pulse_m_s * step_s
+        + natural_m_s2 * step_s**2
+        + _USEFUL_SIGMAS * config.uncertainty.noise_m(range_m)
+    )
+    return min(config.hold_deadband_m, useful_m)
 
 
 def check_holdable(config: FlightConfig, model: OrbitModel, waypoint: Waypoint, from_us: int) -> Array:
@@ -43,7 +61,11 @@ def check_holdable(config: FlightConfig, model: OrbitModel, waypoint: Waypoint, 
 
 def plan_hold(config: FlightConfig, model: OrbitModel, start_us: int, waypoint: Waypoint) -> Passes[Segment]:
     natural_m_s2 = check_holdable(config, model, waypoint, start_us)
-    handover_us = max(start_us, waypoint.due_us - _return_us(config, float(np.abs(natural_m_s2).max())))
+    handover_us = max(
+        start_us,
+        waypoint.due_us
+        - _return_us(config, float(np.abs(natural_m_s2).max()), math.hypot(*waypoint.position_m)),
+    )
     ending = yield from plan_segment(
         config, model, waypoint.state, handover_us, [waypoint], np.zeros(len(DIRECTIONS))
     )
@@ -58,9 +80,9 @@ def plan_hold(config: FlightConfig, model: OrbitModel, start_us: int, waypoint: 
     )
 
 
-def _return_us(config: FlightConfig, natural_m_s2: float) -> int:
+def _return_us(config: FlightConfig, natural_m_s2: float, range_m: float) -> int:
     """The program coasts for most of this time, so a steady acceleration must not take it out of the box."""
-    deadband_m = config.hold_deadband_m
+    deadband_m = useful_deadband_m(config, natural_m_s2, range_m)
     return_s = min(deadband_m / _RETURN_M_S, math.sqrt(4 * deadband_m / max(natural_m_s2, 1e-12)))
     longest_us = round(_LONGEST_RETURN_ORBITS * config.target.period_us)
     whole_us = min(to_us(return_s), longest_us) // SECOND_US * SECOND_US

@@ -64,7 +64,10 @@ def slot_boundaries_us(
 
     from_end_us = offsets_us(spacing.last_slot_us, spacing.growth_from_end)
     from_start_us = offsets_us(_FIRST_SLOT_US, spacing.growth_from_start)
-    return [start_us + us for us in from_start_us] + [end_us - us for us in reversed(from_end_us)]
+    first_us, last_us = start_us + from_start_us[-1], end_us - from_end_us[-1]
+    parts = math.ceil((last_us - first_us) / max(most_us, shortest_us)) if most_us else 1
+    middle_us = [first_us + (last_us - first_us) * k // parts for k in range(1, parts)]
+    return [start_us + us for us in from_start_us] + middle_us + [end_us - us for us in reversed(from_end_us)]
 
 
 def _slewing_boundaries_us(start_us: int, end_us: int, spacing_us: int, most_between: int) -> list[int]:

@@ -15,10 +15,11 @@ from flightsw.units import SECOND_US, to_us
 _MOST_SLOTS = 200
 
 
-def half_width_m(waypoint: Waypoint) -> float | None:
-    """None if the way to it is free."""
-    track = waypoint.line or waypoint.arc
-    return track.half_width_m if track else None
+def half_width_m(waypoint: Waypoint, share: float = 0.5) -> float | None:
+    """The room beside its track, at this share of the way. None if the way to it is free."""
+    if line := waypoint.line:
+        return line.start_half_width_m + share * (line.end_half_width_m - line.start_half_width_m)
+    return waypoint.arc.half_width_m if waypoint.arc else None
 
 
 def track_points_m(waypoint: Waypoint, shares: Array) -> Array:
@@ -31,7 +32,9 @@ def track_points_m(waypoint: Waypoint, shares: Array) -> Array:
     assert arc
     rates_rad_s = arc.start_rate_rad_s + shares * (arc.end_rate_rad_s - arc.start_rate_rad_s)
     left_rad = (1 - shares) * arc.duration_us / SECOND_US * (rates_rad_s + arc.end_rate_rad_s) / 2
-    round_m: Array = np.outer(np.cos(left_rad), end_m) - np.outer(np.sin(left_rad), np.cross(arc.normal, end_m))
+    round_m: Array = np.outer(np.cos(left_rad), end_m) - np.outer(
+        np.sin(left_rad), np.cross(arc.normal, end_m)
+    )
     return round_m
 
 
@@ -61,9 +64,9 @@ def track_constraints(
     Guidance corrects a constraint that is broken by half the clearance. These are scaled so that half the
     track's half width counts as that much.
     """
-    if (width_m := half_width_m(waypoint)) is None:
+    if half_width_m(waypoint) is None:
         return []
-    end_m, scale, constraints = np.array(waypoint.position_m), config.clearance_m / width_m, []
+    end_m, constraints = np.array(waypoint.position_m), []
     if arc := waypoint.arc:
         shares = 1 - (waypoint.due_us - np.array(times_us)) / arc.duration_us
     else:
@@ -72,8 +75,9 @@ def track_constraints(
     for time_us, share, point_m in zip(
         times_us, shares.tolist(), track_points_m(waypoint, shares).tolist(), strict=True
     ):
-        if share < 0:
+        if share < 0 or not (width_m := half_width_m(waypoint, share)):
             continue
+        scale = config.clearance_m / width_m
         if arc:
             first, second = arc.normal, rotations.unit(point_m)
             # This far ahead or behind, the circle has curved away by half the half width.

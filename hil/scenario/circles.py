@@ -10,8 +10,8 @@ from flightsw.motion import rotations
 from flightsw.units import SECOND_US, to_vector
 from hil.scenario.leg_tables import CircleTable
 
-# A track's half width is this share of its least range, within these bounds, plus a share of its greatest.
-_WIDTH_SHARE, _NARROWEST_M, _WIDEST_M = 0.02, 0.03, 0.25
+# A track's half width is this share of the range, within these bounds, plus a smaller share.
+_WIDTH_SHARE, _NARROWEST_M, _WIDEST_M = 0.02, 0.03, 0.2
 _WIDTH_PER_METRE = 0.0005
 # Speeding up, and slowing down to a stop, each take this share of the time of a lap.
 _RAMP_SHARE = 0.08
@@ -19,11 +19,9 @@ _LEAST_LEAD_IN_SHARE = 0.1
 _ARCS_IN_A_LAP = 4
 
 
-def track_half_width_m(least_range_m: float, greatest_range_m: float) -> float:
+def track_half_width_m(range_m: float) -> float:
     """How far the plan may stray from a line or a circle. The sensor's noise grows with range."""
-    return (
-        min(max(_WIDTH_SHARE * least_range_m, _NARROWEST_M), _WIDEST_M) + _WIDTH_PER_METRE * greatest_range_m
-    )
+    return min(max(_WIDTH_SHARE * range_m, _NARROWEST_M), _WIDEST_M) + _WIDTH_PER_METRE * range_m
 
 
 def circle_waypoints(
@@ -32,7 +30,7 @@ def circle_waypoints(
     """The circle begins at its point nearest to the start. From elsewhere, a lead-in takes a share of the time."""
     radius_m, normal = circle.radius_m, to_vector(rotations.unit(circle.normal))
     first_m = rotations.scaled(rotations.across(normal, rotations.unit(start.position_m)), radius_m)
-    ahead_m, width_m = rotations.cross(normal, first_m), track_half_width_m(radius_m, radius_m)
+    ahead_m, width_m = rotations.cross(normal, first_m), track_half_width_m(radius_m)
     turn_rad, off_m, from_us = math.tau * circle.laps, math.dist(start.position_m, first_m), start.due_us
     has_lead_in = off_m > width_m / 2
     if has_lead_in:

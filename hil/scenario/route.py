@@ -93,8 +93,9 @@ def _point_leg(scenario: Scenario, leg: LegTable, number: int, start: Waypoint, 
             f"legs[{number - 1}]: a contact needs a way to come in by, and this leg ends where it starts"
         )
     if (leg.line or leg.contact) and length_m >= _SHORTEST_LINE_M:
-        ranges_m = math.hypot(*start.position_m), math.hypot(*to_m)
-        line = Line(start.position_m, track_half_width_m(min(ranges_m), max(ranges_m)))
+        line = Line(
+            start.position_m, *(track_half_width_m(math.hypot(*end_m)) for end_m in (start.position_m, to_m))
+        )
     if leg.contact and velocity_m_s is None:
         speed_m_s = min(
             _CONTACT_SHARE * scenario.limits.contact_m_s, length_m / (due_us - start.due_us) * SECOND_US
