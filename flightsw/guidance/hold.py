@@ -118,7 +118,7 @@ class Hold:
     def _pulses(
         self, situation: Situation, aim_m: Sequence[float], step_us: int, slot_us: int, until_us: float
     ) -> list[Pulse]:
-        config, limits = situation.config, situation.config.vehicle.planning_limits
+        limits = situation.config.vehicle.planning_limits
         fire_us = situation.earliest_us + slot_us // 2 + limits.tick_us
         times_us = look_ahead_times_us(fire_us, step_us)
         errors_m, allowances_m = self._predicted(situation, aim_m, times_us)
