@@ -14,7 +14,7 @@ from hil.results.pointing import PointingHistory
 
 def attitude_figure(log: RunLog, pointing: PointingHistory, limits_deg: Sequence[float]) -> Figure:
     """The error's axis fits the judged times, so a slew may leave the top of it."""
-    figure, (above, below) = new_figure(5.0, rows=2, hspace=0.18)
+    figure, (above, below) = new_figure(5.0, rows=2, hspace=0.32)
     times_s, errors_deg = log.truth.times_s, pointing.errors_deg
     rows = _extreme_rows(errors_deg)
     above.plot(times_s[rows], errors_deg[rows], color=TRUE, linewidth=0.8)
@@ -33,7 +33,7 @@ def attitude_figure(log: RunLog, pointing: PointingHistory, limits_deg: Sequence
     ):
         rows = _extreme_rows(rates_rad_s)
         below.plot(times_s[rows], np.degrees(rates_rad_s[rows]), color=colour, linewidth=0.7, label=name)
-    below.legend(loc="upper right", ncols=3)
+    below.legend(loc="lower right", bbox_to_anchor=(1, 0.96), ncols=3)
     span_s = (0, max(times_s[-1], 1.0))
     above.set(xlim=span_s, ylim=(0, top_deg), ylabel="pointing error (°)")
     below.set(xlim=span_s, xlabel="mission time (s)", ylabel="body rate (°/s)")

@@ -91,13 +91,11 @@ def follows_a_change_of_branch(log: RunLog, time_us: int) -> bool:
 
 def follows_a_turn(log: RunLog, time_us: int) -> bool:
     """Whether a `point` command ran recently, or a tumble from the start ended. Either forces a replan."""
-    if log.mission.layout.is_point_mass:
-        return False
     recent_us = _AFTERMATH_US + _settling_us(log)
     starts_us = [
         record.started.time_us for record in log.commands if record.name == "point" and record.started
     ]
-    # It has tumbled for as long as the true rate has stayed above the slew rate.
+    # It has tumbled for as long as the true rate has stayed above the slew rate. A point mass has no rate.
     rates_deg_s = np.degrees(np.linalg.norm(log.truth.rates_rad_s, axis=1))
     is_tumbling = np.logical_and.accumulate(rates_deg_s > log.mission.scenario.attitude.slew_rate_deg_s)
     return any(0 <= time_us - start_us <= recent_us for start_us in starts_us) or bool(

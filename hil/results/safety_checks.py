@@ -1,7 +1,7 @@
 """The checks of a run that say whether it was safe: zones, the target, aborts, valves and the last mode."""
 
 from collections import Counter
-from typing import Any
+from typing import Any, cast
 
 from flightsw.messages import Event
 from flightsw.safety.abort_reasons import AbortReason
@@ -132,7 +132,10 @@ def valve_checks(log: RunLog) -> list[Check]:
         pulses.append(Check("longest-pulse", longest_us[valve] / SECOND_US, sheet.max_on_s, "s", name))
         counts.append(Check("valve-cycles", cycles[valve], sheet.rated_cycles, detail=name))
     return [
-        *(max(checks, key=lambda check: (check.value or 0) / check.limit) for checks in (pulses, counts)),
+        *(
+            max(checks, key=lambda check: cast(float, check.value) / check.limit)
+            for checks in (pulses, counts)
+        ),
         Check("valves-left-open", len(left_open), 0, detail=names),
     ]
 

@@ -5,6 +5,7 @@ docs/results.md has the same rules as a table.
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from flightsw.config import FlightConfig
 from flightsw.messages import Event
 from flightsw.units import SECOND_US, to_us
 from flightsw.vehicle.authority import SLEWING_SHARE, Authority
+from flightsw.vehicle.effectiveness import UNIT_WRENCHES
 from flightsw.vehicle.feeds import with_feeds_chosen
 from hil.results.faults import describe_faults, injected
 from hil.results.firings import Firings
@@ -48,6 +50,12 @@ class SlewFinder:
     def find(self, starts_on_aim: bool) -> list[Slew]:
         start = [] if starts_on_aim else [self._after("start", 0, 0)]
         return [*start, *self._commanded(), *self._upsets(), *self._close_passes(), *self._turns_to_burn()]
+
+    @cached_property
+    def _turns_push(self) -> bool:
+        """Whether the layout lacks a couple about some axis."""
+        thrusters = self._config.vehicle.effectiveness
+        return any(thrusters.least_thrust_n(torque) is None for torque in UNIT_WRENCHES[6:])
 
     def _authority_at(self, time_us: float) -> Authority:
         """That of the thrusters which the faults injected by this time leave."""
@@ -122,6 +130,11 @@ class SlewFinder:
             if _claims_a_burn(phase) and (authority := self._authority_at(phase.time_us)).burn_axis:
                 inside_us = anchors_us[(phase.time_us <= anchors_us) & (anchors_us <= until_us)]
                 reach_us = _SLEW_MARGIN * authority.slew_us
+                if self._turns_push and until_us < end_us and until_us - phase.time_us <= 2 * reach_us:
+                    # The turns themselves may be all of a small burn. Both ends are judged, so that
+                    # one such claim cannot follow another without the body being back on its aim.
+                    yield Slew("burn", phase.time_us + 1, until_us - 1)
+                    continue
                 for first_us, last_us in _groups(inside_us, reach_us):
                     yield Slew("burn", max(phase.time_us, first_us - reach_us), last_us + reach_us)
 

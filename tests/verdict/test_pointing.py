@@ -131,3 +131,13 @@ def test_software_that_claims_to_slew_for_ever_fails():
     assert worst_deg(body_log(off_aim(105, 1000), SLEWS_TO_BURN, events=turn_to_burn(100))) == pytest.approx(
         30
     )
+
+
+@pytest.mark.parametrize(
+    ("until_s", "claims_s", "expected_deg"),
+    [(255, [(100, 260)], 0.1), (555, [(100, 560)], 30), (415, [(100, 260), (260, 420)], 30)],
+)
+def test_without_couples_a_short_turn_needs_no_burn_but_must_end_on_the_aim(until_s, claims_s, expected_deg):
+    keys = {"inspector.thrusters": [each for each in couples() if not each["name"].startswith("-x")]}
+    events = [each for claim_s in claims_s for each in turn_to_burn(*claim_s)]
+    assert worst_deg(body_log(off_aim(105, until_s), keys, events=events)) == pytest.approx(expected_deg)
