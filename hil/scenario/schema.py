@@ -21,8 +21,10 @@ from groundsim.tables.world import World, check_kilometres
 from groundsim.truth.config import Model
 from hil.boards.valve_names import ValveChannels, named_layout, naming_valves_of
 from hil.rig.config import SHORTEST_QUEUE
+from hil.scenario.dispersion_table import DispersionTable
 from hil.scenario.fault_tables import MAX_FAULTS, FaultHandlingTable, FaultTable, RandomFaultsTable
 from hil.scenario.leg_tables import LegTable
+from hil.scenario.own_software_table import FlightSoftwareTable
 from hil.scenario.vehicle_tables import AttitudeTable, GyroTable, InspectorTable, StarTrackerTable
 
 FORMAT = 1
@@ -304,6 +306,7 @@ class Scenario(Table):
     errors: ErrorsTable = ErrorsTable()
     sensors: SensorsTable = SensorsTable()
     guidance: GuidanceTable = GuidanceTable()
+    flight_software: FlightSoftwareTable | None = None
     board: BoardTable = BoardTable()
     ground_link: GroundLinkTable = GroundLinkTable()
     zones: ZonesTable = ZonesTable()
@@ -314,6 +317,7 @@ class Scenario(Table):
     legs: list[LegTable] = Field([], max_length=MAX_LEGS)
     faults: list[FaultTable] = Field([], max_length=MAX_FAULTS)
     random_faults: RandomFaultsTable | None = None
+    dispersions: list[DispersionTable] = Field([], max_length=100)
     fault_handling: FaultHandlingTable = FaultHandlingTable()
 
     @property
