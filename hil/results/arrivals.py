@@ -122,15 +122,10 @@ def _latest_start_us(log: RunLog, interval: PlanInterval, legs: int) -> int:
     return interval.start_us + (legs - 1) * turn_us
 
 
-def off_ellipse_m(log: RunLog, intervals: list[PlanInterval]) -> float | None:
-    """The greatest distance from a planned ellipse during its laps, or None if no lap was flown."""
+def off_ellipses_m(log: RunLog, intervals: list[PlanInterval]) -> Iterator[tuple[float, float, float]]:
+    """For each ellipse that was flown: the greatest distance from it, its greatest range, and its end in s."""
     laps = [
-        (
-            interval,
-            ellipse,
-            max(start_us + shift_us, to_us(interval.plan.get("joins_at_s", 0))),
-            end_us + shift_us,
-        )
+        (interval, ellipse, start_us + shift_us, end_us + shift_us)
         for interval, shift_us in scenario_intervals(log, intervals)
         for ellipse, start_us, end_us in log.mission.route.laps
     ]
@@ -139,22 +134,17 @@ def off_ellipse_m(log: RunLog, intervals: list[PlanInterval]) -> float | None:
             size, plan = interval.command.checked_arguments, interval.plan
             ellipse = Ellipse(size["radial_m"], size["normal_m"])
             laps.append((interval, ellipse, to_us(plan["joins_at_s"]), to_us(plan["ends_at_s"])))
-    times_us, farthest_m = log.truth.times_us, -math.inf
+    times_us = log.truth.times_us
     for interval, ellipse, start_us, end_us in laps:
-        on_it = (interval.due_us(start_us) <= times_us) & (
-            times_us <= min(interval.due_us(end_us), interval.end_us)
-        )
+        joined_us = interval.due_us(max(start_us, to_us(interval.plan.get("joins_at_s", 0))))
+        on_it = (joined_us <= times_us) & (times_us <= min(interval.due_us(end_us), interval.end_us))
         if on_it.any():
-            farthest_m = max(
-                farthest_m,
-                float(
-                    ellipse.distances_m(
-                        log.truth.positions_m[on_it],
-                        (times_us[on_it] - start_us) / log.mission.orbit.period_us,
-                    ).max()
-                ),
-            )
-    return farthest_m if farthest_m >= 0 else None
+            # A drifting ellipse starts from its centre when its laps are due, however late they are joined.
+            orbits = (times_us[on_it] - interval.due_us(start_us)) / log.mission.orbit.period_us
+            reach_m = abs(ellipse.centre_m) + orbits[-1] * abs(ellipse.drift_m_per_orbit)
+            reach_m += math.hypot(2 * ellipse.radial_m, ellipse.normal_m)
+            off_m = ellipse.distances_m(log.truth.positions_m[on_it], orbits).max()
+            yield float(off_m), float(reach_m), end_us / SECOND_US
 
 
 def scenario_intervals(log: RunLog, intervals: list[PlanInterval]) -> Iterator[tuple[PlanInterval, int]]:
@@ -166,9 +156,11 @@ def scenario_intervals(log: RunLog, intervals: list[PlanInterval]) -> Iterator[t
 
 
 def _aim_m_s(log: RunLog, point: Waypoint) -> Array:
-    """The velocity wanted at a waypoint: zero at a stop, and otherwise the planned path's."""
+    """The velocity wanted at a waypoint: the scenario's, or where it gives none, the planned path's."""
+    if point.is_an_arrival:
+        return np.array(point.velocity_m_s)
     sample = np.searchsorted(log.planned.times_s, point.due_us / SECOND_US)
-    return np.zeros(3) if point.stop else log.planned.states[sample, 3:]
+    return log.planned.states[min(int(sample), len(log.planned.states) - 1), 3:]
 
 
 def _arrival(log: RunLog, due_us: int, to_m: Vector, stop: bool, aim_m_s: Array | None) -> Arrival:

@@ -1,6 +1,6 @@
 """The type that holds the result of a check, for runs, campaigns and the bench."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 
@@ -23,6 +23,12 @@ class Check(NamedTuple):
     def as_json(self) -> dict[str, Any]:
         row = {"name": self.name, "passed": self.passed, **self._asdict()}
         return row if self.detail else {key: value for key, value in row.items() if key != "detail"}
+
+
+def nearest_to_its_limit(name: str, pairs: Iterable[tuple[float, float]], unit: str) -> list[Check]:
+    """The check of the value that is largest in relation to its own limit, if there is any."""
+    worst = max(pairs, key=lambda pair: pair[0] / pair[1], default=None)
+    return [Check(name, *worst, unit)] if worst else []
 
 
 def describe_check(check: Mapping[str, Any]) -> str:

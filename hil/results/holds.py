@@ -40,7 +40,7 @@ def _scenario_holds(log: RunLog, intervals: list[PlanInterval]) -> Iterator[_Hol
     last = points[-1]
     holds_at_the_end = (
         mission.scenario.guidance.method not in OPEN_LOOP_METHODS
-        and not last.tolerance_m
+        and last.is_held_afterwards
         and OrbitModel(mission.orbit).can_guide(last.position_m)
     )
     for interval, shift_us in scenario_intervals(log, intervals):

@@ -7,48 +7,46 @@ import numpy as np
 from flightsw.units import SECOND_US, to_vector
 from flightsw.zones import Zones
 from groundsim.inspection import Coverage
-from hil.results.arrivals import Arrival, PlanInterval, off_ellipse_m
+from hil.results.arrivals import Arrival, PlanInterval, off_ellipses_m
 from hil.results.causes import causes_of_replan, follows_a_change_of_branch, follows_a_turn
-from hil.results.checks import Check
+from hil.results.checks import Check, nearest_to_its_limit
 from hil.results.log import RunLog
+from hil.results.miss_limits import MissLimits, is_a_point_to_meet
 
-# For a commanded point, where the scenario sets no limit. The sensor's noise grows with range.
-_COMMANDED_MISS_M = 0.5
-_COMMANDED_MISS_PER_METRE = 0.001
 _CAUSES_OF_A_DELAY = (causes_of_replan, follows_a_change_of_branch, follows_a_turn)
 
 
 def waypoint_checks(log: RunLog, arrivals: list[Arrival]) -> list[Check]:
-    """Check the worst misses at the ends of legs. Legs that end on an ellipse are left to `off-ellipse`."""
-    limits, ends = log.mission.scenario.limits, log.mission.route.leg_ends
-    judged = [
-        arrival for arrival, end in zip(arrivals, ends, strict=False) if not (end.tolerance_m or end.coast_us)
-    ]
-    misses_m = [math.hypot(*arrival["miss_m"]) for arrival in judged]
-    misses_m_s = [math.hypot(*arrival["miss_m_s"]) for arrival in judged if arrival["stop"]]
+    """Check each end of a leg against its own limits. Ellipses, coasts and contacts have their own checks."""
+    limits, positions, velocities = MissLimits(log.mission), [], []
+    for arrival, (end, approach) in zip(arrivals, limits.leg_ends(), strict=False):
+        if is_a_point_to_meet(end):
+            positions.append((math.hypot(*arrival["miss_m"]), limits.position_m(approach)))
+            if end.is_an_arrival:
+                velocities.append((math.hypot(*arrival["miss_m_s"]), limits.velocity_m_s(approach)))
     return [
-        Check(name, max(misses), limit, unit)
-        for name, misses, limit, unit in (
-            ("waypoint-position", misses_m, limits.miss_m or 0.25, "m"),
-            ("waypoint-velocity", misses_m_s, limits.miss_m_s, "m/s"),
-        )
-        if misses
+        *nearest_to_its_limit("waypoint-position", positions, "m"),
+        *nearest_to_its_limit("waypoint-velocity", velocities, "m/s"),
     ]
 
 
-def commanded_check(log: RunLog, arrivals: list[Arrival]) -> list[Check]:
-    """Check the miss at the commanded point where it is largest in relation to its limit."""
-    set_m, misses_and_limits_m = log.mission.scenario.limits.commanded_miss_m, []
-    for arrival in arrivals:
-        usual_m = _COMMANDED_MISS_M + _COMMANDED_MISS_PER_METRE * math.hypot(*arrival["to_m"])
-        misses_and_limits_m.append((math.hypot(*arrival["miss_m"]), set_m or usual_m))
-    worst = max(misses_and_limits_m, key=lambda pair: pair[0] / pair[1], default=None)
-    return [Check("commanded-position", *worst, "m")] if worst else []
+def commanded_check(
+    log: RunLog, intervals: list[PlanInterval], by_command: dict[str, list[Arrival]]
+) -> list[Check]:
+    limits, misses = MissLimits(log.mission), []
+    for interval in intervals:
+        from_m, from_s = log.truth_at(interval.start_us).position_m, interval.start_us / SECOND_US
+        for arrival in by_command.get(interval.command.request.id, []) if interval.command else []:
+            approach = limits.approach(from_m, from_s, arrival["to_m"], arrival["due_s"])
+            misses.append((math.hypot(*arrival["miss_m"]), limits.commanded_m(approach)))
+            from_m, from_s = arrival["to_m"], arrival["due_s"]
+    return nearest_to_its_limit("commanded-position", misses, "m")
 
 
 def ellipse_check(log: RunLog, intervals: list[PlanInterval]) -> list[Check]:
-    farthest_m, limit_m = off_ellipse_m(log, intervals), log.mission.scenario.limits.off_ellipse_m
-    return [] if farthest_m is None else [Check("off-ellipse", farthest_m, limit_m, "m")]
+    limits = MissLimits(log.mission)
+    laps = [(off_m, limits.off_ellipse_m(*where)) for off_m, *where in off_ellipses_m(log, intervals)]
+    return nearest_to_its_limit("off-ellipse", laps, "m")
 
 
 def hold_check(log: RunLog, excursion_m: float | None) -> list[Check]:
@@ -61,7 +59,9 @@ def hold_check(log: RunLog, excursion_m: float | None) -> list[Check]:
 
 def hover_check(log: RunLog, zones: Zones, arrivals: list[Arrival]) -> list[Check]:
     route = log.mission.route.leg_ends
-    if not route or len(arrivals) < len(route) or not zones.calls_for_hover(route[-1].position_m):
+    if not route or len(arrivals) < len(route):
+        return []
+    if not (route[-1].is_held_afterwards and zones.calls_for_hover(route[-1].position_m)):
         return []
     distance_m = zones.hover_distance_m(to_vector(np.add(route[-1].position_m, arrivals[-1]["miss_m"])))
     nearest_m, farthest_m = zones.hover_m

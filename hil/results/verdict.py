@@ -42,7 +42,7 @@ def summarise(log: RunLog) -> Summary:
         *_script_check(log),
         *safety_checks.own_guidance_check(log),
         *route_checks.waypoint_checks(log, arrivals),
-        *route_checks.commanded_check(log, commanded),
+        *route_checks.commanded_check(log, intervals, by_command),
         *route_checks.ellipse_check(log, intervals),
         *route_checks.hold_check(log, excursion_m),
         *(body.pointing.checks(log) if body else []),
@@ -58,7 +58,7 @@ def summarise(log: RunLog) -> Summary:
         # In real time, a fault need not have been injected to be real.
         *([] if log.is_real_time else [Check("false-alarms", faults.false_alarms(log), 0)]),
         *(route_checks.coverage_check(log, coverage) if flew_its_own_route else []),
-        delta_v_check(log, intervals, body),
+        *delta_v_check(log, intervals, body),
         *safety_checks.valve_checks(log),
         *([Check("edges-too-late", log.ending.edges_too_late, 0)] if log.ending and log.is_real_time else []),
         *safety_checks.ending_checks(log),

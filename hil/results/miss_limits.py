@@ -1,0 +1,207 @@
+"""How far a point may be missed where the scenario sets no limit. docs/results.md derives the terms."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+from flightsw.config import AT_REST, Waypoint
+from flightsw.units import SECOND_US
+from hil.scenario.loading import Mission
+from hil.scenario.setup import rig_config
+
+_SIGMAS = 3
+_LEAST_M, _LEAST_M_S, _LEAST_OFF_ELLIPSE_M = 0.25, 0.01, 2.0
+_COMMANDED_M, _COMMANDED_PER_METRE = 0.5, 0.001
+# An ellipse's waypoints have a tolerance of a quarter of this, which grows between them.
+_OFF_ELLIPSE_PER_METRE = 0.002
+# An error of σ in position and of σ·n in velocity makes the target's orbit drift by this many σ in a radian.
+_DRIFT_PER_RADIAN = 3 * math.sqrt(2)
+# A correction starts and stops, and its three axes are paid for one by one.
+_CORRECTION_FACTOR = 2 * math.sqrt(3)
+
+
+class Approach(NamedTuple):
+    """How a point is reached: its range and due time, the way to it, and the speed to be taken out there."""
+
+    range_m: float
+    due_s: float
+    way_m: float
+    speed_m_s: float
+
+
+class Scatter(NamedTuple):
+    """The root mean square of the misses that the scenario's errors should cause."""
+
+    position_m: float
+    velocity_m_s: float
+
+
+class MissLimits:
+    """A mission's limits on misses. They come from the scenario alone, so no flight can widen its own."""
+
+    def __init__(self, mission: Mission) -> None:
+        self._mission, self._scenario = mission, mission.scenario
+        self._limits, errors = mission.scenario.limits, mission.scenario.errors
+        self._n = mission.orbit.mean_motion_rad_s
+        # The error of a burn, as a share of it (1σ). A wrong mass acts like a wrong thrust.
+        self.burn_fraction = math.hypot(
+            errors.thrust_3sigma_percent / 300,
+            errors.mass_3sigma_percent / 300,
+            errors.pulse_sigma_percent / 100,
+            math.sqrt(2) * math.radians(errors.direction_3sigma_deg) / 3,
+        )
+
+    def approach(
+        self,
+        from_m: Sequence[float],
+        from_s: float,
+        to_m: Sequence[float],
+        due_s: float,
+        extra_m_s: float = 0,
+    ) -> Approach:
+        """The speed at the end of a transfer is about its mean speed, and the way times the mean motion."""
+        way_m = math.dist(from_m, to_m)
+        speed_m_s = way_m * math.hypot(1 / max(due_s - from_s, 1.0), self._n) + extra_m_s
+        return Approach(math.hypot(*to_m), due_s, way_m, speed_m_s)
+
+    def at_the_start(self) -> Approach:
+        start_m = self._mission.route.start.position_m
+        return self.approach(start_m, 0, start_m, 0, math.hypot(*self._scenario.inspector.velocity_m_s))
+
+    def leg_ends(self) -> list[tuple[Waypoint, Approach]]:
+        route, ends = self._mission.route, {}
+        for before, end in pairwise((route.start, *route.waypoints)):
+            from_s, due_s = before.due_us / SECOND_US, end.due_us / SECOND_US
+            extra_m_s = math.hypot(*end.velocity_m_s or AT_REST)
+            ends[end.leg] = end, self.approach(before.position_m, from_s, end.position_m, due_s, extra_m_s)
+        return list(ends.values())
+
+    def position_m(self, approach: Approach) -> float:
+        return self._limits.miss_m or max(_LEAST_M, self.likely_m(approach))
+
+    def velocity_m_s(self, approach: Approach) -> float:
+        return self._limits.miss_m_s or max(_LEAST_M_S, _SIGMAS * self._scatter(approach).velocity_m_s)
+
+    def commanded_m(self, approach: Approach) -> float:
+        usual_m = _COMMANDED_M + _COMMANDED_PER_METRE * approach.range_m
+        return self._limits.commanded_miss_m or max(usual_m, self.likely_m(approach))
+
+    def off_ellipse_m(self, range_m: float, end_s: float) -> float:
+        likely_m = self.likely_m(Approach(range_m, end_s, range_m, self._n * range_m))
+        least_m = max(_LEAST_OFF_ELLIPSE_M, _OFF_ELLIPSE_PER_METRE * range_m + likely_m)
+        return self._limits.off_ellipse_m or least_m
+
+    def likely_m(self, approach: Approach) -> float:
+        """The most that the scenario's errors should move the inspector by."""
+        return _SIGMAS * self._scatter(approach).position_m
+
+    def trimming_m_s(self, approach: Approach) -> float:
+        """The Δv that takes out the likely errors during the final approach."""
+        position_m, velocity_m_s = self._scatter(approach)
+        return _SIGMAS * _CORRECTION_FACTOR * math.hypot(position_m / self._window_s, velocity_m_s)
+
+    def first_correction_m_s(self) -> float:
+        """The Δv that the error of the first estimate costs, which is more if the first leg is short."""
+        errors, route = self._scenario.errors, self._mission.route
+        first_s = route.waypoints[0].due_us / SECOND_US if route.waypoints else math.inf
+        position_m = errors.initial_position_sigma_m
+        if self._scenario.sensors.has_range:
+            position_m = min(position_m, self._noise_m(math.hypot(*route.start.position_m)))
+        speed_m_s = math.hypot(position_m / min(first_s, self._window_s), errors.initial_velocity_sigma_m_s)
+        return _SIGMAS * _CORRECTION_FACTOR * speed_m_s
+
+    @property
+    def _window_s(self) -> float:
+        """The time for which the end of a leg is measured and trimmed."""
+        return max(self._scenario.guidance.final_approach_s, self._scenario.sensor_period_s)
+
+    @cached_property
+    def _slewing(self) -> tuple[float, float]:
+        """If the vehicle slews to burn: the time in s between burns, and the error in m/s that one leaves."""
+        if not self._scenario.inspector.is_rigid:
+            return 0.0, 0.0
+        config = rig_config(self._mission).flight
+        if not (spacing_us := config.allocator.burn_spacing_us):
+            return 0.0, 0.0
+        # The turns and the limit cycle push too, and so leave it about a pulse of each thruster off.
+        vehicle = config.vehicle
+        pulses_n_s = math.hypot(*(each.thrust_n * each.min_on_s for each in vehicle.thrusters))
+        return spacing_us / SECOND_US, pulses_n_s / self._scenario.inspector.mass_kg
+
+    def _scatter(self, approach: Approach) -> Scatter:
+        scenario, window_s, (spacing_s, slewing_m_s) = self._scenario, self._window_s, self._slewing
+        count, noise_m = window_s / scenario.sensor_period_s, self._noise_m(approach.range_m)
+        burn_m_s = self.burn_fraction * approach.speed_m_s
+        # The slope of a line through the measurements, unless the burn itself is known better than that.
+        fitted_m_s = min(
+            noise_m * math.sqrt(12 / count) / window_s,
+            math.hypot(burn_m_s, scenario.errors.initial_velocity_sigma_m_s),
+        )
+        # What goes wrong in this last time is not corrected.
+        blind_s = scenario.sensor_period_s + scenario.sensors.delay_s + spacing_s / 2
+        drag_m_s = (
+            self._mission.orbit.periapsis_drag_m_s2 * scenario.errors.drag_3sigma_percent / 300 * blind_s
+        )
+        unseen_m_s = math.hypot(burn_m_s * min(1.0, blind_s / window_s), slewing_m_s, drag_m_s)
+        unranged_m = unranged_m_s = 0.0
+        if not (scenario.sensors.has_range or self._uses_gnss(approach.range_m)):
+            # Bearings give the path's shape. Its scale is known only as well as the burns are.
+            scaled_m = self.burn_fraction * max(approach.range_m, approach.way_m)
+            unranged_m = math.hypot(scaled_m, scenario.errors.initial_position_sigma_m)
+            unranged_m_s = math.hypot(burn_m_s, self._n * unranged_m)
+        return Scatter(
+            math.hypot(
+                noise_m / math.sqrt(count),
+                fitted_m_s * window_s / 2,
+                math.hypot(fitted_m_s, unseen_m_s) * blind_s,
+                self._bias_m(approach),
+                unranged_m,
+            ),
+            math.hypot(fitted_m_s, unseen_m_s, unranged_m_s),
+        )
+
+    def _uses_gnss(self, range_m: float) -> bool:
+        sensors = self._scenario.sensors
+        return sensors.gnss_sigma_m is not None and range_m > (sensors.reach_m or math.inf)
+
+    def _noise_m(self, range_m: float) -> float:
+        """The root mean square error of one measurement, over its three axes."""
+        sensors = self._scenario.sensors
+        if self._uses_gnss(range_m):
+            return math.sqrt(3) * (sensors.gnss_sigma_m or 0.0)
+        along_m = sensors.has_range * (sensors.range_sigma_m + sensors.range_sigma_percent / 100 * range_m)
+        return math.hypot(along_m, math.sqrt(2) * sensors.bearing_sigma_mrad / 1000 * range_m)
+
+    def _bias_m(self, approach: Approach) -> float:
+        """The same for the errors that no averaging removes."""
+        sensors, turned_rad = self._scenario.sensors, 0.0
+        if self._scenario.inspector.is_rigid:
+            # Its bearings are inertial, so an error of the target's orbit turns the frame that they go into.
+            drifted = math.hypot(math.sqrt(2), _DRIFT_PER_RADIAN * self._n * approach.due_s)
+            turned_rad = (
+                drifted * self._scenario.errors.target_orbit_sigma_m / self._mission.orbit.mean_radius_m
+            )
+        across_rad = math.hypot(math.sqrt(2) * sensors.bearing_bias_sigma_mrad / 1000, turned_rad)
+        return math.hypot(sensors.has_range * sensors.range_bias_sigma_m, across_rad * approach.range_m)
+
+
+def is_a_point_to_meet(end: Waypoint) -> bool:
+    """Whether the end of a leg is judged by its miss."""
+    return not (end.tolerance_m or end.coast_us or end.contact)
+
+
+def widest_miss_limit_m(mission: Mission) -> float:
+    """The largest limit on the miss of any of a mission's legs, which no run that passes can exceed."""
+    limits = MissLimits(mission)
+    return max(map(limits.position_m, _judged_approaches(limits)))
+
+
+def widest_miss_limit_m_s(mission: Mission) -> float:
+    limits = MissLimits(mission)
+    return max(map(limits.velocity_m_s, _judged_approaches(limits)))
+
+
+def _judged_approaches(limits: MissLimits) -> list[Approach]:
+    return [each for end, each in limits.leg_ends() if is_a_point_to_meet(end)] or [limits.at_the_start()]
