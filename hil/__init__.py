@@ -9,6 +9,8 @@ from firmware_iface.lazy import load_on_use
 
 if TYPE_CHECKING:
     from groundsim.textfile import InputError
+    from hil.campaign.api import run_campaign
+    from hil.campaign.running import CampaignResult
     from hil.errors import RigError
     from hil.planning import compare_thrusters, plan_layout, plan_route
     from hil.running import RunResult, run
@@ -18,6 +20,8 @@ else:
         __name__,
         {
             "groundsim.textfile": "InputError",
+            "hil.campaign.api": "run_campaign",
+            "hil.campaign.running": "CampaignResult",
             "hil.errors": "RigError",
             "hil.planning": "compare_thrusters plan_layout plan_route",
             "hil.running": "RunResult run",
@@ -26,6 +30,7 @@ else:
     )
 
 __all__ = [
+    "CampaignResult",
     "Flight",
     "InputError",
     "RigError",
@@ -35,4 +40,5 @@ __all__ = [
     "plan_layout",
     "plan_route",
     "run",
+    "run_campaign",
 ]

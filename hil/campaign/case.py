@@ -9,14 +9,18 @@ from typing import Any
 
 import numpy as np
 
+from flightsw.arrays import Array
+from flightsw.errors import NoPlanError
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.route import prepare_flight
 from groundsim.truth.dispersions import stream
+from hil.campaign.design import Order
 from hil.campaign.fingerprint import code_fingerprint
 from hil.errors import RigError
 from hil.results.faults import false_alarms
 from hil.results.log import LogBuilder, RunLog, begin_recording
 from hil.results.verdict import summarise
+from hil.rig.config import RigConfig
 from hil.rig.executive import SimulationExecutive
 from hil.rig.in_process import LocalPeers
 from hil.rig.stopping import StopRequest
@@ -27,6 +31,7 @@ Case = dict[str, Any]
 # Only the cases of a rigid body have these, and only if it had an aim.
 POINTING_KEYS = ("pointing_rms_deg", "pointing_max_deg")
 _PATH_POINTS = 160
+_UNCHECKED_FILTER: Case = {"nees": None, "error_sigmas": None}
 _UNSAFE_IF_FAILED = {
     "zone-violations",
     "collision",
@@ -34,7 +39,7 @@ _UNSAFE_IF_FAILED = {
     "longest-pulse",
     "valves-left-open",
 }
-# The row of a case that raised an exception.
+# The row of a case that has no plan, or that raised an exception.
 _BLANK: Case = {
     "passed": False,
     "outcome": "error",
@@ -43,32 +48,33 @@ _BLANK: Case = {
     "false_alarms": 0,
     "faults": [],
     "path_m": [],
-    **dict.fromkeys(
-        ("worst_miss_m", "worst_miss_m_s", "delta_v_m_s", "min_range_m", "delay_s", "nees", "digest")
-    ),
+    **dict.fromkeys(("worst_miss_m", "worst_miss_m_s", "delta_v_m_s", "min_range_m", "delay_s", "digest")),
+    **_UNCHECKED_FILTER,
 }
 
 
-def time_case(mission: Mission, seed: int, fingerprint: str) -> tuple[Case, float]:
+def time_case(order: Order) -> tuple[Case, float]:
     """Fly a case, and return its row and its wall time in seconds.
 
     The time is kept out of the row, so that a seed always gives the same row.
     """
     started_s = time.perf_counter()
-    return fly_case(mission, seed, fingerprint), time.perf_counter() - started_s
+    return order.labels | _figures(order), time.perf_counter() - started_s
 
 
-def fly_case(mission: Mission, seed: int, fingerprint: str) -> Case:
-    if code_fingerprint(mission.scenario.guidance.own_class) != fingerprint:
-        raise RigError("a worker has another version of flyaround, or of your guidance, than the campaign")
+def _figures(order: Order) -> Case:
+    mission, seed = order.mission, order.labels["seed"]
+    if code_fingerprint(mission.scenario) != order.fingerprint:
+        raise RigError("a worker has another version of flyaround, or of your software, than the campaign")
+    if order.refusal:
+        return {**_BLANK, "error": order.refusal[:500]}
     try:
-        return {
-            "seed": seed,
-            **_fly(replace(mission, scenario=mission.scenario.model_copy(update={"seed": seed}))),
-        }
+        return _fly(replace(mission, scenario=mission.scenario.model_copy(update={"seed": seed})))
+    except NoPlanError as error:
+        return {**_BLANK, "outcome": "no-plan", "error": f"no plan: {error}"}
     except Exception as error:
         # An exception in one case must not end the campaign.
-        return {"seed": seed, **_BLANK, "error": f"{type(error).__name__}: {error}"[:500]}
+        return {**_BLANK, "error": f"{type(error).__name__}: {error}"[:500]}
     finally:
         # A case leaves a megabyte in reference cycles, in too few objects to trigger a collection.
         gc.collect(1)
@@ -80,22 +86,36 @@ def _fly(mission: Mission) -> Case:
     begin_recording(builder, mission, plan, "in-process")
     peers = LocalPeers(config)
     executive = SimulationExecutive(config, peers, builder)
-    # The filter is checked at only one time in each case, so that the samples are independent.
+    # The user's own flight software navigates for itself, and our filter's consistency says nothing of it.
+    is_ours = mission.scenario.flight_software is None
+    consistency = _check_filter(mission, config, peers, executive, model) if is_ours else _UNCHECKED_FILTER
+    executive.run(StopRequest())
+    return {**_row(builder.build(Path())), **consistency}
+
+
+def _check_filter(
+    mission: Mission, config: RigConfig, peers: LocalPeers, executive: SimulationExecutive, model: OrbitModel
+) -> Case:
+    """Fly to a random moment, and compare the filter with truth. One moment a case gives independent samples."""
     checked_us = stream(mission.scenario.seed, "filter check").uniform(0, mission.end_us)
     while executive.next_us < checked_us:
         executive.step()
-    is_healthy = all(fault.at_us > executive.now_us for fault in config.faults)
-    nees = _normalised_error_squared(peers, executive, model) if is_healthy else None
-    executive.run(StopRequest())
-    return {**_row(builder.build(Path())), "nees": nees}
-
-
-def _normalised_error_squared(peers: LocalPeers, executive: SimulationExecutive, model: OrbitModel) -> float:
-    assert peers.computer
-    assert peers.computer.displayed
-    navigation, truth = peers.computer.displayed, executive.simulator.latest
+    navigation = peers.computer.displayed if peers.computer else None
+    if navigation is None or any(fault.at_us <= executive.now_us for fault in config.faults):
+        return _UNCHECKED_FILTER
+    truth = executive.simulator.latest
     error = navigation.state - model.to_curvilinear(truth.motion.relative, truth.time_us)
-    return float(error @ np.linalg.pinv(navigation.covariance) @ error)
+    nees, sigmas = normalised_errors(error, navigation.covariance)
+    return {"nees": nees, "error_sigmas": sigmas}
+
+
+def normalised_errors(error: Array, covariance: Array) -> tuple[float, float]:
+    """The normalised estimation error squared (NEES), and the largest error of one state in its own σ."""
+    # Without a range, the variances span so many decades that an unscaled inverse would drop the least.
+    sigmas = np.sqrt(covariance.diagonal())
+    sigmas = np.where(sigmas > 0, sigmas, np.inf)
+    scaled, correlation = error / sigmas, covariance / np.outer(sigmas, sigmas)
+    return float(scaled @ np.linalg.pinv(correlation) @ scaled), float(np.abs(scaled).max())
 
 
 def _row(log: RunLog) -> Case:

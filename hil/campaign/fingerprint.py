@@ -4,19 +4,24 @@ import hashlib
 from functools import cache
 from pathlib import Path
 
+from hil.scenario.schema import Scenario
+
 _PACKAGES = ("firmware_iface", "flightsw", "groundsim", "hil")
 
 
-def code_fingerprint(own_class: str | None) -> str:
-    """The hash of flyaround's source, and of the file or package that holds the user's guidance."""
+def code_fingerprint(scenario: Scenario) -> str:
+    """The hash of flyaround's source, and of the files that hold the user's guidance or flight software."""
+    return _hash_of(_files_of_class(scenario.guidance.own_class), _our_fingerprint())
+
+
+def _files_of_class(own_class: str | None) -> list[Path]:
     module, _, folder = (own_class or "").partition("@")
     top = Path(folder, module.partition(":")[0].partition(".")[0])
-    own = (
+    return (
         [file for file in (top.with_suffix(".py"), *sorted(top.rglob("*.py"))) if file.is_file()]
         if folder
         else []
     )
-    return _hash_of(own, _our_fingerprint())
 
 
 @cache

@@ -5,15 +5,17 @@ import io
 import os
 import shlex
 import subprocess
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from groundsim.textfile import without_controls
 from hil.campaign import statistics
 from hil.campaign.case import POINTING_KEYS, Case
-from hil.campaign.store import CAMPAIGN_FORMAT
+from hil.campaign.settings import Sweep, describe_settings, grid_of, set_arguments, value_text
+from hil.campaign.store import CAMPAIGN_FORMAT, PLAIN_FORMAT, id_of
 from hil.results.checks import Check
+from hil.results.export import as_text
 
 CSV_NAME = "cases.csv"
 _CSV_KEYS = (
@@ -40,6 +42,16 @@ def describe_case(case: Mapping[str, Any]) -> str:
     return without_controls("; ".join([case["error"] or case["outcome"], *faults, *failures]))
 
 
+def name_case(case: Mapping[str, Any]) -> str:
+    settings = describe_settings(case.get("settings", {}))
+    return without_controls(f"seed {case['seed']}" + f" with {settings}" * bool(settings))
+
+
+def rerun_command(summary: Mapping[str, Any], case: Mapping[str, Any]) -> str:
+    """The command that flies this case alone."""
+    return str(case.get("rerun") or f"{summary['rerun']} {case['seed']}")
+
+
 def filter_warning(consistency: Mapping[str, Any] | None) -> str | None:
     """The warning for a filter that failed the consistency test, or None if it did not fail."""
     if consistency is None or consistency["consistent"]:
@@ -55,11 +67,13 @@ def filter_warning(consistency: Mapping[str, Any] | None) -> str | None:
 def describe_verdict(summary: Mapping[str, Any]) -> str:
     if not summary["passed"]:
         return "FAILED"
-    return "PASSED WITH A WARNING" if filter_warning(summary["filter"]) else "PASSED"
+    return (
+        "PASSED WITH A WARNING" if summary.get("warnings") or filter_warning(summary["filter"]) else "PASSED"
+    )
 
 
 def summarise(
-    name: str, stored: Iterable[Case], arguments: Sequence[str], min_pass_percent: float
+    name: str, stored: Iterable[Case], arguments: Sequence[str], min_pass_percent: float, sweep: Sweep
 ) -> dict[str, Any]:
     """Judge a campaign, and return what its summary.json holds.
 
@@ -77,29 +91,91 @@ def summarise(
         Check("unsafe-runs", outcomes["unsafe"], 0).as_json(),
         Check("broken-runs", outcomes["error"], 0).as_json(),
     ]
-    consistency = statistics.filter_consistency([case["nees"] for case in cases if case["nees"] is not None])
+    variants = _by_variant(cases, sweep)
+    is_varied = any("variant" in case for case in cases)
+    rerun = ["flyaround", "run", *arguments, "--seed"]
     join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    for case in cases if is_varied else ():
+        case["rerun"] = join([*rerun, str(case["seed"]), *set_arguments(case["overrides"])])
+    dispersed = _dispersed(cases, sweep)
     return {
-        "format": CAMPAIGN_FORMAT,
+        "format": CAMPAIGN_FORMAT if is_varied else PLAIN_FORMAT,
         "scenario": name,
         "passed": all(check["passed"] for check in checks),
-        "warnings": list(filter(None, [filter_warning(consistency)])),
+        "warnings": [*_filter_warnings(variants), *_redraw_warnings(dispersed, len(cases))],
         "checks": checks,
-        "runs": len(cases),
-        "passed_runs": passed,
-        "pass_rate_lower_bound": statistics.pass_rate_bound(passed, len(cases)),
-        "zone_violations": sum(case["zone_violations"] for case in cases),
-        "false_alarms": sum(case["false_alarms"] for case in cases),
-        "outcomes": dict(sorted(outcomes.items())),
-        **{
-            key: statistics.spread_of(cases, key) for key in ("worst_miss_m", "worst_miss_m_s", "delta_v_m_s")
-        },
-        **{key: statistics.spread_of(cases, key) for key in _pointing_keys(cases)},
-        "filter": consistency,
+        **_results(cases),
+        # The variants share their seeds, so their cases are not independent, and cannot be pooled for these.
+        "pass_rate_lower_bound": min(each["pass_rate_lower_bound"] for each in variants),
+        "filter": statistics.worst_filter([each["filter"] for each in variants if each["filter"]]),
         "faults": statistics.by_fault(cases),
-        "rerun": join(["flyaround", "run", *arguments, "--seed"]),
+        "sweep": variants if sweep else [],
+        "dispersed": dispersed,
+        "rerun": join(rerun),
         "cases": cases,
     }
+
+
+def _results(cases: Sequence[Case]) -> dict[str, Any]:
+    spread_keys = ("worst_miss_m", "worst_miss_m_s", "delta_v_m_s", *_pointing_keys(cases))
+    return {
+        "runs": len(cases),
+        "passed_runs": sum(case["passed"] for case in cases),
+        "zone_violations": sum(case["zone_violations"] for case in cases),
+        "false_alarms": sum(case["false_alarms"] for case in cases),
+        "outcomes": dict(sorted(Counter(case["outcome"] for case in cases).items())),
+        **{key: statistics.spread_of(cases, key) for key in spread_keys},
+    }
+
+
+def _by_variant(cases: Sequence[Case], sweep: Sweep) -> list[dict[str, Any]]:
+    """The results of each variant that has cases."""
+    grid, groups = grid_of(sweep), defaultdict[int, list[Case]](list)
+    for case in cases:
+        groups[id_of(case)[0]].append(case)
+    return [
+        {
+            "settings": grid[number],
+            **_results(group),
+            "pass_rate_lower_bound": statistics.pass_rate_bound(sum(c["passed"] for c in group), len(group)),
+            "filter": statistics.filter_of(group, len(groups)),
+            "no_plan": next((case["error"] for case in group if case["outcome"] == "no-plan"), None),
+        }
+        for number, group in groups.items()
+    ]
+
+
+def _dispersed(cases: Sequence[Case], sweep: Sweep) -> dict[str, dict[str, Any]]:
+    """The spread of each dispersed key, and in how many cases it was drawn again."""
+    settings = [case.get("settings", {}) for case in cases]
+    return {
+        key: {
+            **(statistics.spread_of(settings, key) or {}),
+            "redrawn_runs": sum(key in case["redraws"] for case in cases),
+        }
+        for key in _setting_keys(cases)
+        if key not in sweep
+    }
+
+
+def _filter_warnings(variants: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+    for variant in variants:
+        if warning := filter_warning(variant["filter"]):
+            settings = describe_settings(variant["settings"])
+            yield f"with {settings}, {warning}" if settings else warning
+
+
+def _redraw_warnings(dispersed: Mapping[str, Mapping[str, Any]], runs: int) -> Iterator[str]:
+    for key, row in dispersed.items():
+        if row["redrawn_runs"]:
+            yield (
+                f"in {row['redrawn_runs']} of {runs} cases, {key} was drawn outside the values that it may "
+                "have, and was drawn again, so its distribution is truncated"
+            )
+
+
+def _setting_keys(cases: Sequence[Case]) -> list[str]:
+    return list(dict.fromkeys(key for case in cases for key in case.get("settings", ())))
 
 
 def _pointing_keys(cases: Sequence[Case]) -> list[str]:
@@ -109,9 +185,16 @@ def _pointing_keys(cases: Sequence[Case]) -> list[str]:
 def as_csv(cases: Sequence[Case]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    more_keys = _pointing_keys(cases)
-    writer.writerow([*_CSV_KEYS, "remark", *more_keys])
-    writer.writerows(
-        [*(case[key] for key in _CSV_KEYS), describe_case(case), *map(case.get, more_keys)] for case in cases
-    )
+    more_keys, setting_keys = _pointing_keys(cases), _setting_keys(cases)
+    writer.writerow([*_CSV_KEYS, "remark", *more_keys, *setting_keys])
+    for case in cases:
+        settings = (without_controls(value_text(case["settings"].get(key, ""))) for key in setting_keys)
+        writer.writerow(
+            [
+                *(case[key] for key in _CSV_KEYS),
+                as_text(describe_case(case)),
+                *map(case.get, more_keys),
+                *map(as_text, settings),
+            ]
+        )
     return text.getvalue()

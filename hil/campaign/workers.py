@@ -4,12 +4,14 @@ import gc
 import multiprocessing
 import os
 import signal
+import sys
 import threading
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from itertools import islice
+from types import ModuleType
 from typing import TypeVar
 
 from groundsim.textfile import InputError, printable
@@ -20,6 +22,7 @@ _POLL_S = 0.2
 _CONNECT_S = 10
 # Only one running and one waiting case are submitted for each worker, however long the campaign.
 _CASES_A_WORKER = 2
+_Order = TypeVar("_Order")
 _Flown = TypeVar("_Flown")
 
 
@@ -28,24 +31,30 @@ def usable_cores() -> int:
 
 
 def fly_cases(
-    fly: Callable[[int], _Flown], seeds: Iterable[int], jobs: int, scheduler: str | None, stop: StopRequest
+    fly: Callable[[_Order], _Flown],
+    orders: Iterable[_Order],
+    jobs: int,
+    scheduler: str | None,
+    stop: StopRequest,
 ) -> Generator[_Flown, None, None]:
-    """Call `fly` with each seed, and yield the results in the order in which they finish."""
+    """Call `fly` with each order, and yield the results in the order in which they finish."""
     if jobs == 1 and not scheduler:
-        for seed in seeds:
+        for order in orders:
             if stop.reason:
                 return
-            yield fly(seed)
+            yield fly(order)
         return
     with ExitStack() as stack:
         executor, count_workers = (
             _cluster(stack, scheduler) if scheduler else (_pool(stack, jobs), lambda: jobs)
         )
-        waiting, flying = iter(seeds), set[Future[_Flown]]()
+        waiting, flying = iter(orders), set[Future[_Flown]]()
         try:
             while not stop.reason:
                 room = _CASES_A_WORKER * max(1, count_workers()) - len(flying)
-                flying |= {executor.submit(fly, seed) for seed in islice(waiting, max(0, room))}
+                for order in islice(waiting, max(0, room)):
+                    with _main_module_hidden():
+                        flying.add(executor.submit(fly, order))
                 if not flying:
                     return
                 done, flying = wait(flying, _POLL_S, FIRST_COMPLETED)
@@ -68,6 +77,16 @@ def fly_cases(
                 else "the workers failed"
             )
             raise RigError(f"{cause} ({type(error).__name__}: {printable(str(error), 300)})") from None
+
+
+@contextmanager
+def _main_module_hidden() -> Iterator[None]:
+    """Keep a worker that starts now from running the user's script again, which may have no `__main__` guard."""
+    main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
 
 
 def _pool(stack: ExitStack, jobs: int) -> Executor:
