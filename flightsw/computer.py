@@ -14,22 +14,27 @@ from flightsw.config import FlightConfig
 from flightsw.control.body import BodyControl
 from flightsw.control.dropped import DroppedPulses
 from flightsw.control.interlock import FiringInterlock
+from flightsw.control.own_pulses import OwnPulses, fed_valves
 from flightsw.control.phase import attitude_telemetry
 from flightsw.control.scheduler import PulseScheduler
 from flightsw.errors import NoPlanError
 from flightsw.events import Detection, EventLog, Fault
 from flightsw.fdir.manager import FdirManager
-from flightsw.guidance.interface import ReplanRequest, Situation
+from flightsw.guidance.interface import GuidanceLaw, ReplanRequest, Situation
 from flightsw.guidance.manager import GuidanceManager, first_law
 from flightsw.guidance.own import OwnGuidanceClass
+from flightsw.guidance.own_lines import OwnEstimate
+from flightsw.guidance.own_software import RELIEVED, OwnChannel, OwnSoftware
 from flightsw.messages import Event, SensorPacket, Telemetry
 from flightsw.modes import IllegalTransitionError, Mode, ModeConditions, ModeManager
+from flightsw.motion.orbit_model import OrbitModel
 from flightsw.navigation.manager import NavigationManager
 from flightsw.navigation.solution import NavigationSolution
 from flightsw.parameters import ParameterStore
 from flightsw.route import prepare_flight
 from flightsw.safety.abort_reasons import AbortReason
 from flightsw.units import SECOND_US
+from flightsw.vehicle.layout import Valve
 from flightsw.vehicle.pulses import Demand, ValvePulse
 
 _PREPARE_MODEL_EVERY_US = 100 * SECOND_US
@@ -47,22 +52,35 @@ class CycleOutput(NamedTuple):
 class FlightComputer:
     """The whole flight software. It has no I/O and no clock, and only this class connects its parts.
 
-    `own_class` is the user's guidance, which the caller has loaded. `displayed` is the estimate in telemetry.
+    `own_class` is the user's guidance, which the caller has loaded, and `own_channel` leads to the user's own
+    flight software. `displayed` is the estimate in telemetry.
     """
 
-    def __init__(self, config: FlightConfig, own_class: OwnGuidanceClass | None = None) -> None:
-        self._model, plan = prepare_flight(config)
+    def __init__(
+        self,
+        config: FlightConfig,
+        own_class: OwnGuidanceClass | None = None,
+        own_channel: OwnChannel | None = None,
+    ) -> None:
         self._events = EventLog()
-        model, report, vehicle = self._model, self._events.report, config.vehicle
+        report, vehicle = self._events.report, config.vehicle
+        self._own = OwnSoftware(config, own_channel, report) if own_channel else None
+        self._own_pulses = OwnPulses(config, self._refuse_own_pulse)
+        self._own_is_flying, self._own_has_failed = self._own is not None, False
+        law: GuidanceLaw
+        if self._own:
+            model, law = OrbitModel(config.target), self._own
+        else:
+            model, plan = prepare_flight(config)
+            law = first_law(config, model, plan, own_class, report)
+        self._model = model
         self._parameters = ParameterStore(config)
         self._navigation = NavigationManager(config, model, report)
         self._fdir = FdirManager(config, model, report)
         self._board = BoardManager(config, self._fdir.assignment.feed_mask, report)
         self._commands = CommandDispatcher(model, self._parameters, report)
         self._modes = ModeManager()
-        self._guidance = GuidanceManager(
-            config, model, first_law(config, model, plan, own_class, report), report
-        )
+        self._guidance = GuidanceManager(config, model, law, report)
         self._dropped = DroppedPulses(report)
         self._body = BodyControl(config, model, self._dropped, report) if config.attitude else None
         self._control = self._body or PulseScheduler(vehicle.layout, config.horizon_us, self._dropped)
@@ -78,9 +96,12 @@ class FlightComputer:
         self._run_fdir(board, navigation)  # 3
         answers = self._run_commands(requests, board, navigation)  # 4
         situation = self._choose_mode(navigation)  # 5
-        wanted = self._run_guidance(situation)  # 6
-        due = self._run_control(wanted, situation, board)  # 7
-        self._fire_through_interlock(due, board)  # 8
+        if self._own:
+            self._run_own_software(self._own, packet, board, situation)  # 6 to 8, while it flies
+        if not self._own_is_flying:
+            wanted = self._run_guidance(situation)  # 6
+            due = self._run_control(wanted, situation, board)  # 7
+            self._fire_through_interlock(due, board)  # 8
         serial_out = self._board.transmit(self._now_us, is_safe=self._modes.safe_reason is not None)
         return CycleOutput(serial_out, self._telemetry(board, situation), self._events.events, answers)
 
@@ -88,6 +109,16 @@ class FlightComputer:
         """The bytes that disarm the board."""
         self._modes.enter_safe_mode("shut down", is_commanded=False)
         return self._board.shut_down(self._now_us)
+
+    def close(self) -> None:
+        """End the user's own software, if any runs. It may take a moment, so the disarm goes out first."""
+        if self._own:
+            self._own.close()
+
+    @property
+    def own_estimates(self) -> list[OwnEstimate]:
+        """The estimates that the user's own software gave in the last cycle."""
+        return self._own.estimates if self._own else []
 
     def _begin_cycle(self, now_us: int) -> None:
         self._now_us = now_us
@@ -98,6 +129,8 @@ class FlightComputer:
             self._commands.start_afresh(now_us)
             restart = Detection(Fault.FLIGHT_RESTARTED, reason=AbortReason.RESTARTED.value)
             self._carry_out(self._fdir.respond(restart, now_us))
+        elif self.displayed is None and self._own:
+            self._own.start(self._fed_valves())
         if now_us >= self._prepare_model_at_us:
             self._prepare_model()
 
@@ -105,6 +138,8 @@ class FlightComputer:
         board = self._board.receive(serial_in, self._now_us)
         for pulse in board.failed_pulses:
             self._control.note_failed(pulse)
+            if self._own and self._own_is_flying:
+                self._own.note_refused(pulse, "the board did not take it")
         return board
 
     def _navigate(self, packet: SensorPacket, board: BoardStatus) -> NavigationSolution:
@@ -145,8 +180,49 @@ class FlightComputer:
                 situation = self._situation(navigation)
         except NoPlanError as error:
             self._on_guidance_failure(error, can_abort=False)
+        if self._own_is_flying and self._guidance.law is not self._own:
+            self._own_is_flying = False
+            self._events.report(RELIEVED, reason=self._guidance.status.abort_reason or "the ground took over")
         self._update_mode(situation)
         return situation
+
+    def _run_own_software(
+        self, own: OwnSoftware, packet: SensorPacket, board: BoardStatus, situation: Situation
+    ) -> None:
+        """It is sent every cycle, but its pulses fire only until our guidance takes over."""
+        now_us, usable, had_failed = self._now_us, self._fed_valves(), self._own_has_failed
+        wanted = own.cycle(packet, board.edges or (), usable, self._modes.mode, self._own_is_flying)
+        self._own_has_failed = own.failure is not None
+        if not self._own_is_flying:
+            for pulse in wanted:
+                own.note_refused(pulse, "flyaround's guidance has taken over")
+            return
+        if self._own_has_failed and not had_failed:
+            self._modes.enter_safe_mode(f"own flight software failed: {own.failure}", is_commanded=False)
+            self._update_mode(situation)
+        if self._body:
+            self._body.phase.leave_free()
+        if not self._interlock.lets_translate(now_us):
+            self._cancel_pulses()
+            for pulse in wanted:
+                self._refuse_own_pulse(pulse, "the interlock is shut")
+            return
+        for asked in self._own_pulses.schedule(wanted, now_us, usable, board.queue_size):
+            pulse = self._own_pulses.with_margins(asked)
+            self._interlock.count_cycles(pulse.valve, board.cycles_used[pulse.valve])
+            if refusal := self._interlock.admit(pulse, now_us):
+                self._refuse_own_pulse(asked, refusal)
+            else:
+                self._board.fire(pulse, now_us)
+                self._own_pulses.note_sent(pulse)
+
+    def _refuse_own_pulse(self, pulse: ValvePulse, reason: str) -> None:
+        assert self._own
+        self._dropped.note_blocked(pulse.start_us, reason, self._now_us)
+        self._own.note_refused(pulse, reason)
+
+    def _fed_valves(self) -> list[Valve]:
+        return fed_valves(self._parameters.config.vehicle.layout, self._fdir.feed_mask)
 
     def _run_guidance(self, situation: Situation) -> Sequence[Demand]:
         if not self._interlock.lets_translate(self._now_us):
@@ -209,9 +285,11 @@ class FlightComputer:
     def _update_mode(self, situation: Situation) -> None:
         """Set the mode, and open or shut the interlock for this cycle."""
         modes, now_us = self._modes, self._now_us
-        is_ready, is_stale = self._board.is_ready, situation.navigation_is_stale
+        # Own software has its own navigation and attitude control, so it does not wait for ours.
+        is_ours = not self._own_is_flying
+        is_ready, is_stale = self._board.is_ready, is_ours and situation.navigation_is_stale
         conditions = ModeConditions(
-            is_ready, is_stale, self._guidance.activity(now_us), situation.must_detumble
+            is_ready, is_stale, self._guidance.activity(now_us), is_ours and situation.must_detumble
         )
         try:
             has_changed = modes.update(conditions)
@@ -236,6 +314,10 @@ class FlightComputer:
     def _cancel_pulses(self) -> None:
         """Those of guidance. A rigid body's attitude control goes on."""
         self._cut_pulses(self._control.cancel_translation(self._now_us))
+        if self._own and (cut := self._own_pulses.cancel(self._now_us)):
+            self._cut_pulses(True)
+            for pulse in cut:
+                self._own.note_refused(pulse, "it was cancelled")
 
     def _cut_pulses(self, has_any: bool) -> None:
         if has_any:

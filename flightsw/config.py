@@ -23,6 +23,7 @@ AT_REST = (0.0, 0.0, 0.0)
 
 SHORTEST_WATCHDOG_US = 500_000
 _COMMAND_LEAD_US = 100_000
+_LONGEST_ANSWER_US = 100_000
 # A control frame is long enough for this many of the shortest pulses, so that on-times can be graded.
 _PULSES_IN_A_FRAME = 4
 # Shorter frames cost more propellant, as each correction takes several of the smallest pulses.
@@ -144,6 +145,20 @@ class Phasing:
 
 
 @dataclass(frozen=True)
+class OwnSoftwareConfig:
+    """The user's own flight software: a `command` that is started in `folder`, or else a `python_class`.
+
+    If it `is_monitored`, our zone monitor and abort stand by.
+    """
+
+    command: tuple[str, ...]
+    python_class: str | None
+    folder: str
+    timeout_s: float
+    is_monitored: bool
+
+
+@dataclass(frozen=True)
 class FlightConfig:
     """The mission, the vehicle and the settings. It crosses the simulator's link, so its fields must stay."""
 
@@ -172,6 +187,7 @@ class FlightConfig:
     abort_reserve_m_s: float = 0.6
     corridor_reserve_m_s: float = 1.4
     attitude: AttitudeConfig | None = None  # None for a point mass
+    own_software: OwnSoftwareConfig | None = None
 
     @cached_property
     def allocator(self) -> Allocator:
@@ -230,6 +246,11 @@ class FlightConfig:
     def horizon_us(self) -> int:
         """How far ahead pulses go to the board. That is a cycle early, to leave time for a retry."""
         return self.lead_us + self.period_us + self.frame_us
+
+    @property
+    def answer_us(self) -> int:
+        """How long a cycle in real time waits for own software, before it goes on to the heartbeat."""
+        return min(_LONGEST_ANSWER_US, self.period_us // 2)
 
     @property
     def watchdog_us(self) -> int:

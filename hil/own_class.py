@@ -1,18 +1,14 @@
-"""Finds and loads a user's guidance class, and names it so that another process finds it too."""
+"""Finds and loads a user's class, and names it so that another process finds it too."""
 
 import importlib
 import sys
 import sysconfig
 import traceback
-from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import flightsw
-from flightsw.computer import FlightComputer
-from flightsw.config import FlightConfig
-from flightsw.guidance.own import OwnGuidanceClass
 
 
 def locate_class(path: str, folder: Path) -> str:
@@ -40,14 +36,6 @@ def locate_class(path: str, folder: Path) -> str:
     return located
 
 
-def build_computer(config: FlightConfig) -> FlightComputer:
-    """The flight computer, with the guidance class that the configuration names, if any."""
-    if config.own_guidance is None:
-        return FlightComputer(config)
-    loaded = load_class(config.own_guidance)
-    return FlightComputer(config, OwnGuidanceClass(loaded, partial(_describe, step=loaded.step)))
-
-
 def load_class(path: str) -> Any:
     """Load the class named `module:Class` or `module:Class@folder`. Raises ValueError with the cause."""
     path, _, folder = path.partition("@")
@@ -62,7 +50,7 @@ def load_class(path: str) -> Any:
     except KeyboardInterrupt:
         raise
     except BaseException as error:
-        raise ValueError(f"{source} cannot be imported: {_describe(error)}") from None
+        raise ValueError(f"{source} cannot be imported: {describe_error(error)}") from None
     if not callable(getattr(found.get(name), "step", None)):
         raise ValueError(f"{source} has no class {name} with a step method")
     return found[name]
@@ -75,7 +63,7 @@ def _run_file(file: Path) -> ModuleType:
     return module
 
 
-def _describe(error: BaseException, step: object = None) -> str:
+def describe_error(error: BaseException, step: object = None) -> str:
     """Describe an error, starting with the file and line of the user's code that raised it.
 
     If the traceback has no line of the user's, `step` returned a bad answer, so that method's line is given.
@@ -101,5 +89,5 @@ def _message(error: BaseException) -> str:
 
 def _is_library(file: str) -> bool:
     folders = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
-    folders += [__file__, str(Path(flightsw.__file__).parent)]
+    folders += [__file__, str(Path(__file__).with_name("own_software")), str(Path(flightsw.__file__).parent)]
     return file.startswith("<") or any(map(Path(file).is_relative_to, folders))

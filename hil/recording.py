@@ -17,8 +17,10 @@ from groundsim.textfile import InputError
 from hil.errors import RigError
 
 RECORDING_NAME = "recording.flyrec"
-RECORDING_FORMAT = 2
-# Format 2 has the longer records of a rigid body. All else is written as format 1, which older versions read.
+# Each run is written in the oldest format that holds it, so that older versions read all that they can.
+# Format 3 has the estimates of own flight software, and format 2 the longer records of a rigid body.
+RECORDING_FORMAT = 3
+RIGID_BODY_FORMAT = 2
 POINT_MASS_FORMAT = 1
 # A key of an ending's timing: mission time zero on the tap's wall clock, which a bridge shares.
 TAP_ZERO = "tap_zero_us"
@@ -47,6 +49,7 @@ class Record(IntEnum):
     WITHHELD = 14
     DEVICE_SERIAL = 15
     BRIDGE = 16
+    OWN_ESTIMATE = 17
 
 
 class Ending(NamedTuple):

@@ -15,7 +15,7 @@ from typing import Any
 from firmware_iface.port import DEFAULT_BAUD
 from firmware_iface.timing import WALL_CLOCK
 from firmware_iface.virtual_port import Transport
-from flightsw.route import prepare_flight
+from flightsw.guidance.own_route import prepare_any_flight
 from groundsim.links.keys import RigKey
 from groundsim.links.sockets import Listener
 from groundsim.textfile import InputError, without_controls
@@ -25,6 +25,7 @@ from hil.recording import (
     POINT_MASS_FORMAT,
     RECORDING_FORMAT,
     RECORDING_NAME,
+    RIGID_BODY_FORMAT,
     TAP_ZERO,
     Ending,
     Record,
@@ -177,9 +178,9 @@ def fly(
                 script.start(address, stop)
 
         if options.in_process:
-            writer, peers = RecordingWriter(recording), LocalPeers(config)
+            writer, peers = RecordingWriter(recording), LocalPeers(config, stop)
             try:
-                with closing(writer), serve_ground(config, writer, serving, announce) as ground:
+                with closing(peers), closing(writer), serve_ground(config, writer, serving, announce) as ground:
                     cycles = 1 if ground or options.speed else _CYCLES_PER_FLUSH_AT_FULL_SPEED
                     executive = SimulationExecutive(config, peers, writer, ground, cycles_per_flush=cycles)
                     executive.run(stop, progress, options.speed)
@@ -218,7 +219,7 @@ def prepare_run(
                 f"--board {choice.board} runs against the wall clock: drop --in-process and --speed"
             )
         check_injectable(config.faults, is_rigid or not config.emulator.has_sense_lines)
-    _, plan = prepare_flight(config.flight)
+    _, plan = prepare_any_flight(config.flight)
     if not choice.is_emulator:
         real = greet_board(stack.enter_context(serve_board(choice)))
         valves = fitted_valves(real.identity, choice.valves or mission.scenario.board.valves, mission.layout)
@@ -231,7 +232,8 @@ def prepare_run(
             raise InputError(problem)
     names = (RECORDING_NAME, SUMMARY_NAME, REPORT_NAME)
     recording = output_folder(options.out, mission.name, names, options.overwrite) / RECORDING_NAME
-    version = RECORDING_FORMAT if is_rigid else POINT_MASS_FORMAT
+    version = RIGID_BODY_FORMAT if is_rigid else POINT_MASS_FORMAT
+    version = RECORDING_FORMAT if config.flight.own_software else version
     with closing(RecordingWriter(recording, version)) as writer:
         begin_recording(
             writer, mission, plan, "in-process" if options.in_process else "linked", choice.protocol
@@ -243,7 +245,7 @@ def _refit(mission: Mission, valves: Mapping[str, int], recorder: Recorder) -> R
     """The settings for a board that was started alone. Of two headers in a recording, the last counts."""
     mission = mission.with_valves(valves, "the board")
     config = rig_config(mission)
-    begin_recording(recorder, mission, prepare_flight(config.flight)[1], "linked")
+    begin_recording(recorder, mission, prepare_any_flight(config.flight)[1], "linked")
     return config
 
 

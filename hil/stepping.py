@@ -228,7 +228,8 @@ class Flight:
         writer = rig.enter_context(closing(RecordingWriter(self._recording)))
         self._ground = GroundSegment(config, writer)
         if self._is_in_process:
-            return SimulationExecutive(config, LocalPeers(config), writer, self._ground)
+            peers = rig.enter_context(closing(LocalPeers(config, stop)))
+            return SimulationExecutive(config, peers, writer, self._ground)
         server = rig.enter_context(closing(Listener()))
         self._processes = processes = rig.enter_context(closing(ChildProcesses(stop)))
         processes.spawn("flight", "board")

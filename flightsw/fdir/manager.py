@@ -39,6 +39,9 @@ class FdirManager:
         self._layout = config.vehicle.layout
         self._handles_faults = config.handles_faults
         self._may_steer = config.handles_faults and not config.is_open_loop
+        # Own software can have our monitor and abort switched off. The valves are protected all the same.
+        self._is_monitoring = config.own_software is None or config.own_software.is_monitored
+        self._may_steer &= self._is_monitoring
         self._redundancy = (
             BodyRedundancyManager(config) if config.attitude else RedundancyManager(self._layout)
         )
@@ -51,6 +54,11 @@ class FdirManager:
     @property
     def assignment(self) -> ValveAssignment:
         return self._redundancy.assignment
+
+    @property
+    def feed_mask(self) -> int:
+        """The feeds that are to be open now, which leaves out one that is in doubt."""
+        return self._feed_mask
 
     def check_equipment(
         self, board: BoardStatus, navigation: NavigationSolution, safe_reason: str | None
@@ -77,7 +85,7 @@ class FdirManager:
         self, config: FlightConfig, navigation: NavigationSolution, guidance: GuidanceStatus
     ) -> list[Action]:
         """Answer a danger to the flight. It is only for cycles in which an abort could begin."""
-        if guidance.is_aborting:
+        if guidance.is_aborting or not self._is_monitoring:
             return []
         danger = next(self._dangers(config, navigation, guidance), None)
         return self.respond(danger, navigation.time_us) if danger else []

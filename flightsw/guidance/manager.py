@@ -71,6 +71,10 @@ class GuidanceManager:
             self._pending_replan is not None,
         )
 
+    @property
+    def law(self) -> GuidanceLaw:
+        return self._law
+
     def activity(self, now_us: int) -> Mode:
         """The mode that the active law asks for."""
         return self._law.activity(now_us)

@@ -46,6 +46,7 @@ def _common_options(
 app.command()(run.run)
 app.command()(run.scenarios)
 app.command()(run.boards)
+app.command()(run.example)
 app.command()(results.report)
 app.command()(results.export)
 app.command()(results.replay)

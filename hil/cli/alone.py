@@ -14,6 +14,7 @@ from hil.cli.output import note, say
 from hil.cli.run import fly_and_print
 
 if TYPE_CHECKING:
+    from flightsw.config import OwnSoftwareConfig
     from hil.rig.stopping import StopRequest
 
 SimOption = Annotated[str, typer.Option(metavar="ADDRESS", help="Where the simulator listens.")]
@@ -63,12 +64,17 @@ def flight(
     port: Annotated[
         str | None, typer.Option(metavar="URL", help="The tap's port, if it has another name from here.")
     ] = None,
+    own_software: Annotated[
+        str | None,
+        typer.Option(metavar="SCENARIO", help="Run the program or class of this scenario's [flight_software]."),
+    ] = None,
 ) -> None:
     """Run the flight software alone, for one run."""
     from groundsim.links.keys import read_client_key
     from hil.rig.linked.flight import run_flight
     from hil.rig.stopping import stop_on_signals
 
+    software = _own_software_of(own_software) if own_software else None
     with stop_on_signals() as stop:
         note(f"waiting for the simulator on {sim}")
         run_flight(
@@ -77,8 +83,18 @@ def flight(
             port,
             lambda: note("killed by an injected flight-crash; start it again"),
             read_client_key(key) if key else None,
+            own_software=software,
         )
     _raise_if_stopped(stop, "")
+
+
+def _own_software_of(scenario: str) -> "OwnSoftwareConfig":
+    from groundsim.textfile import InputError
+    from hil.scenario.setup import own_software_config
+
+    if (software := own_software_config(options.load(scenario, None, None).scenario)) is None:
+        raise InputError(f"--own-software: {scenario} has no [flight_software]")
+    return software
 
 
 def board(

@@ -88,7 +88,7 @@ def export(
 
 def replay(run: RunArgument, overrides: SetOption = None, as_json: JsonFlag = False) -> int:
     """Feed a run's recorded inputs to today's flight software, and show where it first differs."""
-    from groundsim.textfile import InputError
+    from groundsim.textfile import InputError, printable
     from hil.results.replay import replay as replay_log
     from hil.scenario.loading import with_overrides
     from hil.scenario.setup import rig_config
@@ -99,6 +99,14 @@ def replay(run: RunArgument, overrides: SetOption = None, as_json: JsonFlag = Fa
         raise InputError(
             f"{log.path} was flown by {own_class}; name it with --set guidance.own_class=FILE:CLASS"
         )
+    if software := log.mission.scenario.flight_software:
+        if not changes.keys() & {"flight_software.command", "flight_software.python_class"}:
+            raise InputError(
+                f"{log.path} was flown by {printable(software.name)}; name it with "
+                "--set 'flight_software.command=[\"./PROGRAM\"]' or --set flight_software.python_class=FILE:CLASS"
+            )
+        # Nor may it choose the folder, as that decides what a relative path names.
+        changes = {"flight_software.folder": ".", **changes}
     result = replay_log(log, rig_config(with_overrides(log.mission, changes)).flight)
     if as_json:
         print_json(result)

@@ -121,6 +121,28 @@ def scenarios(
     )
 
 
+def example(
+    folder: Annotated[Path, typer.Argument(help="Where to put it.")] = Path("c-gnc"),
+    overwrite: options.OverwriteFlag = False,
+    as_json: options.JsonFlag = False,
+) -> None:
+    """Copy out the example of own flight software in C, with its scenario."""
+    import shlex
+
+    from hil.results.folders import prepare_folder, write_text
+
+    sources = sorted((Path(__file__).parents[1] / "examples" / "c_gnc").iterdir())
+    sources = [file for file in sources if file.suffix in (".c", ".h", ".toml") or file.name == "Makefile"]
+    prepare_folder(folder, [file.name for file in sources], overwrite)
+    for file in sources:
+        write_text(folder / file.name, file.read_text(encoding="utf-8"))
+    if as_json:
+        print_json({"files": [str(folder / file.name) for file in sources]})
+    else:
+        place = shlex.quote(str(folder))
+        say(f"Build it and fly it with: make -C {place} && flyaround run {place}/scenario.toml")
+
+
 def boards(
     name: Annotated[str | None, typer.Argument(help="Print this board file, to start your own from.")] = None,
     as_json: options.JsonFlag = False,

@@ -6,7 +6,7 @@ import math
 import struct
 from array import array
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cache, partial
 from importlib.metadata import version
@@ -29,6 +29,7 @@ from hil.scenario.loading import Mission
 from hil.scenario.schema import Scenario
 
 _EDGE = struct.Struct("<qB?")
+_OWN_COLUMNS = 7
 
 
 class Opening(NamedTuple):
@@ -62,6 +63,8 @@ class RunLog:
     unread_bytes: int
     digest: str
     bridge: dict[str, Any] | None = None  # what a bridge to a foreign device said of its timing
+    # The estimates of own flight software: time in us, position and velocity. What it left out is NaN.
+    own_estimates: Array = field(default_factory=lambda: np.empty((0, _OWN_COLUMNS)))
 
     @property
     def flown(self) -> Trajectory:
@@ -140,6 +143,7 @@ class LogBuilder:
         self._truth_row = struct.Struct(f"<{TruthHistory.COLUMNS}d")
         self._truth_hash, self._edges_hash = hashlib.sha256(), hashlib.sha256()
         self._latencies_us = array("d")
+        self._own_estimates = ThinnedRows(_OWN_COLUMNS, is_thinned)
         self._edges: list[Edge] = []
         self._events: list[Event] = []
         self._commands = CommandLog()
@@ -149,6 +153,7 @@ class LogBuilder:
             Record.TRUTH: self._take_truth,
             Record.TELEMETRY: self._take_telemetry,
             Record.LATENCY: lambda content: self._latencies_us.append(content[1]),
+            Record.OWN_ESTIMATE: self._take_own_estimate,
             Record.EDGE: self._take_edge,
             Record.EVENT: lambda content: self._events.append(Event(*content)),
             Record.COMMAND: self._commands.take_command,
@@ -202,6 +207,7 @@ class LogBuilder:
             unread_bytes=unread_bytes,
             digest=hashlib.sha256(self._edges_hash.digest() + self._truth_hash.digest()).hexdigest(),
             bridge=once.get(Record.BRIDGE),
+            own_estimates=self._own_estimates.as_array(),
         )
 
     def _take_header(self, header: dict[str, Any]) -> None:
@@ -223,6 +229,10 @@ class LogBuilder:
         time_us, _, position, velocity, position_sigma, velocity_sigma = content[:6]
         row = (time_us, *position, *velocity, *position_sigma, *velocity_sigma)
         self._estimates.add(row + _attitude_columns(content) if self._is_rigid else row)
+
+    def _take_own_estimate(self, content: Any) -> None:
+        (time_us, position_m, velocity_m_s), unknown = content, (math.nan,) * 3
+        self._own_estimates.add((time_us, *(position_m or unknown), *(velocity_m_s or unknown)))
 
     def _take_truth(self, content: Any) -> None:
         self._truth_hash.update(self._truth_row.pack(*content))

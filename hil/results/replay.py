@@ -10,7 +10,7 @@ from flightsw.computer import CycleOutput
 from flightsw.config import FlightConfig
 from flightsw.messages import Event, SensorPacket, Telemetry, sensor_packet, telemetry_from
 from flightsw.units import SECOND_US
-from hil.own_class import build_computer
+from hil.own_software.building import build_computer
 from hil.recording import Record, RecordingReader
 from hil.results.log import RunLog
 from hil.rig.injection import INJECTED, KILLED
@@ -32,15 +32,18 @@ class _Cycle(NamedTuple):
 def replay(log: RunLog, config: FlightConfig) -> dict[str, Any]:
     """Replay a run up to the first difference, after which the recorded inputs no longer apply."""
     computer, cycles = build_computer(config), 0
-    for cycle in _cycles(log):
-        computer = build_computer(config) if cycle.follows_a_restart else computer
-        differences = list(
-            _differences(cycle.output, computer.step(cycle.packet, cycle.serial_in, cycle.requests))
-        )
-        if differences:
-            first = {"time_s": cycle.packet.time_us / SECOND_US, "differences": differences}
-            return {"passed": False, "cycles": cycles, "first_difference": first}
-        cycles += 1
+    try:
+        for cycle in _cycles(log):
+            if cycle.follows_a_restart:
+                computer.close()
+                computer = build_computer(config)
+            output = computer.step(cycle.packet, cycle.serial_in, cycle.requests)
+            if differences := list(_differences(cycle.output, output)):
+                first = {"time_s": cycle.packet.time_us / SECOND_US, "differences": differences}
+                return {"passed": False, "cycles": cycles, "first_difference": first}
+            cycles += 1
+    finally:
+        computer.close()
     return {"passed": True, "cycles": cycles, "first_difference": None}
 
 

@@ -9,6 +9,7 @@ from firmware_iface.protocol.ledger import Edge
 from firmware_iface.timing import WALL_CLOCK, Clock
 from flightsw.commanding.messages import Answer, CommandState, Request
 from flightsw.events import ALARMS
+from flightsw.guidance.own_lines import OwnEstimate
 from flightsw.messages import Event, SensorPacket, Telemetry
 from flightsw.units import MAX_DURATION_S, SECOND_US, to_us
 from groundsim.links.radio import Downlink
@@ -41,6 +42,7 @@ class FlightReply(NamedTuple):
     answers: list[Answer]
     serial_in: bytes
     serial_out: bytes
+    own_estimates: Sequence[OwnEstimate] = ()
     latency_us: int | None = None
 
 
@@ -208,6 +210,8 @@ class SimulationExecutive:
         if isinstance(report, FlightReply):
             self.telemetry = report.telemetry
             self._recording.add(Record.TELEMETRY, report.telemetry.packed())
+            for estimate in report.own_estimates:
+                self._recording.add(Record.OWN_ESTIMATE, estimate)
             for event in report.events:
                 self._take_event(event)
             for answer in report.answers:

@@ -13,6 +13,7 @@ from typing import Any, Self, TypeVar
 
 from pydantic import ValidationError
 
+from flightsw.config import OPEN_LOOP_METHODS
 from flightsw.motion.target import TargetOrbit
 from flightsw.units import MAX_DURATION_S, StateVector, to_us
 from flightsw.vehicle.layout import ThrusterLayout
@@ -24,6 +25,7 @@ from groundsim.textfile import InputError, printable
 from groundsim.tomlfile import find_file, lower_keys, read_toml
 from hil.boards.valve_names import naming_valves_of
 from hil.own_class import locate_class
+from hil.own_software.locating import check_program
 from hil.scenario.attitude_warnings import attitude_warnings
 from hil.scenario.knowledge import with_drag
 from hil.scenario.phasing import phasing_warnings
@@ -132,6 +134,7 @@ def load_mission(
     for origin, layer in layers:
         warnings += _settle_orbit_source(merged, layer, origin)
         _settle_layout_source(merged, layer)
+        _settle_software_source(merged, layer)
         merged = _merge(merged, layer)
     overridden = [_override(merged, key, value) for key, value in overrides.items()]
     scenario = _checked(merged, layers, overridden)
@@ -185,6 +188,8 @@ def _checked(
     except ValidationError as error:
         origin_of = partial(_origin_of, layers=layers, overridden=overridden)
         raise InputError(list_problems(error, Scenario, origin_of)) from None
+    if scenario.flight_software:
+        return _with_own_software_located(scenario, layers, overridden)
     if (path := scenario.guidance.own_class) is None:
         return scenario
     key = ("guidance", "own_class")
@@ -194,6 +199,40 @@ def _checked(
     except ValueError as error:
         raise InputError(f"{origin}: {key_text(key)}: {error}") from None
     return scenario.model_copy(update={"guidance": scenario.guidance.model_copy(update={"own_class": path})})
+
+
+def _with_own_software_located(
+    scenario: Scenario, layers: list[tuple[Path, dict[str, Any]]], overridden: list[KeyPath]
+) -> Scenario:
+    """The scenario with its software named so that any process finds it, whatever its working folder."""
+    table = scenario.flight_software
+    assert table
+    key = ("flight_software", "command" if table.command else "python_class")
+    origin = _origin_of(key, layers, overridden)
+    if scenario.guidance.own_class or scenario.phasing or scenario.guidance.method in OPEN_LOOP_METHODS:
+        raise InputError(
+            f"{origin}: [flight_software] cannot go with guidance.own_class, [phasing] or an open-loop method"
+        )
+    if table.folder is not None:
+        set_by = _origin_of(("flight_software", "folder"), layers, overridden)
+        folder = (set_by.parent if isinstance(set_by, Path) else Path()) / table.folder
+    elif isinstance(origin, Path):
+        folder = origin.parent
+    else:
+        # What --set names is sought beside the user's scenario, and then in the working folder.
+        folder = layers[-1][0].parent
+        name = table.command[0] if table.command else str(table.python_class).rpartition(":")[0]
+        is_only_here = os.path.exists(name) and not os.path.exists(folder / name)  # noqa: PTH110  (it never raises)
+        folder = Path() if folder == _SHIPPED or is_only_here else folder
+    located = {"folder": os.path.realpath(folder)}
+    try:
+        if table.command:
+            check_program(table.command[0], Path(located["folder"]))
+        else:
+            located["python_class"] = locate_class(str(table.python_class), folder)
+    except ValueError as error:
+        raise InputError(f"{origin}: {key_text(key)}: {error}") from None
+    return scenario.model_copy(update={"flight_software": table.model_copy(update=located)})
 
 
 def check_table(kind: type[_Table], values: Mapping[str, Any]) -> _Table:
@@ -249,6 +288,15 @@ def _settle_layout_source(merged: dict[str, Any], layer: dict[str, Any]) -> None
                 inherited.pop(replaced, None)
 
 
+def _settle_software_source(merged: dict[str, Any], layer: dict[str, Any]) -> None:
+    """A program replaces an inherited class, and a class replaces an inherited program."""
+    table, inherited = layer.get("flight_software"), merged.get("flight_software")
+    if isinstance(table, dict) and isinstance(inherited, dict):
+        for key, replaced in (("command", "python_class"), ("python_class", "command")):
+            if key in table:
+                inherited.pop(replaced, None)
+
+
 def _merge(base: dict[str, Any], layer: dict[str, Any]) -> dict[str, Any]:
     merged = dict(base)
     for key, value in layer.items():
@@ -284,6 +332,7 @@ def _override(merged: dict[str, Any], key: str, value: Any) -> KeyPath:
         raise InputError(ignored[0])
     if len(path) == 2:
         _settle_layout_source(merged, {str(path[0]): {path[1]: value}})
+        _settle_software_source(merged, {str(path[0]): {path[1]: value}})
     holder: Any = merged
     for depth, part in enumerate(path):
         fits = (

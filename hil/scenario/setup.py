@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict, replace
 
 from firmware_iface.emulator.board import EmulatorConfig
-from flightsw.config import FlightConfig, Phasing, Uncertainty
+from flightsw.config import FlightConfig, OwnSoftwareConfig, Phasing, Uncertainty
 from flightsw.units import to_us, to_vector
 from flightsw.vehicle.feeds import with_feeds_chosen
 from flightsw.vehicle.properties import Vehicle
@@ -156,6 +156,15 @@ def _flight_config(mission: Mission, truth: TruthConfig) -> FlightConfig:
         abort_reserve_m_s=scenario.fault_handling.abort_reserve_m_s,
         corridor_reserve_m_s=scenario.fault_handling.corridor_reserve_m_s,
         attitude=attitude_config(mission, truth.body) if truth.body else None,
+        own_software=own_software_config(scenario),
+    )
+
+
+def own_software_config(scenario: Scenario) -> OwnSoftwareConfig | None:
+    if (table := scenario.flight_software) is None:
+        return None
+    return OwnSoftwareConfig(
+        tuple(table.command or ()), table.python_class, table.folder or ".", table.timeout_s, table.monitor
     )
 
 

@@ -18,6 +18,7 @@ from pydantic import (
 
 from firmware_iface.protocol.ledger import Edge
 from flightsw.commanding.messages import Answer, CommandState
+from flightsw.guidance.own_lines import OwnEstimate
 from flightsw.messages import ATTITUDE_CHANNELS, AttitudePhase, Event, Telemetry
 from flightsw.units import Vector
 from flightsw.vehicle.layout import ThrusterLayout
@@ -126,6 +127,12 @@ def _with_its_result(answer: Answer) -> Answer:
     return answer
 
 
+def _in_range(estimate: OwnEstimate) -> OwnEstimate:
+    if not all(abs(part) < 1e12 for vector in estimate[1:] for part in vector or ()):
+        raise ValueError("its numbers must be finite")
+    return estimate
+
+
 def _of_a_valve(edge: Edge, info: ValidationInfo) -> Edge:
     layout = cast(ThrusterLayout, info.context)
     if not 0 <= edge.valve < len(layout.valve_names):
@@ -148,11 +155,13 @@ class _Shape:
 _Count = Annotated[int, Field(ge=0)]
 _SHAPES = {
     ("flight", "cycled"): _Shape(
+        optional=1,
         telemetry=Annotated[Telemetry, AfterValidator(_of_the_vehicle)],
         events=list[Annotated[Event, AfterValidator(_with_its_details)]],
         answers=list[Annotated[Answer, AfterValidator(_with_its_result)]],
         bytes_read=bytes,
         bytes_written=bytes,
+        own_estimates=list[Annotated[OwnEstimate, AfterValidator(_in_range)]],
     ),
     ("flight", "stopped"): _Shape(bytes_written=_Count),
     ("board", "ready"): _Shape(
@@ -183,7 +192,7 @@ def checked_message(role: str, message: Message, layout: ThrusterLayout) -> Mess
             raise RigError(f"the {role} process sent a `{kind}` message, which only the other peer may")
         return message
     if len(items) not in shape.by_length:
-        problem = f"it has {len(items)} items after its name, and needs {', '.join(shape.names)}"
+        problem = f"it has {len(items)} items after its name, and needs {', '.join(shape.names[: min(shape.by_length)] if kind == 'cycled' else shape.names)}"
     else:
         try:
             return (kind, *shape.by_length[len(items)].validate_python(items, context=layout))

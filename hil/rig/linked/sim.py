@@ -132,7 +132,10 @@ class _LockStepPeers(_LinkedPeers):
 
     def _reports(self) -> Iterator[PeerReport]:
         if self._has_flight:
-            reply = report_in(self._registry.await_message("flight", "cycled"))
+            # The flight process itself times own software out, and then still answers.
+            own = self._registry.config.flight.own_software
+            timeout_s = ANSWER_TIMEOUT_S + (own.timeout_s if own else 0)
+            reply = report_in(self._registry.await_message("flight", "cycled", timeout_s))
             assert reply
             yield reply
         message = self._registry.await_message("board", "traffic")

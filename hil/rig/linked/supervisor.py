@@ -101,7 +101,7 @@ class ChildProcesses:
 
     def start_peers(self, address: str, board_arguments: Mapping[str, object]) -> None:
         self._address = address
-        self.children["flight"].start(address=address)
+        self.children["flight"].start(address=address, trusts_simulator=True)
         self.children["board"].start(address=address, **board_arguments)
 
     def watch(self) -> bool:
@@ -112,7 +112,7 @@ class ChildProcesses:
             if (failure := child.failure()) and child.reported.get("was_told_to_crash"):
                 child.close()
                 self.spawn("flight")
-                self.children["flight"].start(address=self._address)
+                self.children["flight"].start(address=self._address, trusts_simulator=True)
             elif failure:
                 self._stop.set(failure)
         return self._stop.reason is None

@@ -1,0 +1,58 @@
+"""The verdict on a user's own flight software."""
+
+from typing import Any
+
+import numpy as np
+
+from flightsw.arrays import Array
+from flightsw.guidance.own_software import FAILED, LATE, RELIEVED, STARTED
+from flightsw.messages import Event
+from groundsim.textfile import without_controls
+from hil.results.checks import Check
+from hil.results.log import RunLog
+
+OWN_SOFTWARE_CHECK = "own-software-failed"
+
+
+def own_software_check(log: RunLog) -> list[Check]:
+    """Check that the user's software ran and did not fail. No fault and no limit excuses a failure."""
+    if log.mission.scenario.flight_software is None:
+        return []
+    if failure := _first(log, FAILED):
+        detail = f"at {failure.time_us / 1e6:g} s: {failure.details.get('reason')}"
+        if lines := str(failure.details.get("standard_error", "")).splitlines():
+            detail += f". Its standard error ends: {' | '.join(lines)}"
+    else:
+        # A flight process of an earlier release ignores the table, and flies the route itself.
+        detail = "" if _first(log, STARTED) else "the flight process never started it"
+    return [Check(OWN_SOFTWARE_CHECK, int(bool(detail)), 0, detail=without_controls(detail))]
+
+
+def own_software_summary(log: RunLog) -> dict[str, Any] | None:
+    """The summary's `own_software`, which is None if our software flew."""
+    if (table := log.mission.scenario.flight_software) is None:
+        return None
+    failure, relief = _first(log, FAILED), _first(log, RELIEVED)
+    errors_m = np.linalg.norm(estimate_errors(log)[:, :3], axis=1)
+    errors_m = errors_m[np.isfinite(errors_m)]
+    return {
+        "name": without_controls(table.name),
+        "monitor": table.monitor,
+        "failure": failure and failure.details.get("reason"),
+        "standard_error": failure and failure.details.get("standard_error"),
+        "relieved_at_s": relief and relief.time_us / 1e6,
+        "was_late": _first(log, LATE) is not None,
+        "position_error_rms_m": float(np.sqrt(np.mean(errors_m**2))) if len(errors_m) else None,
+    }
+
+
+def estimate_errors(log: RunLog) -> Array:
+    """The user's estimates minus truth: position in m, then velocity in m/s. A part that it left out is NaN."""
+    rows, truth = log.own_estimates, log.truth
+    true = [np.interp(rows[:, 0], truth.times_us, column) for column in truth.states.T]
+    errors: Array = rows[:, 1:] - np.column_stack(true)
+    return errors
+
+
+def _first(log: RunLog, name: str) -> Event | None:
+    return next((event for event in log.events if event.name == name), None)
