@@ -3,6 +3,7 @@
 import math
 import tempfile
 from collections.abc import Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +18,9 @@ from flightsw.units import SECOND_US
 from flightsw.vehicle.thrusters import CATALOGUE, Thruster
 from groundsim.orbits.elements import size_and_shape
 from hil.layout_review import LayoutReview
+from hil.results.arrivals import aim_m
+from hil.results.corridors import TimedZones
+from hil.results.legs import leg_kind
 from hil.running import RunOptions, fly
 from hil.scenario.layouts import SHIPPED_LAYOUTS
 from hil.scenario.loading import DEFAULT_SCENARIO, Mission, check_arguments, load_mission
@@ -33,6 +37,11 @@ class PlannedRoute(NamedTuple):
     plan: route.RoutePlan
     drifts: list[Drift]
 
+    @property
+    def _contacts_s(self) -> list[tuple[float, float]]:
+        ways = pairwise((self.mission.route.start, *self.mission.route.waypoints))
+        return [(start.due_us / SECOND_US, end.due_us / SECOND_US) for start, end in ways if end.contact]
+
     def as_json(self) -> dict[str, Any]:
         plan, vehicle = self.plan, self.config.vehicle
         ends = self.mission.route.leg_ends
@@ -43,11 +52,18 @@ class PlannedRoute(NamedTuple):
             "total_delta_v_m_s": plan.delta_v_m_s,
             "propellant_kg": plan.delta_v_m_s * vehicle.mass_kg / vehicle.thruster.exhaust_speed_m_s,
             "min_range_m": plan.path.closest_approach()[1],
-            "safe": not self.config.zones.survey(plan.path).violations,
+            "safe": not TimedZones(self.config.zones, plan.path, self._contacts_s).violations(),
             "passively_safe": all(drift.enters_after_s is None for drift in self.drifts),
             "waypoints": [
-                {"due_s": end.due_us / SECOND_US, "to_m": list(end.position_m), "velocity_m_s": velocity_m_s}
-                for end, velocity_m_s in zip(ends, velocities_m_s, strict=True)
+                {
+                    "due_s": end.due_us / SECOND_US,
+                    "kind": leg_kind(leg),
+                    "to_m": list(aim_m(plan.path, end)),
+                    "velocity_m_s": velocity_m_s,
+                }
+                for leg, end, velocity_m_s in zip(
+                    self.mission.scenario.legs, ends, velocities_m_s, strict=True
+                )
             ],
             "pulses": [pulse.as_json() for pulse in sorted(plan.pulses)],
             "losses_of_thrust": [drift._asdict() for drift in self.drifts],
@@ -122,7 +138,8 @@ def _trial(thruster: Thruster, mission: Mission) -> dict[str, Any]:
         return row | flown | {"passed": False, "remark": str(refusal)}
     return row | {
         "closed_loop_miss_m": max(
-            (math.hypot(*point["miss_m"]) for point in summary["waypoints"]), default=None
+            (math.hypot(*point["miss_m"]) for point in summary["waypoints"] if "coast" not in point),
+            default=None,
         ),
         **{key: summary[key] for key in ("delta_v_m_s", "propellant_kg", "pulses", "passed")},
         "remark": ", ".join(f"fails {check['name']}" for check in summary["checks"] if not check["passed"]),
@@ -137,7 +154,7 @@ def _open_loop_miss_m(thruster: Thruster, mission: Mission) -> float | None:
     inspector, orbit, misses_m = mission.scenario.inspector, mission.orbit, []
     from_m, velocity_m_s = inspector.position_m, inspector.velocity_m_s
     for leg in mission.scenario.legs:
-        if leg.to_m is None or leg.time_s is None:
+        if leg.to_m is None or leg.time_s is None or leg.line or leg.contact or leg.velocity_m_s:
             return None
         try:
             plan = plan_transfer(

@@ -1,6 +1,7 @@
 """The output that all commands share: messages, tables, JSON, progress, and the exit status."""
 
 import json
+import math
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -44,6 +45,21 @@ def say_where(folder: Path) -> None:
 
     report = folder / REPORT_NAME
     say(f"Report: {report}" if report.exists() else f"Results: {folder}")
+
+
+def say_legs(summary: Mapping[str, Any]) -> None:
+    """Say where each coast of a run ended, and how its contact was made."""
+    for leg, end in enumerate(summary["waypoints"], 1):
+        if end.get("coast"):
+            point = ", ".join(
+                f"{to + miss:z.2f}" for to, miss in zip(end["to_m"], end["miss_m"], strict=True)
+            )
+            say(f"Coast of leg {leg}: ended at {point} m, {math.hypot(*end['miss_m']):.2f} m from the plan")
+    if (contact := summary["contact"]) and contact["time_s"] is not None:
+        say(
+            f"Contact at {contact['time_s']:.1f} s: closing at {contact['closing_m_s']:.3f} m/s, "
+            f"{contact['lateral_m']:.3f} m off the line"
+        )
 
 
 def note(text: str) -> None:

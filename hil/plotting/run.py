@@ -23,11 +23,13 @@ from hil.plotting.canvas import (
     rows_to_draw,
     to_svg,
 )
+from hil.plotting.legs import contact_figure, leg_corners_m, leg_lines
 from hil.plotting.pages import render_page
-from hil.plotting.space import drift_figure, path_figure
+from hil.plotting.space import Line, drift_figure, path_figure
 from hil.results.body import body_results
 from hil.results.collision import surface_distance
 from hil.results.coverage import coverage_of
+from hil.results.legs import leg_kind
 from hil.results.log import RunLog
 from hil.results.verdict import Summary
 from hil.scenario.setup import rig_config
@@ -47,6 +49,8 @@ def render_report(log: RunLog, summary: Summary) -> str:
         figures["attitude"] = to_svg(attitude_figure, log, body.pointing, limits_deg)
     if log.truth.ranges_m.max() > _FAR_M:
         figures["phasing"] = to_svg(_phasing, log, summary)
+    if summary["contact"]:
+        figures["contact"] = to_svg(contact_figure, log)
     if drifts := free_drifts(config, OrbitModel(config.target), log.planned):
         figures["drift"] = to_svg(drift_figure, config.zones, drifts)
     if coverage := coverage_of(log):
@@ -57,6 +61,7 @@ def render_report(log: RunLog, summary: Summary) -> str:
         "run.html",
         summary=summary,
         mission=log.mission,
+        kinds=list(map(leg_kind, log.mission.scenario.legs)),
         header=log.header,
         unread_bytes=log.unread_bytes,
         sheets=list(dict.fromkeys(config.vehicle.thrusters)),
@@ -73,12 +78,13 @@ def _path(log: RunLog) -> Figure:
     from_us = gate_us if gate_us < log.truth.last.time_us else 0
     truth = log.truth.select(log.truth.times_us >= from_us)
     estimates = log.estimates.select(log.estimates.times_us >= from_us)
-    lines = [
+    lines: list[Line] = [
         (truth.positions_m, {"label": "true", "color": TRUE, "linewidth": 4}),
         (estimates.positions_m, {"label": "estimated", "color": ESTIMATED, "linewidth": 1.5}),
         (log.planned.states[:, :3], {"label": "planned", "color": PLANNED, "linewidth": 1, "dashes": (3, 5)}),
     ]
-    corners_m = np.array(log.mission.corners_m)
+    lines += leg_lines(log.mission, log.planned)
+    corners_m = leg_corners_m(log.mission, log.planned)
     scenario = log.mission.scenario
     return path_figure(zones_of(log.mission), truth.times_s, lines, corners_m, surface_distance(scenario))
 

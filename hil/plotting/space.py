@@ -27,6 +27,8 @@ _MAX_LABELS = 20
 _FLAT_M = 2.0  # a path with less height than this needs no second view
 _FAR_RADII = 8  # a path that reaches beyond this many radii of the sphere gets a close-up
 _ZONE_GRID = 301
+LEGEND_COLUMNS = 6
+_CORRIDOR = "#d5ecd2"
 _BODY = "0.65"
 
 # Positions, and how to draw them.
@@ -40,7 +42,7 @@ def path_figure(
 
     `times_s` are the times of the first line. `points_m` are the start, and the end of each leg.
     """
-    figure, (left, right) = new_figure(5.0, columns=2, wspace=0.22)
+    figure, (left, right) = new_figure(5.0, columns=2, wspace=0.22, top=0.88)
     positions_m = lines[0][0]
     ranges_m = np.linalg.norm(positions_m, axis=1)
     is_far = ranges_m.max() > _FAR_RADII * (zones.keep_out_m or math.inf) > ranges_m.min() * 2
@@ -53,7 +55,9 @@ def path_figure(
         right.set(xlim=np.array([-3, 3]) * zones.keep_out_m, ylim=np.array([-3, 3]) * zones.keep_out_m)
     else:
         _draw_range(right, zones, thinned(times_s), thinned(positions_m))
-    figure.legend(*left.get_legend_handles_labels(), loc="upper center", ncols=8)
+    figure.legend(
+        *left.get_legend_handles_labels(), loc="upper center", ncols=LEGEND_COLUMNS, columnspacing=1
+    )
     return figure
 
 
@@ -97,6 +101,10 @@ def _draw_zones(axes: Axes, zones: Zones, shown: tuple[int, int]) -> None:
     points_m[..., shown[0]], points_m[..., shown[1]] = np.meshgrid(span_m, span_m)
     axes.contourf(span_m, span_m, zones.margin_m(points_m), levels=[-math.inf, 0], colors=[FORBIDDEN])
     axes.fill([], [], color=FORBIDDEN, label="keep-out zone")
+    if zones != (closed := zones.without_corridors):
+        opened_m = np.minimum(zones.margin_m(points_m), -closed.margin_m(points_m))
+        axes.contourf(span_m, span_m, opened_m, levels=[0, math.inf], colors=[_CORRIDOR])
+        axes.fill([], [], color=_CORRIDOR, label="corridor")
 
 
 def _draw_body(axes: Axes, body: SurfaceDistance, shown: tuple[int, int]) -> None:

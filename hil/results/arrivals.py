@@ -11,6 +11,7 @@ import numpy as np
 from flightsw.arrays import Array
 from flightsw.commanding.planner import PLANNING_US
 from flightsw.config import AT_REST, Waypoint
+from flightsw.motion.trajectory import Trajectory
 from flightsw.planning.ellipse import Ellipse
 from flightsw.units import SECOND_US, Vector, to_us, to_vector
 from hil.results.causes import cancelled_from_us
@@ -80,7 +81,9 @@ def scenario_arrivals(log: RunLog, intervals: list[PlanInterval]) -> list[Arriva
         for point in ends[len(arrivals) :]:
             if (due_us := interval.due_us(point.due_us + shift_us)) > interval.end_us:
                 break
-            arrivals.append(_arrival(log, due_us, point.position_m, point.stop, _aim_m_s(log, point)))
+            to_m = aim_m(log.planned, point)
+            arrival = _arrival(log, due_us, to_m, point.stop, _aim_m_s(log, point))
+            arrivals.append(arrival | ({"coast": True} if point.coast_us else {}))
     return arrivals
 
 
@@ -153,6 +156,13 @@ def scenario_intervals(log: RunLog, intervals: list[PlanInterval]) -> Iterator[t
     for interval in intervals:
         if interval.plan.get("is_the_scenarios"):
             yield interval, to_us(interval.plan["ends_at_s"]) - log.mission.route.end_us
+
+
+def aim_m(planned: Trajectory, point: Waypoint) -> Vector:
+    """Where a waypoint is. A coast ends wherever the plan does."""
+    if not point.coast_us:
+        return point.position_m
+    return to_vector(planned.positions_at(np.array([point.due_us / SECOND_US]))[0].round(4))
 
 
 def _aim_m_s(log: RunLog, point: Waypoint) -> Array:

@@ -44,12 +44,16 @@ def _box_distance_m(beyond_faces_m: Array) -> Array:
 
 
 def find_contacts(
-    flown: Trajectory, distance_m: SurfaceDistance, arrivals: Iterable[Arrival]
+    flown: Trajectory,
+    distance_m: SurfaceDistance,
+    arrivals: Iterable[Arrival],
+    is_meant: Callable[[Array], Array] | None = None,
 ) -> list[Contact]:
     """One contact for each pass that touches the target, even between two samples of the path.
 
     An inspector that starts on or in the target is released from it, and may later stop there again. Those
-    passes count only if they go deeper than the point of release or of return.
+    passes count only if they go deeper than the point of release or of return. `is_meant` tells
+    the times at which the target is to be touched.
     """
     times_s, distances_m = flown.scan(distance_m, watch_below=0.0)
     berths = _berths(float(distances_m[0]), distance_m, arrivals)
@@ -59,6 +63,8 @@ def find_contacts(
         pass_s, pass_m = times_s[first:after], distances_m[first:after]
         berths_m = (berth_m for time_s, berth_m in berths if pass_s[0] <= time_s <= pass_s[-1])
         is_too_deep = pass_m < min(berths_m, default=_NEAR_M) - _NEAR_M
+        if is_meant:
+            is_too_deep &= np.logical_not(is_meant(pass_s))
         if is_too_deep.any():
             contacts.append(Contact(float(pass_s[is_too_deep][0]), float(-pass_m.min())))
     return contacts

@@ -7,6 +7,7 @@ from groundsim import inspection
 from groundsim.inspection import Camera, Coverage, Surface
 from hil.results.log import RunLog
 from hil.scenario.schema import InspectionTable
+from hil.scenario.sun import sun_directions_from
 
 _PICTURE_INTERVAL_US = 10 * SECOND_US
 
@@ -22,7 +23,7 @@ def coverage_of(log: RunLog) -> Coverage | None:
         return None
     pictured = log.truth.select(np.searchsorted(times_us, np.arange(0, times_us[-1], _PICTURE_INTERVAL_US)))
     times_s = pictured.times_s
-    suns = inspection.sun_directions(mission.epoch, times_s)
+    suns = sun_directions_from(mission.scenario.truth.body, mission.epoch, times_s)
     sunlight = inspection.sunlight_rtn(suns, pictured.target_inertial_states, mission.orbit.body_radius_m)
     surface, camera = surface_and_camera(mission.scenario.inspection)
     return inspection.cover(surface, camera, times_s, pictured.positions_m, sunlight)

@@ -16,6 +16,8 @@ _LEAST_M, _LEAST_M_S, _LEAST_OFF_ELLIPSE_M = 0.25, 0.01, 2.0
 _COMMANDED_M, _COMMANDED_PER_METRE = 0.5, 0.001
 # An ellipse's waypoints have a tolerance of a quarter of this, which grows between them.
 _OFF_ELLIPSE_PER_METRE = 0.002
+# Guidance corrects from 1.5 half widths on, along each of two axes, and so from 2.1 in a corner.
+_HALF_WIDTHS = 2.5
 # An error of σ in position and of σ·n in velocity makes the target's orbit drift by this many σ in a radian.
 _DRIFT_PER_RADIAN = 3 * math.sqrt(2)
 # A correction starts and stops, and its three axes are paid for one by one.
@@ -93,6 +95,10 @@ class MissLimits:
         least_m = max(_LEAST_OFF_ELLIPSE_M, _OFF_ELLIPSE_PER_METRE * range_m + likely_m)
         return self._limits.off_ellipse_m or least_m
 
+    def off_path_m(self, approach: Approach, half_width_m: float) -> float:
+        usual_m = _HALF_WIDTHS * half_width_m + self.likely_m(approach)
+        return self._limits.off_path_m or max(_LEAST_M, usual_m)
+
     def likely_m(self, approach: Approach) -> float:
         """The most that the scenario's errors should move the inspector by."""
         return _SIGMAS * self._scatter(approach).position_m
@@ -105,12 +111,13 @@ class MissLimits:
     def first_correction_m_s(self) -> float:
         """The Δv that the error of the first estimate costs, which is more if the first leg is short."""
         errors, route = self._scenario.errors, self._mission.route
-        first_s = route.waypoints[0].due_us / SECOND_US if route.waypoints else math.inf
+        first_s = min([self._window_s, *(point.due_us / SECOND_US for point in route.waypoints[:1])])
         position_m = errors.initial_position_sigma_m
         if self._scenario.sensors.has_range:
             position_m = min(position_m, self._noise_m(math.hypot(*route.start.position_m)))
-        speed_m_s = math.hypot(position_m / min(first_s, self._window_s), errors.initial_velocity_sigma_m_s)
-        return _SIGMAS * _CORRECTION_FACTOR * speed_m_s
+        speed_m_s = math.hypot(position_m / first_s, errors.initial_velocity_sigma_m_s)
+        # Each new measurement is followed in less time than the last, which sums to a logarithm.
+        return _SIGMAS * _CORRECTION_FACTOR * speed_m_s * (1 + math.log(self._window_s / first_s))
 
     @property
     def _window_s(self) -> float:
@@ -125,10 +132,10 @@ class MissLimits:
         config = rig_config(self._mission).flight
         if not (spacing_us := config.allocator.burn_spacing_us):
             return 0.0, 0.0
-        # The turns and the limit cycle push too, and so leave it about a pulse of each thruster off.
+        # There is no second try, so the rounding of each thruster's impulse to its smallest pulse stays.
         vehicle = config.vehicle
         pulses_n_s = math.hypot(*(each.thrust_n * each.min_on_s for each in vehicle.thrusters))
-        return spacing_us / SECOND_US, pulses_n_s / self._scenario.inspector.mass_kg
+        return spacing_us / SECOND_US, pulses_n_s / math.sqrt(12) / self._scenario.inspector.mass_kg
 
     def _scatter(self, approach: Approach) -> Scatter:
         scenario, window_s, (spacing_s, slewing_m_s) = self._scenario, self._window_s, self._slewing
@@ -147,9 +154,7 @@ class MissLimits:
         unseen_m_s = math.hypot(burn_m_s * min(1.0, blind_s / window_s), slewing_m_s, drag_m_s)
         unranged_m = unranged_m_s = 0.0
         if not (scenario.sensors.has_range or self._uses_gnss(approach.range_m)):
-            # Bearings give the path's shape. Its scale is known only as well as the burns are.
-            scaled_m = self.burn_fraction * max(approach.range_m, approach.way_m)
-            unranged_m = math.hypot(scaled_m, scenario.errors.initial_position_sigma_m)
+            unranged_m = self._unranged_m(approach, burn_m_s, noise_m / math.sqrt(count))
             unranged_m_s = math.hypot(burn_m_s, self._n * unranged_m)
         return Scatter(
             math.hypot(
@@ -161,6 +166,18 @@ class MissLimits:
             ),
             math.hypot(fitted_m_s, unseen_m_s, unranged_m_s),
         )
+
+    def _unranged_m(self, approach: Approach, burn_m_s: float, across_m: float) -> float:
+        """The error of the range where only bearings are measured, which are good to `across_m`."""
+        errors, start_m = self._scenario.errors, math.hypot(*self._mission.route.start.position_m)
+        # Bearings give the path's shape. Its scale comes from the first estimate, or else from the burns.
+        first_m = math.hypot(
+            errors.initial_position_sigma_m, errors.initial_velocity_sigma_m_s * approach.due_s
+        )
+        scale = min(self.burn_fraction, first_m / max(start_m, 1.0))
+        # An error of speed along the line of sight grows unseen until the Coriolis force has turned it aside.
+        unseen_m = min(math.sqrt(across_m * burn_m_s / self._n), self.burn_fraction * approach.way_m)
+        return math.hypot(scale * approach.range_m, unseen_m, errors.initial_position_sigma_m)
 
     def _uses_gnss(self, range_m: float) -> bool:
         sensors = self._scenario.sensors

@@ -39,6 +39,8 @@ class _Segment(NamedTuple):
 def check_export(log: RunLog, path: Path, overwrite: bool) -> None:
     if np.isnan(log.truth.first.target_inertial_state).any():
         raise InputError(f"{log.path}: the run ended before it began, so it has no trajectory")
+    if (body := log.mission.scenario.truth.body) != "earth":
+        raise InputError(f"{log.path}: an OEM is written in GCRF, and truth.body is {body!r}; use --csv")
     if abs(log.mission.scenario.truth.mu_m3_s2 / EARTH_MU_M3_S2 - 1) > 0.01:
         raise InputError(f"{log.path}: by its truth.mu_m3_s2 the run is not round the Earth; use --csv")
     with suppress(OSError):

@@ -1,6 +1,7 @@
 """The checks of a run that say whether it was safe: zones, the target, aborts, valves and the last mode."""
 
 from collections import Counter
+from functools import partial
 from typing import Any, cast
 
 from flightsw.messages import Event
@@ -13,8 +14,11 @@ from hil.results.arrivals import Arrival, PlanInterval
 from hil.results.causes import causes_of_abort, must_go_safe
 from hil.results.checks import Check
 from hil.results.collision import find_contacts, surface_distance
+from hil.results.contact import is_the_contact
+from hil.results.corridors import TimedZones
 from hil.results.drifting import true_drift
 from hil.results.log import RunLog
+from hil.results.spans import Span
 from hil.scenario.setup import vehicle_of
 
 # `arm` is here because an `arm` that the board refuses leaves the flight software in commanded safe mode.
@@ -22,10 +26,10 @@ _COMMANDS_THAT_END_SAFE = ("safe", "disarm", "arm")
 _MODES_PAST_AN_ABORT = ("transfer", "hold", "manual", "safe")
 
 
-def collision_check(log: RunLog, arrivals: list[Arrival]) -> list[Check]:
+def collision_check(log: RunLog, arrivals: list[Arrival], contact_spans: list[Span]) -> list[Check]:
     if (distance_m := surface_distance(log.mission.scenario)) is None:
         return []
-    contacts = find_contacts(log.flown, distance_m, arrivals)
+    contacts = find_contacts(log.flown, distance_m, arrivals, partial(is_the_contact, log, contact_spans))
     detail = "; ".join(
         f"it touched the target at {time_s:.1f} s, and went {depth_m:.3g} m in"
         for time_s, depth_m in contacts[:1]
@@ -109,10 +113,15 @@ def drift_after_abort_check(log: RunLog, zones: Zones, intervals: list[PlanInter
     return [Check("enters-within-24-h-of-abort", int(drift.enters_after_s is not None), 0)]
 
 
-def passive_safety_check(log: RunLog, zones: Zones) -> list[Check]:
-    if not zones.demands_passive_safety or len(log.truth) == 1:
+def passive_safety_check(log: RunLog, zones: TimedZones, contact_spans: list[Span]) -> list[Check]:
+    """A contact is on a collision course by design, so its leg is left out."""
+    if not log.mission.scenario.zones.passively_safe or len(log.truth) == 1:
         return []
-    drifts = (true_drift(log, moment_s) for moment_s in moments_along_s(log.flown, even=25, in_burns=25))
+    drifts = (
+        true_drift(log, moment_s, zones.at(moment_s))
+        for moment_s in moments_along_s(log.flown, even=25, in_burns=25)
+        if not any(span.from_s < moment_s <= span.until_s for span in contact_spans)
+    )
     return [Check("unsafe-losses-of-thrust", sum(drift.enters_after_s is not None for drift in drifts), 0)]
 
 

@@ -14,10 +14,15 @@ from hil.results.arrivals import commanded_arrivals, intervals_of, scenario_arri
 from hil.results.body import BodyResults, body_results
 from hil.results.budget import delta_v_check
 from hil.results.checks import Check
+from hil.results.coasts import coast_check
+from hil.results.contact import contact_checks, touch_of
+from hil.results.corridors import TimedZones
 from hil.results.coverage import coverage_of
 from hil.results.debris import closest_passes
 from hil.results.holds import hold_excursion_m
 from hil.results.log import RunLog
+from hil.results.spans import spans_of
+from hil.results.tracks import track_checks
 from hil.scenario.zones import zones_of
 
 SUMMARY_FORMAT = 1
@@ -33,7 +38,10 @@ def summarise(log: RunLog) -> Summary:
     conjunctions, excursion_m = closest_passes(log), hold_excursion_m(log, intervals)
     body = body_results(log)
     propellant_kg = _propellant_kg(log, body)
-    violations = zones.survey(log.flown).violations
+    contact_spans = list(spans_of(log, intervals, lambda point: point.contact))
+    touch = touch_of(log, contact_spans)
+    timed_zones = TimedZones(zones, log.flown, ((span.from_s, span.until_s) for span in contact_spans))
+    violations = timed_zones.violations()
     has_aborted = any(event.name == "abort" for event in log.events)
     is_ended_early = log.was_ended_by_ground and len(arrivals) < len(log.mission.route.leg_ends)
     flew_its_own_route = not has_aborted and len(intervals) == 1 and not is_ended_early
@@ -44,16 +52,19 @@ def summarise(log: RunLog) -> Summary:
         *route_checks.waypoint_checks(log, arrivals),
         *route_checks.commanded_check(log, intervals, by_command),
         *route_checks.ellipse_check(log, intervals),
+        *track_checks(log, intervals),
+        *coast_check(log, intervals, body),
+        *contact_checks(log, touch),
         *route_checks.hold_check(log, excursion_m),
         *(body.pointing.checks(log) if body else []),
         Check("zone-violations", len(violations), 0),
-        *safety_checks.collision_check(log, arrivals + commanded),
+        *safety_checks.collision_check(log, arrivals + commanded, contact_spans),
         *safety_checks.debris_check(log, conjunctions),
         *route_checks.hover_check(log, zones, arrivals),
         safety_checks.unplanned_aborts_check(log),
         *safety_checks.speed_limit_check(log, zones),
         *safety_checks.drift_after_abort_check(log, zones, intervals),
-        *safety_checks.passive_safety_check(log, zones),
+        *safety_checks.passive_safety_check(log, timed_zones, contact_spans),
         *route_checks.delay_check(log),
         # In real time, a fault need not have been injected to be real.
         *([] if log.is_real_time else [Check("false-alarms", faults.false_alarms(log), 0)]),
@@ -70,6 +81,7 @@ def summarise(log: RunLog) -> Summary:
         "passed": all(check.passed for check in checks),
         "checks": [check.as_json() for check in checks],
         "waypoints": arrivals,
+        "contact": touch and touch._asdict(),
         "delta_v_m_s": log.truth.last.delta_v_m_s,
         "planned_delta_v_m_s": log.planned_delta_v_m_s,
         "propellant_kg": propellant_kg,

@@ -14,7 +14,9 @@ from flightsw.zones import Zones
 from groundsim.lighting import Lighting
 from hil.planning import PlannedRoute
 from hil.plotting.canvas import ESTIMATED, FORBIDDEN, MARGIN, MAX_POINTS, TRUE, new_figure
-from hil.plotting.space import draw_drifts, draw_view, path_figure
+from hil.plotting.legs import leg_corners_m, leg_lines
+from hil.plotting.space import LEGEND_COLUMNS, draw_drifts, draw_view, path_figure
+from hil.results.collision import surface_distance
 
 _PLAN = {"label": "planned", "color": TRUE}
 _MAX_NAMED_ROUTES = 10
@@ -76,14 +78,17 @@ def survey_figure(survey: ApproachSurvey, keep_out_m: float) -> Figure:
 
 def route_figure(planned: PlannedRoute) -> Figure:
     zones, path = planned.config.zones, planned.plan.path
-    lines, corners_m = [(path.states[:, :3], _PLAN)], np.array(planned.mission.corners_m)
+    lines = [(path.states[:, :3], _PLAN), *leg_lines(planned.mission, path)]
+    corners_m, body = leg_corners_m(planned.mission, path), surface_distance(planned.mission.scenario)
     if not planned.drifts:
-        return path_figure(zones, path.times_s, lines, corners_m)
+        return path_figure(zones, path.times_s, lines, corners_m, body)
     figure, panels = new_figure(8.5, rows=2, columns=2, wspace=0.22, hspace=0.25)
-    draw_view(panels[0], zones, lines, corners_m, (1, 0))
-    draw_view(panels[1], zones, lines, corners_m, (1, 2))
+    draw_view(panels[0], zones, lines, corners_m, (1, 0), body=body)
+    draw_view(panels[1], zones, lines, corners_m, (1, 2), body=body)
     draw_drifts(panels[2:], zones, planned.drifts)
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="upper center", ncols=5)
+    figure.legend(
+        *panels[0].get_legend_handles_labels(), loc="upper center", ncols=LEGEND_COLUMNS, columnspacing=1
+    )
     return figure
 
 

@@ -105,10 +105,16 @@ def _print_route(result: dict[str, Any]) -> None:
     else:
         shared.print_pulses(result["pulses"])
     ends = (
-        [leg, f"{end['due_s']:g}", format_vector(end["to_m"]), f"{math.hypot(*end['velocity_m_s']):.3f}"]
+        [
+            leg,
+            end["kind"],
+            f"{end['due_s']:g}",
+            format_vector(end["to_m"]),
+            f"{math.hypot(*end['velocity_m_s']):.3f}",
+        ]
         for leg, end in enumerate(result["waypoints"], 1)
     )
-    print_table(("leg", ">due (s)", "to (m)", ">speed there (m/s)"), ends)
+    print_table(("leg", "kind", ">due (s)", "to (m)", ">speed there (m/s)"), ends)
     say(f"Total Δv: {result['total_delta_v_m_s']:.3f} m/s, {result['propellant_kg']:.3f} kg of propellant")
     say(f"Closest approach: {result['min_range_m']:.1f} m")
     if not result["safe"]:
