@@ -9,6 +9,7 @@ from flightsw.commanding.fields import RefusalError
 from flightsw.commanding.messages import CommandState
 from flightsw.config import FlightConfig
 from flightsw.guidance.interface import GuidanceStatus, Situation
+from flightsw.guidance.route import RouteGuidance
 from flightsw.modes import Mode, ModeConditions, choose_mode
 
 CommandResult = dict[str, Any]
@@ -19,6 +20,7 @@ class Progress(NamedTuple):
 
     state: CommandState
     result: CommandResult
+    route: RouteGuidance | None = None  # the law that it has begun to fly, if that is a route
 
 
 # A running command. It is advanced once a cycle, returns its result, and gives up by raising RefusalError

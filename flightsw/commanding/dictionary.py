@@ -4,7 +4,7 @@ The argument checks, the help, the tables in the docs and the XTCE file are all 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, get_args
 
@@ -91,9 +91,10 @@ PARAMETERS = {
 }
 
 _TO_M = Triple("to_m", "the point", unit="m", least=-1e5, most=1e5)
-_TIME_S = Number("time_s", "the time to get there", unit="s", least=5, most=_DAY_S)
+LEG_TIME_S = Number("time_s", "the time to get there", unit="s", least=5, most=_DAY_S)
+_GOTO_TIME_S = replace(LEG_TIME_S, meaning="the time to get there, or else it chooses one", is_optional=True)
 _PARAMETER = Choice("parameter", "its name", choices=tuple(PARAMETERS))
-_LEG = (_TO_M, _TIME_S, Flag("stop", "false flies through the point", True))
+_LEG = (_TO_M, LEG_TIME_S, Flag("stop", "false flies through the point", True))
 
 
 def _name_among(name: str, meaning: str, names: tuple[str, ...] | None) -> Field:
@@ -106,9 +107,9 @@ def _name_among(name: str, meaning: str, names: tuple[str, ...] | None) -> Field
 def commands_for(thrusters: tuple[str, ...] | None, feeds: tuple[str, ...] | None) -> Dictionary:
     """The commands of a vehicle whose thrusters and feeds have these names. None admits any name."""
     definitions = (
-        Definition("hold", "Brake, and keep that position. Completes at rest"),
-        Definition("resume", "Take up what was interrupted. Completes when under way"),
-        Definition("goto", "Fly to a point, round the zones, and hold there", (_TO_M, _TIME_S)),
+        Definition("hold", "Brake, keep that position, and pause a running sequence. Completes at rest"),
+        Definition("resume", "Take up what was paused or interrupted. Completes when under way"),
+        Definition("goto", "Fly to a point, round the zones, and hold there", (_TO_M, _GOTO_TIME_S)),
         Definition(
             "route",
             "Replace the route. Completes at its end",
@@ -119,7 +120,7 @@ def commands_for(thrusters: tuple[str, ...] | None, feeds: tuple[str, ...] | Non
             "Fly onto an ellipse round the target. Completes after its laps",
             (
                 Number("radial_m", "radial half-axis", unit="m", least=1, most=1e4),
-                _TIME_S,
+                LEG_TIME_S,
                 Number("normal_m", "half-axis out of the plane", 0, unit="m", least=-1e4, most=1e4),
                 Number(
                     "phase_deg", "where it joins: 0 above, 90 behind", 0, unit="deg", least=-360, most=360

@@ -25,11 +25,12 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 @dataclass(frozen=True)
 class Field:
-    """The base class of a command's arguments. An argument with no `default` is required."""
+    """The base class of a command's arguments. One with no `default` is required, unless `is_optional`."""
 
     name: str
     meaning: str
     default: Any = None
+    is_optional: bool = False
 
     def check(self, value: Any) -> Any:
         raise NotImplementedError
@@ -189,11 +190,12 @@ class Rows(Field):
 
 
 def check_values(fields: Sequence[Field], values: Mapping[str, Any]) -> dict[str, Any]:
-    """Check the values against the fields, and give them with the defaults filled in."""
+    """Check the values against the fields, and give them with the defaults. An optional one may stay out."""
     names = [field.name for field in fields]
     for name in values:
         if name not in names:
             raise RefusalError(f"there is no argument {name!r:.60}; {suggest(str(name)[:60], names)}")
+    fields = [field for field in fields if not (field.is_optional and values.get(field.name) is None)]
     for field in fields:
         if field.name not in values and field.default is None:
             raise RefusalError(f"{field.name} is missing; it must be {field.describe()}")

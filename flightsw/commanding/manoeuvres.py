@@ -33,6 +33,8 @@ _IDLE = (Mode.HOLD, Mode.DRIFT)
 _CYCLES_TO_JUDGE = 3
 _LONGEST_OVERSHOOT_US = 600 * SECOND_US
 _BURNS_TO_COME_IN = 4
+# A route's time counts from its planning, so a step that is timed to follow it can come this much early.
+_CYCLES_EARLY = 5
 # A hold's box is three times as wide on a vehicle that slews to burn.
 _NEAR_DEADBANDS = 3
 _SLEWING_NEAR_DEADBANDS = 9
@@ -60,6 +62,9 @@ class ManoeuvreCommands:
         self._planner = CommandPlanner(context, model, report)
         self._flying: _Origin | None = _Origin.SCENARIO
         self._interrupted: dict[_Origin, _Interrupted] = {}
+        self._displaced: tuple[_Origin, _Interrupted] | None = None  # by the newest law
+        self._is_paused = False
+        self._paused_route: tuple[_Origin, _Interrupted] | None = None
 
     def handlers(self) -> dict[str, Handler]:
         return {
@@ -76,29 +81,60 @@ class ManoeuvreCommands:
 
     def forget(self) -> None:
         """Let nothing that was flown so far be resumed."""
-        self._flying, self._interrupted = None, {}
+        self._flying, self._interrupted, self._paused_route = None, {}, None
+
+    def begin_pause(self) -> bool:
+        """Let `resume` take up only what the newest hold has interrupted, and say whether there is any."""
+        self._is_paused, self._paused_route = True, self._displaced or self._paused_route
+        return self._displaced is not None
+
+    def end_pause(self) -> None:
+        self._is_paused, self._paused_route = False, None
+
+    def drop_paused_route(self) -> None:
+        """The route that the pause interrupted was a step, and its sequence is over."""
+        if self._paused_route and self._interrupted.get(self._paused_route[0]) is self._paused_route[1]:
+            del self._interrupted[self._paused_route[0]]
+        self._paused_route = None
+
+    def has_arrived(self, law: RouteGuidance) -> bool:
+        """Whether the inspector is at the route's end, and its time is up but for what planning took."""
+        context, point_m = self._context, law.final_point_m
+        if context.now_us < law.end_us - _CYCLES_EARLY * max(context.config.period_us, SECOND_US):
+            return False
+        return not point_m or math.dist(self._planner.estimated_state()[:3], point_m) <= self._near_m()
 
     def _fly_to(self, name: str, /, **arguments: Any) -> Job:
         origin = _Origin.ROUTE_COMMAND if name == "route" else _Origin.DETOUR
         waypoints = waypoints_of(self._context.config, name, arguments)
-        route = yield from self._plan(self._planner.plan_route(waypoints))
+        has_time = name != "goto" or "time_s" in arguments
+        planner = self._planner
+        route = yield from self._plan(
+            planner.plan_route(waypoints) if has_time else planner.plan_goto(waypoints[0])
+        )
         progress = self._fly_route(route, origin)
         self._interrupted.pop(_Origin.DETOUR, None)
         if origin is _Origin.ROUTE_COMMAND:
             self._interrupted.clear()
         yield progress
-        return (yield from self._await_arrival(route.law))
+        return (yield from self.await_arrival(route.law))
 
     def _hold(self) -> Job:
         route = yield from self._plan(self._planner.plan_stop())
         yield self._fly_route(route, None)
-        return (yield from self._await_arrival(route.law))
+        return (yield from self.await_arrival(route.law))
 
     def _resume(self) -> Job:
         self._context.require_mode(*_STEERABLE)
-        if (origin := next((each for each in _Origin if each in self._interrupted), None)) is None:
+        if self._is_paused:
+            if self._paused_route is None:
+                return {}
+            origin, interrupted = self._paused_route
+        elif origins := [each for each in _Origin if each in self._interrupted]:
+            origin, interrupted = origins[0], self._interrupted[origins[0]]
+        else:
             raise RefusalError("there is nothing to resume")
-        route = yield from self._plan(self._planner.plan_resumption(*self._interrupted[origin]))
+        route = yield from self._plan(self._planner.plan_resumption(*interrupted))
         progress = self._fly_route(route, origin)
         # The route that is taken up again drops a detour that was under way.
         self._interrupted.pop(_Origin.DETOUR, None)
@@ -206,8 +242,10 @@ class ManoeuvreCommands:
     def _fly(self, law: GuidanceLaw, origin: _Origin | None) -> None:
         """Ask for a new law, and remember what is left of the old one."""
         old, now_us = self._context.status.guidance.law, self._context.now_us
+        self._displaced = None
         if self._flying and isinstance(old, RouteGuidance) and (left := old.left_at(now_us)):
-            self._interrupted[self._flying] = _Interrupted(left, now_us)
+            self._interrupted[self._flying] = interrupted = _Interrupted(left, now_us)
+            self._displaced = self._flying, interrupted
         self._flying = origin
         self._context.ask_for(Fly(law))
 
@@ -225,9 +263,10 @@ class ManoeuvreCommands:
             delta_v_m_s=route.delta_v_m_s,
             # A hold from rest has no waypoint to name its point.
             **({"holds_at_m": point_m} if point_m and not route.waypoints else {}),
-        )
+            **({"time_s": route.chosen_time_s} if route.chosen_time_s else {}),
+        )._replace(route=route.law)
 
-    def _await_arrival(self, law: RouteGuidance) -> Job:
+    def await_arrival(self, law: RouteGuidance) -> Job:
         """A hurried leg can overshoot, so this also waits for the hold to bring the inspector in."""
         context, point_m = self._context, law.final_point_m
         while (
@@ -236,15 +275,18 @@ class ManoeuvreCommands:
             or context.status.guidance.replan_is_pending
         ):
             yield None
-        config, spacing_us = context.config, context.config.allocator.burn_spacing_us
+        spacing_us, near_m = context.config.allocator.burn_spacing_us, self._near_m()
         deadline_us = context.now_us + _LONGEST_OVERSHOOT_US + _BURNS_TO_COME_IN * spacing_us
-        deadbands = _SLEWING_NEAR_DEADBANDS if spacing_us else _NEAR_DEADBANDS
-        near_m = deadbands * config.hold_deadband_m + 2 * config.uncertainty.noise_m(config.zones.keep_out_m)
         while point_m and (miss_m := math.dist(self._planner.estimated_state()[:3], point_m)) > near_m:
             if context.now_us > deadline_us:
                 raise RefusalError(f"it is still {miss_m:.3g} m from its point")
             yield None
         return {}
+
+    def _near_m(self) -> float:
+        config = self._context.config
+        deadbands = _SLEWING_NEAR_DEADBANDS if config.allocator.burn_spacing_us else _NEAR_DEADBANDS
+        return deadbands * config.hold_deadband_m + 2 * config.uncertainty.noise_m(config.zones.keep_out_m)
 
     def _fly_manually(self, firing: manual.ManualFiring, hold: RouteGuidance | None) -> Job:
         """Fire it open loop, and then take up the hold, or else drift."""

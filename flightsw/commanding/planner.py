@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from flightsw.commanding.context import CommandContext
+from flightsw.commanding.paths import Obstacle, has_room_to_brake, ways_to_try
+from flightsw.commanding.timing import LegTimer, review
 from flightsw.config import AT_REST, FlightConfig, Waypoint
 from flightsw.errors import NoPlanError
 from flightsw.events import Report
@@ -30,7 +32,6 @@ from flightsw.route import (
 from flightsw.safety.braking import (
     braking_positions_m,
     braking_times_s,
-    planned_stopping_margins_m,
 )
 from flightsw.safety.review import moment_without_abort_s
 from flightsw.units import SECOND_US, Vector, to_us, to_vector
@@ -39,10 +40,6 @@ from flightsw.units import SECOND_US, Vector, to_us, to_vector
 PLANNING_US = 500_000
 # If a path cannot be flown in its time, these multiples of that time are tried.
 _LONGER = (1.5, 2.5, 4, 8)
-# The clearances that are tried for a way round the sphere, as shares of its radius.
-_CLEARANCE_SHARES = (0.03, 0.1)
-_ROOM_TO_BRAKE_M = 2.5
-_NEAR_AN_END_M = 30.0
 _SETTLING_S = 30.0
 # A hold's own pulses stop anything slower than this many seconds of thrust.
 _AT_REST_S = 1.5
@@ -58,6 +55,7 @@ class CommandedRoute(NamedTuple):
     law: RouteGuidance
     waypoints: Sequence[Waypoint]
     delta_v_m_s: float
+    chosen_time_s: float | None = None
 
 
 def commanded_start_us(situation: Situation) -> int:
@@ -98,13 +96,32 @@ class CommandPlanner:
         groups, later = list(between_known_velocities(aims_for(config, waypoints))), []
         for before, group in pairwise(groups):
             later.append((yield from self._from_waypoint(before[-1], group)))
-        if (first := (yield from self._from_here(groups[0], must_settle=False))) is None:
-            raise (yield from self._refusal(groups[0], zero_us))
+        first = yield from self._from_here(groups[0], must_settle=False)
+        if isinstance(first, Obstacle):
+            raise (yield from self._refusal(None, groups[0], zero_us, first))
         plan = join_segments([first, *later])
-        if (trapped_s := moment_without_abort_s(config, model, plan.path)) is not None:
-            raise NoPlanError(f"from {trapped_s:.0f} s no abort could keep to the zones; give it more time")
-        check_plan(config, model, plan, self._context.situation.propellant_kg)
+        if later:
+            if (trapped_s := moment_without_abort_s(config, model, plan.path)) is not None:
+                raise NoPlanError(
+                    f"from {trapped_s:.0f} s no abort could keep to the zones; give it more time"
+                )
+            check_plan(config, model, plan, self._context.situation.propellant_kg)
+        elif flaw := review(self._context, model, first):
+            raise (yield from self._refusal(None, groups[0], zero_us, flaw))
         return self._route(plan, waypoints)
+
+    def plan_goto(self, point: Waypoint) -> Passes[CommandedRoute]:
+        """A route to the point, in a time of the planner's own choice."""
+        config = self._context.config
+        check_holdable(config, self._model, replace(point, due_us=self._context.now_us), self._context.now_us)
+        timer = self._timer(None, aims_for(config, [point]))
+        distance_m = math.dist(self.estimated_state()[:3], point.position_m)
+        time_s = yield from timer.in_cycles(timer.sensible_s(distance_m, _least_leg_s(config)))
+        if isinstance(time_s, str):
+            raise NoPlanError(_in_words(point, time_s, f"any time up to {timer.longest_s:g} s"))
+        yield
+        route = yield from self.plan_route([replace(point, due_us=to_us(time_s))])
+        return route._replace(chosen_time_s=float(time_s))
 
     def plan_resumption(self, left: Sequence[Waypoint], interrupted_us: int) -> Passes[CommandedRoute]:
         """`left` starts with the waypoint that was passed last. Its later segments were checked before."""
@@ -118,7 +135,7 @@ class CommandPlanner:
             due_us = context.now_us + to_us(math.ceil(factor * max(time_us / SECOND_US, least_s)))
             delayed = _delayed(waypoints, due_us - waypoints[0].due_us)
             first, *later = between_known_velocities(aims_for(context.config, delayed))
-            if found := (yield from self._from_here(first)):
+            if isinstance(found := (yield from self._from_here(first)), Segment):
                 if moment_without_abort_s(context.config, self._model, found.path) is None:
                     check_propellant(context.config, found.delta_v_m_s, context.situation.propellant_kg)
                     return self._route(join_segments([found]), delayed, later)
@@ -143,54 +160,76 @@ class CommandPlanner:
             stays_near = math.hypot(*state[3:]) * spacing_s / 2 < _COASTING_DEADBANDS * config.hold_deadband_m
             if stopped_s < _AT_REST_S and stays_near and not context.situation.outstanding:
                 return CommandedRoute(self.hold_at(waypoint.position_m), (), 0.0)
-            if found := (yield from self._from_here(aims_for(config, [waypoint]), needs_room=False)):
+            found = yield from self._from_here(aims_for(config, [waypoint]), needs_room=False)
+            if isinstance(found, Segment):
                 return self._route(join_segments([found]), [waypoint])
         raise NoPlanError("no way to stop within the zones was found; abort is the way out")
 
     def _from_here(
         self, waypoints: Sequence[Waypoint], must_settle: bool = True, needs_room: bool = True
-    ) -> Passes[Segment | None]:
+    ) -> Passes[Segment | Obstacle]:
         """A segment from the newest estimate. It is returned in the cycle in which it is found."""
-        for config in _ways_to_try(self._context.config):
-            situation = self._context.situation
-            start_us = commanded_start_us(situation)
-            if waypoints[0].due_us < start_us + 2 * config.period_us:
-                return None
-            search = find_from_here(config, self._model, waypoints, situation, start_us, must_settle)
-            found = yield from in_cycles(search, config.period_us)
-            if found and (not needs_room or _has_room_to_brake(config, found.path)):
+        obstacle = Obstacle.ZONES
+        for config in ways_to_try(self._context.config):
+            found = yield from in_cycles(self._seek(config, None, waypoints, must_settle), config.period_us)
+            if found and (not needs_room or has_room_to_brake(config, found.path)):
                 return found
+            obstacle = Obstacle.BRAKING if found else obstacle
             yield
-        return None
+        return obstacle
 
     def _from_waypoint(self, start: Waypoint, waypoints: Sequence[Waypoint]) -> Passes[Segment]:
-        model = self._model
-        for config in _ways_to_try(self._context.config):
-            if waypoints[0].holds_at(start) and len(waypoints) == 1:
-                found: Segment | None = at_once(plan_hold(config, model, start.due_us, waypoints[0]))
-            else:
-                known_m_s = calibration_m_s(self._context.situation)
-                search = find_segment(
-                    config, model, start.state, start.due_us, waypoints, known_m_s, 1.0, False
-                )
-                found = yield from in_cycles(search, config.period_us)
+        obstacle = Obstacle.ZONES
+        for config in ways_to_try(self._context.config):
+            found = yield from in_cycles(self._seek(config, start, waypoints), config.period_us)
             yield
-            if found and _has_room_to_brake(config, found.path):
+            if found and has_room_to_brake(config, found.path):
                 return found
-        raise NoPlanError(f"leg {waypoints[-1].leg} cannot be flown within the zones in its time")
+            obstacle = Obstacle.BRAKING if found else obstacle
+        raise (yield from self._refusal(start, waypoints, start.due_us, obstacle))
 
-    def _refusal(self, waypoints: Sequence[Waypoint], zero_us: int) -> Passes[NoPlanError]:
-        """The refusal of waypoints that are out of reach, with a longer time that works if there is one."""
+    def _seek(
+        self,
+        config: FlightConfig,
+        start: Waypoint | None,
+        waypoints: Sequence[Waypoint],
+        must_settle: bool = False,
+    ) -> Passes[Segment | None]:
+        """One search for a segment, from a waypoint or else from the newest estimate."""
+        model, situation = self._model, self._context.situation
+        start_us = start.due_us if start else commanded_start_us(situation)
+        if start and waypoints[0].holds_at(start) and len(waypoints) == 1:
+            return at_once(plan_hold(config, model, start_us, waypoints[0]))
+        if waypoints[0].due_us < start_us + 2 * config.period_us:
+            return None
+        if start is None:
+            return (yield from find_from_here(config, model, waypoints, situation, start_us, must_settle))
+        known_m_s = calibration_m_s(situation)
+        return (
+            yield from find_segment(config, model, start.state, start_us, waypoints, known_m_s, 1.0, False)
+        )
+
+    def _timer(self, start: Waypoint | None, waypoints: Sequence[Waypoint]) -> LegTimer:
+        def search(config: FlightConfig, timed: Sequence[Waypoint]) -> Passes[Segment | None]:
+            return self._seek(config, start, _delayed(timed, start.due_us if start else self._context.now_us))
+
+        return LegTimer(self._context, self._model, waypoints, search)
+
+    def _refusal(
+        self, start: Waypoint | None, waypoints: Sequence[Waypoint], zero_us: int, found: str
+    ) -> Passes[NoPlanError]:
+        """The refusal of a segment, with its cause, and with nearly the shortest time if any works."""
         time_s = (waypoints[-1].due_us - zero_us) / SECOND_US
-        reason = f"the end of leg {waypoints[-1].leg} cannot be reached within the zones in {time_s:g} s"
-        for factor in (*_LONGER, 20, 50):
-            if factor * time_s > self._context.config.target.period_us / SECOND_US:
-                break
-            now_us = self._context.now_us
-            slower = [replace(w, due_us=now_us + round(factor * (w.due_us - zero_us))) for w in waypoints]
-            if (yield from self._from_here(slower)):
-                return NoPlanError(f"{reason}; from here it can in {factor * time_s:g} s")
-        return NoPlanError(reason)
+        timer = self._timer(start, _delayed(waypoints, -zero_us))
+        yield
+        obstacle = yield from timer.in_cycles(timer.obstacle(time_s, found))
+        yield
+        offer_s = yield from timer.in_cycles(timer.nearly_shortest_s(time_s))
+        reason = _in_words(waypoints[-1], obstacle, f"{time_s:g} s")
+        if offer_s is None:
+            return NoPlanError(f"{reason}; no time up to {timer.longest_s:g} s was found to work")
+        origin = f"the end of leg {start.leg}" if start else "here"
+        return NoPlanError(f"{reason}; from {origin} it can in {offer_s} s", float(offer_s))
 
     def _route(
         self, plan: RoutePlan, waypoints: Sequence[Waypoint], later: Sequence[Sequence[Waypoint]] = ()
@@ -208,21 +247,7 @@ def _delayed(waypoints: Sequence[Waypoint], delay_us: int) -> list[Waypoint]:
     return [replace(point, due_us=point.due_us + delay_us) for point in waypoints]
 
 
-def _ways_to_try(config: FlightConfig) -> list[FlightConfig]:
-    """The settings for the direct way, and then for ever wider ways round the sphere."""
-    clearances_m = {max(config.clearance_m, share * config.zones.keep_out_m) for share in _CLEARANCE_SHARES}
-    wider = [replace(config, method="optimal", clearance_m=each) for each in sorted(clearances_m)]
-    return [config, *wider] if config.zones.keep_out_m else [config]
-
-
-def _has_room_to_brake(config: FlightConfig, path: Trajectory) -> bool:
-    """The cheapest way may pass the sphere so fast that the zone monitor would have to abort it."""
-    positions_m = path.states[:, :3]
-    from_ends_m = np.linalg.norm(positions_m[:, None] - positions_m[[0, -1]], axis=2).min(axis=1)
-    is_passing = (from_ends_m > _NEAR_AN_END_M) & (
-        np.linalg.norm(positions_m, axis=1) > config.zones.keep_out_m
-    )
-    if not config.zones.keep_out_m or not is_passing.any():
-        return True
-    margins_m = planned_stopping_margins_m(config, path.states[is_passing])
-    return bool(margins_m.min() >= _ROOM_TO_BRAKE_M)
+def _in_words(end: Waypoint, obstacle: str, time: str) -> str:
+    if obstacle in tuple(Obstacle):
+        return f"the end of leg {end.leg} cannot be reached {obstacle} in {time}"
+    return obstacle

@@ -1,7 +1,7 @@
 """The queue of time-tagged commands."""
 
-from bisect import insort
-from collections.abc import Callable, Sequence
+from bisect import insort, insort_left
+from collections.abc import Callable, Container, Sequence
 from typing import Any, NamedTuple
 
 from flightsw.commanding.dictionary import MOST_QUEUED, step_arguments, step_times_s
@@ -53,22 +53,40 @@ class Timeline:
         if (first_us := min(request.at_us or 0 for request in requests)) < now_us:
             raise RefusalError(f"{first_us / SECOND_US:g} s has passed; it is {now_us / SECOND_US:g} s")
         for request in requests:
-            at_us = request.at_us or 0
-            listed = {
-                "id": request.id,
-                "at_s": at_us / SECOND_US,
-                "command": request.name,
-                "sender": request.sender,
-            }
-            insort(self._entries, _Entry(at_us, request, listed), key=lambda entry: entry.at_us)
+            self.put(request)
 
-    def pop_due(self, now_us: int) -> Request | None:
-        return self._entries.pop(0).request if self._entries and self._entries[0].at_us <= now_us else None
+    def put(self, request: Request, is_first: bool = False) -> None:
+        """Queue a request without a check. With `is_first`, it goes before others of its time."""
+        at_us = request.at_us or 0
+        listed = {
+            "id": request.id,
+            "at_s": at_us / SECOND_US,
+            "command": request.name,
+            "sender": request.sender,
+        }
+        insert = insort_left if is_first else insort
+        insert(self._entries, _Entry(at_us, request, listed), key=lambda entry: entry.at_us)
+
+    def pop_due(self, now_us: int, paused: Container[str] = ()) -> Request | None:
+        """The first request that is due, passing over the steps of the `paused` sequences."""
+        for place, entry in enumerate(self._entries):
+            if entry.at_us > now_us:
+                break
+            if sequence_of(entry.request.id) not in paused:
+                return self._entries.pop(place).request
+        return None
+
+    def put_off(self, sequence_id: str, delay_us: int) -> None:
+        for step in self.remove(lambda each: sequence_of(each.id) == sequence_id):
+            self.put(step._replace(at_us=(step.at_us or 0) + delay_us))
 
     def remove(self, is_chosen: Callable[[Request], bool]) -> list[Request]:
         removed = [entry.request for entry in self._entries if is_chosen(entry.request)]
         self._entries = [entry for entry in self._entries if not is_chosen(entry.request)]
         return removed
 
-    def listing(self) -> tuple[dict[str, Any], ...]:
-        return tuple(entry.listed for entry in self._entries)
+    def listing(self, paused: Container[str] = ()) -> tuple[dict[str, Any], ...]:
+        return tuple(
+            entry.listed | {"is_paused": True} if sequence_of(entry.request.id) in paused else entry.listed
+            for entry in self._entries
+        )

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from flightsw.commanding.dictionary import POINT, SEQUENCE, step_arguments
+from flightsw.commanding.dictionary import LEG_TIME_S, POINT, SEQUENCE, step_arguments
 from flightsw.commanding.fields import RefusalError
 from flightsw.config import AT_REST, FlightConfig, Waypoint
 from flightsw.errors import NoPlanError
@@ -26,14 +26,14 @@ _LEAST_SLEWED_M_S = 2e-3
 
 
 def waypoints_of(config: FlightConfig, name: str, arguments: Mapping[str, Any]) -> list[Waypoint]:
-    """The waypoints of one of the `ROUTES`, timed from zero."""
+    """The waypoints of one of the `ROUTES`, timed from zero. A goto without a time gets the least."""
     if name == "ellipse":
         ellipse, orbit = Ellipse(arguments["radial_m"], arguments["normal_m"]), config.target
         start = ellipse.states(orbit.mean_motion_rad_s, np.radians(arguments["phase_deg"]))
         return quarter_points(
             orbit, start, to_us(arguments["time_s"]), (), range(4 * arguments["orbits"] + 1), 1
         )
-    legs = arguments.get("legs") or [{**arguments, "stop": True}]
+    legs = arguments.get("legs") or [{"time_s": LEG_TIME_S.least, **arguments, "stop": True}]
     dues_us = accumulate(to_us(leg["time_s"]) for leg in legs)
     return [
         Waypoint(leg["to_m"], due_us, AT_REST if leg["stop"] else None, leg=number)

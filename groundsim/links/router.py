@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from flightsw.commanding.messages import Request, is_urgent
-from flightsw.messages import Event, Telemetry
+from flightsw.messages import CHANNELS, Event, Telemetry
 from groundsim.links.radio import Downlink
 from groundsim.links.wire import BadMessageError, Delivery, Message, check_plain, pack, unpack
 
@@ -119,17 +119,17 @@ class StationRouter:
         events = list(self._events)[-unsent:] if unsent else []
         health = (len(self.stations), self.refused.total())
         # The first stations cannot read a longer sample, but they ignore what follows the frame's counts.
-        attitudes = [each.attitude for each in telemetry]
+        attitudes, progresses = [each.attitude for each in telemetry], [each.progress for each in telemetry]
         frame = pack(
             "frame",
             self._frames,
             self.now_us,
-            [each[:-1] for each in telemetry],
+            [each[: len(CHANNELS)] for each in telemetry],
             answers,
             self._event_count,
             events,
             *health,
-            *([attitudes] if any(attitudes) else []),
+            *([attitudes, progresses] if any(attitudes) or any(progresses) else []),
         )
         delivery = station.send(frame)
         station.is_behind = delivery is not Delivery.QUEUED

@@ -49,10 +49,11 @@ def find_planning_file(source: str | Path) -> Path:
 
 def read_request(source: str | Path) -> RendezvousRequest:
     path = find_planning_file(source)
+    as_read = read_toml(path, FORMAT)
     try:
-        tables = PlanningFile.model_validate(read_toml(path, FORMAT))
+        tables = PlanningFile.model_validate(as_read)
     except ValidationError as error:
-        raise InputError(list_problems(error, PlanningFile, lambda _: path)) from None
+        raise InputError(list_problems(error, PlanningFile, lambda _: path, as_read)) from None
     gravity = tables.truth.gravity
     crafts, orbits = {"target": tables.target, "chaser": tables.chaser}, {}
     for key, craft in crafts.items():

@@ -20,22 +20,33 @@ class Command:
     state: str = CommandState.SENT.value
     reason: str = ""
     result: dict[str, Any] = field(default_factory=dict)
+    _is_stuck: Callable[["Command"], bool] = field(default=lambda _: False, repr=False)
 
     @property
     def is_done(self) -> bool:
         return self.state not in OPEN_STATES
 
+    @property
+    def is_paused(self) -> bool:
+        """Whether it is a sequence that a hold has paused. Its state stays `queued`."""
+        return not self.is_done and bool(self.result.get("paused_by"))
+
     def wait(self, timeout_s: float | None = None) -> Self:
         """Wait until the command completes.
 
-        Raises a `CommandError` if it ends otherwise, or `TimeoutError`.
+        Raises a `CommandError` if it ends otherwise, or `TimeoutError`. Without a timeout, that is raised at
+        once for a sequence that this station has paused, and has sent nothing to take up.
         """
         __tracebackhide__ = True
         self._wait_for(
-            lambda: self.is_done,
+            lambda: self.is_done or (timeout_s is None and self._is_stuck(self)),
             timeout_s,
-            lambda: f"{self.name} {self.id} to complete, which is {self.state}",
+            lambda: (
+                f"{self.name} {self.id} to complete, which is {'paused' if self.is_paused else self.state}"
+            ),
         )
+        if not self.is_done:
+            raise TimeoutError(f"{self.name} {self.id} would be waited for without end: it is {self.reason}")
         raise_for(self)
         return self
 

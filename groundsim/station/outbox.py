@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from flightsw.commanding.dictionary import SEQUENCE
 from flightsw.commanding.messages import Answer, CommandState, Request, comes_after, is_urgent, urgency
 from groundsim.station.command import Command
 
@@ -17,6 +18,7 @@ class _Open:
     command: Command
     ask_at_us: int | None
     is_given_up: bool = False
+    answered_us: int = 0
 
 
 class Outbox:
@@ -29,6 +31,12 @@ class Outbox:
 
     def add(self, request: Request, command: Command) -> None:
         self._open[request.id] = _Open(request, command, request.issued_us)
+
+    @property
+    def may_resume(self) -> bool:
+        """Whether an open command may yet end a pause."""
+        enders = ("resume", "cancel", "abort", "safe", SEQUENCE)
+        return any(each.command.name in enders and not each.command.is_paused for each in self._open.values())
 
     def take_due(self, now_us: int) -> list[Request]:
         """The commands to send now, most urgent first, within the rig's limit for one cycle."""
@@ -71,7 +79,10 @@ class Outbox:
         if (each := self._open.get(answer.id)) is None:
             return
         command = each.command
-        if each.is_given_up or comes_after(answer.state, command.state):
+        # A sequence stays queued while it is paused and taken up again.
+        is_news = answer.state == command.state == CommandState.QUEUED and answer.time_us >= each.answered_us
+        if each.is_given_up or is_news or comes_after(answer.state, command.state):
+            each.answered_us = answer.time_us
             command.state, command.reason = answer.state, answer.reason
             command.result, each.is_given_up = command.result | answer.result, False
         if is_newest:

@@ -4,11 +4,26 @@ import math
 from typing import get_type_hints
 
 from flightsw.commanding.dictionary import COMMANDS, PARAMETERS, Definition, Dictionary
-from flightsw.messages import ATTITUDE_CHANNELS, CHANNELS, AttitudeTelemetry, Channel, Telemetry
+from flightsw.commanding.fields import Field
+from flightsw.messages import (
+    ATTITUDE_CHANNELS,
+    CHANNELS,
+    PROGRESS_CHANNELS,
+    AttitudeTelemetry,
+    Channel,
+    ProgressTelemetry,
+    Telemetry,
+)
 from flightsw.units import Quaternion, Vector
 
 TextTable = list[tuple[str, ...]]
-_TYPE_NAMES: dict[object, str] = {Vector: "vector", Quaternion: "quaternion", tuple[str, ...]: "names"}
+_TYPE_NAMES: dict[object, str] = {
+    Vector: "vector",
+    Quaternion: "quaternion",
+    tuple[str, ...]: "names",
+    Vector | None: "vector or none",
+    float | None: "float or none",
+}
 
 
 def reference_tables(commands: Dictionary = COMMANDS) -> dict[str, TextTable]:
@@ -26,7 +41,7 @@ def reference_tables(commands: Dictionary = COMMANDS) -> dict[str, TextTable]:
                     field.name,
                     field.meaning,
                     field.describe(),
-                    "" if field.default is None else "none" if field.default == () else f"{field.default:g}",
+                    _default(field),
                 )
                 for each in commands.values()
                 for field in each.fields
@@ -38,6 +53,7 @@ def reference_tables(commands: Dictionary = COMMANDS) -> dict[str, TextTable]:
         ],
         "telemetry": _channel_table(Telemetry, CHANNELS),
         "attitude": _channel_table(AttitudeTelemetry, ATTITUDE_CHANNELS, "attitude."),
+        "progress": _channel_table(ProgressTelemetry, PROGRESS_CHANNELS, "progress."),
     }
 
 
@@ -57,6 +73,12 @@ def _channel_table(kind: type, channels: dict[str, Channel], prefix: str = "") -
             for name, each in channels.items()
         ),
     ]
+
+
+def _default(field: Field) -> str:
+    if field.is_optional or field.default == ():
+        return "none"
+    return "" if field.default is None else f"{field.default:g}"
 
 
 def _kind(definition: Definition) -> str:

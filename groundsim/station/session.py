@@ -146,9 +146,8 @@ class Session:
                 self._welcomes_before_frame = self._welcomes
                 self._frame, self.now_us, self._health = number, now_us, (health[0], health[1])
                 if len(health) > 2:
-                    telemetry = [
-                        (*each, attitude) for each, attitude in zip(telemetry, health[2], strict=True)
-                    ]
+                    # The attitudes and the progress follow the counts, each as a list of its own.
+                    telemetry = [(*each, *more) for each, *more in zip(telemetry, *health[2:4], strict=True)]
                 self._take_downlink(list(map(telemetry_from, telemetry)), answers)
                 self._take_events(event_count, events)
             case ("welcome", rig) if self.rig and rig["run"] != self.rig["run"]:

@@ -156,7 +156,8 @@ class GroundStation:
         if session.ended:
             raise session.ended
         self._commands += 1
-        command = Command(f"{session.rig['number']}.{self._commands}", str(name), arguments, self._wait_for)
+        command_id = f"{session.rig['number']}.{self._commands}"
+        command = Command(command_id, str(name), arguments, self._wait_for, _is_stuck=self._is_stuck)
         try:
             request = self._request(command, at_s, expires_in_s, confirm is True)
         except RefusalError as refusal:
@@ -218,6 +219,11 @@ class GroundStation:
             while True:
                 session.connection.send("stop")
                 session.advance()
+
+    def _is_stuck(self, command: Command) -> bool:
+        session = self._session
+        is_ours = command.is_paused and command.result["paused_by"].startswith(f"{session.rig['number']}.")
+        return is_ours and not session.outbox.may_resume
 
     def _current(self) -> Session:
         self._session.catch_up()

@@ -1,14 +1,13 @@
 """Turns pydantic's validation errors into messages that say how to correct the file."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from difflib import get_close_matches
-from typing import Any, get_args
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from flightsw.commanding.fields import suggest
+from groundsim.tables.hints import hint_for, table_in
 
 KeyPath = Sequence[str | int]
 
@@ -30,17 +29,23 @@ def key_text(path: KeyPath) -> str:
 
 
 def list_problems(
-    error: ValidationError, schema: type[BaseModel], origin_of: Callable[[KeyPath], object]
+    error: ValidationError,
+    schema: type[BaseModel],
+    origin_of: Callable[[KeyPath], object],
+    file: Mapping[str, Any] | None = None,
 ) -> str:
-    """The errors, one on each line. Missing keys come last, because they are often just misspelt."""
+    """The errors, one on each line. Missing keys come last, because they are often just misspelt.
+
+    `file` holds the tables as they were read, so that a hint names none that the file does without.
+    """
     problems = sorted(error.errors(), key=lambda problem: problem["type"] == "missing")[:_MOST_LISTED]
-    return "\n".join(f"{origin_of(each['loc'])}: {describe(each, schema)}" for each in problems)
+    return "\n".join(f"{origin_of(each['loc'])}: {describe(each, schema, file)}" for each in problems)
 
 
-def describe(error: ErrorDetails, schema: type[BaseModel]) -> str:
+def describe(error: ErrorDetails, schema: type[BaseModel], file: Mapping[str, Any] | None = None) -> str:
     path, value = error["loc"], error["input"]
     if error["type"] == "extra_forbidden":
-        return f"{key_text(path)}: unknown key; {_where_it_belongs(path, schema)}"
+        return f"{key_text(path)}: unknown key; {hint_for(path, value, schema, file or {})}"
     problem = _PLAINLY.get(error["type"]) or error["msg"].removeprefix("Value error, ").replace(
         "Input should", "must"
     )
@@ -66,23 +71,5 @@ def all_keys(schema: type[BaseModel], prefix: str = "") -> Iterator[str]:
     """The dotted name of every table and key of a schema."""
     for name, field in schema.model_fields.items():
         yield prefix + name
-        if table := _table_in(field.annotation):
+        if table := table_in(field.annotation):
             yield from all_keys(table, f"{prefix}{name}.")
-
-
-def _where_it_belongs(path: KeyPath, schema: type[BaseModel]) -> str:
-    *tables, word = [part for part in path if isinstance(part, str)]
-    keys = [key.split(".") for key in (*all_keys(schema), "extends")]
-    siblings = [key[-1] for key in keys if key[:-1] == tables]
-    elsewhere = [".".join(key[:-1]) for key in keys if key[-1] == word]
-    if elsewhere and not get_close_matches(word, siblings, 1, 0.8):
-        return "it belongs " + " or ".join(
-            f"in [{table}]" if table else "above the first table" for table in elsewhere
-        )
-    return suggest(word[:80], siblings)
-
-
-def _table_in(annotation: Any) -> type[BaseModel] | None:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return annotation
-    return next(filter(None, map(_table_in, get_args(annotation))), None)

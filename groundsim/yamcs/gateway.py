@@ -18,10 +18,12 @@ from groundsim.yamcs.layout import (
     COMPLETION,
     EVENT,
     OUTCOME,
+    PROGRESS,
     REFUSALS,
     TICKET_BYTES,
     PacketLayout,
     packets_of,
+    progress_values,
 )
 from groundsim.yamcs.packets import PacketError, decode, encode
 from groundsim.yamcs.ports import CommandPort, TelemetryPort
@@ -31,7 +33,7 @@ _OUTAGE_S = 2.0
 _STATUS_EVERY_S = 1.0
 _WARN_EVERY_S = 1.0
 _MOST_OPEN = 1000
-_WARNING_EVENTS = ALARMS | {"violation-predicted", "events-missed", "target-out-of-view"}
+_WARNING_EVENTS = ALARMS | {"violation-predicted", "events-missed", "target-out-of-view", "sequence-paused"}
 _ACCEPTED = (
     CommandState.QUEUED,
     CommandState.RUNNING,
@@ -147,6 +149,8 @@ class Gateway:
         samples, events = self._station.take_updates()
         for sample in samples:
             self._send(self._packets.telemetry, self._packets.telemetry_values(sample))
+            if sample.progress:
+                self._send(PROGRESS, progress_values(sample.progress))
         for event in events:
             details = ", ".join(
                 f"{key}={value:.6g}" if isinstance(value, float) else f"{key}={value}"
@@ -187,6 +191,8 @@ class Gateway:
             text = (
                 f"{command.id} {CommandState.QUEUED if command.state == CommandState.QUEUED else 'accepted'}"
             )
+            if "time_s" in command.result:
+                text += f", with a time of {command.result['time_s']:g} s"
             if "warning" in command.result:
                 text += f": {command.result['warning']}"
         else:

@@ -11,7 +11,15 @@ from typing import Any, get_type_hints
 from flightsw.commanding.dictionary import AT_S, POINT, SEQUENCE, Definition
 from flightsw.commanding.fields import Choice, Field, Flag, Number, Rotation, Text, Triple, Whole
 from flightsw.commanding.messages import CommandState
-from flightsw.messages import ATTITUDE_CHANNELS, CHANNELS, AttitudeTelemetry, Channel, Telemetry
+from flightsw.messages import (
+    ATTITUDE_CHANNELS,
+    CHANNELS,
+    PROGRESS_CHANNELS,
+    AttitudeTelemetry,
+    Channel,
+    ProgressTelemetry,
+    Telemetry,
+)
 from flightsw.units import Quaternion, Vector
 from groundsim.station.vehicle import POINT_MASS, VehicleNames
 
@@ -113,6 +121,11 @@ def is_json(field: Field) -> bool:
 def _argument_slots(field: Field) -> list[PacketSlot]:
     slot = PacketSlot(field.name, str, field.meaning, default=field.default)
     match field:
+        case Number(is_optional=True):
+            meaning = f"{field.meaning}; 0 is none, and the least is {field.least:g}"
+            return [
+                replace(slot, kind=float, meaning=meaning, unit=field.unit, default=0, valid=(0, field.most))
+            ]
         case Number():
             kind = int if isinstance(field, Whole) else float
             slot = replace(slot, kind=kind, unit=field.unit, valid=(field.least, field.most))
@@ -182,6 +195,41 @@ OUTCOME = PacketLayout(
 )
 
 
+def _progress_slots(name: str, kind: object) -> list[PacketSlot]:
+    return channel_slots(f"progress_{name}", kind, PROGRESS_CHANNELS[name])
+
+
+# A packet of its own, so that an XTCE without it still reads all the others.
+PROGRESS = PacketLayout(
+    "progress",
+    "Where the flight is bound, and what it has cost",
+    105,
+    (
+        PacketSlot("progress_has_destination", bool, "otherwise the destination reads 0"),
+        *_progress_slots("destination_m", Vector),
+        PacketSlot("progress_is_under_way", bool, "otherwise both times read 0"),
+        *_progress_slots("arrival_s", float),
+        *_progress_slots("route_end_s", float),
+        *_progress_slots("delta_v_used_m_s", float),
+        *_progress_slots("paused_sequences", str),
+        *_progress_slots("paused_commands", int),
+    ),
+)
+
+
+def progress_values(progress: ProgressTelemetry) -> list[Any]:
+    return [
+        progress.destination_m is not None,
+        *(progress.destination_m or (0.0, 0.0, 0.0)),
+        progress.arrival_s is not None,
+        progress.arrival_s or 0.0,
+        progress.route_end_s or 0.0,
+        progress.delta_v_used_m_s,
+        " ".join(progress.paused_sequences),
+        progress.paused_commands,
+    ]
+
+
 @dataclass(frozen=True)
 class PacketSet:
     """The packets of one vehicle. Events and outcomes are the same for all."""
@@ -192,6 +240,7 @@ class PacketSet:
 
     @cached_property
     def checksum(self) -> int:
+        """It leaves out the progress, for an XTCE that lacks that packet misreads nothing."""
         return _checksum((self.telemetry, EVENT, OUTCOME, *self.commands))
 
     @cached_property
@@ -200,7 +249,7 @@ class PacketSet:
 
     @property
     def downlink(self) -> tuple[PacketLayout, ...]:
-        return self.telemetry, EVENT, OUTCOME, self.status
+        return self.telemetry, EVENT, OUTCOME, self.status, PROGRESS
 
     def telemetry_values(self, sample: Telemetry) -> list[Any]:
         values: list[Any] = []

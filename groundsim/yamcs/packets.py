@@ -123,7 +123,7 @@ def decode(packet: bytes, commands: Sequence[PacketLayout] = POINT_MASS_PACKETS.
         elif isinstance(field, Rotation):
             parts = tuple(values[f"{field.name}_{part}"] for part in QUATERNION_PARTS)
             arguments[field.name] = parts if any(parts) else ()
-        else:
+        elif values[field.name] or not field.is_optional:
             value = values[field.name]
             arguments[field.name] = _from_json(field.name, value) if is_json(field) else value
     return Telecommand(

@@ -231,7 +231,7 @@ def read_board_file(
         with naming_valves_of(layout):
             return BoardFile.model_validate(tables), origin_of
     except ValidationError as error:
-        lines = list_problems(error, BoardFile, origin_of).split("\n")
+        lines = list_problems(error, BoardFile, origin_of, tables).split("\n")
         raise InputError("\n".join(map(without_controls, lines))) from None
 
 

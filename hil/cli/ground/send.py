@@ -26,6 +26,7 @@ from hil.cli.output import Exit, comma_hint, note, print_json, print_table, say,
 
 if TYPE_CHECKING:
     from groundsim.station.command import Command
+    from groundsim.station.station import GroundStation
 
 
 def send(
@@ -84,7 +85,7 @@ def send(
                 )
                 # `safe` and `disarm` always wait, so that the operator learns that the valves are shut.
                 if wait or (definition.name in ("safe", "disarm") and at_s is None):
-                    sent.wait()
+                    _wait_noting_pauses(station, sent)
                 elif sent.is_done:
                     sent.wait(0)
             except CommandError as error:
@@ -109,6 +110,16 @@ def dictionary(scenario: VehicleOption = None, as_json: options.JsonFlag = False
         return
     for headings, *rows in tables.values():
         print_table(headings, rows)
+
+
+def _wait_noting_pauses(station: "GroundStation", command: "Command") -> None:
+    was_paused = False
+    while command.name == SEQUENCE and not command.is_done:
+        if command.is_paused and not was_paused:
+            note(f"{command.name} {command.id} is {command.reason}")
+        was_paused = command.is_paused
+        station.sleep(1e-6)
+    command.wait()
 
 
 def _by_name(definition: Definition, words: list[str]) -> dict[str, str]:
@@ -200,14 +211,29 @@ def _print_outcome(command: "Command", is_good: bool, as_json: bool) -> Exit:
         result = {
             key: value
             for key, value in command.result.items()
-            if key in ("value", "ends_at_s", "delta_v_m_s", "cancelled", "pointing", "open_branches")
+            if key
+            in (
+                "value",
+                "time_s",
+                "ends_at_s",
+                "delta_v_m_s",
+                "cancelled",
+                "pointing",
+                "open_branches",
+                "resumed",
+            )
         }
         say(f"{command.name} {command.id} {command.state}: {command.reason or _spelled(result)}".rstrip(": "))
         if "warning" in command.result:
             warn(command.result["warning"])
         if "queue" in command.result:
             rows = [
-                (f"{row['at_s']:g}", row["id"], row["command"], row["sender"])
+                (
+                    "paused" if row.get("is_paused") else f"{row['at_s']:g}",
+                    row["id"],
+                    row["command"],
+                    row["sender"],
+                )
                 for row in command.result["queue"]
             ]
             print_table((">at (s)", "id", "command", "sender"), rows) if rows else say("Nothing is queued.")
@@ -216,7 +242,9 @@ def _print_outcome(command: "Command", is_good: bool, as_json: bool) -> Exit:
 
 def _spelled(values: dict[str, Any]) -> str:
     return " ".join(
-        f"{key}={value:.6g}" if isinstance(value, float) else f"{key}={value}"
+        f"{key}={value:.6g}"
+        if isinstance(value, float)
+        else f"{key}={','.join(value) if key == 'resumed' else value}"
         for key, value in values.items()
         if value != ()
     )

@@ -8,7 +8,7 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from flightsw.messages import AttitudePhase, AttitudeTelemetry, Telemetry
+from flightsw.messages import AttitudePhase, AttitudeTelemetry, ProgressTelemetry, Telemetry
 from flightsw.modes import Mode
 from groundsim.station.session import Gap
 from groundsim.station.station import GroundStation
@@ -28,11 +28,16 @@ def screen(station: GroundStation) -> Panel:
             ("mode", now.mode.upper(), "bold green" if now.mode in _NOMINAL_MODES else _STYLES["alarm"]),
             ("position", f"{_vector(now.position_m, 2)} m     range {now.range_m:.2f} m", ""),
             ("velocity", f"{_vector(now.velocity_m_s, 4)} m/s   speed {now.speed_m_s:.4f} m/s", ""),
+            *(_progress_rows(now.progress, now.time_s) if now.progress else ()),
             *(_attitude_rows(now.attitude) if now.attitude else ()),
             ("zone margin", f"{now.zone_margin_m:.2f} m", _STYLES.get(broken.get("zone_margin_m", ""), "")),
             ("valves", f"{'armed' if now.armed else 'disarmed'}; open: {_valves(now)}", ""),
             ("propellant", f"{now.propellant_kg:.3f} kg", ""),
-            ("queue", f"{now.queued_commands} commands", ""),
+            (
+                "queue",
+                f"{now.queued_commands} commands{_pause(now)}",
+                _STYLES["caution"] if _pause(now) else "",
+            ),
             ("limits", _limits(now), _STYLES[min(broken.values())] if broken else "green"),
         ):
             # Values are dimmed while there is no signal, so that they are not taken for current ones.
@@ -62,7 +67,7 @@ class LogLines:
             lines.append(
                 f"{now.time_s:9.1f} s  {now.mode:8} at {_vector(now.position_m, 2)} m"
                 f"  margin {now.zone_margin_m:.2f} m{_attitude_words(now.attitude)}"
-                f"  open: {_valves(now)}  limits: {_limits(now)}"
+                f"  open: {_valves(now)}  limits: {_limits(now)}{_progress_words(now)}"
             )
         elif self._time_s != station.time_s:
             lines.append(f"{station.time_s:9.1f} s  {_link(station)}")
@@ -79,6 +84,40 @@ def as_json(station: GroundStation) -> dict[str, Any]:
         "gaps": [gap._asdict() for gap in station.gaps],
         "events": station.events,
     }
+
+
+def _progress_rows(progress: ProgressTelemetry, now_s: float) -> list[tuple[str, str, str]]:
+    return [
+        ("destination", f"{_vector(progress.destination_m, 2)} m" if progress.destination_m else "none", ""),
+        ("arrival", _arrival(progress, now_s), ""),
+        ("Δv used", f"{progress.delta_v_used_m_s:.3f} m/s", ""),
+    ]
+
+
+def _progress_words(now: Telemetry) -> str:
+    if (progress := now.progress) is None:
+        return ""
+    words = f"  Δv used {progress.delta_v_used_m_s:.3f} m/s{_pause(now)}"
+    if progress.destination_m is None:
+        return f"  destination: none{words}"
+    point = " ".join(f"{part:.2f}" for part in progress.destination_m)
+    return f"  destination: {point} m  arrival: {_arrival(progress, now.time_s)}{words}"
+
+
+def _arrival(progress: ProgressTelemetry, now_s: float) -> str:
+    if progress.arrival_s is None:
+        return "holding there" if progress.destination_m else "none"
+    end = (
+        ""
+        if progress.route_end_s == progress.arrival_s
+        else f"; route ends at T+{progress.route_end_s:.0f} s"
+    )
+    return f"T+{progress.arrival_s:.0f} s, in {progress.arrival_s - now_s:.0f} s{end}"
+
+
+def _pause(now: Telemetry) -> str:
+    paused = now.progress.paused_sequences if now.progress else ()
+    return f"; sequence {', '.join(paused)} PAUSED until resume or cancel" if paused else ""
 
 
 def _attitude_rows(attitude: AttitudeTelemetry) -> list[tuple[str, str, str]]:

@@ -31,7 +31,7 @@ def watch(
         bool, typer.Option("--json", help="Print only the last view, as one JSON object. Default: look once.")
     ] = False,
 ) -> None:
-    """Show the mode, position, pointing, valves, link, limits and events. Outside a terminal, as lines."""
+    """Show the mode, position, destination, Δv used, valves and events. Outside a terminal, as lines."""
     from groundsim.station.station import GroundStation
     from hil.cli.ground import view
 
