@@ -9,6 +9,7 @@ import pytest
 from groundsim.station.files import read_sequence
 from hil.results.log import read_log
 from hil.scenario.loading import load_mission
+from tests.derived_defaults import in_effect
 
 FORMAT_1 = Path(__file__).parent / "stored" / "format-1"
 
@@ -28,7 +29,7 @@ def test_a_recording_of_format_1_opens_whole(cli):
 
 
 def test_a_scenario_and_a_sequence_of_format_1_mean_what_they_did(cli):
-    assert load_mission(FORMAT_1 / "scenario.toml").scenario == read_log(FORMAT_1).mission.scenario
+    assert in_effect(load_mission(FORMAT_1 / "scenario.toml")) == in_effect(read_log(FORMAT_1).mission)
     assert cli("run", FORMAT_1 / "scenario.toml", "--in-process", "--no-report").status == 0
     assert read_sequence(FORMAT_1 / "sequence.toml", "2026-03-20T12:00:00+00:00") == (
         {"command": "fire", "at_s": 44, "valve": "A+z", "duration_s": 0.1},
@@ -52,7 +53,8 @@ def test_a_campaign_of_format_1_opens_whole(cli):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"format":1,"sc', '"format":2,"sc', "has format 2"),
+        ('"format":1,"sc', '"format":3,"sc', "has format 3"),
+        ('"format":1,"sc', '"format":2,"sc', "first line is damaged"),
         ('"mass_kg":50', '"mass_kg":-50', "first line is damaged"),
         ('"path_m"', '"path"', "holds no case"),
     ],
@@ -64,6 +66,22 @@ def test_a_campaign_that_cannot_be_read_says_why(cli, old, new, cause):
     assert cause in outcome.err
 
 
+def test_a_campaign_of_format_2_opens_whole(cli):
+    stored = shutil.copytree(FORMAT_1.with_name("campaign-2"), Path("out"))
+    then = json.loads((stored / "summary.json").read_text())
+    (stored / "summary.json").unlink()
+    now = cli("report", "out", "--json").json
+    assert (now["format"], now["outcomes"]) == (2, {"finished": 1, "no-plan": 1})
+    assert now["dispersed"] == then["dispersed"]
+    for old, new in zip(then["sweep"], now["sweep"], strict=True):
+        assert all(new[key] == old[key] for key in ("settings", "passed_runs", "delta_v_m_s", "no_plan"))
+    for old, new in zip(then["cases"], now["cases"], strict=True):
+        assert new == old | {"rerun": old["rerun"].replace("hop.toml", "SCENARIO")}
+    page = (stored / "report.html").read_text(encoding="utf-8")
+    assert "Against legs.0.time_s" in page
+    assert "Against inspector.mass_kg" in page
+
+
 def test_a_rigid_bodys_recording_of_format_2_opens_whole(cli):
     stored = shutil.copytree(FORMAT_1.with_name("format-2"), Path("run"))
     then, now = json.loads((stored / "summary.json").read_text()), cli("report", "run", "--json").json
@@ -72,6 +90,6 @@ def test_a_rigid_bodys_recording_of_format_2_opens_whole(cli):
     for key in ("pointing", "propellant_split_kg"):
         assert now[key] == pytest.approx(then[key])
     assert read_log(stored).unread_bytes == 0
-    assert load_mission(stored / "scenario.toml").scenario == read_log(stored).mission.scenario
+    assert in_effect(load_mission(stored / "scenario.toml")) == in_effect(read_log(stored).mission)
     assert cli("export", "run", "--csv", "csv", "--oem", "run.oem").status == 0
     assert "cycles" in cli("replay", "run", "--json").json

@@ -5,9 +5,12 @@ from pathlib import Path
 
 import pytest
 
+from hil.scenario.loading import load_mission
+from tests.derived_defaults import DERIVED, in_effect
 from tests.surface import describe_surface
 
 RELEASED = sorted(Path(__file__).parent.glob("stored/surface-*/surface.json"))
+CLOSE_HOP = Path(__file__).parent / "stored/format-1/scenario.toml"
 
 
 def breaks(then, now):
@@ -32,10 +35,20 @@ def breaks(then, now):
 
 
 def test_each_released_surface_is_kept():
-    now = describe_surface()
+    now, effective = describe_surface(), in_effect(load_mission(CLOSE_HOP))
+    for table, key in DERIVED:
+        now[f"scenario {table}.{key}"]["default"] = effective[table][key]
     assert RELEASED
     for path in RELEASED:
         assert list(breaks(json.loads(path.read_text(encoding="utf-8")), now)) == []
+
+
+def test_the_slowest_released_sensor_keeps_its_timeouts_at_every_control_rate():
+    scenario = load_mission(CLOSE_HOP, {"sensors.rate_hz": 0.1}).scenario
+    for cycles in range(5, 201):
+        guidance = scenario.guidance.model_copy(update={"rate_hz": cycles / 10})
+        each = scenario.model_copy(update={"guidance": guidance})
+        assert (each.stale_navigation_s, each.give_up_blind_s) == (15, 300), cycles
 
 
 @pytest.mark.parametrize(

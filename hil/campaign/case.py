@@ -3,6 +3,7 @@
 import gc
 import math
 import time
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,14 +12,15 @@ import numpy as np
 
 from flightsw.arrays import Array
 from flightsw.errors import NoPlanError
+from flightsw.guidance.own_route import prepare_any_flight
 from flightsw.motion.orbit_model import OrbitModel
-from flightsw.route import prepare_flight
 from groundsim.truth.dispersions import stream
 from hil.campaign.design import Order
 from hil.campaign.fingerprint import code_fingerprint
 from hil.errors import RigError
 from hil.results.faults import false_alarms
 from hil.results.log import LogBuilder, RunLog, begin_recording
+from hil.results.own_software import OWN_SOFTWARE_CHECK
 from hil.results.verdict import summarise
 from hil.rig.config import RigConfig
 from hil.rig.executive import SimulationExecutive
@@ -82,21 +84,23 @@ def _figures(order: Order) -> Case:
 
 def _fly(mission: Mission) -> Case:
     config, builder = rig_config(mission), LogBuilder()
-    model, plan = prepare_flight(config.flight)
+    model, plan = prepare_any_flight(config.flight)
     begin_recording(builder, mission, plan, "in-process")
-    peers = LocalPeers(config)
-    executive = SimulationExecutive(config, peers, builder)
     # The user's own flight software navigates for itself, and our filter's consistency says nothing of it.
     is_ours = mission.scenario.flight_software is None
-    consistency = _check_filter(mission, config, peers, executive, model) if is_ours else _UNCHECKED_FILTER
-    executive.run(StopRequest())
+    with closing(LocalPeers(config)) as peers:
+        executive = SimulationExecutive(config, peers, builder)
+        consistency = (
+            _check_filter(mission, config, peers, executive, model) if is_ours else _UNCHECKED_FILTER
+        )
+        executive.run(StopRequest())
     return {**_row(builder.build(Path())), **consistency}
 
 
 def _check_filter(
     mission: Mission, config: RigConfig, peers: LocalPeers, executive: SimulationExecutive, model: OrbitModel
 ) -> Case:
-    """Fly to a random moment, and compare the filter with truth. One moment a case gives independent samples."""
+    """Fly to a random moment, and compare the filter with truth. One sample a case is independent."""
     checked_us = stream(mission.scenario.seed, "filter check").uniform(0, mission.end_us)
     while executive.next_us < checked_us:
         executive.step()
@@ -123,9 +127,10 @@ def _row(log: RunLog) -> Case:
     values = {check["name"]: check["value"] for check in summary["checks"]}
     failed = [check["name"] for check in summary["checks"] if not check["passed"]]
     details = {check["name"]: check.get("detail") for check in summary["checks"]}
+    broken = [name for name in failed if name in ("guidance-failed", OWN_SOFTWARE_CHECK)]
     if _UNSAFE_IF_FAILED.intersection(failed):
         outcome = "unsafe"
-    elif "guidance-failed" in failed:
+    elif broken:
         # Like any case that raised an exception, it fails the campaign whatever share of cases may fail.
         outcome = "error"
     elif summary["aborted"] and summary["final_mode"] == "drift":
@@ -141,7 +146,7 @@ def _row(log: RunLog) -> Case:
     return {
         "passed": summary["passed"],
         "outcome": outcome,
-        "error": details.get("guidance-failed"),
+        "error": details[broken[0]] if broken else None,
         "failed_checks": failed,
         "worst_miss_m": max((math.hypot(*point["miss_m"]) for point in summary["waypoints"]), default=None),
         "worst_miss_m_s": values.get("waypoint-velocity"),

@@ -1,6 +1,7 @@
 """A hash of the source code, which tells whether two campaigns or two machines run the same version."""
 
 import hashlib
+import os
 from functools import cache
 from pathlib import Path
 
@@ -11,7 +12,12 @@ _PACKAGES = ("firmware_iface", "flightsw", "groundsim", "hil")
 
 def code_fingerprint(scenario: Scenario) -> str:
     """The hash of flyaround's source, and of the files that hold the user's guidance or flight software."""
-    return _hash_of(_files_of_class(scenario.guidance.own_class), _our_fingerprint())
+    own = _files_of_class(scenario.guidance.own_class)
+    if software := scenario.flight_software:
+        named = (Path(software.folder or "", word) for word in software.command or ())
+        # An argument may be too long for a file's name, at which os.path.isfile does not raise.
+        own += [*_files_of_class(software.python_class), *filter(os.path.isfile, named)]
+    return _hash_of(own, _our_fingerprint())
 
 
 def _files_of_class(own_class: str | None) -> list[Path]:

@@ -28,7 +28,7 @@ _COLOURS = {"passed": TRUE, "aborted safely": ESTIMATED, "failed": MARGIN}
 
 
 def render_campaign(missions: Sequence[Mission], summary: dict[str, Any], cases: Iterable[Case]) -> str:
-    """The report's HTML. `missions` are the variants. `cases` must include their paths, and are iterated once."""
+    """The report's HTML, with a mission for each variant. `cases` have their paths, and are read once."""
     # Each variant gets its share of the paths.
     share, drawn = math.ceil(_MOST_PATHS / len(missions)), Counter[tuple[str, int]]()
     paths_m: dict[str, list[Any]] = {label: [] for label in _COLOURS}

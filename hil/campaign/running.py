@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from flightsw.route import prepare_flight
+from flightsw.guidance.own_route import prepare_any_flight
 from groundsim.textfile import InputError, printable
 from hil.campaign.case import Case, time_case
 from hil.campaign.design import Design
@@ -83,7 +83,7 @@ def fly_campaign(
     if (total := options.runs * len(design.variants)) > MOST_CASES:
         raise InputError(f"the campaign would have {total} cases, and may have {MOST_CASES}")
     if not design.is_varied:
-        prepare_flight(rig_config(mission).flight)
+        prepare_any_flight(rig_config(mission).flight)
     # A variant's cases follow one another, so that they share its plan.
     ids = [(number, seed) for number in range(len(design.variants)) for seed in seeds]
     is_resumed = options.out is not None and (options.out / CASES_NAME).exists() and not options.overwrite

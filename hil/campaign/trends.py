@@ -34,7 +34,13 @@ _DISPERSION_NOTE = "Each point is a case. The pass rate is that of the cases in 
 def trend_figures(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
     """A title, a note and an SVG figure for each key that was varied."""
     cases = summary["cases"]
-    swept = list(summary["sweep"][0]["settings"]) if summary.get("sweep") else []
+    # A key with one value has nothing to be plotted against.
+    swept = [
+        key
+        for first in summary.get("sweep", [])[:1]
+        for key, value in first["settings"].items()
+        if any(row["settings"][key] != value for row in summary["sweep"])
+    ]
     return [
         *((f"Against {key}", _SWEEP_NOTE, to_svg(_against_swept, cases, key, swept)) for key in swept),
         *(
@@ -116,7 +122,7 @@ def _panels(
     results = [result for result in _RESULTS if any(result in case for case in cases)]
     above_in, below_in = 0.2 + 0.22 * legend_rows, 1.1 if has_slanted_labels else 0.55
     height_in = 2.1 + above_in + below_in
-    margins = {"bottom": below_in / height_in, "top": 1 - above_in / height_in, "left": 0.07, "wspace": 0.4}
+    margins = {"bottom": below_in / height_in, "top": 1 - above_in / height_in, "left": 0.07, "wspace": 0.48}
     figure, (rate_axes, *others) = new_figure(height_in, 1, 1 + len(results), **margins)
     figure.supxlabel(printable(key, 100), fontsize=10, parse_math=False)
     rate_axes.set(ylabel="cases that pass (%)", ylim=(-5, 105))
@@ -133,7 +139,7 @@ def _scale(axes: Axes, values: Sequence[float]) -> None:
         axes.xaxis.set_major_formatter("{x:.7g}")
         axes.xaxis.set_minor_locator(NullLocator())
     else:
-        axes.xaxis.set_major_locator(MaxNLocator(4, integer=all(type(value) is int for value in values)))
+        axes.xaxis.set_major_locator(MaxNLocator(3, integer=all(type(value) is int for value in values)))
 
 
 def _pass_percent(cases: Sequence[Case]) -> float:

@@ -81,7 +81,7 @@ def fly_cases(
 
 @contextmanager
 def _main_module_hidden() -> Iterator[None]:
-    """Keep a worker that starts now from running the user's script again, which may have no `__main__` guard."""
+    """Keep a new worker from running the user's script again, which may have no `__main__` guard."""
     main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
     try:
         yield

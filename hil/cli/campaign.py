@@ -110,14 +110,16 @@ def _print_summary(summary: dict[str, Any]) -> None:
     if check := summary["filter"]:
         low, high = check["bounds"]
         say(
-            f"Filter{', at its least consistent value' * bool(summary['sweep'])}: mean normalised error squared {check['mean_nees']:.2f}, "
+            f"Filter{', at its least consistent value' * bool(summary['sweep'])}: "
+            f"mean normalised error squared {check['mean_nees']:.2f}, "
             f"{'within' if check['consistent'] else 'outside'} {low:.2f}-{high:.2f}; "
             f"largest error {check['largest_error_sigmas']:.1f}σ"
         )
     say(
         f"{describe_verdict(summary)}  {summary['scenario']}: {summary['passed_runs']} of "
         f"{summary['runs']} cases pass; at 95 % confidence, "
-        f"the pass rate{' of every value' * bool(summary['sweep'])} is at least {100 * summary['pass_rate_lower_bound']:.1f} %"
+        f"the pass rate{' of every value' * bool(summary['sweep'])} "
+        f"is at least {100 * summary['pass_rate_lower_bound']:.1f} %"
         + "".join(f"; {warning}" for warning in summary["warnings"])
     )
 

@@ -195,7 +195,7 @@ def test_a_case_that_kills_every_dask_worker_is_a_broken_rig(campaign, monkeypat
     ("nees", "words"), [(40.0, "larger than it claims"), (0.1, "smaller than it claims")]
 )
 def test_an_inconsistent_filter_is_never_a_bare_pass(campaign, cli, monkeypatch, nees, words):
-    monkeypatch.setattr("hil.campaign.case._normalised_error_squared", lambda *_: nees)
+    monkeypatch.setattr("hil.campaign.case.normalised_errors", lambda *_: (nees, 1.0))
     same = ("--runs", 2, "--jobs", 1, "--set", "random_faults.count=0", "--out", "out")
     outcome = campaign(*same, "--junit", "cases.xml")
     assert outcome.status == 0
