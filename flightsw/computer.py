@@ -10,6 +10,7 @@ from flightsw.board.status import BoardStatus
 from flightsw.commanding.context import FlightStatus
 from flightsw.commanding.dispatcher import CommandDispatcher
 from flightsw.commanding.messages import Answer, Request
+from flightsw.commanding.progress import ProgressMeter
 from flightsw.config import FlightConfig
 from flightsw.control.body import BodyControl
 from flightsw.control.dropped import DroppedPulses
@@ -79,6 +80,7 @@ class FlightComputer:
         self._fdir = FdirManager(config, model, report)
         self._board = BoardManager(config, self._fdir.assignment.feed_mask, report)
         self._commands = CommandDispatcher(model, self._parameters, report)
+        self._progress = ProgressMeter(config)
         self._modes = ModeManager()
         self._guidance = GuidanceManager(config, model, law, report)
         self._dropped = DroppedPulses(report)
@@ -358,4 +360,8 @@ class FlightComputer:
             attitude_telemetry(self._model, situation, self._body.phase.current, board.sensed_mask)
             if self._body
             else None,
+            self._progress.measure(
+                situation, self._guidance.status, board.open_times_us,
+                self._commands.paused_sequences, self._commands.paused_commands,
+            ),
         )

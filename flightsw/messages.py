@@ -112,6 +112,17 @@ class AttitudeTelemetry(NamedTuple):
     open_valves: Annotated[tuple[str, ...], Channel("", "the names of the valves that are sensed open")]
 
 
+class ProgressTelemetry(NamedTuple):
+    """The part of the telemetry that says where the flight is bound, and what it has cost."""
+
+    destination_m: Annotated[Vector | None, Channel("m", "the end of the leg under way, or the held point")]
+    arrival_s: Annotated[float | None, Channel("s", "the mission time at which that leg ends")]
+    route_end_s: Annotated[float | None, Channel("s", "the mission time at which the last leg ends")]
+    delta_v_used_m_s: Annotated[float, Channel("m/s", "of all thrusters, by the valves' open times")]
+    paused_sequences: Annotated[tuple[str, ...], Channel("", "the ids of the sequences that a hold has paused")]
+    paused_commands: Annotated[int, Channel("", "the queued commands that wait for resume")]
+
+
 class Telemetry(NamedTuple):
     """The flight software's report at the end of a cycle. Vectors are in the target's RTN frame."""
 
@@ -134,16 +145,23 @@ class Telemetry(NamedTuple):
     is_safed_by_ground: Annotated[bool, Channel("", "safe or disarm was commanded, and no arm since")]
     queued_commands: Annotated[int, Channel("", "time-tagged commands that wait")]
     attitude: AttitudeTelemetry | None = None
+    progress: ProgressTelemetry | None = None  # None from a flight process of release 0.1
 
     def packed(self) -> tuple[Any, ...]:
-        """The sequence that is sent to the simulator or recorded. A point mass's is that of version 1."""
-        return self if self.attitude else self[:-1]
+        """The sequence that is recorded, which leaves out `progress`. A point mass's is that of version 1."""
+        return self[:-1] if self.attitude else self[:-2]
+
+    @property
+    def has_commands_to_come(self) -> bool:
+        """Whether a queued command will start by itself. Those of a paused sequence will not."""
+        return self.queued_commands > (self.progress.paused_commands if self.progress else 0)
 
     def as_json(self) -> dict[str, Any]:
         """The fields by name, with the open valves and the broken limits. A rigid body adds `attitude`."""
         return {
             **{name: getattr(self, name) for name in CHANNELS},
             **({"attitude": self.attitude._asdict()} if self.attitude else {}),
+            **({"progress": self.progress._asdict()} if self.progress else {}),
             "open_valves": self.open_valves,
             "broken_limits": self.broken_limits,
         }
@@ -185,10 +203,11 @@ class Telemetry(NamedTuple):
 def telemetry_from(unpacked: Sequence[Any]) -> Telemetry:
     """Rebuild telemetry from the plain sequence in which it crossed a link."""
     telemetry = Telemetry(*unpacked)
-    return (
-        telemetry._replace(attitude=AttitudeTelemetry(*telemetry.attitude))
-        if telemetry.attitude
-        else telemetry
+    attitude, progress = telemetry.attitude, telemetry.progress
+    if not (attitude or progress):
+        return telemetry
+    return telemetry._replace(
+        attitude=attitude and AttitudeTelemetry(*attitude), progress=progress and ProgressTelemetry(*progress)
     )
 
 
@@ -199,3 +218,4 @@ def _channels_of(kind: type) -> dict[str, Channel]:
 
 CHANNELS = _channels_of(Telemetry)
 ATTITUDE_CHANNELS = _channels_of(AttitudeTelemetry)
+PROGRESS_CHANNELS = _channels_of(ProgressTelemetry)

@@ -77,7 +77,8 @@ def _cycles(log: RunLog) -> Iterator[_Cycle]:
 
 def _differences(recorded: CycleOutput, now: CycleOutput) -> Iterator[dict[str, Any]]:
     pairs: list[tuple[str, Any, Any]] = list(
-        zip(Telemetry._fields, recorded.telemetry, now.telemetry, strict=True)
+        # The last field, which is the progress, is not recorded.
+        zip(Telemetry._fields[:-1], recorded.telemetry, now.telemetry, strict=False)
     )
     pairs.append(("events", _events(recorded), _events(now)))
     pairs.append(("answers to the ground", recorded.answers, now.answers))

@@ -200,7 +200,7 @@ class SimulationExecutive:
         if self.ground and self.ground.decides_the_end:
             return now_us > 0 and (self.ground.wants_the_end or now_us >= _LONGEST_US)
         if now_us < self._end_us or (
-            self.telemetry and self.telemetry.queued_commands and now_us < _LONGEST_US
+            self.telemetry and self.telemetry.has_commands_to_come and now_us < _LONGEST_US
         ):
             return False
         overtime_us = _OVERTIME_US.get(self.telemetry.mode if self.telemetry else "", 0)

@@ -187,7 +187,7 @@ def _checked(
         scenario = Scenario.model_validate(merged)
     except ValidationError as error:
         origin_of = partial(_origin_of, layers=layers, overridden=overridden)
-        raise InputError(list_problems(error, Scenario, origin_of)) from None
+        raise InputError(list_problems(error, Scenario, origin_of, merged)) from None
     if scenario.flight_software:
         return _with_own_software_located(scenario, layers, overridden)
     if (path := scenario.guidance.own_class) is None:

@@ -25,10 +25,11 @@ from hil.rig.stopping import StopRequest
 
 
 @dataclass
-class _Pace:
-    """Whether the run is in real time, which only its cycles show."""
+class _Simulator:
+    """What the simulator's messages have shown of it."""
 
     is_real_time: bool = False
+    takes_progress: bool = False
 
 
 def run_flight(
@@ -47,18 +48,20 @@ def run_flight(
     is called before an injected crash kills the process. A scenario with own flight software is flown with
     `own_software`. What the simulator names is run only if one `trusts_simulator`, as its supervisor does.
     """
-    pace = _Pace()
+    simulator = _Simulator()
 
     def computer_for(settings: object) -> FlightComputer:
         config = TypeAdapter(FlightConfig).validate_python(settings)
         if not trusts_simulator:
             config = _with_own_software(config, own_software)
-        return build_computer(config, lambda: stop.reason is not None, lambda: pace.is_real_time)
+        return build_computer(config, lambda: stop.reason is not None, lambda: simulator.is_real_time)
 
     with joined_as("flight", address, stop, key, clock) as peer:
         if (settings := peer.join()) is None:
             return
         computer = computer_for(settings)
+        # A simulator of release 0.1 lacks this setting, and refuses the longer telemetry.
+        simulator.takes_progress = "own_software" in settings
         if (order := peer.await_order("connect")) is None:
             return
         if order[2:]:
@@ -68,7 +71,7 @@ def run_flight(
             gc.freeze()
             peer.client.send("ready")
             try:
-                _fly(computer, peer, port, stop, before_crash, pace)
+                _fly(computer, peer, port, stop, before_crash, simulator)
             except LinkError as error:
                 # The tap serves this port, and its death can show here before the simulator sees it.
                 raise LinkError(f"its line to the board process broke: {error}") from None
@@ -100,14 +103,14 @@ def _fly(
     port: SerialPort,
     stop: StopRequest,
     before_crash: Callable[[], None],
-    pace: _Pace,
+    simulator: _Simulator,
 ) -> None:
     """Answer the simulator's cycles until it says stop."""
     busy_wait = BusyWait()
     for order in peer.orders():
         match order:
             case ("cycle", packet, requests, serial_count):
-                pace.is_real_time = serial_count is None
+                simulator.is_real_time = serial_count is None
                 peer.client.busy_wait = None if serial_count is None else busy_wait
                 serial_in = (
                     port.read() if serial_count is None else read_exactly(port.read, serial_count, stop)
@@ -116,7 +119,8 @@ def _fly(
                 serial_out, telemetry, *reports = computer.step(sensor_packet(packet), serial_in, commands)
                 port.write(serial_out if serial_count is None else serial_out + END_OF_CYCLE)
                 estimates = [computer.own_estimates] if computer.own_estimates else []
-                peer.client.send("cycled", telemetry.packed(), *reports, serial_in, serial_out, *estimates)
+                sample = telemetry if simulator.takes_progress else telemetry.packed()
+                peer.client.send("cycled", sample, *reports, serial_in, serial_out, *estimates)
             case ("crash", serial_count):
                 # Drain the line, since unread bytes reach the next process on some transports only.
                 read_exactly(port.read, serial_count, stop)

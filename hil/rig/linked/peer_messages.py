@@ -110,6 +110,8 @@ def _of_the_vehicle(telemetry: Telemetry, info: ValidationInfo) -> Telemetry:
     layout, attitude = cast(ThrusterLayout, info.context), telemetry.attitude
     if (attitude is None) != layout.is_point_mass:
         raise ValueError("a rigid body's must have the attitude, and a point mass's must not")
+    if telemetry.progress:
+        _plain(telemetry.progress._asdict())
     if attitude:
         for name in ("pointing", "phase"):
             if getattr(attitude, name) not in (choices := ATTITUDE_CHANNELS[name].choices):
