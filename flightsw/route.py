@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,13 +17,13 @@ from flightsw.motion.orbit_model import OrbitModel
 from flightsw.motion.rotations import IDENTITY
 from flightsw.motion.trajectory import Trajectory
 from flightsw.planning.capability import check_layout
-from flightsw.planning.holding import plan_hold
+from flightsw.planning.holding import check_holdable, plan_hold
 from flightsw.planning.leg import Leg
 from flightsw.planning.limits import check_cycles
 from flightsw.planning.passes import Passes, at_once
 from flightsw.planning.retargeting import finite_burns
 from flightsw.planning.segment import Segment, Stage, plan_segment
-from flightsw.planning.tracks import half_width_m, track_points_m
+from flightsw.planning.tracks import half_width_m, slowed, track_points_m
 from flightsw.planning.transfer import schedule_leg
 from flightsw.safety.review import check_passive_safety, moment_without_abort_s
 from flightsw.units import SECOND_US, format_vector, to_us
@@ -33,6 +34,10 @@ from flightsw.zones import BOUNDARY_TOLERANCE_M, Zones
 _STOP_AND_RETURN = 1.25
 _TRACK_SAMPLES = 200
 _SLOWER = (1.1, 1.25, 1.5, 2, 3, 5)
+_SLOWER_CIRCLES = (1.25, 1.5, 2, 3, 5, 10, 30)
+# The time that is offered for a circle is longer by this factor than one that only just works.
+_CIRCLE_MARGIN = 1.15
+_LEAST_TOLERANCE_M, _TOLERATED_SHARE = 0.01, 0.2
 
 
 @dataclass(frozen=True)
@@ -127,9 +132,16 @@ def join_segments(segments: Sequence[Segment], *before: Trajectory) -> RoutePlan
 def aims_for(config: FlightConfig, waypoints: Sequence[Waypoint]) -> tuple[Waypoint, ...]:
     """The waypoints, with any that lie on the sphere moved just outside it by the sensor's noise."""
     zones, room_m = config.zones, config.uncertainty.noise_m(config.zones.keep_out_m)
-    return tuple(
-        w if w.arc else replace(w, position_m=zones.with_room(w.position_m, room_m)) for w in waypoints
-    )
+    aims = (w if w.arc else replace(w, position_m=zones.with_room(w.position_m, room_m)) for w in waypoints)
+    return tuple(_beside_the_zones(zones, aim) for aim in aims)
+
+
+def _beside_the_zones(zones: Zones, aim: Waypoint) -> Waypoint:
+    """An ellipse's waypoint may be missed only by a share of its room to the zones."""
+    if not (aim.tolerance_m and zones.keep_out_m):
+        return aim
+    most_m = max(_LEAST_TOLERANCE_M, _TOLERATED_SHARE * zones.margin_at_m(aim.position_m))
+    return replace(aim, tolerance_m=min(aim.tolerance_m, most_m))
 
 
 def plan_from_waypoint(
@@ -145,16 +157,54 @@ def plan_from_waypoint(
         return (yield from plan_segment(config, model, start.state, start.due_us, waypoints, earlier_m_s))
 
 
+def _segments(
+    config: FlightConfig, model: OrbitModel, start: Waypoint, route: Sequence[Waypoint]
+) -> Iterator[Segment]:
+    earlier_m_s = np.zeros(len(DIRECTIONS))
+    for waypoints in between_known_velocities(route):
+        segment = at_once(plan_from_waypoint(config, model, start, waypoints, earlier_m_s))
+        start, earlier_m_s = waypoints[-1], earlier_m_s + segment.starting_m_s
+        yield segment
+
+
 def _plan_closed_loop(config: FlightConfig, model: OrbitModel) -> RoutePlan:
-    start, segments, earlier_m_s = config.start, [], np.zeros(len(DIRECTIONS))
-    for waypoints in between_known_velocities(config.waypoints):
-        segments.append(at_once(plan_from_waypoint(config, model, start, waypoints, earlier_m_s)))
-        start, earlier_m_s = waypoints[-1], earlier_m_s + segments[-1].starting_m_s
+    # No time given to the way there would make up for a point that cannot be held.
+    for before, point in pairwise((config.start, *config.waypoints)):
+        if point.holds_at(before):
+            with _naming_legs([point]):
+                check_holdable(config, model, point, before.due_us)
+    segments: list[Segment] = []
+    try:
+        segments.extend(_segments(config, model, config.start, config.waypoints))
+    except NoPlanError as error:
+        failed = list(between_known_velocities(config.waypoints))[len(segments)]
+        circles = {point.leg for point in config.waypoints if point.arc} & {point.leg for point in failed}
+        if circles and "keep-out zone" not in str(error):
+            raise _circle_too_fast(config, model, failed[0].leg, max(circles)) from None
+        raise
     plan = join_segments(segments, _starting_point(config))
     if config.waypoints:
         return plan
     # With no legs the start is held, so the inspector stops and then makes up the way that it lost.
     return replace(plan, delta_v_m_s=_STOP_AND_RETURN * config.allocator.cost_m_s(config.nominal_start[3:]))
+
+
+def _circle_too_fast(config: FlightConfig, model: OrbitModel, first_leg: int, leg: int) -> NoPlanError:
+    """The error for a circle that cannot be flown. It offers a time for its whole leg, if one works."""
+    start = [config.start, *(point for point in config.waypoints if point.leg < first_leg)][-1]
+    before = [point for point in config.waypoints if first_leg <= point.leg < leg]
+    circle, from_us = [point for point in config.waypoints if point.leg == leg], [start, *before][-1].due_us
+    time_s = (circle[-1].due_us - from_us) / SECOND_US
+    what = "the circle" if circle[0].arc else "the way to the circle, and the circle,"
+    reason = f"leg {leg}: the thrusters cannot fly {what} in {time_s:g} s"
+    reason += " within the zones" * bool(config.zones.keep_out_m or config.zones.speed_limit)
+    for factor in _SLOWER_CIRCLES:
+        slower = [*before, *(slowed(point, from_us, factor) for point in circle)]
+        with suppress(NoPlanError):
+            list(_segments(config, model, start, slower))
+            offer_s = math.ceil(_CIRCLE_MARGIN * factor * time_s)
+            return NoPlanError(f"{reason}; slowed to {offer_s} s, they can", float(offer_s))
+    return NoPlanError(f"{reason}, nor up to {_SLOWER_CIRCLES[-1]} times as slowly; make it smaller")
 
 
 def _too_fast_to_abort(config: FlightConfig, model: OrbitModel, trapped_s: float) -> NoPlanError:
@@ -172,7 +222,13 @@ def _too_fast_to_abort(config: FlightConfig, model: OrbitModel, trapped_s: float
                 return NoPlanError(
                     f"leg {fast.leg}: {reason}; slowed to {slower_s} s, it can", float(slower_s)
                 )
-    return NoPlanError(f"leg {fast.leg}: {reason}; stop at its end, or keep farther from the boundary")
+    if fast.contact:
+        return NoPlanError(f"leg {fast.leg}: {reason}; close more slowly, or along the port's axis")
+    may_dock = not (later or fast.stop) and math.hypot(*fast.position_m) < config.zones.keep_out_m
+    docking = "; if it is to touch the target, set contact = true" * may_dock
+    return NoPlanError(
+        f"leg {fast.leg}: {reason}; stop at its end, or keep farther from the boundary{docking}"
+    )
 
 
 def _plan_open_loop(config: FlightConfig) -> RoutePlan:
@@ -239,8 +295,8 @@ def _check_track(zones: Zones, point: Waypoint) -> None:
     points_m = track_points_m(point, np.linspace(0, 1, _TRACK_SAMPLES))
     if (margins_m := zones.margin_m(points_m)).min() < -BOUNDARY_TOLERANCE_M:
         raise NoPlanError(
-            f"the {'line' if point.line else 'circle'} of leg {point.leg} passes {-margins_m.min():.3g} m inside "
-            f"the keep-out zone, at {format_vector(points_m[margins_m.argmin()].round(1))} m"
+            f"the {'line' if point.line else 'circle'} of leg {point.leg} passes {-margins_m.min():.3g} m "
+            f"inside the keep-out zone, at {format_vector(points_m[margins_m.argmin()].round(1))} m"
         )
 
 

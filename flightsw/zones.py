@@ -24,7 +24,7 @@ class Port:
     """A docking port with its approach cone. `axis` is the unit vector that points out of the port.
 
     The corridor of a departure or of a contact is such a cone too. It has a `span_m`, and counts only between
-    those two distances along its axis.
+    those two distances along its axis. That of a departure `leads_out`, and is no way back in.
     """
 
     name: str
@@ -32,6 +32,7 @@ class Port:
     axis: Vector
     half_angle_rad: float
     span_m: tuple[float, float] | None = None
+    leads_out: bool = False
 
     def polar(self, positions_m: Array) -> tuple[Array, Array]:
         """Each position's distance from the port, and its angle off the port's axis."""
@@ -81,6 +82,11 @@ class Zones:
     def without_corridors(self) -> "Zones":
         """The zones with only the docking ports' cones."""
         return replace(self, ports=tuple(port for port in self.ports if not port.span_m))
+
+    @property
+    def after_departure(self) -> "Zones":
+        """The zones without the corridor of a departure."""
+        return replace(self, ports=tuple(port for port in self.ports if not port.leads_out))
 
     def excess_speed_m_s(self, states: Array) -> Array:
         at_target_m_s, per_metre = self.speed_limit or (math.inf, 0.0)

@@ -23,6 +23,10 @@ from flightsw.vehicle.pulses import Push, Thrust
 # is left uncorrected, as chasing it would spend propellant on noise.
 _UNCORRECTED_SHARE = 0.7
 _FRESH_SLOTS = 3
+# A line or a circle leaves so little room that its constraints are eased by this many σ of their prediction.
+_TRACK_SIGMAS = 1.5
+# A constraint is restored when it is broken by half the clearance, or by this share of a small sphere.
+_SPHERE_SHARE = 0.02
 _NEGLIGIBLE_M = 0.01
 _NEGLIGIBLE_M_S = 3e-4
 
@@ -45,6 +49,7 @@ class ClosedLoop:
         self._model = model
         self._prices = prices
         self._clearance_m = config.clearance_m
+        self._slack_m = min(config.clearance_m / 2, _SPHERE_SHARE * config.zones.keep_out_m or math.inf)
         self._hold = hold
         self._stages = deque(stages)
         self._unfinished = deque(stages)
@@ -125,12 +130,21 @@ class ClosedLoop:
         at_epoch -= self._model.dragged_by(navigation.time_us)
         misses = program.misses(at_epoch, slot, on_times_s, allocator)
         sigmas = _goal_sigmas(program, to_epoch, navigation.covariance)
+        slack_m, allowances_m = self._slack_m, np.zeros(())
+        if any(point.line or point.arc for point in program.waypoints):
+            covariance = to_epoch.dot(navigation.covariance).dot(to_epoch.T)
+            slack_m, allowances_m = (
+                self._clearance_m / 2,
+                _TRACK_SIGMAS * program.constraint_sigmas_m(covariance),
+            )
         if not self._will_miss(program, misses, sigmas):
-            room_m = program.constraint_room_m(at_epoch, slot, on_times_s, allocator)
-            if room_m.min(initial=0) >= -self._clearance_m / 2:
+            room_m = program.constraint_room_m(at_epoch, slot, on_times_s, allocator) + allowances_m
+            if room_m.min(initial=0) >= -slack_m:
                 return on_times_s
         allowed_misses = np.copysign(np.minimum(np.abs(misses), _UNCORRECTED_SHARE * sigmas), misses)
-        return program.solve(at_epoch, slot, allocator, self._prices, on_times_s, allowed_misses)
+        return program.solve(
+            at_epoch, slot, allocator, self._prices, on_times_s, allowed_misses, allowances_m
+        )
 
     def _will_miss(self, program: BurnProgram, misses: Array, sigmas: Array) -> bool:
         """Whether a goal that is still ahead would be missed by enough to be worth correcting."""

@@ -37,7 +37,7 @@ _SLEWING_ERROR_M_S = 5e-3
 
 
 class Hold:
-    """A model-predictive controller. It solves its program once a step, and sooner if the box would be left."""
+    """A model-predictive controller. It solves its program once a step, or sooner to stay in the box."""
 
     def __init__(self, model: OrbitModel, report: Report) -> None:
         self._model = model
@@ -58,10 +58,10 @@ class Hold:
             (*self._choose_aim_m(situation, point_m), *AT_REST), navigation.time_us
         )[:3]
         natural_m_s2 = float(np.abs(self._model.natural_m_s2((*aim_m, *AT_REST), navigation.time_us)).max())
-        self._deadband_m = useful_deadband_m(config, natural_m_s2, math.hypot(*aim_m))
+        self._deadband_m = useful_deadband_m(config, natural_m_s2, self._aim_m or point_m)
         step_us, slot_us = self._step_and_slot_us(situation, aim_m, natural_m_s2)
         sigma_m_s = math.sqrt(navigation.covariance.diagonal()[3:].max())
-        check_s = min(_LONGEST_CHECK_S, self._deadband_m / (4 * sigma_m_s))
+        check_s = min(_LONGEST_CHECK_S, self._deadband_m / (4 * sigma_m_s + 1e-12))
         self._next_check_us = start_us + min(step_us // _CHECKS_IN_A_STEP, to_us(check_s))
         if start_us + slot_us > until_us:
             return []

@@ -29,8 +29,8 @@ class Block(NamedTuple):
 
     `targets` is the target's inertial state at the cell's start, and `transitions` the transition matrix from
     time zero to then. `systems` is the cell's system matrix. `radii` has the target's orbital radius and its
-    rate of climb in the middle of the cell. `drags_m_s2` is the expected drag in the cell, and `dragged` is what
-    the drag has added to the state at epoch by the cell's start and by its end.
+    rate of climb in the middle of the cell. `drags_m_s2` is the expected drag in the cell, and `dragged` is
+    what the drag has added to the state at epoch by the cell's start and by its end.
     """
 
     targets: Array

@@ -50,6 +50,12 @@ class TargetOrbit:
         return radius_m, momentum / radius_m
 
     @property
+    def eccentricity(self) -> float:
+        """That of the osculating orbit."""
+        radius_m, speed_m_s = self.periapsis
+        return max(0.0, radius_m * speed_m_s**2 / self.mu_m3_s2 - 1)
+
+    @property
     def period_us(self) -> int:
         return to_us(math.tau / self.mean_motion_rad_s)
 

@@ -178,7 +178,7 @@ class AttitudeNavigation:
         return rotations.turned(history[after - 1], rotations.scaled(turn_rad, share))
 
     def _between_samples_rad(self, time_us: int) -> float:
-        """How far the attitude may be from the interpolated one, as pulses changed the rate between two cycles."""
+        """How far the attitude may be from the interpolated one, as pulses changed the rate meanwhile."""
         after = min(bisect_left(self._history_us, time_us), len(self._history_us) - 1)
         change_rad_s = math.dist(self._history_rad_s[max(0, after - 1)], self._history_rad_s[after])
         return change_rad_s * self._config.period_us / SECOND_US / 8

@@ -43,8 +43,8 @@ _UNMODELLED_MEMORY_S = 500.0
 _SUSPECT_FOR_US = 120 * SECOND_US
 _SUSPECT_SHARE = 0.3
 _TOLD_SHARE_SIGMA = 0.05
-# An unexpected error of position is taken to have built up over this long.
-_DIVERGENCE_S = 8.0
+# An unexpected error of position is taken to have built up over this long, or over this many measurements.
+_DIVERGENCE_S, _DIVERGENCE_FIXES = 8.0, 3
 _UNKNOWN_POSITION_M = 1000.0
 _UNKNOWN_VELOCITY_M_S = 3.0
 _UNKNOWN_FAR_VELOCITY_M_S = 100.0
@@ -178,7 +178,8 @@ class RelativeFilter:
 
     def inflate_covariance(self, error_m: float) -> list[int]:
         """Widen the covariance to cover an unexpected error. Gives the valves that may have caused it."""
-        self._widen(2 * error_m, 2 * error_m / _DIVERGENCE_S)
+        within_s = max(_DIVERGENCE_S, _DIVERGENCE_FIXES * self._errors.sensor_period_us / SECOND_US)
+        self._widen(2 * error_m, 2 * error_m / within_s)
         recent = (
             v for v, fired_us in self._last_fired_us.items() if self.time_us - fired_us < _SUSPECT_FOR_US
         )

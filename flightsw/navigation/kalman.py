@@ -71,8 +71,8 @@ def follow_the_estimate(covariance: Array, before: Array, after: Array) -> None:
     """P ← T P Tᵀ after an update that moved the estimate, in place.
 
     Bearings cannot tell a path from the same path at another scale. That direction of the state space is the
-    estimate itself, so it must turn with the estimate. Otherwise the filter would read a range from the noise of
-    its bearings. T = I + (x⁺ - x) pᵀ / |p|², where p is the position before, does that and nothing else.
+    estimate itself, so it must turn with the estimate. Otherwise the filter would read a range from the noise
+    of its bearings. T = I + (x⁺ - x) pᵀ / |p|², where p is the position before, does that and nothing else.
     """
     moved, scale_per_m = after - before, before[:3] / before[:3].dot(before[:3])
     covariance[:6] += np.outer(moved, scale_per_m.dot(covariance[:3]))

@@ -35,8 +35,8 @@ class NavigationManager:
     """Runs the filter once a cycle.
 
     While valve edges may be missing, the filter waits, and later catches up with what really fired. A
-    provisional copy serves telemetry meanwhile. If measurements come late, the filter stays that far behind, and
-    a copy of it is carried to the present in each cycle.
+    provisional copy serves telemetry meanwhile. If measurements come late, the filter stays that far behind,
+    and a copy of it is carried to the present in each cycle.
     """
 
     def __init__(self, config: FlightConfig, model: OrbitModel, report: Report) -> None:

@@ -23,8 +23,8 @@ _NO_RANGE_RATIO = 1e3
 class Fix(NamedTuple):
     """A packet with a measurement in RTN.
 
-    For a rigid body, `to_rtn` leads from the sensor's axes to RTN, and `attitude_error_rad2` is the covariance
-    of that rotation, in RTN.
+    For a rigid body, `to_rtn` leads from the sensor's axes to RTN, and `attitude_error_rad2` is the
+    covariance of that rotation, in RTN.
     """
 
     packet: SensorPacket

@@ -30,8 +30,8 @@ def check_layout(config: FlightConfig) -> None:
         step_rad_s := _smallest_rate_step_rad_s(config)
     ) * config.frame_us / SECOND_US > _MOST_DEADBANDS * attitude.deadband_rad:
         raise NoPlanError(
-            f"the smallest pulse changes the rate by {math.degrees(step_rad_s):.3g}°/s, which is too coarse to keep the "
-            "attitude; use weaker thrusters or shorter pulses, or widen attitude.deadband_deg"
+            f"the smallest pulse changes the rate by {math.degrees(step_rad_s):.3g}°/s, which is too coarse "
+            "to keep the attitude; use weaker thrusters or shorter pulses, or widen attitude.deadband_deg"
         )
     if not has_a_force:
         raise NoPlanError(f"the layout gives no force {missing} without turning, so it cannot manoeuvre")

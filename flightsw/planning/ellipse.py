@@ -29,6 +29,9 @@ _SPIRAL_OFFSET = 1.5
 MAX_ORBITS = 150
 _TOLERANCE_M = 0.5
 _TOLERANCE_PER_METRE = 0.0005
+MOST_PARTS = 24
+# An eccentricity e adds about e·n² times these weights of x, y and z to the acceleration across the ellipse.
+_ECCENTRIC_WEIGHTS = (0.7, 0.7, 1.0)
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,7 @@ class Ellipse:
         )
 
     def distances_m(self, positions_m: Array, orbits: Array | float = 0.0) -> Array:
-        """The distance from each position to the ellipse, so many orbits after its start. They must be near it."""
+        """The distance to the ellipse from each position near it, so many orbits after its start."""
         positions_m = (
             positions_m - self.centre_state(1.0, 0.0)[:3] - np.outer(orbits, (0, self.drift_m_per_orbit, 0))
         )
@@ -173,28 +176,42 @@ def fly_burns(n: float, start: Array, burns: Sequence[Burn], times_s: Array) -> 
     return Trajectory(times_s, states)
 
 
+def parts_in_a_quarter(orbit: TargetOrbit, start: Array, burns: Sequence[Burn], quarters: int) -> int:
+    """How many waypoints a quarter of an orbit needs, so that the path between them keeps near the ellipse.
+
+    Eccentricity and drag give an acceleration a that the ellipse lacks. In a time t, it bows out by a·t²/8.
+    """
+    n, eccentricity = orbit.mean_motion_rad_s, orbit.eccentricity * (not orbit.is_flat)
+    quarter_s = math.pi / 2 / n
+    extents_m = np.abs(fly_burns(n, start, burns, quarter_s * np.arange(quarters + 1)).states[:, :3]).max(
+        axis=0
+    )
+    eccentric_m_s2 = eccentricity / (1 - eccentricity) ** 3 * n * n * extents_m.dot(_ECCENTRIC_WEIGHTS)
+    bow_m = (eccentric_m_s2 + abs(orbit.periapsis_drag_m_s2)) * quarter_s**2 / 8
+    return max(1, math.ceil(math.sqrt(bow_m / (_TOLERANCE_M + _TOLERANCE_PER_METRE * extents_m.max()))))
+
+
 def quarter_points(
     orbit: TargetOrbit, start: Array, zero_us: int, burns: Sequence[Burn], quarters: range, leg: int
 ) -> list[Waypoint]:
-    """The waypoints by which an ellipse is flown: four an orbit, each with a tolerance.
+    """The waypoints by which an ellipse is flown: at least four an orbit, each with a tolerance.
 
     `start` is the state at quarter zero, which is due at `zero_us`.
     """
-    n, last = orbit.mean_motion_rad_s, quarters[-1]
-    quarter_s = math.pi / 2 / n
-    path = fly_burns(n, start, burns, np.linspace(0, last * quarter_s, last + 1))
-    burn_quarters = {round(burn.time_s / quarter_s) for burn in burns}
+    parts = min(MOST_PARTS, parts_in_a_quarter(orbit, start, burns, quarters[-1]))
+    n, last = orbit.mean_motion_rad_s, parts * quarters[-1]
+    step_s = math.pi / 2 / n / parts
+    path = fly_burns(n, start, burns, np.linspace(0, last * step_s, last + 1))
+    burn_steps = {round(burn.time_s / step_s) for burn in burns}
     waypoints, last_known = [], 0
-    for quarter in quarters:
-        row = path.states[quarter].tolist()
+    for step in range(max(0, parts * (quarters[0] - 1) + 1), last + 1):
+        row = path.states[step].tolist()
         row = row if orbit.is_flat else curvilinear.to_rectilinear(row, orbit.mean_radius_m, 0.0)
-        # A waypoint with a velocity ends a segment. One an orbit, in a coast, keeps the programs small.
-        is_known = quarter in (0, last) or (
-            last_known + 4 <= quarter < last - 1 and quarter not in burn_quarters
-        )
-        last_known = quarter if is_known else last_known
+        # A waypoint with a velocity ends a segment. One in four, in a coast, keeps the programs small.
+        is_known = step in (0, last) or (last_known + 4 <= step < last - 1 and step not in burn_steps)
+        last_known = step if is_known else last_known
         tolerance_m = _TOLERANCE_M + _TOLERANCE_PER_METRE * math.hypot(*row[:3])
         velocity_m_s = to_vector(row[3:]) if is_known else None
-        due_us = zero_us + to_us(quarter * quarter_s)
+        due_us = zero_us + to_us(step * step_s)
         waypoints.append(Waypoint(to_vector(np.round(row[:3], 4)), due_us, velocity_m_s, tolerance_m, leg))
     return waypoints

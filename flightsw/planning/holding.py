@@ -12,12 +12,14 @@ from flightsw.motion.orbit_model import OrbitModel
 from flightsw.motion.trajectory import Trajectory
 from flightsw.planning.passes import Passes
 from flightsw.planning.segment import Segment, plan_segment
-from flightsw.units import SECOND_US, to_us
+from flightsw.units import SECOND_US, Vector, to_us
 from flightsw.vehicle.layout import DIRECTIONS
 
 # The time between a hold's pulses is at most this share of an orbit.
 LONGEST_STEP_ORBITS = 0.1
 _USEFUL_STEPS, _USEFUL_SIGMAS = 5, 5
+# A box's corner lies √3 deadbands out, and the path may overshoot it.
+_MARGIN_SHARE, _NARROWEST_M = 0.35, 0.05
 _HOLDABLE_SHARE = 0.8
 _SAMPLES_PER_ORBIT = 200
 # The program takes over early enough to cross the hold's box at this speed, within the next two limits.
@@ -26,18 +28,21 @@ _SHORTEST_RETURN_US = 30 * SECOND_US
 _LONGEST_RETURN_ORBITS = 0.4
 
 
-def useful_deadband_m(config: FlightConfig, natural_m_s2: float, range_m: float) -> float:
-    """The deadband, unless it is wider than the pulses, the steady acceleration and the sensor's noise call for.
+def useful_deadband_m(config: FlightConfig, natural_m_s2: float, point_m: Vector) -> float:
+    """The deadband, unless the pulses, the steady acceleration and the sensor's noise need less.
 
-    More room would save nothing, and the way back from its edge would cost.
+    More room would save nothing, and the way back from its edge would cost. The box must also fit beside the
+    zones.
     """
     step_s, limits = LONGEST_STEP_ORBITS * config.target.period_us / SECOND_US, config.vehicle.planning_limits
     pulse_m_s = config.allocator.weakest_m_s2 * limits.min_on_us / SECOND_US
     useful_m = (
         _USEFUL_STEPS * pulse_m_s * step_s
         + natural_m_s2 * step_s**2
-        + _USEFUL_SIGMAS * config.uncertainty.noise_m(range_m)
+        + _USEFUL_SIGMAS * config.uncertainty.noise_m(math.hypot(*point_m))
     )
+    if config.zones.keep_out_m:
+        useful_m = min(useful_m, max(_NARROWEST_M, _MARGIN_SHARE * config.zones.margin_at_m(point_m)))
     return min(config.hold_deadband_m, useful_m)
 
 
@@ -63,8 +68,7 @@ def plan_hold(config: FlightConfig, model: OrbitModel, start_us: int, waypoint: 
     natural_m_s2 = check_holdable(config, model, waypoint, start_us)
     handover_us = max(
         start_us,
-        waypoint.due_us
-        - _return_us(config, float(np.abs(natural_m_s2).max()), math.hypot(*waypoint.position_m)),
+        waypoint.due_us - _return_us(config, float(np.abs(natural_m_s2).max()), waypoint.position_m),
     )
     ending = yield from plan_segment(
         config, model, waypoint.state, handover_us, [waypoint], np.zeros(len(DIRECTIONS))
@@ -80,9 +84,9 @@ def plan_hold(config: FlightConfig, model: OrbitModel, start_us: int, waypoint: 
     )
 
 
-def _return_us(config: FlightConfig, natural_m_s2: float, range_m: float) -> int:
+def _return_us(config: FlightConfig, natural_m_s2: float, point_m: Vector) -> int:
     """The program coasts for most of this time, so a steady acceleration must not take it out of the box."""
-    deadband_m = useful_deadband_m(config, natural_m_s2, range_m)
+    deadband_m = useful_deadband_m(config, natural_m_s2, point_m)
     return_s = min(deadband_m / _RETURN_M_S, math.sqrt(4 * deadband_m / max(natural_m_s2, 1e-12)))
     longest_us = round(_LONGEST_RETURN_ORBITS * config.target.period_us)
     whole_us = min(to_us(return_s), longest_us) // SECOND_US * SECOND_US

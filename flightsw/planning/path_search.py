@@ -75,6 +75,12 @@ class PathSearch:
         waypoints: Sequence[Waypoint],
         strength: float = 1.0,
     ) -> None:
+        points_m = (start[:3], *(waypoint.position_m for waypoint in waypoints if not waypoint.coast_us))
+        if min(math.hypot(*point_m) for point_m in points_m) >= config.zones.keep_out_m:
+            # The corridors are only for a departure and a contact.
+            self._zones = config.zones.without_corridors
+        else:
+            self._zones = config.zones
         self.program = program_for(config, model, slots_for(config, start_us, waypoints), waypoints)
         self.starting_m_s = np.zeros(len(DIRECTIONS))
         self.allocator = config.allocator.weakened(strength)
@@ -163,11 +169,11 @@ class PathSearch:
         ways_m = {}
         for leg in np.unique(np.searchsorted(times_us, starts_us).clip(1, len(self._legs)) - 1).tolist():
             shares = (self._nodes_us[self._legs[leg]] - times_us[leg]) / (times_us[leg + 1] - times_us[leg])
-            ways = ways_between(self._config.zones, *self._corners_m[leg : leg + 2])
+            ways = ways_between(self._zones, *self._corners_m[leg : leg + 2])
             # A leg that starts and ends slowly covers little of its way at first.
             eased = (shares + shares**2 * (3 - 2 * shares)) / 2
             ways_m[leg] = [points_along(way_m, eased) for way_m in ways]
-            if np.linalg.norm(self._corners_m[leg : leg + 2], axis=1).min() < self._config.zones.keep_out_m:
+            if np.linalg.norm(self._corners_m[leg : leg + 2], axis=1).min() < self._zones.keep_out_m:
                 # Later passes hardly move the time of passing a cone's mouth, so other times are tried too.
                 ways_m[leg] += [points_along(ways[0], eased**power) for power in (0.65, 1.5)]
             reference_m[self._legs[leg]] = ways_m[leg][0]
@@ -189,7 +195,7 @@ class PathSearch:
         needed_m = self.program.goals.wanted[:3] - reach[-1] @ self._at_epoch
         at_epoch = self._at_epoch + kick @ np.linalg.lstsq(reach[-1] @ kick, needed_m)[0]
         nodes_m = self._model.states_from(at_epoch, self._nodes_us)[:, :3]
-        return nodes_m if self._config.zones.margin_m(nodes_m).min() >= -BEND_M else None
+        return nodes_m if self._zones.margin_m(nodes_m).min() >= -BEND_M else None
 
     def _reference_m(self, attempt: Attempt) -> Array:
         return attempt.path.positions_at(self._nodes_us / SECOND_US)
@@ -200,7 +206,7 @@ class PathSearch:
 
     def _attempt(self, reference_m: Array, around_sphere: bool = True) -> Passes[Attempt]:
         yield
-        zones, program = self._config.zones, self.program
+        zones, program = self._zones, self.program
         program.set_constraints(self._constraints(reference_m, around_sphere))
         program.follow(self._nodes_us, reference_m)
         self._guess_s = on_times_s = self._solve()
@@ -224,7 +230,7 @@ class PathSearch:
         return self._last
 
     def _constraints(self, reference_m: Array, around_sphere: bool) -> list[PathConstraint]:
-        zones, constraints = self._config.zones, []
+        zones, constraints = self._zones, []
         for waypoint, nodes in zip(self.program.waypoints, self._legs, strict=True):
             ends_a_slot = np.isin(self._nodes_us[nodes], self.program.boundaries_us)
             times_us = self._nodes_us[nodes][ends_a_slot].astype(int).tolist()
@@ -256,7 +262,7 @@ class PathSearch:
         The allowed velocities form a sphere, and each recorded direction becomes a tangent plane to it.
         """
         speeds_m_s = np.linalg.norm(states[:, 3:], axis=1)
-        is_fast = self._config.zones.excess_speed_m_s(states) > (_NEARLY_TOO_FAST - 1) * speeds_m_s
+        is_fast = self._zones.excess_speed_m_s(states) > (_NEARLY_TOO_FAST - 1) * speeds_m_s
         for node in np.flatnonzero(is_fast).tolist():
             heading = states[node, 3:] / speeds_m_s[node]
             if not any(other == node and way @ heading > 0.999 for other, way in self._headings):

@@ -174,6 +174,12 @@ class BurnProgram:
         room_m[self._constraints.times_us <= self._centres_us[first_slot]] = np.inf
         return room_m
 
+    def constraint_sigmas_m(self, covariance: Array) -> Array:
+        """The 1σ uncertainty of each constraint's margin, from the covariance of the state at epoch."""
+        maps = self._constraints.maps
+        sigmas_m: Array = np.sqrt(np.maximum(np.vecdot(maps.dot(covariance), maps), 0))
+        return sigmas_m
+
     def solve(
         self,
         at_epoch: Array,
@@ -182,22 +188,28 @@ class BurnProgram:
         prices: Prices,
         guess_s: Array | None = None,
         allowed_misses: Array | None = None,
+        allowances_m: Array | float = 0.0,
     ) -> Array:
         """The optimal on-times in seconds, with a row for each slot and a column for each direction.
 
         `guess_s` is an earlier solution, which shows which constraints are likely to be active.
-        `allowed_misses` has a signed miss for each goal, up to which missing costs nothing.
+        `allowed_misses` has a signed miss for each goal, up to which missing costs nothing. Each constraint
+        may likewise be broken by its entry of `allowances_m`.
         """
         allowed_misses = np.zeros(len(self.goals.wanted)) if allowed_misses is None else allowed_misses
         watched = np.zeros(len(self._constraints.wanted), dtype=bool)
         if guess_s is not None:
-            watched = self.constraint_room_m(at_epoch, first_slot, guess_s, allocator) < _NEAR_CONSTRAINT_M
+            room_m = self.constraint_room_m(at_epoch, first_slot, guess_s, allocator)
+            watched = room_m + allowances_m < _NEAR_CONSTRAINT_M
+        constraints = self._constraints._replace(wanted=self._constraints.wanted - allowances_m)
         # Most constraints are far away, so they enter the program only once a solution nears them.
         for rounds_left in reversed(range(_MAX_CONSTRAINT_ROUNDS)):
             if rounds_left == 0:
                 watched = self._constraints.times_us > self._centres_us[first_slot]
-            on_times_s = self._solve_with(watched, at_epoch, first_slot, allocator, prices, allowed_misses)
-            room_m = self.constraint_room_m(at_epoch, first_slot, on_times_s, allocator)
+            on_times_s = self._solve_with(
+                constraints, watched, at_epoch, first_slot, allocator, prices, allowed_misses
+            )
+            room_m = self.constraint_room_m(at_epoch, first_slot, on_times_s, allocator) + allowances_m
             if not (room_m[~watched] < -1e-6).any():
                 break
             watched |= room_m < _NEAR_CONSTRAINT_M
@@ -279,6 +291,7 @@ class BurnProgram:
 
     def _solve_with(
         self,
+        constraints: _Rows,
         watched: NDArray[np.bool_],
         at_epoch: Array,
         first_slot: int,
@@ -290,7 +303,7 @@ class BurnProgram:
         maps, wanted, effects = (part[first_goal:] for part in self.goals[1:])
         goals, directions, allowed_misses = len(wanted), len(DIRECTIONS), allowed_misses[first_goal:]
         if watched.any():
-            both = zip((maps, wanted, effects), self._constraints[1:], strict=True)
+            both = zip((maps, wanted, effects), constraints[1:], strict=True)
             maps, wanted, effects = (np.concatenate((goal, constraint[watched])) for goal, constraint in both)
         # The unknowns are Δv, not seconds, which scales the program alike for every thruster.
         strengths_m_s2 = self.strengths_m_s2(allocator)

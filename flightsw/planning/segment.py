@@ -3,7 +3,6 @@
 The plan is cut into stages, which closed-loop guidance flies one after the other.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -88,8 +87,8 @@ def _refuse_a_bad_coast(waypoints: Sequence[Waypoint], attempt: Attempt) -> None
     for start_s, end_s, depth_m in attempt.survey.violations:
         if any(0 <= w.due_us - to_us(start_s) < w.coast_us for w in waypoints):
             raise NoPlanError(
-                f"the coast drifts into the keep-out zone from {start_s:.0f} s to {end_s:.0f} s, {depth_m:.3g} m "
-                "deep; shorten it, or begin it from another point or with another velocity"
+                f"the coast drifts into the keep-out zone from {start_s:.0f} s to {end_s:.0f} s, "
+                f"{depth_m:.3g} m deep; shorten it, or begin it from another point or with another velocity"
             )
 
 
@@ -168,23 +167,25 @@ def _too_little_time(
 
     The time that it offers also works with thrusters that are 3σ weak, and leaves time to settle.
     """
-    if any(waypoint.tolerance_m for waypoint in waypoints):
+    # The transfer onto an ellipse is like any other, but the ellipse's own times are fixed.
+    if any(waypoint.tolerance_m for waypoint in waypoints[:-1]):
         return NoPlanError(
             "the ellipse or the way to it breaks a zone or the speed limit, or needs more thrust"
         )
-    if arcs := [(waypoint.arc, math.hypot(*waypoint.position_m)) for waypoint in waypoints if waypoint.arc]:
-        needed_m_s2 = max(radius_m * arc.start_rate_rad_s**2 for arc, radius_m in arcs)
-        return NoPlanError(
-            f"the thrusters cannot keep to the circle within the zones and the speed limit; at this speed it takes "
-            f"{needed_m_s2:.3g} m/s² and more to start and stop, and they give {config.allocator.steady_m_s2:.3g}; "
-            "give it more time"
-        )
+    if any(waypoint.arc for waypoint in waypoints):
+        return NoPlanError("the thrusters cannot keep to the circle within the zones and the speed limit")
     time_s = (waypoints[-1].due_us - start_us) / SECOND_US
     weakest = max(0.5, 1 - 3 * config.uncertainty.thrust_fraction)
 
     def works(longer_s: float) -> bool:
+        factor = longer_s / time_s
         later = [
-            replace(w, due_us=start_us + round((w.due_us - start_us) * longer_s / time_s)) for w in waypoints
+            replace(
+                w,
+                due_us=start_us + round((w.due_us - start_us) * factor),
+                coast_us=round(w.coast_us * factor),
+            )
+            for w in waypoints
         ]
         search = PathSearch(config, model, start, start_us, later, weakest)
         if not search.prepare(earlier_m_s):

@@ -1,7 +1,7 @@
 """The program of a hold: the impulse to give now, so that orbital motion keeps the inspector in a box.
 
-It looks eight steps ahead, with an impulse at the start of each. Only the first is flown, and only that one is
-held to the thruster's smallest pulse. docs/theory.md has the equations.
+It looks eight steps ahead, with an impulse at the start of each. Only the first is flown, and only that one
+is held to the thruster's smallest pulse. docs/theory.md has the equations.
 """
 
 from typing import NamedTuple
@@ -14,8 +14,8 @@ from flightsw.solver import minimise_with_least
 from flightsw.vehicle.allocator import Allocator
 
 STEPS = 8
-# Shares of the deadband. Beyond the inner one the path has a small price, which centres it whenever a pulse is
-# fired anyway. Beyond the outer one it has a price that is worth any pulse.
+# Shares of the deadband. Beyond the inner one the path has a small price, which centres it whenever a pulse
+# is fired anyway. Beyond the outer one it has a price that is worth any pulse.
 _INNER_SHARE = 0.4
 OUTER_SHARE = 0.85
 # In the smallest pulses, for each deadband and each of the two times in a step.

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from flightsw.config import AT_REST, FlightConfig, Waypoint
 from flightsw.motion import rotations
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.planning.constraints import PathConstraint
-from flightsw.units import SECOND_US, to_us
+from flightsw.units import SECOND_US, to_us, to_vector
 
 _MOST_SLOTS = 200
 
@@ -36,6 +37,23 @@ def track_points_m(waypoint: Waypoint, shares: Array) -> Array:
         np.sin(left_rad), np.cross(arc.normal, end_m)
     )
     return round_m
+
+
+def slowed(waypoint: Waypoint, from_us: int, factor: float) -> Waypoint:
+    """A waypoint of a circle that begins at `from_us`, if that takes so many times as long."""
+    if arc := waypoint.arc:
+        arc = replace(
+            arc,
+            duration_us=round(arc.duration_us * factor),
+            start_rate_rad_s=arc.start_rate_rad_s / factor,
+            end_rate_rad_s=arc.end_rate_rad_s / factor,
+        )
+    return replace(
+        waypoint,
+        due_us=from_us + round((waypoint.due_us - from_us) * factor),
+        velocity_m_s=waypoint.velocity_m_s and to_vector(part / factor for part in waypoint.velocity_m_s),
+        arc=arc,
+    )
 
 
 def longest_slot_us(config: FlightConfig, waypoint: Waypoint, leg_us: int) -> int | None:

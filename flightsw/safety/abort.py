@@ -69,7 +69,7 @@ def plan_abort(
     allocator: Allocator,
     left_m_s: float,
 ) -> AbortPlan:
-    """An abort that brakes first, if there is a safe one for the Δv that is left, and otherwise the cheapest."""
+    """An abort that brakes first, if one is safe with the Δv that is left, and otherwise the cheapest."""
     plan = cheapest_abort(config, model, start, start_us, allocator, brakes_first=True)
     if plan.is_safe and plan.delta_v_m_s < left_m_s:
         return plan
@@ -197,7 +197,7 @@ def _plan(
 def _range_constraints(
     config: FlightConfig, nearest_m: float, times_us: Array, since_stop_s: Array, reference_m: Array
 ) -> list[PathConstraint]:
-    """Planes that keep the range above `nearest_m`, which is where braking at once would end, or nearly so."""
+    """Planes that keep the range above `nearest_m`, which is about where braking at once would end."""
     room_m = max(0.0, nearest_m - config.zones.keep_out_m)
     given_up = np.where(since_stop_s < _LAST_BURNS_S, _GIVEN_UP_WHILE_BRAKING, _GIVEN_UP_LATER)
     ranges_m = np.maximum(np.linalg.norm(reference_m, axis=1), 1e-9)

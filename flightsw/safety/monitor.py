@@ -5,6 +5,7 @@ a zone raises no alarm. docs/theory.md has the inequality.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -41,6 +42,9 @@ class ZoneMonitor:
         self._reaction_s = reaction_s(config)
         self._strongest_m_s2 = float(config.allocator.strengths_m_s2.max())
         self._clear_until_s = 0.0
+        self._is_departing = any(port.leads_out for port in config.zones.ports)
+        errors = config.uncertainty
+        self._first_fix_us = errors.sensor_delay_us and errors.sensor_delay_us + errors.sensor_period_us
 
     def is_due(self, time_us: int, is_blind: bool) -> bool:
         """Whether the monitor must run in this cycle."""
@@ -61,8 +65,17 @@ class ZoneMonitor:
         time_s, variances = time_us / SECOND_US, covariance.diagonal().tolist()
         unseen_s = _BLIND_ABORT_S if is_blind else self._reaction_s
         error_m = _SIGMAS * (math.sqrt(max(variances[:3])) + math.sqrt(max(variances[3:])) * unseen_s)
+        zones = self._config.zones
+        if (
+            self._is_departing
+            and math.hypot(*state[:3]) > zones.keep_out_m + self._config.clearance_m + error_m
+        ):
+            self._config, self._is_departing = replace(self._config, zones=zones.after_departure), False
         margin_m = self._margin_m(state, allocator, error_m)
         self._clear_until_s = time_s + min(_LONGEST_REST_S, self._clear_s(state, allocator, margin_m))
+        if time_us < self._first_fix_us:
+            # A late sensor is about to correct the first estimate, so only a sure violation counts.
+            margin_m += 2 * error_m
         return bool(margin_m < _LEAST_ROOM_M and margin_m < self._allowance_m(planned, time_s))
 
     def _at_least_a_tenth(self, acceleration_m_s2: float) -> float:

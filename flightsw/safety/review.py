@@ -1,18 +1,23 @@
 """Safety checks of a planned path: that an abort is always possible, and that it is passively safe."""
 
+import math
+
 import numpy as np
+from numpy.typing import NDArray
 
 from flightsw.config import FlightConfig
 from flightsw.errors import NoPlanError
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.motion.trajectory import Trajectory
 from flightsw.safety.abort import cheapest_abort
-from flightsw.safety.braking import planned_stopping_margins_m
+from flightsw.safety.braking import braking_times_s, planned_stopping_margins_m, reaction_s
 from flightsw.safety.free_drift import free_drifts
 from flightsw.units import SECOND_US
 
 _MOMENTS_TRIED = 12
 _SAMPLES_AT_ONCE = 2000
+# A contact's last stretch needs no abort, if it is flown at no more than this many times the closing speed.
+_COMMITTED_SPEEDS = 2.0
 
 
 def moment_without_abort_s(config: FlightConfig, model: OrbitModel, path: Trajectory) -> float | None:
@@ -26,6 +31,7 @@ def moment_without_abort_s(config: FlightConfig, model: OrbitModel, path: Trajec
     # The path is checked in parts, because all at once would take ten times its own memory.
     parts = np.array_split(path.states, len(path.states) // _SAMPLES_AT_ONCE + 1)
     margins_m = np.concatenate([planned_stopping_margins_m(config, part) for part in parts])
+    margins_m[_is_committed(config, path)] = 0
     at_risk = np.flatnonzero(margins_m < 0)
     if not len(at_risk):
         return None
@@ -36,6 +42,20 @@ def moment_without_abort_s(config: FlightConfig, model: OrbitModel, path: Trajec
         if not cheapest_abort(config, model, state, time_us, config.allocator).is_safe:
             return float(time_us / SECOND_US)
     return None
+
+
+def _is_committed(config: FlightConfig, path: Trajectory) -> NDArray[np.bool_]:
+    """Which samples are too near a contact to stop short of it. Every contact has such a last stretch."""
+    if not (config.waypoints and (end := config.waypoints[-1]).contact):
+        return np.zeros(len(path.states), dtype=bool)
+    velocities_m_s = path.states[:, 3:]
+    speeds_m_s = np.linalg.norm(velocities_m_s, axis=1)
+    braking_s = braking_times_s(velocities_m_s, config.allocator.brakes_m_s2(velocities_m_s)).max(axis=1)
+    left_m = np.linalg.norm(path.states[:, :3] - end.position_m, axis=1)
+    is_committed: NDArray[np.bool_] = (left_m <= speeds_m_s * (reaction_s(config) + braking_s / 2)) & (
+        speeds_m_s <= _COMMITTED_SPEEDS * math.hypot(*end.state[3:])
+    )
+    return is_committed
 
 
 def check_passive_safety(config: FlightConfig, model: OrbitModel, path: Trajectory) -> None:

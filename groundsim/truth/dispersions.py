@@ -60,7 +60,7 @@ class DispersedThruster:
 
 
 class RangeBearingSensor:
-    """The near-range sensor. It has Gaussian noise, and biases of range and of alignment that are drawn once."""
+    """The near-range sensor. It has Gaussian noise, and biases of range and alignment, drawn once."""
 
     def __init__(self, config: TruthConfig) -> None:
         self._errors = errors = config.errors

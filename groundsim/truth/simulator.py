@@ -167,7 +167,7 @@ class Simulator:
         )
 
     def _measure_position(self, now_us: int) -> tuple[RangeBearing | None, Vector | None]:
-        """What the near sensor or GNSS delivers now. A rigid body's direction is towards the target, in body axes."""
+        """What the near sensor or GNSS delivers now. A rigid body sees the target in body axes."""
         config = self._config
         *_, motion, attitude = (
             self._take_delayed(now_us - config.sensor_delay_us) if config.sensor_delay_us else self.latest

@@ -13,8 +13,9 @@ from hil.scenario.leg_tables import CircleTable
 # A track's half width is this share of the range, within these bounds, plus a smaller share.
 _WIDTH_SHARE, _NARROWEST_M, _WIDEST_M = 0.02, 0.03, 0.2
 _WIDTH_PER_METRE = 0.0005
-# Speeding up, and slowing down to a stop, each take this share of the time of a lap.
-_RAMP_SHARE = 0.08
+# Speeding up, and slowing down to a stop, each take at least this share of the time of a lap. They take
+# longer to need only a share of the thrust, up to a share of the whole time. So does a lead-in.
+_RAMP_SHARE, _RAMP_THRUST_SHARE, _LONGEST_RAMP_SHARE = 0.08, 0.4, 0.4
 _LEAST_LEAD_IN_SHARE = 0.1
 _ARCS_IN_A_LAP = 4
 
@@ -25,9 +26,9 @@ def track_half_width_m(range_m: float) -> float:
 
 
 def circle_waypoints(
-    circle: CircleTable, stops: bool, leg: int, start: Waypoint, due_us: int
+    circle: CircleTable, stops: bool, leg: int, start: Waypoint, due_us: int, acceleration_m_s2: float
 ) -> list[Waypoint]:
-    """The circle begins at its point nearest to the start. From elsewhere, a lead-in takes a share of the time."""
+    """The circle begins at its point nearest to the start. A lead-in to there takes some of the time."""
     radius_m, normal = circle.radius_m, to_vector(rotations.unit(circle.normal))
     first_m = rotations.scaled(rotations.across(normal, rotations.unit(start.position_m)), radius_m)
     ahead_m, width_m = rotations.cross(normal, first_m), track_half_width_m(radius_m)
@@ -37,8 +38,19 @@ def circle_waypoints(
         share = max(
             _LEAST_LEAD_IN_SHARE / max(1.0, circle.laps), 1.5 * off_m / (1.5 * off_m + turn_rad * radius_m)
         )
+        # The lead-in has its way to go, and must then take a run-up to the circle's speed.
+        time_s = (due_us - from_us) / SECOND_US
+        needed_s = (
+            3 * math.sqrt(off_m / acceleration_m_s2) + 3 * turn_rad * radius_m / time_s / acceleration_m_s2
+        )
+        share = max(share, min(_LONGEST_RAMP_SHARE, needed_s / time_s))
         from_us += round(share * (due_us - from_us))
-    ramp_us = round(_RAMP_SHARE * (due_us - from_us) / max(1.0, circle.laps))
+    # With ramps that take a share s of the time T, a length L needs an acceleration of L / (s·(1 - s)·T²).
+    load = (
+        turn_rad * radius_m / (_RAMP_THRUST_SHARE * acceleration_m_s2 * ((due_us - from_us) / SECOND_US) ** 2)
+    )
+    needed_share = min(_LONGEST_RAMP_SHARE, (1 - math.sqrt(max(0.0, 1 - 4 * load))) / 2)
+    ramp_us = round(max(_RAMP_SHARE / max(1.0, circle.laps), needed_share) * (due_us - from_us))
     steady_from_us = from_us + ramp_us * (start.stop and not has_lead_in)
     steady_to_us = due_us - ramp_us * stops
     rate_rad_s = turn_rad * SECOND_US / ((due_us + steady_to_us - steady_from_us - from_us) / 2)

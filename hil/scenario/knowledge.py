@@ -39,8 +39,8 @@ def told_orbit(scenario: Scenario, orbit: TargetOrbit) -> TargetOrbit:
 def with_drag(scenario: Scenario, orbit: TargetOrbit, density_factor: float, mass_kg: float) -> TargetOrbit:
     """The orbit with the drag that is to be expected.
 
-    Near the target, the air is one exponential that is fitted at periapsis. For far range, it is fitted at the
-    target's mean height and at the inspector's starting height.
+    Near the target, the air is one exponential that is fitted at periapsis. For far range, it is fitted at
+    the target's mean height and at the inspector's starting height.
     """
     if not scenario.truth.has_air:
         return orbit

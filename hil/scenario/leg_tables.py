@@ -22,7 +22,7 @@ def _along_track(value: Any) -> Any:
 
 
 class EllipseTable(Table):
-    """A leg's `ellipse` table: a relative orbit round a point on the along-track axis, and how to enter it."""
+    """A leg's `ellipse` table: a relative orbit round a point on the along-track axis, and its entry."""
 
     radial_m: float = Field(ge=1, le=1e5)
     normal_m: float = Field(0, ge=-1e5, le=1e5)
@@ -95,6 +95,13 @@ class LegTable(Table):
             return leg | {"ellipse": {"entry": "transfer"} | leg["ellipse"]}
         return leg
 
+    @model_validator(mode="before")
+    @classmethod
+    def _a_velocity_tells_whether_it_stops(cls, leg: Any) -> Any:
+        if isinstance(leg, dict) and isinstance(leg.get("velocity_m_s"), list | tuple):
+            return {"stop": not any(leg["velocity_m_s"])} | leg
+        return leg
+
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
         if [self.to_m, self.ellipse, self.circle, self.coast or None].count(None) != 3:
@@ -108,6 +115,8 @@ class LegTable(Table):
             raise ValueError("velocity_m_s, line and contact are for a leg with to_m")
         if self.contact and self.velocity_m_s is not None and not any(self.velocity_m_s):
             raise ValueError("a contact needs a closing speed, so velocity_m_s must not be zero")
+        if self.velocity_m_s is not None and self.stop == any(self.velocity_m_s):
+            raise ValueError("stop contradicts velocity_m_s; leave stop out")
         if math.hypot(*self.velocity_m_s or ()) > 1000:
             raise ValueError("velocity_m_s is relative to the target, and must be under 1000 m/s")
         return self

@@ -21,7 +21,7 @@ from groundsim.tables.world import World, check_kilometres
 from groundsim.truth.config import Model
 from hil.boards.valve_names import ValveChannels, named_layout, naming_valves_of
 from hil.rig.config import SHORTEST_QUEUE
-from hil.scenario.dispersion_table import DispersionTable
+from hil.scenario.dispersion_table import DispersionTable, dispersed_keys
 from hil.scenario.fault_tables import MAX_FAULTS, FaultHandlingTable, FaultTable, RandomFaultsTable
 from hil.scenario.leg_tables import LegTable
 from hil.scenario.own_software_table import FlightSoftwareTable
@@ -30,7 +30,7 @@ from hil.scenario.vehicle_tables import AttitudeTable, GyroTable, InspectorTable
 FORMAT = 1
 MAX_LEGS = 1000
 _NEAREST_GATE_M = 50
-# The Moon's figures are those of the GRAIL mission, and those of Mars are from the Mars Reconnaissance Orbiter.
+# The Moon's figures are from the GRAIL mission, and those of Mars from the Mars Reconnaissance Orbiter.
 _BODIES = {
     "moon": {"mu_m3_s2": 4.9028e12, "body_radius_km": 1738.0, "j2": 2.0332e-4},
     "mars": {"mu_m3_s2": 4.282837e13, "body_radius_km": 3396.0, "j2": 1.9566e-3},
@@ -75,7 +75,7 @@ class TruthTable(World):
 
     @property
     def has_air(self) -> bool:
-        """Only the Earth has air here. A body that is given by its figures counts if it is nearly the Earth."""
+        """Only the Earth has air here. A body given by its figures counts if it is nearly the Earth."""
         sizes = (self.mu_m3_s2 / EARTH_MU_M3_S2, 1e3 * self.body_radius_km / EARTH_RADIUS_M)
         return (
             self.model == "j2-drag" and self.body == "earth" and all(abs(size - 1) < 0.05 for size in sizes)
@@ -220,13 +220,13 @@ class LimitsTable(Table):
     """The `[limits]` table: the limits against which the verdict checks a run."""
 
     miss_m: float | None = Field(None, gt=0)
-    miss_m_s: float = Field(0.01, gt=0)
+    miss_m_s: float | None = Field(None, gt=0)
     debris_miss_m: float = Field(3000, ge=0)
     commanded_miss_m: float | None = Field(None, gt=0)
     delta_v_m_s: float | None = Field(None, ge=0)
     may_abort: bool | None = None
     delay_s: float = Field(600, ge=0)
-    off_ellipse_m: float = Field(2, gt=0)
+    off_ellipse_m: float | None = Field(None, gt=0)
     hold_m: float | None = Field(None, gt=0)
     coverage_percent: float | None = Field(None, ge=0, le=100)
     off_path_m: float | None = Field(None, gt=0)
@@ -352,6 +352,31 @@ class Scenario(Table):
         with naming_valves_of(info.data["inspector"].thruster_layout if "inspector" in info.data else None):
             return check(value)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _inspects_the_targets_own_sphere(cls, tables: Any) -> Any:
+        if not isinstance(tables, dict):
+            return tables
+        target, shape = tables.get("target"), tables.get("inspection")
+        radius_m = target.get("radius_m") if isinstance(target, dict) else None
+        if isinstance(shape, dict) and isinstance(radius_m, int | float) and 0 < radius_m <= 1e4:
+            return tables | {"inspection": {"radius_m": radius_m} | shape}
+        return tables
+
+    @model_validator(mode="after")
+    def _disperses_numeric_keys(self) -> Self:
+        dispersed_keys(self, self.dispersions)
+        return self
+
+    @model_validator(mode="after")
+    def _orbit_file_is_for_the_earth(self) -> Self:
+        if self.target.orbit_file and self.truth.body != "earth":
+            raise ValueError(
+                f"target.orbit_file holds an orbit round the Earth, and truth.body is {self.truth.body!r}; "
+                "give the orbit by its elements"
+            )
+        return self
+
     @model_validator(mode="after")
     def _points_only_if_rigid(self) -> Self:
         if not self.inspector.is_rigid and (self.attitude != AttitudeTable() or self.limits.pointing_deg):
@@ -368,8 +393,8 @@ class Scenario(Table):
         for number, leg in enumerate(self.legs):
             if leg.ellipse and leg.ellipse.leaves_its_centre and rests_at_m != (0, leg.ellipse.centre_m, 0):
                 raise ValueError(
-                    f"legs[{number}]: entry {leg.ellipse.entry!r} starts at rest at [0, {leg.ellipse.centre_m:g}, 0]; "
-                    "from elsewhere, use entry = 'transfer' with a time_s"
+                    f"legs[{number}]: entry {leg.ellipse.entry!r} starts at rest at "
+                    f"[0, {leg.ellipse.centre_m:g}, 0]; from elsewhere, use entry = 'transfer' with a time_s"
                 )
             if (
                 leg.ellipse
@@ -390,8 +415,8 @@ class Scenario(Table):
                 )
             if (leg.line or leg.contact or leg.circle) and not is_start_known:
                 raise ValueError(
-                    f"legs[{number}]: a line or a circle must know where it starts, and a coast that is entered "
-                    "with stop = false does not tell; give that leg a velocity_m_s"
+                    f"legs[{number}]: a line or a circle must know where it starts, and a coast that is "
+                    "entered with stop = false does not tell; give that leg a velocity_m_s"
                 )
             if leg.coast:
                 is_start_known = is_velocity_known
@@ -425,7 +450,7 @@ class Scenario(Table):
             if radius_m < self.truth.body_radius_km * 1e3:
                 raise ValueError(
                     f"debris[{number}]: position_m is below ground; it is inertial, "
-                    "in metres from the centre of the Earth, and not in kilometres"
+                    "in metres from the centre of the central body, and not in kilometres"
                 )
             circular_m_s = math.sqrt(self.truth.mu_m3_s2 / radius_m)
             if not circular_m_s / 20 < speed_m_s < 10 * circular_m_s:
@@ -454,6 +479,7 @@ class Scenario(Table):
             raise ValueError("guidance.own_class cannot go with an open-loop guidance.method")
         if self.guidance.method in OPEN_LOOP_METHODS and not all(leg.is_plain for leg in self.legs):
             raise ValueError(
-                f"guidance.method {self.guidance.method!r} cannot fly an ellipse, or stop = false: it flies only to points, and stops"
+                f"guidance.method {self.guidance.method!r} cannot fly an ellipse, or stop = false: "
+                "it flies only to points, and stops"
             )
         return self

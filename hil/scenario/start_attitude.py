@@ -11,8 +11,8 @@ from flightsw.motion.inertial import axes_of
 from flightsw.motion.target import TargetOrbit
 from flightsw.units import MAX_DURATION_S, Quaternion, Vector, to_vector
 from flightsw.vehicle.body import Pointing
-from groundsim.inspection import sun_directions
 from hil.scenario.schema import Scenario
+from hil.scenario.sun import sun_directions_from
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,8 @@ class StartAttitude:
     @cached_property
     def suns(self) -> list[Vector]:
         """The Sun's direction at the start, and at the end of the longest possible run."""
-        return list(map(to_vector, sun_directions(self.epoch, np.array([0.0, MAX_DURATION_S]))))
+        times_s = np.array([0.0, MAX_DURATION_S])
+        return list(map(to_vector, sun_directions_from(self.scenario.truth.body, self.epoch, times_s)))
 
     @property
     def dark_side(self) -> Vector:
@@ -71,6 +72,9 @@ class StartAttitude:
 
     @property
     def _on_target(self) -> Quaternion:
-        sight = rotations.unit(rotations.scaled(self.scenario.inspector.position_m, -1.0))
+        # From the target's very centre, it looks back along the way that it will leave by.
+        points_m = (self.scenario.inspector.position_m, *(leg.to_m for leg in self.scenario.legs))
+        from_m = next((point_m for point_m in points_m if point_m and any(point_m)), (0.0, 0.0, 0.0))
+        sight = rotations.unit(rotations.scaled(from_m, -1.0))
         in_rtn = rotations.aligning(self.boresight, self.tracker_axis, sight, self.dark_side)
         return rotations.multiply(self.rtn, in_rtn)

@@ -16,7 +16,7 @@ DEPARTURE, CONTACT = "(departure)", "(contact)"
 # Each corridor's radius at its inner end, by which it also reaches past that end, and its half angle.
 _DEPARTURE_RADIUS_M, _DEPARTURE_RAD = 0.5, math.radians(30)
 _CONTACT_RADIUS_M, _CONTACT_RAD = 0.3, math.radians(10)
-# A departure heads for its first point outside the sphere, if that lies within this angle's cosine of straight out.
+# A departure heads for its first point outside the sphere, if the cosine to straight out is at least this.
 _OUTWARDS_COSINE = 0.5
 # In a port's own cone, a contact's corridor only widens the cone's tip, over this length.
 _TIP_M = 3.0
@@ -67,7 +67,8 @@ def _departure(zones: Zones, start_m: Vector, waypoints: tuple[Waypoint, ...]) -
     axis = rotations.unit(rotations.added(outside_m, start_m, -1.0))
     if any(start_m) and rotations.dot(axis, rotations.unit(start_m)) < _OUTWARDS_COSINE:
         axis = rotations.unit(start_m)
-    return _corridor(DEPARTURE, start_m, axis, _DEPARTURE_RADIUS_M, _DEPARTURE_RAD, _FAR_M)
+    corridor = _corridor(DEPARTURE, start_m, axis, _DEPARTURE_RADIUS_M, _DEPARTURE_RAD, _FAR_M)
+    return replace(corridor, leads_out=True)
 
 
 def _contact(zones: Zones, waypoints: tuple[Waypoint, ...]) -> Port | None:
