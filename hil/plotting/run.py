@@ -24,6 +24,7 @@ from hil.plotting.canvas import (
     to_svg,
 )
 from hil.plotting.legs import contact_figure, leg_corners_m, leg_lines
+from hil.plotting.own_estimate import own_estimate_figure
 from hil.plotting.pages import render_page
 from hil.plotting.space import Line, drift_figure, path_figure
 from hil.results.body import body_results
@@ -55,6 +56,8 @@ def render_report(log: RunLog, summary: Summary) -> str:
         figures["drift"] = to_svg(drift_figure, config.zones, drifts)
     if coverage := coverage_of(log):
         figures["coverage"] = to_svg(_coverage, coverage, log.truth.last.time_s)
+    if len(log.own_estimates):
+        figures["own_estimate"] = to_svg(own_estimate_figure, log)
     if len(log.latencies_us):
         figures["latency"] = to_svg(histogram, log.latencies_us / 1e3, "cycle time (ms)", "cycles")
     return render_page(

@@ -21,6 +21,7 @@ from hil.results.coverage import coverage_of
 from hil.results.debris import closest_passes
 from hil.results.holds import hold_excursion_m
 from hil.results.log import RunLog
+from hil.results.own_software import own_software_check, own_software_summary
 from hil.results.spans import spans_of
 from hil.results.tracks import track_checks
 from hil.scenario.zones import zones_of
@@ -49,6 +50,7 @@ def summarise(log: RunLog) -> Summary:
         Check("run-cut-short", int(bool(_why_cut_short(log))), 0, detail=_why_cut_short(log)),
         *_script_check(log),
         *safety_checks.own_guidance_check(log),
+        *own_software_check(log),
         *route_checks.waypoint_checks(log, arrivals),
         *route_checks.commanded_check(log, intervals, by_command),
         *route_checks.ellipse_check(log, intervals),
@@ -102,6 +104,7 @@ def summarise(log: RunLog) -> Summary:
         "commands": [
             record.as_json() | {"waypoints": by_command.get(record.request.id, [])} for record in log.commands
         ],
+        "own_software": own_software_summary(log),
         "script": log.ground.get("script"),
         "refused_messages": log.ground.get("refused", {}),
         "digest": log.digest,
