@@ -205,7 +205,7 @@ class BodyControl:
         return pulses
 
     def _slew_drift_m_s(self, situation: Situation, turn_rad: Vector) -> Vector:
-        """The Δv in body axes that the allocator would give in starting and stopping this turn."""
+        """The Δv in body axes that the allocator would give in starting this turn."""
         config, valves = situation.config, list(situation.assignment.valves)
         assert config.attitude
         speed_rad_s = self._controller.slew_speed_rad_s(
@@ -213,9 +213,8 @@ class BodyControl:
         )
         thrusters = self._thrusters(situation, valves)._replace(most_on_s=np.full(len(valves), 1e6))
         at_rest = RateDemand(BODY_AXES, [(0.0, 0.0)] * 3, [(0.0, 0.0)] * 3)
-        rates_rad_s = (rotations.scaled(rotations.unit(turn_rad), sign * speed_rad_s) for sign in (1, -1))
-        on_times_s = sum(
-            allocate(thrusters, _NOTHING, rate_rad_s, at_rest, 1.0) for rate_rad_s in rates_rad_s
+        on_times_s = allocate(
+            thrusters, _NOTHING, rotations.scaled(rotations.unit(turn_rad), -speed_rad_s), at_rest, 1.0
         )
         return to_vector(np.dot(on_times_s, thrusters.accelerations_m_s2))
 

@@ -24,8 +24,8 @@ _AIMING_PASSES = 3
 class BurnSequencer:
     """Sits between guidance's pushes and the queue that the control frames take them from.
 
-    `slew_drift_m_s` gives the Δv in body axes that comes with starting and stopping a turn at some rate. It
-    is zero if the attitude thrusters are couples.
+    `slew_drift_m_s` gives the Δv in body axes that comes with starting a turn. It is zero
+    if the attitude thrusters are couples.
     """
 
     def __init__(self, queue: PushQueue, slew_drift_m_s: Callable[[Situation, Vector], Vector]) -> None:
@@ -100,10 +100,12 @@ class BurnSequencer:
         assert axis
         for _ in range(_AIMING_PASSES):
             turn_rad = rotations.swing(axis, rotations.unit(pointing.in_body(burn_m_s)))
-            drift_m_s = self._slew_drift_m_s(situation, turn_rad)
-            # A turn starts and another stops in the present attitude, and again in that of the burn.
-            both_m_s = added(drift_m_s, rotations.rotate(rotations.from_rotation_vector(turn_rad), drift_m_s))
-            along_m_s = rotations.dot(drift_m_s, axis)
+            # The turn out starts, and the turn back stops, with the same pulses in the present attitude. The
+            # opposite pulses are fired twice in the burn's attitude.
+            here_m_s = scaled(self._slew_drift_m_s(situation, turn_rad), 2)
+            there_m_s = scaled(self._slew_drift_m_s(situation, scaled(turn_rad, -1.0)), 2)
+            both_m_s = added(here_m_s, rotations.rotate(rotations.from_rotation_vector(turn_rad), there_m_s))
+            along_m_s = rotations.dot(there_m_s, axis)
             way = rotations.unit(burn_m_s)
             rest_m_s = added(added(wanted_m_s, pointing.in_rtn(both_m_s), -1.0), way, along_m_s)
             if math.hypot(*rest_m_s) <= along_m_s + _LEAST_BURN_M_S:

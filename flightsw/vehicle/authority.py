@@ -21,6 +21,8 @@ from flightsw.vehicle.pulses import PulseLimits
 _PLANNED_SHARE = 0.9
 # A vehicle slews to burn if some axis has less than this share of its main burn's force.
 _WEAK_AXIS_SHARE = 0.1
+# With a lever arm under this share of the radius of gyration, a thruster would push far more than it turns.
+_LEAST_ARM_SHARE = 0.2
 # Plans do not count on thrust that costs more than this many times the dearest axis.
 _DEAREST_COSTS = 1.5
 _AXES_AT_ONCE = (3.0, 2.5, 2.0, 1.75, 1.5, 1.25)
@@ -64,6 +66,7 @@ class Authority(Allocator):
 
     A vehicle with a `burn_axis` turns that axis onto each burn, and its directions are those of RTN.
     `missing` names the axes of force that it lacks, and `missing_torques` those about which it cannot turn.
+    `slew_push_m_s` is the most Δv that comes with starting or stopping a slew, which is zero for couples.
     """
 
     along_m_s2: Array
@@ -73,6 +76,7 @@ class Authority(Allocator):
     turning_rad_s2: float
     burn_axis: Vector | None
     slew_us: int
+    slew_push_m_s: float
     missing: tuple[str, ...]
     missing_torques: tuple[str, ...]
 
@@ -126,7 +130,7 @@ def longest_in_frame_us(limits: PulseLimits, frame_us: int, firing_us: int) -> i
 def authority_of(vehicle: Vehicle, inputs: AuthorityInputs) -> Authority:
     """The authority with a full tank, which is the least that the flight will have."""
     assert vehicle.body
-    effectiveness, inertia_kg_m2 = vehicle.effectiveness, np.array(vehicle.body.inertia_kg_m2)
+    effectiveness = vehicle.effectiveness
     usable = [
         each for each, n in zip(vehicle.valve_planning_limits, effectiveness.thrusts_n, strict=True) if n
     ]
@@ -134,10 +138,8 @@ def authority_of(vehicle: Vehicle, inputs: AuthorityInputs) -> Authority:
         (longest_in_frame_us(each, inputs.frame_us, inputs.firing_us) for each in usable), default=0
     )
     duty = longest_us / inputs.frame_us
-    turning = [
-        duty * effectiveness.greatest((0, 0, 0, *inertia_kg_m2 @ way), ignores_force=True)[0]
-        for way in UNIT_VECTORS
-    ]
+    turns = [_turn(vehicle, way) for way in UNIT_VECTORS]
+    turning = [duty * turn_rad_s2 for turn_rad_s2, _ in turns]
 
     def planned_m_s2(thrusts_n: Array) -> float:
         share = min(_PLANNED_SHARE * duty, _steady_share(vehicle, inputs, thrusts_n, min(turning)))
@@ -175,9 +177,24 @@ def authority_of(vehicle: Vehicle, inputs: AuthorityInputs) -> Authority:
         min(turning),
         burn_axis,
         _slew_us(inputs, min(turning)),
+        inputs.slew_rate_rad_s * max(m_s_per_rad_s for _, m_s_per_rad_s in turns),
         missing,
         tuple(axis for axis, each in zip(AXES[6:], turning, strict=True) if not each),
     )
+
+
+def _turn(vehicle: Vehicle, way: Vector) -> tuple[float, float]:
+    """The greatest angular acceleration about an axis, and the Δv in m/s that must come with 1 rad/s."""
+    assert vehicle.body
+    effectiveness, momentum = vehicle.effectiveness, np.dot(vehicle.body.inertia_kg_m2, way)
+    gyration_m = math.sqrt(momentum.dot(way) / vehicle.mass_kg)
+    dearest = effectiveness.arm_m / (_LEAST_ARM_SHARE * gyration_m)
+    turn_rad_s2, thrusts_n = effectiveness.greatest((0, 0, 0, *momentum), ignores_force=True, dearest=dearest)
+    if not turn_rad_s2 or effectiveness.greatest((0, 0, 0, *momentum), dearest=dearest)[0]:
+        return turn_rad_s2, 0.0
+    return turn_rad_s2, float(
+        np.linalg.norm(effectiveness.matrix[:3] @ thrusts_n)
+    ) / vehicle.mass_kg / turn_rad_s2
 
 
 def _steady_share(

@@ -1,6 +1,6 @@
 """The rigid-body inspection: its accuracy, its faults, its honest errors and its speed. It takes 20 minutes.
 
-To compare the speed, set BASILISK_ATTITUDE_JOB to a Python file that holds an attitude in Basilisk for 2,100 s.
+To compare the speed, set BASILISK_ATTITUDE_JOB to a Python file that holds an attitude for 2,100 s.
 It is given the layout's name, and then the smallest pulse, two gains and the step, joined by commas.
 """
 
