@@ -52,12 +52,12 @@ def render_report(log: RunLog, summary: Summary) -> str:
         figures["phasing"] = to_svg(_phasing, log, summary)
     if summary["contact"]:
         figures["contact"] = to_svg(contact_figure, log)
+    if len(log.own_estimates):
+        figures["own_estimate"] = to_svg(own_estimate_figure, log)
     if drifts := free_drifts(config, OrbitModel(config.target), log.planned):
         figures["drift"] = to_svg(drift_figure, config.zones, drifts)
     if coverage := coverage_of(log):
         figures["coverage"] = to_svg(_coverage, coverage, log.truth.last.time_s)
-    if len(log.own_estimates):
-        figures["own_estimate"] = to_svg(own_estimate_figure, log)
     if len(log.latencies_us):
         figures["latency"] = to_svg(histogram, log.latencies_us / 1e3, "cycle time (ms)", "cycles")
     return render_page(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from flightsw.arrays import Array
+from flightsw.commanding.messages import CommandState
 from flightsw.commanding.planner import PLANNING_US
 from flightsw.config import AT_REST, Waypoint
 from flightsw.motion.trajectory import Trajectory
@@ -91,13 +92,27 @@ def commanded_arrivals(log: RunLog, intervals: list[PlanInterval]) -> dict[str, 
     """The arrivals at the waypoints of each manoeuvre command, by the command's id."""
     return {
         interval.command.request.id: [
-            _arrival(log, due_us, point.position_m, point.stop, np.zeros(3) if point.stop else None)
+            _arrival(
+                log,
+                min(due_us, interval.end_us),
+                point.position_m,
+                point.stop,
+                np.zeros(3) if point.stop else None,
+            )
             for point in commanded_waypoints(log, interval)
             if (due_us := interval.due_us(point.due_us)) <= interval.end_us
+            or _claims_to_have_arrived(interval)
         ]
         for interval in intervals
         if interval.command and not interval.plan.get("is_the_scenarios")
     }
+
+
+def _claims_to_have_arrived(interval: PlanInterval) -> bool:
+    """Whether a route counts as completed. It is then judged at the latest when the next began."""
+    record = interval.command
+    is_completed = record and record.last and record.last.state == CommandState.COMPLETED
+    return bool(is_completed and record and record.name in ("goto", "route"))
 
 
 def commanded_waypoints(log: RunLog, interval: PlanInterval) -> list[Waypoint]:
@@ -111,7 +126,8 @@ def commanded_waypoints(log: RunLog, interval: PlanInterval) -> list[Waypoint]:
     claimed = [(point["to_m"], to_us(point["due_s"]), point["stop"]) for point in interval.plan["waypoints"]]
     if interval.command.name in ("goto", "route"):
         arguments = interval.command.checked_arguments
-        legs = arguments.get("legs") or [{**arguments, "stop": True}]
+        # A `goto` without a time is held to the one that the flight software named when it began.
+        legs = arguments.get("legs") or [{"time_s": interval.plan.get("time_s"), **arguments, "stop": True}]
         after_us = list(accumulate(to_us(leg["time_s"]) for leg in legs))
         zero_us = _latest_start_us(log, interval, len(legs))
         zero_us = min(zero_us, claimed[0][1] - after_us[0]) if claimed else zero_us
@@ -126,7 +142,7 @@ def _latest_start_us(log: RunLog, interval: PlanInterval, legs: int) -> int:
 
 
 def off_ellipses_m(log: RunLog, intervals: list[PlanInterval]) -> Iterator[tuple[float, float, float]]:
-    """For each ellipse that was flown: the greatest distance from it, its greatest range, and its end in s."""
+    """For each ellipse flown: the greatest distance from it, its greatest range, and its end in s."""
     laps = [
         (interval, ellipse, start_us + shift_us, end_us + shift_us)
         for interval, shift_us in scenario_intervals(log, intervals)

@@ -1,4 +1,4 @@
-"""Checks a path against the zones, with the corridors of a departure and a contact open only in their time."""
+"""Checks a path against the zones, with each corridor open only in its own time."""
 
 from collections.abc import Iterable
 from dataclasses import replace

@@ -14,7 +14,7 @@ from hil.results.log import RunLog
 
 
 class Span(NamedTuple):
-    """The way to one waypoint, as far as it was flown. It is whole if it was neither joined late nor cut off."""
+    """The way to one waypoint, as far as it was flown. It is whole unless joined late or cut off."""
 
     point: Waypoint
     from_s: float

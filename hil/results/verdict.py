@@ -94,6 +94,7 @@ def summarise(log: RunLog) -> Summary:
         "hold_excursion_m": excursion_m,
         "zone_violations": len(violations),
         "lost_redundancy": lost_redundancy(log.mission.layout),
+        "own_software": own_software_summary(log),
         "final_mode": log.final_mode,
         "aborted": has_aborted,
         "delay_s": route_checks.total_delay_s(log),
@@ -104,7 +105,6 @@ def summarise(log: RunLog) -> Summary:
         "commands": [
             record.as_json() | {"waypoints": by_command.get(record.request.id, [])} for record in log.commands
         ],
-        "own_software": own_software_summary(log),
         "script": log.ground.get("script"),
         "refused_messages": log.ground.get("refused", {}),
         "digest": log.digest,

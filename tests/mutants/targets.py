@@ -12,6 +12,8 @@ class Target(NamedTuple):
 
 
 _BODIES = "tests/verdict/test_rigid_bodies.py"
+_LEGS = "tests/verdict/test_legs.py"
+_LIMITS = "tests/verdict/test_default_limits.py"
 
 TARGETS = {
     "interlock": Target(("flightsw/control/interlock.py",), ("tests/flightsw/test_interlock.py",)),
@@ -45,20 +47,22 @@ TARGETS = {
     ),
     "verdict": Target(
         ("hil/results/verdict.py", "hil/results/checks.py"),
-        ("tests/verdict/test_every_check.py", "tests/verdict/test_summary.py", _BODIES),
+        ("tests/verdict/test_every_check.py", "tests/verdict/test_summary.py", _BODIES, _LEGS),
     ),
     "verdict-route": Target(
         ("hil/results/route_checks.py",),
-        ("tests/verdict/test_route_checks.py", "tests/verdict/test_every_check.py"),
+        ("tests/verdict/test_route_checks.py", "tests/verdict/test_every_check.py", _LEGS, _LIMITS),
     ),
     "verdict-safety": Target(
         ("hil/results/safety_checks.py",),
-        ("tests/verdict/test_safety_checks.py", "tests/verdict/test_every_check.py", _BODIES),
+        ("tests/verdict/test_safety_checks.py", "tests/verdict/test_every_check.py", _BODIES, _LEGS),
     ),
     "verdict-faults": Target(("hil/results/faults.py",), ("tests/verdict/test_faults.py", _BODIES)),
     "verdict-causes": Target(("hil/results/causes.py",), ("tests/verdict/test_causes.py", _BODIES)),
-    "verdict-collision": Target(("hil/results/collision.py",), ("tests/verdict/test_collision.py",)),
-    "verdict-holds": Target(("hil/results/holds.py",), ("tests/verdict/test_holds.py",)),
-    "verdict-budget": Target(("hil/results/budget.py",), ("tests/verdict/test_budget.py", _BODIES)),
-    "verdict-arrivals": Target(("hil/results/arrivals.py",), ("tests/verdict/test_arrivals.py",)),
+    "verdict-collision": Target(("hil/results/collision.py",), ("tests/verdict/test_collision.py", _LEGS)),
+    "verdict-holds": Target(("hil/results/holds.py",), ("tests/verdict/test_holds.py", _LEGS)),
+    "verdict-budget": Target(("hil/results/budget.py",), ("tests/verdict/test_budget.py", _BODIES, _LIMITS)),
+    "verdict-arrivals": Target(
+        ("hil/results/arrivals.py",), ("tests/verdict/test_arrivals.py", _LEGS, _LIMITS)
+    ),
 }

@@ -1,10 +1,12 @@
 """For each check, two runs that lie on either side of its limit."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from flightsw.guidance.own_software import FAILED, STARTED
 from tests.verdict.bodies import body_log
 from tests.verdict.logs import (
     HOME,
@@ -86,7 +88,54 @@ def _pulses(count):
     return make_log(keys, edges=FED + edges)
 
 
+def line_run(x_m, keys=None, **fields):
+    """A line from HOME to 50 m behind the target, which is `x_m` off at its middle."""
+    path = [at(0), at(50, (x_m, -75, 0)), at(100, (0, -50, 0))]
+    return make_log({"legs": [leg((0, -50, 0), 100) | {"line": True}]} | (keys or {}), path, **fields)
+
+
+def circle_run(laps, radius_m=100, z_m=0, keys=None):
+    """One lap from HOME is asked for. Between its ends, it flies at this radius and height."""
+    angles = [(s, math.tau * laps * s / 100) for s in range(1, 100)]
+    rows = [at(s, (radius_m * math.sin(a), -radius_m * math.cos(a), z_m)) for s, a in angles]
+    legs = [{"circle": {"radius_m": 100}, "time_s": 100}]
+    return make_log({"legs": legs, "limits.off_path_m": 5} | (keys or {}), [at(0), *rows, at(100)])
+
+
+def coast_run(spent_m_s, from_s=40, until_s=41, **fields):
+    """A coast from 20 to 80 s, with one burn."""
+    legs = [leg(HOME, 20), {"coast": True, "time_s": 60}]
+    log = make_log({"legs": legs}, [at(0), at(from_s), at(until_s), at(100)], **fields)
+    log.truth.delta_vs_m_s[2:] = spent_m_s
+    return log
+
+
+def contact_run(closing_m_s=0.05, lateral_m=0, past_m=0, keys=None, across_m_s=0, **fields):
+    """A contact at (0, -2, 0), due at 100 s. It is then `past_m` beyond the plane, at a steady velocity."""
+    start, velocity_m_s = (0, -25, 0), (across_m_s, closing_m_s, 0)
+    legs = [{"to_m": (0, -2, 0), "time_s": 100, "contact": True}]
+    rows = [
+        at(100 - s, (lateral_m - across_m_s * s, -2 + past_m - closing_m_s * s, 0), velocity_m_s)
+        for s in (10, 0)
+    ]
+    scenario = {"inspector.position_m": start, "legs": legs, "time.after_route_s": 0}
+    target = {"zones.keep_out_m": 20, "target.radius_m": 2}
+    return make_log(scenario | target | (keys or {}), [at(0, start), *rows], **fields)
+
+
 CASES = {
+    "own-software-failed": Case(
+        lambda events: make_log({"flight_software.command": ["mine"]}, events=[event(0, STARTED), *events]),
+        [],
+        [event(20, FAILED, reason="it crashed")],
+        1,
+        0,
+    ),
+    "off-path": Case(lambda x_m: line_run(x_m, {"limits.off_path_m": 1}), 1, 1.001, 1.001, 1, "m"),
+    "laps-missed": Case(circle_run, 1, 2, 1, 0.25, "laps"),
+    "thrust-in-coast": Case(coast_run, 0, 0.001, 0.001, 0, "m/s"),
+    "contact-speed": Case(contact_run, 0.1, 0.101, 0.101, 0.1, "m/s"),
+    "contact-lateral": Case(lambda m: contact_run(lateral_m=m), 0.1, 0.101, 0.101, 0.1, "m"),
     "run-cut-short": Case(lambda why: make_log(ending=ending(why)), None, "interrupted", 1, 0),
     "script-failed": Case(
         lambda why: make_log(ending=ending(script={"name": "mine.py", "failure": why})), None, "raised", 1, 0

@@ -11,7 +11,7 @@ from hil.results.arrivals import (
     commanded_arrivals,
     commanded_waypoints,
     intervals_of,
-    off_ellipse_m,
+    off_ellipses_m,
     scenario_arrivals,
 )
 from tests.verdict.logs import (
@@ -155,10 +155,14 @@ def test_a_hold_is_judged_at_the_point_and_time_that_it_chose(due_s, dues):
     assert dues_s(commanded(log)["hold@10"]) == dues
 
 
+def farthest_off_m(log):
+    return max((off_m for off_m, *_ in off_ellipses_m(log, intervals_of(log))), default=None)
+
+
 def off_by_m(keys, time_s, **fields):
     """The result for a run that is 3 m off a 50 m ellipse at this time, and far off it at both ends."""
     log = make_log(keys, [at(-1, (500, 0, 0)), at(time_s, (53, 0, 0)), at(9000, (500, 0, 0))], **fields)
-    return off_ellipse_m(log, intervals_of(log))
+    return farthest_off_m(log)
 
 
 @pytest.mark.parametrize(
@@ -192,4 +196,4 @@ def test_the_farthest_point_of_any_lap_counts(offsets_m, farthest_m):
     path = [at(0), *(at(s, (50 + m, 0, 0)) for s, m in zip((60, 70, 100), offsets_m, strict=True))]
     ellipse = steered(80, "ellipse", {"radial_m": 50, "time_s": 10}, joins_at_s=90, ends_at_s=800)
     log = make_log(LAP, path, commands=[ellipse])
-    assert off_ellipse_m(log, intervals_of(log)) == pytest.approx(farthest_m)
+    assert farthest_off_m(log) == pytest.approx(farthest_m)

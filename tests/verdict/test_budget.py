@@ -18,6 +18,8 @@ from tests.verdict.logs import (
     valve_fault,
 )
 
+# With no error in the first estimate, and sensors so fine that no leg needs more than the least allowance.
+EXACT = {"errors.enabled": False, "sensors.range_sigma_percent": 0, "sensors.bearing_sigma_mrad": 0}
 LEG_M_S = 0.05
 # One leg, and 100 s at 3e-5 m/s².
 QUIET_M_S = 0.053
@@ -26,12 +28,14 @@ OFF_AXIS = (-200, -100, -400)
 
 
 def limit_m_s(keys=None, path=None, **fields):
-    return pytest.approx(checks_of(make_log(keys, path, **fields))["delta-v"]["limit"], rel=1e-9)
+    return pytest.approx(
+        checks_of(make_log(EXACT | (keys or {}), path, **fields))["delta-v"]["limit"], rel=1e-9
+    )
 
 
 @pytest.mark.parametrize(("keys", "expected_m_s"), [({}, QUIET_M_S), ({"limits.delta_v_m_s": 0}, 0)])
 def test_the_whole_runs_delta_v_is_held_against_the_limit(keys, expected_m_s):
-    check = checks_of(make_log(keys, [at(0), at(1), at(2), at(100)], spent_m_s=3))["delta-v"]
+    check = checks_of(make_log(EXACT | keys, [at(0), at(1), at(2), at(100)], spent_m_s=3))["delta-v"]
     assert check["value"] == 3
     assert check["limit"] == pytest.approx(expected_m_s)
 

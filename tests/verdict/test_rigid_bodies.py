@@ -118,8 +118,8 @@ def test_the_summary_has_the_pointing_and_the_propellant_of_the_thrusters_that_f
 def test_a_leg_is_allowed_sixty_of_the_coarsest_thrusters_pulses():
     thrusters = couples()
     thrusters[0]["min_on_s"] = 0.5
-    log = body_log(keys={"inspector.thrusters": thrusters})
-    assert delta_v_check(log, intervals_of(log)).limit == pytest.approx(60 * 0.5 / 50 + 3e-5 * 100)
+    log = body_log(keys={"inspector.thrusters": thrusters, "errors.enabled": False})
+    assert delta_v_check(log, intervals_of(log))[0].limit == pytest.approx(60 * 0.5 / 50 + 3e-5 * 100)
 
 
 @pytest.mark.parametrize(("struck", "after_s"), [("T1", 5), ("A-isolation", 5), ("T2", None)])

@@ -30,7 +30,7 @@ CUT = outage(10, "serial-cut", 5)
 
 
 def test_the_worst_miss_counts_and_velocity_only_at_stops():
-    legs = [leg(HOME, 10), leg(HOME, 10, stop=False), leg(HOME, 10), leg(HOME, 1000)]
+    legs = [leg(HOME, 10), leg(HOME, 10, stop=False), leg(beside_home(1), 10), leg(HOME, 1000)]
     path = [
         at(0),
         at(10, beside_home(1), (0.03, 0.04, 0)),

@@ -51,6 +51,8 @@ def test_a_quiet_run_has_this_summary():
         "seed": 1,
         "passed": True,
         "waypoints": [],
+        "contact": None,
+        "own_software": None,
         "delta_v_m_s": 0,
         "planned_delta_v_m_s": 0,
         "propellant_kg": 0,
