@@ -361,7 +361,10 @@ class FlightComputer:
             if self._body
             else None,
             self._progress.measure(
-                situation, self._guidance.status, board.open_times_us,
-                self._commands.paused_sequences, self._commands.paused_commands,
+                situation,
+                self._guidance.status,
+                board.open_times_us,
+                self._commands.paused_sequences,
+                self._commands.paused_commands,
             ),
         )

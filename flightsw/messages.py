@@ -119,7 +119,9 @@ class ProgressTelemetry(NamedTuple):
     arrival_s: Annotated[float | None, Channel("s", "the mission time at which that leg ends")]
     route_end_s: Annotated[float | None, Channel("s", "the mission time at which the last leg ends")]
     delta_v_used_m_s: Annotated[float, Channel("m/s", "of all thrusters, by the valves' open times")]
-    paused_sequences: Annotated[tuple[str, ...], Channel("", "the ids of the sequences that a hold has paused")]
+    paused_sequences: Annotated[
+        tuple[str, ...], Channel("", "the ids of the sequences that a hold has paused")
+    ]
     paused_commands: Annotated[int, Channel("", "the queued commands that wait for resume")]
 
 

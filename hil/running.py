@@ -180,7 +180,11 @@ def fly(
         if options.in_process:
             writer, peers = RecordingWriter(recording), LocalPeers(config, stop)
             try:
-                with closing(peers), closing(writer), serve_ground(config, writer, serving, announce) as ground:
+                with (
+                    closing(peers),
+                    closing(writer),
+                    serve_ground(config, writer, serving, announce) as ground,
+                ):
                     cycles = 1 if ground or options.speed else _CYCLES_PER_FLUSH_AT_FULL_SPEED
                     executive = SimulationExecutive(config, peers, writer, ground, cycles_per_flush=cycles)
                     executive.run(stop, progress, options.speed)

@@ -177,7 +177,9 @@ def _pulse(pulse: object, place: str, layout: ThrusterLayout) -> ValvePulse:
         raise OwnSoftwareError(
             f"{place}.valve: there is no thruster {name!r:.60}; the vehicle has {', '.join(names)}"
         )
-    start_us, duration_us = (to_us(_number(pulse[key], f"{place}.{key}")) for key in ("start_s", "duration_s"))
+    start_us, duration_us = (
+        to_us(_number(pulse[key], f"{place}.{key}")) for key in ("start_s", "duration_s")
+    )
     return ValvePulse(start_us, duration_us, layout.valve_named(name))
 
 

@@ -66,7 +66,9 @@ def flight(
     ] = None,
     own_software: Annotated[
         str | None,
-        typer.Option(metavar="SCENARIO", help="Run the program or class of this scenario's [flight_software]."),
+        typer.Option(
+            metavar="SCENARIO", help="Run the program or class of this scenario's [flight_software]."
+        ),
     ] = None,
 ) -> None:
     """Run the flight software alone, for one run."""

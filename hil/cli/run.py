@@ -1,4 +1,4 @@
-"""The commands `flyaround run`, `scenarios` and `boards`, which fly a scenario and list the shipped files."""
+"""The commands `flyaround run`, `scenarios`, `example` and `boards`, which fly or give out shipped files."""
 
 import sys
 from collections import Counter
@@ -10,7 +10,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hil.cli import options
-from hil.cli.output import Exit, note, print_checks, print_json, print_table, progress_shown, say, say_where
+from hil.cli.output import (
+    Exit,
+    note,
+    print_checks,
+    print_json,
+    print_table,
+    progress_shown,
+    say,
+    say_legs,
+    say_where,
+)
 
 if TYPE_CHECKING:
     from hil.running import RunOptions, RunResult
@@ -215,6 +225,9 @@ def print_result(result: "RunResult", as_json: bool) -> Exit:
             f"{'PASSED' if result.passed else 'FAILED'}  {summary['scenario']}, seed {summary['seed']}: "
             f"{summary['delta_v_m_s']:.3f} m/s, {summary['propellant_kg']:.3f} kg, {summary['pulses']} pulses"
         )
+        if own := summary["own_software"]:
+            say(f"Flown by your own software: {own['name']}")
+        say_legs(summary)
         if pointing := summary["pointing"]:
             say(f"Pointing: {pointing['rms_deg']:.2f}° rms, {pointing['max_deg']:.2f}° at worst")
         if split_kg := summary["propellant_split_kg"]:
