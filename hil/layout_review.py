@@ -110,6 +110,13 @@ class LayoutReview:
             "planned_m_s2": None if burn_axis else along_m_s2,
             "any_direction_m_s2": authority.any_way_m_s2 if authority else vehicle.acceleration_m_s2,
             "turning_deg_s2": math.degrees(authority.turning_rad_s2) if authority else None,
+            "slew_push_m_s": authority.slew_push_m_s if authority else 0.0,
+            "greatest_with_a_push": [
+                self._at_the_start.greatest(wrench, ignores_force=True)[0]
+                for wrench in UNIT_WRENCHES[_FORCES:]
+            ]
+            if authority
+            else None,
             "slews_to_burn": bool(burn_axis),
             "burn_axis": list(burn_axis) if burn_axis else None,
             "burn_spacing_s": (

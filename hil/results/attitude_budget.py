@@ -19,6 +19,8 @@ _PULSES_PER_CORRECTION = 4
 _LONGEST_COAST_S = 100.0
 # A turn about a skew axis takes torque about all three.
 _SKEW_FACTOR = math.sqrt(3)
+# A thruster is not used to turn if the longest arm is this many times its own, as a main engine's is.
+DEAREST_TURN = 20.0
 
 
 def attitude_allowance_m_s(log: RunLog, body: BodyResults, planned_m_s: float) -> float:
@@ -76,7 +78,7 @@ def _m_s_per_rad_s(vehicle: Vehicle) -> float:
         wrench = (0, 0, 0, *inertia_kg_m2 @ way)
         if (least_n_s := thrusters.least_thrust_n(wrench)) is None:
             # Without couples, a turn also pushes, and that push must be taken back.
-            multiple, thrusts_n = thrusters.greatest(wrench, ignores_force=True)
+            multiple, thrusts_n = thrusters.greatest(wrench, ignores_force=True, dearest=DEAREST_TURN)
             least_n_s = 2 * float(thrusts_n.sum()) / multiple if multiple else 0.0
         impulses_n_s.append(least_n_s)
     return _SKEW_FACTOR * max(impulses_n_s) / vehicle.mass_kg

@@ -13,7 +13,7 @@ from flightsw.vehicle.layout import DIRECTIONS, ThrusterLayout
 from hil.results.faults import injected, shows_lost_thrust, stuck_open_valves
 from hil.results.log import RunLog
 from hil.results.remaining import loses_a_torque, loses_an_axis, remaining_thrusters
-from hil.scenario.setup import vehicle_of
+from hil.scenario.setup import rig_config, vehicle_of
 
 # After a fault has ended, the flight software may take this long, plus some measurements, to recover.
 _AFTERMATH_US = 60 * SECOND_US
@@ -46,6 +46,9 @@ def causes_of_abort(log: RunLog, abort: Event) -> list[Event]:
                 for fault in faults
                 if _affects_the_sensor(log, fault, time_us)
                 or _has_turned_the_sensor_away(log, fault, time_us)
+                or _has_turned_the_sensor_away(
+                    log, fault, time_us - to_us(log.mission.scenario.give_up_blind_s)
+                )
             ]
         case AbortReason.GUIDANCE_FAILED if log.mission.scenario.guidance.own_class:
             return []
@@ -68,9 +71,13 @@ def must_go_safe(log: RunLog) -> bool:
         return False
     layout, whole = log.mission.layout, remaining_thrusters(vehicle_of(log.mission), ())
     leaks = filter(layout.is_thruster, stuck_open_valves(log))
-    return any(layout.isolation_valve_of(valve) is None for valve in leaks) or loses_a_torque(
-        whole, remaining_thrusters(whole, injected(log))
-    )
+    left = remaining_thrusters(whole, injected(log))
+    if any(layout.isolation_valve_of(valve) is None for valve in leaks) or loses_a_torque(whole, left):
+        return True
+    # A torque on a very short lever is there in principle, but too dear to point with.
+    config = rig_config(log.mission).flight
+    before, after = (config.with_thrust_shares(each.thrust_shares).authority for each in (whole, left))
+    return len(after.missing_torques) > len(before.missing_torques)
 
 
 def causes_of_replan(log: RunLog, time_us: int) -> list[Event]:
@@ -145,8 +152,10 @@ def _affects_the_sensor(log: RunLog, fault: Event, time_us: int) -> bool:
 
 def _has_turned_the_sensor_away(log: RunLog, fault: Event, time_us: int) -> bool:
     """Whether the target is truly outside a rigid body's field of view, soon after a fault that upset it."""
-    if log.mission.layout.is_point_mass or not (
-        _is_recent(log, fault, time_us) and _has_disturbed(log, fault, time_us)
+    if (
+        log.mission.layout.is_point_mass
+        or time_us < fault.time_us
+        or not (_is_recent(log, fault, time_us) and _has_disturbed(log, fault, time_us))
     ):
         return False
     truth, scenario = log.truth, log.mission.scenario

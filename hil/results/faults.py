@@ -11,6 +11,7 @@ from hil.results.log import Opening, RunLog
 from hil.rig.injection import INJECTED
 
 _LOST_THRUST = (Fault.VALVE_WEAK, Fault.VALVE_STUCK_CLOSED)
+_OF_NAVIGATION = (Fault.SENSOR_DROPOUT, Fault.SENSOR_OUTLIERS, Fault.NAVIGATION_RESET)
 _SIGNS = {
     "valve-weak": (Fault.VALVE_WEAK, Fault.NAVIGATION_RESET),
     "serial-noise": (Fault.SERIAL_NOISE, Fault.SERIAL_CUT),
@@ -56,9 +57,13 @@ def shows_lost_thrust(layout: ThrusterLayout, fault: Mapping[str, Any], event: E
 
 
 def false_alarms(log: RunLog) -> int:
-    """The number of alarms before the first injected fault. Low propellant is not counted as one."""
+    """The number of alarms before the first injected fault. Low propellant is not counted as one.
+
+    Nor is what the built-in navigation makes of the flight of a user's own software, which it does not steer.
+    """
     first_us = min((event.time_us for event in injected(log)), default=None)
-    alarms = [event for event in log.events if event.name in ALARMS and event.name != Fault.LOW_PROPELLANT]
+    ignored = (Fault.LOW_PROPELLANT, *(_OF_NAVIGATION if log.mission.scenario.flight_software else ()))
+    alarms = [event for event in log.events if event.name in ALARMS and event.name not in ignored]
     return sum(first_us is None or event.time_us < first_us for event in alarms)
 
 

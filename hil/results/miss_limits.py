@@ -135,7 +135,10 @@ class MissLimits:
         # There is no second try, so the rounding of each thruster's impulse to its smallest pulse stays.
         vehicle = config.vehicle
         pulses_n_s = math.hypot(*(each.thrust_n * each.min_on_s for each in vehicle.thrusters))
-        return spacing_us / SECOND_US, pulses_n_s / math.sqrt(12) / self._scenario.inspector.mass_kg
+        rounding_m_s = pulses_n_s / math.sqrt(12) / self._scenario.inspector.mass_kg
+        # Without couples, the turn back from the last burn pushes as it starts and as it stops.
+        pushed_m_s = 2 * config.authority.slew_push_m_s / _SIGMAS
+        return spacing_us / SECOND_US, math.hypot(rounding_m_s, pushed_m_s)
 
     def _scatter(self, approach: Approach) -> Scatter:
         scenario, window_s, (spacing_s, slewing_m_s) = self._scenario, self._window_s, self._slewing
@@ -218,6 +221,20 @@ def widest_miss_limit_m(mission: Mission) -> float:
 def widest_miss_limit_m_s(mission: Mission) -> float:
     limits = MissLimits(mission)
     return max(map(limits.velocity_m_s, _judged_approaches(limits)))
+
+
+def slew_warnings(mission: Mission) -> list[str]:
+    """Warn if the push of a slew alone can break a limit on the velocity that the scenario has set."""
+    limit_m_s = mission.scenario.limits.miss_m_s
+    if limit_m_s is None or not mission.scenario.inspector.is_rigid:
+        return []
+    authority = rig_config(mission).flight.authority
+    if not authority.burn_axis or authority.slew_push_m_s <= limit_m_s:
+        return []
+    return [
+        f"each slew pushes the inspector by up to {authority.slew_push_m_s:.3g} m/s, and limits.miss_m_s is "
+        f"{limit_m_s:g}; lower attitude.slew_rate_deg_s, or mount the attitude thrusters as couples"
+    ]
 
 
 def _judged_approaches(limits: MissLimits) -> list[Approach]:

@@ -18,6 +18,7 @@ from hil.results.contact import is_the_contact
 from hil.results.corridors import TimedZones
 from hil.results.drifting import true_drift
 from hil.results.log import RunLog
+from hil.results.runaway import open_leaks
 from hil.results.spans import Span
 from hil.scenario.setup import vehicle_of
 
@@ -109,6 +110,8 @@ def drift_after_abort_check(log: RunLog, zones: Zones, intervals: list[PlanInter
     is_cut_off = log.final_mode == "abort" and log.was_ended_by_ground
     if not (ends_with_an_abort or _is_safe_mode_excused(log)) or is_cut_off or not zones.keep_out_m:
         return []
+    if open_leaks(log):
+        return [Check("enters-within-24-h-of-abort", None, 0, detail="a thruster is still firing")]
     drift = true_drift(log, log.truth.last.time_s)
     return [Check("enters-within-24-h-of-abort", int(drift.enters_after_s is not None), 0)]
 

@@ -22,6 +22,7 @@ from hil.results.debris import closest_passes
 from hil.results.holds import hold_excursion_m
 from hil.results.log import RunLog
 from hil.results.own_software import own_software_check, own_software_summary
+from hil.results.runaway import final_rate_check, leak_check
 from hil.results.spans import spans_of
 from hil.results.tracks import track_checks
 from hil.scenario.zones import zones_of
@@ -59,6 +60,7 @@ def summarise(log: RunLog) -> Summary:
         *contact_checks(log, touch),
         *route_checks.hold_check(log, excursion_m),
         *(body.pointing.checks(log) if body else []),
+        *(final_rate_check(log, body) if body else []),
         Check("zone-violations", len(violations), 0),
         *safety_checks.collision_check(log, arrivals + commanded, contact_spans),
         *safety_checks.debris_check(log, conjunctions),
@@ -73,6 +75,7 @@ def summarise(log: RunLog) -> Summary:
         *(route_checks.coverage_check(log, coverage) if flew_its_own_route else []),
         *delta_v_check(log, intervals, body),
         *safety_checks.valve_checks(log),
+        *leak_check(log),
         *([Check("edges-too-late", log.ending.edges_too_late, 0)] if log.ending and log.is_real_time else []),
         *safety_checks.ending_checks(log),
     ]

@@ -9,6 +9,8 @@ from hil.cli.output import Exit, print_json, print_table, say, warn
 from hil.cli.plan import shared
 
 _FORCES = 6
+# A push that is smaller than this is not worth a sentence.
+_LEAST_PUSH_M_S = 1e-4
 
 
 def layout(
@@ -105,7 +107,23 @@ def _on_authority(result: dict[str, Any]) -> list[str]:
         )
     elif not result["slews_to_burn"]:
         sentences.append(f"It burns without slewing, and plans count on {any_way} in any direction.")
-    return [*sentences, f"It can turn at {result['turning_deg_s2']:.3g}°/s² about its weakest axis."]
+    sentences.append(f"It can turn at {result['turning_deg_s2']:.3g}°/s² about its weakest axis.")
+    return [*sentences, *_on_pushing_turns(result)]
+
+
+def _on_pushing_turns(result: dict[str, Any]) -> list[str]:
+    torques_n_m = zip(result["axes"][6:], result["greatest_with_a_push"], strict=True)
+    sentences = []
+    if given := [f"{axis} {each:.3g}" for axis, each in torques_n_m if each and axis in result["lacks"]]:
+        sentences.append(
+            f"Some torques come only from thrusters that also push the vehicle: {', '.join(given)} N·m."
+        )
+    if result["slew_push_m_s"] >= _LEAST_PUSH_M_S:
+        sentences.append(
+            f"Starting or stopping a slew pushes it by up to {1e3 * result['slew_push_m_s']:.3g} mm/s, which "
+            "limits how well it can stop. Lower attitude.slew_rate_deg_s, or mount the thrusters as couples."
+        )
+    return sentences
 
 
 def _on_failures(result: dict[str, Any]) -> list[str]:

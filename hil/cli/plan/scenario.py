@@ -5,7 +5,7 @@ import operator
 from typing import Any
 
 from hil.cli import options
-from hil.cli.output import Exit, print_json, print_table, say
+from hil.cli.output import Exit, print_json, print_table, say, warn
 from hil.cli.plan import shared
 
 _THRUSTER_COLUMNS = {
@@ -31,9 +31,12 @@ def route(
 ) -> int:
     """The on/off schedule that flies a scenario's legs on the least propellant."""
     from hil.planning import planned_route
+    from hil.results.miss_limits import slew_warnings
 
     shared.check_outputs(plot, save_scenario, overwrite=overwrite)
     planned = planned_route(scenario, options.parse_overrides(overrides))
+    for warning in slew_warnings(planned.mission):
+        warn(warning)
     if plot:
         from hil.cli.plan.figures import route_figure
         from hil.plotting.canvas import save_figure
