@@ -115,8 +115,8 @@ class Design:
                     overrides = _as_overrides(self._load({}).scenario, settings)
             mission = self._load(overrides)
             rig_config(mission)
-            dispersed, fingerprint = self._dispersed(mission.scenario), code_fingerprint(mission.scenario)
-            variant = Variant(settings, overrides, mission, dispersed, fingerprint)
+            dispersed = dispersed_keys(mission.scenario, mission.scenario.dispersions)
+            variant = Variant(settings, overrides, mission, dispersed, code_fingerprint(mission.scenario))
             self._check_dispersions(variant)
         except InputError as error:
             if not settings:
@@ -124,12 +124,6 @@ class Design:
             cause = str(error).replace("--set: ", "").removeprefix("--set ")
             raise InputError(f"--sweep {describe_settings(settings)}: {cause}") from None
         return variant
-
-    def _dispersed(self, scenario: Scenario) -> list[NumericKey]:
-        try:
-            return dispersed_keys(scenario, scenario.dispersions)
-        except ValueError as error:
-            raise InputError(f"{self._source}: {error}") from None
 
     def _check_dispersions(self, variant: Variant) -> None:
         scenario = variant.mission.scenario

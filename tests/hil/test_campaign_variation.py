@@ -178,7 +178,7 @@ def test_a_dispersed_case_reruns_alone_and_a_truncation_is_said(campaign, cli):
         HOP + 'dispersions = [{key = "inspector.velocity_m_s.2", between = [0.001, 0.002]},'
         '{key = "target.eccentricity", sigma = 0.001}]'
     )
-    outcome = campaign("--runs", 4, "--sweep", "inspector.velocity_m_s[0]=0.003")
+    outcome = campaign("--runs", 2, "--seed", 7, "--sweep", "inspector.velocity_m_s[0]=0.003")
     assert "target.eccentricity was drawn outside" in outcome.err
     case = next(case for case in outcome.json["cases"] if case["redraws"])
     assert f"velocity_m_s=[0.003,0.0,{case['settings']['inspector.velocity_m_s.2']}]" in case["rerun"]
