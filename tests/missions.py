@@ -10,6 +10,8 @@ from hil.scenario.loading import load_mission
 from hil.scenario.setup import rig_config
 
 SHORT_HOP = {"inspector.position_m": [0, -250, 0], "legs": [{"to_m": [1, -248, 0], "time_s": 60}]}
+# Half the cycles take half the time, and pulses are timed by the board at any rate.
+SLOW = {"guidance.rate_hz": 0.5, "sensors.rate_hz": 0.5}
 
 
 def legs(*rows):

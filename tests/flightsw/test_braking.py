@@ -25,14 +25,14 @@ from flightsw.zones import Zones
 SPHERE = Zones(keep_out_m=200)
 
 
-def flight_config(zones=SPHERE):
-    """A vehicle of 0.02 m/s². What braking has no use for is None."""
-    thruster = Thruster("test", thrust_n=2, min_on_s=0.05, max_on_s=100)
+def flight_config(zones=SPHERE, sensor_delay_us=0):
+    """A vehicle of 0.02 m/s², whose valves hardly ever rest. What braking has no use for is None."""
+    thruster = Thruster("test", thrust_n=2, min_on_s=0.05, max_on_s=1e6)
     vehicle = Vehicle(100, 5, thruster, 0.003, tick_us=1, open_delay_us=100_000, close_delay_us=3_000)
     return FlightConfig(
         target=None,
         vehicle=vehicle,
-        uncertainty=None,
+        uncertainty=SimpleNamespace(sensor_delay_us=sensor_delay_us, sensor_period_us=3_000_000),
         zones=zones,
         method="closed-loop",
         nominal_start=None,
@@ -41,7 +41,7 @@ def flight_config(zones=SPHERE):
         period_us=1_400_000,
         hold_deadband_m=None,
         stale_navigation_us=None,
-        clearance_m=None,
+        clearance_m=5.0,
         end_us=None,
     )
 

@@ -116,6 +116,36 @@ def test_it_brakes_with_the_valve_that_opposes_the_motion(valve, braking_m):
     assert_alarm_begins_at(200.5 + 0.9 + braking_m, PUSHES[valve], 0.3, strengths=strengths)
 
 
+@pytest.mark.parametrize(
+    ("delay_s", "time_s", "alarm_m"),
+    [(0, 0, 201.7), (10, 12.999999, 199.3), (10, 13, 201.7), (10, 14, 201.7)],
+)
+def test_until_a_late_sensors_first_measurement_is_due_only_a_sure_violation_counts(delay_s, time_s, alarm_m):
+    # The sensor's period is 3 s. Three sigma are 1.2 m, which count for the inspector and not against it.
+    for offset_m, is_alarm in ((0.001, False), (-0.001, True)):
+        monitor = ZoneMonitor(flight_config(sensor_delay_us=delay_s * 1_000_000))
+        now = situation((alarm_m + offset_m) * X, time_s=time_s, sigmas=(0.4, 0, 0, 0, 0, 0))
+        assert look(monitor, now, None, False) is is_alarm
+
+
+@pytest.mark.parametrize("axis", range(3))
+@pytest.mark.parametrize(
+    ("farthest_m", "leads_out", "is_alarm"),
+    [(206.501, True, True), (206.5, True, False), (206.499, True, False), (300, False, False)],
+)
+def test_a_departures_corridor_closes_once_the_inspector_is_surely_outside(
+    axis, farthest_m, leads_out, is_alarm
+):
+    # That takes the clearance of 5 m, and three sigma of 0.5 m. The inspector's speed does not count.
+    outward = PUSHES[2 * axis]
+    corridor = Port("way", (0, 0, 0), tuple(outward), math.radians(30), (0, 1e9), leads_out)
+    behind = Port("port", (0, 0, 0), tuple(-outward), math.radians(10))
+    monitor = ZoneMonitor(flight_config(Zones(200, ports=(behind, corridor))))
+    velocity_m_s = 3 * X * (farthest_m == 206.499)
+    look(monitor, situation(farthest_m * outward, velocity_m_s, sigmas=(0.5, 0, 0, 0, 0, 0)), None, False)
+    assert look(monitor, situation(100 * outward, time_s=2 * NOW_S), None, False) is is_alarm
+
+
 def test_a_lost_valve_is_counted_as_a_tenth_of_nominal():
     assert_alarm_begins_at(200.5 + 0.9 + 30, closing_m_s=0.3, strengths=(0.01, 1, 1, 1, 1, 1))
 

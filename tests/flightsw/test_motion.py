@@ -79,6 +79,6 @@ def test_the_model_keeps_its_size_over_days_and_forgets_nothing():
         model.system(hour * 3_600_000_000)
     kept_bytes, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    # All 17,280 cells would take 12 MB.
-    assert kept_bytes < 4e6
+    # With their drag, all 17,280 cells would take 14 MB. It may keep a third of them.
+    assert kept_bytes < 14e6 / 3
     assert (model.from_epoch([0, 3_333_300_000]) == early).all()

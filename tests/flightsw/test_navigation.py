@@ -13,8 +13,9 @@ FIRST_LEG = {"legs": legs(((0, 250, 0), 600))}
 def test_the_errors_agree_with_the_covariance():
     squared = []
     for seed in range(10):
-        loop = Loop({**FIRST_LEG, "seed": seed})
-        for time_s in (30, 300, 600):
+        loop = Loop({"legs": legs(((-250, 40, 10), 180)), "seed": seed})
+        # After the first burn, in the coast, and after braking.
+        for time_s in (30, 100, 180):
             loop.run_until(time_s)
             navigation = loop.navigation
             error = navigation.state - loop.truth

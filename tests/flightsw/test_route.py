@@ -31,7 +31,10 @@ def plan(overrides):
         ),
         ({"zones.passively_safe": True}, "not passively safe"),
         ({"sensors.reach_m": 100}, "past the sensor"),
-        ({"zones.speed_limit_m_s": 0.5}, r"speed limit.*shortest time that works"),
+        (
+            {**AT_POINT_1, "legs": legs(((0, -220, 0), 120)), "zones.speed_limit_m_s": 0.2},
+            r"speed limit.*shortest time that works",
+        ),
         ({"inspector.propellant_kg": 0.3}, "propellant"),
         ({"inspector.thruster.rated_cycles": 5}, "rated for 5 cycles"),
         ({"inspector.mass_kg": 150}, r"leg 4.*shortest time that works"),

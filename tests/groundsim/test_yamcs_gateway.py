@@ -11,6 +11,7 @@ import sys
 import time
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
@@ -183,16 +184,13 @@ def test_an_abort_gets_through_a_flood(stack):
     assert len(Path("gateway.err").read_text().splitlines()) < 100
 
 
-@pytest.mark.parametrize(("error", "status"), [(RunEndedError, 0), (StationError, 3)])
-def test_the_exit_status_says_whether_the_rig_ended_or_broke(stack, cli, monkeypatch, error, status):
-    def listen(station, timeout_s):
-        raise error("it has gone")
-
-    monkeypatch.setattr(RelayStation, "listen", listen)
-    ports = ("--telemetry-port", 0, "--command-port", 0)
-    outcome = cli("ground", "gateway", "--rig", Bridge(stack).address, *ports, "--json")
-    assert outcome.status == status
-    assert "it has gone" in outcome.json.values()
+def test_the_exit_status_says_whether_the_rig_ended_or_broke(stack, cli, monkeypatch):
+    options = ("--rig", Bridge(stack).address, "--telemetry-port", 0, "--command-port", 0, "--json")
+    for error, status in ((RunEndedError, 0), (StationError, 3)):
+        monkeypatch.setattr(RelayStation, "listen", Mock(side_effect=error("it has gone")))
+        outcome = cli("ground", "gateway", *options)
+        assert outcome.status == status
+        assert "it has gone" in outcome.json.values()
 
 
 def test_a_reader_that_stalls_loses_whole_telemetry_packets_and_no_outcome(stack):

@@ -11,7 +11,7 @@ from flightsw import Pulse, plan_transfer
 from hil.planning import planned_route
 from hil.results.drifting import true_drift
 from hil.results.log import read_log
-from tests.missions import Loop, legs, worst_misses
+from tests.missions import SLOW, Loop, legs, worst_misses
 
 
 def fly(scenario, overrides=None):
@@ -30,7 +30,7 @@ def two_impulse_m_s(time_s):
 
 @pytest.mark.parametrize("time_s", [4200, 7200])
 def test_the_approach_from_10_km(time_s):
-    summary = fly("approach-10km", {"legs[0].time_s": time_s}).summary
+    summary = fly("approach-10km", {"legs[0].time_s": time_s, **(SLOW if time_s > 4200 else {})}).summary
     assert summary["passed"]
     assert worst_misses(summary)[0] < 0.25
     assert summary["delta_v_m_s"] < 1.15 * two_impulse_m_s(time_s)
@@ -38,13 +38,15 @@ def test_the_approach_from_10_km(time_s):
 
 
 def test_eccentricity_is_planned_for_and_not_fought():
-    summary = fly("approach-10km", {"target.eccentricity": 0.1, "target.semi_major_axis_km": 7600}).summary
+    summary = fly(
+        "approach-10km", {**SLOW, "target.eccentricity": 0.1, "target.semi_major_axis_km": 7600}
+    ).summary
     assert summary["passed"]
     assert summary["delta_v_m_s"] < 1.05 * summary["planned_delta_v_m_s"]
 
 
 def test_five_orbits_of_the_ellipse_and_back():
-    result = fly("ellipse")
+    result = fly("ellipse", SLOW)
     truth = read_log(result.folder).truth
     x, y, z = truth.positions_m[(truth.times_s > 5_550) & (truth.times_s < 33_200)].T
     assert max(np.abs(np.hypot(x, y / 2) - 100).max(), np.abs(z).max()) < 1
@@ -57,20 +59,26 @@ def test_five_orbits_of_the_ellipse_and_back():
 
 
 def test_two_tilted_ellipses_see_all_of_a_sphere_sunlit():
-    summary = fly("full-inspection").summary
+    summary = fly("full-inspection", SLOW).summary
     assert summary["passed"]
     assert summary["coverage"]["sunlit_percent"] >= 99
 
 
 def test_the_spiral_approach_is_passively_safe_in_truth():
-    summary = fly("safe-approach").summary
+    summary = fly("safe-approach", SLOW).summary
     assert summary["passed"]
     assert value(summary, "unsafe-losses-of-thrust") == 0
     assert summary["final_mode"] == "drift"
 
 
-def test_the_least_fuel_inspection():
-    summary = fly("iss-inspection-optimal").summary
+@pytest.fixture(scope="module")
+def least_fuel(tmp_path_factory):
+    out = tmp_path_factory.mktemp("least-fuel")
+    return hil.run("iss-inspection-optimal", out=out, in_process=True, report=False)
+
+
+def test_the_least_fuel_inspection(least_fuel):
+    summary = least_fuel.summary
     assert [point["due_s"] for point in summary["waypoints"]] == [600, 1200, 1800, 2100]
     assert summary["passed"]
     assert worst_misses(summary)[0] < 0.25
@@ -87,12 +95,13 @@ def test_the_least_fuel_inspection():
     ],
 )
 def test_optimal_finds_its_own_way(start_m, route):
-    assert fly("iss-inspection-optimal", {"inspector.position_m": start_m, "legs": route}).passed
+    assert fly("iss-inspection-optimal", {"inspector.position_m": start_m, "legs": route, **SLOW}).passed
 
 
 def test_a_speed_limit_is_kept_where_it_binds():
     def worst_excess_m_s(limit):
-        truth = read_log(fly("iss-inspection-optimal", {"legs[3].time_s": 450, **limit}).folder).truth
+        last_leg = {"inspector.position_m": [0, -250, 0], "legs": legs(((0, -41.6, 0), 450))}
+        truth = read_log(fly("iss-inspection-optimal", last_leg | limit).folder).truth
         return (np.linalg.norm(truth.velocities_m_s, axis=1) - 0.25 - 0.003 * truth.ranges_m).max()
 
     assert (
@@ -102,9 +111,17 @@ def test_a_speed_limit_is_kept_where_it_binds():
     )
 
 
-@pytest.mark.parametrize("at_s", [20, 900, 1200, 1870, 2030, 2099])
-def test_an_abort_leaves_for_good(at_s):
-    result = fly("iss-inspection", {"guidance.abort_at_s": at_s, "seed": at_s})
+# Each flight begins with the inspection's leg in which it is aborted.
+FROM_AHEAD = {"inspector.position_m": [0, 250, 0], "legs": legs(((250, 0, 0), 600), ((0, -250, 0), 600))}
+DOWN_THE_CONE = {"inspector.position_m": [0, -250, 0], "legs": legs(((0, -41.6, 0), 300))}
+
+
+@pytest.mark.parametrize(
+    ("route", "at_s"),
+    [({}, 20), (FROM_AHEAD, 300), (FROM_AHEAD, 600), *((DOWN_THE_CONE, at_s) for at_s in (70, 230, 299))],
+)
+def test_an_abort_leaves_for_good(route, at_s):
+    result = fly("iss-inspection", {**route, "guidance.abort_at_s": at_s, "seed": at_s})
     assert result.passed
     assert result.summary["aborted"]
     assert result.summary["final_mode"] == "drift"
@@ -116,7 +133,7 @@ def test_the_monitor_aborts_a_vehicle_that_is_pushed_towards_the_sphere():
     loop.peers.computer._guidance.status.law.step = lambda situation: []
     loop.run_until(5)
     # A pulse that no guidance asked for.
-    loop.peers.computer._scheduler._unsent.append(Pulse(7_000_000, 20_000_000, 3))
+    loop.peers.computer._control._unsent.append(Pulse(7_000_000, 20_000_000, 3))
     ranges_m = []
     for time_s in range(6, 600):
         loop.run_until(time_s)
@@ -129,8 +146,8 @@ def test_the_monitor_aborts_a_vehicle_that_is_pushed_towards_the_sphere():
     assert loop.telemetry.mode == "drift"
 
 
-def test_the_predicted_loss_of_thrust_agrees_with_truth():
-    planned, log = planned_route("iss-inspection-optimal", {}), read_log(fly("iss-inspection-optimal").folder)
+def test_the_predicted_loss_of_thrust_agrees_with_truth(least_fuel):
+    planned, log = planned_route("iss-inspection-optimal", {}), read_log(least_fuel.folder)
     early, late = (min(planned.drifts, key=lambda drift: abs(drift.lost_at_s - at_s)) for at_s in (0, 1950))
     assert early.enters_after_s is true_drift(log, 0).enters_after_s is None
     assert late.enters_after_s == pytest.approx(true_drift(log, late.lost_at_s).enters_after_s, abs=5)
@@ -159,7 +176,7 @@ def test_the_thruster_trade_shows_the_published_misses(cli):
 def test_a_plan_is_drawn_saved_and_flown(cli, arguments):
     assert cli("plan", *arguments.split(), "--plot", "plan.svg", "--save-scenario", "plan.toml").status == 0
     assert "<svg" in Path("plan.svg").read_text(encoding="utf-8")
-    assert fly("plan.toml").passed
+    assert fly("plan.toml", SLOW).passed
     assert "exists already" in cli("plan", *arguments.split(), "--save-scenario", "plan.toml").err
 
 
@@ -169,7 +186,7 @@ def test_a_plan_is_drawn_saved_and_flown(cli, arguments):
         ({"legs": [{"ellipse": {"radial_m": 300}}]}, r"starts at rest at \[0, 0, 0\]"),
         ({"legs": [{"ellipse": {"radial_m": 300, "entry": "spiral"}}]}, "along-track axis"),
         ({"legs": [{"ellipse": {"radial_m": 300, "entry": "transfer"}}]}, "time_s is missing"),
-        ({"legs": [{"time_s": 5}]}, "either to_m or ellipse"),
+        ({"legs": [{"time_s": 5}]}, "either to_m, ellipse, circle or coast"),
         ({"limits.coverage_percent": 50}, "needs an .inspection. table"),
     ],
 )

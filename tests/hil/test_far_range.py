@@ -14,6 +14,7 @@ from groundsim import CommandRejected
 from groundsim.orbits.elements import elements_from_state, state_from_elements
 from hil.results.log import read_log
 from hil.scenario.loading import load_mission
+from tests.missions import SLOW
 
 MU_M3_S2, J2_M2 = 3.986004418e14, 1.08262668e-3 * 6378137**2
 ADRIFT = {"phasing": None, "debris": [], "legs": [], "time.after_route_s": 10}
@@ -26,7 +27,7 @@ def j2_rates(_, state):
 
 
 def test_the_rendezvous_makes_four_burns_clears_the_debris_and_hovers():
-    result = hil.run("rendezvous", in_process=True)
+    result = hil.run("rendezvous", overrides=SLOW, in_process=True)
     summary, log = result.summary, read_log(result.folder)
     burns = [event for event in summary["events"] if event["name"] == "phasing-burn"]
     assert result.passed
@@ -59,9 +60,7 @@ def test_the_shipped_scenario_is_what_the_planner_writes_and_its_sequence_arrive
         assert (ours.at_s / 100, *ours.delta_v_m_s) == pytest.approx(
             (theirs.at_s / 100, *theirs.delta_v_m_s), abs=0.1
         )
-    # Half the cycles take half the time, and the burns are timed by the board.
-    slow = {"guidance.rate_hz": 0.5, "sensors.rate_hz": 0.5}
-    flight = fly("s.toml", overrides={**ADRIFT, **slow, "errors.enabled": False})
+    flight = fly("s.toml", overrides={**ADRIFT, **SLOW, "errors.enabled": False})
     flight.station().send_sequence("burns.toml", confirm=True).wait(timeout_s=30_000)
     assert math.dist(flight.truth.position_m, (0, -8000, 0)) < 500
     assert math.hypot(*flight.truth.velocity_m_s) < 0.5

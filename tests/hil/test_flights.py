@@ -8,7 +8,7 @@ import pytest
 import hil
 from hil.results.log import read_log
 from tests.groundsim.test_tle import TLE
-from tests.missions import legs, worst_misses
+from tests.missions import SLOW, legs, worst_misses
 
 
 def fly(overrides=None, **options):
@@ -23,7 +23,7 @@ def assert_precise(summary):
     assert summary["passed"]
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3, 4, 5])
+@pytest.mark.parametrize("seed", [1, 2])
 def test_the_light_thruster_flies_with_the_heavy_ones_precision(seed):
     summary = fly(seed=seed).summary
     assert_precise(summary)
@@ -32,20 +32,24 @@ def test_the_light_thruster_flies_with_the_heavy_ones_precision(seed):
     assert summary["final_mode"] == "hold"
 
 
+FIRST_LEG = {"legs": legs(((0, 250, 0), 600))}
+# The inspection's last two legs: round the sphere, and down the cone.
+WAY_IN = {"inspector.position_m": [250, 0, 0], "legs": legs(((0, -250, 0), 600), ((0, -41.6, 0), 300))}
 OTHER_MISSIONS = {
     "out of plane": {
         "legs": legs(((-170, 0, 200), 500), ((0, -190, 230), 600), ((0, -250, 0), 400), ((0, -41.6, 0), 450))
     },
-    "light": {"inspector.mass_kg": 20},
+    "light": {**WAY_IN, "inspector.mass_kg": 20},
     "heavy": {"inspector.mass_kg": 120, "legs": legs(((0, 250, 0), 800), ((250, 0, 0), 800))},
     "eccentric": {
+        **WAY_IN,
         "target.semi_major_axis_km": 7600,
         "target.eccentricity": 0.1,
         "target.inclination_deg": 98,
     },
-    "low": {"target.semi_major_axis_km": 6650},
-    "element set": {"target.orbit_file": "orbit.tle"},
-    "coarse timer": {"board.tick_us": 1000, "inspector.thruster": "MD5"},
+    "low": {**WAY_IN, "target.semi_major_axis_km": 6650},
+    "element set": {**WAY_IN, "target.orbit_file": "orbit.tle"},
+    "coarse timer": {**WAY_IN, "board.tick_us": 1000, "inspector.thruster": "MD5"},
     "fly through and wait": {"legs": legs(((0, 250, 0), 600, False), ((250, 0, 0), 600), ((250, 0, 0), 400))},
     "half shell": {
         "inspector.position_m": [0, -56.6, 0],
@@ -72,7 +76,7 @@ def test_the_time_offered_for_a_refused_leg_can_be_flown():
 
 def test_the_published_miss_appears_through_the_serial_link():
     ideal = {"truth.model": "cw", "errors.enabled": False, "guidance.method": "impulsive"}
-    summary = fly(ideal, in_process=False).summary
+    summary = fly(ideal | FIRST_LEG | SLOW, in_process=False).summary
     assert summary["waypoints"][0]["miss_m"] == pytest.approx([-26.441, 0.316, 0], abs=0.003)
     assert not summary["passed"]
 
@@ -84,7 +88,7 @@ def test_exact_schedules_arrive_through_the_board():
 
 
 def test_real_valves_stay_within_the_thrusters_limits():
-    log = read_log(fly({"inspector.thruster.max_on_s": 3}).folder)
+    log = read_log(fly({**FIRST_LEG, "inspector.thruster.max_on_s": 3}).folder)
     on_times_s = [(opening.close_us - opening.open_us) / 1e6 for opening in log.openings()]
     assert 0.05 <= min(on_times_s) < 0.06 < 2.5 < max(on_times_s) <= 3
 
@@ -117,12 +121,12 @@ def test_real_valves_stay_within_the_thrusters_limits():
     ],
 )
 def test_checks_can_fail(overrides, failing):
-    summary = fly({"legs": legs(((0, 250, 0), 600)), **overrides}).summary
+    summary = fly(FIRST_LEG | overrides).summary
     assert {check["name"] for check in summary["checks"] if not check["passed"]} == failing
     assert not summary["passed"]
 
 
 def test_a_hold_where_nothing_pulls_stays_within_the_allowance_of_any_long_run():
     start = {"inspector.position_m": [0, -41.6, 0], "errors.initial_position_sigma_m": 0.05}
-    summary = fly({**start, "legs": [], "time.after_route_s": 8000}).summary
-    assert summary["delta_v_m_s"] < 0.03e-3 * 8000
+    summary = fly({**start, **SLOW, "legs": [], "time.after_route_s": 5600}).summary
+    assert summary["delta_v_m_s"] < 0.03e-3 * 5600

@@ -115,12 +115,15 @@ def test_only_a_release_and_a_return_may_touch_the_target(start_m, route, contac
 
 def test_a_blind_hold_shows_how_far_it_drifted_and_fails_a_limit():
     keys = {
-        "faults": [{"kind": "sensor-dropout", "at_s": 600, "duration_s": 2100}],
+        "faults": [{"kind": "sensor-dropout", "at_s": 100, "duration_s": 600}],
         "fault_handling.give_up_blind_s": 3000,
         "limits.hold_m": 1,
     }
-    result = fly((0, -200, 0), legs(((0, -200, 0), 3000)), **keys)
-    farthest_m = max(math.dist(each_m, (0, -200, 0)) for each_m in read_log(result.folder).truth.positions_m)
+    # 10 m below the target, a coast of 600 s falls by 1.5 n² x t² = 6.5 m.
+    result = fly((-10, -200, 0), legs(((-10, -200, 0), 1000)), **keys)
+    farthest_m = max(
+        math.dist(each_m, (-10, -200, 0)) for each_m in read_log(result.folder).truth.positions_m
+    )
     assert farthest_m > 3
     assert result.summary["hold_excursion_m"] == pytest.approx(farthest_m)
     assert failed(result) == {"hold-excursion"}
