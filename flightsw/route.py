@@ -183,7 +183,7 @@ def _plan_closed_loop(config: FlightConfig, model: OrbitModel) -> RoutePlan:
             raise _circle_too_fast(config, model, failed[0].leg, max(circles)) from None
         raise
     plan = join_segments(segments, _starting_point(config))
-    if config.waypoints:
+    if config.waypoints or not model.can_guide(config.nominal_start[:3]):
         return plan
     # With no legs the start is held, so the inspector stops and then makes up the way that it lost.
     return replace(plan, delta_v_m_s=_STOP_AND_RETURN * config.allocator.cost_m_s(config.nominal_start[3:]))

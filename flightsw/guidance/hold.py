@@ -23,6 +23,8 @@ _BOW_DEADBANDS = 1.1
 _FINEST_PULSE_SHARE = 0.1
 # From outside the box, the step is no longer than this, and the way back takes about half of it.
 _RETURN_STEP_S = 200.0
+# Beside the sphere, a wider box is narrowed to this before its point is moved.
+_NARROWED_M = 0.15
 _CHECKS_IN_A_STEP = 8
 _LONGEST_CHECK_S = 30.0
 # So many standard deviations of a prediction may be navigation's error, and are not chased. The box
@@ -157,8 +159,9 @@ class Hold:
         back_us = burn_us + round(_RETURN_SPACINGS * spacing_us)
         aim_m = model.to_curvilinear((*self._choose_aim_m(situation, point_m), *AT_REST), back_us)[:3]
         miss_m = model.coast(navigation.state, navigation.time_us, back_us)[:3] - aim_m
+        error_m_s = max(_SLEWING_ERROR_M_S, config.authority.slew_push_m_s)
         if np.abs(miss_m).max() < max(
-            _SLEWING_DEADBANDS * config.hold_deadband_m, _SLEWING_ERROR_M_S * (back_us - burn_us) / SECOND_US
+            _SLEWING_DEADBANDS * config.hold_deadband_m, error_m_s * (back_us - burn_us) / SECOND_US
         ):
             return []
         delta_v_m_s = -np.linalg.solve(
@@ -178,9 +181,11 @@ class Hold:
         ]
 
     def _choose_aim_m(self, situation: Situation, point_m: Vector) -> Vector:
-        """The point itself, unless the box round it could reach into the sphere. A move is reported."""
+        """The point itself, unless even a narrowed box could reach into the sphere. A move is reported."""
         config = situation.config
-        room_m = 2 * (config.hold_deadband_m + config.uncertainty.noise_m(config.zones.keep_out_m))
+        room_m = 2 * (
+            min(config.hold_deadband_m, _NARROWED_M) + config.uncertainty.noise_m(config.zones.keep_out_m)
+        )
         aim_m = config.zones.with_room(point_m, room_m)
         if aim_m != point_m and aim_m != self._aim_m:
             x_m, y_m, z_m = aim_m

@@ -33,8 +33,13 @@ def check_layout(config: FlightConfig) -> None:
             f"the smallest pulse changes the rate by {math.degrees(step_rad_s):.3g}°/s, which is too coarse "
             "to keep the attitude; use weaker thrusters or shorter pulses, or widen attitude.deadband_deg"
         )
+    if config.waypoints and all(point.coast_us for point in config.waypoints):
+        return
     if not has_a_force:
-        raise NoPlanError(f"the layout gives no force {missing} without turning, so it cannot manoeuvre")
+        raise NoPlanError(
+            f"the layout gives no force {missing} without turning, so it cannot manoeuvre; "
+            "it can fly only legs with coast = true"
+        )
     if authority.missing and attitude.slews_to_burn is False:
         raise NoPlanError(
             f"the layout gives no force {missing} without turning, and attitude.slews_to_burn is false"

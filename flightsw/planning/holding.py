@@ -22,8 +22,9 @@ _USEFUL_STEPS, _USEFUL_SIGMAS = 5, 5
 _MARGIN_SHARE, _NARROWEST_M = 0.35, 0.05
 _HOLDABLE_SHARE = 0.8
 _SAMPLES_PER_ORBIT = 200
-# The program takes over early enough to cross the hold's box at this speed, within the next two limits.
+# The program takes over early enough to cross the hold's box at this speed, within the limits below.
 _RETURN_M_S = 7e-4
+_RETURN_BOUNCES = 4
 _SHORTEST_RETURN_US = 30 * SECOND_US
 _LONGEST_RETURN_ORBITS = 0.4
 
@@ -88,6 +89,9 @@ def _return_us(config: FlightConfig, natural_m_s2: float, point_m: Vector) -> in
     """The program coasts for most of this time, so a steady acceleration must not take it out of the box."""
     deadband_m = useful_deadband_m(config, natural_m_s2, point_m)
     return_s = min(deadband_m / _RETURN_M_S, math.sqrt(4 * deadband_m / max(natural_m_s2, 1e-12)))
+    # The hold hands over a velocity of up to its bounce, which only the thrust that is to spare can take out.
+    bounce_m_s = math.sqrt(8 * deadband_m * natural_m_s2)
+    return_s = max(return_s, _RETURN_BOUNCES * bounce_m_s / (config.allocator.steady_m_s2 - natural_m_s2))
     longest_us = round(_LONGEST_RETURN_ORBITS * config.target.period_us)
     whole_us = min(to_us(return_s), longest_us) // SECOND_US * SECOND_US
     return max(_SHORTEST_RETURN_US, 3 * config.allocator.burn_spacing_us, whole_us)

@@ -33,6 +33,10 @@ _MAX_SETTLING_SHARE = 0.25
 _REACHED = 1e-4  # in m and in m/s
 _NEARLY_TOO_FAST = 0.85
 _RAMP_M = 50.0
+# The sensor's noise grows with range, so a large sphere needs more clearance, up to this share of its radius.
+_CLEARANCE_SIGMAS, _CLEARANCE_SHARE = 8, 0.005
+# A waypoint with a tolerance is reached within this share of it. Less can lie below the solver's precision.
+_REACHED_SHARE = 0.01
 
 
 class Attempt(NamedTuple):
@@ -92,7 +96,9 @@ class PathSearch:
         self._nodes_us = node_times_us(self.program.boundaries_us)
         ends = np.searchsorted(self._nodes_us, self._corner_times_us, side="right")
         self._legs = [slice(first, after) for first, after in pairwise(ends)]
-        self._extra_clearance_m = 0.0
+        sphere_m = config.zones.keep_out_m
+        needed_m = min(_CLEARANCE_SIGMAS * config.uncertainty.noise_m(sphere_m), _CLEARANCE_SHARE * sphere_m)
+        self._extra_clearance_m = max(0.0, needed_m - config.clearance_m)
         self._track_rows = 0  # the first so many constraints
         self._headings: list[tuple[int, Array]] = []
         self._guess_s: Array | None = None
@@ -232,10 +238,12 @@ class PathSearch:
     def _constraints(self, reference_m: Array, around_sphere: bool) -> list[PathConstraint]:
         zones, constraints = self._zones, []
         for waypoint, nodes in zip(self.program.waypoints, self._legs, strict=True):
-            ends_a_slot = np.isin(self._nodes_us[nodes], self.program.boundaries_us)
-            times_us = self._nodes_us[nodes][ends_a_slot].astype(int).tolist()
+            # The slots of a vehicle that slews to burn are long, so its track is checked within them too.
+            is_checked = np.isin(self._nodes_us[nodes], self.program.boundaries_us)
+            is_checked |= bool(self.allocator.burn_spacing_us)
+            times_us = self._nodes_us[nodes][is_checked].astype(int).tolist()
             constraints += track_constraints(
-                self._config, self._model, waypoint, times_us, reference_m[nodes][ends_a_slot]
+                self._config, self._model, waypoint, times_us, reference_m[nodes][is_checked]
             )
         self._track_rows = len(constraints)
         for leg, nodes in enumerate(self._legs):
@@ -273,7 +281,7 @@ class PathSearch:
 
     def _arrives(self, on_times_s: Array) -> bool:
         misses = self.program.misses(self._at_epoch, 0, on_times_s, self.allocator)
-        return bool(np.abs(misses).max(initial=0) < _REACHED)
+        return bool((np.abs(misses) < _REACHED + _REACHED_SHARE * self.program.goal_tolerances).all())
 
     def _set_settling(self, on_times_s: Array, earlier_m_s: Array) -> None:
         if not (last := self.program.waypoints[-1]).is_an_arrival:

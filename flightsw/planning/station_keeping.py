@@ -25,6 +25,7 @@ _OUTER_PRICE = 40.0
 _OUTER_CROSSINGS = 6.0
 # A later impulse will be rounded to pulses too, and may turn out not to be needed.
 _LATER_PREMIUM = 1.3
+_BUSIEST_SHARE = 0.9  # of a later step, for which a valve may be open
 
 
 class HoldProblem(NamedTuple):
@@ -67,7 +68,7 @@ def first_on_times_s(
     costs = np.repeat((1.0, _LATER_PREMIUM, _INNER_PRICE, outer_price), counts)
     most = np.repeat((0.0, 0.0, OUTER_SHARE - _INNER_SHARE, np.inf), counts)
     most[:burns] = np.outer(
-        [problem.first_on_s] + [allocator.duty * step_s / 2] * (STEPS - 1), strengths_m_s2
+        [problem.first_on_s] + [_BUSIEST_SHARE * allocator.duty * step_s] * (STEPS - 1), strengths_m_s2
     ).ravel()
     most[:burns] /= bit_m_s
     room, errors = (

@@ -14,6 +14,8 @@ from flightsw.planning.constraints import PathConstraint
 from flightsw.units import SECOND_US, to_us, to_vector
 
 _MOST_SLOTS = 200
+# A plan rides along the edge of its room, so it gets only this share. The rest is for its errors.
+_PLANNED_SHARE = 0.7
 
 
 def half_width_m(waypoint: Waypoint, share: float = 0.5) -> float | None:
@@ -107,7 +109,11 @@ def track_constraints(
         for normal, room_m in ((first, width_m), (second, width_m), *sides):
             offset_m = rotations.dot(normal, centre_m)
             constraints += [
-                PathConstraint(time_us, sign * scale * np.array(normal), scale * (sign * offset_m - room_m))
+                PathConstraint(
+                    time_us,
+                    sign * scale * np.array(normal),
+                    scale * (sign * offset_m - _PLANNED_SHARE * room_m),
+                )
                 for sign in (1, -1)
             ]
     return constraints

@@ -5,6 +5,7 @@ stays clear there for a whole orbit, and drifts away faster than a day's drag ca
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -70,6 +71,8 @@ def plan_abort(
     left_m_s: float,
 ) -> AbortPlan:
     """An abort that brakes first, if one is safe with the Δv that is left, and otherwise the cheapest."""
+    if config.zones.after_departure != config.zones and math.hypot(*start[:3]) > config.zones.keep_out_m:
+        config = replace(config, zones=config.zones.after_departure)
     plan = cheapest_abort(config, model, start, start_us, allocator, brakes_first=True)
     if plan.is_safe and plan.delta_v_m_s < left_m_s:
         return plan

@@ -55,8 +55,11 @@ def free_drifts(config: FlightConfig, model: OrbitModel, path: Trajectory) -> li
         start = np.array(model.to_curvilinear(state.tolist(), lost_us))
         at_epoch = model.to_epoch(start, lost_us)
         states = (transitions[ahead].reshape(-1, 6) @ at_epoch).reshape(-1, 6) + by_drag[ahead]
+        # A corridor is only for an inspector that is already in the sphere.
+        is_inside = math.hypot(*state[:3]) < config.zones.keep_out_m
         entry_s, min_range_m = first_entry(
-            config.zones, Trajectory(np.append(lost_s, grid_s[ahead]), np.vstack((start, states)))
+            config.zones if is_inside else config.zones.without_corridors,
+            Trajectory(np.append(lost_s, grid_s[ahead]), np.vstack((start, states))),
         )
         drifts.append(Drift(lost_s, None if entry_s is None else entry_s - lost_s, min_range_m))
     return drifts

@@ -60,8 +60,11 @@ def _is_committed(config: FlightConfig, path: Trajectory) -> NDArray[np.bool_]:
 
 def check_passive_safety(config: FlightConfig, model: OrbitModel, path: Trajectory) -> None:
     """Raise NoPlanError if a loss of thrust on the path would lead into the keep-out zone within 24 h."""
+    # A contact's leg is a collision course by design.
+    points = (config.start, *config.waypoints)
+    until_s = points[-2].due_us / SECOND_US if points[-1].contact else math.inf
     for lost_at_s, enters_after_s, _ in free_drifts(config, model, path):
-        if enters_after_s is not None:
+        if enters_after_s is not None and lost_at_s <= until_s:
             raise NoPlanError(
                 f"the route is not passively safe: with thrust lost at {lost_at_s:.0f} s, the inspector "
                 f"enters the keep-out zone {enters_after_s:.0f} s later. An ellipse with entry = 'spiral' "

@@ -86,8 +86,9 @@ def route_of(scenario: Scenario, orbit: TargetOrbit) -> Route:
             waypoints += points
         else:
             end = _point_leg(scenario, leg, number, start, due_us)
-            if end.stop and end.position_m == start.position_m and not start.stop:
-                _come_to_rest(scenario, waypoints, start, end)
+            before = start if waypoints or not state else replace(start, velocity_m_s=state[3:])
+            if end.stop and end.position_m == before.position_m and not before.stop:
+                _come_to_rest(scenario, waypoints, before, end)
             waypoints.append(end)
         state = None if waypoints[-1].velocity_m_s is None else waypoints[-1].state
     return Route(tuple(waypoints), tuple(laps), first)

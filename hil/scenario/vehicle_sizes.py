@@ -49,5 +49,5 @@ def _size_problem(
     name = layout.thrusters[distances_m.argmax()].name
     return (
         f"thruster {name} is {farthest_m:.3g} m from the centre of mass, "
-        f"but {mass}; give position_m in metres, not millimetres"
+        f"but {mass}; give position_m in metres, not millimetres, or else inertia_kg_m2 is too small"
     )
