@@ -29,8 +29,6 @@ from flightsw.vehicle.pulses import Push
 
 _STEERABLE = (Mode.TRANSFER, Mode.HOLD, Mode.MANUAL, Mode.DRIFT)
 _IDLE = (Mode.HOLD, Mode.DRIFT)
-# A valve that has not opened is found out within this many cycles.
-_CYCLES_TO_JUDGE = 3
 _LONGEST_OVERSHOOT_US = 600 * SECOND_US
 _BURNS_TO_COME_IN = 4
 # A route's time counts from its planning, so a step that is timed to follow it can come this much early.
@@ -292,7 +290,7 @@ class ManoeuvreCommands:
         """Fire it open loop, and then take up the hold, or else drift."""
         context, period_us = self._context, self._context.config.period_us
         manual.check_firing(context.situation, self._model, firing, then_drifts=hold is None)
-        judging_us = _CYCLES_TO_JUDGE * context.config.frame_us
+        judging_us = manual.FRAMES_TO_JUDGE * context.config.frame_us
         end_us = firing.end_us + judging_us
         # A burn is put off whenever the vehicle loses its aim.
         deadline_us = end_us + (firing.slew_us and end_us - context.now_us)

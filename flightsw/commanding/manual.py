@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flightsw.arrays import Array
 from flightsw.commanding.fields import RefusalError
 from flightsw.commanding.planner import commanded_start_us
+from flightsw.config import FlightConfig
 from flightsw.guidance.interface import Situation
 from flightsw.motion.far import FarMotion
 from flightsw.motion.orbit_model import OrbitModel
@@ -16,6 +18,11 @@ from flightsw.safety.braking import planned_stopping_margins_m
 from flightsw.units import SECOND_US, Vector, to_us
 from flightsw.vehicle.layout import DIRECTIONS
 from flightsw.vehicle.pulses import Demand, Pulse, Thrust
+
+# A valve that has not opened is found out within this many frames. Only then does the hold take over.
+FRAMES_TO_JUDGE = 3
+# A hold brakes more gently than the abort on which the zone monitor counts, as if it were this much faster.
+_HOLD_SPEED_FACTOR = 1.3
 
 
 class ManualFiring(NamedTuple):
@@ -106,5 +113,13 @@ def _check_path(situation: Situation, model: OrbitModel, pulses: Sequence[Thrust
         raise RefusalError(f"the inspector would enter the keep-out zone {after_s:.0f} s from now")
     if config.zones.excess_speed_m_s(path.states).max() > 0:
         raise RefusalError("the inspector would break the speed limit")
-    if not then_drifts and np.min(planned_stopping_margins_m(config, path.states)) < 0:
+    if not then_drifts and _least_stopping_margin_m(config, path.states) < 0:
         raise RefusalError("the inspector could not brake before the keep-out zone")
+
+
+def _least_stopping_margin_m(config: FlightConfig, states: Array) -> float:
+    """It allows for a strong thruster and for the hold's late start, so that the zone monitor stays quiet."""
+    velocity_m_s = states[-1, 3:] * (1 + 3 * config.uncertainty.thrust_fraction)
+    late_s = (FRAMES_TO_JUDGE + 1) * config.frame_us / SECOND_US
+    taken_over = np.append(states[-1, :3] + late_s * velocity_m_s, _HOLD_SPEED_FACTOR * velocity_m_s)
+    return float(planned_stopping_margins_m(config, np.vstack([states, taken_over])).min())

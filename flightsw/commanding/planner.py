@@ -225,7 +225,7 @@ class CommandPlanner:
         obstacle = yield from timer.in_cycles(timer.obstacle(time_s, found))
         yield
         offer_s = yield from timer.in_cycles(timer.nearly_shortest_s(time_s))
-        reason = _in_words(waypoints[-1], obstacle, f"{time_s:g} s")
+        reason = _in_words(waypoints[-1], obstacle, f"{time_s:g} s", is_first=start is None)
         if offer_s is None:
             return NoPlanError(f"{reason}; no time up to {timer.longest_s:g} s was found to work")
         origin = f"the end of leg {start.leg}" if start else "here"
@@ -247,7 +247,8 @@ def _delayed(waypoints: Sequence[Waypoint], delay_us: int) -> list[Waypoint]:
     return [replace(point, due_us=point.due_us + delay_us) for point in waypoints]
 
 
-def _in_words(end: Waypoint, obstacle: str, time: str) -> str:
-    if obstacle in tuple(Obstacle):
-        return f"the end of leg {end.leg} cannot be reached {obstacle} in {time}"
-    return obstacle
+def _in_words(end: Waypoint, obstacle: str, time: str, is_first: bool = True) -> str:
+    if obstacle not in tuple(Obstacle):
+        return obstacle
+    failure = f"the end of leg {end.leg} cannot be reached" if is_first else f"leg {end.leg} cannot be flown"
+    return f"{failure} {obstacle} in {time}"

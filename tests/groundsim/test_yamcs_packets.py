@@ -8,13 +8,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flightsw.messages import Telemetry
+from flightsw.messages import ProgressTelemetry, Telemetry
 from groundsim.yamcs.admission import Admission
 from groundsim.yamcs.layout import (
     EVENT,
     POINT_MASS_PACKETS,
+    PROGRESS,
     PacketLayout,
     PacketSlot,
+    progress_values,
 )
 from groundsim.yamcs.packets import Framer, PacketError, Telecommand, decode, encode
 
@@ -24,6 +26,7 @@ GOTO_FROM_YAMCS = bytes.fromhex(
     "4034000000000000 c000000000000000 3fe0000000000000 4079000000000000 0000000000000000  d720"
 )
 AT_ONCE = bytes(8)
+GOTO = "goto to_m_x:float to_m_y:float to_m_z:float time_s:float at_s:float"
 HOLD = "hold at_s:float"
 ARM = "arm confirm:bool at_s:float"
 ROUTE = "route legs:str at_s:float"
@@ -69,6 +72,7 @@ def test_a_command_from_yamcs_is_read_however_it_is_cut():
     ("packet", "expected"),
     [
         (command_packet(HOLD, struct.pack(">d", 90)), ("hold", {}, 90, False)),
+        (command_packet(GOTO, struct.pack(">5d", 1, 2, 3, 0, 0)), ("goto", {"to_m": (1, 2, 3)}, None, False)),
         (command_packet(ARM, b"\1" + AT_ONCE), ("arm", {}, None, True)),
         (command_packet(ARM, b"\0" + AT_ONCE), ("arm", {}, None, False)),
         (command_packet(BRANCH, b"\1" + AT_ONCE), ("branch", {"branch": "B"}, None, False)),
@@ -194,3 +198,10 @@ def test_a_flood_is_cut_off_and_does_not_bar_an_abort():
     assert verdict(admission, 200, 1, 1, "abort", has_room=False) == "admitted"
     assert [verdict(admission, 300 + k, 2, 2) for k in range(21)] == ["admitted"] * 20 + ["flooding"]
     assert verdict(admission, 400, 9, 9, has_room=False) == "flooding"
+
+
+def test_progress_has_a_packet_of_its_own_in_which_none_reads_zero():
+    held = ProgressTelemetry((1.0, 2.0, 3.0), None, None, 0.5, ("1.1",), 2)
+    packet = encode(PROGRESS, 0, 0, progress_values(held))
+    assert int.from_bytes(packet[:2]) & 0x7FF == 105
+    assert packet[19:] == struct.pack(">?3d?3dH3sq", True, 1, 2, 3, False, 0, 0, 0.5, 3, b"1.1", 2)

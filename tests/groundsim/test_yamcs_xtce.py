@@ -45,8 +45,15 @@ def test_every_command_is_there_and_a_hazardous_one_must_be_confirmed(cli):
         for name in ("burn", "sequence", "hold")
     }
     assert defaults == {"burn": [None], "sequence": ["false"], "hold": []}
-    assert attributes(find("*[@name='goto-time_s']//ValidRange")) == [
+    assert attributes(find("*[@name='ellipse-time_s']//ValidRange")) == [
         {"minInclusive": "5.0", "maxInclusive": "86400.0"}
+    ]
+    # A goto's time may be left at 0, for the flight software to choose.
+    assert [each.get("initialValue") for each in find("MetaCommand[@name='goto']//*[@name='time_s']")] == [
+        "0"
+    ]
+    assert attributes(find("*[@name='goto-time_s']//ValidRange")) == [
+        {"minInclusive": "0.0", "maxInclusive": "86400.0"}
     ]
 
 

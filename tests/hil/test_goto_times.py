@@ -40,7 +40,7 @@ def refusal_of(station, **arguments):
         ({}, [0, 90, 5], 10, "with so little thrust"),
         ({}, [0, -25, 0], 300, "with room to brake"),
         ({"inspector.propellant_kg": 0.15}, [0, 300, 0], 250, "with the propellant that is left"),
-        ({"zones.speed_limit_m_s": 0.05, "zones.speed_limit_per_m": 0}, [0, 96, 0], 50, "the speed limit"),
+        ({"zones.speed_limit_m_s": 0.2, "zones.speed_limit_per_m": 0}, [0, 90, 0], 58, "the speed limit"),
     ],
 )
 def test_a_refusal_gives_its_cause_and_a_time_within_a_tenth_of_the_shortest(

@@ -166,15 +166,16 @@ def test_a_vehicle_that_slews_follows_a_burn_to_its_end_and_refuses_a_spin():
         assert station.time_s <= burn.result["ends_at_s"]
 
 
-def test_a_frame_keeps_the_samples_of_version_1_and_ends_with_the_attitudes():
+def test_a_frame_keeps_the_samples_of_version_1_and_ends_with_the_additions():
     with flying() as flight:
         heard = []
         flight._ground.router.receive(
             b"old", pack("hello", 1, "old", "free"), "", lambda m: heard.append(unpack(m)) or Delivery.QUEUED
         )
         flight.step()
-        _, _, _, (sample,), _, _, _, stations, refused, (attitude,) = heard[-1]
+        _, _, _, (sample,), _, _, _, stations, refused, (attitude,), (progress,) = heard[-1]
         assert (len(sample), stations, refused, attitude[0]) == (14, 1, 0, "target")
+        assert progress == flight.station().telemetry.progress
         station = flight.station()
         packets = packets_of(station.vehicle)
         values = packets.telemetry_values(station.telemetry)
