@@ -15,6 +15,7 @@ from flightsw.units import SECOND_US, Vector
 from flightsw.vehicle.effectiveness import AXES, UNIT_WRENCHES, Effectiveness
 from flightsw.vehicle.layout import UNIT_VECTORS, ThrusterLayout
 from flightsw.vehicle.redundancy import fitted_effectiveness, on_the_feed_of, rank_of
+from hil.results.attitude_budget import DEAREST_TURN
 
 Control = Literal["full control", "slews to burn", "attitude only", "lost"]
 # The least thrust along each of the twelve axes, or None where no thrust gives it.
@@ -112,7 +113,7 @@ class LayoutReview:
             "turning_deg_s2": math.degrees(authority.turning_rad_s2) if authority else None,
             "slew_push_m_s": authority.slew_push_m_s if authority else 0.0,
             "greatest_with_a_push": [
-                self._at_the_start.greatest(wrench, ignores_force=True)[0]
+                self._at_the_start.greatest(wrench, ignores_force=True, dearest=DEAREST_TURN)[0]
                 for wrench in UNIT_WRENCHES[_FORCES:]
             ]
             if authority

@@ -13,6 +13,7 @@ class Target(NamedTuple):
 
 _BODIES = "tests/verdict/test_rigid_bodies.py"
 _LEGS = "tests/verdict/test_legs.py"
+_UPSETS = "tests/verdict/test_upsets.py"
 _LIMITS = "tests/verdict/test_default_limits.py"
 
 TARGETS = {
@@ -47,7 +48,7 @@ TARGETS = {
     ),
     "verdict": Target(
         ("hil/results/verdict.py", "hil/results/checks.py"),
-        ("tests/verdict/test_every_check.py", "tests/verdict/test_summary.py", _BODIES, _LEGS),
+        ("tests/verdict/test_every_check.py", "tests/verdict/test_summary.py", _BODIES, _LEGS, _UPSETS),
     ),
     "verdict-route": Target(
         ("hil/results/route_checks.py",),
@@ -55,10 +56,10 @@ TARGETS = {
     ),
     "verdict-safety": Target(
         ("hil/results/safety_checks.py",),
-        ("tests/verdict/test_safety_checks.py", "tests/verdict/test_every_check.py", _BODIES, _LEGS),
+        ("tests/verdict/test_safety_checks.py", "tests/verdict/test_every_check.py", _BODIES, _LEGS, _UPSETS),
     ),
-    "verdict-faults": Target(("hil/results/faults.py",), ("tests/verdict/test_faults.py", _BODIES)),
-    "verdict-causes": Target(("hil/results/causes.py",), ("tests/verdict/test_causes.py", _BODIES)),
+    "verdict-faults": Target(("hil/results/faults.py",), ("tests/verdict/test_faults.py", _BODIES, _UPSETS)),
+    "verdict-causes": Target(("hil/results/causes.py",), ("tests/verdict/test_causes.py", _BODIES, _UPSETS)),
     "verdict-collision": Target(("hil/results/collision.py",), ("tests/verdict/test_collision.py", _LEGS)),
     "verdict-holds": Target(("hil/results/holds.py",), ("tests/verdict/test_holds.py", _LEGS)),
     "verdict-budget": Target(("hil/results/budget.py",), ("tests/verdict/test_budget.py", _BODIES, _LIMITS)),

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flightsw.guidance.own_software import FAILED, STARTED
-from tests.verdict.bodies import body_log
+from tests.verdict.bodies import body_log, couples
 from tests.verdict.logs import (
     HOME,
     abort,
@@ -23,6 +23,7 @@ from tests.verdict.logs import (
     outage,
     replan,
     resting,
+    valve_fault,
 )
 
 # A mean motion of 1e-5 rad/s, so that a day's drift takes few steps.
@@ -123,7 +124,18 @@ def contact_run(closing_m_s=0.05, lateral_m=0, past_m=0, keys=None, across_m_s=0
     return make_log(scenario | target | (keys or {}), [at(0, start), *rows], **fields)
 
 
+def _leak(name):
+    """The thruster `spare` has no isolation valve."""
+    spare = {"name": "spare", "position_m": [0, 0, 0], "direction": [1, 0, 0]}
+    keys = {"inspector.thrusters": [*couples(), spare]}
+    return body_log(keys=keys, events=[valve_fault(10, "stuck-open", name)])
+
+
 CASES = {
+    "leak-not-stopped": Case(_leak, "+x1", "spare", 1, 0),
+    "final-rate": Case(
+        lambda deg_s: body_log({0: 0, 5000: 0}, rate_deg_s=deg_s), 5.99, 6.01, 6.01, 6, "deg/s"
+    ),
     "own-software-failed": Case(
         lambda events: make_log({"flight_software.command": ["mine"]}, events=[event(0, STARTED), *events]),
         [],
