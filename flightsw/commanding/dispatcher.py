@@ -199,6 +199,7 @@ class CommandDispatcher:
                 for step in resumed:
                     assert task.route
                     step.job, step.route = self._manoeuvres.await_arrival(task.route), task.route
+                    step.result = step.result | {"resumed_by": request.id}
                     self._tasks[step.request.id] = step
 
     def _paused_by(self, hold: Request) -> list[str]:
