@@ -95,8 +95,10 @@ class MissLimits:
         least_m = max(_LEAST_OFF_ELLIPSE_M, _OFF_ELLIPSE_PER_METRE * range_m + likely_m)
         return self._limits.off_ellipse_m or least_m
 
-    def off_path_m(self, approach: Approach, half_width_m: float) -> float:
-        usual_m = _HALF_WIDTHS * half_width_m + self.likely_m(approach)
+    def off_path_m(self, approach: Approach, half_width_m: float, from_s: float) -> float:
+        """A track that begins before the velocity is measured also carries the first estimate's error."""
+        drift_m = _SIGMAS * math.sqrt(3) * self._first_drift_m * (from_s < self._unmeasured_s)
+        usual_m = _HALF_WIDTHS * half_width_m + math.hypot(self.likely_m(approach), drift_m)
         return self._limits.off_path_m or max(_LEAST_M, usual_m)
 
     def likely_m(self, approach: Approach) -> float:
@@ -115,9 +117,20 @@ class MissLimits:
         position_m = errors.initial_position_sigma_m
         if self._scenario.sensors.has_range:
             position_m = min(position_m, self._noise_m(math.hypot(*route.start.position_m)))
-        speed_m_s = math.hypot(position_m / first_s, errors.initial_velocity_sigma_m_s)
+        speed_m_s = math.hypot(
+            position_m / first_s, self._first_drift_m / self._window_s, errors.initial_velocity_sigma_m_s
+        )
         # Each new measurement is followed in less time than the last, which sums to a logarithm.
         return _SIGMAS * _CORRECTION_FACTOR * speed_m_s * (1 + math.log(self._window_s / first_s))
+
+    @property
+    def _unmeasured_s(self) -> float:
+        """The time until two measurements have shown the velocity."""
+        return 2 * self._scenario.sensor_period_s + self._scenario.sensors.delay_s
+
+    @property
+    def _first_drift_m(self) -> float:
+        return self._scenario.errors.initial_velocity_sigma_m_s * self._unmeasured_s
 
     @property
     def _window_s(self) -> float:

@@ -45,7 +45,9 @@ def _off_line_m(limits: MissLimits, span: Span, line: Line, positions_m: Array) 
     offs_m = np.linalg.norm(offsets_m - np.outer(shares, way_m), axis=1)
     ends = ((end_m, line.from_m, line.start_half_width_m), (line.from_m, end_m, line.end_half_width_m))
     at_ends_m = [
-        limits.off_path_m(limits.approach(other_m, 0, at_m, span.point.due_us / SECOND_US), width_m)
+        limits.off_path_m(
+            limits.approach(other_m, 0, at_m, span.point.due_us / SECOND_US), width_m, span.from_s
+        )
         for other_m, at_m, width_m in ends
     ]
     limits_m = np.interp(shares, (0, 1), at_ends_m)
@@ -58,7 +60,9 @@ def _off_circle_m(limits: MissLimits, span: Span, arc: Arc, positions_m: Array) 
     radius_m, radii_m = math.hypot(*end_m), np.linalg.norm(np.cross(arc.normal, positions_m), axis=1)
     speed_m_s = radius_m * max(arc.start_rate_rad_s, arc.end_rate_rad_s)
     approach = limits.approach(end_m, 0, end_m, span.point.due_us / SECOND_US, speed_m_s)
-    return float(np.hypot(radii_m - radius_m, heights_m).max()), limits.off_path_m(approach, arc.half_width_m)
+    return float(np.hypot(radii_m - radius_m, heights_m).max()), limits.off_path_m(
+        approach, arc.half_width_m, span.from_s
+    )
 
 
 def _missed_rad(point: Waypoint, arc: Arc, positions_m: Array) -> float:

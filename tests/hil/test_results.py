@@ -66,6 +66,7 @@ def test_the_recording_holds_both_links(run):
         Record.UPLINK,
         Record.ANSWER,
         Record.WITHHELD,
+        Record.OWN_ESTIMATE,
     }
     to_board = b"".join(content[1] for kind, content in records if kind == Record.SERIAL)
     assert (

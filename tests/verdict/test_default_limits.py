@@ -80,6 +80,12 @@ def test_a_commanded_point_has_the_likely_miss_too():
     assert checks_of(log)["commanded-position"]["limit"] == pytest.approx(3, rel=0.01)
 
 
+def test_a_commanded_hop_is_allowed_what_the_same_leg_is():
+    slow = {"sensors.rate_hz": 1 / 120}
+    log = make_log(slow, [at(0), at(20), at(120)], commands=[goto(20, (0, -50, 0), 100)])
+    assert checks_of(log)["commanded-position"]["limit"] == pytest.approx(limit_m(HOP | slow))
+
+
 def test_limits_that_are_set_apply_everywhere():
     mission = make_log({"legs": [leg(FAR, 100)], "limits.miss_m": 0.1, "limits.miss_m_s": 0.002}).mission
     assert (widest_miss_limit_m(mission), widest_miss_limit_m_s(mission)) == (0.1, 0.002)

@@ -92,6 +92,19 @@ def test_a_line_may_be_left_by_between_two_and_three_half_widths(x_m, fails):
     assert failed(line_run(x_m)) == ({"off-path"} if fails else set())
 
 
+def test_a_line_from_the_start_is_allowed_the_drift_before_a_slow_sensors_second_measurement():
+    keys = {"sensors.rate_hz": 1 / 120, "errors.initial_velocity_sigma_m_s": 0.1}
+    limit_m = checks_of(line_run(1, keys))["off-path"]["limit"]
+    assert limit_m == pytest.approx(3 * math.sqrt(3) * 0.1 * 240, rel=0.01)
+
+
+def test_only_the_last_leg_tells_whether_a_route_hovers():
+    port = {"name": "aft", "position_m": (0, 0, 0), "axis": (0, -1, 0)}
+    legs = [leg(HOME, 50), {"to_m": (0, -25, 0), "time_s": 50, "velocity_m_s": (0, -0.1, 0)}]
+    log = make_log({"zones.keep_out_m": 200, "zones.ports": [port], "legs": legs})
+    assert value_of(log, "outside-hover-range") is None
+
+
 def test_a_line_is_not_judged_after_an_abort():
     assert value_of(line_run(9, ABORTS, events=[abort(0)]), "off-path") is None
 
