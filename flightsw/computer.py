@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple, assert_never
 
 from flightsw import actions
@@ -25,6 +26,7 @@ from flightsw.guidance.interface import GuidanceLaw, ReplanRequest, Situation
 from flightsw.guidance.manager import GuidanceManager, first_law
 from flightsw.guidance.own import OwnGuidanceClass
 from flightsw.guidance.own_lines import OwnEstimate
+from flightsw.guidance.own_route import why_we_cannot_abort
 from flightsw.guidance.own_software import RELIEVED, OwnChannel, OwnSoftware
 from flightsw.messages import Event, SensorPacket, Telemetry
 from flightsw.modes import IllegalTransitionError, Mode, ModeConditions, ModeManager
@@ -63,6 +65,10 @@ class FlightComputer:
         own_class: OwnGuidanceClass | None = None,
         own_channel: OwnChannel | None = None,
     ) -> None:
+        self._why_no_monitor = None
+        if (software := config.own_software) and software.is_monitored:
+            self._why_no_monitor = why_we_cannot_abort(config)
+            config = replace(config, own_software=replace(software, is_monitored=not self._why_no_monitor))
         self._events = EventLog()
         report, vehicle = self._events.report, config.vehicle
         self._own = OwnSoftware(config, own_channel, report) if own_channel else None
@@ -132,7 +138,7 @@ class FlightComputer:
             restart = Detection(Fault.FLIGHT_RESTARTED, reason=AbortReason.RESTARTED.value)
             self._carry_out(self._fdir.respond(restart, now_us))
         elif self.displayed is None and self._own:
-            self._own.start(self._fed_valves())
+            self._own.start(self._fed_valves(), self._why_no_monitor)
         if now_us >= self._prepare_model_at_us:
             self._prepare_model()
 

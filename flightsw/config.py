@@ -45,7 +45,7 @@ class Line:
 class Arc:
     """An arc of a circle round the target that ends at a waypoint, turning about the unit `normal`.
 
-    Its rate changes evenly from the first figure to the second, and the path keeps within `half_width_m` of it.
+    Its rate changes evenly from the first figure to the second. The path keeps within `half_width_m` of it.
     """
 
     normal: Vector
@@ -60,8 +60,8 @@ class Waypoint:
     """A point of the route, with its due time. `leg` counts the scenario's legs from 1.
 
     With no velocity, the point is flown through. Within `tolerance_m`, a miss is not corrected. The way
-    to it may be bound to a `line` or an `arc`. If it ends a coast, nothing fires for `coast_us` before it, and its
-    position is only where the inspector is expected. At a `contact`, the flight ends on the target.
+    to it may be bound to a `line` or an `arc`. If it ends a coast, nothing fires for `coast_us` before it,
+    and its position is only where the inspector is expected. At a `contact`, the flight ends on the target.
     """
 
     position_m: Vector

@@ -1,4 +1,4 @@
-"""The control step of own flight software: it holds each pulse, on the valve that it names, until it is due."""
+"""The control step of own flight software: it holds each pulse until it is due at the board."""
 
 from collections.abc import Callable, Iterable, Sequence
 
@@ -56,7 +56,7 @@ class OwnPulses:
         return due
 
     def with_margins(self, pulse: ValvePulse) -> ValvePulse:
-        """A pulse at the very limits of its data sheet, drawn in so that the valve's delays cannot break them.
+        """A pulse at the limits of its data sheet, drawn in so that the valve's delays cannot break them.
 
         One that is outside those limits is left as it is, for the interlock to refuse.
         """

@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from flightsw.config import FlightConfig, Waypoint
 from flightsw.messages import SensorPacket
@@ -195,7 +195,7 @@ def _vector(value: Any, place: str) -> Vector | None:
 def _number(value: Any, place: str) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise OwnSoftwareError(f"{place} must be a number, not {value!r:.80}")
-    if not abs(value) < _LARGEST_NUMBER:
+    if not abs(cast(float, value)) < _LARGEST_NUMBER:
         shown = "NaN" if isinstance(value, float) and math.isnan(value) else "so large"
         raise OwnSoftwareError(f"{place} must be a finite number below {_LARGEST_NUMBER:g}, and is {shown}")
     return float(value)

@@ -1,4 +1,4 @@
-"""The nominal plan that a run is recorded with, which own flight software need not be able to follow."""
+"""What our planner makes of a route and a vehicle that own flight software flies. It may refuse neither."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -10,6 +10,7 @@ from flightsw.errors import NoPlanError
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.motion.rotations import IDENTITY
 from flightsw.motion.trajectory import Trajectory
+from flightsw.planning.capability import check_layout, in_words
 from flightsw.route import RoutePlan, prepare_flight
 from flightsw.units import SECOND_US
 
@@ -24,6 +25,17 @@ def prepare_any_flight(config: FlightConfig) -> tuple[OrbitModel, RoutePlan]:
     # A campaign's cases differ in their first estimates, and must not each wait for the same refusal.
     attitude = config.attitude and replace(config.attitude, initial_estimate=IDENTITY)
     return _for_comparison(replace(config, initial_estimate=config.nominal_start, attitude=attitude))
+
+
+def why_we_cannot_abort(config: FlightConfig) -> str | None:
+    """Why our control cannot fly this vehicle, if it cannot. Our monitor then cannot stand by."""
+    if config.attitude and (axes := config.authority.missing_torques):
+        return f"the layout gives no torque {in_words(axes, 'about')}"
+    try:
+        check_layout(config)
+    except NoPlanError as error:
+        return str(error)
+    return None
 
 
 @lru_cache(maxsize=1)

@@ -65,9 +65,9 @@ class OwnSoftware:
         """Nothing, as its pulses name their valves and so pass our control by."""
         return ()
 
-    def start(self, usable: Sequence[Valve]) -> None:
+    def start(self, usable: Sequence[Valve], why_no_monitor: str | None) -> None:
         self._usable = usable
-        self._report(STARTED)
+        self._report(STARTED, **({"why_no_monitor": why_no_monitor} if why_no_monitor else {}))
         try:
             self._channel.start(own_lines.briefing(self._config, usable))
             self._is_running = True

@@ -103,7 +103,8 @@ def replay(run: RunArgument, overrides: SetOption = None, as_json: JsonFlag = Fa
         if not changes.keys() & {"flight_software.command", "flight_software.python_class"}:
             raise InputError(
                 f"{log.path} was flown by {printable(software.name)}; name it with "
-                "--set 'flight_software.command=[\"./PROGRAM\"]' or --set flight_software.python_class=FILE:CLASS"
+                "--set 'flight_software.command=[\"./PROGRAM\"]' "
+                "or --set flight_software.python_class=FILE:CLASS"
             )
         # Nor may it choose the folder, as that decides what a relative path names.
         changes = {"flight_software.folder": ".", **changes}

@@ -20,6 +20,7 @@ _LONGEST_LINE_BYTES = 1_000_000
 _TAIL_BYTES = 1500
 _TAIL_LINES = 12
 _EXIT_S = 0.5
+_POLL_S = 0.01
 # It leads the program's process group, and kills that group when its input ends, as it does if we are killed.
 _GUARD = ("/bin/sh", "-c", "trap '' HUP INT TERM; read line; kill -s KILL 0")
 
@@ -67,7 +68,9 @@ class ProgramChannel(QueuedChannel):
             self._lines.put(None)
             _status_soon(process)
         self._kill()
-        _wait_briefly(lambda: self._error_reader.join(0.01) or not self._error_reader.is_alive())
+        timeout = PeerTimeout(_EXIT_S)
+        while self._error_reader.is_alive() and not timeout.has_run_out():
+            self._error_reader.join(_POLL_S)
         lines = bytes(self._tail).decode(errors="replace").strip().expandtabs(4).splitlines()
         return "\n".join(map(without_controls, lines[-_TAIL_LINES:]))
 
@@ -118,7 +121,8 @@ def _read_answers(
                 answer, count = _parsed(line), count + 1
                 if count > cycles():
                     raise OwnSoftwareError(
-                        "it wrote more lines than it was sent cycles; answer each cycle once, and not the briefing"
+                        "it wrote more lines than it was sent cycles; "
+                        "answer each cycle once, and not the briefing"
                     )
                 answers.put(answer)
             raise OwnSoftwareError(_describe_exit(_status_soon(process)))
@@ -146,19 +150,11 @@ def _keep_tail(stream: IO[bytes], tail: bytearray) -> None:
             tail[:] = (tail + data)[-_TAIL_BYTES:]
 
 
-def _wait_briefly(is_done: Callable[[], object]) -> None:
-    timeout = PeerTimeout(_EXIT_S)
-    while not (is_done() or timeout.has_run_out()):
-        pass
-
-
 def _status_soon(process: "subprocess.Popen[bytes]") -> int | None:
-    def has_ended() -> bool:
+    timeout = PeerTimeout(_EXIT_S)
+    while process.returncode is None and not timeout.has_run_out():
         with suppress(subprocess.TimeoutExpired):
-            process.wait(0.01)
-        return process.returncode is not None
-
-    _wait_briefly(has_ended)
+            process.wait(_POLL_S)
     return process.returncode
 
 

@@ -33,11 +33,13 @@ def own_software_summary(log: RunLog) -> dict[str, Any] | None:
     if (table := log.mission.scenario.flight_software) is None:
         return None
     failure, relief = _first(log, FAILED), _first(log, RELIEVED)
+    why_no_monitor = start.details.get("why_no_monitor") if (start := _first(log, STARTED)) else None
     errors_m = np.linalg.norm(estimate_errors(log)[:, :3], axis=1)
     errors_m = errors_m[np.isfinite(errors_m)]
     return {
         "name": without_controls(table.name),
-        "monitor": table.monitor,
+        "monitor": table.monitor and not why_no_monitor,
+        "why_no_monitor": why_no_monitor,
         "failure": failure and failure.details.get("reason"),
         "standard_error": failure and failure.details.get("standard_error"),
         "relieved_at_s": relief and relief.time_us / 1e6,
@@ -47,7 +49,7 @@ def own_software_summary(log: RunLog) -> dict[str, Any] | None:
 
 
 def estimate_errors(log: RunLog) -> Array:
-    """The user's estimates minus truth: position in m, then velocity in m/s. A part that it left out is NaN."""
+    """The user's estimates minus truth: position in m, then velocity in m/s. A missing part is NaN."""
     rows, truth = log.own_estimates, log.truth
     true = [np.interp(rows[:, 0], truth.times_us, column) for column in truth.states.T]
     errors: Array = rows[:, 1:] - np.column_stack(true)

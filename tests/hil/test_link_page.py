@@ -42,7 +42,7 @@ def frames_in(data):
         parts = []
         while rest:
             parts.append(rest[1 : rest[0]])
-            rest = rest[rest[0] :]  # noqa: PLW2901
+            rest = rest[rest[0] :]
         body = b"\0".join(parts)
         yield body[1], int.from_bytes(body[2:6], "little"), body[10:-4]
 

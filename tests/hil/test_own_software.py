@@ -134,7 +134,7 @@ def test_it_gets_every_cycle_and_edge_and_is_told_of_refusals():
 
 
 def test_pulses_at_the_limits_of_the_data_sheet_are_fired_and_keep_to_them():
-    result, _, cycles = fly_class({1: [("A+z", 2 + step / 10, 0.05) for step in range(2)]})
+    _, _, cycles = fly_class({1: [("A+z", 2 + step / 10, 0.05) for step in range(2)]})
     (_, open_s, close_s), (_, next_s, _) = openings()
     assert min(close_s - open_s, next_s - close_s) >= 0.05
     assert not any(cycle["refused"] for cycle in cycles)
@@ -174,6 +174,17 @@ def test_on_a_rigid_body_only_its_own_pulses_fire_though_it_tumbles():
     assert cycles[0]["sensors"]["direction"] == pytest.approx(briefing["body"]["boresight"], abs=0.02)
     assert "direction" not in cycles[-1]["sensors"]
     assert not events(result, "pulse-blocked")
+
+
+def test_a_layout_that_our_control_cannot_fly_is_left_to_own_software():
+    keys = {
+        "inspector.thrusters": [{"name": "only", "position_m": [0, 0, 0], "direction": [1, 0, 0]}],
+        "inspector.inertia_kg_m2": [[2, 0, 0], [0, 2, 0], [0, 0, 2]],
+        "zones.keep_out_m": 20,
+    }
+    result, _, _ = fly_class({0: [("only", 1, 0.1)]}, overrides=keys)
+    assert [valve for valve, *_ in openings()] == ["only"]
+    assert "no torque" in result.summary["own_software"]["why_no_monitor"]
 
 
 @pytest.mark.parametrize(

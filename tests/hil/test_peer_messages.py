@@ -19,7 +19,8 @@ def with_field(name, value):
     ("kind", "change", "cause"),
     [
         ("cycled", lambda message: message[:1], "it has 0 items after its name, and needs telemetry, events"),
-        ("cycled", lambda message: (*message, 1), "it has 6 items"),
+        ("cycled", lambda message: (*message, 1), "own_estimates"),
+        ("cycled", lambda message: (*message, [], 1), "it has 7 items"),
         ("cycled", with_item(1, (1, 2, 3)), "telemetry"),
         ("cycled", with_item(1, None), "telemetry"),
         ("cycled", with_field("position_m", (1.0, 2.0)), r"telemetry\[2\]"),

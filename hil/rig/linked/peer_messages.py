@@ -194,7 +194,8 @@ def checked_message(role: str, message: Message, layout: ThrusterLayout) -> Mess
             raise RigError(f"the {role} process sent a `{kind}` message, which only the other peer may")
         return message
     if len(items) not in shape.by_length:
-        problem = f"it has {len(items)} items after its name, and needs {', '.join(shape.names[: min(shape.by_length)] if kind == 'cycled' else shape.names)}"
+        needed = shape.names[: min(shape.by_length)]
+        problem = f"it has {len(items)} items after its name, and needs {', '.join(needed)}"
     else:
         try:
             return (kind, *shape.by_length[len(items)].validate_python(items, context=layout))
