@@ -214,18 +214,20 @@ def _too_fast_to_abort(config: FlightConfig, model: OrbitModel, trapped_s: float
         return NoPlanError(f"{reason}: the inspector starts too fast")
     before, (fast, *later) = config.waypoints[: ahead[0]], config.waypoints[ahead[0] :]
     time_s = (fast.due_us - (before[-1].due_us if before else 0)) / SECOND_US
+    may_dock = (
+        not (later or fast.stop or fast.contact) and math.hypot(*fast.position_m) < config.zones.keep_out_m
+    )
+    docking = "; if it is to touch the target, set contact = true" * may_dock
     for slower_s in (math.ceil(time_s * factor) for factor in _SLOWER):
         delayed = (replace(w, due_us=w.due_us + to_us(slower_s - time_s)) for w in (fast, *later))
         slower = replace(config, waypoints=(*before, *delayed))
         with suppress(NoPlanError):
             if moment_without_abort_s(slower, model, _plan_closed_loop(slower, model).path) is None:
                 return NoPlanError(
-                    f"leg {fast.leg}: {reason}; slowed to {slower_s} s, it can", float(slower_s)
+                    f"leg {fast.leg}: {reason}; slowed to {slower_s} s, it can{docking}", float(slower_s)
                 )
     if fast.contact:
         return NoPlanError(f"leg {fast.leg}: {reason}; close more slowly, or along the port's axis")
-    may_dock = not (later or fast.stop) and math.hypot(*fast.position_m) < config.zones.keep_out_m
-    docking = "; if it is to touch the target, set contact = true" * may_dock
     return NoPlanError(
         f"leg {fast.leg}: {reason}; stop at its end, or keep farther from the boundary{docking}"
     )
