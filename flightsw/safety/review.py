@@ -9,6 +9,7 @@ from flightsw.config import FlightConfig
 from flightsw.errors import NoPlanError
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.motion.trajectory import Trajectory
+from flightsw.planning.passes import Passes, at_once
 from flightsw.safety.abort import cheapest_abort
 from flightsw.safety.braking import braking_times_s, planned_stopping_margins_m, reaction_s
 from flightsw.safety.free_drift import free_drifts
@@ -21,6 +22,13 @@ _COMMITTED_SPEEDS = 2.0
 
 
 def moment_without_abort_s(config: FlightConfig, model: OrbitModel, path: Trajectory) -> float | None:
+    """The result of `seek_moment_without_abort_s`, without a pause."""
+    return at_once(seek_moment_without_abort_s(config, model, path))
+
+
+def seek_moment_without_abort_s(
+    config: FlightConfig, model: OrbitModel, path: Trajectory
+) -> Passes[float | None]:
     """A time on the path from which no abort keeps to the zones, if there is one.
 
     From rest in an allowed place there is always a way out, so an abort is planned only where braking
@@ -37,6 +45,7 @@ def moment_without_abort_s(config: FlightConfig, model: OrbitModel, path: Trajec
         return None
     spread = at_risk[np.linspace(0, len(at_risk) - 1, _MOMENTS_TRIED).round().astype(int)]
     for sample in np.union1d(spread, [margins_m.argmin()]):
+        yield
         time_us = round(path.times_s[sample] * SECOND_US)
         state = np.array(model.to_curvilinear(path.states[sample].tolist(), time_us))
         if not cheapest_abort(config, model, state, time_us, config.allocator).is_safe:
