@@ -138,6 +138,17 @@ def test_so_is_a_last_point_that_is_flown_through_and_then_held(last, is_stopped
     assert extra_m_s == pytest.approx(1.1 * (1 + 2**0.5) * is_stopped)
 
 
+@pytest.mark.parametrize(("left_s", "speed_m_s"), [(50, 0), (70, 1)])
+def test_that_stop_is_allowed_only_if_the_route_was_flown_to_its_end(left_s, speed_m_s):
+    rows = np.array([(*HOME, 0, speed, 0) for speed in (0, 0, 1)])
+    keys = NO_ERRORS | {"legs": [leg(HOME, 30), leg(HOME, 30, stop=False)]}
+    commands, planned = [goto(left_s, HOME, 20)], Trajectory(np.array([0, 30, 60]), rows)
+    moving = delta_v_limit_m_s(keys, commands=commands, planned=planned)
+    assert moving - delta_v_limit_m_s(keys, commands=commands) == pytest.approx(
+        1.1 * (1 + 2**0.5) * speed_m_s
+    )
+
+
 def test_poor_thrusters_raise_the_share_by_which_the_plan_may_be_passed():
     keys = {
         "errors.thrust_3sigma_percent": 40,
@@ -167,7 +178,7 @@ def test_a_hold_is_allowed_its_drag_and_what_it_may_not_have_been_told(percent, 
 @pytest.mark.parametrize(("percent", "denser"), [(0, 1), (75 * math.log(2), 2)])
 def test_an_abort_may_outrun_a_day_of_drag(percent, denser):
     keys, events = {"errors.drag_3sigma_percent": percent}, [abort(0, delta_v_m_s=1000)]
-    extra_m_s = in_drag(keys, 1e-4, events=events) - in_drag(keys, 0, events=events)
+    extra_m_s = in_drag(keys, -1e-4, events=events) - in_drag(keys, 0, events=events)
     assert extra_m_s == pytest.approx(1.1 * 1.5 * denser * 8.64, rel=1e-3)
 
 
