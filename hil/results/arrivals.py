@@ -111,8 +111,10 @@ def commanded_arrivals(log: RunLog, intervals: list[PlanInterval]) -> dict[str, 
 def _claims_to_have_arrived(interval: PlanInterval) -> bool:
     """Whether a route counts as completed. It is then judged at the latest when the next began."""
     record = interval.command
-    is_completed = record and record.last and record.last.state == CommandState.COMPLETED
-    return bool(is_completed and record and record.name in ("goto", "route"))
+    if not (record and record.last and record.name in ("goto", "route")):
+        return False
+    # A route that was paused arrives under its `resume`, whose points are judged in its place.
+    return record.last.state == CommandState.COMPLETED and "resumed_by" not in record.last.result
 
 
 def commanded_waypoints(log: RunLog, interval: PlanInterval) -> list[Waypoint]:

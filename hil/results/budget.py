@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from flightsw.messages import Event
+from flightsw.safety.abort import SAFE_FOR_S
 from flightsw.units import SECOND_US, Vector, to_vector
 from hil.results.arrivals import PlanInterval
 from hil.results.attitude_budget import attitude_allowance_m_s
@@ -32,9 +33,10 @@ _PER_FAULT_M_S = 0.5
 _PER_FAULT_SHARE = 0.25
 # A rigid body holds its attitude against a commanded pulse, which takes up to a couple about each axis.
 _HELD_FIRE_FACTOR = 4.0
-# An abort needs at most the Δv to reverse its velocity, plus these two terms to move away.
+# An abort needs at most the Δv to reverse its velocity, plus these terms to move away.
 _LEAVING_M_S = 3.0
 _LEAVING_PER_ORBITAL_SPEED = 6.0
+_LEAVING_PER_DAY_OF_DRAG, _DRAG_SIGMAS = 1.5, 4
 
 
 def delta_v_check(log: RunLog, intervals: list[PlanInterval], body: BodyResults | None = None) -> list[Check]:
@@ -99,7 +101,12 @@ def _abort_m_s(log: RunLog, abort: Event) -> float:
     # Relative motion at this range has speeds of the order of the range times the mean motion.
     orbital_m_s = log.mission.orbit.mean_motion_rad_s * float(np.linalg.norm(truth.position_m))
     reversal_m_s = 2 * float(np.abs(truth.velocity_m_s).sum())
-    most_m_s = reversal_m_s + _LEAVING_M_S + _LEAVING_PER_ORBITAL_SPEED * orbital_m_s
+    # It must outrun a day of the densest air that it allows for, which rests on the drag that it was told.
+    denser = math.exp(_DRAG_SIGMAS * log.mission.scenario.errors.drag_3sigma_percent / 300)
+    outrunning_m_s = (
+        _LEAVING_PER_DAY_OF_DRAG * denser * abs(log.mission.orbit.periapsis_drag_m_s2) * SAFE_FOR_S
+    )
+    most_m_s = reversal_m_s + outrunning_m_s + _LEAVING_M_S + _LEAVING_PER_ORBITAL_SPEED * orbital_m_s
     return min(float(abort.details["delta_v_m_s"]), most_m_s)
 
 

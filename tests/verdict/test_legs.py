@@ -210,10 +210,13 @@ def test_a_departure_may_use_its_corridor_only_on_the_way_out(second_m, last_m, 
     assert (value_of(log, "zone-violations"), value_of(log, "collision")) == (violations, 0)
 
 
-@pytest.mark.parametrize(("state", "miss_m"), [("completed", 3), ("cancelled", None)])
-def test_a_goto_that_counts_as_completed_is_judged_when_the_next_command_begins(state, miss_m):
+@pytest.mark.parametrize(
+    ("state", "result", "miss_m"),
+    [("completed", {}, 3), ("cancelled", {}, None), ("completed", {"resumed_by": "r"}, None)],
+)
+def test_a_goto_that_counts_as_completed_is_judged_when_the_next_command_begins(state, result, miss_m):
     first = goto(10, HOME, 40)
-    first.last = Answer(first.request.id, 49_500_000, state, "", {})
+    first.last = Answer(first.request.id, 49_500_000, state, "", result)
     path = [at(0), at(49.5, beside_home(3)), at(50, beside_home(9)), at(100)]
     log = make_log(path=path, commands=[first, goto(49.5, HOME, 500)])
     assert value_of(log, "commanded-position") == miss_m
