@@ -68,7 +68,8 @@ def test_the_recording_holds_both_links(run):
         Record.WITHHELD,
         Record.OWN_ESTIMATE,
     }
-    to_board = b"".join(content[1] for kind, content in records if kind == Record.SERIAL)
+    # The disarm cancels a pulse that is sent in the last cycle, at 60 s.
+    to_board = b"".join(sent[1] for kind, sent in records if kind == Record.SERIAL and sent[0] < 60e6)
     assert (
         sum(isinstance(frame.message, Fire) for frame in Deframer().feed(to_board)) == run.summary["pulses"]
     )
