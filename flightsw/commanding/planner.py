@@ -33,7 +33,7 @@ from flightsw.safety.braking import (
     braking_positions_m,
     braking_times_s,
 )
-from flightsw.safety.review import moment_without_abort_s
+from flightsw.safety.review import seek_moment_without_abort_s
 from flightsw.units import SECOND_US, Vector, to_us, to_vector
 
 # The time that is allowed for one search for a path.
@@ -101,12 +101,12 @@ class CommandPlanner:
             raise (yield from self._refusal(None, groups[0], zero_us, first))
         plan = join_segments([first, *later])
         if later:
-            if (trapped_s := moment_without_abort_s(config, model, plan.path)) is not None:
+            if (trapped_s := (yield from self._trapped_s(plan.path))) is not None:
                 raise NoPlanError(
                     f"from {trapped_s:.0f} s no abort could keep to the zones; give it more time"
                 )
             check_plan(config, model, plan, self._context.situation.propellant_kg)
-        elif flaw := review(self._context, model, first):
+        elif flaw := (yield from in_cycles(review(self._context, model, first), config.period_us)):
             raise (yield from self._refusal(None, groups[0], zero_us, flaw))
         return self._route(plan, waypoints)
 
@@ -136,7 +136,7 @@ class CommandPlanner:
             delayed = _delayed(waypoints, due_us - waypoints[0].due_us)
             first, *later = between_known_velocities(aims_for(context.config, delayed))
             if isinstance(found := (yield from self._from_here(first)), Segment):
-                if moment_without_abort_s(context.config, self._model, found.path) is None:
+                if (yield from self._trapped_s(found.path)) is None:
                     check_propellant(context.config, found.delta_v_m_s, context.situation.propellant_kg)
                     return self._route(join_segments([found]), delayed, later)
                 yield
@@ -187,6 +187,10 @@ class CommandPlanner:
                 return found
             obstacle = Obstacle.BRAKING if found else obstacle
         raise (yield from self._refusal(start, waypoints, start.due_us, obstacle))
+
+    def _trapped_s(self, path: Trajectory) -> Passes[float | None]:
+        config = self._context.config
+        return in_cycles(seek_moment_without_abort_s(config, self._model, path), config.period_us)
 
     def _seek(
         self,

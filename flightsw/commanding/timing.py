@@ -17,7 +17,7 @@ from flightsw.motion.orbit_model import OrbitModel
 from flightsw.planning.passes import Passes, in_cycles
 from flightsw.planning.segment import Segment
 from flightsw.route import check_plan, check_propellant, join_segments
-from flightsw.safety.review import moment_without_abort_s
+from flightsw.safety.review import seek_moment_without_abort_s
 from flightsw.units import SECOND_US, to_us
 from flightsw.zones import Zones
 
@@ -33,8 +33,6 @@ _MARGIN = 1.04
 _FIRST_STEP = 1.1
 _OFFERS_TRIED = 6
 _LONGEST_ORBITS = 3
-# The review of a path counts as so many passes, which gives it a 10 Hz cycle of its own.
-_PASSES_OF_A_REVIEW = 4
 # A pass that must keep to a speed limit takes this many times as long as another.
 _SLOWER_WITH_A_LIMIT = 3
 
@@ -129,10 +127,8 @@ class LegTimer:
             # A command turns to each further way a cycle later.
             if found := (yield from self._seek(way, time_s - number * config.period_us / SECOND_US)):
                 if has_room_to_brake(way, found.path):
-                    yield from (None,) * _PASSES_OF_A_REVIEW
-                    flaw = review(self._context, self._model, found)
-                    yield from (None,) * (_PASSES_OF_A_REVIEW - 1)
-                    return flaw or found
+                    yield
+                    return (yield from review(self._context, self._model, found)) or found
                 obstacle = Obstacle.BRAKING
         return obstacle
 
@@ -158,14 +154,14 @@ class LegTimer:
         return max(min(prices), 1e-9)
 
 
-def review(context: CommandContext, model: OrbitModel, segment: Segment) -> str | None:
+def review(context: CommandContext, model: OrbitModel, segment: Segment) -> Passes[str | None]:
     """What rules out a path that keeps to the zones: an `Obstacle`, or the words of another check."""
     config, left_kg = context.config, context.situation.propellant_kg
     try:
         check_propellant(config, segment.delta_v_m_s, left_kg)
     except NoPlanError:
         return Obstacle.PROPELLANT
-    if moment_without_abort_s(config, model, segment.path) is not None:
+    if (yield from seek_moment_without_abort_s(config, model, segment.path)) is not None:
         return Obstacle.ABORT
     try:
         check_plan(config, model, join_segments([segment]), left_kg)
