@@ -25,7 +25,7 @@ _FINEST_PULSE_SHARE = 0.1
 _RETURN_STEP_S = 200.0
 # Beside the sphere, a wider box is narrowed to this before its point is moved.
 _NARROWED_M = 0.15
-_CHECKS_IN_A_STEP = 8
+_CHECKS_IN_A_STEP = 3
 _LONGEST_CHECK_S = 30.0
 # So many standard deviations of a prediction may be navigation's error, and are not chased. The box
 # itself absorbs a share of the deadband of that.
@@ -65,6 +65,9 @@ class Hold:
         sigma_m_s = math.sqrt(navigation.covariance.diagonal()[3:].max())
         check_s = min(_LONGEST_CHECK_S, self._deadband_m / (4 * sigma_m_s + 1e-12))
         self._next_check_us = start_us + min(step_us // _CHECKS_IN_A_STEP, to_us(check_s))
+        if start_us < self._next_solve_us:
+            # Against a steady acceleration, a pulse that is late lets the path out of the box.
+            self._next_check_us = min(self._next_check_us, self._next_solve_us)
         if start_us + slot_us > until_us:
             return []
         if start_us < self._next_solve_us:

@@ -75,8 +75,10 @@ class Cells:
         """What the expected drag has added to the state at epoch by each time."""
         cells = np.maximum(times_us // CELL_US, 0)
         numbers, rows = np.divmod(cells, _BLOCK_CELLS)
-        ends = np.zeros((*cells.shape, 2, 6))
-        for number in np.unique(numbers).tolist() if self._orbit.periapsis_drag_m_s2 else ():
+        if not self._orbit.periapsis_drag_m_s2:
+            return np.zeros((*cells.shape, 6))
+        ends = np.empty((*cells.shape, 2, 6))
+        for number in sorted(set(numbers.ravel().tolist())):
             ends[numbers == number] = self._block(number).dragged[rows[numbers == number]]
         shares = (times_us / CELL_US - cells)[..., None]
         dragged: Array = ends[..., 0, :] + shares * (ends[..., 1, :] - ends[..., 0, :])
