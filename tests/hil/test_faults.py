@@ -184,16 +184,16 @@ def test_an_alarm_with_no_fault_fails_the_run():
 
 @posix_only
 @pytest.mark.parametrize("transport", ["pty", "socket"])
-def test_a_crash_is_a_real_kill_after_which_nothing_stale_fires(transport):
+def test_a_crash_is_a_real_kill_after_which_nothing_stale_fires(cli, transport):
     faults = 'faults=[{kind="flight-crash", at_s=12, duration_s=10}, {kind="serial-noise", at_s=60}]'
     arguments = ("--set", "legs=[{to_m=[0,250,0], time_s=600}]", "--set", faults)
-    runs = [start(*arguments, "--out", "out", "--transport", transport), start(*arguments, "--in-process")]
-    flight_pids = set()
-    while runs[0].poll() is None:
+    run, flight_pids = start(*arguments, "--out", "out", "--transport", transport), set()
+    while run.poll() is None:
         with suppress(psutil.Error):
-            flight_pids |= {child.pid for child in runs[0].children() if child.cmdline()[-1:] == ["flight"]}
-        time.sleep(0.02)
-    linked, local = (json.loads(run.communicate(timeout=PATIENCE_S)[0]) for run in runs)
+            flight_pids |= {child.pid for child in run.children() if child.cmdline()[-1:] == ["flight"]}
+        time.sleep(0.05)
+    linked = json.loads(run.communicate(timeout=PATIENCE_S)[0])
+    local = cli("run", *arguments, "--in-process", "--no-report", "--json").json
     assert len(flight_pids) == 2
     assert linked["passed"]
     assert linked["digest"] == local["digest"]
