@@ -15,6 +15,7 @@ BENCHMARKS = (
     "close_range",
     "rendezvous",
     "campaigns",
+    "missions",
 )
 
 
