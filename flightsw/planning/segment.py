@@ -176,6 +176,8 @@ def _too_little_time(
         return NoPlanError("the thrusters cannot keep to the circle within the zones and the speed limit")
     time_s = (waypoints[-1].due_us - start_us) / SECOND_US
     weakest = max(0.5, 1 - 3 * config.uncertainty.thrust_fraction)
+    # A point that is flown through has no settling time, so its corrections need thrust to spare.
+    weakest *= _RESERVE_STRENGTH if any(waypoint.goal_count for waypoint in waypoints[:-1]) else 1.0
 
     def works(longer_s: float) -> bool:
         factor = longer_s / time_s

@@ -105,6 +105,10 @@ def track_constraints(
         else:
             first = rotations.across(heading := rotations.unit(way_m.tolist()))
             second, sides = rotations.cross(heading, first), []
+            # The cheapest path may otherwise run past the line's end, and let the orbit bring it back.
+            last_m = model.to_curvilinear(waypoint.state, time_us)[:3]
+            bound_m = -rotations.dot(heading, last_m) - _PLANNED_SHARE * width_m
+            constraints.append(PathConstraint(time_us, -scale * np.array(heading), scale * bound_m))
         centre_m = model.to_curvilinear((*point_m, *AT_REST), time_us)[:3]
         for normal, room_m in ((first, width_m), (second, width_m), *sides):
             offset_m = rotations.dot(normal, centre_m)

@@ -98,6 +98,12 @@ def test_a_vehicle_that_slews_is_not_given_a_line_that_it_cannot_keep(config_of)
         prepare_flight(config_of(keys | {"inspector.layout": "pods12", "attitude.slews_to_burn": True}))
 
 
+def test_a_line_does_not_run_past_its_end(config_of):
+    thruster = {"inspector.thruster": {"thrust_n": 0.37, "min_on_s": 0.02, "max_on_s": 600}}
+    config = config_of(mission([-700, 0, 0], to([-330, 0, 0], 1500, line=True)) | thruster)
+    assert prepare_flight(config)[1].path.states[:, 0].max() < -329.4
+
+
 def test_a_contact_need_not_be_able_to_stop_in_its_last_metre():
     leg = to([-1.6, 0, 0], 320, contact=True, velocity_m_s=[0.054, 0, 0])
     passed(mission([-16, 0, 0], leg, sphere_m=9) | WEAK)
