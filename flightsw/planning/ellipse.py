@@ -183,9 +183,9 @@ def parts_in_a_quarter(orbit: TargetOrbit, start: Array, burns: Sequence[Burn], 
     """
     n, eccentricity = orbit.mean_motion_rad_s, orbit.eccentricity * (not orbit.is_flat)
     quarter_s = math.pi / 2 / n
-    extents_m = np.abs(fly_burns(n, start, burns, quarter_s * np.arange(quarters + 1)).states[:, :3]).max(
-        axis=0
-    )
+    extents_m = np.abs(
+        fly_burns(n, start, burns, np.linspace(0, quarters * quarter_s, quarters + 1)).states[:, :3]
+    ).max(axis=0)
     eccentric_m_s2 = eccentricity / (1 - eccentricity) ** 3 * n * n * extents_m.dot(_ECCENTRIC_WEIGHTS)
     bow_m = (eccentric_m_s2 + abs(orbit.periapsis_drag_m_s2)) * quarter_s**2 / 8
     return max(1, math.ceil(math.sqrt(bow_m / (_TOLERANCE_M + _TOLERANCE_PER_METRE * extents_m.max()))))

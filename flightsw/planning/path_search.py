@@ -35,8 +35,8 @@ _NEARLY_TOO_FAST = 0.85
 _RAMP_M = 50.0
 # The sensor's noise grows with range, so a large sphere needs more clearance, up to this share of its radius.
 _CLEARANCE_SIGMAS, _CLEARANCE_SHARE = 8, 0.005
-# A waypoint with a tolerance is reached within this share of it. Less can lie below the solver's precision.
-_REACHED_SHARE = 0.01
+# The solver may leave out a Δv below its precision, so a miss that this speed would cause counts as none.
+_UNRESOLVED_M_S = 1e-6
 
 
 class Attempt(NamedTuple):
@@ -281,7 +281,9 @@ class PathSearch:
 
     def _arrives(self, on_times_s: Array) -> bool:
         misses = self.program.misses(self._at_epoch, 0, on_times_s, self.allocator)
-        return bool((np.abs(misses) < _REACHED + _REACHED_SHARE * self.program.goal_tolerances).all())
+        ahead_s = (self.program.goals.times_us - self._corner_times_us[0]) / SECOND_US
+        unresolved_m = _UNRESOLVED_M_S * ahead_s * (self.program.goal_parts < 3)
+        return bool((np.abs(misses) < _REACHED + unresolved_m).all())
 
     def _set_settling(self, on_times_s: Array, earlier_m_s: Array) -> None:
         if not (last := self.program.waypoints[-1]).is_an_arrival:

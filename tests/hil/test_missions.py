@@ -104,6 +104,18 @@ def test_a_line_does_not_run_past_its_end(config_of):
     assert prepare_flight(config)[1].path.states[:, 0].max() < -329.4
 
 
+def test_a_miss_below_the_solvers_precision_is_no_reason_to_refuse(config_of):
+    keys = mission([0, 150, 0], to([0, 127.2, 0], 420, stop=False), to([0, 131.2, 0], 830)) | WEAK
+    orbit = {
+        "semi_major_axis_km": 15_375,
+        "eccentricity": 0.52,
+        "inclination_deg": 6.8,
+        "true_anomaly_deg": 169,
+    }
+    # Out at 54 mm/s and nearly at rest again.
+    assert prepare_flight(config_of(keys | {"target": orbit}))[1].delta_v_m_s == pytest.approx(0.108, rel=0.1)
+
+
 def test_a_contact_need_not_be_able_to_stop_in_its_last_metre():
     leg = to([-1.6, 0, 0], 320, contact=True, velocity_m_s=[0.054, 0, 0])
     passed(mission([-16, 0, 0], leg, sphere_m=9) | WEAK)
