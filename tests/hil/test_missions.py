@@ -112,8 +112,8 @@ def test_a_miss_below_the_solvers_precision_is_no_reason_to_refuse(config_of):
         "inclination_deg": 6.8,
         "true_anomaly_deg": 169,
     }
-    # Out at 54 mm/s and nearly at rest again.
-    assert prepare_flight(config_of(keys | {"target": orbit}))[1].delta_v_m_s == pytest.approx(0.108, rel=0.1)
+    path = prepare_flight(config_of(keys | {"target": orbit}))[1].path
+    assert path.states[-1] == pytest.approx([0, 131.2, 0, 0, 0, 0], abs=2e-3)
 
 
 def test_a_contact_need_not_be_able_to_stop_in_its_last_metre():
