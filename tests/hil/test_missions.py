@@ -13,6 +13,7 @@ from flightsw.safety.monitor import ZoneMonitor
 from hil.scenario.loading import load_mission
 from hil.scenario.setup import rig_config
 from hil.scenario.sun import sun_directions_from
+from tests.benchmarks import random_missions
 from tests.benchmarks.missions import fly
 
 PORT = {
@@ -105,14 +106,9 @@ def test_a_line_does_not_run_past_its_end(config_of):
 
 
 def test_a_miss_below_the_solvers_precision_is_no_reason_to_refuse(config_of):
-    keys = mission([0, 150, 0], to([0, 127.2, 0], 420, stop=False), to([0, 131.2, 0], 830)) | WEAK
-    orbit = {
-        "semi_major_axis_km": 15_375,
-        "eccentricity": 0.52,
-        "inclination_deg": 6.8,
-        "true_anomaly_deg": 169,
-    }
-    path = prepare_flight(config_of(keys | {"target": orbit}))[1].path
+    # J2 moves this one out of its plane by 0.1 mm, which would take under 0.1 µm/s to correct.
+    _, keys = random_missions.mission(8, 37)
+    path = prepare_flight(config_of(keys))[1].path
     assert path.states[-1] == pytest.approx([0, 131.2, 0, 0, 0, 0], abs=2e-3)
 
 
