@@ -22,7 +22,7 @@ OUTER_SHARE = 0.85
 _INNER_PRICE = 0.25
 _OUTER_PRICE = 40.0
 # The outer price is also at least this many times the Δv that crosses a deadband in one step.
-_OUTER_CROSSINGS = 6.0
+_OUTER_CROSSINGS = 30.0
 # A later impulse will be rounded to pulses too, and may turn out not to be needed.
 _LATER_PREMIUM = 1.3
 _BUSIEST_SHARE = 0.9  # of a later step, for which a valve may be open

@@ -162,3 +162,8 @@ def test_a_rigid_body_leaves_the_very_centre_looking_back():
 def test_the_sun_has_the_seasons_of_its_body(body, day, declination_deg, within_deg):
     (sun,) = sun_directions_from(body, datetime(*day, tzinfo=UTC), np.zeros(1))
     assert math.degrees(math.asin(sun[2])) == pytest.approx(declination_deg, abs=within_deg)
+
+
+def test_a_hold_against_a_steady_acceleration_keeps_to_a_wide_box():
+    keys = {"inspector.position_m": [30, 0, 0], "legs": [to([30, 0, 0], 1500)], "guidance.hold_deadband_m": 5}
+    assert passed(keys)["hold_excursion_m"] < 6
