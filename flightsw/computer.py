@@ -27,7 +27,7 @@ from flightsw.guidance.manager import GuidanceManager, first_law
 from flightsw.guidance.own import OwnGuidanceClass
 from flightsw.guidance.own_lines import OwnEstimate
 from flightsw.guidance.own_route import why_we_cannot_abort
-from flightsw.guidance.own_software import RELIEVED, OwnChannel, OwnSoftware
+from flightsw.guidance.own_software import RELIEVED, SAFE_REASON, OwnChannel, OwnSoftware
 from flightsw.messages import Event, SensorPacket, Telemetry
 from flightsw.modes import IllegalTransitionError, Mode, ModeConditions, ModeManager
 from flightsw.motion.orbit_model import OrbitModel
@@ -74,6 +74,7 @@ class FlightComputer:
         self._own = OwnSoftware(config, own_channel, report) if own_channel else None
         self._own_pulses = OwnPulses(config, self._refuse_own_pulse)
         self._own_is_flying, self._own_has_failed = self._own is not None, False
+        self._is_standing_by = False  # safe mode has no other cause than a failure of own software
         law: GuidanceLaw
         if self._own:
             model, law = OrbitModel(config.target), self._own
@@ -106,6 +107,7 @@ class FlightComputer:
         situation = self._choose_mode(navigation)  # 5
         if self._own:
             self._run_own_software(self._own, packet, board, situation)  # 6 to 8, while it flies
+            self._own.report_tally(self._now_us)
         if not self._own_is_flying:
             wanted = self._run_guidance(situation)  # 6
             due = self._run_control(wanted, situation, board)  # 7
@@ -147,7 +149,7 @@ class FlightComputer:
         for pulse in board.failed_pulses:
             self._control.note_failed(pulse)
             if self._own and self._own_is_flying:
-                self._own.note_refused(pulse, "the board did not take it")
+                self._own.note_blocked(pulse, "the board did not take it")
         return board
 
     def _navigate(self, packet: SensorPacket, board: BoardStatus) -> NavigationSolution:
@@ -160,6 +162,9 @@ class FlightComputer:
             self._carry_out(
                 self._fdir.check_flight(self._parameters.config, navigation, self._guidance.status)
             )
+        self._is_standing_by &= self._modes.safe_reason == SAFE_REASON
+        if self._is_standing_by and self._now_us >= 0:
+            self._carry_out(self._fdir.check_drift(self._parameters.config, navigation))
 
     def _run_commands(
         self, requests: Sequence[Request], board: BoardStatus, navigation: NavigationSolution
@@ -206,7 +211,8 @@ class FlightComputer:
                 own.note_refused(pulse, "flyaround's guidance has taken over")
             return
         if self._own_has_failed and not had_failed:
-            self._modes.enter_safe_mode(f"own flight software failed: {own.failure}", is_commanded=False)
+            self._is_standing_by = self._modes.safe_reason is None
+            self._modes.enter_safe_mode(self._modes.safe_reason or SAFE_REASON, is_commanded=False)
             self._update_mode(situation)
         if self._body:
             self._body.phase.leave_free()
@@ -227,7 +233,7 @@ class FlightComputer:
     def _refuse_own_pulse(self, pulse: ValvePulse, reason: str) -> None:
         assert self._own
         self._dropped.note_blocked(pulse.start_us, reason, self._now_us)
-        self._own.note_refused(pulse, reason)
+        self._own.note_blocked(pulse, reason)
 
     def _fed_valves(self) -> list[Valve]:
         return fed_valves(self._parameters.config.vehicle.layout, self._fdir.feed_mask)

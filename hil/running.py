@@ -34,8 +34,8 @@ from hil.recording import (
 )
 from hil.results.checks import describe_check
 from hil.results.folders import REPORT_NAME, SUMMARY_NAME, output_folder, write_text
+from hil.results.forewarnings import verdict_warnings
 from hil.results.log import RunLog, begin_recording, read_log
-from hil.results.miss_limits import slew_warnings
 from hil.results.verdict import Summary, summarise
 from hil.rig.boards import (
     CheckedBoard,
@@ -141,7 +141,7 @@ def load_with_warnings(
     scenario: str | Path, seed: int | None, overrides: Mapping[str, Any] | None
 ) -> Mission:
     mission = load_mission(scenario, overrides, seed)
-    for warning in (*mission.warnings, *slew_warnings(mission)):
+    for warning in (*mission.warnings, *verdict_warnings(mission)):
         warnings.warn(warning, stacklevel=3)
     return mission
 

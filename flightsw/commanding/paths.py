@@ -12,6 +12,8 @@ from flightsw.safety.braking import planned_stopping_margins_m
 # The clearances that are tried for a way round the sphere, as shares of its radius.
 _CLEARANCE_SHARES = (0.03, 0.1)
 _ROOM_TO_BRAKE_M = 2.5
+# Round a small sphere those shares leave less than that room even at rest, so this clearance is tried too.
+_ROOMY_CLEARANCE_M = _ROOM_TO_BRAKE_M + 0.5
 _NEAR_AN_END_M = 30.0
 
 
@@ -29,6 +31,7 @@ class Obstacle(StrEnum):
 def ways_to_try(config: FlightConfig) -> list[FlightConfig]:
     """The settings for the direct way, and then for ever wider ways round the sphere."""
     clearances_m = {max(config.clearance_m, share * config.zones.keep_out_m) for share in _CLEARANCE_SHARES}
+    clearances_m.add(max(*clearances_m, _ROOMY_CLEARANCE_M))
     wider = [replace(config, method="optimal", clearance_m=each) for each in sorted(clearances_m)]
     return [config, *(each for each in wider if each != config)] if config.zones.keep_out_m else [config]
 

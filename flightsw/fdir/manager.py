@@ -23,11 +23,14 @@ from flightsw.planning.capability import in_words
 from flightsw.safety.abort_reasons import AbortReason
 from flightsw.safety.monitor import ZoneMonitor
 from flightsw.safety.reserve import is_down_to_reserve
+from flightsw.units import SECOND_US
 from flightsw.vehicle.allocator import ValveAssignment
 from flightsw.vehicle.layout import Valve
 
 # These are reported even with fault handling off. The other alarms are reported only with it.
 _ALWAYS_REPORTED = (Fault.PULSE_FAILED, Fault.FLIGHT_RESTARTED, Fault.GUIDANCE_FAILED)
+# Leaving safe mode, arming the board and opening a feed take this many cycles.
+_ARMING_CYCLES = 5
 
 
 class FdirManager:
@@ -89,6 +92,23 @@ class FdirManager:
             return []
         danger = next(self._dangers(config, navigation, guidance), None)
         return self.respond(danger, navigation.time_us) if danger else []
+
+    def check_drift(self, config: FlightConfig, navigation: NavigationSolution) -> list[Action]:
+        """Watch the drift after own software has failed. Only a predicted violation ends that safe mode."""
+        is_blind = navigation.age_us > config.stale_navigation_us
+        if not (self._may_steer and self._zone_monitor.is_due(navigation.time_us, is_blind)):
+            return []
+        armed = navigation.state.copy()
+        armed[:3] += armed[3:] * _ARMING_CYCLES * config.period_us / SECOND_US
+        allocator = allocator_in_flight(config, navigation, self.assignment)
+        if not self._zone_monitor.predicts_violation(
+            navigation.time_us, armed, navigation.covariance, allocator, None, is_blind
+        ):
+            return []
+        self._violation_is_predicted = True
+        self._report(Fault.VIOLATION_PREDICTED)
+        reason = AbortReason.BLIND_NEAR_A_ZONE if is_blind else AbortReason.VIOLATION_PREDICTED
+        return [LeaveSafeMode(), Abort(reason.value)]
 
     def prefer_feed(self, feed: int) -> list[Action]:
         before = self.assignment

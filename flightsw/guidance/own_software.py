@@ -9,6 +9,7 @@ from flightsw.events import Episodes, Report
 from flightsw.guidance import own_lines
 from flightsw.guidance.interface import Situation
 from flightsw.guidance.own_lines import Line, OwnEstimate, OwnSoftwareError
+from flightsw.guidance.own_tally import OwnTally
 from flightsw.messages import SensorPacket
 from flightsw.modes import Mode
 from flightsw.units import SECOND_US
@@ -19,6 +20,7 @@ STARTED = "own-software-started"
 FAILED = "own-software-failed"
 LATE = "own-software-late"
 RELIEVED = "own-software-relieved"
+SAFE_REASON = "own flight software failed"
 _REPEATED_LATENESS_US = 10 * SECOND_US
 
 
@@ -55,6 +57,7 @@ class OwnSoftware:
         self._refused: list[Line] = []
         self._unanswered_us: deque[int] = deque()
         self._lateness = Episodes(_REPEATED_LATENESS_US)
+        self._tally = OwnTally(config, report)
 
     def activity(self, now_us: int) -> Mode:
         if not self._is_running:
@@ -73,6 +76,14 @@ class OwnSoftware:
             self._is_running = True
         except OwnSoftwareError as error:
             self._fail(error)
+
+    def note_blocked(self, pulse: ValvePulse, reason: str) -> None:
+        """A refusal while the software flies, which the user is told of too."""
+        self._tally.note_refused(pulse, reason)
+        self.note_refused(pulse, reason)
+
+    def report_tally(self, now_us: int) -> None:
+        self._tally.report(now_us)
 
     def note_refused(self, pulse: ValvePulse, reason: str) -> None:
         """The software is told in its next line."""
@@ -115,6 +126,8 @@ class OwnSoftware:
         except OwnSoftwareError as error:
             self._fail(error)
             return []
+        self._tally.asked += len(pulses) if is_flying else 0
+        self._tally.late += bool(self._unanswered_us)
         if self._unanswered_us and self._lateness.begins(packet.time_us):
             self._report(LATE)
         return pulses

@@ -37,6 +37,7 @@ _UNCHECKED_FILTER: Case = {"nees": None, "error_sigmas": None}
 _UNSAFE_IF_FAILED = {
     "zone-violations",
     "collision",
+    "ends-on-a-collision-course",
     "enters-within-24-h-of-abort",
     "longest-pulse",
     "valves-left-open",
@@ -142,7 +143,7 @@ def _row(log: RunLog) -> Case:
             summary["passed"] and not values["ended-in-safe-mode"]
         )
         outcome = "finished" if has_finished and is_under_control else "stranded"
-    times_s = log.flown.times_s
+    times_s, own = log.flown.times_s, summary["own_software"]
     return {
         "passed": summary["passed"],
         "outcome": outcome,
@@ -151,6 +152,7 @@ def _row(log: RunLog) -> Case:
         "worst_miss_m": max((math.hypot(*point["miss_m"]) for point in summary["waypoints"]), default=None),
         "worst_miss_m_s": values.get("waypoint-velocity"),
         "false_alarms": false_alarms(log),
+        **({"own_software_warning": "; ".join(own["warnings"])} if own and own["warnings"] else {}),
         **{f"pointing_{key}": value for key, value in (summary["pointing"] or {}).items()},
         **{
             key: summary[key]

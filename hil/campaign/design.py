@@ -16,6 +16,7 @@ from groundsim.truth.dispersions import stream
 from hil.campaign.fingerprint import code_fingerprint
 from hil.campaign.settings import assignments, checked_sweep, describe_settings, grid_of, plain
 from hil.errors import RigError
+from hil.results.forewarnings import verdict_warnings
 from hil.scenario.dispersion_table import dispersed_keys
 from hil.scenario.keys import NumericKey, look_up, split_key
 from hil.scenario.loading import Mission, check_arguments, load_mission
@@ -83,7 +84,8 @@ class Design:
             for dispersion in mission.scenario.dispersions
             if dispersion.between and split_key(dispersion.key) in given
         )
-        return list(dict.fromkeys([*(text for each in self.missions for text in each.warnings), *unused]))
+        own = (text for each in self.missions for text in (*each.warnings, *verdict_warnings(each)))
+        return list(dict.fromkeys([*own, *unused]))
 
     def order(self, number: int, seed: int) -> Order:
         """The case of this variant and this seed."""

@@ -102,7 +102,11 @@ def summarise(
         "format": CAMPAIGN_FORMAT if is_varied else PLAIN_FORMAT,
         "scenario": name,
         "passed": all(check["passed"] for check in checks),
-        "warnings": [*_filter_warnings(variants), *_redraw_warnings(dispersed, len(cases))],
+        "warnings": [
+            *_filter_warnings(variants),
+            *_redraw_warnings(dispersed, len(cases)),
+            *_own_software_warnings(cases),
+        ],
         "checks": checks,
         **_results(cases),
         # The variants share their seeds, so their cases are not independent, and cannot be pooled for these.
@@ -163,6 +167,14 @@ def _filter_warnings(variants: Sequence[Mapping[str, Any]]) -> Iterator[str]:
         if warning := filter_warning(variant["filter"]):
             settings = describe_settings(variant["settings"])
             yield f"with {settings}, {warning}" if settings else warning
+
+
+def _own_software_warnings(cases: Sequence[Case]) -> Iterator[str]:
+    if warned := [case for case in cases if "own_software_warning" in case]:
+        yield (
+            f"in {len(warned)} of {len(cases)} cases, pulses of your software were refused. "
+            f"With seed {warned[0]['seed']}, {warned[0]['own_software_warning']}"
+        )
 
 
 def _redraw_warnings(dispersed: Mapping[str, Mapping[str, Any]], runs: int) -> Iterator[str]:

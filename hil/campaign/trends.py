@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -98,9 +98,8 @@ def _against_dispersed(cases: Sequence[Case], key: str) -> Figure:
     )
     values = [case["settings"][key] for case in cases]
     figure, rate_axes, panels = _panels(cases, key, legend_rows=1, has_slanted_labels=False)
-    for rows in np.array_split(np.arange(len(cases)), min(_MOST_BINS, max(1, len(cases) // _CASES_A_BIN))):
-        span, percent = [values[rows[0]], values[rows[-1]]], _pass_percent([cases[row] for row in rows])
-        rate_axes.plot(span, [percent, percent], color=TRUE, marker="|")
+    for least, most, percent in pass_rates_by_span(cases, key):
+        rate_axes.plot([least, most], [percent, percent], color=TRUE, marker="|")
     for result, axes in panels.items():
         for label, has_passed, colour, marker in (
             ("passed", True, TRUE, "."),
@@ -113,6 +112,18 @@ def _against_dispersed(cases: Sequence[Case], key: str) -> Figure:
     _scale(rate_axes, values)
     figure.legend(*panels["delta_v_m_s"].get_legend_handles_labels(), loc="upper center", ncols=2)
     return figure
+
+
+def pass_rates_by_span(cases: Sequence[Case], key: str) -> Iterator[tuple[float, float, float]]:
+    """The least and the most value of each span of a dispersed key, and its pass rate in per cent.
+
+    The variants of a sweep share each seed's draw. A span holds all cases of a value, or the sweep's effect
+    would show as this key's.
+    """
+    values, draws = sorted({case["settings"][key] for case in cases}), len({case["seed"] for case in cases})
+    for span in np.array_split(values, min(_MOST_BINS, len(values), max(1, draws // _CASES_A_BIN))):
+        inside = [case for case in cases if span[0] <= case["settings"][key] <= span[-1]]
+        yield span[0], span[-1], _pass_percent(inside)
 
 
 def _panels(

@@ -53,7 +53,9 @@ ClientKeyOption = Annotated[
     Path | None,
     typer.Option(metavar="FILE", envvar="FLYAROUND_KEY", help="Your key, if the other end has one."),
 ]
-ReportFlag = Annotated[bool, typer.Option(" /--no-report", help="Skip the HTML report.", show_default=False)]
+ReportFlag = Annotated[
+    bool, typer.Option("--report/--no-report", help="Write the HTML report, or skip it.", show_default=False)
+]
 JunitOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the checks as JUnit XML.")]
 BoardOption = Annotated[
     str, typer.Option(metavar="emulator|qemu|PORT", help="The board. A port may be any pyserial URL.")

@@ -1,6 +1,8 @@
 """The commands `flyaround report`, `export` and `replay`, which work on the results of an earlier run."""
 
+import json
 import os
+import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -101,10 +103,14 @@ def replay(run: RunArgument, overrides: SetOption = None, as_json: JsonFlag = Fa
         )
     if software := log.mission.scenario.flight_software:
         if not changes.keys() & {"flight_software.command", "flight_software.python_class"}:
+            setting = (
+                f"flight_software.command={json.dumps(software.command, ensure_ascii=False)}"
+                if software.command
+                else f"flight_software.python_class={software.name}"
+            )
             raise InputError(
-                f"{log.path} was flown by {printable(software.name)}; name it with "
-                "--set 'flight_software.command=[\"./PROGRAM\"]' "
-                "or --set flight_software.python_class=FILE:CLASS"
+                f"{log.path} was flown by {printable(software.name)}. If you trust it, name it, with paths "
+                f"from the working folder: --set {shlex.quote(printable(setting, 2000))}"
             )
         # Nor may it choose the folder, as that decides what a relative path names.
         changes = {"flight_software.folder": ".", **changes}

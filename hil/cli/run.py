@@ -54,7 +54,7 @@ def run(
 ) -> int:
     """Fly a scenario, judge it on truth, and write a report."""
     from hil.boards.opening import BoardChoice
-    from hil.results.miss_limits import slew_warnings
+    from hil.results.forewarnings import verdict_warnings
     from hil.running import RunOptions
 
     serving = options.parse_serving(serve, serve_at, stay, await_station, key)
@@ -62,7 +62,7 @@ def run(
         raise typer.BadParameter("it guards the ground link, so it needs --serve", param_hint="--key")
     pace = options.parse_speed(speed, serving is not None)
     mission = options.load(scenario, seed, overrides)
-    for warning in slew_warnings(mission):
+    for warning in verdict_warnings(mission):
         warn(warning)
     chosen = RunOptions(
         out,
@@ -231,6 +231,8 @@ def print_result(result: "RunResult", as_json: bool) -> Exit:
         )
         if own := summary["own_software"]:
             say(f"Flown by your own software: {own['name']}")
+            for warning in own["warnings"]:
+                say(f"WARNING: {warning}")
             if own["why_no_monitor"]:
                 say(f"Our monitor and abort could not stand by: {own['why_no_monitor']}")
         say_legs(summary)

@@ -15,6 +15,7 @@ from hil.results.spans import Span
 _LEAST_REACH_M, _MOST_REACH_M = 0.1, 0.5
 # The target may be touched this near to the point of contact, or within the limits if they are wider.
 _LEAST_PATCH_M = 0.3
+_LEAST_EARLY_S = 5.0
 
 
 class Touch(NamedTuple):
@@ -64,6 +65,20 @@ def contact_checks(log: RunLog, touch: Touch | None) -> list[Check]:
         Check("contact-speed", speed_m_s, limits.contact_m_s, "m/s", detail),
         Check("contact-lateral", touch.lateral_m, limits.contact_lateral_m, "m"),
     ]
+
+
+def after_contact_check(log: RunLog, touch: Touch | None, spans: list[Span]) -> list[Check]:
+    """Nothing stops the simulated inspector at the target, so its leg must end about when it touches.
+
+    It is listed only if the leg went on for longer than a touch may be early.
+    """
+    if touch is None or touch.time_s is None:
+        return []
+    early_s = _reach_m(log) / math.hypot(*spans[-1].point.state[3:]) + _LEAST_EARLY_S
+    if (after_s := spans[-1].until_s - touch.time_s) <= early_s:
+        return []
+    detail = f"it touched at {touch.time_s:.1f} s, and its leg went on until {spans[-1].until_s:g} s"
+    return [Check("flown-after-contact", after_s, early_s, "s", detail)]
 
 
 def is_the_contact(log: RunLog, spans: list[Span], times_s: Array) -> Array:

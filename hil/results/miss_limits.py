@@ -1,6 +1,7 @@
 """How far a point may be missed where the scenario sets no limit. docs/results.md derives the terms."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
@@ -22,15 +23,24 @@ _HALF_WIDTHS = 2.5
 _DRIFT_PER_RADIAN = 3 * math.sqrt(2)
 # A correction starts and stops, and its three axes are paid for one by one.
 _CORRECTION_FACTOR = 2 * math.sqrt(3)
+# A derived limit is at most this share of its leg's length, or a vehicle that never flew the leg could pass.
+_LEG_SHARE = 1 / 3
+_LEAST_HOLD_M = 1.0
+# A hold keeps each of three axes within its deadband.
+_DEADBANDS = 2
 
 
 class Approach(NamedTuple):
-    """How a point is reached: its range and due time, the way to it, and the speed to be taken out there."""
+    """How a point is reached: its range and due time, the way to it, and the speed to be taken out there.
+
+    `leg_m` is the length of the whole leg, which is zero for a hold.
+    """
 
     range_m: float
     due_s: float
     way_m: float
     speed_m_s: float
+    leg_m: float = 0.0
 
 
 class Scatter(NamedTuple):
@@ -73,22 +83,36 @@ class MissLimits:
         return self.approach(start_m, 0, start_m, 0, math.hypot(*self._scenario.inspector.velocity_m_s))
 
     def leg_ends(self) -> list[tuple[Waypoint, Approach]]:
-        route, ends = self._mission.route, {}
+        route, ends, lengths_m = self._mission.route, {}, defaultdict[int, float](float)
         for before, end in pairwise((route.start, *route.waypoints)):
             from_s, due_s = before.due_us / SECOND_US, end.due_us / SECOND_US
             extra_m_s = math.hypot(*end.velocity_m_s or AT_REST)
-            ends[end.leg] = end, self.approach(before.position_m, from_s, end.position_m, due_s, extra_m_s)
+            approach = self.approach(before.position_m, from_s, end.position_m, due_s, extra_m_s)
+            lengths_m[end.leg] += approach.way_m
+            ends[end.leg] = end, approach._replace(leg_m=lengths_m[end.leg])
         return list(ends.values())
 
     def position_m(self, approach: Approach) -> float:
-        return self._limits.miss_m or max(_LEAST_M, self.likely_m(approach))
+        return self._limits.miss_m or self._capped_m(_LEAST_M, approach)
+
+    def is_capped(self, approach: Approach) -> bool:
+        """Whether the leg is so short that its default limit is less than the likely miss."""
+        return not self._limits.miss_m and self.position_m(approach) < self.likely_m(approach)
+
+    def own_hold_m(self, acceleration_m_s2: float) -> float:
+        """How far own software may stray from a held point. It has a window to stop its first velocity."""
+        approaches = [self.at_the_start(), *(approach for _, approach in self.leg_ends())]
+        miss_m = max(max(self.position_m(each), self.likely_m(each)) for each in approaches)
+        speed_m_s = approaches[0].speed_m_s + _SIGMAS * self._scenario.errors.initial_velocity_sigma_m_s
+        stopping_m = speed_m_s * (self._window_s + speed_m_s / acceleration_m_s2)
+        return max(_LEAST_HOLD_M, miss_m + _DEADBANDS * self._scenario.guidance.hold_deadband_m + stopping_m)
 
     def velocity_m_s(self, approach: Approach) -> float:
         return self._limits.miss_m_s or max(_LEAST_M_S, _SIGMAS * self._scatter(approach).velocity_m_s)
 
     def commanded_m(self, approach: Approach) -> float:
         usual_m = _COMMANDED_M + _COMMANDED_PER_METRE * approach.range_m
-        return self._limits.commanded_miss_m or max(usual_m, self.likely_m(approach))
+        return self._limits.commanded_miss_m or self._capped_m(usual_m, approach)
 
     def off_ellipse_m(self, range_m: float, end_s: float) -> float:
         likely_m = self.likely_m(Approach(range_m, end_s, range_m, self._n * range_m))
@@ -122,6 +146,11 @@ class MissLimits:
         )
         # Each new measurement is followed in less time than the last, which sums to a logarithm.
         return _SIGMAS * _CORRECTION_FACTOR * speed_m_s * (1 + math.log(self._window_s / first_s))
+
+    def _capped_m(self, least_m: float, approach: Approach) -> float:
+        """The likely miss, within its bounds. A leg that is no longer than `least_m` counts as a hold."""
+        most_m = _LEG_SHARE * approach.leg_m if approach.leg_m > least_m else math.inf
+        return max(least_m, min(self.likely_m(approach), most_m))
 
     @property
     def _unmeasured_s(self) -> float:
@@ -234,6 +263,18 @@ def widest_miss_limit_m(mission: Mission) -> float:
 def widest_miss_limit_m_s(mission: Mission) -> float:
     limits = MissLimits(mission)
     return max(map(limits.velocity_m_s, _judged_approaches(limits)))
+
+
+def cap_warnings(mission: Mission) -> list[str]:
+    """Warn of the first leg that is too short for the scenario's errors."""
+    limits = MissLimits(mission)
+    return [
+        f"the scenario's errors may cause a miss of {limits.likely_m(approach):.3g} m on leg {end.leg}, "
+        f"which is only {approach.leg_m:.3g} m long, so its limit is capped at "
+        f"{limits.position_m(approach):.3g} m; reduce the errors, or set limits.miss_m"
+        for end, approach in limits.leg_ends()
+        if is_a_point_to_meet(end) and limits.is_capped(approach)
+    ][:1]
 
 
 def slew_warnings(mission: Mission) -> list[str]:

@@ -6,10 +6,13 @@ import numpy as np
 
 from flightsw.arrays import Array
 from flightsw.guidance.own_software import FAILED, LATE, RELIEVED, STARTED
+from flightsw.guidance.own_tally import TALLY
 from flightsw.messages import Event
 from groundsim.textfile import without_controls
 from hil.results.checks import Check
 from hil.results.log import RunLog
+from hil.results.miss_limits import MissLimits
+from hil.scenario.setup import rig_config
 
 OWN_SOFTWARE_CHECK = "own-software-failed"
 
@@ -26,6 +29,24 @@ def own_software_check(log: RunLog) -> list[Check]:
         # A flight process of an earlier release ignores the table, and flies the route itself.
         detail = "" if _first(log, STARTED) else "the flight process never started it"
     return [Check(OWN_SOFTWARE_CHECK, int(bool(detail)), 0, detail=without_controls(detail))]
+
+
+def own_hold_check(log: RunLog, excursion_m: float | None) -> list[Check]:
+    """Judge the holds of own software by a default limit, unless one of them may be entered at speed."""
+    mission = log.mission
+    if mission.scenario.flight_software is None or excursion_m is None:
+        return []
+    if not all(end.stop for end in mission.route.leg_ends):
+        return []
+    if not (acceleration_m_s2 := rig_config(mission).flight.allocator.weakest_m_s2):
+        return []
+    limit_m = MissLimits(mission).own_hold_m(acceleration_m_s2)
+    detail = "own software must hold its point; limits.hold_m sets how closely" * (excursion_m > limit_m)
+    return [Check("hold-excursion", excursion_m, limit_m, "m", detail)]
+
+
+def has_failed(log: RunLog) -> bool:
+    return _first(log, FAILED) is not None
 
 
 def own_software_summary(log: RunLog) -> dict[str, Any] | None:
@@ -45,6 +66,21 @@ def own_software_summary(log: RunLog) -> dict[str, Any] | None:
         "relieved_at_s": relief and relief.time_us / 1e6,
         "was_late": _first(log, LATE) is not None,
         "position_error_rms_m": float(np.sqrt(np.mean(errors_m**2))) if len(errors_m) else None,
+        **_refusals_and_lateness(log),
+    }
+
+
+def _refusals_and_lateness(log: RunLog) -> dict[str, Any]:
+    tally = next((event.details for event in reversed(log.events) if event.name == TALLY), {})
+    refused, late, warnings = tally.get("refused_pulses", 0), tally.get("late_answers", 0), []
+    if refused:
+        warnings.append(f"{refused} of {tally['asked_pulses']} pulses were refused: {tally['refusals']}")
+    if late:
+        warnings.append(f"{late} of your software's answers came too late for their cycle")
+    return {
+        "refused_pulses": refused,
+        "late_answers": late,
+        "warnings": list(map(without_controls, warnings)),
     }
 
 

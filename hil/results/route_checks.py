@@ -12,6 +12,7 @@ from hil.results.causes import causes_of_replan, follows_a_change_of_branch, fol
 from hil.results.checks import Check, nearest_to_its_limit
 from hil.results.log import RunLog
 from hil.results.miss_limits import MissLimits, is_a_point_to_meet
+from hil.results.own_software import own_hold_check
 
 _CAUSES_OF_A_DELAY = (causes_of_replan, follows_a_change_of_branch, follows_a_turn)
 
@@ -33,11 +34,19 @@ def waypoint_checks(log: RunLog, arrivals: list[Arrival]) -> list[Check]:
 def commanded_check(
     log: RunLog, intervals: list[PlanInterval], by_command: dict[str, list[Arrival]]
 ) -> list[Check]:
-    limits, misses = MissLimits(log.mission), []
+    limits, misses, route = MissLimits(log.mission), [], log.mission.route
+    held_m = [point.position_m for point in (route.start, *route.leg_ends)]
     for interval in intervals:
         from_m, from_s = log.truth_at(interval.start_us).position_m, interval.start_us / SECOND_US
         for arrival in by_command.get(interval.command.request.id, []) if interval.command else []:
             approach = limits.approach(from_m, from_s, arrival["to_m"], arrival["due_s"])
+            if interval.command and interval.command.name in ("goto", "route"):
+                # The way to a point that was asked for before may be no more than the error of holding it.
+                is_a_hold = arrival["to_m"] in map(list, held_m) and approach.way_m < limits.likely_m(
+                    approach
+                )
+                approach = approach._replace(leg_m=0.0 if is_a_hold else approach.way_m)
+            held_m.append(arrival["to_m"])
             misses.append((math.hypot(*arrival["miss_m"]), limits.commanded_m(approach)))
             from_m, from_s = arrival["to_m"], arrival["due_s"]
     return nearest_to_its_limit("commanded-position", misses, "m")
@@ -51,7 +60,7 @@ def ellipse_check(log: RunLog, intervals: list[PlanInterval]) -> list[Check]:
 
 def hold_check(log: RunLog, excursion_m: float | None) -> list[Check]:
     if (limit_m := log.mission.scenario.limits.hold_m) is None:
-        return []
+        return own_hold_check(log, excursion_m)
     if excursion_m is None:
         return [Check("hold-excursion", 0.0, limit_m, "m", "no point was held")]
     return [Check("hold-excursion", excursion_m, limit_m, "m")]

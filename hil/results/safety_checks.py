@@ -4,6 +4,7 @@ from collections import Counter
 from functools import partial
 from typing import Any, cast
 
+from flightsw.guidance.own_software import SAFE_REASON
 from flightsw.messages import Event
 from flightsw.safety.abort_reasons import AbortReason
 from flightsw.safety.free_drift import moments_along_s
@@ -18,6 +19,7 @@ from hil.results.contact import is_the_contact
 from hil.results.corridors import TimedZones
 from hil.results.drifting import true_drift
 from hil.results.log import RunLog
+from hil.results.own_software import has_failed
 from hil.results.runaway import open_leaks
 from hil.results.spans import Span
 from hil.scenario.setup import vehicle_of
@@ -167,7 +169,10 @@ def ending_checks(log: RunLog) -> list[Check]:
     if is_safe_unasked and log.bridge and log.bridge["faults"]:
         # The flight software sees only that the bridge has disarmed itself.
         reason = log.bridge["faults"][0]
-    is_excused = is_safe_unasked and _is_safe_mode_excused(log)
+    # A failure of own software has a check of its own.
+    is_excused = is_safe_unasked and (
+        _is_safe_mode_excused(log) or (reason == SAFE_REASON and has_failed(log))
+    )
     checks = [Check("ended-in-safe-mode", int(is_safe_unasked), int(is_excused), detail=reason)]
     if log.final_mode == "standby" and not modes:
         checks.append(Check("board-never-armed", 1, 0))

@@ -15,10 +15,11 @@ from hil.results.body import BodyResults, body_results
 from hil.results.budget import delta_v_check
 from hil.results.checks import Check
 from hil.results.coasts import coast_check
-from hil.results.contact import contact_checks, touch_of
+from hil.results.contact import after_contact_check, contact_checks, touch_of
 from hil.results.corridors import TimedZones
 from hil.results.coverage import coverage_of
 from hil.results.debris import closest_passes
+from hil.results.final_course import final_course_check
 from hil.results.holds import hold_excursion_m
 from hil.results.log import RunLog
 from hil.results.own_software import own_software_check, own_software_summary
@@ -58,11 +59,17 @@ def summarise(log: RunLog) -> Summary:
         *track_checks(log, intervals),
         *coast_check(log, intervals, body),
         *contact_checks(log, touch),
+        *after_contact_check(log, touch, contact_spans),
         *route_checks.hold_check(log, excursion_m),
         *(body.pointing.checks(log) if body else []),
         *(final_rate_check(log, body) if body else []),
         Check("zone-violations", len(violations), 0),
         *safety_checks.collision_check(log, arrivals + commanded, contact_spans),
+        *(
+            []
+            if touch
+            else final_course_check(log, timed_zones.at(log.truth.last.time_s), flew_its_own_route)
+        ),
         *safety_checks.debris_check(log, conjunctions),
         *route_checks.hover_check(log, zones, arrivals),
         safety_checks.unplanned_aborts_check(log),

@@ -35,6 +35,8 @@ from hil.scenario.start_attitude import StartAttitude
 from hil.scenario.target import target_at_epoch
 
 DEFAULT_SCENARIO = "iss-inspection"
+# The filter treats the bias as a small angle.
+_MOST_BEARING_BIAS_MRAD = 5
 _SHIPPED = Path(__file__).parent / "shipped"
 _MAX_EXTENDS = 20
 _Table = TypeVar("_Table", bound=Table)
@@ -151,6 +153,11 @@ def load_mission(
         for number, fault in enumerate(scenario.faults)
         if to_us(fault.at_s) > mission.end_us
     ]
+    if scenario.sensors.bearing_bias_sigma_mrad > _MOST_BEARING_BIAS_MRAD:
+        warnings.append(
+            f"{path}: with sensors.bearing_bias_sigma_mrad above {_MOST_BEARING_BIAS_MRAD}, the navigation "
+            "filter can be more wrong than it claims, and raise false alarms"
+        )
     warnings += [f"{path}: {warning}" for warning in phasing_warnings(scenario, state)]
     warnings += [f"{path}: {each}" for each in attitude_warnings(mission.start_attitude, mission.route)]
     return replace(mission, warnings=(*warnings, *notes))

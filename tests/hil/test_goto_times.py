@@ -70,3 +70,8 @@ def test_a_goto_without_a_time_chooses_one_and_keeps_to_it(ahead):
 def test_a_goto_that_no_time_allows_says_why(ahead):
     _, station = ahead({"inspector.propellant_kg": 0.002, "fault_handling.enabled": False})
     assert "with the propellant that is left in any time up to" in refusal_of(station, to_m=[300, 100, 200])
+
+
+def test_a_goto_round_a_small_sphere_needs_no_more_than_minutes(ahead):
+    _, station = ahead({"inspector.position_m": [0, -30, 0], "legs": [], "time.after_route_s": 30})
+    assert station.send("goto", to_m=[0, 30, 0], time_s=300).state == "running"

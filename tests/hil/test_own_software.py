@@ -247,7 +247,9 @@ def test_in_real_time_a_silent_program_stops_no_heartbeat_until_it_is_timed_out(
     executive = SimulationExecutive(config, peers, LogBuilder())
     executive.on_event = lambda event: seen.append((event.time_us / 1e6, event.name))
     executive.run(StopRequest())
-    assert [each for each in seen if each[0] >= 0 and each[1] != "mode-changed"] == [
+    assert [
+        each for each in seen if each[0] >= 0 and each[1] not in ("mode-changed", "own-software-tally")
+    ] == [
         (0, "own-software-late"),
         (3, "own-software-failed"),
     ]

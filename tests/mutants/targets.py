@@ -15,6 +15,7 @@ _BODIES = "tests/verdict/test_rigid_bodies.py"
 _LEGS = "tests/verdict/test_legs.py"
 _UPSETS = "tests/verdict/test_upsets.py"
 _LIMITS = "tests/verdict/test_default_limits.py"
+_FINAL = "tests/verdict/test_final_state.py"
 
 TARGETS = {
     "interlock": Target(("flightsw/control/interlock.py",), ("tests/flightsw/test_interlock.py",)),
@@ -52,7 +53,7 @@ TARGETS = {
     ),
     "verdict-route": Target(
         ("hil/results/route_checks.py",),
-        ("tests/verdict/test_route_checks.py", "tests/verdict/test_every_check.py", _LEGS, _LIMITS),
+        ("tests/verdict/test_route_checks.py", "tests/verdict/test_every_check.py", _LEGS, _LIMITS, _FINAL),
     ),
     "verdict-safety": Target(
         ("hil/results/safety_checks.py",),

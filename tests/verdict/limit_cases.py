@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flightsw.guidance.own_software import FAILED, STARTED
+from hil.scenario.setup import rig_config
 from tests.verdict.bodies import body_log, couples
 from tests.verdict.logs import (
     HOME,
@@ -65,6 +66,24 @@ def debris_run(*misses_m):
 
 def _stop(position_m=HOME, velocity_m_s=(0, 0, 0)):
     return make_log({"legs": [leg(HOME, 100)]}, [at(0), at(100, position_m, velocity_m_s)])
+
+
+def closing_run(depth_m, size="target.radius_m", keys=None):
+    """It ends at 0.3 m/s, and braking would take it `depth_m` into a sphere of this `size`."""
+    vehicle = {"inspector.thruster": "MD08", "inspector.mass_kg": 50, "errors.enabled": False}
+    velocity_m_s = (0, 0.3, 0)
+    brake_m_s2 = rig_config(make_log(vehicle).mission).flight.allocator.braking_m_s2(velocity_m_s)[1]
+    sphere = {size: -HOME[1] - 0.3**2 / (2 * brake_m_s2) + depth_m}
+    return make_log(vehicle | sphere | (keys or {}), [at(0), at(99), at(100, HOME, velocity_m_s)])
+
+
+def _lingering(after_s):
+    """The touch may come 2 s early, for 0.1 m at 0.05 m/s, and 5 s more."""
+    closing_m_s, touch_s = (0, 0.05, 0), 100 - after_s
+    legs = [{"to_m": (0, -2, 0), "time_s": 100, "contact": True, "velocity_m_s": closing_m_s}]
+    rows = [at(touch_s + s, (0, -2 + 0.05 * s, 0), closing_m_s) for s in (-1, 0, 1)]
+    keys = {"inspector.position_m": (0, -5, 0), "legs": legs, "time.after_route_s": 0}
+    return make_log(keys, [at(0, (0, -5, 0)), *rows, at(100, (0, -1.95, 0))])
 
 
 def _lap(x_m):
@@ -148,6 +167,8 @@ CASES = {
     "thrust-in-coast": Case(coast_run, 0, 0.001, 0.001, 0, "m/s"),
     "contact-speed": Case(contact_run, 0.1, 0.101, 0.101, 0.1, "m/s"),
     "contact-lateral": Case(lambda m: contact_run(lateral_m=m), 0.1, 0.101, 0.101, 0.1, "m"),
+    "flown-after-contact": Case(_lingering, 6.9, 7.1, 7.1, 7, "s"),
+    "ends-on-a-collision-course": Case(closing_run, 0.04, 0.06, 0.06, 0.05, "m"),
     "run-cut-short": Case(lambda why: make_log(ending=ending(why)), None, "interrupted", 1, 0),
     "script-failed": Case(
         lambda why: make_log(ending=ending(script={"name": "mine.py", "failure": why})), None, "raised", 1, 0

@@ -31,11 +31,11 @@ def route(
 ) -> int:
     """The on/off schedule that flies a scenario's legs on the least propellant."""
     from hil.planning import planned_route
-    from hil.results.miss_limits import slew_warnings
+    from hil.results.forewarnings import verdict_warnings
 
     shared.check_outputs(plot, save_scenario, overwrite=overwrite)
     planned = planned_route(scenario, options.parse_overrides(overrides))
-    for warning in slew_warnings(planned.mission):
+    for warning in verdict_warnings(planned.mission):
         warn(warning)
     if plot:
         from hil.cli.plan.figures import route_figure
