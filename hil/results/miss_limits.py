@@ -99,6 +99,10 @@ class MissLimits:
         """Whether the leg is so short that its default limit is less than the likely miss."""
         return not self._limits.miss_m and self.position_m(approach) < self.likely_m(approach)
 
+    def may_be_error(self, approach: Approach) -> bool:
+        """Whether the scenario's errors alone can account for the way to a point."""
+        return approach.way_m < self.likely_m(approach)
+
     def own_hold_m(self, acceleration_m_s2: float) -> float:
         """How far own software may stray from a held point. It has a window to stop its first velocity."""
         approaches = [self.at_the_start(), *(approach for _, approach in self.leg_ends())]

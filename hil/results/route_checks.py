@@ -37,15 +37,15 @@ def commanded_check(
     limits, misses, route = MissLimits(log.mission), [], log.mission.route
     held_m = [point.position_m for point in (route.start, *route.leg_ends)]
     for interval in intervals:
+        if interval.command is None:
+            continue
         from_m, from_s = log.truth_at(interval.start_us).position_m, interval.start_us / SECOND_US
-        for arrival in by_command.get(interval.command.request.id, []) if interval.command else []:
+        for arrival in by_command.get(interval.command.request.id, []):
             approach = limits.approach(from_m, from_s, arrival["to_m"], arrival["due_s"])
-            if interval.command and interval.command.name in ("goto", "route"):
-                # The way to a point that was asked for before may be no more than the error of holding it.
-                is_a_hold = arrival["to_m"] in map(list, held_m) and approach.way_m < limits.likely_m(
-                    approach
-                )
-                approach = approach._replace(leg_m=0.0 if is_a_hold else approach.way_m)
+            # The way to a point that was asked for before may be no more than the error of holding it.
+            is_a_hold = arrival["to_m"] in map(list, held_m) and limits.may_be_error(approach)
+            if interval.command.name in ("goto", "route") and not is_a_hold:
+                approach = approach._replace(leg_m=approach.way_m)
             held_m.append(arrival["to_m"])
             misses.append((math.hypot(*arrival["miss_m"]), limits.commanded_m(approach)))
             from_m, from_s = arrival["to_m"], arrival["due_s"]

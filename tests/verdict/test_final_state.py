@@ -6,7 +6,7 @@ from hil.results.forewarnings import verdict_warnings
 from hil.results.miss_limits import widest_miss_limit_m
 from hil.scenario.loading import load_mission
 from tests.verdict.limit_cases import closing_run
-from tests.verdict.logs import HOME, at, checks_of, goto, leg, make_log
+from tests.verdict.logs import HOME, at, checks_of, claim, goto, leg, make_log, steered
 
 CHECK = "ends-on-a-collision-course"
 BIASED = {"sensors.range_bias_sigma_m": 2}
@@ -41,6 +41,19 @@ def test_so_is_that_of_a_goto_unless_it_only_holds_its_point(start_m, to_m, limi
     path = [at(0), at(20, (0, -100, start_m)), at(100)]
     log = make_log(BIASED, path, commands=[goto(20, (0, -100, to_m), 80)])
     assert checks_of(log)["commanded-position"]["limit"] == pytest.approx(limit_m, rel=0.01)
+
+
+def test_a_second_goto_to_one_point_only_holds_it():
+    to_m = (0, -100, 30)
+    path = [at(0), at(20), at(50, to_m), at(60, (0, -100, 28)), at(100, (0, -100, 28))]
+    log = make_log(BIASED, path, commands=[goto(20, to_m, 30), goto(60, to_m, 40)])
+    assert checks_of(log)["commanded-position"]["limit"] == pytest.approx(6, rel=0.01)
+
+
+def test_a_hold_command_has_no_cap():
+    hold = steered(20, "hold", {}, waypoints=[claim((0, -100, 3), 100)], ends_at_s=100)
+    check = checks_of(make_log(BIASED, commands=[hold]))["commanded-position"]
+    assert check["limit"] == pytest.approx(6, rel=0.01)
 
 
 @pytest.mark.parametrize(("y_m", "words"), [(-6, "4 m outside"), (-1, "1 m inside"), (-2, None)])
