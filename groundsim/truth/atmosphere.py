@@ -5,7 +5,7 @@ from bisect import bisect_right
 
 EARTH_RATE_RAD_S = 7.292115e-5
 LOWEST_ALTITUDE_M = 150e3
-_FLOOR_M = 100e3  # a craft that falls lower meets no denser air, so that the numbers stay finite
+FLOOR_M = 100e3  # a craft that falls lower meets no denser air, so that the numbers stay finite
 
 # Base altitude in km, density there in kg/m³, scale height in km: the mean atmosphere of Vallado,
 # Fundamentals of Astrodynamics and Applications.
@@ -33,6 +33,6 @@ def scale_height_m(altitude_m: float) -> float:
 
 
 def density_kg_m3(altitude_m: float) -> float:
-    altitude_km = altitude_m / 1e3 if altitude_m > _FLOOR_M else _FLOOR_M / 1e3
+    altitude_km = altitude_m / 1e3 if altitude_m > FLOOR_M else FLOOR_M / 1e3
     base_km, base_kg_m3, scale_km = _LAYERS[bisect_right(_LAYER_TOPS_KM, altitude_km)]
     return base_kg_m3 * math.exp((base_km - altitude_km) / scale_km)

@@ -1,11 +1,12 @@
 """The configuration of the truth simulation."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Literal
 
-from flightsw.units import Matrix, Quaternion, StateVector, Vector
+from flightsw.units import EARTH_J2, EARTH_MU_M3_S2, EARTH_RADIUS_M, Matrix, Quaternion, StateVector, Vector
 
-Model = Literal["j2-drag", "j2", "two-body", "cw"]
+Model = Literal["j2-drag", "precise", "j2", "two-body", "cw"]
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,22 @@ class Gravity:
     mu_m3_s2: float
     body_radius_m: float
     j2: float
+
+
+EARTH_GRAVITY = Gravity(EARTH_MU_M3_S2, EARTH_RADIUS_M, EARTH_J2)
+
+
+@dataclass(frozen=True)
+class PreciseModel:
+    """The settings of the precise force model. Its times count from `epoch`.
+
+    The solar flux is F10.7. It serves as both the daily value and the 81-day mean.
+    """
+
+    epoch: datetime
+    solar_flux_sfu: float = 150.0
+    geomagnetic_ap: float = 15.0
+    gravity_degree: int = 40
 
 
 @dataclass(frozen=True)

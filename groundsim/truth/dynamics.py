@@ -14,6 +14,8 @@ from groundsim.truth.atmosphere import EARTH_RATE_RAD_S, density_kg_m3
 from groundsim.truth.config import Gravity, TruthConfig
 
 _Field = Callable[[float, float, float], Vector]
+# The acceleration beyond the field's, from the time, the state and the drag area over mass.
+Perturbation = Callable[[float, StateVector, float], Vector]
 _ZERO = (0.0, 0.0, 0.0)
 _TAYLOR_TERMS = 5
 
@@ -154,6 +156,29 @@ def orbit_step(
         vy + (sixth * (ay + 4.0 * by + cy) + dy),
         vz + (sixth * (az + 4.0 * bz + cz) + dz),
     )
+
+
+def perturbed_step(
+    gravity: _Field,
+    perturbation: Perturbation,
+    time_s: float,
+    state: StateVector,
+    h: float,
+    drag_area_m2_kg: float,
+    thrust: ThrustInput | None = None,
+) -> StateVector:
+    """An `orbit_step` from `time_s`, with a perturbation so weak that its value in mid-step serves for all."""
+    x, y, z, vx, vy, vz = state
+    half, (ax, ay, az) = h / 2.0, gravity(x, y, z)
+    ux, uy, uz = vx + half * ax, vy + half * ay, vz + half * az
+    middle = (x + half * (vx + ux) / 2.0, y + half * (vy + uy) / 2.0, z + half * (vz + uz) / 2.0, ux, uy, uz)
+    dx, dy, dz = perturbation(time_s + half, middle, drag_area_m2_kg)
+
+    def field(x: float, y: float, z: float) -> Vector:
+        gx, gy, gz = gravity(x, y, z)
+        return (gx + dx, gy + dy, gz + dz)
+
+    return orbit_step(field, 0.0, state, h, 0.0, thrust)
 
 
 def _with_thrust(
