@@ -30,6 +30,8 @@ _LINEAR_ACROSS_M = 2500.0
 _GUIDED_ALONG_M = 150_000.0
 _GUIDED_ACROSS_M = 30_000.0
 _FAR_UNMODELLED_M_S2 = 1e-5
+# The gravity beyond J2 is unrelated at two places this far apart.
+_GRAVITY_CORRELATION_M = 700_000.0
 _EXPONENTS = np.arange(SERIES_TERMS + 1.0)
 
 
@@ -135,14 +137,17 @@ class OrbitModel:
         """An estimate of the acceleration that the model leaves out, for the filter's process noise."""
         if self._orbit.is_flat:
             return 0.0
+        apart = min(math.hypot(*state[:3].tolist()) / _GRAVITY_CORRELATION_M, math.sqrt(2))
+        gravity_m_s2 = self._orbit.unmodelled_gravity_m_s2 * apart
         if self.is_nonlinear(state):
             depth = min(-float(state[0]) / self._orbit.scale_height_m, 20.0)
-            return _FAR_UNMODELLED_M_S2 + self._orbit.own_drag_m_s2 * math.exp(depth) / 2
+            return _FAR_UNMODELLED_M_S2 + self._orbit.own_drag_m_s2 * math.exp(depth) / 2 + gravity_m_s2
         (x, y, z), (radius_m, climb_m_s) = state[:3].tolist(), self._radius(time_us)
         unevenness = (
             abs(radius_m / self._mean_radius_m - 1) + abs(climb_m_s) / self._speed_m_s + self._orbit.j2
         )
-        return float(3 * self._orbit.mu_m3_s2 / radius_m**4 * (x * x + z * z + unevenness * y * y))
+        curvature_m_s2 = 3 * self._orbit.mu_m3_s2 / radius_m**4 * (x * x + z * z + unevenness * y * y)
+        return float(curvature_m_s2 + gravity_m_s2)
 
     def _radius(self, time_us: int) -> tuple[float, float]:
         block, row = self._cells.at(time_us)

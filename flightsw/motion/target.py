@@ -21,6 +21,7 @@ class TargetOrbit:
     # The expected drag of the inspector minus the target's at periapsis, and the air's scale height there.
     periapsis_drag_m_s2: float = 0.0
     periapsis_scale_height_m: float = 60_000.0
+    unmodelled_gravity_m_s2: float = 0.0  # the typical size, on each axis, of the gravity beyond J2
 
     @property
     def mean_radius_m(self) -> float:

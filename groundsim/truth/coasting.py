@@ -1,4 +1,4 @@
-"""Propagates one spacecraft under gravity alone, for planning on the ground and for checking plans."""
+"""Propagates one spacecraft under J2 and, if asked, simple drag, for ground planning and for checks."""
 
 import math
 from collections import deque
@@ -14,21 +14,29 @@ STEP_S = 10.0
 
 
 def track(
-    gravity: Gravity, state: StateVector, duration_s: float, step_s: float = STEP_S
+    gravity: Gravity,
+    state: StateVector,
+    duration_s: float,
+    step_s: float = STEP_S,
+    drag_area_m2_kg: float = 0.0,
 ) -> Iterator[tuple[float, StateVector]]:
     """Times and inertial states at equal steps, both ends included. A negative duration goes backwards."""
     field, steps = gravity_field(gravity), math.ceil(abs(duration_s) / step_s)
     yield 0.0, state
     for step in range(1, steps + 1):
-        state = orbit_step(field, 0.0, state, duration_s / steps, 0.0)
+        state = orbit_step(field, gravity.body_radius_m, state, duration_s / steps, drag_area_m2_kg)
         yield duration_s * step / steps, state
 
 
 def coast_orbit(
-    gravity: Gravity, state: StateVector, duration_s: float, step_s: float = STEP_S
+    gravity: Gravity,
+    state: StateVector,
+    duration_s: float,
+    step_s: float = STEP_S,
+    drag_area_m2_kg: float = 0.0,
 ) -> StateVector:
     """The inertial state after an unpowered flight of `duration_s`, which may be negative."""
-    return deque(track(gravity, state, duration_s, step_s), maxlen=1)[0][1]
+    return deque(track(gravity, state, duration_s, step_s, drag_area_m2_kg), maxlen=1)[0][1]
 
 
 def after_impulse(state: StateVector, delta_v_m_s: Vector) -> StateVector:

@@ -136,3 +136,4 @@ class TruthConfig:
     has_range: bool = True
     sensor_delay_us: int = 0
     body: BodyConfig | None = None  # None for a point mass
+    precise: PreciseModel | None = None

@@ -40,10 +40,10 @@ class ThrustInput(NamedTuple):
 
 
 class Dynamics(Protocol):
-    """A model that gives the initial motion, and advances it by one step."""
+    """A model that gives the initial motion, and advances it by one step that begins at `time_s`."""
 
     def start(self) -> Motion: ...
-    def step(self, motion: Motion, thrust: ThrustInput, step_s: float) -> Motion: ...
+    def step(self, motion: Motion, thrust: ThrustInput, step_s: float, time_s: float = 0.0) -> Motion: ...
 
 
 class InertialDynamics:
@@ -60,12 +60,31 @@ class InertialDynamics:
         target, relative = self._config.target_state, self._config.relative_state
         return Motion(relative, target, frames.from_relative(target, self._gravity(*target[:3]), relative))
 
-    def step(self, motion: Motion, thrust: ThrustInput, step_s: float) -> Motion:
+    def step(self, motion: Motion, thrust: ThrustInput, step_s: float, time_s: float = 0.0) -> Motion:
         config, gravity = self._config, self._gravity
         radius_m = config.gravity.body_radius_m
         target = orbit_step(gravity, radius_m, motion.target, step_s, config.target_drag_area_m2_kg)
         inspector = orbit_step(
             gravity, radius_m, motion.inspector, step_s, config.drag_area_m2 / thrust.mass_kg, thrust
+        )
+        return Motion(frames.to_relative(target, gravity(*target[:3]), inspector), target, inspector)
+
+
+class PerturbedDynamics(InertialDynamics):
+    """The same, with `perturbation` in place of the simple drag.
+
+    The rate of the target's frame is still that under J2, so a relative state means the same in each model.
+    """
+
+    def __init__(self, config: TruthConfig, perturbation: Perturbation) -> None:
+        super().__init__(config)
+        self._perturbation = perturbation
+
+    def step(self, motion: Motion, thrust: ThrustInput, step_s: float, time_s: float = 0.0) -> Motion:
+        config, gravity, extra = self._config, self._gravity, self._perturbation
+        target = perturbed_step(gravity, extra, time_s, motion.target, step_s, config.target_drag_area_m2_kg)
+        inspector = perturbed_step(
+            gravity, extra, time_s, motion.inspector, step_s, config.drag_area_m2 / thrust.mass_kg, thrust
         )
         return Motion(frames.to_relative(target, gravity(*target[:3]), inspector), target, inspector)
 
@@ -81,7 +100,7 @@ class LinearDynamics:
     def start(self) -> Motion:
         return self._motion(self._config.relative_state, self._config.target_state)
 
-    def step(self, motion: Motion, thrust: ThrustInput, step_s: float) -> Motion:
+    def step(self, motion: Motion, thrust: ThrustInput, step_s: float, time_s: float = 0.0) -> Motion:
         n, (ax, ay, az) = self._rate_rad_s, (force_n / thrust.mass_kg for force_n in thrust.force_n or _ZERO)
         # The equations are linear, so each term of their Taylor series follows from the last.
         total = term = motion.relative
@@ -167,7 +186,7 @@ def perturbed_step(
     drag_area_m2_kg: float,
     thrust: ThrustInput | None = None,
 ) -> StateVector:
-    """An `orbit_step` from `time_s`, with a perturbation so weak that its value in mid-step serves for all."""
+    """An `orbit_step` from `time_s`, with a weak perturbation that keeps its value of mid-step."""
     x, y, z, vx, vy, vz = state
     half, (ax, ay, az) = h / 2.0, gravity(x, y, z)
     ux, uy, uz = vx + half * ax, vy + half * ay, vz + half * az

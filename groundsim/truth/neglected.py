@@ -9,6 +9,9 @@ from groundsim.truth.atmosphere import density_kg_m3
 
 # The potential beyond J2 at the Earth's surface, as a share of the whole (root mean square).
 _HIGHER_FIELD = 5e-6
+# The acceleration that it gives there on each axis, and the share that the Sun and the Moon add far out.
+_HIGHER_FIELD_M_S2 = 1.3e-4
+_TIDE_PER_S2 = 1e-13
 _POINTS_ON_ORBIT = 36
 
 
@@ -32,6 +35,11 @@ def neglected_drift(state: StateVector, duration_s: float, drag_area_m2_kg: floa
         1.5 * mean_drag_m_s2(state, drag_area_m2_kg) * duration_s**2,
         1.5 * math.sqrt(EARTH_MU_M3_S2 / size_m**3) * size_error_m * abs(duration_s),
     )
+
+
+def higher_gravity_m_s2(radius_m: float) -> float:
+    """The typical acceleration on each axis from the field beyond J2, the Sun and the Moon."""
+    return _HIGHER_FIELD_M_S2 * (EARTH_RADIUS_M / radius_m) ** 5 + _TIDE_PER_S2 * radius_m
 
 
 def mean_drag_m_s2(state: StateVector, drag_area_m2_kg: float) -> float:

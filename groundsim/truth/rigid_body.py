@@ -42,11 +42,17 @@ class RigidBodyDynamics:
         self._inverse: Matrix = np.linalg.inv(inertia_kg_m2).tolist()
 
     def step(
-        self, motion: Motion, attitude: Attitude, thrust: ThrustInput, torque_n_m: Vector, step_s: float
+        self,
+        motion: Motion,
+        attitude: Attitude,
+        thrust: ThrustInput,
+        torque_n_m: Vector,
+        step_s: float,
+        time_s: float = 0.0,
     ) -> tuple[Motion, Attitude]:
         """`torque_n_m` is about the centre of mass. It and the force are in body axes."""
         mass_kg = thrust.mass_kg - thrust.flow_kg_s * step_s / 2
-        coasted = self._coasting.step(motion, ThrustInput(None, mass_kg, 0.0), step_s)
+        coasted = self._coasting.step(motion, ThrustInput(None, mass_kg, 0.0), step_s, time_s)
         # The quaternion, the rate, and the velocity and the position that the thrust has added.
         state = [*attitude.quaternion, *attitude.rate_rad_s, *(_ZERO * 2 if thrust.force_n else ())]
         count = self._step_count(attitude.rate_rad_s, torque_n_m, step_s)

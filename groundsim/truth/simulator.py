@@ -19,7 +19,14 @@ from groundsim.truth.dispersions import (
     dispersed_body,
     stream,
 )
-from groundsim.truth.dynamics import Dynamics, InertialDynamics, LinearDynamics, Motion, ThrustInput
+from groundsim.truth.dynamics import (
+    Dynamics,
+    InertialDynamics,
+    LinearDynamics,
+    Motion,
+    PerturbedDynamics,
+    ThrustInput,
+)
 from groundsim.truth.rigid_body import Attitude, RigidBodyDynamics
 
 _LONGEST_STEP_US = 1_000_000
@@ -52,16 +59,20 @@ class _Snapshot(NamedTuple):
 
 
 def dynamics_for(config: TruthConfig) -> Dynamics:
+    if config.precise:
+        from groundsim.truth.perturbations import perturbations_of
+
+        return PerturbedDynamics(config, perturbations_of(config.precise).acceleration_m_s2)
     return LinearDynamics(config) if config.is_linear else InertialDynamics(config)
 
 
 def coast(
-    config: TruthConfig, motion: Motion, mass_kg: float, steps: int, step_s: float
+    config: TruthConfig, motion: Motion, mass_kg: float, steps: int, step_s: float, from_s: float = 0.0
 ) -> list[StateVector]:
-    """The relative states of a drift without thrust, from `motion` on."""
+    """The relative states of a drift without thrust, from `motion` at `from_s` on."""
     dynamics, thrust, states = dynamics_for(config), ThrustInput(None, mass_kg, 0.0), [motion.relative]
-    for _ in range(steps):
-        motion = dynamics.step(motion, thrust, step_s)
+    for step in range(steps):
+        motion = dynamics.step(motion, thrust, step_s, from_s + step * step_s)
         states.append(motion.relative)
     return states
 
@@ -241,9 +252,11 @@ class Simulator:
         step_s = (until_us - time_us) / 1e6
         if attitude:
             torque_n_m = torque_n_m if thrust.force_n else (0.0, 0.0, 0.0)
-            motion, attitude = self._rigid_body.step(motion, attitude, thrust, torque_n_m, step_s)
+            motion, attitude = self._rigid_body.step(
+                motion, attitude, thrust, torque_n_m, step_s, time_us / 1e6
+            )
         else:
-            motion = self._dynamics.step(motion, thrust, step_s)
+            motion = self._dynamics.step(motion, thrust, step_s, time_us / 1e6)
         return _Snapshot(TruthSample(until_us, mass_kg, delta_v_m_s, motion, attitude), open_valves, firing)
 
     def _switched(

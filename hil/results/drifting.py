@@ -21,6 +21,6 @@ def true_drift(log: RunLog, from_s: float, zones: Zones | None = None) -> Drift:
     start = log.truth_at(from_s * SECOND_US)
     steps = int(np.ceil(SAFE_FOR_S * SECOND_US / log.mission.orbit.period_us * _STEPS_PER_ORBIT))
     motion = Motion(start.state, start.target_inertial_state, start.inspector_inertial_state)
-    states = coast(truth_config(log.mission), motion, start.mass_kg, steps, SAFE_FOR_S / steps)
+    states = coast(truth_config(log.mission), motion, start.mass_kg, steps, SAFE_FOR_S / steps, start.time_s)
     path = Trajectory(np.linspace(0, SAFE_FOR_S, steps + 1), np.array(states))
     return Drift(start.time_s, *first_entry(zones or zones_of(log.mission).without_corridors, path))

@@ -27,7 +27,7 @@ from hil.boards.valve_names import naming_valves_of
 from hil.own_class import locate_class
 from hil.own_software.locating import check_program
 from hil.scenario.attitude_warnings import attitude_warnings
-from hil.scenario.knowledge import with_drag
+from hil.scenario.knowledge import with_drag, with_higher_gravity
 from hil.scenario.phasing import phasing_warnings
 from hil.scenario.route import Route, route_of
 from hil.scenario.schema import FORMAT, BoardTable, Scenario
@@ -55,7 +55,9 @@ class Mission:
         gravity, is_flat = self.scenario.truth.gravity, self.scenario.truth.model == "cw"
         state = circularised(gravity.mu_m3_s2, self.target_state) if is_flat else self.target_state
         orbit = TargetOrbit(state, gravity.mu_m3_s2, gravity.body_radius_m, gravity.j2, is_flat)
-        return with_drag(self.scenario, orbit, 1.0, self.scenario.inspector.mass_kg)
+        if self.scenario.truth.model == "precise":
+            orbit = with_higher_gravity(orbit)
+        return with_drag(self.scenario, self.epoch, orbit, 1.0, self.scenario.inspector.mass_kg)
 
     @cached_property
     def route(self) -> Route:

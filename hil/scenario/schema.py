@@ -78,14 +78,20 @@ class TruthTable(World):
         """Only the Earth has air here. A body given by its figures counts if it is nearly the Earth."""
         sizes = (self.mu_m3_s2 / EARTH_MU_M3_S2, 1e3 * self.body_radius_km / EARTH_RADIUS_M)
         return (
-            self.model == "j2-drag" and self.body == "earth" and all(abs(size - 1) < 0.05 for size in sizes)
+            self.model in ("j2-drag", "precise")
+            and self.body == "earth"
+            and all(abs(size - 1) < 0.05 for size in sizes)
         )
 
     @model_validator(mode="before")
     @classmethod
     def _takes_a_named_bodys_figures(cls, table: Any) -> Any:
         is_named = isinstance(table, dict) and isinstance(table.get("body"), str)
-        return _BODIES.get(table["body"].strip().lower(), {}) | table if is_named else table
+        if is_named and (body := table["body"].strip().lower()) in _BODIES:
+            if str(table.get("model")).strip().lower() == "precise":
+                raise ValueError(f"model 'precise' is for the Earth only, and not for body {body!r}")
+            return _BODIES[body] | table
+        return table
 
 
 class ErrorsTable(Table):
@@ -267,12 +273,16 @@ class PhasingTable(Table):
 
 
 class DebrisTable(Table):
-    """One `[[debris]]` entry: an object to keep clear of, with its inertial state at one time."""
+    """One `[[debris]]` entry: an object to keep clear of, with its inertial state at one time.
+
+    `drag_area_m2_kg` is the drag coefficient times the area, over the mass.
+    """
 
     name: Name
     at_s: float = Field(ge=0, le=MAX_DURATION_S)
     position_m: VectorValue
     velocity_m_s: VectorValue
+    drag_area_m2_kg: float = Field(0, ge=0, le=100)
 
 
 class InspectionTable(Table):

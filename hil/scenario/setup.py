@@ -108,6 +108,7 @@ def truth_config(mission: Mission) -> TruthConfig:
         has_range=scenario.sensors.has_range,
         sensor_delay_us=to_us(scenario.sensors.delay_s),
         body=body_config(mission),
+        precise=world.precise_from(mission.epoch),
     )
 
 
@@ -117,7 +118,11 @@ def _flight_config(mission: Mission, truth: TruthConfig) -> FlightConfig:
     Of the random draws, it gets only what it is told, which has its errors in it.
     """
     scenario, abort_at_s = mission.scenario, mission.scenario.guidance.abort_at_s
-    orbit, errors, sizes = told_orbit(scenario, mission.orbit), scenario.errors, _error_sizes(scenario)
+    orbit, errors, sizes = (
+        told_orbit(scenario, mission.orbit, mission.epoch),
+        scenario.errors,
+        _error_sizes(scenario),
+    )
     # A wrong mass looks like an error of every thruster's strength.
     sizes = replace(
         sizes, thrust_fraction=math.hypot(sizes.thrust_fraction, errors.mass_3sigma_percent / 300)
