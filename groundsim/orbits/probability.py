@@ -12,7 +12,7 @@ _SUBINTERVALS = 16
 _REACH_SIGMAS = 39.0
 # The least standard deviation, as a share of the radius. It repairs a covariance that is not positive
 # definite.
-_LEAST_SIGMA = 1e-4
+LEAST_SIGMA = 1e-4
 
 
 def disc_probability(miss_m: Array, covariance_m2: Array, radius_m: float) -> float:
@@ -24,7 +24,7 @@ def disc_probability(miss_m: Array, covariance_m2: Array, radius_m: float) -> fl
     from scipy.special import ndtr
 
     variances_m2, axes = np.linalg.eigh(covariance_m2)
-    narrow_m, wide_m = np.sqrt(np.maximum(variances_m2, (_LEAST_SIGMA * radius_m) ** 2))
+    narrow_m, wide_m = np.sqrt(np.maximum(variances_m2, (LEAST_SIGMA * radius_m) ** 2))
     across_m, along_m = np.abs(miss_m @ axes)
 
     # The variable is the angle round the disc, as the chord's length has a singular slope in the distance.

@@ -1,15 +1,16 @@
 """Interprets a CCSDS conjunction data message (CDM) as a `Conjunction`."""
 
-import re
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from flightsw.arrays import Array
-from groundsim.orbits.ccsds.message import METRES, NO_UNIT, CcsdsMessage, KeywordBlock, Value, parse_quantity
+from groundsim.orbits.ccsds.hard_body import read_hard_body
+from groundsim.orbits.ccsds.message import METRES, NO_UNIT, CcsdsMessage, KeywordBlock
 from groundsim.orbits.ccsds.metadata import EARTH_FIXED_NOTE, Metadata, check_centre, read_frame
-from groundsim.orbits.conjunction import HARD_BODY_RANGE_M, Conjunction, ConjunctionObject
+from groundsim.orbits.conjunction import SLOW_NOTE, Conjunction, ConjunctionObject
+from groundsim.orbits.covariance import is_positive_definite
 from groundsim.orbits.orbit import ObjectIdentity
 from groundsim.orbits.times import parse_epoch, to_utc
 from groundsim.textfile import InputError
@@ -19,9 +20,6 @@ _AXES = ("R", "T", "N", "RDOT", "TDOT", "NDOT")
 _KEYS = [[f"C{_AXES[max(i, j)]}_{_AXES[min(i, j)]}" for j in range(6)] for i in range(6)]
 # The units of a covariance term, indexed by how many of its two factors are velocities.
 _UNITS = [{f"m**2{per}": 1.0, f"km**2{per}": 1e6} for per in ("", "/s", "/s**2")]
-_RADIUS_COMMENT = re.compile(
-    r"(?:HBR|(?:operator |combined )?hard[-_ ]?body[_ ]radius)\s*=(.*)", re.IGNORECASE
-)
 # Messages round the miss distance to a metre, and some the states too.
 _MISS_TOLERANCE_M, _MISS_TOLERANCE = 2.0, 0.01
 
@@ -41,14 +39,16 @@ def read_cdm(source: str, message: CcsdsMessage) -> Conjunction:
         tca_us = parse_epoch(text)
     notes: list[str] = []
     primary, secondary = (_read_object(part, tca_us, notes) for part in parts)
+    hard_body = read_hard_body(head, parts, notes)
     found = Conjunction(
         source,
         to_utc(tca_us),
         primary,
         secondary,
-        _hard_body_m(head, parts),
+        hard_body.radius_m,
         head.optional_number("MISS_DISTANCE", METRES),
         head.optional_number("COLLISION_PROBABILITY", NO_UNIT),
+        hard_body_source=hard_body.source,
     )
     stated_m = found.stated_miss_m
     if stated_m is not None and abs(stated_m - found.miss_m) > _MISS_TOLERANCE_M + _MISS_TOLERANCE * stated_m:
@@ -61,9 +61,7 @@ def read_cdm(source: str, message: CcsdsMessage) -> Conjunction:
     elif read_frame(parts[0]).is_earth_fixed:
         notes.append(f"{EARTH_FIXED_NOTE}; the miss distance and the probability are not affected")
     if found.is_slow:
-        notes.append(
-            "the encounter is slow for the size of its covariance, so the 2-D probability may mislead"
-        )
+        notes.append(SLOW_NOTE)
     return replace(found, notes=tuple(dict.fromkeys(notes)))
 
 
@@ -83,52 +81,24 @@ def _read_object(block: KeywordBlock, tca_us: int, notes: list[str]) -> Conjunct
     covariance_m2 = whole = _covariance(block, 3)
     with suppress(InputError):
         whole = _covariance(block, 6)
+    is_sound = is_positive_definite(covariance_m2)
     if not covariance_m2.any():
         notes.append(f"the covariance of {name} is zero, so its position is taken as exact")
-    elif not _is_positive_definite(covariance_m2):
+    elif not is_sound:
         notes.append(f"the covariance of {name} is not positive definite, so the probability is doubtful")
-    elif not _is_positive_definite(whole):
+    elif not is_positive_definite(whole):
         notes.append(
             f"the covariance of {name} is not positive definite, though its position part is, "
-            "and the probability needs no more"
+            "and the 2-D probability needs no more"
         )
     # RTN is that of the inertial velocity, even where the state is given Earth-fixed.
     axes = np.array(rtn_axes(state))
-    return ConjunctionObject(name, state, axes.T @ covariance_m2 @ axes)
+    both = np.kron(np.eye(2), axes)
+    state_covariance = both.T @ whole @ both if len(whole) == 6 else None
+    return ConjunctionObject(name, state, axes.T @ covariance_m2 @ axes, state_covariance, is_sound)
 
 
 def _covariance(block: KeywordBlock, size: int) -> Array:
     return np.array(
         [[block.number(_KEYS[i][j], _UNITS[i // 3 + j // 3]) for j in range(size)] for i in range(size)]
     )
-
-
-def _is_positive_definite(covariance: Array) -> bool:
-    """Whether a covariance is positive definite, ignoring rows of zeros, which mean "not given".
-
-    The test is on the correlations, because the terms span many powers of ten.
-    """
-    given = covariance.any(axis=0)
-    covariance = covariance[given][:, given]
-    if (covariance.diagonal() <= 1e-60).any():
-        return False
-    sigmas = np.sqrt(covariance.diagonal())
-    return bool(np.linalg.eigvalsh(covariance / np.outer(sigmas, sigmas))[0] > 0)
-
-
-def _hard_body_m(head: KeywordBlock, parts: list[KeywordBlock]) -> float | None:
-    """The combined hard-body radius, if given.
-
-    NASA's CARA puts it in a comment; others give one per object.
-    """
-    own_m = [radius_m for part in parts if (radius_m := _radius_m(part))]
-    radius_m = _radius_m(head) or (sum(own_m) if len(own_m) == len(parts) else None)
-    return radius_m if radius_m and HARD_BODY_RANGE_M[0] <= radius_m <= HARD_BODY_RANGE_M[1] else None
-
-
-def _radius_m(block: KeywordBlock) -> float | None:
-    for comment in block.comments:
-        if found := _RADIUS_COMMENT.match(comment.text):
-            with suppress(ValueError):
-                return parse_quantity(Value(found[1].strip().removesuffix("m"), comment.position), METRES)
-    return block.optional_number("HBR", METRES)
