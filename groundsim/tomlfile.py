@@ -2,12 +2,13 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from flightsw.commanding.fields import suggest
-from groundsim.textfile import InputError, read_text
+from groundsim.textfile import GuessedEncodingWarning, InputError, TextStream
 
 _MAX_NESTING = 8
 # The parser's time grows with the square of a dotted key's length, so this is looked for first.
@@ -40,7 +41,8 @@ def find_file(source: str | Path, shipped: Mapping[str, Path], kind: str, folder
 
 def read_toml(path: Path, known_format: int) -> dict[str, Any]:
     """The file's tables, with lower-case keys. Raises `InputError`, also for another `format`."""
-    text = read_text(path)
+    stream = TextStream(path)
+    text = "".join(stream)
     if _ENDLESS_KEY.search(text):
         raise InputError(f"{path}: is nested deeper than {_MAX_NESTING} levels")
     try:
@@ -52,8 +54,25 @@ def read_toml(path: Path, known_format: int) -> dict[str, Any]:
     if (version := tables.get("format", known_format)) != known_format:
         raise InputError(
             f"{path}: format: is {version!r:.60}, and this version of flyaround reads format {known_format}"
+            f"{quotes_hint(version, known_format)}"
         )
+    if doubt := next(filter(None, map(stream.doubt_about, _texts(tables))), None):
+        warnings.warn(f"{path}: {doubt}", GuessedEncodingWarning, stacklevel=1)
     return tables
+
+
+def quotes_hint(version: object, known_format: int) -> str:
+    """Advice to add to a message about a `format` that is given as text; else nothing."""
+    return f"; it is a number, so write format = {known_format} without the quotes" * isinstance(version, str)
+
+
+def _texts(value: Any) -> Iterator[str]:
+    """Every key and every string of nested tables."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list | tuple):
+        for item in value.items() if isinstance(value, dict) else value:
+            yield from _texts(item)
 
 
 def _quote_line(text: str, message: str) -> str:

@@ -13,6 +13,7 @@ import tomli_w
 import zmq
 
 from groundsim.textfile import DISK_IS_FULL, InputError, read_text
+from groundsim.tomlfile import quotes_hint
 
 KEY_FORMAT = 1
 RIG_KEY_NAME = "rig.key"
@@ -109,7 +110,9 @@ def _read(path: Path, mark: str, otherwise: str) -> dict[str, Any]:
     if "secret" not in tables:
         raise InputError(f"{path}: is not a key from `flyaround ground keys`")
     if tables.get("format") != KEY_FORMAT:
-        raise InputError(f"{path}: has format {tables.get('format')!r}, and this version reads {KEY_FORMAT}")
+        version = tables.get("format")
+        hint = quotes_hint(version, KEY_FORMAT)
+        raise InputError(f"{path}: has format {version!r}, and this version reads {KEY_FORMAT}{hint}")
     if os.name == "posix" and path.stat().st_mode & 0o077:
         raise InputError(f"{path}: holds a secret, and others may read it; run chmod 600 on it")
     if mark not in tables:

@@ -35,7 +35,7 @@ _KEPT_INTERVALS = 256
 
 @dataclass(frozen=True, eq=False)
 class EphemerisSegment:
-    """One segment of an OEM: a table of states in `frame`, in m and m/s.
+    """One segment of an ephemeris: a table of states in `frame`, in m and m/s.
 
     Two states at the same time are those before and after an impulse.
     """
@@ -48,6 +48,10 @@ class EphemerisSegment:
 
     def state(self, index: int) -> StateVector:
         return self.frame.to_gcrf(int(self.times_us[index]), self.states[index].tolist())
+
+    def notes(self, index: int) -> Iterable[str]:
+        """Warnings about the state at `index`."""
+        return ()
 
 
 class _Interval:
@@ -107,15 +111,22 @@ class _Interval:
 
 
 class Ephemeris(Orbit):
-    """An orbit interpolated from the segments of an OEM.
+    """An orbit interpolated from the segments of an OEM, or of another table of states.
 
     Where they overlap, the later in the file is used.
     """
 
+    is_tabulated = True
+
     def __init__(
-        self, source: str, name: str, segments: Sequence[EphemerisSegment], notes: Iterable[str]
+        self,
+        source: str,
+        name: str,
+        segments: Sequence[EphemerisSegment],
+        notes: Iterable[str],
+        kind: str = "OEM",
     ) -> None:
-        super().__init__(source, "OEM", name, min(segment.start_us for segment in segments), notes)
+        super().__init__(source, kind, name, min(segment.start_us for segment in segments), notes)
         self._segments = segments
         self._interval = lru_cache(_KEPT_INTERVALS)(_Interval)
 
@@ -133,6 +144,7 @@ class Ephemeris(Orbit):
         segment, index = self._find(tai_us)
         if sum(each.start_us < tai_us < each.stop_us for each in self._segments) > 1:
             yield "several segments cover this time, and the last in the file is used"
+        yield from segment.notes(index)
         if segment.times_us[index] != tai_us:
             yield from self._interval(segment, index).notes_at(tai_us)
 

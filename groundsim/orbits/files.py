@@ -1,61 +1,77 @@
 """Reads an orbit file of any supported kind, which it recognises by its content."""
 
 import math
-import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from flightsw.units import EARTH_MU_M3_S2, StateVector
-from groundsim.orbits.ccsds.catalogue import csv_messages, find_csv_header, json_messages
+from groundsim.orbits.catalogue import MAX_CATALOGUE_BYTES, ElementStore
 from groundsim.orbits.ccsds.cdm import cdm_identities, read_cdm
-from groundsim.orbits.ccsds.kvn import VERSION_LINE, kvn_messages
 from groundsim.orbits.ccsds.message import KINDS, CcsdsMessage
 from groundsim.orbits.ccsds.oem import read_oem
-from groundsim.orbits.ccsds.omm import omm_elements
 from groundsim.orbits.ccsds.opm import read_opm
-from groundsim.orbits.ccsds.xml import xml_messages
+from groundsim.orbits.choosing import Choice, Selection, several_messages
 from groundsim.orbits.conjunction import Conjunction
+from groundsim.orbits.entries import SUPPORTED, read_entries
+from groundsim.orbits.histories import History
 from groundsim.orbits.mean_elements import MeanElementOrbit
 from groundsim.orbits.orbit import ObjectIdentity, Orbit
-from groundsim.orbits.tle import ELEMENT_LINE, Tle, split_tles, tle_elements
-from groundsim.textfile import InputError, printable, read_text
+from groundsim.orbits.state_table import StateTable
+from groundsim.orbits.tle import Tle
+from groundsim.textfile import InputError, TextStream
 
-__all__ = ["Conjunction", "Orbit", "read_orbit", "read_orbit_file", "read_target_orbit"]
+__all__ = ["Conjunction", "Orbit", "read_orbit", "read_orbit_file", "read_orbit_objects", "read_target_orbit"]
 
 MAX_ORBIT_FILE_BYTES = 100_000_000
-_SUPPORTED = "flyaround reads TLEs, and CCSDS OMM, OPM, OEM and CDM"
-_LISTED = 6
-_OTHER_FORMATS = {
-    r"stk\.v\.": "an STK file",
-    r"#[a-d][PV]\d{4}": "an SP3 file",
-    r".{60}RINEX VERSION": "a RINEX file",
-    r"H1 +CPF": "a CPF laser-ranging prediction",
-    r"created:.*\s+ephemeris_start:": "a Starlink ephemeris in the modified ITC format",
-    r"\*+ Week.*almanac": "a YUMA almanac",
-    r"(?s).*\$\$SOE": "a JPL Horizons table",
-    r"//.*\s+[\[{]": "JSON with comments",
-    r"<!DOCTYPE html|<html": "a web page",
-}
-
-_Entry = Tle | CcsdsMessage
 
 
 def read_orbit_file(path: str | Path, object_name: str | None = None) -> Orbit | Conjunction:
-    """Read a TLE, OMM, OPM or OEM as an `Orbit`, or a CDM as a `Conjunction`. Raises `InputError`.
+    """Read element sets, a state or an ephemeris as an `Orbit`, or a CDM as a `Conjunction`.
 
     If the file holds several objects, `object_name` chooses one by name, designator or catalogue number.
+    Raises `InputError`.
     """
-    source = str(path)
-    entries = _entries(source, read_text(Path(path), MAX_ORBIT_FILE_BYTES))
-    usable = [entry for entry in entries if isinstance(entry, Tle) or entry.kind in KINDS]
-    others = sorted({entry.kind for entry in entries if isinstance(entry, CcsdsMessage)} - set(KINDS))
-    if not usable:
+    return read_orbit_objects(path, [object_name])[0]
+
+
+def read_orbit_objects(path: str | Path, names: Sequence[str | None]) -> list[Orbit | Conjunction]:
+    """What `read_orbit_file` gives for each of `names`, from one reading of the file."""
+    source, stream = str(path), TextStream(Path(path), MAX_ORBIT_FILE_BYTES)
+    messages: list[CcsdsMessage] = []
+    tables: list[Choice] = []
+    with ElementStore() as store:
+        for entry in read_entries(source, stream):
+            if isinstance(entry, StateTable):
+                tables.append(Choice([entry.identity], [entry.kind], entry.orbit))
+            elif isinstance(entry, Tle) or entry.kind == "OMM":
+                store.add(entry)
+            else:
+                messages.append(entry)
+            # Only element sets stay out of memory, so only they may come in a larger file.
+            stream.max_bytes = MAX_ORBIT_FILE_BYTES if messages or tables else MAX_CATALOGUE_BYTES
+        histories = (
+            Choice(each.identities, [store.kind], partial(_mean_element_orbit, source, store.kind, each))
+            for each in store.histories()
+        )
+        selections = [Selection(name) for name in names]
+        for choice in chain(histories, tables, _message_choices(source, messages)):
+            for selection in selections:
+                selection.offer(choice)
+    others = sorted({message.kind for message in messages} - set(KINDS))
+    if not (store.readable_count or tables or any(message.kind in KINDS for message in messages)):
         held = f"a CCSDS {others[0]}, which is not supported" if others else "no orbit"
-        raise InputError(f"{source}: holds {held}; {_SUPPORTED}")
-    found = _interpret(source, _choose(source, usable, object_name))
-    notes = (*found.notes, *(f"the file's {kind} is not supported, and is ignored" for kind in others))
+        raise InputError(store.unreadable[0] if store.unreadable else f"{source}: holds {held}; {SUPPORTED}")
+    notes = [*store.notes, *(f"the file's {kind} is not supported, and is ignored" for kind in others)]
+    return [_read(selection.chosen(source, stream, store.notes), stream, notes) for selection in selections]
+
+
+def _read(choice: Choice, stream: TextStream, file_notes: Sequence[str]) -> Orbit | Conjunction:
+    found = choice.read()
+    notes = (*found.notes, *filter(None, [stream.doubt_about(choice.identities[0].name)]), *file_notes)
     if isinstance(found, Conjunction):
         return replace(found, notes=notes)
     found.notes = notes
@@ -81,69 +97,35 @@ def read_target_orbit(
     return at or orbit.epoch, state, orbit.notes_at(at or orbit.epoch)
 
 
-def _interpret(source: str, entries: Sequence[_Entry]) -> Orbit | Conjunction:
-    name = _identities(entries[-1])[0].label
-    messages = [entry for entry in entries if isinstance(entry, CcsdsMessage)]
-    if not messages:
-        sets = [tle_elements(entry) for entry in entries if isinstance(entry, Tle)]
-        return MeanElementOrbit(source, "TLE", name, sets)
-    kinds = {message.kind for message in messages}
-    if kinds == {"OMM"}:
-        return MeanElementOrbit(source, "OMM", name, [omm_elements(message) for message in messages])
-    if kinds == {"OEM"}:
+def _mean_element_orbit(source: str, kind: str, history: History) -> Orbit:
+    if history.problems:
+        raise InputError(history.problems[0])
+    orbit = MeanElementOrbit(source, kind, history.identities[0].label, history.sets)
+    if len(names := dict.fromkeys(each.label for each in history.identities if each.name)) > 1:
+        orbit.notes += (f"{' and '.join(names)} share a number, and are taken for one renamed object",)
+    return orbit
+
+
+def _message_choices(source: str, messages: Iterable[CcsdsMessage]) -> Iterator[Choice]:
+    groups: dict[tuple[str, ...], list[CcsdsMessage]] = {}
+    for message in messages:
+        if message.kind in KINDS:
+            groups.setdefault(_identities(message)[0].key, []).append(message)
+    for group in groups.values():
+        identities = [identity for message in reversed(group) for identity in _identities(message)]
+        kinds = [message.kind for message in group]
+        yield Choice(identities, kinds, partial(_interpret, source, identities[0].label, group))
+
+
+def _identities(message: CcsdsMessage) -> Sequence[ObjectIdentity]:
+    """The identities by which a message can be chosen. The first distinguishes it within its file."""
+    return cdm_identities(message) if message.kind == "CDM" else [message.head.identity()]
+
+
+def _interpret(source: str, name: str, messages: Sequence[CcsdsMessage]) -> Orbit | Conjunction:
+    kinds = [message.kind for message in messages]
+    if set(kinds) == {"OEM"}:
         return read_oem(source, name, messages)
     if len(messages) > 1:
-        raise InputError(
-            f"{source}: holds {len(messages)} messages ({', '.join(sorted(kinds))}) for {name}; keep only one"
-        )
-    return read_opm(source, name, messages[0]) if kinds == {"OPM"} else read_cdm(source, messages[0])
-
-
-def _entries(source: str, text: str) -> Sequence[_Entry]:
-    if "```" in text:
-        # Copied from a page of Markdown, with its fences.
-        text = re.sub(r"(?m)^```\w*$", "", text)
-    start = text.lstrip()[:4000]
-    if not start:
-        raise InputError(f"{source}: is empty")
-    for pattern, name in _OTHER_FORMATS.items():
-        if re.match(pattern, start, re.IGNORECASE):
-            raise InputError(f"{source}: is {name}, which is not supported; {_SUPPORTED}")
-    if start[0] == "<":
-        return xml_messages(source, text)
-    if re.match(r'\{|\[\s*[]\[{"]', start):
-        return json_messages(source, text)
-    if VERSION_LINE.search(text):
-        return kvn_messages(source, text)
-    if header := find_csv_header(text):
-        return csv_messages(source, text, header)
-    if ELEMENT_LINE.search(text):
-        return split_tles(source, text)
-    raise InputError(
-        f"{source}: is no orbit file: it starts '{printable(start.splitlines()[0], 40)}', and has "
-        f"neither element lines nor a line like CCSDS_OEM_VERS = 2.0; {_SUPPORTED}"
-    )
-
-
-def _identities(entry: _Entry) -> Sequence[ObjectIdentity]:
-    """The identities by which an entry can be chosen. The first distinguishes it within its file."""
-    if isinstance(entry, Tle):
-        return [entry.identity]
-    return cdm_identities(entry) if entry.kind == "CDM" else [entry.head.identity()]
-
-
-def _choose(source: str, entries: Sequence[_Entry], wanted: str | None) -> list[_Entry]:
-    """All the entries of the one object that `wanted` selects."""
-    known = [(_identities(entry), entry) for entry in entries]
-    chosen = {own[0].key for own, _ in known if wanted is None or any(one.matches(wanted) for one in own)}
-    if len(chosen) == 1:
-        return [entry for own, entry in known if own[0].key in chosen]
-    offered = list({own[0].key: own[0] for own, _ in known if not chosen or own[0].key in chosen}.values())
-    listing = ", ".join(map(str, offered[:_LISTED])) + ", ..." * (len(offered) > _LISTED)
-    if not chosen:
-        raise InputError(f"{source}: holds nothing called '{printable(wanted or '')}', only {listing}")
-    are_cdms = all(isinstance(entry, CcsdsMessage) and entry.kind == "CDM" for entry in entries)
-    raise InputError(
-        f"{source}: holds {len(offered)} {'conjunctions' if are_cdms else 'objects'}: {listing}; "
-        "keep only one in the file, or name one with --object, or in a scenario with target.orbit_object"
-    )
+        raise several_messages(source, name, kinds)
+    return read_opm(source, name, messages[0]) if kinds == ["OPM"] else read_cdm(source, messages[0])

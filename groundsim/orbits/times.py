@@ -14,7 +14,7 @@ TIME_SYSTEMS = ("UTC", "TAI", "TT", "GPS", "TDB", "UT1")
 _ORIGIN = datetime(2000, 1, 1, tzinfo=UTC)
 _ORIGIN_JULIAN_DATE = 2_451_544.5
 _MICROSECOND = timedelta(microseconds=1)
-_AHEAD_OF_TAI_US = {"TAI": 0, "TT": 32_184_000, "TDB": 32_184_000, "GPS": -19_000_000}
+_AHEAD_OF_TAI_US = {"TAI": 0, "TT": 32_184_000, "TDB": 32_184_000, "GPS": -19_000_000, "BDT": -33_000_000}
 # Before 1972 UTC had no whole leap seconds, and the first offset stands in.
 _LEAPS = [(int(y), int(m), int(s)) for y, m, s in erfa.leap_seconds.get() if y >= 1972]
 _LEAPS_UTC_US = [(datetime(y, m, 1, tzinfo=UTC) - _ORIGIN) // _MICROSECOND for y, m, _ in _LEAPS]

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from hil.cli import alone, bench, campaign, capture, console, decode, ground, plan, results, run, show
-from hil.cli.output import report_failure, say
+from hil.cli.output import input_warnings_shown, report_failure, say
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 # This skips the garbage collection at exit, which is slow once matplotlib is loaded.
@@ -74,6 +74,7 @@ def main(arguments: list[str] | None = None) -> int:
             # Windows gives a pipe or a file its legacy code page, which has no Δ.
             stream.reconfigure(errors="replace", encoding="utf-8" if os.name == "nt" else None)
     try:
-        return int(app(arguments, prog_name="flyaround", standalone_mode=False) or 0)
+        with input_warnings_shown():
+            return int(app(arguments, prog_name="flyaround", standalone_mode=False) or 0)
     except (Exception, KeyboardInterrupt) as error:
         return report_failure(error, as_json="--json" in arguments)

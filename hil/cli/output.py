@@ -4,6 +4,7 @@ import json
 import math
 import re
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from enum import IntEnum
@@ -12,7 +13,7 @@ from typing import Any
 
 import typer
 
-from groundsim.textfile import InputError, without_controls
+from groundsim.textfile import GuessedEncodingWarning, InputError, without_controls
 
 _PLAIN_PROGRESS_STEPS = 4
 
@@ -38,6 +39,23 @@ def say(text: str) -> None:
 
 def warn(text: str) -> None:
     print(f"warning: {without_controls(text)}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def input_warnings_shown() -> Iterator[None]:
+    """Print each Python warning about a user's file once, in the form of our other warnings."""
+    show_others, shown = warnings.showwarning, set()
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if category is not GuessedEncodingWarning:
+            show_others(message, category, *place, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            warn(str(message))
+
+    with warnings.catch_warnings(action="always", category=GuessedEncodingWarning):
+        warnings.showwarning = show
+        yield
 
 
 def say_where(folder: Path) -> None:

@@ -18,7 +18,10 @@ if TYPE_CHECKING:
 
 
 def show(
-    file: Annotated[Path, typer.Argument(help="A TLE, or a CCSDS OMM, OPM, OEM or CDM.")],
+    file: Annotated[
+        Path,
+        typer.Argument(help="A TLE, a CCSDS OMM, OPM, OEM or CDM, or an STK, SP3 or Starlink ephemeris."),
+    ],
     at: Annotated[
         str | None, typer.Option(metavar="UTC", help="Like 2026-03-20T12:00:00. Default: the file's epoch.")
     ] = None,

@@ -23,6 +23,8 @@ CRAFT = ("target", "inspector")
 _STEP_US = 10 * SECOND_US
 # Some readers extrapolate from the closest pair, and err by hundreds of metres if it is microseconds apart.
 _LEAST_STEP_US = 10_000
+# The standard asks for this attribute on the root element.
+_XSI = 'xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"'
 
 
 class _Segment(NamedTuple):
@@ -120,9 +122,9 @@ def _kvn(comments: Sequence[str], header: dict[str, str], segments: Sequence[_Se
 def _xml(comments: Sequence[str], header: dict[str, str], segments: Sequence[_Segment]) -> Iterator[str]:
     """The lines of the XML form. An OEM holds only one object, so several are wrapped in an NDM."""
     is_wrapped = len(segments) > 1
-    yield '<?xml version="1.0" encoding="UTF-8"?>' + "\n<ndm>" * is_wrapped
+    yield '<?xml version="1.0" encoding="UTF-8"?>' + f"\n<ndm {_XSI}>" * is_wrapped
     for segment in segments:
-        yield '<oem id="CCSDS_OEM_VERS" version="2.0">\n<header>'
+        yield f'<oem {_XSI} id="CCSDS_OEM_VERS" version="2.0">\n<header>'
         yield from (_element("COMMENT", comment) for comment in comments)
         yield from (_element(*pair) for pair in header.items())
         yield "</header>\n<body>\n<segment>\n<metadata>"

@@ -1,6 +1,7 @@
 """Reads CCSDS messages in keyword = value notation (KVN)."""
 
 import re
+from collections.abc import Iterable, Iterator
 
 from groundsim.orbits.ccsds.message import KINDS, CcsdsMessage, MessageBuilder, Value, parse_number
 from groundsim.textfile import InputError, printable
@@ -10,9 +11,9 @@ _KEYWORD = re.compile(r"[A-Z][A-Z0-9_]*")
 _MARKERS = ("META_START", "META_STOP")
 
 
-def kvn_messages(source: str, text: str) -> list[CcsdsMessage]:
+def kvn_messages(source: str, lines: Iterable[str]) -> Iterator[CcsdsMessage]:
     builder, covariance_line = MessageBuilder(f"{source}, line"), 0
-    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+    for number, line in enumerate(map(str.strip, lines), 1):
         # Concatenated files can have a byte-order mark at the start of any line.
         line = line.lstrip("\ufeff")
         word = line[:20].upper()
@@ -22,17 +23,18 @@ def kvn_messages(source: str, text: str) -> list[CcsdsMessage]:
                     break
                 if word == "COVARIANCE_STOP":
                     covariance_line = 0
-            elif version := VERSION_LINE.match(line):
+            elif word.startswith("CCSDS_") and (version := VERSION_LINE.match(line)):
                 builder.begin(version[1].upper(), number)
+                yield from builder.take_complete()
             elif word == "COVARIANCE_START" and builder.kind == "OEM":
                 covariance_line = number
             elif line and line[0] != "#":
                 _take_line(builder, line, word, number)
         except ValueError as error:
-            raise InputError(f"{source}, line {number}: {error}") from None
+            builder.reject(f"{source}, line {number}: {error}")
     if covariance_line:
         raise InputError(f"{source}, line {covariance_line}: COVARIANCE_START has no COVARIANCE_STOP")
-    return builder.finish()
+    yield from builder.finish()
 
 
 def _take_line(builder: MessageBuilder, line: str, word: str, number: int) -> None:

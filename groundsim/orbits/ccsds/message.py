@@ -37,7 +37,7 @@ class Value(NamedTuple):
 
 def parse_number(text: str) -> float:
     """Parse a finite number, with a Fortran D exponent if need be. Raises `ValueError`."""
-    plain = text.lower().translate(_SPELLINGS)
+    plain = text if _NUMBER.fullmatch(text) else text.lower().translate(_SPELLINGS)
     if _NUMBER.fullmatch(plain) and abs(number := float(plain)) < _LARGEST:
         return number
     if "," in text:
@@ -94,6 +94,11 @@ class KeywordBlock:
 
     def number(self, key: str, units: Units, least: float = -math.inf, most: float = math.inf) -> float:
         """The value of a required keyword in SI. `least` and `most` are in SI too."""
+        # A catalogue has millions of plain numbers, so they take a short way.
+        if (value := self.values.get(key)) and not value.unit and _NUMBER.fullmatch(value.text):
+            number = float(value.text) * next(iter(units.values()))
+            if least <= number <= most and abs(number) < _LARGEST:
+                return number
         with self.reading(key) as text:
             if not least <= (number := parse_quantity(self.values[key], units)) <= most:
                 unit, factor = next(iter(units.items()))
@@ -122,11 +127,11 @@ class CcsdsMessage:
 
     `parts` are a CDM's objects or an OPM's manoeuvres. Each segment of an OEM is a message of its own,
     because segments may describe different objects. Its `states` are in SI, and `positions` are their line
-    numbers.
+    numbers. `problem` is a fault in an OMM's syntax, which spoils only that entry of a catalogue.
     """
 
     def __init__(self, kind: str, head: KeywordBlock) -> None:
-        self.kind, self.head = kind, head
+        self.kind, self.head, self.problem = kind, head, ""
         self.parts: list[KeywordBlock] = []
         self.epochs: list[str] = []
         self.positions = array("q")
@@ -158,7 +163,16 @@ class MessageBuilder:
                 "a new segment begins with META_START"
             )
         is_of_part = message.parts and (self.kind == "CDM" or key.startswith("MAN_"))
-        (message.parts[-1] if is_of_part else message.head).add(key, value)
+        try:
+            (message.parts[-1] if is_of_part else message.head).add(key, value)
+        except InputError as error:
+            self.reject(str(error))
+
+    def reject(self, problem: str) -> None:
+        """Mark the current message as unreadable if it is an OMM, and otherwise raise `InputError`."""
+        if self.kind != "OMM":
+            raise InputError(problem) from None
+        self._messages[-1].problem = self._messages[-1].problem or problem
 
     def add_state(self, epoch: str, state: Sequence[float], position: int) -> None:
         if not self._is_in_segment:
@@ -167,6 +181,11 @@ class MessageBuilder:
         message.epochs.append(epoch)
         message.positions.append(position)
         message.states.extend(state)
+
+    def take_complete(self) -> list[CcsdsMessage]:
+        """Remove and return the messages before the current one."""
+        complete, self._messages = self._messages[:-1], self._messages[-1:]
+        return complete
 
     def finish(self) -> list[CcsdsMessage]:
         return self._messages

@@ -1,23 +1,42 @@
 """Interprets a CCSDS orbit mean-elements message (OMM) as an SGP4 element set."""
 
 import math
-from datetime import UTC, datetime, timedelta
 
-from sgp4.api import WGS72, Satrec
-
-from groundsim.orbits.ccsds.message import NO_UNIT, CcsdsMessage
-from groundsim.orbits.ccsds.metadata import read_metadata
+from groundsim.orbits.ccsds.message import NO_UNIT, CcsdsMessage, KeywordBlock
+from groundsim.orbits.ccsds.metadata import Metadata, read_metadata
 from groundsim.orbits.mean_elements import ElementSet, check_ephemeris_type
-from groundsim.orbits.times import to_utc
-from groundsim.textfile import printable
+from groundsim.textfile import InputError, printable
 
-_SGP4_ORIGIN = datetime(1949, 12, 31, tzinfo=UTC)
+_CONVENTIONS = (
+    *("CENTER_NAME", "TIME_SYSTEM", "REF_FRAME", "REF_FRAME_EPOCH", "MEAN_ELEMENT_THEORY", "EPHEMERIS_TYPE"),
+)
+# The keywords that are read. A catalogue's records have as many others again.
+OMM_KEYS = (
+    *_CONVENTIONS,
+    *("OBJECT_NAME", "OBJECT_ID", "INTERNATIONAL_DESIGNATOR", "NORAD_CAT_ID", "OBJECT_DESIGNATOR"),
+    *("EPOCH", "EPOCH_MICROSECONDS", "MEAN_MOTION", "ECCENTRICITY", "INCLINATION", "RA_OF_ASC_NODE"),
+    *("ARG_OF_PERICENTER", "MEAN_ANOMALY", "BSTAR"),
+)
 _DEGREES = {"deg": math.pi / 180, "rad": 1.0}
 _REV_DAY_RAD_S = math.tau / 86_400
 
 
-def omm_elements(message: CcsdsMessage) -> ElementSet:
-    block = message.head
+class OmmReader:
+    """Turns OMMs into element sets. It checks the frame, time system and theory only when they change."""
+
+    def __init__(self) -> None:
+        self._checked: tuple[list[str], Metadata] | None = None
+
+    def elements(self, message: CcsdsMessage) -> ElementSet:
+        if message.problem:
+            raise InputError(message.problem)
+        conventions = [message.head.get(key) for key in _CONVENTIONS]
+        if self._checked is None or self._checked[0] != conventions:
+            self._checked = conventions, _checked_metadata(message.head)
+        return _elements(message.head, self._checked[1])
+
+
+def _checked_metadata(block: KeywordBlock) -> Metadata:
     metadata = read_metadata(block)
     with block.reading("MEAN_ELEMENT_THEORY") as theory:
         if theory.upper().replace(" ", "") not in ("SGP4", "SGP/SGP4", "SDP4", "SGP4/SDP4", "TLE"):
@@ -28,6 +47,10 @@ def omm_elements(message: CcsdsMessage) -> ElementSet:
     if block.get("EPHEMERIS_TYPE").upper() not in ("", "SGP4"):
         with block.reading("EPHEMERIS_TYPE"):
             check_ephemeris_type(f"{block.number('EPHEMERIS_TYPE', NO_UNIT):g}")
+    return metadata
+
+
+def _elements(block: KeywordBlock, metadata: Metadata) -> ElementSet:
     epoch_us = metadata.epoch_us(block, "EPOCH")
     # Space-Track's older records keep the fraction of the second apart.
     if block.get("EPOCH_MICROSECONDS") and "." not in block.get("EPOCH"):
@@ -45,9 +68,5 @@ def omm_elements(message: CcsdsMessage) -> ElementSet:
     drag = block.number("BSTAR", {"1/er": 1.0, "1/earthradii": 1.0}, -1e3, 1e3)
     eccentricity = block.number("ECCENTRICITY", NO_UNIT, 0, 0.9999999)
     inclination_rad = block.number("INCLINATION", _DEGREES, 0, math.pi)
-    days = (to_utc(epoch_us) - _SGP4_ORIGIN) / timedelta(days=1)
-    satellite = Satrec()
-    # SGP4 uses neither the catalogue number nor the mean motion's rates.
     elements = (eccentricity, perigee_rad, inclination_rad, anomaly_rad, 60 * rate_rad_s, node_rad)
-    satellite.sgp4init(WGS72, "i", 1, days, drag, 0.0, 0.0, *elements)
-    return ElementSet(epoch_us, satellite, tuple(metadata.notes))
+    return ElementSet(epoch_us, drag, *elements, tuple(metadata.notes))

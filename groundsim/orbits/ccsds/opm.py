@@ -3,17 +3,19 @@
 import math
 from bisect import bisect_left
 from collections.abc import Iterator
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
 
 from flightsw.arrays import Array
-from flightsw.units import SECOND_US, StateVector, to_us
-from groundsim.orbits.ccsds.message import KM_S, CcsdsMessage, KeywordBlock
+from flightsw.units import SECOND_US, StateVector, Vector, to_us
+from groundsim.orbits.ccsds.message import KM_S, NO_UNIT, CcsdsMessage, KeywordBlock
 from groundsim.orbits.ccsds.metadata import Metadata, read_metadata
 from groundsim.orbits.frames import find_frame
-from groundsim.orbits.orbit import Orbit, check_age
+from groundsim.orbits.orbit import MAX_AGE_DAYS, Orbit, check_age
 from groundsim.orbits.propagation import Coast
+from groundsim.orbits.times import DAY_US, to_utc
 from groundsim.textfile import InputError, printable
 from groundsim.truth.frames import rtn_axes
 
@@ -49,6 +51,7 @@ class _StateOrbit(Orbit):
         epoch_us = metadata.epoch_us(message.head, "EPOCH")
         self._coasts = [(epoch_us, Coast(metadata.gcrf_state(message.head, epoch_us)))]
         super().__init__(source, "OPM", name, epoch_us, metadata.notes)
+        self.drag_area_m2_kg = _drag_area_m2_kg(message.head)
         burns = [_impulses(part, metadata) for part in message.parts]
         impulses = sorted((each for burn in burns for each in burn), key=lambda each: each.time_us)
         self._burn_starts_us = [burn[0].time_us for burn in burns if burn[-1].time_us >= epoch_us]
@@ -57,11 +60,27 @@ class _StateOrbit(Orbit):
             (each.time_us for each in impulses if each.time_us < epoch_us), default=None
         )
 
+    def impulses(self) -> tuple[tuple[datetime, Vector], ...]:
+        last_us = self._epoch_us + MAX_AGE_DAYS * DAY_US
+        planned = [impulse for impulse in self._planned if impulse.time_us <= last_us]
+        found = []
+        try:
+            for index, impulse in enumerate(planned):
+                state = self._after(index, impulse.time_us)
+                r, t, n = (rtn_axes(state) @ (self._axes(impulse, state) @ impulse.delta_v_m_s)).tolist()
+                found.append((to_utc(impulse.time_us), (r, t, n)))
+        except ValueError as error:
+            raise InputError(f"{self._source}: {error}") from None
+        return tuple(found)
+
     def _state_at(self, tai_us: int) -> StateVector:
         check_age(self._epoch_us, tai_us)
         if self._last_flown_us is not None and tai_us <= self._last_flown_us:
             raise ValueError("a manoeuvre lies between the time asked for and the later epoch of the state")
-        passed = bisect_left(self._planned, tai_us, key=lambda each: each.time_us)
+        return self._after(bisect_left(self._planned, tai_us, key=lambda each: each.time_us), tai_us)
+
+    def _after(self, passed: int, tai_us: int) -> StateVector:
+        """The state at a time before which `passed` of the planned impulses are flown."""
         for impulse in self._planned[len(self._coasts) - 1 : passed]:
             start_us, coast = self._coasts[-1]
             state = coast.after((impulse.time_us - start_us) / SECOND_US)
@@ -94,6 +113,12 @@ class _StateOrbit(Orbit):
         ahead = np.divide(state[3:], math.hypot(*state[3:]))
         inward = np.cross(normal, ahead)
         return np.column_stack((ahead, inward, normal) if local == "TNW" else (ahead, normal, -inward))
+
+
+def _drag_area_m2_kg(block: KeywordBlock) -> float | None:
+    keys = (("DRAG_COEFF", NO_UNIT), ("DRAG_AREA", {"m**2": 1.0}), ("MASS", {"kg": 1.0}))
+    coefficient, area_m2, mass_kg = (block.optional_number(key, units) or 0.0 for key, units in keys)
+    return coefficient * area_m2 / mass_kg if min(coefficient, area_m2, mass_kg) > 0 else None
 
 
 def _impulses(block: KeywordBlock, metadata: Metadata) -> list[_Impulse]:

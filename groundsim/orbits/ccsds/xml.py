@@ -1,6 +1,8 @@
 """Reads CCSDS messages in XML, alone or in an NDM wrapper. Namespaces are ignored."""
 
 import re
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from xml.parsers import expat
 
 from groundsim.orbits.ccsds.message import KINDS, CcsdsMessage, KeywordBlock, MessageBuilder, Value
@@ -10,12 +12,13 @@ MAX_DEPTH = 32
 _MESSAGES = (*KINDS, "OCM", "AEM", "APM", "ACM", "TDM", "RDM")
 
 
-def xml_messages(source: str, text: str) -> list[CcsdsMessage]:
+def xml_messages(source: str, pieces: Iterator[str]) -> Iterator[CcsdsMessage]:
+    text = next(pieces)
     # The text is decoded already, and blank lines before the declaration are not well-formed.
     declaration = re.match(r"\s*<\?xml\s[^>]*>", text, re.IGNORECASE)
     if declaration:
         text = "\n" * declaration[0].count("\n") + text[declaration.end() :]
-    return _Reader(source).read(text)
+    return _Reader(source).read(chain([text], pieces))
 
 
 class _Reader:
@@ -29,14 +32,17 @@ class _Reader:
         self._leaf: Value | None = None
         self._state: KeywordBlock | None = None
 
-    def read(self, text: str) -> list[CcsdsMessage]:
+    def read(self, pieces: Iterable[str]) -> Iterator[CcsdsMessage]:
         parser = self._parser
         parser.buffer_text = True
         parser.StartDoctypeDeclHandler = self._refuse_doctype
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
         parser.CharacterDataHandler = self._pieces.append
         try:
-            parser.Parse(text, True)
+            for piece in pieces:
+                parser.Parse(piece, False)
+                yield from self._builder.take_complete()
+            parser.Parse("", True)
         except expat.ExpatError as error:
             raise InputError(
                 f"{self._place_prefix} {error.lineno}: is not well-formed XML: "
@@ -46,7 +52,7 @@ class _Reader:
             raise InputError(
                 f"{self._source}: is XML with the root <{self._root}>, and holds no CCSDS message"
             )
-        return self._builder.finish()
+        yield from self._builder.finish()
 
     def _refuse_doctype(self, *_: object) -> None:
         # Entities can be declared only in a DOCTYPE, so refusing it means that none is expanded or fetched.
@@ -59,7 +65,9 @@ class _Reader:
         if len(self._open) > MAX_DEPTH:
             raise InputError(f"{self._place_prefix} {line}: is nested deeper than the limit of {MAX_DEPTH}")
         self._pieces.clear()
-        unit = next((value for key, value in attributes.items() if key.lower() in ("units", "unit")), "")
+        unit = ""
+        if attributes:
+            unit = next((value for key, value in attributes.items() if key.lower() in ("units", "unit")), "")
         self._leaf = Value("", line, unit)
         if name in _MESSAGES:
             self._builder.begin(name, line)
