@@ -32,6 +32,8 @@ _GUIDED_ACROSS_M = 30_000.0
 _FAR_UNMODELLED_M_S2 = 1e-5
 # The gravity beyond J2 is unrelated at two places this far apart.
 _GRAVITY_CORRELATION_M = 700_000.0
+# It changes within 100 s, five times faster than the filter takes an unmodelled force to.
+_GRAVITY_NOISE_FACTOR = math.sqrt(5)
 _EXPONENTS = np.arange(SERIES_TERMS + 1.0)
 
 
@@ -138,7 +140,7 @@ class OrbitModel:
         if self._orbit.is_flat:
             return 0.0
         apart = min(math.hypot(*state[:3].tolist()) / _GRAVITY_CORRELATION_M, math.sqrt(2))
-        gravity_m_s2 = self._orbit.unmodelled_gravity_m_s2 * apart
+        gravity_m_s2 = _GRAVITY_NOISE_FACTOR * self._orbit.unmodelled_gravity_m_s2 * apart
         if self.is_nonlinear(state):
             depth = min(-float(state[0]) / self._orbit.scale_height_m, 20.0)
             return _FAR_UNMODELLED_M_S2 + self._orbit.own_drag_m_s2 * math.exp(depth) / 2 + gravity_m_s2

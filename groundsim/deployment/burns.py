@@ -1,12 +1,13 @@
-"""Flies a satellite's burns under J2, as impulses or as finite burns, and aims them at its slot.
+"""Flies a satellite's burns, as impulses or as finite burns, and aims them at its slot.
 
 A burn's time is from the epoch to its middle, and its Δv is in the satellite's own RTN frame.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from flightsw.units import StateVector, to_vector
 from groundsim.deployment.circular import CircularMeanOrbit
 from groundsim.orbits.propagation import EARTH
 from groundsim.truth.coasting import after_impulse, coast_orbit
-from groundsim.truth.dynamics import ThrustInput, gravity_field, orbit_step
+from groundsim.truth.dynamics import Perturbation, ThrustInput, gravity_field, orbit_step, perturbed_step
 
 _AIMING_STEPS_PER_ORBIT = 200
 _MOST_PER_STEP_M_S = 3.0
@@ -50,6 +51,13 @@ class Engine:
         return max(max(self.on_times_s(burns[first:])) for first in range(len(burns)))
 
 
+class Forces(NamedTuple):
+    """The forces beyond J2, and the drag area over mass that they act on."""
+
+    perturbation: Perturbation
+    drag_area_m2_kg: float
+
+
 def axis_sum_m_s(burns: Sequence[Burn]) -> float:
     return sum(abs(part) for burn in burns for part in burn.delta_v_m_s)
 
@@ -61,21 +69,37 @@ def fly(
     end_s: float,
     engine: Engine | None,
     step_s: float,
+    forces: Forces | None = None,
 ) -> StateVector:
     """The state at `end_s` after these burns. They are impulses if `engine` is None."""
     now_s = start_s
     for index, burn in enumerate(burns):
         half_s = max(engine.on_times_s(burns[index:])) / 2 if engine else 0.0
-        state = coast_orbit(EARTH, state, burn.time_s - half_s - now_s, step_s)
+        state = _coast(state, now_s, burn.time_s - half_s - now_s, step_s, forces)
         if engine:
-            state = _fire(state, burns[index:], engine, step_s)
+            state = _fire(state, burns[index:], engine, step_s, forces)
         else:
             state = after_impulse(state, burn.delta_v_m_s)
         now_s = burn.time_s + half_s
-    return coast_orbit(EARTH, state, end_s - now_s, step_s)
+    return _coast(state, now_s, end_s - now_s, step_s, forces)
 
 
-def _fire(state: StateVector, burns: Sequence[Burn], engine: Engine, step_s: float) -> StateVector:
+def _coast(
+    state: StateVector, from_s: float, span_s: float, step_s: float, forces: Forces | None
+) -> StateVector:
+    if not forces:
+        return coast_orbit(EARTH, state, span_s, step_s)
+    (extra, area_m2_kg), field, steps = forces, gravity_field(EARTH), math.ceil(abs(span_s) / step_s)
+    for step in range(steps):
+        state = perturbed_step(
+            field, extra, from_s + span_s * step / steps, state, span_s / steps, area_m2_kg
+        )
+    return state
+
+
+def _fire(
+    state: StateVector, burns: Sequence[Burn], engine: Engine, step_s: float, forces: Forces | None
+) -> StateVector:
     on_times_s, mass_kg, field = engine.on_times_s(burns), engine.mass_before_kg(burns), gravity_field(EARTH)
     edges_s = sorted(side * on_time_s / 2 for on_time_s in on_times_s for side in (-1, 1))
     for from_s, to_s in pairwise(edges_s):
@@ -85,9 +109,13 @@ def _fire(state: StateVector, burns: Sequence[Burn], engine: Engine, step_s: flo
         # Thrust turns with the velocity, which the integrator follows less well than it does gravity.
         gained_m_s = (to_s - from_s) * math.hypot(*force_n) / mass_kg
         steps = math.ceil(max((to_s - from_s) / step_s, gained_m_s / _MOST_PER_STEP_M_S))
-        for _ in range(steps):
-            each_s = (to_s - from_s) / steps
-            state = orbit_step(field, 0.0, state, each_s, 0.0, ThrustInput(force_n, mass_kg, flow_kg_s))
+        for step in range(steps):
+            each_s, thrust = (to_s - from_s) / steps, ThrustInput(force_n, mass_kg, flow_kg_s)
+            if forces:
+                (extra, area_m2_kg), now_s = forces, burns[0].time_s + from_s + step * each_s
+                state = perturbed_step(field, extra, now_s, state, each_s, area_m2_kg, thrust)
+            else:
+                state = orbit_step(field, 0.0, state, each_s, 0.0, thrust)
             mass_kg -= flow_kg_s * each_s
     return state
 
@@ -114,14 +142,30 @@ def aim(
     slot_rad: float,
     engine: Engine | None,
 ) -> tuple[Burn, ...]:
-    """Adjust the burns and their times as little as possible, so that the satellite ends in its slot.
+    """The burns that take a satellite from the parking orbit to its slot under J2."""
+    start, goal = parking.state(guess[0].time_s), working.state(guess[-1].time_s, slot_rad)
+    return aim_between(guess, start, goal, parking, working, engine)
+
+
+def aim_between(
+    guess: Sequence[Burn],
+    start: StateVector,
+    goal: StateVector,
+    parking: CircularMeanOrbit,
+    working: CircularMeanOrbit,
+    engine: Engine | None,
+    flown: Callable[[Sequence[Burn]], StateVector] | None = None,
+) -> tuple[Burn, ...]:
+    """Adjust the burns and their times as little as possible, so that the satellite ends at `goal`.
+
+    The two states are at the times of the guess's first and last burns. `flown` gives the final state in a
+    finer model, if there is one; J2 still gives the derivatives.
 
     This is Gauss-Newton with the minimum-norm step, as there are twelve unknowns and six conditions. SciPy's
     root finders need a square system, and its `least_squares` does not promise the solution nearest the
     guess.
     """
     start_s, end_s = guess[0].time_s, guess[-1].time_s
-    start, slot = parking.state(start_s), np.array(working.state(end_s, slot_rad))
     step_s = min(parking.nodal_period_s, working.nodal_period_s) / _AIMING_STEPS_PER_ORBIT
     rate_rad_s = working.mean_motion_rad_s
     # Delaying a burn rotates its Δv with the orbit, which gives a scale from seconds to m/s.
@@ -132,22 +176,23 @@ def aim(
             Burn(float(row[0] / time_scale_m_s2), to_vector(row[1:])) for row in unknowns.reshape(-1, 4)
         )
 
-    def miss_m_s(unknowns: Array) -> Array:
+    def miss_m_s(unknowns: Array, in_j2: bool = True) -> Array:
         burns = burns_of(unknowns)
         if max(abs(a.time_s - b.time_s) for a, b in zip(burns, guess, strict=True)) * rate_rad_s > math.pi:
             raise NoPlanError("the burns could not be aimed at the slot")
-        end = np.array(fly(start, start_s, burns, end_s, engine, step_s))
-        return np.asarray((end - slot) * np.repeat([rate_rad_s, 1.0], 3))
+        end = flown(burns) if flown and not in_j2 else fly(start, start_s, burns, end_s, engine, step_s)
+        return np.asarray(np.subtract(end, goal) * np.repeat([rate_rad_s, 1.0], 3))
 
     unknowns = np.array([(burn.time_s * time_scale_m_s2, *burn.delta_v_m_s) for burn in guess]).ravel()
     last_size_m_s, inverse = math.inf, None
     for _ in range(_MOST_ITERATIONS):
-        miss = miss_m_s(unknowns)
+        miss = miss_m_s(unknowns, in_j2=False)
         size_m_s = float(np.linalg.norm(miss))
         # The Jacobian costs twelve integrations, so it is reused while the miss shrinks quickly.
         if inverse is None or size_m_s > last_size_m_s / 3:
             probes = unknowns + _PROBE_M_S * np.eye(len(unknowns))
-            jacobian = np.array([miss_m_s(probe) - miss for probe in probes]).T / _PROBE_M_S
+            base = miss_m_s(unknowns) if flown else miss
+            jacobian = np.array([miss_m_s(probe) - base for probe in probes]).T / _PROBE_M_S
             inverse = jacobian.T @ np.linalg.inv(jacobian @ jacobian.T + _DAMPING**2 * np.eye(6))
         change = inverse @ miss
         unknowns, last_size_m_s = unknowns - change, size_m_s

@@ -18,6 +18,7 @@ class DeploymentCase:
 
     `satellite_kg` is the mass that reaches the slot, and `stack_kg` the fuelled stage with its payload. At
     the epoch the stack crosses the ascending node, and slot 1 is `first_slot_deg` past it.
+    `drag_area_m2_kg` is a satellite's drag coefficient times its area, over its mass.
     """
 
     working_km: float = 1200.0
@@ -38,6 +39,7 @@ class DeploymentCase:
     first_slot_deg: float = 0.0
     spare_slot: int = 1
     spare_after_days: float = 20.0
+    drag_area_m2_kg: float = 0.011
 
     def __post_init__(self) -> None:
         for name in ("satellites", "spares", "spare_slot"):
@@ -61,6 +63,7 @@ class DeploymentCase:
             "first_slot_deg": (-360, 360),
             "spare_slot": (1, self.satellites),
             "spare_after_days": (0, LONGEST_WAIT_DAYS),
+            "drag_area_m2_kg": (0, 1),
         }
         for name, (least, most) in ranges.items():
             check_range(name, getattr(self, name), least, most)

@@ -13,10 +13,16 @@ from groundsim.truth.frames import cross
 
 DRIFT_DAYS = 30
 # An error in the period shows only with time, so a satellite is judged this long after its last burn.
-_SETTLING_S = DAY_S
+SETTLING_S = DAY_S
 _STEPS_PER_ORBIT = 300
 _CHECKPOINT_S = 3 * 3600.0
-_EQUATORIAL_SINE = 1e-6
+EQUATORIAL_SINE = 1e-6
+
+
+def angle_deg(first: StateVector, second: StateVector) -> float:
+    """The angle between two craft at the Earth's centre."""
+    along = sum(a * b for a, b in zip(first[:3], second[:3], strict=True))
+    return math.degrees(math.atan2(math.hypot(*cross(first, second)), along))
 
 
 class NumericalCheck:
@@ -31,14 +37,13 @@ class NumericalCheck:
 
     def slot_miss_deg(self, burns: Sequence[Burn], slot_rad: float, engine: Engine | None) -> float:
         """The angle at the Earth's centre between the satellite and its slot."""
-        start_s, end_s = burns[0].time_s, burns[-1].time_s + _SETTLING_S
+        start_s, end_s = burns[0].time_s, burns[-1].time_s + SETTLING_S
         satellite = fly(self._state(self._parking, start_s), start_s, burns, end_s, engine, self._step_s)
         # J2 is the same at all times and longitudes, so one flight of the working orbit serves every slot.
         lead_s = slot_rad % math.tau / self._working.latitude_rate_rad_s
         later = self._state(self._working, end_s + lead_s)
         slot = turned_about_the_pole(later, -self._working.node_rate_rad_s * lead_s)
-        along = sum(a * b for a, b in zip(satellite[:3], slot[:3], strict=True))
-        return math.degrees(math.atan2(math.hypot(*cross(satellite, slot)), along))
+        return angle_deg(satellite, slot)
 
     def plane_drifts_deg(self) -> tuple[float, ...]:
         """The parking orbit's node minus the working orbit's, on each day.
@@ -46,7 +51,7 @@ class NumericalCheck:
         It is zero for equatorial orbits.
         """
         orbits, times_s = (self._parking, self._working), [day * DAY_S for day in range(DRIFT_DAYS + 1)]
-        if min(math.sin(orbit.inclination_rad) for orbit in orbits) < _EQUATORIAL_SINE:
+        if min(math.sin(orbit.inclination_rad) for orbit in orbits) < EQUATORIAL_SINE:
             return (0.0,) * len(times_s)
         nodes_rad = ([self._node_rad(orbit, time_s) for orbit in orbits] for time_s in times_s)
         return tuple(math.degrees(math.remainder(ours - theirs, math.tau)) for ours, theirs in nodes_rad)

@@ -18,7 +18,7 @@ from groundsim.orbits.propagation import EARTH
 # Each part of the second burn gets at least this share, so that aiming can move Δv between them.
 _LEAST_SHARE = 0.1
 _MOST_LAPS = 3
-_TOO_NEAR = f"a slot takes over {LONGEST_WAIT_DAYS:g} days to come round; park further from the working orbit"
+TOO_NEAR = f"a slot takes over {LONGEST_WAIT_DAYS:g} days to come round; park further from the working orbit"
 
 
 def first_guess(
@@ -50,7 +50,7 @@ def first_guess(
 
     if (lap_time_s(0.0) - lap_s) * (lap_time_s(1.0) - lap_s) >= 0:
         # The two orbits differ only by rounding, so the departure that was found is rounding too.
-        raise NoPlanError(_TOO_NEAR)
+        raise NoPlanError(TOO_NEAR)
     share = float(brentq(lambda share: lap_time_s(share) - lap_s, 0.0, 1.0))
     between = arriving + share * joining
     parts = (leaving, share * joining, (1 - share) * joining * abs(between) / between)
@@ -83,5 +83,5 @@ def _departure(
                 lap_s = period_s * (1 - gain_rad / (laps * math.tau))
                 candidates.append((arrive_s + laps * lap_s, crossing, laps, lap_s))
     if not candidates:
-        raise NoPlanError(_TOO_NEAR)
+        raise NoPlanError(TOO_NEAR)
     return min(candidates)[1:]

@@ -11,6 +11,7 @@ from groundsim.deployment.case import HIGHEST_ORBIT_KM, LOWEST_ORBIT_KM, Deploym
 from groundsim.deployment.schedule import Schedule, build_schedule
 from groundsim.deployment.trades import LaunchOption, Spreading
 from groundsim.station.burn_sequence import burn_sequence
+from groundsim.truth.config import PreciseModel
 
 _PUBLISHED_LAUNCHES_DEG = (96.6, 82.5, 79.0, 77.0)
 # The default sweep skips launches further than this from the working plane, which would leave no payload.
@@ -48,6 +49,8 @@ class DeploymentPlan:
         """The text of a ground-station sequence file for each satellite, by its name."""
         if self.problem or not self.schedule:
             raise NoPlanError(self.problem or "there is no schedule to export")
+        if self.schedule.epoch and epoch != datetime.fromisoformat(self.schedule.epoch):
+            raise ValueError(f"the burns were aimed in the precise model for the epoch {self.schedule.epoch}")
         return _sequence_texts(self.case, self.schedule, epoch)
 
 
@@ -58,11 +61,12 @@ def plan_deployment(
     sweep_deg: Iterable[float] = (),
     thrust_n: float | None = None,
     with_schedule: bool = True,
+    precise: PreciseModel | None = None,
 ) -> DeploymentPlan:
     """Budgets for each of `parking_km`, and a schedule from the highest that really carries the spares.
 
-    With `thrust_n`, the schedule is aimed for finite burns too. Bad input raises ValueError, and
-    an orbit that does not exist NoPlanError.
+    With `thrust_n`, the schedule is aimed for finite burns too. With `precise`, it is aimed and checked in
+    that model, from its epoch. Bad input raises ValueError, and an orbit that does not exist NoPlanError.
     """
     case = case or DeploymentCase()
     heights_km = [float(km) for km in (parking_km if isinstance(parking_km, Iterable) else [parking_km])]
@@ -87,7 +91,7 @@ def plan_deployment(
     schedule, problem = None, _overload(case, chosen)
     if with_schedule and not problem and chosen.slot_recurrence_s:
         try:
-            schedule = build_schedule(case, chosen, thrust_n)
+            schedule = build_schedule(case, chosen, thrust_n, precise)
         except NoPlanError as error:
             problem = str(error)
         else:

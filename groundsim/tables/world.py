@@ -10,7 +10,7 @@ from flightsw.units import EARTH_J2, EARTH_MU_M3_S2, EARTH_RADIUS_M
 from groundsim.orbits.elements import orbital_period_s
 from groundsim.tables.values import Table, Whole
 from groundsim.textfile import InputError
-from groundsim.truth.config import Gravity, PreciseModel
+from groundsim.truth.config import AP_RANGE, FLUX_RANGE_SFU, Gravity, PreciseModel
 
 DEFAULT_EPOCH = datetime(2026, 3, 20, 12, tzinfo=UTC)
 ELEMENTS = (
@@ -36,8 +36,8 @@ class World(Table):
     mu_m3_s2: float = Field(EARTH_MU_M3_S2, ge=1, le=1e21)
     body_radius_km: float = Field(EARTH_RADIUS_M / 1e3, gt=0, le=1e6)
     j2: float = Field(EARTH_J2, ge=0, le=0.1)
-    solar_flux_sfu: float = Field(PreciseModel.solar_flux_sfu, ge=60, le=300)
-    geomagnetic_ap: float = Field(PreciseModel.geomagnetic_ap, ge=0, le=400)
+    solar_flux_sfu: float = Field(PreciseModel.solar_flux_sfu, ge=FLUX_RANGE_SFU[0], le=FLUX_RANGE_SFU[1])
+    geomagnetic_ap: float = Field(PreciseModel.geomagnetic_ap, ge=AP_RANGE[0], le=AP_RANGE[1])
     gravity_degree: Whole = Field(PreciseModel.gravity_degree, ge=2, le=120)
 
     @property

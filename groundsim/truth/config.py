@@ -7,6 +7,7 @@ from typing import Literal
 from flightsw.units import EARTH_J2, EARTH_MU_M3_S2, EARTH_RADIUS_M, Matrix, Quaternion, StateVector, Vector
 
 Model = Literal["j2-drag", "precise", "j2", "two-body", "cw"]
+FLUX_RANGE_SFU, AP_RANGE = (60, 300), (0, 400)
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,7 @@ class Dynamics(Protocol):
 
     def start(self) -> Motion: ...
     def step(self, motion: Motion, thrust: ThrustInput, step_s: float, time_s: float = 0.0) -> Motion: ...
+    def motion_of(self, target: StateVector, inspector: StateVector, time_s: float) -> Motion: ...
 
 
 class InertialDynamics:
@@ -69,11 +70,14 @@ class InertialDynamics:
         )
         return Motion(frames.to_relative(target, gravity(*target[:3]), inspector), target, inspector)
 
+    def motion_of(self, target: StateVector, inspector: StateVector, time_s: float) -> Motion:
+        return Motion(frames.to_relative(target, self._gravity(*target[:3]), inspector), target, inspector)
+
 
 class PerturbedDynamics(InertialDynamics):
     """The same, with `perturbation` in place of the simple drag.
 
-    The rate of the target's frame is still that under J2, so a relative state means the same in each model.
+    The initial relative velocity is taken in the frame as J2 turns it, so it gives one orbit in each model.
     """
 
     def __init__(self, config: TruthConfig, perturbation: Perturbation) -> None:
@@ -86,7 +90,13 @@ class PerturbedDynamics(InertialDynamics):
         inspector = perturbed_step(
             gravity, extra, time_s, motion.inspector, step_s, config.drag_area_m2 / thrust.mass_kg, thrust
         )
-        return Motion(frames.to_relative(target, gravity(*target[:3]), inspector), target, inspector)
+        return self.motion_of(target, inspector, time_s + step_s)
+
+    def motion_of(self, target: StateVector, inspector: StateVector, time_s: float) -> Motion:
+        # The perturbation rolls the target's frame too, which sweeps centimetres a second at 1000 km.
+        extra_m_s2 = self._perturbation(time_s, target, self._config.target_drag_area_m2_kg)
+        x, y, z = map(operator.add, self._gravity(*target[:3]), extra_m_s2)
+        return Motion(frames.to_relative(target, (x, y, z), inspector), target, inspector)
 
 
 class LinearDynamics:
@@ -114,6 +124,9 @@ class LinearDynamics:
             x, y, z, vx, vy, vz = map(operator.add, total, term)
             total = (x, y, z, vx, vy, vz)
         return self._motion(total, orbit_step(self._gravity, 0.0, motion.target, step_s, 0.0))
+
+    def motion_of(self, target: StateVector, inspector: StateVector, time_s: float) -> Motion:
+        return Motion(frames.to_relative(target, self._gravity(*target[:3]), inspector), target, inspector)
 
     def _motion(self, relative: StateVector, target: StateVector) -> Motion:
         return Motion(relative, target, frames.from_relative(target, self._gravity(*target[:3]), relative))

@@ -91,6 +91,11 @@ class Perturbations:
         """The air's density at a position in GCRF."""
         return self._density_kg_m3(self._epoch + time_s, self._into_earth_fixed(time_s).dot(position_m))
 
+    def into_equator_of_date(self, time_s: float) -> Array:
+        """The rotation from GCRF to the celestial intermediate frame, whose z axis is the Earth's."""
+        day, fraction = self._julian_date
+        return _precession_nutation(day, fraction + round(time_s / _POLE_HELD_S) * _POLE_HELD_S / _DAY_S)
+
     def _density_kg_m3(self, epoch: Any, fixed_m: Array) -> float:
         if (share := math.hypot(*fixed_m.tolist()) / (EARTH_RADIUS_M + FLOOR_M)) < 1:
             fixed_m = fixed_m / share
@@ -102,8 +107,7 @@ class Perturbations:
     def _into_earth_fixed(self, time_s: float) -> Array:
         angle_rad = self._angle_rad + _ROTATION_RAD_S * time_s
         cos, sin = math.cos(angle_rad), math.sin(angle_rad)
-        day, fraction = self._julian_date
-        pole = _precession_nutation(day, fraction + round(time_s / _POLE_HELD_S) * _POLE_HELD_S / _DAY_S)
+        pole = self.into_equator_of_date(time_s)
         rotation: Array = np.array(((cos, sin, 0.0), (-sin, cos, 0.0), (0.0, 0.0, 1.0))).dot(pole)
         return rotation
 

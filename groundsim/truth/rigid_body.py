@@ -67,10 +67,7 @@ class RigidBodyDynamics:
         if not gained:
             return coasted, attitude
         x, y, z, vx, vy, vz = (a + b for a, b in zip(coasted.inspector, gained[3:] + gained[:3], strict=True))
-        inspector, target = (x, y, z, vx, vy, vz), coasted.target
-        return Motion(
-            frames.to_relative(target, self._gravity(*target[:3]), inspector), target, inspector
-        ), attitude
+        return self._coasting.motion_of(coasted.target, (x, y, z, vx, vy, vz), time_s + step_s), attitude
 
     def _step_count(self, rate_rad_s: Vector, torque_n_m: Vector, step_s: float) -> int:
         fastest_rad_s = math.hypot(*rate_rad_s) + math.hypot(*_times(self._inverse, torque_n_m)) * step_s

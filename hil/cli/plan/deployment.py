@@ -3,8 +3,9 @@
 import math
 import re
 from dataclasses import asdict, fields
+from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from groundsim.deployment.budget import SpareLimit
     from groundsim.deployment.plan import DeploymentPlan
     from groundsim.deployment.schedule import Schedule
+    from groundsim.truth.config import PreciseModel
 
 _DAY_S = 86_400
 _MOST_VALUES = 200
@@ -105,6 +107,14 @@ def deployment(
     first_slot_deg: Annotated[float, _option("How far slot 1 is ahead of the stack at the epoch.")] = 0.0,
     spare_slot: Annotated[int, _option("The slot that the first spare refills.")] = 1,
     spare_after_days: Annotated[float, _option("When the spares are called up.")] = 20.0,
+    drag_area_m2_kg: Annotated[float, _option("A satellite's drag coefficient × area / mass.")] = 0.011,
+    model: Annotated[
+        Literal["j2", "precise"], _option("The forces in which the schedule is aimed and checked.")
+    ] = "j2",
+    solar_flux_sfu: Annotated[
+        float | None, _option("F10.7, for the precise model.", show_default="150")
+    ] = None,
+    geomagnetic_ap: Annotated[float | None, _option("Ap, for the precise model.", show_default="15")] = None,
     thrust_n: Annotated[
         float | None,
         _option("Aim finite burns too, of this thrust on each axis.", show_default="54 with --sequence"),
@@ -130,6 +140,8 @@ def deployment(
     start = parse_time(epoch, "--epoch")
     if not with_schedule and (sequence or thrust_n is not None):
         raise typer.BadParameter("--sequence and --thrust-n need the schedule", param_hint="--no-schedule")
+    if not with_schedule and model == "precise":
+        raise typer.BadParameter("--model precise needs the schedule", param_hint="--no-schedule")
     # The files' names are not known until there is a plan, but every deployment writes satellite-1.toml.
     shared.check_outputs(plot, sequence / "satellite-1.toml" if sequence else None, overwrite=overwrite)
     try:
@@ -139,6 +151,7 @@ def deployment(
             sweep_deg=_parse_values(sweep_deg, "--sweep-deg"),
             thrust_n=_SEQUENCE_THRUST_N if sequence and thrust_n is None else thrust_n,
             with_schedule=with_schedule,
+            precise=_precise_model(model, start, solar_flux_sfu, geomagnetic_ap),
         )
     except ValueError as error:
         names = rf"\b({'|'.join(context.params)})\b"
@@ -168,9 +181,31 @@ def deployment(
             say(f"Sequences: {len(files)} files in {sequence}")
     if plan.schedule:
         _warn_of_mass(plan.schedule)
+        for warning in plan.schedule.warnings:
+            warn(warning)
     if plan.problem:
         note(f"error: no plan: {plan.problem}")
     return Exit.PASSED if plan.passed else Exit.FAILED
+
+
+def _precise_model(
+    model: str, epoch: datetime, solar_flux_sfu: float | None, geomagnetic_ap: float | None
+) -> "PreciseModel | None":
+    from groundsim.deployment.case import check_range
+    from groundsim.truth.config import AP_RANGE, FLUX_RANGE_SFU, PreciseModel
+
+    if model != "precise":
+        if solar_flux_sfu is not None or geomagnetic_ap is not None:
+            raise typer.BadParameter("--solar-flux-sfu and --geomagnetic-ap need --model precise")
+        return None
+    from groundsim.truth.perturbations import require_brahe
+
+    require_brahe()
+    flux_sfu = PreciseModel.solar_flux_sfu if solar_flux_sfu is None else solar_flux_sfu
+    ap = PreciseModel.geomagnetic_ap if geomagnetic_ap is None else geomagnetic_ap
+    check_range("solar_flux_sfu", flux_sfu, *FLUX_RANGE_SFU)
+    check_range("geomagnetic_ap", ap, *AP_RANGE)
+    return PreciseModel(epoch, flux_sfu, ap)
 
 
 def _parse_values(texts: list[str] | None, option: str) -> list[float]:
@@ -262,7 +297,8 @@ def _print_schedule(schedule: "Schedule", epoch: str) -> None:
         )
         headings = (">longest (s)", ">total (m/s)", ">over impulses", ">burns (kg)", ">miss (°)")
         print_table(("", *headings, ">if not re-aimed (°)"), finites)
-    say("In J2 truth, each satellite a day after its last burn")
+    truth = "the precise model" if schedule.model == "precise" else "J2 truth"
+    say(f"In {truth}, each satellite a day after its last burn")
     print_checks(map(asdict, schedule.checks))
     say(f"The last slot is filled after {schedule.time_s / _DAY_S:.2f} days.")
     say(f"Payload left with all these fuelled: {schedule.mass_margin_kg:.2f} kg")
