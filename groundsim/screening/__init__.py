@@ -1,0 +1,1 @@
+"""Screens a path against every object of a catalogue."""
