@@ -5,27 +5,33 @@ the last two as well if that saves Δv.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from enum import Enum, auto
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from flightsw.errors import NoPlanError
 from groundsim.rendezvous.baseline import refine_first_feasible
-from groundsim.rendezvous.debris import ChaserPath, Encounter
+from groundsim.rendezvous.debris import ChaserPath, Encounter, WorstCase
+from groundsim.rendezvous.hazards import Hazards
 from groundsim.rendezvous.optimum import model
 from groundsim.rendezvous.optimum.problem import Problem, Strip
 from groundsim.rendezvous.optimum.refining import Solution, refine
 from groundsim.rendezvous.optimum.search import search
+from groundsim.rendezvous.path_errors import chaser_errors
 from groundsim.rendezvous.request import RendezvousRequest
-from groundsim.rendezvous.tracks import flown
 
 Moved = Literal["none", "first", "all"]
 
 # The last two burns are only moved to save more than this share of the Δv.
 _WORTH_MOVING = 5e-4
 _MARGIN = 1.01
-_ROUNDS = 8
+# The errors change a little with the burns' sizes, and this saves a round of planning for that.
+_ERROR_MARGIN = 1.1
+_ROUNDS, _ROUNDS_WITH_TIMING = 8, 5
+# Sooner than this after the earliest burn, a dodge is too dear to be made for the errors alone.
+_DODGE_TAKES_S = 600.0
 _SAME_PASS_RAD = 0.3
 _NEW_PASSES_A_ROUND = 4
 
@@ -38,35 +44,114 @@ class Avoidance(NamedTuple):
     moved: Moved
 
 
+class _Allowance(Enum):
+    """The errors for which a miss must leave room."""
+
+    TIMING_AND_HEIGHT = auto()
+    HEIGHT = auto()
+    NONE = auto()
+
+
 def trajectory_of(request: RendezvousRequest, solution: Solution) -> ChaserPath:
     """Integrate a solution's burns from the epoch to the arrival."""
-    return ChaserPath(
-        solution.burns, flown(request.gravity, request.chaser_state, solution.burns, request.arrival_s)
-    )
+    stop, forces, rules = solution.trial.problem.stop, request.chaser_forces, request.rules
+    burns = (*solution.burns, stop) if stop else solution.burns
+    track = forces.flown(request.chaser_state, burns, request.arrival_s)
+    shares = (rules.burn_error_percent / 100, rules.density_error_percent / 100)
+    return ChaserPath(burns, track, chaser_errors(forces, track, burns, *shares))
 
 
-def avoid_debris(
-    request: RendezvousRequest, baseline: Solution, baseline_trajectory: ChaserPath
-) -> Avoidance:
-    """The cheapest plan found that keeps clear of every hazard. Raises `NoPlanError`."""
-    unchanged = Avoidance(baseline, baseline_trajectory, "none")
-    strips = _strips_after(request, unchanged, baseline_trajectory, ())
-    if not strips:
-        return unchanged
-    if min(strip.angle_rad for strip in strips) <= baseline.trial.problem.earliest_rad:
-        raise NoPlanError(_failure_message(request, baseline_trajectory))
-    best, worth_m_s = None, _WORTH_MOVING * baseline.total_delta_v_m_s
-    for moved, problem in _relaxed_problems(request, baseline):
-        found = _clear_of_all(request, replace(problem, strips=strips), unchanged, moved)
-        if found and (
-            not best or found.solution.total_delta_v_m_s < best.solution.total_delta_v_m_s - worth_m_s
-        ):
-            best = found
-        if best and best.solution.total_delta_v_m_s <= baseline.total_delta_v_m_s + worth_m_s:
-            break
-    if best is None:
-        raise NoPlanError(_failure_message(request, baseline_trajectory))
-    return best
+def avoid_hazards(request: RendezvousRequest, hazards: Hazards, baseline: Avoidance) -> Avoidance:
+    """The cheapest plan found that keeps clear of every hazard, with the fullest allowance for errors.
+
+    Raises `NoPlanError` if not even the nominal path can be kept clear.
+    """
+    for allowance in _Allowance:
+        # Among named objects, timing rarely decides. In a catalogue it brings in many more.
+        if allowance is _Allowance.HEIGHT and not hazards.catalogues:
+            continue
+        if found := _Dodge(request, hazards, baseline, allowance).cheapest():
+            hazards.screen(found.trajectory)
+            return found
+    raise NoPlanError(_failure_message(request, hazards, baseline.trajectory))
+
+
+@dataclass(frozen=True)
+class _Dodge:
+    """The search for a clear plan with one allowance."""
+
+    request: RendezvousRequest
+    hazards: Hazards
+    baseline: Avoidance
+    allowance: _Allowance
+
+    def cheapest(self) -> Avoidance | None:
+        if not (strips := self._strips_after(self.baseline, ())):
+            return self.baseline
+        baseline = self.baseline.solution
+        if min(strip.angle_rad for strip in strips) <= baseline.trial.problem.earliest_rad:
+            return None
+        best, worth_m_s = None, _WORTH_MOVING * baseline.total_delta_v_m_s
+        for moved, problem in _relaxed_problems(self.request, baseline):
+            found = self._clear_of_all(replace(problem, strips=strips), moved)
+            if found and (
+                not best or found.solution.total_delta_v_m_s < best.solution.total_delta_v_m_s - worth_m_s
+            ):
+                best = found
+            if best and best.solution.total_delta_v_m_s <= baseline.total_delta_v_m_s + worth_m_s:
+                break
+        return best
+
+    def _clear_of_all(self, problem: Problem, moved: Moved) -> Avoidance | None:
+        """Solve, screen the new path against every hazard, and forbid what it meets, until it is clear."""
+        solution, is_crowded = (
+            None,
+            self.hazards.catalogues and self.allowance is _Allowance.TIMING_AND_HEIGHT,
+        )
+        for _ in range(_ROUNDS_WITH_TIMING if is_crowded else _ROUNDS):
+            if solution and len(problem.strips) == len(solution.trial.problem.strips):
+                solution = refine(replace(solution.trial, problem=problem))
+            else:
+                solution = None
+            solution = solution or refine_first_feasible(search(problem, self.baseline.solution.trial))
+            if not solution:
+                return None
+            found = Avoidance(solution, trajectory_of(self.request, solution), moved)
+            if (strips := self._strips_after(found, problem.strips)) == problem.strips:
+                return found
+            problem = replace(problem, strips=strips)
+        return None
+
+    def _strips_after(self, plan: Avoidance, known: tuple[Strip, ...]) -> tuple[Strip, ...]:
+        """The `known` strips, widened or added to for each pass at which `plan` is still too near."""
+        self.hazards.screen(plan.trajectory)
+        strips = list(known)
+        for source, hazard in enumerate(self.hazards.known):
+            passes = map(self._judged, hazard.encounters(plan.trajectory, self.baseline.trajectory))
+            too_near = [
+                (case, error_m) for case, error_m in passes if case.miss_m - error_m < hazard.wanted_miss_m
+            ]
+            for case, error_m in too_near[:_NEW_PASSES_A_ROUND]:
+                needed_m = _MARGIN * hazard.wanted_miss_m + _ERROR_MARGIN * error_m
+                strip = _strip_at(plan, case, needed_m, source)
+                for index, old in enumerate(known):
+                    if old.source == source and abs(old.angle_rad - strip.angle_rad) < _SAME_PASS_RAD:
+                        # An object that climbs or falls comes nearer than the difference of the radii.
+                        wider = min(2.0, needed_m / max(case.miss_m, 1.0))
+                        strips[index] = old._replace(half_width_m=old.half_width_m * wider)
+                        break
+                else:
+                    strips.append(strip)
+        return tuple(strips)
+
+    def _judged(self, encounter: Encounter) -> tuple[WorstCase, float]:
+        """The case of a pass that is planned on, and the error of height that is allowed for."""
+        nominal = WorstCase(encounter.miss_m, encounter.time_s, encounter.radius_m)
+        first_s = self.request.rules.earliest_burn_s + _DODGE_TAKES_S
+        can_dodge = first_s < encounter.time_s < self.baseline.trajectory.burns[3].time_s - _DODGE_TAKES_S
+        if self.allowance is _Allowance.NONE or not can_dodge:
+            return nominal, 0.0
+        return nominal if self.allowance is _Allowance.HEIGHT else encounter.worst, encounter.radial_error_m
 
 
 def _relaxed_problems(request: RendezvousRequest, baseline: Solution) -> Iterator[tuple[Moved, Problem]]:
@@ -79,72 +164,30 @@ def _relaxed_problems(request: RendezvousRequest, baseline: Solution) -> Iterato
         yield "all", replace(problem, last_before_end_rad=None, last_window_rad=window_rad)
 
 
-def _clear_of_all(
-    request: RendezvousRequest, problem: Problem, baseline: Avoidance, moved: Moved
-) -> Avoidance | None:
-    """Solve, screen the new path against every hazard, and forbid what it meets, until it is clear."""
-    solution = None
-    for _ in range(_ROUNDS):
-        if solution and len(problem.strips) == len(solution.trial.problem.strips):
-            solution = refine(replace(solution.trial, problem=problem))
-        else:
-            solution = None
-        if not (solution := solution or refine_first_feasible(search(problem, baseline.solution.trial))):
-            return None
-        found = Avoidance(solution, trajectory_of(request, solution), moved)
-        if (strips := _strips_after(request, found, baseline.trajectory, problem.strips)) == problem.strips:
-            return found
-        problem = replace(problem, strips=strips)
-    return None
-
-
-def _strips_after(
-    request: RendezvousRequest, plan: Avoidance, baseline: ChaserPath, known: tuple[Strip, ...]
-) -> tuple[Strip, ...]:
-    """The `known` strips, widened or added to for each pass at which `plan` is still too near."""
-    strips = list(known)
-    for source, hazard in enumerate(request.hazards):
-        too_near = [
-            each
-            for each in hazard.encounters(plan.trajectory, baseline)
-            if each.miss_m < hazard.wanted_miss_m
-        ]
-        for encounter in too_near[:_NEW_PASSES_A_ROUND]:
-            strip = _strip_at(plan, encounter, _MARGIN * hazard.wanted_miss_m, source)
-            for index, old in enumerate(known):
-                if old.source == source and abs(old.angle_rad - strip.angle_rad) < _SAME_PASS_RAD:
-                    # An object that climbs or falls comes nearer than the difference of the radii.
-                    wider = min(2.0, _MARGIN * hazard.wanted_miss_m / max(encounter.miss_m, 1.0))
-                    strips[index] = old._replace(half_width_m=old.half_width_m * wider)
-                    break
-            else:
-                strips.append(strip)
-    return tuple(strips)
-
-
-def _strip_at(plan: Avoidance, encounter: Encounter, half_width_m: float, source: int) -> Strip:
+def _strip_at(plan: Avoidance, case: WorstCase, half_width_m: float, source: int) -> Strip:
     trial, track = plan.solution.trial, plan.trajectory.track
     frame = trial.problem.frame
-    angle_rad = float(
-        np.interp(encounter.time_s, track.times_s, frame.angles_rad(track.times_s, track.states))
-    )
+    angle_rad = float(np.interp(case.time_s, track.times_s, frame.angles_rad(track.times_s, track.states)))
     arcs, _ = trial.follow(trial.points)
-    true_m = float(np.linalg.norm(track.state_at(encounter.time_s)[:3]))
+    true_m = float(np.linalg.norm(track.state_at(case.time_s)[:3]))
     model_error_m = true_m - model.radius_m(frame.gravity.mu_m3_s2, arcs, angle_rad).item()
-    return Strip(angle_rad, encounter.radius_m, half_width_m, source, model_error_m)
+    return Strip(angle_rad, case.radius_m, half_width_m, source, model_error_m)
 
 
-def _failure_message(request: RendezvousRequest, baseline: ChaserPath) -> str:
+def _failure_message(request: RendezvousRequest, hazards: Hazards, baseline: ChaserPath) -> str:
     threats = []
-    for hazard in request.hazards:
-        if (nearest := hazard.encounters(baseline, baseline)[0]).miss_m < hazard.wanted_miss_m:
+    for hazard in hazards.known:
+        for nearest in hazard.encounters(baseline, baseline)[:1]:
+            if nearest.miss_m >= hazard.wanted_miss_m:
+                continue
             when = ""
             if nearest.time_s <= request.rules.earliest_burn_s:
                 when = ", before the earliest burn"
-            elif nearest.time_s >= baseline.burns[-1].time_s:
-                when = ", after the last burn"
+            elif nearest.time_s >= baseline.burns[3].time_s:
+                when = ", after the last burn" if len(baseline.burns) == 4 else ", during the final hop"
             threats.append(
                 f"{hazard.name} ({nearest.miss_m:.0f} m of {hazard.wanted_miss_m:.0f} m "
                 f"at {nearest.time_s:.0f} s{when})"
             )
-    return f"found no four burns that keep clear of {', '.join(threats)}"
+    hint = "; ignore can name a catalogue's own entry for either craft" if hazards.catalogues else ""
+    return f"found no four burns that keep clear of {', '.join(threats)}{hint}"

@@ -6,17 +6,16 @@ from collections.abc import Iterable
 import numpy as np
 
 from flightsw.errors import NoPlanError
-from flightsw.units import StateVector
 from groundsim.orbits.elements import size_and_shape
+from groundsim.rendezvous.arrival import Arrival
+from groundsim.rendezvous.forces import ReentryError
 from groundsim.rendezvous.optimum import model
 from groundsim.rendezvous.optimum.mean import frame_of, period_s
 from groundsim.rendezvous.optimum.problem import Problem, Trials
 from groundsim.rendezvous.optimum.refining import Solution, refine
 from groundsim.rendezvous.optimum.search import search
 from groundsim.rendezvous.request import RendezvousRequest
-from groundsim.rendezvous.tracks import flown
 from groundsim.truth import frames
-from groundsim.truth.dynamics import gravity_field
 
 _SOYUZ_BEFORE_END_RAD = (math.tau, math.pi)
 _MAX_PLANE_DEG = 10.0
@@ -24,17 +23,16 @@ _MAX_SIZE_RATIO = 1.25
 _REFINED_AT_MOST = 3
 
 
-def build_problem(request: RendezvousRequest, target_at_arrival: StateVector) -> Problem:
+def build_problem(request: RendezvousRequest, arrival: Arrival) -> Problem:
     """The optimisation problem for a request. Raises `NoPlanError` if the method does not apply."""
     gravity, rules, chaser = request.gravity, request.rules, request.chaser_state
     _check_within_method(request)
-    frame, acceleration = (
-        frame_of(gravity, request.target_state),
-        gravity_field(gravity)(*target_at_arrival[:3]),
-    )
-    goal_state = frames.from_relative(target_at_arrival, acceleration, (*rules.aim_m, 0.0, 0.0, 0.0))
+    frame, goal_state = frame_of(gravity, request.target_state), arrival.goal_state
     start, goal = frame.mean_orbit(0.0, chaser), frame.mean_orbit(request.arrival_s, goal_state)
-    waiting = flown(gravity, chaser, (), rules.earliest_burn_s)
+    try:
+        waiting = request.chaser_forces.flown(chaser, (), rules.earliest_burn_s)
+    except ReentryError as error:
+        raise NoPlanError(f"the chaser does not last until the earliest burn: {error}") from None
     angles_rad = frame.angles_rad(waiting.times_s, waiting.states)
     periapsis_m = min(model.periapsis_m(gravity.mu_m3_s2, orbit) for orbit in (start, goal))
     # A craft that starts below the limit is only required not to go lower.
@@ -43,6 +41,7 @@ def build_problem(request: RendezvousRequest, target_at_arrival: StateVector) ->
     fastest_rad_s = math.sqrt(gravity.mu_m3_s2 * (1 + most_eccentric) / periapsis_m**3)
     return Problem(
         frame=frame,
+        forces=request.chaser_forces,
         chaser_state=chaser,
         start=start,
         start_rad=float(angles_rad[0]),
@@ -55,13 +54,14 @@ def build_problem(request: RendezvousRequest, target_at_arrival: StateVector) ->
         gap_rad=rules.burn_spacing_s * fastest_rad_s,
         lowest_periapsis_m=lowest_m,
         last_before_end_rad=_SOYUZ_BEFORE_END_RAD if rules.last_burns == "soyuz" else None,
+        stop=arrival.stop,
     )
 
 
 def least_delta_v_plan(request: RendezvousRequest, problem: Problem) -> Solution:
     """Solve the problem and refine the result. Raises `NoPlanError`."""
     rules = request.rules
-    last_room_rad = math.pi if problem.last_before_end_rad else problem.last_window_rad
+    last_room_rad = math.pi if problem.last_before_end_rad or problem.stop else problem.last_window_rad
     if problem.gap_rad >= min(problem.first_window_rad, last_room_rad):
         raise NoPlanError(
             f"a pair of burns {rules.burn_spacing_s:g} s apart does not fit its part of the flight"

@@ -9,16 +9,26 @@ import numpy as np
 from flightsw.arrays import Array
 from flightsw.planning.transfer import Burn
 from flightsw.units import StateVector
+from groundsim.rendezvous.path_errors import Offsets, least_with_timing_error
 from groundsim.rendezvous.tracks import Track, closest_approaches
 
 _EQUATORIAL = 1e-6
 
 
 class ChaserPath(NamedTuple):
-    """The chaser's burns, and the path that they give."""
+    """The chaser's burns, the path that they give, and how far the flown path may lie from it."""
 
     burns: tuple[Burn, ...]
     track: Track
+    errors: Offsets
+
+
+class WorstCase(NamedTuple):
+    """A pass with the worst error of timing: its miss, the chaser's planned time, and the hazard's radius."""
+
+    miss_m: float
+    time_s: float
+    radius_m: float
 
 
 class Encounter(NamedTuple):
@@ -28,30 +38,67 @@ class Encounter(NamedTuple):
     miss_m: float
     radius_m: float
     state: StateVector | None
+    worst: WorstCase
+    radial_error_m: float = 0.0
+
+    @property
+    def assured_miss_m(self) -> float:
+        """The miss that is left with the errors of both timing and height."""
+        return self.worst.miss_m - self.radial_error_m
 
 
 @dataclass(frozen=True)
 class DebrisObject:
     """A hazard with a known orbit, which is screened along its whole track.
 
-    For an object from a CDM, `predicted` is the time of closest approach and the chaser's state in that
-    message.
+    `errors` are those that the air's density gives it. For an object from a CDM, `predicted` is the time of
+    closest approach and the chaser's state in that message.
     """
 
     name: str
     wanted_miss_m: float
     track: Track
+    errors: Offsets
+    drag_area_m2_kg: float
     predicted: tuple[float, StateVector] | None = None
+    is_from_catalogue: bool = False
 
     def encounters(self, trajectory: ChaserPath, baseline: ChaserPath) -> list[Encounter]:
-        """The passes that are too near, nearest first. If there is none, the nearest pass."""
+        """The nearest pass, and then each other that the errors could bring as near, or too near."""
         times_s, misses_m = closest_approaches(trajectory.track, self.track)
-        count, found = max(1, int(np.sum(misses_m < self.wanted_miss_m))), []
-        for index in np.argsort(misses_m, kind="stable")[:count]:
-            state = self.track.state_at(times_s[index])
-            found.append(
-                Encounter(float(times_s[index]), float(misses_m[index]), math.hypot(*state[:3]), state)
+        radial_m, along_m = np.hypot(trajectory.errors.at(times_s), self.errors.at(times_s))
+        order = np.argsort(misses_m, kind="stable")
+        order = order[(misses_m - radial_m - along_m)[order] <= max(self.wanted_miss_m, misses_m.min())]
+        least_m, own_s, its_s = least_with_timing_error(
+            trajectory.track, self.track, times_s[order], along_m[order]
+        )
+        worst = np.column_stack([least_m, own_s, np.linalg.norm(self.track.at(its_s)[:, :3], axis=1)])
+        rows = np.column_stack([times_s, misses_m, radial_m])[order].tolist()
+        return [
+            Encounter(time_s, miss_m, math.hypot(*state[:3]), tuple(state), WorstCase(*case), error_m)
+            for (time_s, miss_m, error_m), state, case in zip(
+                rows, self.track.at(times_s[order]).tolist(), worst.tolist(), strict=True
             )
+        ]
+
+
+@dataclass(frozen=True)
+class TargetHazard:
+    """The target itself, as a hazard to be passed above or below until the final approach begins."""
+
+    wanted_miss_m: float
+    track: Track
+    until_s: float
+    name: str = "the target"
+
+    def encounters(self, trajectory: ChaserPath, baseline: ChaserPath) -> list[Encounter]:
+        """The passes that are too near, nearest first."""
+        times_s, misses_m = closest_approaches(trajectory.track, self.track)
+        found = []
+        for miss_m, time_s in sorted(zip(misses_m.tolist(), times_s.tolist(), strict=True)):
+            if miss_m < self.wanted_miss_m and time_s < self.until_s:
+                radius_m = math.hypot(*self.track.state_at(time_s)[:3])
+                found.append(Encounter(time_s, miss_m, radius_m, None, WorstCase(miss_m, time_s, radius_m)))
         return found
 
 
@@ -79,13 +126,15 @@ class Crossing:
         times_s, own_radii_m = _passes(trajectory.track, at_rad)
         misses_m = np.abs(own_radii_m - radii_m)
         nearest = int(np.argmin(misses_m)) if misses_m.any() else len(turns) // 2
+        rows = np.column_stack([times_s, misses_m, radii_m, trajectory.errors.at(times_s)[0]])
+        chosen = rows[list(dict.fromkeys((nearest, 0, len(turns) - 1)))].tolist()
         return [
-            Encounter(float(times_s[index]), float(misses_m[index]), float(radii_m[index]), None)
-            for index in dict.fromkeys((nearest, 0, len(turns) - 1))
+            Encounter(time_s, miss_m, radius_m, None, WorstCase(miss_m, time_s, radius_m), error_m)
+            for time_s, miss_m, radius_m, error_m in chosen
         ]
 
     def _threatened_turns(self, baseline: ChaserPath) -> Array:
-        track, (_, second, third, _) = baseline.track, baseline.burns
+        track, (_, second, third, *_) = baseline.track, baseline.burns
         all_turns = (latitudes_rad(track) - self.latitude_rad) / math.tau
         near_s = (second.time_s + third.time_s) / 2 if self.time_s is None else self.time_s
         begun, ended, near = np.interp([second.time_s, third.time_s, near_s], track.times_s, all_turns)
@@ -95,7 +144,7 @@ class Crossing:
         return np.arange(first, last + 1.0)
 
 
-Hazard = DebrisObject | Crossing
+Hazard = DebrisObject | Crossing | TargetHazard
 
 
 def latitudes_rad(track: Track) -> Array:

@@ -2,36 +2,36 @@
 
 import math
 from datetime import datetime, timedelta
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from flightsw.units import MAX_DURATION_S, StateVector
 from groundsim.orbits.elements import size_and_shape
-from groundsim.orbits.files import Conjunction, Orbit, read_orbit_file
+from groundsim.orbits.files import Conjunction, Orbit
 from groundsim.rendezvous.debris import Crossing, DebrisObject, Hazard
-from groundsim.rendezvous.schema import DebrisTable
-from groundsim.rendezvous.tracks import Track, coasting_through
+from groundsim.rendezvous.forces import Forces, ReentryError
+from groundsim.rendezvous.orbit_paths import planned_burns, sampled
+from groundsim.rendezvous.path_errors import drag_offsets
+from groundsim.rendezvous.schema import DEBRIS_DRAG_AREA_M2_KG, DebrisTable
+from groundsim.rendezvous.tracks import Track
 from groundsim.textfile import InputError
 from groundsim.truth.coasting import coast_orbit
 from groundsim.truth.config import Gravity
 from groundsim.truth.frames import rtn_axes
 
-# Between such samples of a low orbit, a cubic errs by under half a metre.
-_SAMPLE_S = 60.0
 _SAME_PLANE_COS = math.cos(math.radians(2))
 
 
 class PlanningContext(NamedTuple):
     """What reading a `[[debris]]` table needs from the rest of the planning file."""
 
-    folder: Path
-    gravity: Gravity
+    forces: Forces
     epoch: datetime
     arrival_s: float
     chaser_state: StateVector
     miss_m: float
+    density_share: float
 
     def seconds(self, when: datetime) -> float:
         return (when - self.epoch).total_seconds()
@@ -44,27 +44,44 @@ class PlanningContext(NamedTuple):
             )
 
 
+class _Motion(NamedTuple):
+    """An object's track, the forces on it, and the time at which its state is known best."""
+
+    track: Track
+    forces: Forces
+    known_at_s: float
+
+
 def read_hazard(
-    debris: DebrisTable, unnamed: str, context: PlanningContext
+    debris: DebrisTable, found: Orbit | Conjunction | None, unnamed: str, context: PlanningContext
 ) -> tuple[Hazard, tuple[str, ...]]:
-    """The hazard that a table describes, and any warnings about it. `unnamed` is its default name."""
+    """The hazard that a table describes, and any warnings about it.
+
+    `found` is what its file holds, and `unnamed` is its default name.
+    """
     wanted_m = float(debris.radial_m or debris.miss_m or context.miss_m)
-    if debris.file is not None:
-        found = read_orbit_file(context.folder / debris.file, debris.object)
-        if isinstance(found, Conjunction):
-            return _from_conjunction(found, debris.name, wanted_m, context), ()
-        return _from_orbit(found, debris.name, wanted_m, context)
-    name, time_s = (
-        debris.name or unnamed,
-        context.seconds(debris.time_utc) if debris.time_utc else debris.time_s,
-    )
+    time_s = context.seconds(debris.time_utc) if debris.time_utc else debris.time_s
     if debris.argument_of_latitude_deg is not None:
         context.check_within("its time", time_s or 0.0)
-        return Crossing(name, wanted_m, math.radians(debris.argument_of_latitude_deg), time_s), ()
-    if not -MAX_DURATION_S <= (time_s := time_s or 0.0) <= context.arrival_s + MAX_DURATION_S:
-        raise InputError(f"its time is more than {MAX_DURATION_S // 86_400} days from the flight")
-    x, y, z, vx, vy, vz = map(float, (*(debris.position_m or ()), *(debris.velocity_m_s or ())))
-    return DebrisObject(name, wanted_m, _coasting(time_s, (x, y, z, vx, vy, vz), context)), ()
+        latitude_rad = math.radians(debris.argument_of_latitude_deg)
+        return Crossing(debris.name or unnamed, wanted_m, latitude_rad, time_s), ()
+    predicted, notes = None, tuple[str, ...]()
+    try:
+        if isinstance(found, Conjunction):
+            unnamed, motion, predicted = _from_conjunction(found, debris, context)
+        elif found:
+            unnamed, (motion, notes) = found.name, _from_orbit(found, debris, context)
+        else:
+            motion = _from_state(debris, time_s or 0.0, context)
+    except ReentryError as error:
+        raise InputError(f"the object is not in orbit during the flight: {error}") from None
+    start_s, end_s = motion.track.times_s[[0, -1]]
+    if end_s - start_s < context.arrival_s - 1:
+        why = "its file has states" if isinstance(found, Orbit) else "it is in orbit"
+        notes += (f"screened only from {start_s:.0f} s to {end_s:.0f} s, where {why}",)
+    errors = drag_offsets(motion.forces, motion.track, motion.known_at_s).scaled(context.density_share)
+    area_m2_kg = motion.forces.drag_area_m2_kg
+    return DebrisObject(debris.name or unnamed, wanted_m, motion.track, errors, area_m2_kg, predicted), notes
 
 
 def check_orbit(gravity: Gravity, state: StateVector) -> tuple[float, float]:
@@ -86,43 +103,49 @@ def check_orbit(gravity: Gravity, state: StateVector) -> tuple[float, float]:
     return semi_major_axis_m, eccentricity
 
 
-def _coasting(time_s: float, state: StateVector, context: PlanningContext) -> Track:
-    check_orbit(context.gravity, state)
-    return coasting_through(context.gravity, time_s, state, context.arrival_s)
+def _coasting(
+    time_s: float, state: StateVector, context: PlanningContext, *areas_m2_kg: float | None
+) -> _Motion:
+    check_orbit(context.forces.gravity, state)
+    forces = context.forces.with_drag(*areas_m2_kg, DEBRIS_DRAG_AREA_M2_KG)
+    return _Motion(forces.coasting_through(time_s, state, context.arrival_s), forces, time_s)
+
+
+def _from_state(debris: DebrisTable, time_s: float, context: PlanningContext) -> _Motion:
+    if not -MAX_DURATION_S <= time_s <= context.arrival_s + MAX_DURATION_S:
+        raise InputError(f"its time is more than {MAX_DURATION_S // 86_400} days from the flight")
+    x, y, z, vx, vy, vz = map(float, (*(debris.position_m or ()), *(debris.velocity_m_s or ())))
+    return _coasting(time_s, (x, y, z, vx, vy, vz), context, debris.drag_area_m2_kg)
 
 
 def _from_conjunction(
-    message: Conjunction, name: str | None, wanted_m: float, context: PlanningContext
-) -> DebrisObject:
+    message: Conjunction, debris: DebrisTable, context: PlanningContext
+) -> tuple[str, _Motion, tuple[float, StateVector]]:
+    """The other object's name and motion, and the time and the chaser's state that the message predicts."""
     context.check_within("the closest approach", time_s := context.seconds(message.tca))
-    normal = rtn_axes(coast_orbit(context.gravity, context.chaser_state, time_s))[2]
+    normal = rtn_axes(coast_orbit(context.forces.gravity, context.chaser_state, time_s))[2]
     ours, other = message.primary, message.secondary
     # A message written for the other object's operator has the chaser second.
     if np.dot(rtn_axes(other.state)[2], normal) > _SAME_PLANE_COS > np.dot(rtn_axes(ours.state)[2], normal):
         ours, other = other, ours
-    return DebrisObject(
-        name or other.name, wanted_m, _coasting(time_s, other.state, context), (time_s, ours.state)
-    )
+    motion = _coasting(time_s, other.state, context, debris.drag_area_m2_kg)
+    return other.name, motion, (time_s, ours.state)
 
 
 def _from_orbit(
-    orbit: Orbit, name: str | None, wanted_m: float, context: PlanningContext
-) -> tuple[DebrisObject, tuple[str, ...]]:
-    first, last = orbit.span
-    # The span is narrowed by 1 ms, because times are rounded to microseconds.
-    start_s, end_s = (
-        max(0.0, context.seconds(first) + 1e-3),
-        min(context.arrival_s, context.seconds(last) - 1e-3),
-    )
-    if start_s >= end_s:
-        raise InputError(
-            f"the file serves from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}, "
-            f"but the flight starts at {context.epoch:%Y-%m-%d %H:%M} and lasts {context.arrival_s:g} s"
-        )
-    times_s = np.linspace(start_s, end_s, math.ceil((end_s - start_s) / _SAMPLE_S) + 1)
-    instants = [context.epoch + timedelta(seconds=time_s) for time_s in times_s.tolist()]
-    track = Track(times_s, np.array([orbit.state_at(when) for when in instants]))
-    notes = orbit.notes_at(instants[-1])
-    if end_s - start_s < context.arrival_s - 1:
-        notes += (f"screened only from {start_s:.0f} s to {end_s:.0f} s, where its file has states",)
-    return DebrisObject(name or orbit.name, wanted_m, track), notes
+    orbit: Orbit, debris: DebrisTable, context: PlanningContext
+) -> tuple[_Motion, tuple[str, ...]]:
+    """An ephemeris and an element set have their own drag. The precise model flies an OPM itself."""
+    forces = context.forces.with_drag(debris.drag_area_m2_kg, orbit.drag_area_m2_kg, DEBRIS_DRAG_AREA_M2_KG)
+    track, own_s = sampled(orbit, context.epoch, context.arrival_s), context.seconds(orbit.epoch)
+    if not (forces.precise and orbit.kind == "OPM"):
+        notes = orbit.notes_at(context.epoch + timedelta(seconds=float(track.times_s[-1])))
+        return _Motion(track, forces, own_s), notes
+    state, end_s = orbit.state_at(orbit.epoch), context.arrival_s
+    burns = planned_burns(orbit, context.epoch, own_s, end_s)
+    if own_s > 0:
+        state = forces.coast(own_s, state, 0.0)
+    elif own_s < 0:
+        state = tuple(forces.flown(state, [b for b in burns if b.time_s < 0], 0.0, own_s).states[-1].tolist())
+    track = forces.flown(state, [burn for burn in burns if burn.time_s >= 0], end_s, may_reenter=True)
+    return _Motion(track, forces, own_s), orbit.notes

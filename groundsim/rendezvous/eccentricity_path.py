@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,13 +13,14 @@ from groundsim.rendezvous.optimum import model
 from groundsim.rendezvous.optimum.problem import Strip
 from groundsim.rendezvous.optimum.refining import Solution
 from groundsim.rendezvous.plan import EccentricityPath, ForbiddenRegion
-from groundsim.rendezvous.request import RendezvousRequest
 
 
 def eccentricity_path(
-    request: RendezvousRequest, solution: Solution, trajectory: ChaserPath, strips: tuple[Strip, ...]
+    names: Sequence[str], solution: Solution, trajectory: ChaserPath, strips: tuple[Strip, ...]
 ) -> EccentricityPath:
-    trial, mu_m3_s2, track = solution.trial, request.gravity.mu_m3_s2, trajectory.track
+    """The path of a solution. `names` are those of the hazards that the strips come from."""
+    trial, gravity, track = solution.trial, solution.trial.problem.frame.gravity, trajectory.track
+    mu_m3_s2 = gravity.mu_m3_s2
     arcs, _ = trial.follow(trial.points)
     angles_rad, end_rad = trial.points[0, :4], float(trial.end_rad[0])
     edges_rad = [trial.problem.start_rad, *angles_rad, end_rad]
@@ -44,16 +46,15 @@ def eccentricity_path(
                 radius_m = strip.radius_m - off_m.item() + side * strip.half_width_m
                 centre, size = edge_circle(phasing_m, radius_m, strip.angle_rad + to_plot_rad[2] - turned_rad)
                 edges.append(to_vector((centre.real, centre.imag, size)))
-        name = request.hazards[strip.source].name
+        name = names[strip.source]
         regions.append(
             ForbiddenRegion(name, time_s, latitude_deg, strip.radius_m, strip.half_width_m, tuple(edges))
         )
     return EccentricityPath(
         points=tuple((point.real, point.imag) for point in points),
         radii=(abs(math.log(phasing_m / first_m)), abs(math.log(last_m / phasing_m))),
-        burn_angles_deg=tuple(np.degrees(angles_rad - end_rad).tolist()),
+        burn_angles_deg=(*np.degrees(angles_rad - end_rad).tolist(), 0.0)[: len(trajectory.burns)],
         phasing_semi_major_axis_m=phasing_m,
-        phasing_perigee_altitude_m=model.periapsis_m(mu_m3_s2, arcs[2].orbit).item()
-        - request.gravity.body_radius_m,
+        phasing_perigee_altitude_m=model.periapsis_m(mu_m3_s2, arcs[2].orbit).item() - gravity.body_radius_m,
         regions=tuple(regions),
     )

@@ -1,6 +1,7 @@
 """The result of planning a rendezvous, as users get it."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 from typing import Any, Literal
 
@@ -9,7 +10,7 @@ from flightsw.planning.transfer import Burn, total_m_s
 from flightsw.units import StateVector, Vector
 from flightsw.vehicle.thrusters import Thruster, find_thruster
 from groundsim.station.burn_sequence import burn_sequence
-from groundsim.truth.config import Gravity
+from groundsim.truth.config import Gravity, PreciseModel
 
 # Avoidance counts as free if it adds no more than this share to the Δv.
 _FREE_SHARE = 0.005
@@ -20,7 +21,8 @@ class DebrisApproach:
     """The closest approach of one hazard to the plan, and to the baseline.
 
     The states are the object's, in GCRF at those times. A hazard given only by an argument of latitude has
-    none, and its miss is radial.
+    none, and its miss is radial. `radial_gap_m` is the difference of the two heights at that pass.
+    `assured_miss_m` is the least miss of any pass, less the allowance for errors of burns and density.
     """
 
     name: str
@@ -31,6 +33,33 @@ class DebrisApproach:
     baseline_time_s: float
     baseline_miss_m: float
     baseline_state: StateVector | None
+    radial_gap_m: float
+    assured_miss_m: float
+    drag_area_m2_kg: float
+
+
+@dataclass(frozen=True)
+class TargetPass:
+    """A closest approach to the target. The position and the speed are in the target's RTN frame."""
+
+    time_s: float
+    distance_m: float
+    speed_m_s: float
+    position_m: Vector
+
+
+@dataclass(frozen=True)
+class Staging:
+    """The point at which burn 4 begins a hop to the aim, and the hop's first velocity, in the target's frame.
+
+    A direct arrival would pass the target at `direct_nearest_m`, and cost `extra_delta_v_m_s` less.
+    """
+
+    time_s: float
+    position_m: Vector
+    velocity_m_s: Vector
+    direct_nearest_m: float
+    extra_delta_v_m_s: float
 
 
 @dataclass(frozen=True)
@@ -68,11 +97,14 @@ class EccentricityPath:
 
 @dataclass(frozen=True)
 class RendezvousPlan:
-    """Four burns that reach the target clear of debris, and the baseline that ignores the debris.
+    """The burns that reach the aim clear of debris and the target, and the baseline that ignores the debris.
 
     States are in GCRF at the epoch. Burns are timed in seconds from it, and are in the chaser's own RTN
     frame. `moved` says which burns' angles were freed to avoid debris. The misses at arrival come from
-    numerical integration.
+    numerical integration. There are four burns, and a fifth if there is a `staging` point.
+
+    `near_path` has rows of the time and the position in the target's RTN frame, wherever the chaser is near
+    the target. `failed_path` has the same for the day after the last burn, if that fails.
     """
 
     name: str
@@ -91,6 +123,23 @@ class RendezvousPlan:
     path: EccentricityPath
     baseline_path: EccentricityPath
     warnings: tuple[str, ...]
+    precise: PreciseModel | None
+    target_drag_area_m2_kg: float
+    chaser_drag_area_m2_kg: float
+    target_burns: tuple[Burn, ...]
+    target_manoeuvre_s: float | None
+    target_arrival_state: StateVector
+    keep_out_m: float
+    nearest_pass: TargetPass
+    failed_last_burn: TargetPass
+    staging: Staging | None
+    catalogues: tuple[dict[str, Any], ...]
+    near_path: tuple[Sequence[float], ...]
+    failed_path: tuple[Sequence[float], ...]
+
+    @property
+    def nearest_target_m(self) -> float:
+        return self.nearest_pass.distance_m
 
     @property
     def total_delta_v_m_s(self) -> float:
@@ -122,8 +171,11 @@ class RendezvousPlan:
             raise NoPlanError(
                 f"no burn is as large as the shortest pulse of {thruster.name}, {least_m_s:.2g} m/s"
             )
+        description = f"Rendezvous {self.name}, for {mass_kg:g} kg with {thruster.name}"
+        if self.target_manoeuvre_s is not None:
+            description += f", to a target that manoeuvres at {self.target_manoeuvre_s:.0f} s"
         return burn_sequence(
-            f"Rendezvous {self.name}, for {mass_kg:g} kg with {thruster.name}",
+            description,
             self.epoch,
             [(burn.time_s, burn.delta_v_m_s) for burn in flown],
             mass_kg=mass_kg,
@@ -133,7 +185,12 @@ class RendezvousPlan:
 
     def as_json(self) -> dict[str, Any]:
         """The whole plan as plain values, which is enough to check it with another integrator."""
-        return asdict(self) | {
+        fields = asdict(replace(self, near_path=(), failed_path=()))
+        del fields["near_path"], fields["failed_path"]
+        if self.precise:
+            del fields["precise"]["epoch"]
+        return fields | {
+            "nearest_target_m": self.nearest_target_m,
             "epoch": self.epoch.isoformat().replace("+00:00", "Z"),
             "state_frame": "GCRF",
             "burn_frame": "the chaser's RTN, just before the burn",

@@ -1,4 +1,4 @@
-"""Plans a four-impulse rendezvous that keeps clear of debris."""
+"""Plans a rendezvous that keeps clear of debris and of the target itself."""
 
 import math
 from pathlib import Path
@@ -6,33 +6,45 @@ from pathlib import Path
 import numpy as np
 
 from flightsw.units import to_vector
-from groundsim.rendezvous.avoidance import avoid_debris, trajectory_of
-from groundsim.rendezvous.baseline import build_problem, least_delta_v_plan, lower_bound_m_s
-from groundsim.rendezvous.debris import ChaserPath, DebrisObject, Hazard
+from groundsim.rendezvous import cautions
+from groundsim.rendezvous.approach import Approach, plan_approach
+from groundsim.rendezvous.debris import ChaserPath, DebrisObject, Hazard, TargetHazard
 from groundsim.rendezvous.eccentricity_path import eccentricity_path
-from groundsim.rendezvous.optimum.refining import Solution
-from groundsim.rendezvous.plan import DebrisApproach, RendezvousPlan
-from groundsim.rendezvous.request import RendezvousRequest, read_request
+from groundsim.rendezvous.hazards import NEAR_FACTOR
+from groundsim.rendezvous.keep_out import drift_without, keep_out_m, nearest_pass, path_near_target
+from groundsim.rendezvous.plan import DebrisApproach, RendezvousPlan, Staging
+from groundsim.rendezvous.request import read_request
+from groundsim.rendezvous.target import follow_target
+from groundsim.rendezvous.tracks import Track, relative_positions_m
 from groundsim.truth import frames
-from groundsim.truth.coasting import coast_orbit
 from groundsim.truth.dynamics import gravity_field
 
-_COSTLY_RATIO, _COSTLY_M_S = 1.25, 20.0
 
+def plan_rendezvous(source: str | Path, *, for_scenario: bool = False) -> RendezvousPlan:
+    """Plan the rendezvous of a planning file or a named example. Raises `InputError` or `NoPlanError`.
 
-def plan_rendezvous(source: str | Path) -> RendezvousPlan:
-    """Plan the rendezvous of a planning file or a named example. Raises `InputError` or `NoPlanError`."""
+    A plan `for_scenario` is one that the flight software can fly: it leaves room for the errors of flight
+    between its burns and the target, and its target does not manoeuvre.
+    """
     request = read_request(source)
-    gravity, aim_m = request.gravity, to_vector(request.rules.aim_m)
-    target_at_arrival = coast_orbit(gravity, request.target_state, request.arrival_s)
+    gravity, aim_m, sphere_m = request.gravity, to_vector(request.rules.aim_m), keep_out_m(request)
+    target = follow_target(request, for_scenario)
     # Some candidates of the search are not closed orbits. They give NaN, and are dropped.
     with np.errstate(all="ignore"):
-        baseline = least_delta_v_plan(request, build_problem(request, target_at_arrival))
-        baseline_trajectory = trajectory_of(request, baseline)
-        solution, trajectory, moved = avoid_debris(request, baseline, baseline_trajectory)
-    acceleration = gravity_field(gravity)(*target_at_arrival[:3])
-    arrived = frames.to_relative(target_at_arrival, acceleration, trajectory.track.states[-1].tolist())
-    strips = solution.trial.problem.strips
+        approach = plan_approach(request, target.track, sphere_m, for_scenario)
+    (solution, path, moved), (baseline, baseline_path, _) = approach.chosen, approach.baseline
+    at_arrival = target.track.states[-1].tolist()
+    arrived = frames.to_relative(
+        at_arrival, gravity_field(gravity)(*at_arrival[:3]), path.track.states[-1].tolist()
+    )
+    nearest, conjunctions = nearest_pass(path.track, target.track), _conjunctions(approach)
+    drifts = {
+        number: drift_without(request, path, target, burn) for number, burn in enumerate(path.burns[3:], 4)
+    }
+    failures = {
+        number: nearest_pass(*drift, path.burns[number - 1].time_s) for number, drift in drifts.items()
+    }
+    strips, names = solution.trial.problem.strips, [each.name for each in approach.hazards.known]
     return RendezvousPlan(
         name=request.name,
         epoch=request.epoch,
@@ -41,20 +53,75 @@ def plan_rendezvous(source: str | Path) -> RendezvousPlan:
         chaser_state=request.chaser_state,
         arrival_s=request.arrival_s,
         aim_m=aim_m,
-        burns=solution.burns,
-        baseline_burns=baseline.burns,
+        burns=path.burns,
+        baseline_burns=baseline_path.burns,
         moved=moved,
         arrival_miss_m=math.dist(arrived[:3], aim_m),
         arrival_miss_m_s=math.hypot(*arrived[3:]),
-        conjunctions=tuple(_approach(hazard, trajectory, baseline_trajectory) for hazard in request.hazards),
-        path=eccentricity_path(request, solution, trajectory, strips),
-        baseline_path=eccentricity_path(request, baseline, baseline_trajectory, strips),
-        warnings=_warnings(request, baseline, baseline_trajectory),
+        conjunctions=conjunctions,
+        path=eccentricity_path(names, solution, path, strips),
+        baseline_path=eccentricity_path(names, baseline, baseline_path, strips),
+        warnings=(
+            *request.warnings,
+            *target.warnings,
+            *approach.hazards.warnings,
+            *cautions.of_other_paths(request, baseline_path),
+            *cautions.of_cost(baseline),
+            *cautions.of_thin_misses(conjunctions),
+            *cautions.of_failed_burns(request, failures),
+            *cautions.of_neglected_forces(request, path, target),
+        ),
+        precise=request.chaser_forces.precise,
+        target_drag_area_m2_kg=request.target_forces.drag_area_m2_kg,
+        chaser_drag_area_m2_kg=request.chaser_forces.drag_area_m2_kg,
+        target_burns=tuple(burn for burn in target.burns if burn.time_s < request.arrival_s),
+        target_manoeuvre_s=target.manoeuvre_s,
+        target_arrival_state=tuple(at_arrival),
+        keep_out_m=sphere_m,
+        nearest_pass=nearest,
+        failed_last_burn=failures[len(path.burns)],
+        staging=_staging(approach, target.track),
+        near_path=path_near_target(path.track, target.track, math.hypot(*aim_m)),
+        catalogues=approach.hazards.counts,
+        failed_path=path_near_target(*drifts[len(path.burns)], math.hypot(*aim_m)),
     )
 
 
-def _approach(hazard: Hazard, trajectory: ChaserPath, baseline: ChaserPath) -> DebrisApproach:
-    now, before = (hazard.encounters(each, baseline)[0] for each in (trajectory, baseline))
+def _staging(approach: Approach, target: Track) -> Staging | None:
+    path = approach.chosen.trajectory
+    if len(path.burns) == 4:
+        return None
+    fourth = path.burns[3]
+    times_s = fourth.time_s + np.array([0.0, 0.1])
+    start_m, soon_m = relative_positions_m(path.track, target, times_s)
+    extra_m_s = sum(math.hypot(*burn.delta_v_m_s) for burn in approach.baseline.trajectory.burns)
+    return Staging(
+        fourth.time_s,
+        to_vector(start_m),
+        to_vector((soon_m - start_m) / 0.1),
+        approach.direct_nearest_m,
+        extra_m_s - approach.direct_delta_v_m_s,
+    )
+
+
+def _conjunctions(approach: Approach) -> tuple[DebrisApproach, ...]:
+    """The named hazards in their order, and then the catalogues' objects that came near, nearest first."""
+    path, baseline = approach.chosen.trajectory, approach.baseline.trajectory
+    named, found = [], []
+    for hazard in approach.hazards.known:
+        if isinstance(hazard, TargetHazard):
+            continue
+        each = _conjunction(hazard, path, baseline)
+        if not (isinstance(hazard, DebrisObject) and hazard.is_from_catalogue):
+            named.append(each)
+        elif min(each.assured_miss_m, each.baseline_miss_m) < NEAR_FACTOR * each.wanted_miss_m:
+            found.append(each)
+    return (*named, *sorted(found, key=lambda each: each.miss_m))
+
+
+def _conjunction(hazard: Hazard, path: ChaserPath, baseline: ChaserPath) -> DebrisApproach:
+    passes, before = hazard.encounters(path, baseline), hazard.encounters(baseline, baseline)[0]
+    now = passes[0]
     return DebrisApproach(
         hazard.name,
         hazard.wanted_miss_m,
@@ -64,23 +131,7 @@ def _approach(hazard: Hazard, trajectory: ChaserPath, baseline: ChaserPath) -> D
         before.time_s,
         before.miss_m,
         before.state,
+        radial_gap_m=abs(now.radius_m - math.hypot(*path.track.state_at(now.time_s)[:3])),
+        assured_miss_m=max(0.0, min(each.assured_miss_m for each in passes)),
+        drag_area_m2_kg=hazard.drag_area_m2_kg if isinstance(hazard, DebrisObject) else 0.0,
     )
-
-
-def _warnings(request: RendezvousRequest, baseline: Solution, trajectory: ChaserPath) -> tuple[str, ...]:
-    warnings = list(request.warnings)
-    for hazard in request.hazards:
-        if isinstance(hazard, DebrisObject) and hazard.predicted:
-            time_s, state = hazard.predicted
-            if (off_m := math.dist(state[:3], trajectory.track.state_at(time_s)[:3])) > hazard.wanted_miss_m:
-                warnings.append(
-                    f"{hazard.name}: the CDM is for another path, {off_m / 1e3:.1f} km from the baseline at "
-                    "the closest approach; its object is screened against this plan all the same"
-                )
-    least_m_s, total_m_s = lower_bound_m_s(baseline.trial.problem), baseline.total_delta_v_m_s
-    if total_m_s > _COSTLY_RATIO * least_m_s + _COSTLY_M_S:
-        warnings.append(
-            f"the change of height alone needs {least_m_s:.1f} m/s of the baseline's {total_m_s:.1f}; "
-            "the rest goes on phase, plane and shape. Another arrival time, or free last burns, may cost less"
-        )
-    return tuple(warnings)

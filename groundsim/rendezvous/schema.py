@@ -12,6 +12,9 @@ from groundsim.tables.world import ELEMENTS, World, check_kilometres
 FORMAT = 1
 MAX_DEBRIS = 50
 MAX_ECCENTRICITY = 0.1
+# Cd·A/m where neither a key nor a file gives it: a scenario's station and inspector, and a light fragment.
+DRAG_AREAS_M2_KG = {"target": 2.2 * 1500 / 420_000, "chaser": 2.2 * 0.25 / 50}
+DEBRIS_DRAG_AREA_M2_KG = 0.02
 
 
 def _not_kilometres(distance_m: float) -> float:
@@ -21,6 +24,7 @@ def _not_kilometres(distance_m: float) -> float:
 
 
 _Angle = Annotated[float, Field(ge=-360, le=360)]
+_DragArea = Annotated[float, Field(ge=0, le=10)]
 _Clearance = Annotated[float, Field(le=1e6), AfterValidator(_not_kilometres)]
 
 
@@ -49,6 +53,7 @@ class CraftTable(Table):
     raan_deg: _Angle = 0
     argument_of_periapsis_deg: _Angle = 0
     true_anomaly_deg: _Angle = 0
+    drag_area_m2_kg: _DragArea | None = None
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -67,7 +72,7 @@ class CraftTable(Table):
 class GravityTable(World):
     """The `[truth]` table: the central body and its gravity model."""
 
-    model: Annotated[Literal["j2", "two-body"], CHOICE] = "j2"
+    model: Annotated[Literal["j2", "two-body", "precise"], CHOICE] = "j2"
     j2: float = Field(EARTH_J2, ge=0, le=0.02)
 
 
@@ -75,7 +80,10 @@ class PlanTable(Table):
     """The `[plan]` table: the aim point, the clearance, and the limits on the burns."""
 
     aim_m: VectorValue = (0.0, 0.0, 0.0)
+    keep_out_m: float | None = Field(None, ge=0, le=2e5)
     miss_m: _Clearance = 3000
+    burn_error_percent: float = Field(0.3, ge=0, le=10)
+    density_error_percent: float = Field(30, ge=0, le=300)
     last_burns: Annotated[Literal["soyuz", "free"], CHOICE] = "soyuz"
     may_move_last_burns: bool = True
     earliest_burn_s: float = Field(300, ge=0, le=MAX_DURATION_S)
@@ -92,11 +100,13 @@ class PlanTable(Table):
 
 
 class DebrisTable(Table):
-    """One `[[debris]]` table: a hazard given by a file, a state or an argument of latitude."""
+    """One `[[debris]]` table: a catalogue, or a hazard as a file, a state or an argument of latitude."""
 
     name: Name | None = None
     file: str | None = None
     object: Name | None = None
+    catalogue: str | None = None
+    ignore: list[Name] = Field([], max_length=1000)
     position_m: Position | None = None
     velocity_m_s: VectorValue | None = None
     argument_of_latitude_deg: _Angle | None = None
@@ -104,6 +114,7 @@ class DebrisTable(Table):
     time_s: float | None = Field(None, ge=-MAX_DURATION_S, le=2 * MAX_DURATION_S)
     time_utc: Instant | None = None
     miss_m: _Clearance | None = None
+    drag_area_m2_kg: _DragArea | None = None
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
@@ -111,8 +122,14 @@ class DebrisTable(Table):
             return sum(value is not None for value in values)
 
         state, times = count(self.position_m, self.velocity_m_s), count(self.time_s, self.time_utc)
-        if count(self.file, self.argument_of_latitude_deg) + bool(state) != 1:
-            raise ValueError("give one of: file; position_m and velocity_m_s; argument_of_latitude_deg")
+        if count(self.file, self.catalogue, self.argument_of_latitude_deg) + bool(state) != 1:
+            raise ValueError(
+                "give one of: file; position_m and velocity_m_s; argument_of_latitude_deg; catalogue"
+            )
+        if self.catalogue is not None and count(self.name, self.object, self.drag_area_m2_kg) + times:
+            raise ValueError("a catalogue has its own names, times and drag; give only miss_m and ignore")
+        if self.ignore and self.catalogue is None:
+            raise ValueError("ignore names objects of a catalogue, and there is none")
         if times > 1:
             raise ValueError("give time_s or time_utc, not both")
         if state and state + times != 3:

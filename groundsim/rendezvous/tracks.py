@@ -1,6 +1,5 @@
 """Paths as tables of inertial states, and the closest approaches of two of them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -8,9 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from flightsw.arrays import Array
-from flightsw.planning.transfer import Burn
 from flightsw.units import StateVector
-from groundsim.truth.coasting import STEP_S, after_impulse, coast_orbit, track
+from groundsim.truth.coasting import STEP_S, track
 from groundsim.truth.config import Gravity
 
 if TYPE_CHECKING:
@@ -48,24 +46,18 @@ class Track:
         x, y, z, vx, vy, vz = self.at(np.array([time_s]))[0].tolist()
         return (x, y, z, vx, vy, vz)
 
-
-def flown(gravity: Gravity, state: StateVector, burns: Sequence[Burn], end_s: float) -> Track:
-    """The track from time zero to `end_s` of a craft that starts at `state` and makes these burns."""
-    rows, start_s = [], 0.0
-    for burn in (*burns, Burn(end_s, (0.0, 0.0, 0.0))):
-        rows += [(start_s + time_s, *each) for time_s, each in track(gravity, state, burn.time_s - start_s)]
-        _, x, y, z, vx, vy, vz = rows[-1]
-        start_s, state = burn.time_s, after_impulse((x, y, z, vx, vy, vz), burn.delta_v_m_s)
-    table = np.array(rows)
-    return Track(table[:, 0], table[:, 1:])
+    def followed_by(self, later: "Track") -> "Track":
+        """This track, and then one that starts where it ends."""
+        return Track(np.append(self.times_s, later.times_s), np.vstack([self.states, later.states]))
 
 
-def coasting_through(gravity: Gravity, time_s: float, state: StateVector, end_s: float) -> Track:
-    """The unpowered track from time zero to `end_s` of a body that has `state` at `time_s`."""
-    within_s = min(max(time_s, 0.0), end_s)
-    state = coast_orbit(gravity, state, within_s - time_s)
-    around = both_ways(gravity, state, within_s, end_s - within_s)
-    return Track(within_s + around.times_s, around.states)
+def relative_positions_m(chaser: Track, target: Track, times_s: Array) -> Array:
+    """The chaser's positions in the target's RTN frame, one row for each time."""
+    own, its = chaser.at(times_s), target.at(times_s)
+    normal = np.cross(its[:, :3], its[:, 3:])
+    axes = np.stack([its[:, :3], np.cross(normal, its[:, :3]), normal], axis=1)
+    axes /= np.linalg.norm(axes, axis=2, keepdims=True)
+    return np.asarray(np.einsum("nij,nj->ni", axes, (own - its)[:, :3]))
 
 
 def both_ways(
@@ -78,17 +70,14 @@ def both_ways(
 
 
 def closest_approaches(first: Track, second: Track) -> tuple[Array, Array]:
-    """The times and distances of each local minimum of the range, and of both ends of `second`.
-
-    `first` must cover the whole time of `second`.
-    """
+    """The times and distances of each local minimum of the range, and of both ends of the time they share."""
     from scipy.optimize.elementwise import find_root
 
     def range_times_rate(times_s: Array) -> Array:
         apart = first.at(times_s) - second.at(times_s)
         return np.asarray(np.sum(apart[:, :3] * apart[:, 3:], axis=1))
 
-    start_s, end_s = second.times_s[[0, -1]]
+    start_s, end_s = max(first.times_s[0], second.times_s[0]), min(first.times_s[-1], second.times_s[-1])
     grid_s = np.unique(first.times_s.clip(start_s, end_s))
     is_closing = range_times_rate(grid_s) < 0
     turning = np.flatnonzero(is_closing[:-1] & ~is_closing[1:])

@@ -1,4 +1,4 @@
-"""The figure of `flyaround plan rendezvous --plot`: the plane of the eccentricity vector."""
+"""The figure of `flyaround plan rendezvous --plot`: the eccentricity vector, and the arrival."""
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -9,14 +9,16 @@ from matplotlib.patches import Circle
 from flightsw.arrays import Array
 from groundsim.rendezvous.plan import EccentricityPath, ForbiddenRegion, RendezvousPlan
 from groundsim.textfile import printable
+from hil.plotting.arrival import draw_arrival
 from hil.plotting.canvas import ESTIMATED, FORBIDDEN, MARGIN, PLANNED, TRUE, new_figure
 
 _UNIT = 1e-3
 _MAX_NAMED = 6
+_ARRIVAL_IN = 5.0
 
 
-def eccentricity_figure(plan: RendezvousPlan) -> Figure:
-    """Draw the plan in the eccentricity plane.
+def rendezvous_figure(plan: RendezvousPlan) -> Figure:
+    """Draw the plan in the eccentricity plane, and below that its path beside the target.
 
     The baseline gets a panel of its own, because the forbidden strips depend on the phasing orbit's size.
     """
@@ -24,9 +26,12 @@ def eccentricity_figure(plan: RendezvousPlan) -> Figure:
     if plan.moved != "none":
         shown.insert(0, (f"baseline: {plan.baseline_delta_v_m_s:.2f} m/s", plan.baseline_path))
     has_close_up = any(region.edges for _, path in shown for region in path.regions)
-    height_in = 9.6 if has_close_up else 5.8
-    margins = {"top": 1 - 0.75 / height_in, "bottom": 0.6 / height_in, "hspace": 0.24, "wspace": 0.2}
-    figure, panels = new_figure(height_in, 1 + has_close_up, len(shown), **margins)
+    height_in = (9.6 if has_close_up else 5.8) + _ARRIVAL_IN
+    margins = {"top": 1 - 0.75 / height_in, "bottom": (0.6 + _ARRIVAL_IN) / height_in}
+    figure, panels = new_figure(height_in, 1 + has_close_up, len(shown), hspace=0.24, wspace=0.2, **margins)
+    below = {"left": 0.09, "right": 0.985, "top": (_ARRIVAL_IN - 0.4) / height_in, "bottom": 1.15 / height_in}
+    wide, close = figure.subplots(1, 2, gridspec_kw=below)
+    figure.legend(handles=draw_arrival(wide, close, plan), loc="lower center", ncols=3)
     corners = np.concatenate([_corners(path) for _, path in shown])
     middle, reach = (corners.max(axis=0) + corners.min(axis=0)) / 2, 0.54 * np.ptp(corners, axis=0).max()
     for axes, (title, path) in zip(panels, shown, strict=False):

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from flightsw.arrays import Array
+from flightsw.planning.transfer import Burn
 from flightsw.units import StateVector
+from groundsim.rendezvous.forces import Forces
 from groundsim.rendezvous.optimum import model
 from groundsim.rendezvous.optimum.mean import MeanVectorElements, PrecessingFrame
 from groundsim.rendezvous.optimum.solver import vectors
@@ -34,9 +36,13 @@ class Strip(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """The start, the goal and the constraints of a rendezvous. Angles are unwrapped, in `frame`."""
+    """The start, the goal and the constraints of a rendezvous. Angles are unwrapped, in `frame`.
+
+    With a `stop`, which is a fifth burn at the arrival, the fourth is made half a turn before it.
+    """
 
     frame: PrecessingFrame
+    forces: Forces
     chaser_state: StateVector
     start: MeanVectorElements
     start_rad: float
@@ -51,6 +57,7 @@ class Problem:
     last_before_end_rad: tuple[float, float] | None
     strips: tuple[Strip, ...] = ()
     baseline_rad: Array | None = None
+    stop: Burn | None = None
 
     @property
     def rate_rad_s(self) -> float:
@@ -63,6 +70,8 @@ class Problem:
         most = [first_rad + self.first_window_rad] * 2 + [end_rad - _LAST_MARGIN_RAD] * 2
         if self.last_before_end_rad:
             least[2:] = most[2:] = [end_rad - before_rad for before_rad in self.last_before_end_rad]
+        elif self.stop:
+            least[2:], most[3] = [least[2] - math.pi, end_rad - math.pi], end_rad - math.pi
         for burn in range(1, 4):
             least[burn] = np.maximum(least[burn], least[burn - 1] + self.gap_rad)
             most[3 - burn] = np.minimum(most[3 - burn], most[4 - burn] - self.gap_rad)

@@ -7,15 +7,17 @@ import numpy as np
 
 from flightsw.planning.transfer import Burn, total_m_s
 from flightsw.units import StateVector, to_vector
+from groundsim.rendezvous.forces import ReentryError
 from groundsim.rendezvous.optimum import solver
-from groundsim.rendezvous.optimum.mean import PrecessingFrame
-from groundsim.rendezvous.optimum.problem import PlanOutcome, Trials, nearest_turn_rad
-from groundsim.truth.coasting import after_impulse, coast_orbit
+from groundsim.rendezvous.optimum.problem import PlanOutcome, Problem, Trials, nearest_turn_rad
+from groundsim.truth.coasting import after_impulse
 from groundsim.truth.frames import cross
 
 _CORRECTIONS = 12
 _CLOSE_M = 0.05
 _CLOSE = 1e-6
+# The precise model is slow, and is itself good to metres at best.
+_PRECISE_SLACK = 20
 _SMOOTHING = 2e-4
 _MOST_ECCENTRIC = 0.5
 
@@ -37,12 +39,17 @@ def refine(trial: Trials) -> Solution | None:
     problem = trial.problem
     # The miss in metres that an error of one in each arrival row causes.
     reach_m = trial.scale_m_s * np.array([2 / problem.rate_rad_s] * 5 + [3 * problem.arrival_s])
+    slack = _PRECISE_SLACK if problem.forces.precise else 1
     for attempt in range(_CORRECTIONS):
-        if not (flown := _fly(trial)):
+        try:
+            flown = _fly(trial)
+        except ReentryError:
+            return None
+        if not flown:
             return None
         burns, outcome = flown
         rows = trial.rows(trial.points, outcome)
-        violation = np.abs(solver.violations(rows)[0])
+        violation = np.abs(solver.violations(rows)[0]) / slack
         if attempt and violation.max() < _CLOSE and np.max(violation[solver.EQUAL] * reach_m) < _CLOSE_M:
             return Solution(replace(trial, model_error=0.0), burns)
         if attempt < 2:
@@ -69,9 +76,9 @@ def _fly(trial: Trials) -> tuple[tuple[Burn, ...], PlanOutcome] | None:
     for number, (arc, end_rad) in enumerate(zip(arcs, [*point[:4], trial.end_rad[0]], strict=True)):
         pace_s = arc.duration_s.item() / (end_rad - angle_rad or 1.0)
         while waiting and ((at_rad := problem.strips[waiting[0]].angle_rad) < end_rad or number == 4):
-            time_s, state = _coast_to(problem.frame, time_s, state, (at_rad - angle_rad) * pace_s, at_rad)
+            time_s, state = _coast_to(problem, time_s, state, (at_rad - angle_rad) * pace_s, at_rad)
             angle_rad, radii_m[waiting.pop(0)] = at_rad, math.hypot(*state[:3])
-        time_s, state = _coast_to(problem.frame, time_s, state, (end_rad - angle_rad) * pace_s, end_rad)
+        time_s, state = _coast_to(problem, time_s, state, (end_rad - angle_rad) * pace_s, end_rad)
         angle_rad = end_rad
         if number < 4:
             burns.append(Burn(time_s, to_vector(trial.scale_m_s * solver.vectors(point)[number])))
@@ -80,17 +87,18 @@ def _fly(trial: Trials) -> tuple[tuple[Burn, ...], PlanOutcome] | None:
 
 
 def _coast_to(
-    frame: PrecessingFrame, time_s: float, state: StateVector, guess_s: float, to_rad: float
+    problem: Problem, time_s: float, state: StateVector, guess_s: float, to_rad: float
 ) -> tuple[float, StateVector]:
     """The time and the state at which a coast reaches the angle `to_rad`, about `guess_s` from now."""
     from scipy.optimize import root_scalar
 
-    near_s, near = time_s + float(guess_s), coast_orbit(frame.gravity, state, float(guess_s))
+    frame, coast, near_s = problem.frame, problem.forces.coast, time_s + float(guess_s)
+    near = coast(time_s, state, near_s)
 
     def overshoot_and_rate(span_s: float) -> tuple[float, float]:
-        end = coast_orbit(frame.gravity, near, float(span_s))
+        end = coast(near_s, near, near_s + float(span_s))
         overshoot_rad = nearest_turn_rad(frame.angle_rad(near_s + span_s, end), to_rad) - to_rad
         return overshoot_rad, math.hypot(*cross(end[:3], end[3:])) / math.hypot(*end[:3]) ** 2
 
     found = root_scalar(overshoot_and_rate, x0=0.0, fprime=True, method="newton", xtol=1e-7, maxiter=8)
-    return near_s + float(found.root), coast_orbit(frame.gravity, near, float(found.root))
+    return near_s + float(found.root), coast(near_s, near, near_s + float(found.root))

@@ -49,7 +49,7 @@ def rendezvous(
     overwrite: OverwriteFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Four burns of least Δv from another orbit to the target, moved to keep clear of debris."""
+    """Four burns of least Δv from another orbit to the target, moved to keep clear of debris and of it."""
     if source is None or print_file:
         if sequence or save_scenario or plot:
             raise typer.BadParameter(
@@ -67,19 +67,19 @@ def rendezvous(
 
     with shared.as_bad_input():
         engine = find_thruster(_DEFAULT_THRUSTER if thruster is None else thruster)
-    plan = plan_rendezvous(source)
+    plan = plan_rendezvous(source, for_scenario=bool(save_scenario))
     for warning in plan.warnings:
         warn(warning)
     mass_kg = _DEFAULT_MASS_KG if mass_kg is None else mass_kg
-    if sequence:
-        _write_sequence(sequence, plan, engine, mass_kg)
     if save_scenario:
         _save_scenario(save_scenario, plan, engine, mass_kg)
+    if sequence:
+        _write_sequence(sequence, plan, engine, mass_kg)
     if plot:
         from hil.plotting.canvas import save_figure
-        from hil.plotting.rendezvous import eccentricity_figure
+        from hil.plotting.rendezvous import rendezvous_figure
 
-        save_figure(plot, eccentricity_figure, plan)
+        save_figure(plot, rendezvous_figure, plan)
     return print_json(plan.as_json()) if as_json else _print_plan(plan, sequence)
 
 
@@ -124,6 +124,11 @@ def _write_sequence(path: Path, plan: "RendezvousPlan", thruster: "Thruster", ma
     with shared.as_bad_input():
         text = plan.sequence(thruster, mass_kg)
     write_text(path, text)
+    if plan.target_manoeuvre_s is not None:
+        warn(
+            f"the sequence meets the target only if that makes its manoeuvre at "
+            f"{plan.target_manoeuvre_s:.0f} s, which a simulated target does not"
+        )
     longest_s = (
         max(abs(part) for burn in plan.burns for part in burn.delta_v_m_s) * mass_kg / thruster.thrust_n
     )
@@ -134,7 +139,26 @@ def _write_sequence(path: Path, plan: "RendezvousPlan", thruster: "Thruster", ma
         )
 
 
+def _print_target(plan: "RendezvousPlan") -> None:
+    if plan.target_manoeuvre_s is not None:
+        say(f"The target manoeuvres at {plan.target_manoeuvre_s:.0f} s, and the plan follows its file")
+    if staging := plan.staging:
+        say(
+            f"Staging point: burn 4 is made {math.hypot(*staging.position_m):.0f} m from the target, and "
+            f"burn 5 ends a hop to the aim, for {staging.extra_delta_v_m_s:+z.2f} m/s. "
+            f"A direct arrival would pass at {staging.direct_nearest_m:.0f} m"
+        )
+    nearest, failed = plan.nearest_pass, plan.failed_last_burn
+    say(
+        f"Nearest to the target: {nearest.distance_m:.0f} m at {nearest.time_s:.0f} s "
+        f"(keep-out sphere {plan.keep_out_m:.0f} m)"
+    )
+    say(f"If the last burn fails: {failed.distance_m:.0f} m at {failed.time_s:.0f} s, the nearest in a day")
+
+
 def _print_plan(plan: "RendezvousPlan", sequence: Path | None) -> None:
+    from groundsim.textfile import printable
+
     rows = (
         [
             f"{burn.time_s:.1f}",
@@ -151,12 +175,20 @@ def _print_plan(plan: "RendezvousPlan", sequence: Path | None) -> None:
                 each.name,
                 *(
                     f"{value:.0f}"
-                    for value in (each.baseline_miss_m, each.miss_m, each.wanted_miss_m, each.time_s)
+                    for value in (
+                        each.baseline_miss_m,
+                        each.miss_m,
+                        each.wanted_miss_m,
+                        each.time_s,
+                        each.assured_miss_m,
+                        each.radial_gap_m,
+                    )
                 ),
             ]
             for each in plan.conjunctions
         )
-        print_table(("debris", ">baseline miss (m)", ">miss (m)", ">wanted (m)", ">at (s)"), rows)
+        misses = (">baseline miss (m)", ">miss (m)", ">wanted (m)")
+        print_table(("debris", *misses, ">at (s)", ">less errors (m)", ">radial gap (m)"), rows)
     if plan.path.regions:
         rows = (
             [
@@ -174,6 +206,12 @@ def _print_plan(plan: "RendezvousPlan", sequence: Path | None) -> None:
         f"perigee {plan.path.phasing_perigee_altitude_m / 1e3:.1f} km up"
     )
     say(f"Arrival at {plan.arrival_s:g} s: misses the aim by {plan.arrival_miss_m:.2f} m")
+    _print_target(plan)
+    for each in plan.catalogues:
+        say(
+            f"Catalogue {printable(each['file'])}: {each['objects']} objects, of which {each['screened']} "
+            "reach the path's heights and were screened"
+        )
     say(f"Total Δv: {plan.total_delta_v_m_s:.4f} m/s (baseline {plan.baseline_delta_v_m_s:.4f} m/s)")
     if plan.moved != "none":
         cost = f"{plan.extra_delta_v_m_s:+z.4f} m/s"
