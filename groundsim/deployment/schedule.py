@@ -20,6 +20,8 @@ from groundsim.truth.neglected import neglected_drift
 _MOST_DRIFT_DEG, _MOST_MISS_DEG = 0.1, 0.5
 # A forecast of the air's density over weeks is seldom better than this.
 _DENSITY_ERROR = 0.3
+# The rough drag is that of the mean atmosphere, which an active Sun makes this much denser.
+_ACTIVE_SUN_FACTOR = 3
 # The first two burns are half an orbit apart, and aiming lengthens them.
 _LONGEST_BURN_ORBITS = 1 / 3
 
@@ -215,10 +217,10 @@ def _neglect_warnings(
         drift = neglected_drift(orbit.state(0.0), span_s, drag_area_m2_kg)
         drag_deg += math.degrees(drift.drag_m / orbit.axis_m)
         gravity_deg += math.degrees(drift.gravity_m / orbit.axis_m)
-    if math.hypot(drag_deg, gravity_deg) < _MOST_MISS_DEG:
+    if math.hypot(_ACTIVE_SUN_FACTOR * drag_deg, gravity_deg) < _MOST_MISS_DEG:
         return ()
     return (
-        f"the schedule leaves out forces that matter: {name} waits {wait_s / DAY_S:.1f} days, and drag "
+        f"the schedule leaves out forces that may matter: {name} waits {wait_s / DAY_S:.1f} days, and drag "
         f"({drag_area_m2_kg:g} m²/kg) moves it {_roughly(drag_deg)} from its slot, and the gravity beyond J2 "
         f"{_roughly(gravity_deg)}; plan in the precise model (--model precise)",
     )

@@ -66,7 +66,8 @@ def _draw_schedule(burns: Axes, drift: Axes, schedule: Schedule) -> None:
         xlabel=f"burns from {schedule.parking_km:g} km, after the epoch (h)", ylabel="slot", xlim=(0, None)
     )
     drift.plot(schedule.plane_drifts_deg, **_REAL)
-    drift.set(xlabel="days in J2 truth", ylabel="parking node less working node (°)")
+    truth = "the precise model" if schedule.model == "precise" else "J2 truth"
+    drift.set(xlabel=f"days in {truth}", ylabel="parking node less working node (°)")
     drift.ticklabel_format(axis="y", style="plain")
     limit_deg = schedule.checks[0].limit
     drift.hlines([-limit_deg, limit_deg], *drift.get_xlim(), color=MARGIN, label="limit")

@@ -44,6 +44,10 @@ def test_heights_and_launches_are_listed_or_ranged(cli):
         ("--thrust-n 0", "--thrust-n"),
         ("--epoch soon", "epoch"),
         ("--no-schedule --sequence out", "need the schedule"),
+        ("--no-schedule --model precise", "needs the schedule"),
+        ("--solar-flux-sfu 200", "need --model precise"),
+        ("--model precise --solar-flux-sfu nan", "--solar-flux-sfu"),
+        ("--drag-area-m2-kg -1", "--drag-area-m2-kg"),
     ],
 )
 def test_bad_input(cli, arguments, words):
