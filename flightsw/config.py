@@ -145,6 +145,16 @@ class Phasing:
 
 
 @dataclass(frozen=True)
+class DebrisPass:
+    """An object's inertial `state` at about the time that the phasing passes it, and the distance to keep."""
+
+    name: str
+    time_us: int
+    state: StateVector
+    miss_m: float
+
+
+@dataclass(frozen=True)
 class OwnSoftwareConfig:
     """The user's own flight software: a `command` that is started in `folder`, or else a `python_class`.
 
@@ -188,6 +198,7 @@ class FlightConfig:
     corridor_reserve_m_s: float = 1.4
     attitude: AttitudeConfig | None = None  # None for a point mass
     own_software: OwnSoftwareConfig | None = None
+    debris: tuple[DebrisPass, ...] = ()
 
     @cached_property
     def allocator(self) -> Allocator:

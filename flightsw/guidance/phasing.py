@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from flightsw.arrays import Array
-from flightsw.config import FlightConfig
+from flightsw.config import DebrisPass, FlightConfig
 from flightsw.errors import NoPlanError
 from flightsw.events import Report
 from flightsw.guidance.interface import GuidanceLaw, Situation
@@ -14,7 +14,7 @@ from flightsw.modes import Mode
 from flightsw.motion.far import FarMotion
 from flightsw.motion.inertial import after_impulse, axes_of, in_frame
 from flightsw.motion.orbit_model import OrbitModel
-from flightsw.planning.retargeting import FiniteBurn, finite_burns, retarget
+from flightsw.planning.retargeting import FiniteBurn, Retargeter, Retargeting, finite_burns
 from flightsw.route import check_propellant
 from flightsw.units import SECOND_US
 from flightsw.vehicle.modulation import slot_pulses
@@ -31,8 +31,8 @@ _MOST_MISS_SHARE = 0.5
 class PhasingGuidance:
     """The guidance law for the phasing burns. At the gate, `route` takes over.
 
-    Just before each burn but the first, the remaining burns are retargeted. During a burn, each slot corrects
-    the difference between the estimated velocity and that of an ideal burn.
+    Just before each burn but the first, the remaining burns are retargeted and checked against the debris.
+    During a burn, each slot corrects the difference between the estimated velocity and that of an ideal burn.
     """
 
     def __init__(self, config: FlightConfig, model: OrbitModel, route: GuidanceLaw, report: Report) -> None:
@@ -81,7 +81,7 @@ class PhasingGuidance:
 
     def _aim(self, situation: Situation) -> None:
         """Retarget the remaining burns, check the propellant, and start the next burn's ideal trajectory."""
-        navigation, number, gate = situation.navigation, self._count - len(self._burns) + 1, self.gate
+        navigation, number = situation.navigation, self._count - len(self._burns) + 1
         if self._burns[0].start_us < situation.earliest_us:
             # A fault has delayed the burn. If it is only a little late, the later burns make up for that.
             late = self._burns[0]._replace(start_us=situation.earliest_us + _AIMING_US)
@@ -90,19 +90,11 @@ class PhasingGuidance:
             self._burns[0] = late
         here, before, details = self._inertial(situation), self._burns[0], {}
         if number > 1:
-            aim, n = (
-                np.array(self._model.to_curvilinear(gate.state, gate.due_us)),
-                self._config.target.mean_motion_rad_s,
-            )
-            self._burns, miss_m = retarget(
-                self._far, here, navigation.time_us, self._burns, aim, gate.due_us, n
-            )
-            # Without the last burn the inspector would only fly past, so that one is always made.
-            if len(self._burns) > 1 and miss_m > _MOST_MISS_SHARE * math.hypot(*gate.position_m):
-                raise NoPlanError(f"the phasing would miss its gate by {miss_m:.0f} m")
+            chosen = self._retargeted(here, navigation.time_us)
+            self._burns = chosen.burns
             details = {
                 "changed_m_s": math.dist(before.delta_v_m_s, self._burns[0].delta_v_m_s),
-                "gate_miss_m": miss_m,
+                "gate_miss_m": chosen.gate_miss_m,
             }
         burn, left_m_s = (
             self._burns[0],
@@ -120,6 +112,38 @@ class PhasingGuidance:
             delta_v_m_s=math.hypot(*burn.delta_v_m_s),
             **details,
         )
+
+    def _retargeted(self, here: Sequence[float], now_us: int) -> Retargeting:
+        """The best correction that keeps clear of the debris. Raises NoPlanError to stop the burns."""
+        gate, n = self.gate, self._config.target.mean_motion_rad_s
+        passes = [each for each in self._config.debris if now_us < each.time_us <= gate.due_us]
+        passes.sort(key=lambda each: each.time_us)
+        aim = np.array(self._model.to_curvilinear(gate.state, gate.due_us))
+        retargeter = Retargeter(self._far, aim, gate.due_us, n, passes)
+        choices = retargeter.retarget(here, now_us, self._burns)
+        # Without the last burn the inspector would only fly past, so that one is always made.
+        is_last = len(self._burns) == 1
+        most_m = math.inf if is_last else _MOST_MISS_SHARE * math.hypot(*gate.position_m)
+        if not (usable := [each for each in choices if each.gate_miss_m <= most_m]):
+            miss_m = min(each.gate_miss_m for each in choices[:-1])
+            raise NoPlanError(f"the phasing would miss its gate by {miss_m:.0f} m")
+        for choice in usable:
+            if not _too_near(passes, choice.misses_m):
+                for index, each in enumerate(passes):
+                    if index in choice.dodged or usable[0].misses_m[index] < each.miss_m:
+                        self._report_pass("debris-dodged", each, choice.misses_m[index])
+                return choice
+        # No burns are clear. Stopping is safer only if the drift is clear.
+        chosen = next((each for each in usable if not each.dodged), usable[0])
+        for each, miss_m in (threats := _too_near(passes, chosen.misses_m)):
+            self._report_pass("debris-too-near", each, miss_m)
+        if not _too_near(passes, retargeter.coasting_misses_m(here, now_us)):
+            each, miss_m = threats[0]
+            raise NoPlanError(f"the phasing would pass {each.name} at {miss_m:.0f} m, and a drift clears it")
+        return chosen
+
+    def _report_pass(self, event: str, debris: DebrisPass, miss_m: float) -> None:
+        self._report(event, debris=debris.name, at_s=debris.time_us / SECOND_US, miss_m=miss_m)
 
     def _is_over(self, now_us: int, short_m_s: Array | None) -> bool:
         burn = self._burns[0]
@@ -152,3 +176,7 @@ class PhasingGuidance:
         # A part too small for one pulse waits until it has grown.
         on_times_s[on_times_s < limits.min_on_us / SECOND_US] = 0
         return slot_pulses(on_times_s, allocator, start_us, start_us + burn.slot_us, limits)
+
+
+def _too_near(passes: Sequence[DebrisPass], misses_m: Sequence[float]) -> list[tuple[DebrisPass, float]]:
+    return [(each, miss_m) for each, miss_m in zip(passes, misses_m, strict=True) if miss_m < each.miss_m]

@@ -20,7 +20,7 @@ from groundsim.truth.dynamics import gravity_field
 
 # The fifth burn comes this long before the arrival, so that the chaser is at rest by then.
 _STOP_LEAD_S = 1.0
-_FARTHER = (1.1, 2.2, 4.4)
+_FARTHER = (1.3, 2.4, 4.5)
 
 
 class Arrival(NamedTuple):

@@ -7,7 +7,6 @@ import numpy as np
 
 from groundsim.rendezvous.baseline import lower_bound_m_s
 from groundsim.rendezvous.debris import ChaserPath, DebrisObject
-from groundsim.rendezvous.keep_out import DEFAULT_KEEP_OUT_M
 from groundsim.rendezvous.optimum.refining import Solution
 from groundsim.rendezvous.path_errors import drag_offsets
 from groundsim.rendezvous.plan import DebrisApproach, TargetPass
@@ -54,18 +53,18 @@ def of_thin_misses(conjunctions: Iterable[DebrisApproach]) -> Iterator[str]:
         yield f"the same holds for {len(thin) - _MOST_NAMED} more objects"
 
 
-def of_failed_burns(request: RendezvousRequest, failures: Mapping[int, TargetPass]) -> Iterator[str]:
+def of_failed_burns(
+    request: RendezvousRequest, sphere_m: float, failures: Mapping[int, TargetPass]
+) -> Iterator[str]:
     """`failures` has the nearest pass that follows the loss of a burn, by the burn's number."""
-    asked_m = request.rules.keep_out_m
-    sphere_m = DEFAULT_KEEP_OUT_M if asked_m is None else asked_m
-    if asked_m is None and not any(request.rules.aim_m):
+    if request.rules.keep_out_m is None and not any(request.rules.aim_m):
         yield "plan.aim_m is the target's own centre, so the path is not kept clear of it; try [0, -8000, 0]"
         return
     for number, nearest in failures.items():
         if nearest.distance_m < sphere_m:
             yield (
                 f"if {'the last burn' if number == max(failures) else f'burn {number}'} fails, the chaser "
-                f"drifts into the {sphere_m:g} m keep-out sphere: it passes the target at "
+                f"drifts into the {sphere_m:.0f} m keep-out sphere: it passes the target at "
                 f"{nearest.distance_m:.0f} m and {nearest.speed_m_s:.1f} m/s, at {nearest.time_s:.0f} s"
             )
 

@@ -128,7 +128,7 @@ def _from_conjunction(
     # A message written for the other object's operator has the chaser second.
     if np.dot(rtn_axes(other.state)[2], normal) > _SAME_PLANE_COS > np.dot(rtn_axes(ours.state)[2], normal):
         ours, other = other, ours
-    motion = _coasting(time_s, other.state, context, debris.drag_area_m2_kg)
+    motion = _coasting(time_s, other.state, context, debris.drag_area_m2_kg, other.drag_area_m2_kg)
     return other.name, motion, (time_s, ours.state)
 
 

@@ -15,7 +15,7 @@ from groundsim.rendezvous.request import RendezvousRequest
 from groundsim.rendezvous.target import DAY_S, TargetPath
 from groundsim.rendezvous.tracks import Track, closest_approaches, relative_positions_m
 
-DEFAULT_KEEP_OUT_M = 200.0
+_DEFAULT_M = 200.0
 # A craft at rest beside the target still moves a little, so the sphere ends just short of a nearer aim.
 _SHORT_OF = 0.995
 _DRIFT_STEP_S = 20.0
@@ -30,7 +30,7 @@ def keep_out_m(request: RendezvousRequest) -> float:
         "the chaser starts": math.dist(request.chaser_state[:3], request.target_state[:3]),
     }
     if (asked_m := request.rules.keep_out_m) is None:
-        return min(DEFAULT_KEEP_OUT_M, _SHORT_OF * min(ends_m.values()))
+        return min(_DEFAULT_M, _SHORT_OF * min(ends_m.values()))
     for what, distance_m in ends_m.items():
         if distance_m < asked_m:
             raise NoPlanError(

@@ -68,7 +68,7 @@ def plan_rendezvous(source: str | Path, *, for_scenario: bool = False) -> Rendez
             *cautions.of_other_paths(request, baseline_path),
             *cautions.of_cost(baseline),
             *cautions.of_thin_misses(conjunctions),
-            *cautions.of_failed_burns(request, failures),
+            *cautions.of_failed_burns(request, sphere_m, failures),
             *cautions.of_neglected_forces(request, path, target),
         ),
         precise=request.chaser_forces.precise,

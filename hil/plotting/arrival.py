@@ -40,7 +40,7 @@ def draw_arrival(wide: Axes, close: Axes, plan: RendezvousPlan) -> list[Artist]:
         label = f"keep-out sphere: {plan.keep_out_m:.0f} m"
         axes.add_patch(Circle((0, 0), plan.keep_out_m, facecolor=FORBIDDEN, edgecolor=MARGIN, label=label))
         axes.plot(0, 0, "+", color=PLANNED)
-        axes.plot(*_line(plan.near_path), color=TRUE, label="planned path")
+        axes.plot(*_line(plan.near_path), color=TRUE, label="planned path", zorder=2.5)
         axes.plot(
             *_line(plan.failed_path),
             "--",
@@ -49,7 +49,7 @@ def draw_arrival(wide: Axes, close: Axes, plan: RendezvousPlan) -> list[Artist]:
             label="a day, if the last burn fails",
         )
         for (x_m, y_m, _), style, label in marks:
-            axes.plot(y_m, x_m, linestyle="none", label=label, **style)
+            axes.plot(y_m, x_m, linestyle="none", label=label, zorder=3, **style)
         axes.set(
             aspect="equal",
             xlim=(-reach_m, reach_m),
