@@ -81,7 +81,7 @@ def assess_encounter(
     ladder = np.array([0, *(side * 4.0**rung for side in (-1, 1) for rung in range(8))])
     hints_s = np.concatenate([[0.0], *(peak.time_s + peak.sigma_s * ladder for peak in peaks[-1:])])
     entries = expected_entries(encounter, start_s, end_s, hints_s.tolist())
-    three_d = min(entries.count + probability_touching(encounter, start_s), 1.0)
+    three_d = min(entries.number + probability_touching(encounter, start_s), 1.0)
     if not reasons and entries.is_complete and two_d is not None and _differ(two_d, three_d):
         reasons = ["the rate of collision, integrated over the whole pass, gives another figure"]
     best = three_d if reasons else two_d
@@ -144,9 +144,7 @@ def _violations(straight: _Peak, curved: _Peak | None, period_s: float) -> list[
         return reasons or ["on curved paths, the collision rate has no clear peak near the closest approach"]
     change = curved.log_probability - straight.log_probability
     if 1 - math.exp(-abs(change)) > _MOST_INACCURACY:
-        reasons.append(
-            f"the uncertainty curves with the orbit, which {'raises' if change > 0 else 'lowers'} the risk"
-        )
+        reasons.append("the position errors curve with the orbit, and the method takes them as straight")
     return reasons
 
 
@@ -154,11 +152,11 @@ def _other_passes(encounter: Encounter, start_s: float, end_s: float, probabilit
     """A note if the orbit before this pass, or the one after it, holds a risk that matters beside its own."""
     spans_s = (start_s - encounter.period_s, start_s), (end_s, end_s + encounter.period_s)
     more = sum(
-        expected_entries(encounter, *span_s, most_sigmas=_OTHER_PASSES_SIGMAS).count for span_s in spans_s
+        expected_entries(encounter, *span_s, most_sigmas=_OTHER_PASSES_SIGMAS).number for span_s in spans_s
     )
     if more <= max(_OTHER_PASSES_SHARE * probability, _NEGLIGIBLE):
         return []
     return [
-        f"the objects meet repeatedly: the orbits before and after this pass add about {min(more, 1):.2g}, "
+        f"the objects meet repeatedly: the orbits before and after this pass add up to {min(more, 1):.2g}, "
         "which the probability leaves out"
     ]

@@ -25,7 +25,7 @@ _TOLERANCE = 1e-3
 class Entries(NamedTuple):
     """The expected number of entries in a span. It is not `is_complete` if a part could not be computed."""
 
-    count: float
+    number: float
     is_complete: bool
 
 
@@ -85,11 +85,11 @@ def _closest_times_s(encounter: Encounter, start_s: float, end_s: float) -> Arra
     falls, rises = -np.diff(squares_m2)[:-1], np.diff(squares_m2)[1:]
     least = (falls > 0) & (rises >= 0)
     closest_s = times_s[1:-1][least] + step_s / 2 * (falls - rises)[least] / (falls + rises)[least]
-    return np.add.outer(closest_s, step_s * np.array([-0.1, 0.0, 0.1])).ravel()
+    return np.ravel(np.add.outer(closest_s, step_s * np.array([-0.1, 0.0, 0.1])))
 
 
 def _scan(encounter: Encounter, times_s: Array, most_sigmas: float) -> tuple[Array, Array]:
-    """Add times until they resolve each approach of the distribution to the sphere, and give its distances."""
+    """Add times until they resolve each approach to the sphere. Gives them, and the distances in σ."""
     away = sigmas_away(encounter.at(times_s), encounter.radius_m)
     for _ in range(_MOST_HALVINGS):
         reach = np.hypot(min(away.min(), most_sigmas), REACH_SIGMAS)

@@ -31,7 +31,8 @@ class ConjunctionObject:
     """One of the two objects of a conjunction: its GCRF state and position covariance at closest approach.
 
     `state_covariance` is the 6×6 one of position and velocity, in metres and seconds, if the message has it.
-    `is_sound` is false if the position covariance is not positive definite.
+    `is_sound` is false if the position covariance is not positive definite. `drag_area_m2_kg` is the drag
+    coefficient times the area over the mass, if the message has it.
     """
 
     name: str
@@ -39,6 +40,7 @@ class ConjunctionObject:
     covariance_m2: Array | None
     state_covariance: Array | None = None
     is_sound: bool = True
+    drag_area_m2_kg: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ likeliest place for both objects to be at once (Hall, 2021).
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from flightsw.arrays import Array
 from groundsim.orbits.equinoctial import UncertainOrbit
@@ -21,7 +22,7 @@ _REMOTE_SIGMAS = 100.0
 
 
 class RelativeState(NamedTuple):
-    """A normal distribution of the relative state for each of several times, on the position's principal axes.
+    """The relative state's normal distribution at each of several times, on the position's principal axes.
 
     The axes go from the narrowest to the widest. `gain_per_s` turns a position error into the velocity error
     that goes with it, and `velocity_m2_s2` is the covariance of the remaining velocity error. Where the peak
@@ -50,7 +51,7 @@ class RelativeState(NamedTuple):
             np.ones(len(means), bool),
         )
 
-    def rows(self, chosen: Array | slice) -> "RelativeState":
+    def rows(self, chosen: NDArray[np.intp] | slice) -> "RelativeState":
         return RelativeState(*(part[chosen] for part in self))
 
     @property

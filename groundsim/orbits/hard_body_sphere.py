@@ -7,6 +7,7 @@ is much thinner than the sphere.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from flightsw.arrays import Array
 from groundsim.orbits.encounter import RelativeState
@@ -21,7 +22,7 @@ _BATCH = 128
 
 def sigmas_away(state: RelativeState, radius_m: float) -> Array:
     """The Mahalanobis distance from the mean to the nearest point of the sphere; zero inside it."""
-    # The nearest point is position / (1 + multiplier × variance), for the multiplier that puts it on the sphere.
+    # The nearest point is position / (1 + multiplier × variance), for a multiplier that is to be found.
     variances_m2 = state.sigmas_m**2
     excess = np.maximum(np.linalg.norm(state.position_m, axis=1, keepdims=True) / radius_m - 1, 1e-100)
     low, high = excess / variances_m2[:, 2:], excess / variances_m2[:, :1]
@@ -44,7 +45,7 @@ def entry_rates_per_s(state: RelativeState, radius_m: float) -> Array:
 
 
 def probability_inside(state: RelativeState, radius_m: float) -> Array:
-    """The probability of being within the sphere, for each time. It is in closed form along the widest axis."""
+    """The probability of being within the sphere, for each time; in closed form on the widest axis."""
     from scipy.special import ndtr
 
     # Each node stands for the chord from it to the middle plane, which may be reached though the node is not.
@@ -74,12 +75,14 @@ def _entry_rates_per_s(state: RelativeState, radius_m: float) -> Array:
     ratio = inward_m_s / spread_m_s
     # The mean of the inward speed, with every outward one counted as zero.
     entering_m_s = inward_m_s * ndtr(ratio) + spread_m_s * np.exp(-0.5 * ratio**2) / math.sqrt(math.tau)
-    return np.bincount(rows, (density * entering_m_s * areas).sum(axis=1), len(state.is_found))
+    return np.asarray(
+        np.bincount(rows, (density * entering_m_s * areas).sum(axis=1), len(state.is_found)), float
+    )
 
 
 def _surface_nodes(
     state: RelativeState, radius_m: float, is_widest_limited: bool
-) -> tuple[Array, Array, Array]:
+) -> tuple[NDArray[np.intp], Array, Array]:
     """For each octant within reach at each time: the time's row, and its nodes' normals and areas in m².
 
     The poles are on the narrowest axis.

@@ -4,6 +4,7 @@ The samples are normal in equinoctial elements of the inertial frame, and move b
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -75,7 +76,7 @@ class Body(NamedTuple):
 
 
 class Case(NamedTuple):
-    """Two objects, their combined radius, and the span and the steps in which the Monte Carlo seeks contact."""
+    """Two objects, their combined radius, and the span and steps in which to seek contact."""
 
     first: Body
     second: Body
@@ -92,7 +93,7 @@ class Case(NamedTuple):
         random = np.random.default_rng(seed)
         pair = [body.mean + body.sigmas * random.standard_normal((samples, 6)) for body in self[:2]]
         edges_s, has_touched = np.linspace(*self.span_s, self.steps + 1), np.zeros(samples, bool)
-        for start_s, end_s in zip(edges_s[:-1], edges_s[1:], strict=True):
+        for start_s, end_s in pairwise(edges_s):
             time_s, rows = np.full(samples, (start_s + end_s) / 2), np.arange(samples)
             for _ in range(4):
                 apart = states_of(pair[1][rows], time_s) - states_of(pair[0][rows], time_s)
@@ -114,42 +115,34 @@ def through(radius_m, heading_deg, speed=1.0, up_m=0.0, climb_m_s=0.0):
 
 
 LOW, HIGH = 7e6, 42_164e3
+
+
+def low(heading_deg, **more):
+    return through(LOW, heading_deg, **more)
+
+
 CASES = {
-    "fast": Case(
-        Body.at(through(LOW, 30), 100, 10), Body.at(through(LOW, 120, 1.01, 15), 300, 20), 20, (-5, 5), 1
-    ),
+    "fast": Case(Body.at(low(30), 100, 10), Body.at(low(120, speed=1.01, up_m=15), 300, 20), 20, (-5, 5), 1),
     "long along-track errors": Case(
-        Body.at(through(LOW, 10), 2e3, 5), Body.at(through(LOW, 170, 1.002, 20), 6e4, 10, 8), 60, (-60, 60), 1
+        Body.at(low(10), 2e3, 5), Body.at(low(170, speed=1.002, up_m=20), 6e4, 10, 8), 60, (-60, 60), 1
     ),
-    "slow": Case(
-        Body.at(through(LOW, 50), 30, 2),
-        Body.at(through(LOW, 50.13, climb_m_s=8), 8e3, 3, 1.3),
-        20,
-        (-1400, 1400),
-        8,
-    ),
+    "slow": Case(Body.at(low(50), 30, 2), Body.at(low(50.13), 8e3, 1, 1.3), 10, (-1450, 1450), 5),
     "eccentric": Case(
         Body.at(through(8e6, 20), 500, 10),
-        Body.at(through(8e6, 25, 1.25, 0, 900), 3e4, 30, 4),
-        100,
+        Body.at(through(8e6, 25, 1.25, 0, 900), 9e4, 30, 12),
+        150,
         (-200, 200),
         1,
     ),
     "geostationary": Case(
         Body.at(through(HIGH, 0.01), 300, 30),
-        Body.at(through(HIGH, 0.013, up_m=60), 900, 50),
+        Body.at(through(HIGH, 0.0103, up_m=60), 900, 50),
         40,
-        (-21_500, 21_500),
-        12,
-    ),
-    "formation": Case(
-        Body.at(through(LOW, 98), 20, 4), Body.at(through(LOW, 98), 20, 4, 0.005), 10, (-2914, 2914), 24
+        (-43_080, 43_080),
+        15,
     ),
     "thin covariance": Case(
-        Body.at(through(LOW, 50), 1, 0.02),
-        Body.at(through(LOW, 50.05, up_m=5), 3e3, 0.05, 0.5),
-        20,
-        (-1400, 1400),
-        8,
+        Body.at(low(50), 1, 0.02), Body.at(low(50.05, up_m=5), 3e3, 0.05, 0.5), 20, (-1450, 1450), 5
     ),
+    "formation": Case(Body.at(low(98), 20, 4), Body.at(low(98), 20, 4, 0.005), 10, (-2914, 2914), 24),
 }

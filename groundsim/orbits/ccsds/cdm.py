@@ -76,8 +76,9 @@ def _read_object(block: KeywordBlock, tca_us: int, notes: list[str]) -> Conjunct
     state = metadata.gcrf_state(block, tca_us)
     if not np.cross(state[:3], state[3:]).any():
         raise InputError(f"{block.place()}: {name} has no speed across its radius, and so no RTN frame")
+    drag_m2_kg = max(block.optional_number("CD_AREA_OVER_MASS", {"m**2/kg": 1.0}) or 0.0, 0.0) or None
     if not any(block.get(key) for row in _KEYS[:3] for key in row[:3]):
-        return ConjunctionObject(name, state, None)
+        return ConjunctionObject(name, state, None, drag_area_m2_kg=drag_m2_kg)
     covariance_m2 = whole = _covariance(block, 3)
     with suppress(InputError):
         whole = _covariance(block, 6)
@@ -95,7 +96,9 @@ def _read_object(block: KeywordBlock, tca_us: int, notes: list[str]) -> Conjunct
     axes = np.array(rtn_axes(state))
     both = np.kron(np.eye(2), axes)
     state_covariance = both.T @ whole @ both if len(whole) == 6 else None
-    return ConjunctionObject(name, state, axes.T @ covariance_m2 @ axes, state_covariance, is_sound)
+    return ConjunctionObject(
+        name, state, axes.T @ covariance_m2 @ axes, state_covariance, is_sound, drag_m2_kg
+    )
 
 
 def _covariance(block: KeywordBlock, size: int) -> Array:
