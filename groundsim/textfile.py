@@ -60,6 +60,11 @@ class TextStream:
             yield _plain(text[:end])
         yield _plain(rest)
 
+    @property
+    def encoding_hint(self) -> str:
+        """Advice to add to a syntax error, since a misread letter can turn into a backslash or a quote."""
+        return "; the file is not UTF-8, which may be the cause" * bool(self._guessed)
+
     def doubt_about(self, name: str) -> str | None:
         """A warning if this name from the file may have been decoded wrongly."""
         if name.isascii() or not (self._guessed or "\ufffd" in name):

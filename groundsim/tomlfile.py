@@ -50,7 +50,8 @@ def read_toml(path: Path, known_format: int) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"{path}: is nested deeper than {_MAX_NESTING} levels") from None
     except ValueError as error:
-        raise InputError(f"{path}: is not valid TOML: {error}{_quote_line(text, str(error))}") from None
+        hints = _quote_line(text, str(error)) + stream.encoding_hint
+        raise InputError(f"{path}: is not valid TOML: {error}{hints}") from None
     if (version := tables.get("format", known_format)) != known_format:
         raise InputError(
             f"{path}: format: is {version!r:.60}, and this version of flyaround reads format {known_format}"

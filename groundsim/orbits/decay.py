@@ -1,6 +1,6 @@
 """Finds when SGP4 first fails for an element set.
 
-SGP4's drag is a polynomial in time, whose square scales the orbit. Once the orbit has shrunk into the Earth it
+SGP4's drag is a polynomial in time, whose square scales the orbit. An orbit that has shrunk into the Earth
 grows again, and SGP4 returns states with no error. A time is therefore valid only if all before it are.
 """
 
@@ -14,6 +14,8 @@ from sgp4.api import Satrec
 _PROBE_GROWTH = 1.5
 # Above this mean perigee, in Earth radii, the periodic terms cannot take the object below ground.
 _SAFE_PERIGEE = 1.015
+# The Sun's and Moon's periodic terms add up to this, times the semi-major axis to the power 2.5.
+_LUNISOLAR_SWING = 4e-4
 # SGP4 also fails when drag makes the eccentricity negative, at first in only a part of each orbit.
 _SAFE_ECCENTRICITY = 1e-3
 _STEP_MIN = 1 / 6
@@ -33,7 +35,7 @@ def first_failure_min(satellite: Satrec, minutes: float) -> float | None:
         probes_min.append(probes_min[-1] / _PROBE_GROWTH)
     sound_min = [0.0]
     for probe_min in reversed(probes_min):
-        if _fails(satellite, probe_min) or satellite.am * (1 - satellite.em) < _SAFE_PERIGEE:
+        if _fails(satellite, probe_min) or _is_low(satellite):
             break
         sound_min.append(probe_min)
     else:
@@ -47,6 +49,11 @@ def first_failure_min(satellite: Satrec, minutes: float) -> float | None:
 def _fails(satellite: Satrec, minutes: float) -> bool:
     error, position_km, _ = satellite.sgp4_tsince(minutes)
     return bool(error) or not math.isfinite(position_km[0])
+
+
+def _is_low(satellite: Satrec) -> bool:
+    """Whether the mean perigee at the time of the last call is near the ground."""
+    return bool(satellite.am * (1 - satellite.em) < _SAFE_PERIGEE + _LUNISOLAR_SWING * satellite.am**2.5)
 
 
 def _fails_in_orbit_before(satellite: Satrec, minutes: float) -> bool:

@@ -44,7 +44,10 @@ def read_entries(source: str, stream: TextStream) -> Iterator[Tle | CcsdsMessage
     if start[0] == "<":
         yield from xml_messages(source, pieces)
     elif re.match(r'\{|\[\s*[]\[{"]', start):
-        yield from json_messages(source, pieces)
+        try:
+            yield from json_messages(source, pieces)
+        except InputError as error:
+            raise InputError(f"{error}{stream.encoding_hint}") from None
     elif SP3_START.match(start):
         yield from sp3_tables(source, split_lines(pieces))
     elif STK_START.search(start):

@@ -10,7 +10,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,9 +20,6 @@ from groundsim.orbits.frames import ReferenceFrame
 from groundsim.orbits.orbit import Orbit, check_age
 from groundsim.orbits.propagation import Coast, turn_rate_rad_s
 from groundsim.orbits.times import format_utc, to_utc
-
-if TYPE_CHECKING:
-    from scipy.interpolate import CubicHermiteSpline
 
 # States farther apart than this much of an orbit, some 20 minutes in a low one, are not interpolated.
 _SPARSE_RAD = 1.4
@@ -68,13 +64,14 @@ class _Interval:
     def _miss(self) -> Array:
         return np.asarray(np.subtract(self._last, self._forwards.after(self._length_s)))
 
-    @cached_property
-    def _correction_m(self) -> "CubicHermiteSpline":
-        """The cubic in time that grows from zero to the coast's miss of the second state."""
-        from scipy.interpolate import CubicHermiteSpline
-
-        misses = np.array([np.zeros(6), self._miss])
-        return CubicHermiteSpline([0.0, self._length_s], misses[:, :3], misses[:, 3:])
+    def _correction(self, time_s: float) -> Array:
+        """The cubic Hermite in time, and its rate, that grows from zero to the coast's miss."""
+        share, length_s = time_s / self._length_s, self._length_s
+        weights = (
+            (share**2 * (3 - 2 * share), share**2 * (share - 1) * length_s),
+            (6 * share * (1 - share) / length_s, share * (3 * share - 2)),
+        )
+        return np.ravel(weights @ self._miss.reshape(2, 3))
 
     def state_at(self, tai_us: int) -> StateVector:
         if self._is_sparse:
@@ -83,8 +80,7 @@ class _Interval:
             coast = self._forwards if nearest_us == self._start_us else self._backwards
             return coast.after((tai_us - nearest_us) / SECOND_US)
         time_s = (tai_us - self._start_us) / SECOND_US
-        correction = (*self._correction_m(time_s), *self._correction_m(time_s, nu=1))
-        x, y, z, vx, vy, vz = np.add(self._forwards.after(time_s), correction).tolist()
+        x, y, z, vx, vy, vz = np.add(self._forwards.after(time_s), self._correction(time_s)).tolist()
         return (x, y, z, vx, vy, vz)
 
     def notes_at(self, tai_us: int) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """Reads an orbit file of any supported kind, which it recognises by its content."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from functools import partial

@@ -22,6 +22,8 @@ _DRIFT_KM_DAY2 = 25.0
 _LOW_ORBIT_RAD_MIN = math.tau / 128
 # To turn a low orbit by this much takes 650 m/s.
 _SAME_PLANE_RAD = math.radians(5)
+# J2 turns no orbit's node faster than this.
+_NODE_RAD_DAY = math.radians(10)
 # A set is compared with no more objects than this, so that thousands with one number take linear time.
 _MOST_COMPARED = 8
 
@@ -53,7 +55,7 @@ def split_histories(listed: Sequence[ListedSet]) -> list[History]:
     for identity, elements in sorted(sound, key=lambda pair: pair[1].epoch_us):
         alike = by_spelling.setdefault(identity.spelling, [])
         for history in alike[-_MOST_COMPARED:]:
-            if not _contradict(history.sets[-1], elements):
+            if _is_certain(identity) or not _contradict(history.sets[-1], elements):
                 history.sets.append(elements)
                 break
         else:
@@ -63,7 +65,11 @@ def split_histories(listed: Sequence[ListedSet]) -> list[History]:
     for identity, content in listed:
         if isinstance(content, str):
             if identity.spelling not in owners:
-                histories.append(owners.setdefault(identity.spelling, History([identity], [], [])))
+                # A line that has lost its partner has lost its name too.
+                is_only = len(histories) == 1 and _may_be_alike(identity, histories[0].identities[0])
+                if not is_only:
+                    histories.append(History([identity], [], []))
+                owners[identity.spelling] = histories[-1]
             owners[identity.spelling].problems.append(content)
     return histories
 
@@ -88,7 +94,7 @@ def _is_one_object(earlier: History, later: History) -> bool:
     nearest = min(earlier.sets, key=lambda elements: abs(elements.epoch_us - first.epoch_us))
     if old.spelling == new.spelling or _contradict(nearest, first):
         return False
-    if all(_may_be_same(*parts) for parts in zip(old.spelling, new.spelling, strict=True)):
+    if _may_be_alike(old, new):
         return True
     follows = first.epoch_us - earlier.sets[-1].epoch_us > _SAME_EPOCH_US
     if not follows or old.key in _UNASSIGNED_NUMBERS:
@@ -99,6 +105,16 @@ def _is_one_object(earlier: History, later: History) -> bool:
     return bool(was_provisional and _may_be_same(old.spelling[1], new.spelling[1])) or _meet(nearest, first)
 
 
+def _is_certain(identity: ObjectIdentity) -> bool:
+    """Whether entries that agree in this identity are of one object, whatever their orbits."""
+    name = identity.spelling[0]
+    return bool(name) and not _PROVISIONAL_NAME.fullmatch(name) and identity.key not in _UNASSIGNED_NUMBERS
+
+
+def _may_be_alike(first: ObjectIdentity, second: ObjectIdentity) -> bool:
+    return all(_may_be_same(*parts) for parts in zip(first.spelling, second.spelling, strict=True))
+
+
 def _may_be_same(first: str, second: str) -> bool:
     return first == second or not first or not second
 
@@ -106,7 +122,13 @@ def _may_be_same(first: str, second: str) -> bool:
 def _contradict(first: ElementSet, second: ElementSet) -> bool:
     """Whether no manoeuvre and no correction could lead from one set to the other."""
     are_low = min(first.mean_motion_rad_min, second.mean_motion_rad_min) > _LOW_ORBIT_RAD_MIN
-    if are_low and abs(first.inclination_rad - second.inclination_rad) > _SAME_PLANE_RAD:
+    days = abs(second.epoch_us - first.epoch_us) / DAY_US
+    node_gap_rad = abs(math.remainder(first.node_rad - second.node_rad, math.tau)) - _NODE_RAD_DAY * days
+    turns_rad = (
+        abs(first.inclination_rad - second.inclination_rad),
+        node_gap_rad * math.sin(first.inclination_rad),
+    )
+    if are_low and max(turns_rad) > _SAME_PLANE_RAD:
         return True
     is_same_epoch = abs(second.epoch_us - first.epoch_us) < _SAME_EPOCH_US
     return is_same_epoch and first[1:8] != second[1:8] and not _meet(first, second)

@@ -20,7 +20,10 @@ _TERRESTRIAL = re.compile(
 # Galileo, QZSS and NavIC keep GPS time. The field is left as ccc before version c, which knew only that.
 _TIME_SYSTEMS = {
     **dict.fromkeys(("GPS", "GAL", "QZS", "IRN", "CCC"), "GPS"),
-    **{"BDT": "BDT", "TAI": "TAI", "UTC": "UTC", "GLO": "UTC"},
+    "BDT": "BDT",
+    "TAI": "TAI",
+    "UTC": "UTC",
+    "GLO": "UTC",
 }
 _GLONASS_NOTE = "GLO is taken for UTC, as in RINEX; a file that means Moscow time by it is read 3 h late"
 _EPOCH = re.compile(r"\*\s+(\d{4})\s+(\d\d?)\s+(\d\d?)\s+(\d\d?)\s+(\d\d?)\s+(\d\d?(?:\.\d*)?)", re.ASCII)

@@ -16,9 +16,17 @@ from groundsim.textfile import InputError, printable
 
 STK_START = re.compile(r"^[ \t]*stk\.v\.\d", re.MULTILINE | re.IGNORECASE)
 _FRAMES = {
-    **{"Fixed": "ITRF", "ICRF": "GCRF", "Inertial": "GCRF", "J2000": "EME2000"},
-    **{"MeanOfDate": "MOD", "TrueOfDate": "TOD", "TEMEOfDate": "TEME", "TEME": "TEME"},
-    **{"MeanOfEpoch": "MOD", "TrueOfEpoch": "TOD", "TEMEOfEpoch": "TEME"},
+    "Fixed": "ITRF",
+    "ICRF": "GCRF",
+    "Inertial": "GCRF",
+    "J2000": "EME2000",
+    "MeanOfDate": "MOD",
+    "TrueOfDate": "TOD",
+    "TEMEOfDate": "TEME",
+    "TEME": "TEME",
+    "MeanOfEpoch": "MOD",
+    "TrueOfEpoch": "TOD",
+    "TEMEOfEpoch": "TEME",
 }
 _UNITS_M = {"Meters": 1.0, "m": 1.0, "Kilometers": 1e3, "km": 1e3, "Feet": 0.3048, "ft": 0.3048}
 # The time system of each format that writes dates. EpSec counts seconds from ScenarioEpoch.

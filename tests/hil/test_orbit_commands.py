@@ -79,6 +79,8 @@ def test_another_library_reads_both_trajectories_and_a_cubic_follows_the_burns(c
     assert cli("export", "out", "--oem", name, "--json").json == {"files": [str(Path(name))]}
     segments = read_back(name)
     assert list(segments) == ["TARGET", "INSPECTOR"]
+    declared = '<ndm xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance">'
+    assert (declared in Path(name).read_text()) == name.endswith(".xml")
     inertial = (log.truth.target_inertial_states, log.truth.inspector_inertial_states)
     for segment, truth in zip(segments.values(), inertial, strict=True):
         assert segment.metadata.ref_frame == "GCRF"
