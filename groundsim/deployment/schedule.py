@@ -213,9 +213,9 @@ def _neglect_warnings(
 ) -> tuple[str, ...]:
     """A warning if the forces that J2 leaves out could take the satellite beyond the limit of its miss."""
     drag_deg = gravity_deg = 0.0
-    for orbit, span_s in ((parking, wait_s), (working, SETTLING_S)):
+    for orbit, span_s, factor in ((parking, wait_s, _carried_on(wait_s)), (working, SETTLING_S, 1.0)):
         drift = neglected_drift(orbit.state(0.0), span_s, drag_area_m2_kg)
-        drag_deg += math.degrees(drift.drag_m / orbit.axis_m)
+        drag_deg += math.degrees(factor * drift.drag_m / orbit.axis_m)
         gravity_deg += math.degrees(drift.gravity_m / orbit.axis_m)
     if math.hypot(_ACTIVE_SUN_FACTOR * drag_deg, gravity_deg) < _MOST_MISS_DEG:
         return ()
@@ -227,12 +227,17 @@ def _neglect_warnings(
 
 
 def _density_warnings(name: str, wait_s: float, drag_lead_deg: float) -> tuple[str, ...]:
-    if (miss_deg := _DENSITY_ERROR * drag_lead_deg) < _MOST_MISS_DEG:
+    if (miss_deg := _DENSITY_ERROR * drag_lead_deg * _carried_on(wait_s)) < _MOST_MISS_DEG:
         return ()
     return (
         f"{name} waits {wait_s / DAY_S:.1f} days, and an error of {100 * _DENSITY_ERROR:g} % in the air's "
         f"density would move it {_roughly(miss_deg)}; check its burns against its measured orbit",
     )
+
+
+def _carried_on(wait_s: float) -> float:
+    """The factor by which a lead from drag grows until it is judged, as the lost height stays lost."""
+    return 1 + 2 * SETTLING_S / wait_s
 
 
 def _roughly(angle_deg: float) -> str:

@@ -13,8 +13,8 @@ from typing import Any
 
 import erfa
 import numpy as np
+from numpy.typing import NDArray
 
-from flightsw.arrays import Array
 from flightsw.units import EARTH_RADIUS_M, Vector
 from groundsim.textfile import InputError
 from groundsim.truth.atmosphere import EARTH_RATE_RAD_S, FLOOR_M
@@ -91,12 +91,12 @@ class Perturbations:
         """The air's density at a position in GCRF."""
         return self._density_kg_m3(self._epoch + time_s, self._into_earth_fixed(time_s).dot(position_m))
 
-    def into_equator_of_date(self, time_s: float) -> Array:
+    def into_equator_of_date(self, time_s: float) -> NDArray[np.float64]:
         """The rotation from GCRF to the celestial intermediate frame, whose z axis is the Earth's."""
         day, fraction = self._julian_date
         return _precession_nutation(day, fraction + round(time_s / _POLE_HELD_S) * _POLE_HELD_S / _DAY_S)
 
-    def _density_kg_m3(self, epoch: Any, fixed_m: Array) -> float:
+    def _density_kg_m3(self, epoch: Any, fixed_m: NDArray[np.float64]) -> float:
         if (share := math.hypot(*fixed_m.tolist()) / (EARTH_RADIUS_M + FLOOR_M)) < 1:
             fixed_m = fixed_m / share
         with _PROVIDERS_LOCK:
@@ -104,11 +104,13 @@ class Perturbations:
             self._brahe.set_global_space_weather_provider(self._weather)
             return float(self._brahe.density_nrlmsise00(epoch, fixed_m))
 
-    def _into_earth_fixed(self, time_s: float) -> Array:
+    def _into_earth_fixed(self, time_s: float) -> NDArray[np.float64]:
         angle_rad = self._angle_rad + _ROTATION_RAD_S * time_s
         cos, sin = math.cos(angle_rad), math.sin(angle_rad)
         pole = self.into_equator_of_date(time_s)
-        rotation: Array = np.array(((cos, sin, 0.0), (-sin, cos, 0.0), (0.0, 0.0, 1.0))).dot(pole)
+        rotation: NDArray[np.float64] = np.array(((cos, sin, 0.0), (-sin, cos, 0.0), (0.0, 0.0, 1.0))).dot(
+            pole
+        )
         return rotation
 
 
@@ -124,6 +126,6 @@ def _egm2008() -> Any:
 
 
 @lru_cache(maxsize=1024)
-def _precession_nutation(day: float, fraction: float) -> Array:
+def _precession_nutation(day: float, fraction: float) -> NDArray[np.float64]:
     # The minute by which UTC lags TT moves the pole by nothing that matters.
     return np.asarray(erfa.c2i06a(day, fraction))

@@ -9,8 +9,8 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
-from flightsw.arrays import Array
 from flightsw.units import StateVector, Vector
 from groundsim.truth.coasting import STEP_S, after_impulse
 from groundsim.truth.config import EARTH_GRAVITY, PreciseModel
@@ -56,7 +56,7 @@ def flown(
     until_s: float,
     drag_area_m2_kg: float,
     step_s: float = STEP_S,
-) -> tuple[Array, Array]:
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The times and states from time zero of a craft that makes these burns, each a time and a Δv in its RTN.
 
     A burn has two rows at one time: before and after.

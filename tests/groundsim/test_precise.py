@@ -222,8 +222,8 @@ def test_a_quick_deployment_above_the_air_gets_no_warning_and_a_low_spare_gets_i
     (warning,) = _neglect_warnings(
         "spare", 21.5 * 86_400, 0.011, CircularMeanOrbit(radius_m(450), 1.7), working
     )
-    # By hand, 1.5 a t² / r with a = 0.5 × 1.585e-12 × 0.011 × 7640² m/s² is 22°.
-    assert float(re.search(r"moves it roughly (\d+)°", warning)[1]) == pytest.approx(22, rel=0.2)
+    # By hand, 1.5 a t (t + 2 days) / r with a = 0.5 × 1.585e-12 × 0.011 × 7640² m/s² is 24°.
+    assert float(re.search(r"moves it roughly (\d+)°", warning)[1]) == pytest.approx(24, rel=0.2)
 
 
 def test_a_satellite_that_falls_while_it_waits_has_no_plan(cli):
