@@ -17,7 +17,7 @@ from groundsim.screening.propagation import DAY_S, Batch, Indices, packed
 from groundsim.screening.teme import TemeRotation
 from groundsim.textfile import InputError
 
-STALE_DAYS = 3
+_STALE_DAYS = 3
 # Between such samples of a low orbit, a cubic errs by under half a metre.
 _SAMPLE_S = 60.0
 _RATE_STEP_S = 0.05
@@ -73,12 +73,11 @@ class Population:
                 f"{listing(self.too_old)}"
             )
         if self.decayed:
-            found.append(f"not screened, as SGP4 has them decayed before the flight: {listing(self.decayed)}")
-        if stale := int(np.sum(self.ages_days > STALE_DAYS)):
+            found.append(f"not screened, as SGP4 gives a decay before the flight: {listing(self.decayed)}")
+        if stale := int(np.sum(self.ages_days > _STALE_DAYS)):
             found.append(
-                f"the elements of {stale} of its {len(self.names)} screened or filtered objects are more than "
-                f"{STALE_DAYS} days from some part of the flight, up to {self.ages_days.max():.0f}, "
-                "and err by kilometres more each day"
+                f"{stale} of {len(self.names)} element sets are used more than {_STALE_DAYS} days from their "
+                f"epoch, and up to {self.ages_days.max():.0f}; they err by kilometres more each day"
             )
         return [f"{self.source}: {each}" for each in found]
 
@@ -95,9 +94,10 @@ class ScreenedObject:
     def notes(self) -> tuple[str, ...]:
         """Warnings about this object's elements."""
         notes = []
-        if (age_days := self.population.ages_days[self.index]) > STALE_DAYS:
+        if (age_days := self.population.ages_days[self.index]) > _STALE_DAYS:
             notes.append(
-                f"the elements are up to {age_days:.0f} days from the flight's times, and err by kilometres more each day"
+                f"the elements are used up to {age_days:.0f} days from their epoch, "
+                "and err by kilometres more each day"
             )
         first_s, last_s = self.population.lives_s[self.index]
         if last_s - first_s < self.population.span_s:

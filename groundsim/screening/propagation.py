@@ -1,4 +1,4 @@
-"""Propagates many element sets by SGP4. States are in TEME, in m and m/s, and times count from the span's start."""
+"""Propagates many element sets by SGP4, in TEME and SI units. Times count from the span's start."""
 
 from collections.abc import Sequence
 from itertools import chain
@@ -13,6 +13,8 @@ Indices = NDArray[np.intp]
 
 DAY_S = 86_400.0
 _SGP4_ORIGIN_JULIAN_DATE = 2_433_281.5
+# A set that diverges can go so far that the square of its distance overflows single precision.
+_FARTHEST_KM = 1e12
 
 
 def packed(satellite: Satrec, epoch_s: float) -> tuple[float, ...]:
@@ -43,6 +45,7 @@ class Batch:
         satellites = SatrecArray([self._satellites[row] for row in rows.tolist()])
         _, positions_km, _ = satellites.sgp4(np.zeros(len(times_s)), times_s / DAY_S)
         positions_km[(times_s < self.lives_s[rows, :1]) | (times_s > self.lives_s[rows, 1:])] = np.nan
+        positions_km.clip(-_FARTHEST_KM, _FARTHEST_KM, out=positions_km)
         return np.asarray(1e3 * positions_km.transpose(2, 0, 1), dtype=np.float32)
 
     def positions_m(self, rows: Indices, times_s: Array) -> Array:

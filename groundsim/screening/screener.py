@@ -14,7 +14,7 @@ from flightsw.units import StateVector
 from groundsim.screening.path import ScreenedPath
 from groundsim.screening.population import Population, ScreenedObject, listing
 from groundsim.screening.propagation import Batch, Indices
-from groundsim.screening.sieve import Minima, Sieve
+from groundsim.screening.sieve import Minima, Sieve, is_erratic
 
 __all__ = ["Counts", "Pass", "ScreenedObject", "Screener", "Screening"]
 
@@ -73,6 +73,7 @@ class Screener:
         count = len(self._population.names)
         self._grid_s = np.linspace(0.0, span_s, math.ceil(span_s / _GRID_STEP_S) + 1)
         self._is_left_out = np.zeros(count, dtype=bool)
+        self._is_erratic = np.zeros(count, dtype=bool)
         self._warnings = list(self._population.warnings)
         # Positions on the grid do not depend on the path, so they are kept for later screenings.
         room = min(count, _KEPT_BYTES // (12 * len(self._grid_s)))
@@ -95,8 +96,8 @@ class Screener:
                     names.append(population.names[indices[row]])
         if names:
             self._warnings.append(
-                f"{population.source}: not screened, but taken for {craft} or a part of it, as they start "
-                f"within {_SAME_CRAFT_M / 1e3:g} km and {_SAME_CRAFT_M_S:g} m/s of it: {listing(names)}"
+                f"{population.source}: not screened, as what starts within {_SAME_CRAFT_M / 1e3:g} km and "
+                f"{_SAME_CRAFT_M_S:g} m/s of {craft} is taken for a part of it: {listing(names)}"
             )
 
     def screen(self, times_s: Array, states: Array, distance_m: float) -> Screening:
@@ -115,7 +116,7 @@ class Screener:
         for indices, batch in self._batches(candidates):
             passes += self._passes(path, indices, batch, sieve.minima(batch, self._grid_m(indices, batch)))
         passes.sort(key=lambda each: (each.miss_m, each.time_s))
-        return Screening(tuple(passes), self._counts(len(candidates)), tuple(self._warnings))
+        return Screening(tuple(passes), self._counts(len(candidates)), (*self._warnings, *self._doubts()))
 
     def _between(self, lowest_m: float, highest_m: float, distance_m: float) -> Indices:
         indices = self._population.between(lowest_m - distance_m, highest_m + distance_m)
@@ -132,6 +133,7 @@ class Screener:
         grid_m[:, slots >= 0] = self._kept_m[:, slots[slots >= 0]]
         if len(new := np.flatnonzero(slots < 0)):
             grid_m[:, new] = batch.grid_m(new, self._grid_s)
+            self._is_erratic[indices[new]] = is_erratic(grid_m[:, new], self._grid_s[1])
             kept = new[: self._kept_m.shape[1] - self._slots_used]
             free = self._slots_used + np.arange(len(kept))
             self._slots[indices[kept]], self._kept_m[:, free] = free, grid_m[:, kept]
@@ -149,6 +151,13 @@ class Screener:
             time_s, miss_m, gap_m, speed_m_s, *state = row
             found = ScreenedObject(self._population.names[index], index, self._population)
             yield Pass(found, time_s, miss_m, gap_m, speed_m_s, tuple(state))
+
+    def _doubts(self) -> Iterator[str]:
+        if names := [self._population.names[index] for index in np.flatnonzero(self._is_erratic)]:
+            yield (
+                f"{self._population.source}: passes may be missed or false, as SGP4 gives a motion that "
+                f"gravity cannot, for: {listing(names)}"
+            )
 
     def _counts(self, screened: int) -> Counts:
         population, left_out = self._population, int(self._is_left_out.sum())

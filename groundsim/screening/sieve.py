@@ -18,7 +18,7 @@ from groundsim.screening.propagation import Batch, Indices
 
 # Gravity at the ground, and a fifth more for the liberties that SGP4 takes with a decaying orbit.
 _OBJECT_M_S2 = 12.0
-# The first steps' ends are kept in single precision.
+# The grid's positions are in single precision.
 _ROUNDING = 1e-6
 _ROUNDING_M = 50.0
 # The range cannot have two minima within two such steps, as that takes a good part of an orbit.
@@ -140,6 +140,12 @@ class Sieve:
             cuts_high = is_early == is_better
             low_s, high_s = np.where(cuts_high, low_s, worse_s), np.where(cuts_high, worse_s, high_s)
         return best_s, best_m
+
+
+def is_erratic(grid_m: NDArray[np.float32], step_s: float) -> NDArray[np.bool_]:
+    """Which objects of a grid break the bound on acceleration, as SGP4 does when it diverges."""
+    bends_m = np.diff(grid_m, 2)
+    return np.asarray((_dot(bends_m, bends_m) > (_OBJECT_M_S2 * step_s**2) ** 2).any(axis=1))
 
 
 def _may_reach(before_m: np.ndarray, after_m: np.ndarray, reach_m: Array) -> NDArray[np.bool_]:

@@ -60,7 +60,8 @@ class Entry(NamedTuple):
         day = 1 + (when - datetime(when.year, 1, 1, tzinfo=UTC)) / timedelta(days=1)
         mantissa, power = f"{self.bstar: .4e}".replace(".", "").split("e")
         number = "0123456789ABCDEFGHJKLMNPQRSTUVWXYZ"[self.number // 10_000] + f"{self.number % 10_000:04}"
-        first = f"1 {number}U 20001A   {when:%y}{day:012.8f}  .00000000  00000-0 {mantissa}{int(power) + 1:+} 0  999"
+        drag = f"{mantissa}{int(power) + 1:+}"
+        first = f"1 {number}U 20001A   {when:%y}{day:012.8f}  .00000000  00000-0 {drag} 0  999"
         second = (
             f"2 {number} {self.inclination:8.4f} {self.node:8.4f} {round(self.eccentricity * 1e7):07} "
             f"{self.perigee:8.4f} {self.anomaly:8.4f} {self.rev_day:11.8f}    1"
@@ -214,7 +215,7 @@ def _rates(_, state):
 
 
 def planted(number, flight, time_s, above_m=0.0, turn_deg=90.0, speed=1.0, bstar=0.0):
-    """An object that is `above_m` over the path at `time_s`, its velocity turned about the vertical and scaled."""
+    """An object `above_m` over the path at `time_s`, with the path's level velocity turned and scaled."""
     own = flight.teme(time_s)
     up, turn = _unit(own[:3]), math.radians(turn_deg)
     level = own[3:] - up * (own[3:] @ up)

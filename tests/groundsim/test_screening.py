@@ -128,7 +128,7 @@ def test_a_decayed_set_does_not_come_back_to_life(screen):
     revived = entry._replace(age_days=round(float(days[is_back][0]), 2))
     found = screen([revived, orbiting(2, 35_786, 35_786)], 14e6)
     assert (found.passes, found.counts.decayed) == ((), 1)
-    assert "decayed before the flight: OBJ-1" in found.warnings[0]
+    assert "a decay before the flight: OBJ-1" in found.warnings[0]
 
 
 def test_an_object_that_decays_in_the_span_is_screened_until_then(screen, flight):
@@ -173,6 +173,25 @@ def test_every_entry_is_counted_and_what_is_not_screened_is_named(tmp_path, flig
     text = "\n".join(found.warnings)
     for words in ("line 3", "from the flight: OBJ-5", "the flight: OBJ-6", "up to 8", "of it: OBJ-2"):
         assert words in text
+
+
+def test_two_objects_that_share_a_number_are_both_screened(tmp_path, flight):
+    first, second = (planted(1, flight, time_s).tle() for time_s in (2000.0, 9000.0))
+    (path := tmp_path / "all.tle").write_text(first + second.replace("OBJ-1", "OTHER"))
+    passes = Screener(path, EPOCH, SPAN_S).screen(*flight.table(), 100.0).passes
+    assert {(each.object.name.split()[0], round(each.time_s)) for each in passes} == {
+        ("OBJ-1", 2000),
+        ("OTHER", 9000),
+    }
+
+
+def test_a_set_that_diverges_is_named(screen):
+    diverging = orbiting(1, 160, 160, age_days=0.2, bstar=-0.3)
+    _, states = diverging.teme([SPAN_S - 2, SPAN_S - 1, SPAN_S])
+    assert np.linalg.norm(np.diff(states[:, :3], 2, axis=0)) > 30
+    (warning,) = screen([diverging, orbiting(2, 400, 410)], 5e6).warnings
+    assert "gravity cannot, for: OBJ-1" in warning
+    assert "OBJ-2" not in warning
 
 
 def test_a_catalogue_of_another_date_is_refused(screen):
