@@ -18,6 +18,7 @@ from hil.scenario.faults import faults_of
 from hil.scenario.knowledge import told_mass_kg, told_orbit
 from hil.scenario.loading import Mission
 from hil.scenario.schema import Scenario
+from hil.scenario.told_debris import told_debris
 from hil.scenario.zones import zones_of
 
 _LEAST_DISTURBANCE_M_S2 = 2e-7
@@ -156,6 +157,7 @@ def _flight_config(mission: Mission, truth: TruthConfig) -> FlightConfig:
         give_up_blind_us=to_us(scenario.give_up_blind_s),
         own_guidance=scenario.guidance.own_class,
         phasing=_phasing(mission),
+        debris=told_debris(mission),
         corridor_speed_m_s=scenario.guidance.corridor_speed_m_s,
         final_approach_us=to_us(scenario.guidance.final_approach_s),
         abort_reserve_m_s=scenario.fault_handling.abort_reserve_m_s,
