@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from sgp4.api import Satrec
 
@@ -110,7 +110,7 @@ class ElementStore:
         self.kind, identity = (
             ("TLE", entry.identity) if isinstance(entry, Tle) else ("OMM", entry.head.identity())
         )
-        content: tuple[object, ...] | str
+        content: tuple[Any, ...] | str
         try:
             content = tuple(tle_elements(entry) if isinstance(entry, Tle) else self._omms.elements(entry))
             self.readable_count += 1

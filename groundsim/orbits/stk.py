@@ -97,8 +97,9 @@ def stk_table(source: str, lines: Iterable[str]) -> StateTable:
 
 def _read_header(source: str, rows: Iterator[_Row]) -> tuple[KeywordBlock, list[_Row], list[str]]:
     """The keywords up to the name of the table, the rows of SegmentBoundaryTimes, and any warnings."""
-    head, boundaries, notes = KeywordBlock(f"{source}, line", 1), [], []
-    section = ""
+    head, section = KeywordBlock(f"{source}, line", 1), ""
+    boundaries: list[_Row] = []
+    notes: list[str] = []
     for number, words in rows:
         word, value = words[0].lower(), " ".join(words[1:]).strip('"')
         if word == "begin" and not section and value.lower() != "ephemeris":

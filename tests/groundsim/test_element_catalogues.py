@@ -124,7 +124,9 @@ def test_a_decayed_set_stays_dead(elements, sign):
     first = errors.nonzero()[0][0]
     revived = days[first:][errors[first:] == 0]
     end = orbit.span[sign > 0]
-    assert (end - orbit.epoch) / timedelta(days=1) == pytest.approx(days[first], abs=1.1 / 1440)
+    end_min = (end - orbit.epoch) / timedelta(minutes=1)
+    assert abs(end_min) <= abs(1440 * days[first])
+    assert satellite.sgp4_tsince(end_min + sign / 60)[0]
     assert math.hypot(*orbit.state_at(end)[:3]) > 6_378e3
     for day in (revived[0], revived[-1]):
         with pytest.raises(InputError, match="decayed"):
