@@ -54,7 +54,7 @@ class Batch:
         each_km = [satellites[row].sgp4(0.0, day)[1] for row, day in zip(rows.tolist(), days, strict=True)]
         positions_m = 1e3 * np.fromiter(chain.from_iterable(each_km), float, 3 * len(rows)).reshape(-1, 3)
         positions_m[(times_s < self.lives_s[rows, 0]) | (times_s > self.lives_s[rows, 1])] = np.nan
-        return positions_m
+        return np.asarray(positions_m)
 
     def states(self, row: int, times_s: Array) -> Array:
         """The states of one object, whether it lives or not."""

@@ -58,7 +58,7 @@ class Sieve:
         self._path, self._distance_m = path, distance_m
         self._step_s, self._end_s = float(grid_s[1]), float(grid_s[-1])
         self._path_m = path.positions_m(grid_s).T.astype(np.float32)[:, None, :]
-        self._first_reach_m = self._reach_m(grid_s[:-1], self._step_s) * (1 + _ROUNDING) + _ROUNDING_M
+        self._first_reach_m = self._reach_m(grid_s[:-1], self._step_s)
 
     def minima(self, batch: Batch, grid_m: NDArray[np.float32]) -> Minima:
         """Every minimum within the distance. `grid_m` has the objects' positions, by axis, row and time."""
@@ -76,22 +76,24 @@ class Sieve:
                 return Minima(*map(np.concatenate, zip(*parts, strict=True)))
             step_s /= 2
             steps = self._halved(batch, steps, step_s)
-            reach_m = self._reach_m(steps.numbers * step_s, step_s) * (1 + _ROUNDING) + _ROUNDING_M
+            reach_m = self._reach_m(steps.numbers.astype(float) * step_s, step_s)
             steps = steps.where(_may_reach(steps.before_m.T, steps.after_m.T, reach_m))
         return self._refined(batch, steps, step_s)
 
     def _reach_m(self, starts_s: Array, step_s: float) -> Array:
-        return self._distance_m + _OBJECT_M_S2 * step_s**2 / 8 + self._path.bulge_m(starts_s, step_s)
+        bulges_m = _OBJECT_M_S2 * step_s**2 / 8 + self._path.bulge_m(starts_s, step_s)
+        return (self._distance_m + bulges_m) * (1 + _ROUNDING) + _ROUNDING_M
 
     def _apart_m(self, batch: Batch, rows: Indices, times_s: Array) -> Array:
         return batch.positions_m(rows, times_s) - self._path.positions_m(times_s)
 
     def _ranges_m(self, batch: Batch, rows: Indices, times_s: Array) -> Array:
         """The ranges, which are infinite where the object is no more."""
-        return np.nan_to_num(np.linalg.norm(self._apart_m(batch, rows, times_s), axis=1), nan=np.inf)
+        ranges_m = np.linalg.norm(self._apart_m(batch, rows, times_s), axis=1)
+        return np.where(np.isnan(ranges_m), np.inf, ranges_m)
 
     def _halved(self, batch: Batch, steps: _Steps, half_s: float) -> _Steps:
-        middle_m = self._apart_m(batch, steps.rows, (2 * steps.numbers + 1) * half_s)
+        middle_m = self._apart_m(batch, steps.rows, (2 * steps.numbers.astype(float) + 1) * half_s)
         return _Steps(
             np.repeat(steps.rows, 2),
             (2 * steps.numbers[:, None] + (0, 1)).ravel(),
