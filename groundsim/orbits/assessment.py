@@ -157,6 +157,6 @@ def _other_passes(encounter: Encounter, start_s: float, end_s: float, probabilit
     if more <= max(_OTHER_PASSES_SHARE * probability, _NEGLIGIBLE):
         return []
     return [
-        f"the objects meet repeatedly: the orbits before and after this pass add up to {min(more, 1):.2g}, "
+        f"the objects meet repeatedly: the orbits before and after this pass add at most {min(more, 1):.2g}, "
         "which the probability leaves out"
     ]
