@@ -18,8 +18,9 @@ from groundsim.rendezvous.hazards import Hazards
 from groundsim.rendezvous.optimum import model
 from groundsim.rendezvous.optimum.problem import Problem, Strip
 from groundsim.rendezvous.optimum.refining import Solution, refine
-from groundsim.rendezvous.optimum.search import search
+from groundsim.rendezvous.optimum.search import nudged, search
 from groundsim.rendezvous.path_errors import chaser_errors
+from groundsim.rendezvous.plan import FREE_SHARE
 from groundsim.rendezvous.request import RendezvousRequest
 
 Moved = Literal["none", "first", "all"]
@@ -29,7 +30,10 @@ _WORTH_MOVING = 5e-4
 _MARGIN = 1.01
 # The errors change a little with the burns' sizes, and this saves a round of planning for that.
 _ERROR_MARGIN = 1.1
-_ROUNDS, _ROUNDS_WITH_TIMING = 8, 5
+_ROUNDS = 8
+# In a catalogue each new path meets new objects, the more so the wider the allowance. With one, the search
+# is given up beyond this many strips, and without one it goes on for longer.
+_MOST_ALLOWED_FOR, _ROUNDS_IN_A_CATALOGUE, _ROUNDS_TO_IMPROVE = 8, 16, 3
 # Sooner than this after the earliest burn, a dodge is too dear to be made for the errors alone.
 _DODGE_TAKES_S = 600.0
 _SAME_PASS_RAD = 0.3
@@ -66,24 +70,26 @@ def avoid_hazards(request: RendezvousRequest, hazards: Hazards, baseline: Avoida
 
     Raises `NoPlanError` if not even the nominal path can be kept clear.
     """
-    for allowance in _Allowance:
-        # Among named objects, timing rarely decides. In a catalogue it brings in many more.
-        if allowance is _Allowance.HEIGHT and not hazards.catalogues:
-            continue
-        if found := _Dodge(request, hazards, baseline, allowance).cheapest():
-            hazards.screen(found.trajectory)
+    full, none = _Allowance.TIMING_AND_HEIGHT, _Allowance.NONE
+    # The allowance is given up first for a catalogue, in which it brings in many more objects.
+    tiers = [(full, each) for each in _Allowance] if hazards.catalogues else [(full, none)]
+    if request.hazards:
+        tiers.append((none, none))
+    for named, catalogued in tiers:
+        if found := _Dodge(request, hazards, baseline, named, catalogued).cheapest():
             return found
     raise NoPlanError(_failure_message(request, hazards, baseline.trajectory))
 
 
 @dataclass(frozen=True)
 class _Dodge:
-    """The search for a clear plan with one allowance."""
+    """The search for a clear plan with one allowance for named hazards, and one for catalogues."""
 
     request: RendezvousRequest
     hazards: Hazards
     baseline: Avoidance
-    allowance: _Allowance
+    named: _Allowance
+    catalogued: _Allowance
 
     def cheapest(self) -> Avoidance | None:
         if not (strips := self._strips_after(self.baseline, ())):
@@ -91,9 +97,14 @@ class _Dodge:
         baseline = self.baseline.solution
         if min(strip.angle_rad for strip in strips) <= baseline.trial.problem.earliest_rad:
             return None
-        best, worth_m_s = None, _WORTH_MOVING * baseline.total_delta_v_m_s
+        # With a catalogue, a second search is too slow to be made for a plan that is free already.
+        share = FREE_SHARE if self.hazards.catalogues else _WORTH_MOVING
+        best, worth_m_s = None, share * baseline.total_delta_v_m_s
         for moved, problem in _relaxed_problems(self.request, baseline):
-            found = self._clear_of_all(replace(problem, strips=strips), moved)
+            rounds = _ROUNDS
+            if self.hazards.catalogues:
+                rounds = _ROUNDS_TO_IMPROVE if best else _ROUNDS_IN_A_CATALOGUE
+            found = self._clear_of_all(replace(problem, strips=strips), moved, rounds)
             if found and (
                 not best or found.solution.total_delta_v_m_s < best.solution.total_delta_v_m_s - worth_m_s
             ):
@@ -102,18 +113,23 @@ class _Dodge:
                 break
         return best
 
-    def _clear_of_all(self, problem: Problem, moved: Moved) -> Avoidance | None:
+    def _clear_of_all(self, problem: Problem, moved: Moved, rounds: int) -> Avoidance | None:
         """Solve, screen the new path against every hazard, and forbid what it meets, until it is clear."""
-        solution, is_crowded = (
-            None,
-            self.hazards.catalogues and self.allowance is _Allowance.TIMING_AND_HEIGHT,
-        )
-        for _ in range(_ROUNDS_WITH_TIMING if is_crowded else _ROUNDS):
+        solution, baseline = None, self.baseline.solution
+        for _ in range(rounds):
+            found_count = sum(strip.source >= self.hazards.named_count for strip in problem.strips)
+            if found_count > _MOST_ALLOWED_FOR and self.catalogued is not _Allowance.NONE:
+                return None
             if solution and len(problem.strips) == len(solution.trial.problem.strips):
                 solution = refine(replace(solution.trial, problem=problem))
+            elif self.hazards.catalogues:
+                # The least change of the path meets the fewest new objects.
+                solution = refine_first_feasible(nudged(problem, (solution or baseline).trial))
+                if solution and solution.total_delta_v_m_s > (1 + FREE_SHARE) * baseline.total_delta_v_m_s:
+                    solution = None
             else:
                 solution = None
-            solution = solution or refine_first_feasible(search(problem, self.baseline.solution.trial))
+            solution = solution or refine_first_feasible(search(problem, baseline.trial))
             if not solution:
                 return None
             found = Avoidance(solution, trajectory_of(self.request, solution), moved)
@@ -124,10 +140,14 @@ class _Dodge:
 
     def _strips_after(self, plan: Avoidance, known: tuple[Strip, ...]) -> tuple[Strip, ...]:
         """The `known` strips, widened or added to for each pass at which `plan` is still too near."""
-        self.hazards.screen(plan.trajectory)
         strips = list(known)
-        for source, hazard in enumerate(self.hazards.known):
-            passes = map(self._judged, hazard.encounters(plan.trajectory, self.baseline.trajectory))
+        for source in self.hazards.suspects(plan.trajectory, self.catalogued is _Allowance.TIMING_AND_HEIGHT):
+            hazard = self.hazards.known[source]
+            allowance = self.named if source < self.hazards.named_count else self.catalogued
+            passes = (
+                self._judged(each, allowance)
+                for each in hazard.encounters(plan.trajectory, self.baseline.trajectory)
+            )
             too_near = [
                 (case, error_m) for case, error_m in passes if case.miss_m - error_m < hazard.wanted_miss_m
             ]
@@ -144,14 +164,14 @@ class _Dodge:
                     strips.append(strip)
         return tuple(strips)
 
-    def _judged(self, encounter: Encounter) -> tuple[WorstCase, float]:
+    def _judged(self, encounter: Encounter, allowance: _Allowance) -> tuple[WorstCase, float]:
         """The case of a pass that is planned on, and the error of height that is allowed for."""
         nominal = WorstCase(encounter.miss_m, encounter.time_s, encounter.radius_m)
         first_s = self.request.rules.earliest_burn_s + _DODGE_TAKES_S
         can_dodge = first_s < encounter.time_s < self.baseline.trajectory.burns[3].time_s - _DODGE_TAKES_S
-        if self.allowance is _Allowance.NONE or not can_dodge:
+        if allowance is _Allowance.NONE or not can_dodge:
             return nominal, 0.0
-        return nominal if self.allowance is _Allowance.HEIGHT else encounter.worst, encounter.radial_error_m
+        return nominal if allowance is _Allowance.HEIGHT else encounter.worst, encounter.radial_error_m
 
 
 def _relaxed_problems(request: RendezvousRequest, baseline: Solution) -> Iterator[tuple[Moved, Problem]]:
@@ -176,7 +196,7 @@ def _strip_at(plan: Avoidance, case: WorstCase, half_width_m: float, source: int
 
 def _failure_message(request: RendezvousRequest, hazards: Hazards, baseline: ChaserPath) -> str:
     threats = []
-    for hazard in hazards.known:
+    for hazard in [hazards.known[index] for index in hazards.suspects(baseline, with_timing=False)]:
         for nearest in hazard.encounters(baseline, baseline)[:1]:
             if nearest.miss_m >= hazard.wanted_miss_m:
                 continue

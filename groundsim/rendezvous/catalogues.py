@@ -57,9 +57,7 @@ class ScreenedCatalogue(NamedTuple):
             Track(*found.table()),
         )
         errors = drag_offsets(forces, track).scaled(self.context.density_share)
-        return DebrisObject(
-            found.name, self.wanted_miss_m, track, errors, forces.drag_area_m2_kg, is_from_catalogue=True
-        )
+        return DebrisObject(found.name, self.wanted_miss_m, track, errors, forces.drag_area_m2_kg)
 
 
 class CatalogueFiles:

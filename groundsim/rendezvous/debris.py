@@ -61,7 +61,6 @@ class DebrisObject:
     errors: Offsets
     drag_area_m2_kg: float
     predicted: tuple[float, StateVector] | None = None
-    is_from_catalogue: bool = False
 
     def encounters(self, trajectory: ChaserPath, baseline: ChaserPath) -> list[Encounter]:
         """The nearest pass, and then each other that the errors could bring as near, or too near."""

@@ -13,7 +13,7 @@ from groundsim.station.burn_sequence import burn_sequence
 from groundsim.truth.config import Gravity, PreciseModel
 
 # Avoidance counts as free if it adds no more than this share to the Δv.
-_FREE_SHARE = 0.005
+FREE_SHARE = 0.005
 
 
 @dataclass(frozen=True)
@@ -155,7 +155,7 @@ class RendezvousPlan:
 
     @property
     def is_free(self) -> bool:
-        return self.extra_delta_v_m_s <= _FREE_SHARE * self.baseline_delta_v_m_s
+        return self.extra_delta_v_m_s <= FREE_SHARE * self.baseline_delta_v_m_s
 
     def sequence(self, thruster: Thruster | str, mass_kg: float) -> str:
         """The text of a ground-station sequence, with a finite burn centred on each impulse.

@@ -10,7 +10,6 @@ from groundsim.rendezvous import cautions
 from groundsim.rendezvous.approach import Approach, plan_approach
 from groundsim.rendezvous.debris import ChaserPath, DebrisObject, Hazard, TargetHazard
 from groundsim.rendezvous.eccentricity_path import eccentricity_path
-from groundsim.rendezvous.hazards import NEAR_FACTOR
 from groundsim.rendezvous.keep_out import drift_without, keep_out_m, nearest_pass, path_near_target
 from groundsim.rendezvous.plan import DebrisApproach, RendezvousPlan, Staging
 from groundsim.rendezvous.request import read_request
@@ -44,6 +43,7 @@ def plan_rendezvous(source: str | Path, *, for_scenario: bool = False) -> Rendez
     failures = {
         number: nearest_pass(*drift, path.burns[number - 1].time_s) for number, drift in drifts.items()
     }
+    screened = approach.hazards.screened(path)
     strips, names = solution.trial.problem.strips, [each.name for each in approach.hazards.known]
     return RendezvousPlan(
         name=request.name,
@@ -64,7 +64,8 @@ def plan_rendezvous(source: str | Path, *, for_scenario: bool = False) -> Rendez
         warnings=(
             *request.warnings,
             *target.warnings,
-            *approach.hazards.warnings,
+            *screened.warnings,
+            *approach.hazards.left_out,
             *cautions.of_other_paths(request, baseline_path),
             *cautions.of_cost(baseline),
             *cautions.of_thin_misses(conjunctions),
@@ -82,7 +83,7 @@ def plan_rendezvous(source: str | Path, *, for_scenario: bool = False) -> Rendez
         failed_last_burn=failures[len(path.burns)],
         staging=_staging(approach, target.track),
         near_path=path_near_target(path.track, target.track, math.hypot(*aim_m)),
-        catalogues=approach.hazards.counts,
+        catalogues=screened.counts,
         failed_path=path_near_target(*drifts[len(path.burns)], math.hypot(*aim_m)),
     )
 
@@ -107,16 +108,16 @@ def _staging(approach: Approach, target: Track) -> Staging | None:
 def _conjunctions(approach: Approach) -> tuple[DebrisApproach, ...]:
     """The named hazards in their order, and then the catalogues' objects that came near, nearest first."""
     path, baseline = approach.chosen.trajectory, approach.baseline.trajectory
-    named, found = [], []
-    for hazard in approach.hazards.known:
-        if isinstance(hazard, TargetHazard):
-            continue
-        each = _conjunction(hazard, path, baseline)
-        if not (isinstance(hazard, DebrisObject) and hazard.is_from_catalogue):
-            named.append(each)
-        elif min(each.assured_miss_m, each.baseline_miss_m) < NEAR_FACTOR * each.wanted_miss_m:
-            found.append(each)
-    return (*named, *sorted(found, key=lambda each: each.miss_m))
+    hazards = approach.hazards
+    named = [each for each in hazards.known[: hazards.named_count] if not isinstance(each, TargetHazard)]
+    near = dict.fromkeys(hazards.near(path) + hazards.near(baseline))
+    suspects = hazards.suspects(path, with_timing=True)[hazards.named_count :]
+    found = {index: _conjunction(hazards.known[index], path, baseline) for index in {*near, *suspects}}
+    listed = [
+        each for index, each in found.items() if index in near or each.assured_miss_m < each.wanted_miss_m
+    ]
+    listed.sort(key=lambda each: each.miss_m)
+    return (*(_conjunction(each, path, baseline) for each in named), *listed)
 
 
 def _conjunction(hazard: Hazard, path: ChaserPath, baseline: ChaserPath) -> DebrisApproach:

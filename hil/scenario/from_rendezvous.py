@@ -19,6 +19,8 @@ MOST_DEBRIS = 50
 # The sphere of the scenario that is extended, and distances outside it.
 _KEEP_OUT_M, _LEAST_OUTSIDE_M, _MOUTH_M = 200.0, 20.0, 50.0
 _FARTHEST_GATE_M = 30_000.0
+# The sensor errs in proportion to the range. Beyond this, a stop cannot be as exact as is asked.
+_FARTHEST_STOP_M, _MISS_M = 500.0, 0.25
 _AFTER_THE_LAST_BURN_S = 240.0
 _HOP_ORBITS, _APPROACH_ORBITS = 0.45, 0.75
 _HOVER_M, _CORRIDOR_S = [0, -41.6, 0], 400
@@ -98,6 +100,7 @@ def rendezvous_tables(plan: RendezvousPlan, thruster: Thruster, mass_kg: float) 
     }
     if sphere_m > _KEEP_OUT_M:
         tables["zones"] = {"keep_out_m": sphere_m}
+        tables["limits"]["miss_m"] = round(_MISS_M * sphere_m / _KEEP_OUT_M, 2)
     if plan.precise:
         tables["target"] |= _drag(plan.target_drag_area_m2_kg, _TARGET_MASS_KG) | {"mass_kg": _TARGET_MASS_KG}
         tables["inspector"] |= _drag(plan.chaser_drag_area_m2_kg, mass_kg)
@@ -122,11 +125,11 @@ def _drag(area_m2_kg: float, mass_kg: float) -> dict[str, float]:
 
 
 def _legs(plan: RendezvousPlan, sphere_m: float, period_s: float) -> list[dict[str, Any]]:
-    """The hop to the aim if there is one, the approach to the corridor's mouth, and the corridor."""
+    """The hop to a near aim if there is one, the approach to the corridor's mouth, and the corridor."""
     mouth_m = [0, -round(sphere_m + _MOUTH_M), 0]
     corridor = {"to_m": _HOVER_M, "time_s": round(_CORRIDOR_S * (sphere_m / _KEEP_OUT_M))}
     approach = {"to_m": mouth_m, "time_s": round(_APPROACH_ORBITS * period_s, -1)}
-    if not plan.staging:
+    if not plan.staging or math.hypot(*plan.aim_m) > max(_FARTHEST_STOP_M, sphere_m + _MOUTH_M):
         return [approach, corridor]
     # Guidance cannot hold a point on the very edge of the sphere.
     outwards = max(1.0, (sphere_m + _LEAST_OUTSIDE_M) / math.hypot(*plan.aim_m))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from flightsw.arrays import Array
-from groundsim.rendezvous.optimum import solver
+from groundsim.rendezvous.optimum import model, solver
 from groundsim.rendezvous.optimum.problem import Problem, Trials
 
 _SEED = 1
@@ -44,6 +44,28 @@ def search(problem: Problem, baseline: Trials | None = None) -> list[Trials]:
         if merits[0] > best - _WORTH_A_HOP and (baseline or hop >= _LEAST_HOPS - 1):
             break
     trials, _ = _improved(trials.take(slice(_FINALISTS)), smoothing / 3, _FINAL_STEPS, is_exact=True)
+    return _feasible(trials)
+
+
+def nudged(problem: Problem, plan: Trials) -> list[Trials]:
+    """The plans near one that also avoid the strips that `problem` has added, cheapest first.
+
+    Each new strip is tried on the side that the plan is on, and one at a time on the other.
+    """
+    known, mu_m3_s2 = plan.sides.shape[1], problem.frame.gravity.mu_m3_s2
+    arcs, _ = plan.follow(plan.points)
+    heights_m = [
+        model.radius_m(mu_m3_s2, arcs, strip.angle_rad).item() + strip.model_error_m - strip.radius_m
+        for strip in problem.strips[known:]
+    ]
+    flips = 1 - 2 * np.eye(len(heights_m) + 1, len(heights_m), -1)
+    trials = replace(plan, problem=problem).take(np.zeros(len(flips), dtype=int))
+    trials = replace(trials, sides=np.hstack([trials.sides, np.copysign(1.0, heights_m) * flips]))
+    trials, _ = _improved(trials, _ROUNDS[-1][1], _FINAL_STEPS)
+    return _feasible(trials)
+
+
+def _feasible(trials: Trials) -> list[Trials]:
     worst = np.abs(solver.violations(trials.rows(trials.points))).max(axis=1)
     return [trials.take([index]) for index in np.flatnonzero(worst < _MOST_VIOLATION)]
 
