@@ -26,6 +26,8 @@ _AIMING_US = 3 * SECOND_US
 _SHORTFALL_M_S = 0.05
 # The phasing is given up if it would miss the gate by more than this share of the gate's range.
 _MOST_MISS_SHARE = 0.5
+# The share of the remaining Δv that may be spent to widen a miss that is wide enough as predicted.
+_PRECAUTION_SHARE = 0.03
 
 
 class PhasingGuidance:
@@ -127,6 +129,12 @@ class PhasingGuidance:
         if not (usable := [each for each in choices if each.gate_miss_m <= most_m]):
             miss_m = min(each.gate_miss_m for each in choices[:-1])
             raise NoPlanError(f"the phasing would miss its gate by {miss_m:.0f} m")
+        if usable[0].dodged and usable[1:] and not _too_near(passes, usable[1].misses_m):
+            # The dodge is only a precaution, and must not use up the propellant.
+            cost = self._config.allocator.cost_m_s
+            with_m_s, without_m_s = (sum(cost(b.delta_v_m_s) for b in each.burns) for each in usable[:2])
+            if with_m_s > (1 + _PRECAUTION_SHARE) * without_m_s:
+                del usable[0]
         for choice in usable:
             if not _too_near(passes, choice.misses_m):
                 for index, each in enumerate(passes):
