@@ -84,7 +84,7 @@ def comparison(path, sample, flight):
     for distance_m, which in zip(COMPARED_M, ("first", "second"), strict=True):
         started_s = time.process_time()
         passes = screener.screen(*flight.table(), distance_m).passes
-        yield Figure(f"  {which} screening: processor time", time.process_time() - started_s, "s")
+        yield Figure(f"{path.name}, {which} screening: processor time", time.process_time() - started_s, "s")
         found = [each for each in passes if each.object.name.split()[0] in names]
         expected = [each for each in everything if each[2] <= distance_m]
         within = f"within {distance_m / 1e3:g} km"
@@ -107,10 +107,11 @@ def figures():
         yield from dodges(whole, hits)
         yield Figure("  processor time against 3,000 objects", whole.cpu_s / tenth.cpu_s, "times", 11)
         yield Figure("  peak memory against 3,000 objects", whole.peak_mb / tenth.peak_mb, "times", 11)
-        chosen = np.random.default_rng(2).choice(len(usual), SAMPLE - len(hits), replace=False)
-        yield from comparison(folder / "usual.tle", hits + [usual[n] for n in chosen], baseline)
         for form in ("tle", "omm", "csv"):
             planned = plan(folder, write(folder / f"hard.{form}", hits + hard))
             yield from costs(f"30,000 that cross the path's heights, {form.upper()}", planned)
         yield from dodges(planned, hits)
+        # These come last, as a child's peak memory starts from its parent's.
+        chosen = np.random.default_rng(2).choice(len(usual), SAMPLE - len(hits), replace=False)
+        yield from comparison(folder / "usual.tle", hits + [usual[n] for n in chosen], baseline)
         yield from comparison(folder / "hard.csv", hits + [hard[n] for n in chosen], baseline)
