@@ -126,6 +126,8 @@ class PhasingGuidance:
         # Without the last burn the inspector would only fly past, so that one is always made.
         is_last = len(self._burns) == 1
         most_m = math.inf if is_last else _MOST_MISS_SHARE * math.hypot(*gate.position_m)
+        if choices[0].dodged and not all(map(self._fits_its_slots, choices[0].burns)):
+            del choices[0]
         if not (usable := [each for each in choices if each.gate_miss_m <= most_m]):
             miss_m = min(each.gate_miss_m for each in choices[:-1])
             raise NoPlanError(f"the phasing would miss its gate by {miss_m:.0f} m")
@@ -149,6 +151,11 @@ class PhasingGuidance:
             each, miss_m = threats[0]
             raise NoPlanError(f"the phasing would pass {each.name} at {miss_m:.0f} m, and a drift clears it")
         return chosen
+
+    def _fits_its_slots(self, burn: FiniteBurn) -> bool:
+        """Whether the thrusters can give a changed burn, running on for no more than two slots."""
+        room_us = (burn.slots + 2) * burn.slot_us
+        return self._config.allocator.burn_time_s(burn.delta_v_m_s) * SECOND_US <= room_us
 
     def _report_pass(self, event: str, debris: DebrisPass, miss_m: float) -> None:
         self._report(event, debris=debris.name, at_s=debris.time_us / SECOND_US, miss_m=miss_m)

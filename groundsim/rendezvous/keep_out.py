@@ -18,7 +18,7 @@ from groundsim.rendezvous.tracks import Track, closest_approaches, relative_posi
 _DEFAULT_M = 200.0
 # A craft at rest beside the target still moves a little, so the sphere ends just short of a nearer aim.
 _SHORT_OF = 0.995
-_DRIFT_STEP_S = 20.0
+_DRIFT_STEP_S = 30.0
 _SHOWN_WITHIN_M = 30_000.0
 _MOST_SHOWN = 4000
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -9,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
 from flightsw.arrays import Array
+from flightsw.units import Vector
 from groundsim.rendezvous.plan import RendezvousPlan
 from hil.plotting.canvas import ESTIMATED, FORBIDDEN, MARGIN, PLANNED, TRUE
 
@@ -21,7 +23,7 @@ def draw_arrival(wide: Axes, close: Axes, plan: RendezvousPlan) -> list[Artist]:
     farthest_m = max(math.hypot(*plan.aim_m), math.hypot(*plan.staging.position_m) if plan.staging else 0.0)
     close_m = max(_LEAST_REACH_M, 1.5 * plan.keep_out_m, 1.3 * nearest.distance_m)
     wide_m = max(1.5 * farthest_m, 3 * close_m)
-    marks = [
+    marks: list[tuple[Vector, dict[str, Any], str]] = [
         (plan.aim_m, {"marker": "s", "color": PLANNED, "fillstyle": "none", "markersize": 10}, "aim"),
         (
             nearest.position_m,

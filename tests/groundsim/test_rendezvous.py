@@ -247,6 +247,12 @@ def test_several_objects_are_all_missed_though_one_climbs_steeply():
     for conjunction, wanted_m in zip(plan["conjunctions"], (3000, 3000, 5000), strict=True):
         assert conjunction["baseline_miss_m"] < 50
         assert least_distance_m(plan, chaser, conjunction) >= wanted_m
+    # The steep one still keeps its distance if either of the first burns errs by the 0.3 % allowed for.
+    steep = plan["conjunctions"][1]
+    for number, share in ((0, 1.003), (1, 0.997)):
+        burns = [dict(each) for each in plan["burns"]]
+        burns[number]["delta_v_m_s"] = np.multiply(share, burns[number]["delta_v_m_s"])
+        assert least_distance_m(plan, fly(plan | {"burns": burns}), steep) >= steep["assured_miss_m"] >= 3000
 
 
 def test_an_object_that_only_the_avoiding_path_would_hit_is_missed_too():

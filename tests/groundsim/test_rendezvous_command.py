@@ -99,7 +99,10 @@ def test_the_table_the_plot_and_the_sequence(cli):
     outcome = cli("plan", "rendezvous", source, *options)
     assert outcome.status == 0
     assert "\nFREE: dodging by" in outcome.out
-    assert all(f">{text}" in Path("plan.svg").read_text() for text in (*"ABCDK", "forbidden to C", "$_$"))
+    assert all(
+        f">{text}" in Path("plan.svg").read_text()
+        for text in (*"ABCDK", "forbidden to C", "keep-out", "nearest pass", "$_$")
+    )
     rows = [[float(cell) for cell in line.split()] for line in outcome.out.splitlines()[2:6]]
     assert len(read_sequence(Path("burns.toml"), None)) == 4
     steps = tomllib.loads(Path("burns.toml").read_text())["steps"]
@@ -149,6 +152,8 @@ def test_the_examples_are_listed_and_printed(cli):
         ({"debris": [{"position_m": [7e6, 0, 0]}]}, 2, "a state needs"),
         ({"debris": [{"argument_of_latitude_deg": 0, "time_s": 30_000}]}, 2, "not within the flight"),
         ({"debris": [{"file": "absent.cdm"}]}, 2, "cannot be read"),
+        ({"debris": [{"catalogue": "absent.tle"}]}, 2, "cannot be read"),
+        ({"debris": [{"catalogue": "all.tle", "object": "1"}]}, 2, "only miss_m and ignore"),
         ({"time": {"arrival_s": 4000}}, 1, "need at least 6456 s"),
         ({"chaser": {"inclination_deg": 97}}, 1, "planes are 45.4° apart"),
         ({"target": {"semi_major_axis_km": 42_164}}, 1, "differ by more than"),

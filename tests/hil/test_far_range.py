@@ -12,6 +12,7 @@ import hil
 from flightsw import NoPlanError
 from groundsim import CommandRejected
 from groundsim.orbits.elements import elements_from_state, state_from_elements
+from groundsim.truth.frames import from_relative
 from hil.results.log import read_log
 from hil.scenario.loading import load_mission
 from tests.missions import SLOW
@@ -85,6 +86,36 @@ def test_a_burn_that_a_fault_cuts_into_is_made_up_for(fly):
     flight.inject("valve-weak", valve="A+y", thrust_percent=70, at_s=900)
     flight.run_until(1200)
     assert flight.truth.delta_v_m_s == pytest.approx(9.259 + 0.514, abs=0.6)
+
+
+def test_retargeting_steers_clear_of_debris_that_the_burns_would_pass_too_near(fly):
+    # As planned, the fragment passes 4.5 km away radially, and 5.7 km in all.
+    flight = fly("rendezvous", overrides={**SLOW, "limits.debris_miss_m": 6000, "truth.model": "j2"})
+    flight.run_until(4100)
+    (dodged,) = [event for event in flight.events if event["name"] == "debris-dodged"]
+    mission, truth = load_mission("rendezvous"), flight.truth
+    target = solve_ivp(j2_rates, (0, flight.time_s), mission.target_state, "DOP853", rtol=1e-11).y[:, -1]
+    inspector = from_relative(target, j2_rates(0, target)[3:], (*truth.position_m, *truth.velocity_m_s))
+    debris = mission.scenario.debris[0]
+    times_s = np.arange(15_295, 15_305, 1e-3)
+    ours, its = (
+        solve_ivp(j2_rates, (from_s, 15_305), state, "DOP853", rtol=1e-10, dense_output=True).sol(times_s)[:3]
+        for from_s, state in (
+            (flight.time_s, inspector),
+            (debris.at_s, (*debris.position_m, *debris.velocity_m_s)),
+        )
+    )
+    assert dodged["debris"] == "fragment"
+    assert np.abs(np.linalg.norm(ours, axis=0) - np.linalg.norm(its, axis=0)).min() > 6000
+
+
+def test_burns_that_cannot_clear_debris_are_given_up_for_a_drift_that_does(fly):
+    flight = fly("rendezvous", overrides={**SLOW, "limits.debris_miss_m": 60_000})
+    flight.run_until(3850)
+    events = {event["name"]: event for event in flight.events}
+    assert events["debris-too-near"]["miss_m"] == pytest.approx(5700, abs=1500)
+    assert "would pass fragment" in events["guidance-failed"]["reason"]
+    assert flight.truth.delta_v_m_s < 11
 
 
 def test_navigation_holds_across_the_far_side_of_the_orbit_and_after_a_restart(fly):

@@ -209,8 +209,8 @@ def _print_plan(plan: "RendezvousPlan", sequence: Path | None) -> None:
     _print_target(plan)
     for each in plan.catalogues:
         say(
-            f"Catalogue {printable(each['file'])}: {each['objects']} objects, of which {each['screened']} "
-            "reach the path's heights and were screened"
+            f"Catalogue {printable(each['file'])}: screened {each['screened']} of {each['objects']}, "
+            "which are those that reach the path's heights"
         )
     say(f"Total Δv: {plan.total_delta_v_m_s:.4f} m/s (baseline {plan.baseline_delta_v_m_s:.4f} m/s)")
     if plan.moved != "none":
