@@ -10,7 +10,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,9 +21,6 @@ from groundsim.orbits.orbit import Orbit, check_age
 from groundsim.orbits.propagation import Coast, turn_rate_rad_s
 from groundsim.orbits.times import format_utc, to_utc
 
-if TYPE_CHECKING:
-    from scipy.interpolate import CubicHermiteSpline
-
 # States farther apart than this much of an orbit, some 20 minutes in a low one, are not interpolated.
 _SPARSE_RAD = 1.4
 # A larger unexplained acceleration is taken for thrust. It is well above the gravity that J2 leaves out.
@@ -35,7 +31,7 @@ _KEPT_INTERVALS = 256
 
 @dataclass(frozen=True, eq=False)
 class EphemerisSegment:
-    """One segment of an OEM: a table of states in `frame`, in m and m/s.
+    """One segment of an ephemeris: a table of states in `frame`, in m and m/s.
 
     Two states at the same time are those before and after an impulse.
     """
@@ -48,6 +44,10 @@ class EphemerisSegment:
 
     def state(self, index: int) -> StateVector:
         return self.frame.to_gcrf(int(self.times_us[index]), self.states[index].tolist())
+
+    def notes(self, index: int) -> Iterable[str]:
+        """Warnings about the state at `index`."""
+        return ()
 
 
 class _Interval:
@@ -64,13 +64,14 @@ class _Interval:
     def _miss(self) -> Array:
         return np.asarray(np.subtract(self._last, self._forwards.after(self._length_s)))
 
-    @cached_property
-    def _correction_m(self) -> "CubicHermiteSpline":
-        """The cubic in time that grows from zero to the coast's miss of the second state."""
-        from scipy.interpolate import CubicHermiteSpline
-
-        misses = np.array([np.zeros(6), self._miss])
-        return CubicHermiteSpline([0.0, self._length_s], misses[:, :3], misses[:, 3:])
+    def _correction(self, time_s: float) -> Array:
+        """The cubic Hermite in time, and its rate, that grows from zero to the coast's miss."""
+        share, length_s = time_s / self._length_s, self._length_s
+        weights = (
+            (share**2 * (3 - 2 * share), share**2 * (share - 1) * length_s),
+            (6 * share * (1 - share) / length_s, share * (3 * share - 2)),
+        )
+        return np.ravel(weights @ self._miss.reshape(2, 3))
 
     def state_at(self, tai_us: int) -> StateVector:
         if self._is_sparse:
@@ -79,8 +80,7 @@ class _Interval:
             coast = self._forwards if nearest_us == self._start_us else self._backwards
             return coast.after((tai_us - nearest_us) / SECOND_US)
         time_s = (tai_us - self._start_us) / SECOND_US
-        correction = (*self._correction_m(time_s), *self._correction_m(time_s, nu=1))
-        x, y, z, vx, vy, vz = np.add(self._forwards.after(time_s), correction).tolist()
+        x, y, z, vx, vy, vz = np.add(self._forwards.after(time_s), self._correction(time_s)).tolist()
         return (x, y, z, vx, vy, vz)
 
     def notes_at(self, tai_us: int) -> Iterator[str]:
@@ -107,15 +107,22 @@ class _Interval:
 
 
 class Ephemeris(Orbit):
-    """An orbit interpolated from the segments of an OEM.
+    """An orbit interpolated from the segments of an OEM, or of another table of states.
 
     Where they overlap, the later in the file is used.
     """
 
+    is_tabulated = True
+
     def __init__(
-        self, source: str, name: str, segments: Sequence[EphemerisSegment], notes: Iterable[str]
+        self,
+        source: str,
+        name: str,
+        segments: Sequence[EphemerisSegment],
+        notes: Iterable[str],
+        kind: str = "OEM",
     ) -> None:
-        super().__init__(source, "OEM", name, min(segment.start_us for segment in segments), notes)
+        super().__init__(source, kind, name, min(segment.start_us for segment in segments), notes)
         self._segments = segments
         self._interval = lru_cache(_KEPT_INTERVALS)(_Interval)
 
@@ -133,6 +140,7 @@ class Ephemeris(Orbit):
         segment, index = self._find(tai_us)
         if sum(each.start_us < tai_us < each.stop_us for each in self._segments) > 1:
             yield "several segments cover this time, and the last in the file is used"
+        yield from segment.notes(index)
         if segment.times_us[index] != tai_us:
             yield from self._interval(segment, index).notes_at(tai_us)
 

@@ -14,6 +14,8 @@ from groundsim.truth.atmosphere import EARTH_RATE_RAD_S, density_kg_m3
 from groundsim.truth.config import Gravity, TruthConfig
 
 _Field = Callable[[float, float, float], Vector]
+# The acceleration beyond the field's, from the time, the state and the drag area over mass.
+Perturbation = Callable[[float, StateVector, float], Vector]
 _ZERO = (0.0, 0.0, 0.0)
 _TAYLOR_TERMS = 5
 
@@ -38,10 +40,11 @@ class ThrustInput(NamedTuple):
 
 
 class Dynamics(Protocol):
-    """A model that gives the initial motion, and advances it by one step."""
+    """A model that gives the initial motion, and advances it by one step that begins at `time_s`."""
 
     def start(self) -> Motion: ...
-    def step(self, motion: Motion, thrust: ThrustInput, step_s: float) -> Motion: ...
+    def step(self, motion: Motion, thrust: ThrustInput, step_s: float, time_s: float = 0.0) -> Motion: ...
+    def motion_of(self, target: StateVector, inspector: StateVector, time_s: float) -> Motion: ...
 
 
 class InertialDynamics:
@@ -58,7 +61,7 @@ class InertialDynamics:
         target, relative = self._config.target_state, self._config.relative_state
         return Motion(relative, target, frames.from_relative(target, self._gravity(*target[:3]), relative))
 
-    def step(self, motion: Motion, thrust: ThrustInput, step_s: float) -> Motion:
+    def step(self, motion: Motion, thrust: ThrustInput, step_s: float, time_s: float = 0.0) -> Motion:
         config, gravity = self._config, self._gravity
         radius_m = config.gravity.body_radius_m
         target = orbit_step(gravity, radius_m, motion.target, step_s, config.target_drag_area_m2_kg)
@@ -66,6 +69,34 @@ class InertialDynamics:
             gravity, radius_m, motion.inspector, step_s, config.drag_area_m2 / thrust.mass_kg, thrust
         )
         return Motion(frames.to_relative(target, gravity(*target[:3]), inspector), target, inspector)
+
+    def motion_of(self, target: StateVector, inspector: StateVector, time_s: float) -> Motion:
+        return Motion(frames.to_relative(target, self._gravity(*target[:3]), inspector), target, inspector)
+
+
+class PerturbedDynamics(InertialDynamics):
+    """The same, with `perturbation` in place of the simple drag.
+
+    The initial relative velocity is taken in the frame as J2 turns it, so it gives one orbit in each model.
+    """
+
+    def __init__(self, config: TruthConfig, perturbation: Perturbation) -> None:
+        super().__init__(config)
+        self._perturbation = perturbation
+
+    def step(self, motion: Motion, thrust: ThrustInput, step_s: float, time_s: float = 0.0) -> Motion:
+        config, gravity, extra = self._config, self._gravity, self._perturbation
+        target = perturbed_step(gravity, extra, time_s, motion.target, step_s, config.target_drag_area_m2_kg)
+        inspector = perturbed_step(
+            gravity, extra, time_s, motion.inspector, step_s, config.drag_area_m2 / thrust.mass_kg, thrust
+        )
+        return self.motion_of(target, inspector, time_s + step_s)
+
+    def motion_of(self, target: StateVector, inspector: StateVector, time_s: float) -> Motion:
+        # The perturbation rolls the target's frame too, which sweeps centimetres a second at 1000 km.
+        extra_m_s2 = self._perturbation(time_s, target, self._config.target_drag_area_m2_kg)
+        x, y, z = map(operator.add, self._gravity(*target[:3]), extra_m_s2)
+        return Motion(frames.to_relative(target, (x, y, z), inspector), target, inspector)
 
 
 class LinearDynamics:
@@ -79,7 +110,7 @@ class LinearDynamics:
     def start(self) -> Motion:
         return self._motion(self._config.relative_state, self._config.target_state)
 
-    def step(self, motion: Motion, thrust: ThrustInput, step_s: float) -> Motion:
+    def step(self, motion: Motion, thrust: ThrustInput, step_s: float, time_s: float = 0.0) -> Motion:
         n, (ax, ay, az) = self._rate_rad_s, (force_n / thrust.mass_kg for force_n in thrust.force_n or _ZERO)
         # The equations are linear, so each term of their Taylor series follows from the last.
         total = term = motion.relative
@@ -93,6 +124,9 @@ class LinearDynamics:
             x, y, z, vx, vy, vz = map(operator.add, total, term)
             total = (x, y, z, vx, vy, vz)
         return self._motion(total, orbit_step(self._gravity, 0.0, motion.target, step_s, 0.0))
+
+    def motion_of(self, target: StateVector, inspector: StateVector, time_s: float) -> Motion:
+        return Motion(frames.to_relative(target, self._gravity(*target[:3]), inspector), target, inspector)
 
     def _motion(self, relative: StateVector, target: StateVector) -> Motion:
         return Motion(relative, target, frames.from_relative(target, self._gravity(*target[:3]), relative))
@@ -154,6 +188,29 @@ def orbit_step(
         vy + (sixth * (ay + 4.0 * by + cy) + dy),
         vz + (sixth * (az + 4.0 * bz + cz) + dz),
     )
+
+
+def perturbed_step(
+    gravity: _Field,
+    perturbation: Perturbation,
+    time_s: float,
+    state: StateVector,
+    h: float,
+    drag_area_m2_kg: float,
+    thrust: ThrustInput | None = None,
+) -> StateVector:
+    """An `orbit_step` from `time_s`, with a weak perturbation that keeps its value of mid-step."""
+    x, y, z, vx, vy, vz = state
+    half, (ax, ay, az) = h / 2.0, gravity(x, y, z)
+    ux, uy, uz = vx + half * ax, vy + half * ay, vz + half * az
+    middle = (x + half * (vx + ux) / 2.0, y + half * (vy + uy) / 2.0, z + half * (vz + uz) / 2.0, ux, uy, uz)
+    dx, dy, dz = perturbation(time_s + half, middle, drag_area_m2_kg)
+
+    def field(x: float, y: float, z: float) -> Vector:
+        gx, gy, gz = gravity(x, y, z)
+        return (gx + dx, gy + dy, gz + dz)
+
+    return orbit_step(field, 0.0, state, h, 0.0, thrust)
 
 
 def _with_thrust(

@@ -18,6 +18,7 @@ from hil.scenario.faults import faults_of
 from hil.scenario.knowledge import told_mass_kg, told_orbit
 from hil.scenario.loading import Mission
 from hil.scenario.schema import Scenario
+from hil.scenario.told_debris import told_debris
 from hil.scenario.zones import zones_of
 
 _LEAST_DISTURBANCE_M_S2 = 2e-7
@@ -108,6 +109,7 @@ def truth_config(mission: Mission) -> TruthConfig:
         has_range=scenario.sensors.has_range,
         sensor_delay_us=to_us(scenario.sensors.delay_s),
         body=body_config(mission),
+        precise=world.precise_from(mission.epoch),
     )
 
 
@@ -117,7 +119,11 @@ def _flight_config(mission: Mission, truth: TruthConfig) -> FlightConfig:
     Of the random draws, it gets only what it is told, which has its errors in it.
     """
     scenario, abort_at_s = mission.scenario, mission.scenario.guidance.abort_at_s
-    orbit, errors, sizes = told_orbit(scenario, mission.orbit), scenario.errors, _error_sizes(scenario)
+    orbit, errors, sizes = (
+        told_orbit(scenario, mission.orbit, mission.epoch),
+        scenario.errors,
+        _error_sizes(scenario),
+    )
     # A wrong mass looks like an error of every thruster's strength.
     sizes = replace(
         sizes, thrust_fraction=math.hypot(sizes.thrust_fraction, errors.mass_3sigma_percent / 300)
@@ -151,6 +157,7 @@ def _flight_config(mission: Mission, truth: TruthConfig) -> FlightConfig:
         give_up_blind_us=to_us(scenario.give_up_blind_s),
         own_guidance=scenario.guidance.own_class,
         phasing=_phasing(mission),
+        debris=told_debris(mission),
         corridor_speed_m_s=scenario.guidance.corridor_speed_m_s,
         final_approach_us=to_us(scenario.guidance.final_approach_s),
         abort_reserve_m_s=scenario.fault_handling.abort_reserve_m_s,
