@@ -14,6 +14,9 @@ BENCHMARKS = (
     "links",
     "close_range",
     "rendezvous",
+    "precise",
+    "catalogue",
+    "conjunctions",
     "campaigns",
     "missions",
 )
