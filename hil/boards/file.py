@@ -269,7 +269,10 @@ def _layers(path: Path) -> list[tuple[Path, dict[str, Any]]]:
         if not isinstance(base, str):
             raise InputError(f"{path}: extends: must be a file or a shipped board file's name, in quotes")
         if len(layers) > _MOST_EXTENDS:
-            raise InputError(f"{path}: extends: the files extend each other in a circle")
+            raise InputError(
+                f"{path}: extends: the files extend each other in a circle, "
+                f"or in a chain of more than {_MOST_EXTENDS} base files"
+            )
         try:
             found = find_board_file(base, path.parent)
         except InputError as error:
