@@ -179,7 +179,8 @@ def _what_is_fired(probe: Probe, options: BenchOptions) -> str:
     valves = probe.valves
     named = ", ".join(map(valves.name, sorted({*valves.channels.values(), *valves.feeds})))
     cycles = f", and then {options.cycles} times each" * bool(options.cycles)
-    length = f"for up to {probe.limits.max_on_us / 1e6:g} s at a time"
+    longer = " (isolation valves for longer)" * bool(valves.feeds)
+    length = f"for up to {probe.limits.max_on_us / 1e6:g} s at a time{longer}, and some of them together"
     return f"{named if options.board.valves or options.board.layout else 'every valve'}, {length}{cycles}"
 
 

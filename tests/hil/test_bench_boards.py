@@ -136,6 +136,7 @@ def test_only_the_valves_of_a_board_file_are_fired(bench, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.StringIO("y\n"))
     outcome = bench("--board=COM3", "--board-file=mine.toml", "--soak-s=0.5")
     assert "this opens A+x, A-x, channel 13-isolation, for up to 1.5 s" in outcome.err
+    assert "(isolation valves for longer), and some of them together" in outcome.err
     assert failed(outcome.json) == {}
     assert skipped(outcome.json) == NO_ISOLATION
     sent = sent_to_the_board()
