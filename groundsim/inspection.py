@@ -1,6 +1,6 @@
 """How much of the target's surface a camera pointed at it sees: in range, at a usable angle, and sunlit.
 
-The target is convex, and holds its attitude in its own RTN frame.
+The target is convex, and holds its attitude in its own RTN frame. `groundsim.meshes` has any other.
 """
 
 import math
@@ -35,15 +35,19 @@ class Surface(NamedTuple):
 class Camera:
     """The limits within which the inspection camera gets a usable picture.
 
-    The angles are measured from the surface's normal, to the camera and to the Sun.
+    The angles are measured from the surface's normal, to the camera and to the Sun. The field of view is
+    the full angle of a cone, and counts only where the boresight is known. The resolution is a pixel's angle.
     """
 
     range_m: tuple[float, float] = (10.0, 300.0)
     view_angle_deg: float = 70.0
     sun_angle_deg: float = 90.0
+    field_of_view_deg: float = 360.0
+    resolution_mrad: float = 0.2
 
     def __post_init__(self) -> None:
         check_positive(view_angle_deg=self.view_angle_deg, sun_angle_deg=self.sun_angle_deg)
+        check_positive(field_of_view_deg=self.field_of_view_deg, resolution_mrad=self.resolution_mrad)
         if not 0 <= self.range_m[0] < self.range_m[1] < math.inf:
             raise ValueError(f"range_m must be the nearest and the farthest distance, not {self.range_m}")
 
@@ -128,7 +132,7 @@ def cover(surface: Surface, camera: Camera, times_s: Array, positions_m: Array, 
         # A patch that has been seen sunlit needs no further look.
         views, left = slice(first, first + _VIEWS_AT_ONCE), np.flatnonzero(np.isinf(first_lit_s))
         cameras_m = positions_m[views]
-        distances_m = _pairwise_distances_m(cameras_m, centres_m[left])
+        distances_m = pairwise_distances_m(cameras_m, centres_m[left])
         above_m = cameras_m @ normals[left].T - heights_m[left]
         sees = (nearest_m <= distances_m) & (distances_m <= farthest_m)
         sees &= above_m > distances_m * math.cos(math.radians(camera.view_angle_deg))
@@ -138,7 +142,7 @@ def cover(surface: Surface, camera: Camera, times_s: Array, positions_m: Array, 
     return Coverage(surface, first_lit_s, is_seen, 100 * float((~sunlight.any(axis=1)).mean()))
 
 
-def _pairwise_distances_m(first_m: Array, second_m: Array) -> Array:
+def pairwise_distances_m(first_m: Array, second_m: Array) -> Array:
     """The distance from each row of `first_m` to each row of `second_m`.
 
     As |a|² - 2a·b + |b|² it is one matrix product, ten times faster than the norm of every difference.

@@ -18,8 +18,9 @@ from hil.errors import RigError
 
 RECORDING_NAME = "recording.flyrec"
 # Each run is written in the oldest format that holds it, so that older versions read all that they can.
-# Format 3 has the estimates of own flight software, and format 2 the longer records of a rigid body.
-RECORDING_FORMAT = 3
+# Format 4 has a mesh, 3 the estimates of own flight software, and 2 the longer records of a rigid body.
+RECORDING_FORMAT = 4
+OWN_SOFTWARE_FORMAT = 3
 RIGID_BODY_FORMAT = 2
 POINT_MASS_FORMAT = 1
 # A key of an ending's timing: mission time zero on the tap's wall clock, which a bridge shares.
@@ -50,6 +51,7 @@ class Record(IntEnum):
     DEVICE_SERIAL = 15
     BRIDGE = 16
     OWN_ESTIMATE = 17
+    MESH = 18
 
 
 class Ending(NamedTuple):

@@ -18,10 +18,12 @@ from firmware_iface.virtual_port import Transport
 from flightsw.guidance.own_route import prepare_any_flight
 from groundsim.links.keys import RigKey
 from groundsim.links.sockets import Listener
+from groundsim.meshes.rays import require_mesh_extra
 from groundsim.textfile import InputError, without_controls
 from hil.boards.opening import EMULATOR, BoardChoice, bridge_record, serve_board
 from hil.errors import RigError, RunInterruptedError
 from hil.recording import (
+    OWN_SOFTWARE_FORMAT,
     POINT_MASS_FORMAT,
     RECORDING_FORMAT,
     RECORDING_NAME,
@@ -214,6 +216,8 @@ def prepare_run(
 
     Returns the rig's settings, the recording's path, and the checked board, which is None for the emulator.
     """
+    if mission.mesh:
+        require_mesh_extra()
     choice, real = options.board.for_vehicle(mission.layout), None
     is_rigid = mission.scenario.inspector.is_rigid
     mission = mission.with_valves(choice.valves, choice.source)
@@ -238,7 +242,8 @@ def prepare_run(
     names = (RECORDING_NAME, SUMMARY_NAME, REPORT_NAME)
     recording = output_folder(options.out, mission.name, names, options.overwrite) / RECORDING_NAME
     version = RIGID_BODY_FORMAT if is_rigid else POINT_MASS_FORMAT
-    version = RECORDING_FORMAT if config.flight.own_software else version
+    version = OWN_SOFTWARE_FORMAT if config.flight.own_software else version
+    version = RECORDING_FORMAT if mission.mesh else version
     with closing(RecordingWriter(recording, version)) as writer:
         begin_recording(
             writer, mission, plan, "in-process" if options.in_process else "linked", choice.protocol
@@ -250,7 +255,8 @@ def _refit(mission: Mission, valves: Mapping[str, int], recorder: Recorder) -> R
     """The settings for a board that was started alone. Of two headers in a recording, the last counts."""
     mission = mission.with_valves(valves, "the board")
     config = rig_config(mission)
-    begin_recording(recorder, mission, prepare_any_flight(config.flight)[1], "linked")
+    # The mesh is in the recording already.
+    begin_recording(recorder, replace(mission, mesh=None), prepare_any_flight(config.flight)[1], "linked")
     return config
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from groundsim.meshes.rays import require_mesh_extra
 from groundsim.tables.problems import key_text
 from groundsim.textfile import InputError
 from groundsim.truth.dispersions import stream
@@ -117,6 +118,8 @@ class Design:
                     overrides = _as_overrides(self._load({}).scenario, settings)
             mission = self._load(overrides)
             rig_config(mission)
+            if mission.mesh:
+                require_mesh_extra()
             dispersed = dispersed_keys(mission.scenario, mission.scenario.dispersions)
             variant = Variant(settings, overrides, mission, dispersed, code_fingerprint(mission.scenario))
             self._check_dispersions(variant)

@@ -161,4 +161,5 @@ def _describe(mission: Mission) -> dict[str, Any]:
         "scenario": json.loads(mission.scenario.model_dump_json(exclude={"seed"})),
         "epoch": mission.epoch.isoformat(),
         "target_state": list(mission.target_state),
+        **({"mesh": mission.mesh.digest} if mission.mesh else {}),
     }

@@ -16,6 +16,7 @@ from hil.errors import RigError
 
 SUMMARY_NAME = "summary.json"
 REPORT_NAME = "report.html"
+VIEW_NAME = "view.html"
 _RUNS = Path("runs")
 
 

@@ -6,7 +6,7 @@ import math
 import struct
 from array import array
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cache, partial
 from importlib.metadata import version
@@ -20,6 +20,7 @@ from flightsw.arrays import Array
 from flightsw.messages import Event, telemetry_from
 from flightsw.motion.trajectory import Trajectory
 from flightsw.route import RoutePlan
+from groundsim.meshes.mesh import Mesh
 from groundsim.textfile import InputError
 from hil.recording import RECORDING_NAME, Ending, Record, Recorder, RecordingReader
 from hil.results.commands import CommandLog, CommandRecord
@@ -114,7 +115,7 @@ def installed_version() -> str:
 def begin_recording(
     writer: Recorder, mission: Mission, plan: RoutePlan, rig: str, board_protocol: str = "native"
 ) -> None:
-    """Write the scenario and the plan, with which the recording can be read without any other file."""
+    """Write the scenario, its mesh and the plan, with which the recording can be read without any other file."""
     header = {
         "flyaround": installed_version(),
         "name": mission.name,
@@ -126,6 +127,8 @@ def begin_recording(
         "board_protocol": board_protocol,
     }
     writer.add(Record.HEADER, header)
+    if mission.mesh:
+        writer.add(Record.MESH, mission.mesh.packed)
     rows = np.column_stack((plan.path.times_s, plan.path.states))
     writer.add(Record.PLAN, {"delta_v_m_s": plan.delta_v_m_s, "path": rows.astype("<f8").tobytes()})
     writer.flush()
@@ -162,7 +165,7 @@ class LogBuilder:
             Record.HEADER: self._take_header,
             **{
                 kind: partial(self._once.__setitem__, kind)
-                for kind in (Record.PLAN, Record.END, Record.BRIDGE)
+                for kind in (Record.PLAN, Record.END, Record.BRIDGE, Record.MESH)
             },
         }
 
@@ -181,6 +184,13 @@ class LogBuilder:
             once[Record.HEADER],
             np.frombuffer(once[Record.PLAN]["path"], "<f8").reshape(-1, 7),
         )
+        if mission.scenario.inspection and mission.scenario.inspection.shape == "mesh":
+            mesh = Mesh(once.get(Record.MESH, b""))
+            try:
+                mesh.triangles()
+            except ValueError as error:
+                raise InputError(f"{path}: {error}") from None
+            mission = replace(mission, mesh=mesh)
         if not len(truth):
             # The run ended before it began, so all that is known is where it was to start.
             inspector = mission.scenario.inspector

@@ -17,7 +17,7 @@ from hil.results.checks import Check
 from hil.results.coasts import coast_check
 from hil.results.contact import after_contact_check, contact_checks, touch_of
 from hil.results.corridors import TimedZones
-from hil.results.coverage import coverage_of
+from hil.results.coverage import coverage_of, coverage_summary
 from hil.results.debris import closest_passes
 from hil.results.final_course import final_course_check
 from hil.results.holds import hold_excursion_m
@@ -29,7 +29,6 @@ from hil.results.tracks import track_checks
 from hil.scenario.zones import zones_of
 
 SUMMARY_FORMAT = 1
-_COVERAGE_FIGURES = ("sunlit_percent", "any_light_percent", "eclipse_percent")
 
 Summary = dict[str, Any]
 
@@ -110,7 +109,7 @@ def summarise(log: RunLog) -> Summary:
         "delay_s": route_checks.total_delay_s(log),
         "conjunctions": conjunctions,
         "faults": faults.describe_faults(log),
-        "coverage": coverage and {name: getattr(coverage, name) for name in _COVERAGE_FIGURES},
+        "coverage": coverage and coverage_summary(log, coverage),
         "events": [event.as_json() for event in _all_events(log, violations)],
         "commands": [
             record.as_json() | {"waypoints": by_command.get(record.request.id, [])} for record in log.commands

@@ -17,6 +17,9 @@ from flightsw.config import OPEN_LOOP_METHODS
 from flightsw.motion.target import TargetOrbit
 from flightsw.units import MAX_DURATION_S, StateVector, to_us
 from flightsw.vehicle.layout import ThrusterLayout
+from groundsim.meshes.mesh import Mesh
+from groundsim.meshes.station import STATION
+from groundsim.meshes.target import Target
 from groundsim.orbits.elements import circularised
 from groundsim.tables.problems import KeyPath, describe, key_text, list_problems
 from groundsim.tables.values import Table
@@ -27,6 +30,7 @@ from hil.boards.valve_names import naming_valves_of
 from hil.own_class import locate_class
 from hil.own_software.locating import check_program
 from hil.scenario.attitude_warnings import attitude_warnings
+from hil.scenario.inspected import build_target, load_mesh
 from hil.scenario.knowledge import with_drag
 from hil.scenario.phasing import phasing_warnings
 from hil.scenario.route import Route, route_of
@@ -51,6 +55,13 @@ class Mission:
     epoch: datetime
     target_state: StateVector
     warnings: tuple[str, ...] = ()
+    mesh: Mesh | None = None
+
+    @property
+    def target(self) -> Target | None:
+        """The target that `[inspection]` describes, if the scenario has that table."""
+        table, view_deg = self.scenario.inspection, self.scenario.sensors.field_of_view_deg
+        return build_target(table, self.mesh, self.orbit, view_deg) if table else None
 
     @cached_property
     def orbit(self) -> TargetOrbit:
@@ -89,6 +100,8 @@ class Mission:
         if orbit_file := self.scenario.target.orbit_file:
             tables["target"] = {key: value for key, value in tables["target"].items() if key not in ELEMENTS}
             tables["target"]["orbit_file"] = str(Path(orbit_file).resolve())
+        if (mesh_file := tables.get("inspection", {}).get("mesh_file", STATION)) != STATION:
+            tables["inspection"]["mesh_file"] = str(Path(mesh_file).resolve())
         return tables
 
     @property
@@ -144,7 +157,13 @@ def load_mission(
         epoch, state, notes = target_at_epoch(scenario)
     except InputError as error:
         raise InputError(f"{_origin_of(('target',), layers, overridden)}: {error}") from None
-    mission = Mission(printable(path.stem, 255), scenario, epoch, state)
+    try:
+        mesh, mesh_warnings = load_mesh(scenario)
+    except InputError as error:
+        origin = _origin_of(("inspection", "mesh_file"), layers, overridden)
+        raise InputError(f"{origin}: inspection.mesh_file: {error}") from None
+    warnings += [f"{path}: {warning}" for warning in mesh_warnings]
+    mission = Mission(printable(path.stem, 255), scenario, epoch, state, mesh=mesh)
     # `end_us` lays out every lap of each ellipse, which is slow, so a quick lower bound is tried first.
     if _least_duration_s(mission) > MAX_DURATION_S or mission.end_us > to_us(MAX_DURATION_S):
         raise InputError(f"{path}: the legs and time.after_route_s add up to more than {MAX_DURATION_S} s")
@@ -259,6 +278,13 @@ def _read_layers(path: Path, extended_by: list[Path]) -> list[tuple[Path, dict[s
     layer = read_toml(path, FORMAT)
     if isinstance(target := layer.get("target"), dict) and isinstance(target.get("orbit_file"), str):
         target["orbit_file"] = str(path.parent / target["orbit_file"])
+    shape = layer.get("inspection")
+    if (
+        isinstance(shape, dict)
+        and isinstance(name := shape.get("mesh_file"), str)
+        and name not in ("", STATION)
+    ):
+        shape["mesh_file"] = str(path.parent / name)
     if (base := layer.pop("extends", None)) is None:
         return [(path, layer)]
     try:

@@ -16,7 +16,17 @@ from flightsw.config import OPEN_LOOP_METHODS, Method
 from flightsw.units import EARTH_MU_M3_S2, EARTH_RADIUS_M, MAX_DURATION_S
 from flightsw.vehicle.layout import ThrusterLayout
 from flightsw.vehicle.redundancy import directions_without_a_valve
-from groundsim.tables.values import CHOICE, Instant, Name, Span, Table, VectorValue, Whole
+from groundsim.tables.values import (
+    CHOICE,
+    DirectionValue,
+    Instant,
+    Name,
+    QuaternionValue,
+    Span,
+    Table,
+    VectorValue,
+    Whole,
+)
 from groundsim.tables.world import World, check_kilometres
 from groundsim.truth.config import Model
 from hil.boards.valve_names import ValveChannels, named_layout, naming_valves_of
@@ -278,17 +288,35 @@ class DebrisTable(Table):
 class InspectionTable(Table):
     """The `[inspection]` table: the target's shape and the camera's limits, for working out coverage."""
 
-    shape: Annotated[Literal["sphere", "box"], CHOICE] = "sphere"
+    shape: Annotated[Literal["sphere", "box", "mesh"], CHOICE] = "sphere"
     radius_m: float = Field(5, gt=0, le=1e4)
     size_m: VectorValue = (10.0, 10.0, 10.0)
+    mesh_file: Annotated[str, Field(min_length=1, max_length=4000)] | None = None
+    mesh_scale: float | None = Field(None, ge=1e-9, le=1e6)
+    mesh_centred: bool = False
+    mesh_offset_m: VectorValue = (0.0, 0.0, 0.0)
+    quaternion: QuaternionValue = (1.0, 0.0, 0.0, 0.0)
+    tumble_axis: DirectionValue = (0.0, 0.0, 1.0)
+    tumble_deg_s: float | None = Field(None, ge=-90, le=90)
     range_m: Span = (10.0, 300.0)
     view_angle_deg: float = Field(70, gt=0, le=90)
     sun_angle_deg: float = Field(90, gt=0, le=90)
+    field_of_view_deg: float | None = Field(None, ge=0.01, le=360)
+    resolution_mrad: float = Field(0.2, ge=1e-4, le=100)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_file_means_a_mesh(cls, table: Any) -> Any:
+        return {"shape": "mesh"} | table if isinstance(table, dict) and table.get("mesh_file") else table
 
     @model_validator(mode="after")
     def _has_a_surface(self) -> Self:
         if min(self.size_m) <= 0:
             raise ValueError("size_m must be three positive lengths")
+        if self.shape == "mesh" and not self.mesh_file:
+            raise ValueError("shape 'mesh' needs mesh_file: an STL, OBJ or GLB file, or 'station'")
+        if self.tumble_deg_s is None and self.tumble_axis != (0, 0, 1):
+            raise ValueError("tumble_axis needs tumble_deg_s, the rate about it")
         return self
 
 

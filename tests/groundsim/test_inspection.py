@@ -6,7 +6,7 @@ import pytest
 
 from flightsw import plan_ellipse
 from groundsim import Camera, box, plan_lighting, sphere
-from groundsim.inspection import _pairwise_distances_m, cover, sun_directions, sunlight_rtn
+from groundsim.inspection import cover, pairwise_distances_m, sun_directions, sunlight_rtn
 from groundsim.orbits.elements import state_from_elements
 
 
@@ -51,7 +51,7 @@ def test_the_fast_distances_are_the_norms_of_the_differences():
     centres_m = box((4, 10, 4)).centres_m
     cameras_m = np.vstack([np.random.default_rng(1).normal(0, 100, (20, 3)), centres_m[:5]])
     plain_m = np.linalg.norm(cameras_m[:, None] - centres_m, axis=2)
-    np.testing.assert_allclose(_pairwise_distances_m(cameras_m, centres_m), plain_m, rtol=0, atol=1e-6)
+    np.testing.assert_allclose(pairwise_distances_m(cameras_m, centres_m), plain_m, rtol=0, atol=1e-6)
 
 
 def test_the_interpolated_sun_is_where_the_ephemeris_puts_it_at_each_time():
