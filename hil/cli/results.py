@@ -39,10 +39,12 @@ def report(
     else:
         from hil.plotting.run import render_report
         from hil.results.verdict import summarise
+        from hil.view.link import link_report
 
-        log = _read(run)
+        log = read_run(run)
         summary, path = summarise(log), log.path.with_name(REPORT_NAME)
         write_text(path, render_report(log, summary))
+        link_report(path.parent)
     print_json(summary) if as_json else say(f"Report: {path}")
 
 
@@ -71,7 +73,7 @@ def export(
         raise typer.BadParameter("say what to write: --csv DIR, --oem FILE or both")
     if only and not oem:
         raise typer.BadParameter("it needs --oem", param_hint="--object")
-    log, files, lines = _read(run, is_thinned=False), [], []
+    log, files, lines = read_run(run, is_thinned=False), [], []
     # Both are checked before either is written.
     if oem:
         check_export(log, oem, overwrite)
@@ -95,7 +97,7 @@ def replay(run: RunArgument, overrides: SetOption = None, as_json: JsonFlag = Fa
     from hil.scenario.loading import with_overrides
     from hil.scenario.setup import rig_config
 
-    log, changes = _read(run), parse_overrides(overrides)
+    log, changes = read_run(run), parse_overrides(overrides)
     if (own_class := log.mission.scenario.guidance.own_class) and "guidance.own_class" not in changes:
         # A recording may come from anyone, and must not choose the code that runs here.
         raise InputError(
@@ -145,7 +147,7 @@ def _export_csv(log: "RunLog", folder: Path) -> None:
         raise RigError(f"cannot write to {folder}: {error.strerror}") from None
 
 
-def _read(run: Path, is_thinned: bool = True) -> "RunLog":
+def read_run(run: Path, is_thinned: bool = True) -> "RunLog":
     from hil.results.log import read_log
 
     log = read_log(run, is_thinned)

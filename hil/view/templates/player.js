@@ -1,0 +1,150 @@
+// Runs the page: the clock, the controls and the readout. scene.js builds what is drawn.
+"use strict";
+
+const SPEEDS = [1, 3, 10, 30, 100, 300, 1000, 3000];
+const GLOW_S = 0.25;  // A pulse stays on the screen for this much of the viewer's time.
+const FAR = 30;       // A flight is far-range if its range changes by this factor.
+const element = id => document.getElementById(id);
+const startTime = flight.times_s[0], endTime = flight.times_s.at(-1);
+const player = { time: startTime, step: 0, isPlaying: false, isStale: true, isDragged: false };
+
+// The share of the time from `from` to `to` in which a valve was open, or null if it never was.
+function dutyOf({ edges_s }, from, to) {
+  let open = null;
+  for (let edge = countUpTo(edges_s, from) & ~1; edges_s[edge] <= to; edge += 2) {
+    open += Math.min(edges_s[edge + 1], to) - Math.max(edges_s[edge], from);
+  }
+  return open && open / (to - from);
+}
+
+function momentAt(time) {
+  // However slowly the frames come, no pulse may fall between two of them.
+  const glow = Math.max(GLOW_S * element("speed").value, player.step), { valves, times_s } = flight;
+  const duties = valves.map(valve => dutyOf(valve, time - glow, time)), isOpen = duties.map(duty => duty !== null);
+  const open = flight.vehicle.nozzles.map((_, valve) => valve).filter(valve => isOpen[valve]);
+  const sun = flight.sunlight && interpolated(times_s, flight.sunlight, time);
+  return {
+    time, glow, duties, open,
+    firing: open.filter(valve => valves[valve].fed_by === null || isOpen[valves[valve].fed_by]),
+    position: interpolated(times_s, flight.positions_m, time), axes: axesAt(times_s, flight.body_axes, time),
+    sun: sun && unit(sun), isSunlit: sun && norm(sun) > 0.5,
+  };
+}
+
+const cube = (centre, half) => [centre.map(part => part - half), centre.map(part => part + half)];
+const nearRadius = Math.max(targetRadius, zoneRadius, 1);
+const wholeBox = (() => {
+  const points = [...flight.positions_m, ...flight.planned_m, ...cube(ORIGIN, nearRadius)];
+  const [low, high] = [Math.min, Math.max].map(pick => points.reduce((a, b) => a.map((part, k) => pick(part, b[k]))));
+  const sizes = add(high, low, -1), longest = Math.max(...sizes);
+  const margins = sizes.map(size => Math.max(0.06 * longest, (0.4 * longest - size) / 2));
+  return [add(low, margins, -1), add(high, margins)];
+})();
+const FRAMINGS = {
+  flight: () => wholeBox,
+  range: ({ position }) => cube(ORIGIN, Math.max(1.25 * norm(position), 1.1 * nearRadius)),
+  target: () => cube(ORIGIN, 1.1 * (targetRadius || nearRadius)),
+  inspector: ({ position }) => cube(position, Math.max(0.2 * norm(position), 1)),
+};
+
+const clock = time => [time / 3600, time / 60 % 60, time % 60].map(part => String(Math.floor(part)).padStart(2, "0")).join(":");
+const eventText = event => `${event.time_s.toFixed(1)} s: ${event.text}`;
+
+function showReadout({ time, glow, open, firing, position, sun, isSunlit }) {
+  const range = norm(position), event = flight.events.findLast(each => each.time_s <= time), coverage = flight.target?.coverage;
+  const texts = {
+    time: `${clock(time)} (${time.toFixed(1)} s)`,
+    mode: flight.modes.names[countUpTo(flight.modes.times_s, time) - 1] ?? "standby",
+    range: range < 1e4 ? `${range.toFixed(2)} m` : `${(range / 1000).toFixed(1)} km`,
+    light: !sun ? "not recorded" : isSunlit ? "sunlit" : "eclipse",
+    "valves-title": `Valves open in the last ${Number(glow.toPrecision(2))} s`,
+    valves: open.map(valve => flight.valves[valve].name + (firing.includes(valve) ? "" : " (isolated)")).join(", ") || "none",
+    event: event ? eventText(event) : "none",
+  };
+  if (coverage) texts.seen = `${interpolated(flight.target.times_s, coverage.percents, time)[0].toFixed(1)} %`;
+  for (const [id, text] of Object.entries(texts)) element(id).textContent = text;
+  element("slider").value = time;
+}
+
+function plot(id, { data, scene }, eye, background) {
+  // Plotly writes the user's camera into the layout, from where each frame takes it over.
+  const camera = element(id).layout?.scene.camera ?? { eye, center: { x: 0, y: 0, z: id === "scene" ? -0.1 : 0 } };
+  const layout = { scene: { ...scene, camera }, showlegend: false, paper_bgcolor: background, margin: { l: 0, r: 0, t: 0, b: 0 } };
+  return Plotly.react(id, data, layout, { displayModeBar: false, responsive: true });
+}
+
+async function draw() {
+  const moment = momentAt(player.time);
+  await plot("scene", mainFigure(moment, FRAMINGS[element("framing").value](moment)), { x: -0.8, y: 1.6, z: 0.6 }, "#0b111b");
+  await plot("close", closeFigure(moment), { x: -0.48, y: 0.87, z: 0.4 }, "#0b111b");
+  showReadout(moment);
+}
+
+function setPlaying(isPlaying) {
+  if (isPlaying && player.time >= endTime) player.time = startTime;
+  player.isPlaying = isPlaying;
+  element("play").textContent = isPlaying ? "Pause" : "Play";
+}
+
+function seek(time) {
+  Object.assign(player, { time: Math.min(Math.max(time, startTime), endTime), step: 0, isStale: true });
+}
+
+async function runClock() {
+  for (let before = performance.now(); ;) {
+    await new Promise(requestAnimationFrame);
+    // A hidden tab gets no frames, and should not jump ahead when it comes back.
+    const now = performance.now(), step = Math.min((now - before) / 1000, 1) * element("speed").value;
+    before = now;
+    // Redrawing would take the camera out of the user's hand, so the flight waits for the drag to end.
+    if (player.isDragged) continue;
+    if (player.isPlaying) {
+      seek(player.time + step);
+      player.step = step;
+      if (player.time >= endTime) setPlaying(false);
+    }
+    if (player.isStale) {
+      player.isStale = false;
+      await draw();
+    }
+  }
+}
+
+const appended = (parent, tag, properties) => parent.appendChild(Object.assign(document.createElement(tag), properties));
+
+function addLegend() {
+  const has = kind => flight.zones.some(zone => zone.kind === kind), coverage = flight.target?.coverage;
+  const entries = [
+    ["flown", "true path", true], ["planned", "planned", true], ["camera", "camera", true], ["plume", "thruster firing", true],
+    ["sphere", "keep-out sphere", has("sphere")], ["cone", "cone or corridor", has("cone") || has("corridor")],
+    ["shell", "half shell", has("shell")], ["lit", "seen sunlit", coverage], ["dark", "seen dark only", coverage], ["unseen", "not seen", coverage],
+  ];
+  for (const [colour, text] of entries.filter(entry => entry[2])) {
+    const entry = appended(element("legend"), "span");
+    appended(entry, "i").style.background = COLOURS[colour];
+    entry.append(text);
+  }
+}
+
+function addControls() {
+  for (const speed of SPEEDS) appended(element("speed"), "option", { value: speed, textContent: `${speed}×` });
+  element("speed").value = SPEEDS.find(speed => (endTime - startTime) / speed <= 90) ?? SPEEDS.at(-1);
+  const isFar = farthest(flight.positions_m) > FAR * Math.max(nearRadius, norm(flight.positions_m.at(-1)));
+  element("framing").value = isFar ? "range" : "flight";
+  element("speed").onchange = element("framing").onchange = () => seek(player.time);
+  element("play").onclick = () => setPlaying(!player.isPlaying);
+  Object.assign(element("slider"), { min: startTime, max: endTime, oninput: event => seek(Number(event.target.value)) });
+  for (const event of flight.events) {
+    const mark = appended(element("marks"), "button", {
+      title: eventText(event), className: event.is_alarm ? "alarm" : "", onclick: () => seek(event.time_s) });
+    mark.style.left = `${Math.min(100 * (event.time_s - startTime) / (endTime - startTime || 1), 100)}%`;
+  }
+  for (const id of ["scene", "close", "slider"]) {
+    element(id).addEventListener("pointerdown", () => id === "slider" ? setPlaying(false) : player.isDragged = true, true);
+  }
+  for (const type of ["pointerup", "pointercancel"]) addEventListener(type, () => player.isDragged = false);
+}
+
+addLegend();
+addControls();
+runClock();
