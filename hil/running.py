@@ -35,7 +35,7 @@ from hil.recording import (
     RecordingWriter,
 )
 from hil.results.checks import describe_check
-from hil.results.folders import REPORT_NAME, SUMMARY_NAME, output_folder, write_text
+from hil.results.folders import REPORT_NAME, SUMMARY_NAME, VIEW_NAME, output_folder, write_text
 from hil.results.forewarnings import verdict_warnings
 from hil.results.log import RunLog, begin_recording, read_log
 from hil.results.verdict import Summary, summarise
@@ -239,7 +239,7 @@ def prepare_run(
         check_injectable(config.faults, not config.emulator.has_sense_lines)
         if problem := incompatibility(real.identity, config.board, real.address.settings.baud):
             raise InputError(problem)
-    names = (RECORDING_NAME, SUMMARY_NAME, REPORT_NAME)
+    names = (RECORDING_NAME, SUMMARY_NAME, REPORT_NAME, VIEW_NAME)
     recording = output_folder(options.out, mission.name, names, options.overwrite) / RECORDING_NAME
     version = RIGID_BODY_FORMAT if is_rigid else POINT_MASS_FORMAT
     version = OWN_SOFTWARE_FORMAT if config.flight.own_software else version

@@ -49,11 +49,13 @@ class Trajectory:
         nearest = ranges_m.argmin()
         return float(times_s[nearest]), float(ranges_m[nearest])
 
-    def scan(self, distance_m: Callable[[Array], Array], watch_below: float = -np.inf) -> tuple[Array, Array]:
+    def scan(
+        self, distance_m: Callable[[Array], Array], watch_below: float = -np.inf, least_below: float = np.inf
+    ) -> tuple[Array, Array]:
         """Sample a distance along the path, densely where it may be least or may cross `watch_below`.
 
         It gives the times and the values. A distance changes no faster than the inspector moves, which bounds
-        its values between two samples.
+        its values between two samples. The least value is sought only if it may lie below `least_below`.
         """
         times_s, values_m = self.times_s, distance_m(self.states[:, :3])
         speeds_m_s = np.linalg.norm(self.states[:, 3:], axis=1)
@@ -64,7 +66,7 @@ class Trajectory:
             interval = np.searchsorted(self.times_s, times_s[:-1], side="right") - 1
             reach_m = steps_s * top_speeds_m_s[np.minimum(interval, len(top_speeds_m_s) - 1)]
             middle_m = (values_m[:-1] + values_m[1:]) / 2
-            may_matter = (middle_m - reach_m / 2 < values_m.min()) | (
+            may_matter = (middle_m - reach_m / 2 < min(values_m.min(), least_below)) | (
                 np.abs(middle_m - watch_below) < reach_m / 2
             )
             unsure = np.flatnonzero(may_matter & (reach_m > _FINEST_STEP_M))

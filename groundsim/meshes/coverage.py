@@ -40,6 +40,10 @@ def resolution_m(target: Target, views: Views, coverage: Coverage) -> dict[str, 
     for first in range(0, len(rows), _VIEWS_AT_ONCE):
         found = target.sightings(views.select(rows[first : first + _VIEWS_AT_ONCE]), samples, best_m)
         best_m = np.minimum(best_m, np.where(found.is_lit, found.slant_ranges_m, np.inf).min(axis=0))
-    pixels_m, shares = best_m * target.camera.resolution_mrad / 1e3, target.surface.shares[samples]
+    # Rounding may lose a sample that was seen just at one of the camera's limits.
+    if not (is_found := np.isfinite(best_m)).any():
+        return None
+    pixels_m = best_m[is_found] * target.camera.resolution_mrad / 1e3
+    shares = target.surface.shares[samples[is_found]]
     median_m, worst_m = np.quantile(pixels_m, (0.5, 0.9), weights=shares, method="inverted_cdf")
     return {"median": float(median_m), "worst_tenth": float(worst_m)}

@@ -8,7 +8,6 @@ from flightsw.motion.curvilinear import to_curvilinear
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.safety.free_drift import free_drifts
 from flightsw.units import SECOND_US
-from groundsim.inspection import Coverage
 from hil.plotting.attitude import attitude_figure
 from hil.plotting.canvas import (
     AXIS_NAMES,
@@ -23,12 +22,12 @@ from hil.plotting.canvas import (
     rows_to_draw,
     to_svg,
 )
+from hil.plotting.coverage import coverage_figure
 from hil.plotting.legs import contact_figure, leg_corners_m, leg_lines
 from hil.plotting.own_estimate import own_estimate_figure
 from hil.plotting.pages import render_page
-from hil.plotting.space import Line, drift_figure, path_figure
+from hil.plotting.space import Line, body_to_draw, drift_figure, path_figure
 from hil.results.body import body_results
-from hil.results.collision import surface_distance
 from hil.results.coverage import coverage_of
 from hil.results.legs import leg_kind
 from hil.results.log import RunLog
@@ -56,8 +55,8 @@ def render_report(log: RunLog, summary: Summary) -> str:
         figures["own_estimate"] = to_svg(own_estimate_figure, log)
     if drifts := free_drifts(config, OrbitModel(config.target), log.planned):
         figures["drift"] = to_svg(drift_figure, config.zones, drifts)
-    if coverage := coverage_of(log):
-        figures["coverage"] = to_svg(_coverage, coverage, log.truth.last.time_s)
+    if (target := log.mission.target) and (coverage := coverage_of(log)):
+        figures["coverage"] = to_svg(coverage_figure, target, coverage, log.truth.last.time_s)
     if len(log.latencies_us):
         figures["latency"] = to_svg(histogram, log.latencies_us / 1e3, "cycle time (ms)", "cycles")
     return render_page(
@@ -88,8 +87,7 @@ def _path(log: RunLog) -> Figure:
     ]
     lines += leg_lines(log.mission, log.planned)
     corners_m = leg_corners_m(log.mission, log.planned)
-    scenario = log.mission.scenario
-    return path_figure(zones_of(log.mission), truth.times_s, lines, corners_m, surface_distance(scenario))
+    return path_figure(zones_of(log.mission), truth.times_s, lines, corners_m, body_to_draw(log.mission))
 
 
 def _phasing(log: RunLog, summary: Summary) -> Figure:
@@ -115,26 +113,6 @@ def _phasing(log: RunLog, summary: Summary) -> Figure:
     left.set(xlabel="along the target's orbit (km)", ylabel="height above the target (km)")
     left.legend()
     right.set(xlabel="mission time (s)", ylabel="range (km)")
-    return figure
-
-
-def _coverage(coverage: Coverage, end_s: float) -> Figure:
-    figure, (left, right) = new_figure(3.3, columns=2, wspace=0.22)
-    (x, y, z), is_lit = coverage.surface.centres_m.T, np.isfinite(coverage.first_lit_s)
-    places_deg = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
-    for label, colour, chosen in (
-        ("seen sunlit", TRUE, is_lit),
-        ("seen dark only", ESTIMATED, ~is_lit & (coverage.is_seen > 0)),
-        ("not seen", MARGIN, coverage.is_seen == 0),
-    ):
-        left.plot(*places_deg[:, chosen], ".", color=colour, markersize=4, label=label)
-    left.set(xlabel="from the zenith, towards along-track (°)", ylabel="towards the orbit normal (°)")
-    left.legend(loc="lower center", bbox_to_anchor=(0.5, 0.98), ncols=3, markerscale=3, columnspacing=0.5)
-    times_s = np.linspace(0, end_s, 300)
-    right.plot(
-        times_s, 100 * (coverage.first_lit_s <= times_s[:, None]) @ coverage.surface.shares, color=TRUE
-    )
-    right.set(xlabel="mission time (s)", ylabel="surface seen sunlit (%)", ylim=(0, 101))
     return figure
 
 

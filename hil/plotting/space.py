@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from flightsw.arrays import Array
@@ -21,7 +23,8 @@ from hil.plotting.canvas import (
     new_figure,
     thinned,
 )
-from hil.results.collision import SurfaceDistance
+from hil.results.collision import SurfaceDistance, surface_distance
+from hil.scenario.loading import Mission
 
 _MAX_LABELS = 20
 _FLAT_M = 2.0  # a path with less height than this needs no second view
@@ -33,10 +36,21 @@ _BODY = "0.65"
 
 # Positions, and how to draw them.
 Line = tuple[Array, Mapping[str, Any]]
+# The target: the distance from its surface, or its triangles in RTN.
+Body = SurfaceDistance | Array
+
+
+def body_to_draw(mission: Mission) -> Body | None:
+    """A mesh, or a box that is turned, is drawn by its outline at time zero."""
+    target, table = mission.target, mission.scenario.inspection
+    if target and table and (mission.mesh or table.quaternion != (1, 0, 0, 0)):
+        triangles_m: Array = target.triangles_m @ target.attitude.matrices(np.zeros(1))[0].T
+        return triangles_m
+    return surface_distance(mission.scenario)
 
 
 def path_figure(
-    zones: Zones, times_s: Array, lines: Sequence[Line], points_m: Array, body: SurfaceDistance | None = None
+    zones: Zones, times_s: Array, lines: Sequence[Line], points_m: Array, body: Body | None = None
 ) -> Figure:
     """Draw paths in two panels.
 
@@ -68,10 +82,13 @@ def draw_view(
     points_m: Array,
     shown: tuple[int, int],
     is_thinned: bool = True,
-    body: SurfaceDistance | None = None,
+    body: Body | None = None,
 ) -> None:
     _draw_zones(axes, zones, shown)
-    if body:
+    if isinstance(body, np.ndarray):
+        draw_outline(axes, body[..., shown], _BODY)
+        axes.fill([], [], color=_BODY, label="target's body")
+    elif body:
         _draw_body(axes, body, shown)
     for positions_m, style in lines:
         axes.plot(*(thinned(positions_m) if is_thinned else positions_m)[:, shown].T, **style)
@@ -115,6 +132,22 @@ def _draw_body(axes: Axes, body: SurfaceDistance, shown: tuple[int, int]) -> Non
     points_m[..., shown[0]], points_m[..., shown[1]] = np.meshgrid(across_m, up_m)
     axes.contourf(across_m, up_m, body(points_m), levels=[-math.inf, 0], colors=[_BODY])
     axes.fill([], [], color=_BODY, label="target's body")
+
+
+def draw_outline(axes: Axes, triangles_m: Array, colour: str) -> None:
+    """Shade the area that these flat triangles cover. It is traced from a picture, to keep the page small."""
+    low_m, high_m = triangles_m.min(axis=(0, 1)), triangles_m.max(axis=(0, 1))
+    middle_m, half_m = (low_m + high_m) / 2, 0.52 * max(float((high_m - low_m).max()), 1e-3)
+    picture = Figure((1, 1), _ZONE_GRID, facecolor="white")
+    corners = 0.5 + (triangles_m - middle_m) / (2 * half_m)
+    picture.add_artist(
+        PolyCollection(list(corners), color="black", linewidth=0.25, transform=picture.transFigure)
+    )
+    canvas = FigureCanvasAgg(picture)
+    canvas.draw()  # type: ignore[no-untyped-call]
+    greys = np.asarray(canvas.buffer_rgba())[::-1, :, 0]  # type: ignore[no-untyped-call]
+    across_m, up_m = (each_m + np.linspace(-half_m, half_m, len(greys)) for each_m in middle_m)
+    axes.contourf(across_m, up_m, greys, levels=[-1, 128], colors=[colour])
 
 
 def _draw_range(axes: Axes, zones: Zones, times_s: Array, positions_m: Array) -> None:

@@ -8,7 +8,9 @@ import numpy as np
 from flightsw.arrays import Array
 from flightsw.motion.trajectory import Trajectory
 from flightsw.zones import BOUNDARY_TOLERANCE_M
+from groundsim.meshes.distance import MeshDistance
 from hil.results.arrivals import Arrival
+from hil.scenario.loading import Mission
 from hil.scenario.schema import Scenario
 
 # A pass is one stay this near the surface. It covers the wander of a release and the miss of a return.
@@ -24,12 +26,23 @@ class Contact(NamedTuple):
     depth_m: float
 
 
+def target_distance(mission: Mission, to_rtn: Array | None = None) -> SurfaceDistance | None:
+    """`surface_distance` for any shape, in its body axes, or in RTN if the target's attitude is given."""
+    target = mission.target
+    distance_m = MeshDistance(target) if target and mission.mesh else surface_distance(mission.scenario)
+    if distance_m is None or to_rtn is None:
+        return distance_m
+    return lambda positions_m: distance_m(positions_m @ to_rtn)
+
+
 def surface_distance(scenario: Scenario) -> SurfaceDistance | None:
     """A function from positions to their distance from the target's surface, which is negative inside.
 
-    It is None if the target has no size.
+    It is for a sphere or a box, in its body axes. It is None if the target has no size, or is a mesh.
     """
     shape = scenario.inspection
+    if shape and shape.shape == "mesh":
+        return None
     if shape and shape.shape == "box":
         half_sizes_m = np.array(shape.size_m) / 2
         return lambda positions_m: _box_distance_m(np.abs(positions_m) - half_sizes_m)
@@ -55,7 +68,7 @@ def find_contacts(
     passes count only if they go deeper than the point of release or of return. `is_meant` tells
     the times at which the target is to be touched.
     """
-    times_s, distances_m = flown.scan(distance_m, watch_below=0.0)
+    times_s, distances_m = flown.scan(distance_m, watch_below=0.0, least_below=_NEAR_M)
     berths = _berths(float(distances_m[0]), distance_m, arrivals)
     is_near = np.concatenate(([False], distances_m < _NEAR_M, [False]))
     contacts = []

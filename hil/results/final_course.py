@@ -8,7 +8,8 @@ from flightsw.arrays import Array
 from flightsw.safety.braking import braking_positions_m
 from flightsw.zones import Zones
 from hil.results.checks import Check
-from hil.results.collision import surface_distance
+from hil.results.collision import target_distance
+from hil.results.coverage import target_attitudes
 from hil.results.log import RunLog
 from hil.scenario.setup import rig_config
 
@@ -23,7 +24,7 @@ def final_course_check(log: RunLog, zones: Zones, has_flown_the_route: bool) -> 
     """It is listed only if the inspector could not stop, and the route did not ask for such an end."""
     obstacles = {
         "the keep-out zone": zones.margin_m if zones.keep_out_m else None,
-        "the target": surface_distance(log.mission.scenario),
+        "the target": target_distance(log.mission, target_attitudes(log, log.truth.times_s[-1:])[0]),
     }
     last, ends, asked = log.truth.states[-1], log.mission.route.leg_ends, None
     if has_flown_the_route and ends and not ends[-1].is_held_afterwards:

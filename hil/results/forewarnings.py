@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from hil.results.collision import surface_distance
+from flightsw.units import SECOND_US
+from hil.results.collision import target_distance
 from hil.results.miss_limits import cap_warnings, slew_warnings
 from hil.scenario.loading import Mission
 
@@ -14,8 +15,12 @@ def verdict_warnings(mission: Mission) -> list[str]:
 
 
 def _contact_warnings(mission: Mission) -> list[str]:
-    distance_m, ends = surface_distance(mission.scenario), mission.route.leg_ends
-    if distance_m is None or not (ends and ends[-1].contact):
+    if not ((ends := mission.route.leg_ends) and ends[-1].contact):
+        return []
+    due_s, target = np.array([ends[-1].due_us / SECOND_US]), mission.target
+    if (
+        distance_m := target_distance(mission, target.attitude.matrices(due_s)[0] if target else None)
+    ) is None:
         return []
     off_m = float(distance_m(np.array(ends[-1].position_m)))
     if abs(off_m) <= _ON_THE_SURFACE_M:

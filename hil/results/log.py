@@ -115,7 +115,7 @@ def installed_version() -> str:
 def begin_recording(
     writer: Recorder, mission: Mission, plan: RoutePlan, rig: str, board_protocol: str = "native"
 ) -> None:
-    """Write the scenario, its mesh and the plan, with which the recording can be read without any other file."""
+    """Write the scenario, its mesh and the plan, so that the recording needs no other file."""
     header = {
         "flyaround": installed_version(),
         "name": mission.name,

@@ -4,6 +4,8 @@ from collections import Counter
 from functools import partial
 from typing import Any, cast
 
+import numpy as np
+
 from flightsw.guidance.own_software import SAFE_REASON
 from flightsw.messages import Event
 from flightsw.safety.abort_reasons import AbortReason
@@ -12,9 +14,10 @@ from flightsw.units import SECOND_US, to_us
 from flightsw.zones import Zones
 from hil.results import faults
 from hil.results.arrivals import Arrival, PlanInterval
+from hil.results.body_axes import in_body_axes, path_in_body_axes
 from hil.results.causes import causes_of_abort, must_go_safe
 from hil.results.checks import Check
-from hil.results.collision import find_contacts, surface_distance
+from hil.results.collision import find_contacts, target_distance
 from hil.results.contact import is_the_contact
 from hil.results.corridors import TimedZones
 from hil.results.drifting import true_drift
@@ -30,9 +33,13 @@ _MODES_PAST_AN_ABORT = ("transfer", "hold", "manual", "safe")
 
 
 def collision_check(log: RunLog, arrivals: list[Arrival], contact_spans: list[Span]) -> list[Check]:
-    if (distance_m := surface_distance(log.mission.scenario)) is None:
+    if (distance_m := target_distance(log.mission)) is None:
         return []
-    contacts = find_contacts(log.flown, distance_m, arrivals, partial(is_the_contact, log, contact_spans))
+    due_s, points_m = (np.array([each[key] for each in arrivals], float) for key in ("due_s", "to_m"))
+    turned_m = in_body_axes(log, due_s, points_m.reshape(-1, 3)).tolist()
+    stops = [each | {"to_m": to_m} for each, to_m in zip(arrivals, turned_m, strict=True)]
+    is_meant = partial(is_the_contact, log, contact_spans)
+    contacts = find_contacts(path_in_body_axes(log), distance_m, stops, is_meant)
     detail = "; ".join(
         f"it touched the target at {time_s:.1f} s, and went {depth_m:.3g} m in"
         for time_s, depth_m in contacts[:1]
