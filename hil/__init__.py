@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from hil.campaign.api import run_campaign
     from hil.campaign.running import CampaignResult
     from hil.errors import RigError
+    from hil.inspection_plan.planner import plan_inspection
     from hil.planning import compare_thrusters, plan_layout, plan_route
     from hil.running import RunResult, run
     from hil.stepping import Flight, Truth
@@ -23,6 +24,7 @@ else:
             "hil.campaign.api": "run_campaign",
             "hil.campaign.running": "CampaignResult",
             "hil.errors": "RigError",
+            "hil.inspection_plan.planner": "plan_inspection",
             "hil.planning": "compare_thrusters plan_layout plan_route",
             "hil.running": "RunResult run",
             "hil.stepping": "Flight Truth",
@@ -37,6 +39,7 @@ __all__ = [
     "RunResult",
     "Truth",
     "compare_thrusters",
+    "plan_inspection",
     "plan_layout",
     "plan_route",
     "run",

@@ -1,4 +1,4 @@
-"""Draws the `--plot` figures of `flyaround plan transfer`, `ellipse`, `survey`, `route` and `thrusters`."""
+"""Draws the `--plot` figures of `flyaround plan transfer`, `ellipse`, `survey`, `route` and the rest."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,11 +12,12 @@ from flightsw.planning.transfer import TransferPlan
 from flightsw.units import format_vector
 from flightsw.zones import Zones
 from groundsim.lighting import Lighting
+from hil.inspection_plan.plan import PlannedInspection
 from hil.planning import PlannedRoute
 from hil.plotting.canvas import ESTIMATED, FORBIDDEN, MARGIN, MAX_POINTS, TRUE, new_figure
 from hil.plotting.legs import leg_corners_m, leg_lines
-from hil.plotting.space import LEGEND_COLUMNS, draw_drifts, draw_view, path_figure
-from hil.results.collision import surface_distance
+from hil.plotting.space import LEGEND_COLUMNS, body_to_draw, draw_drifts, draw_view, path_figure
+from hil.scenario.zones import zones_of
 
 _PLAN = {"label": "planned", "color": TRUE}
 _MAX_NAMED_ROUTES = 10
@@ -79,7 +80,7 @@ def survey_figure(survey: ApproachSurvey, keep_out_m: float) -> Figure:
 def route_figure(planned: PlannedRoute) -> Figure:
     zones, path = planned.config.zones, planned.plan.path
     lines = [(path.states[:, :3], _PLAN), *leg_lines(planned.mission, path)]
-    corners_m, body = leg_corners_m(planned.mission, path), surface_distance(planned.mission.scenario)
+    corners_m, body = leg_corners_m(planned.mission, path), body_to_draw(planned.mission)
     if not planned.drifts:
         return path_figure(zones, path.times_s, lines, corners_m, body)
     figure, panels = new_figure(8.5, rows=2, columns=2, wspace=0.22, hspace=0.25)
@@ -89,6 +90,23 @@ def route_figure(planned: PlannedRoute) -> Figure:
     figure.legend(
         *panels[0].get_legend_handles_labels(), loc="upper center", ncols=LEGEND_COLUMNS, columnspacing=1
     )
+    return figure
+
+
+def inspection_figure(planned: PlannedInspection) -> Figure:
+    mission, path = planned.route.mission, planned.route.plan.path
+    lines, corners_m = [(path.states[:, :3], _PLAN)], leg_corners_m(mission, path)
+    figure, panels = new_figure(8.5, rows=2, columns=2, wspace=0.22, hspace=0.25)
+    for axes, shown in zip(panels, ((1, 0), (1, 2), (2, 0)), strict=False):
+        draw_view(axes, zones_of(mission), lines, corners_m, shown, body=body_to_draw(mission))
+    figure.legend(
+        *panels[0].get_legend_handles_labels(), loc="upper center", ncols=LEGEND_COLUMNS, columnspacing=1
+    )
+    times_s = np.linspace(path.times_s[0], path.times_s[-1], 400)
+    panels[3].plot(times_s, [planned.route.percent_by(each) for each in times_s], **_PLAN)
+    panels[3].axhline(planned.possible_percent, color=MARGIN, linestyle="--", label="the most possible")
+    panels[3].set(xlabel="mission time (s)", ylabel="surface seen sunlit (%)", ylim=(0, 102))
+    panels[3].legend(loc="lower right")
     return figure
 
 
