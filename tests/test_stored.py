@@ -93,3 +93,13 @@ def test_a_rigid_bodys_recording_of_format_2_opens_whole(cli):
     assert in_effect(load_mission(stored / "scenario.toml")) == in_effect(read_log(stored).mission)
     assert cli("export", "run", "--csv", "csv", "--oem", "run.oem").status == 0
     assert "cycles" in cli("replay", "run", "--json").json
+
+
+def test_a_recording_of_format_4_opens_whole_without_its_mesh_file(cli):
+    stored = shutil.copytree(FORMAT_1.with_name("format-4"), Path("run"))
+    then, now = json.loads((stored / "summary.json").read_text()), cli("report", "run", "--json").json
+    assert (now["digest"], now["passed"]) == (then["digest"], True)
+    # From above, the camera sees the tetrahedron's slanting face: √3 of 3 + √3 parts of its area.
+    assert now["coverage"]["sunlit_percent"] == pytest.approx(100 * 3**0.5 / (3 + 3**0.5), abs=0.1)
+    assert read_log(stored).mission.target.triangles_m[-1].tolist() == [[2, 0, 0], [0, 2, 0], [0, 0, 2]]
+    assert cli("export", "run", "--csv", "csv").status == 0

@@ -148,6 +148,8 @@ def draw_outline(axes: Axes, triangles_m: Array, colour: str) -> None:
     greys = np.asarray(canvas.buffer_rgba())[::-1, :, 0]  # type: ignore[no-untyped-call]
     across_m, up_m = (each_m + np.linspace(-half_m, half_m, len(greys)) for each_m in middle_m)
     axes.contourf(across_m, up_m, greys, levels=[-1, 128], colors=[colour])
+    # A panel that is seen edge-on has no area, and shows only by its edge.
+    axes.contour(across_m, up_m, greys, levels=[200], colors=[colour], linewidths=0.6)
 
 
 def _draw_range(axes: Axes, zones: Zones, times_s: Array, positions_m: Array) -> None:

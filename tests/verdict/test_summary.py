@@ -167,7 +167,13 @@ def test_coverage_is_judged_unless_an_abort_or_the_ground_changed_the_route(leg_
 def test_the_coverage_figures_are_given():
     # In January the sun is at a right ascension of 281°, so the target, at 0°, is on the day side.
     coverage = summarise(make_log(COVERED, resting(1)))["coverage"]
-    assert coverage == {"sunlit_percent": 0, "any_light_percent": 0, "eclipse_percent": 0}
+    assert coverage == {
+        "sunlit_percent": 0,
+        "any_light_percent": 0,
+        "eclipse_percent": 0,
+        "visible_percent": 100,
+        "resolution_m": None,
+    }
 
 
 def test_each_piece_of_debris_has_a_conjunction():
