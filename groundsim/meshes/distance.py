@@ -78,4 +78,5 @@ def _from_triangles_m(points_m: Array, triangles_m: Array) -> Array:
     normals = np.cross(edges_m[:, 0], edges_m[:, 1])
     is_over = (np.einsum("nkj,nj->nk", np.cross(edges_m, offsets_m), normals) > 0).all(axis=1)
     heights_m = np.abs((offsets_m[:, 0] * normals).sum(axis=1)) / np.linalg.norm(normals, axis=1).clip(1e-300)
-    return np.where(is_over, heights_m, from_edges_m)
+    distances_m: Array = np.where(is_over, heights_m, from_edges_m)
+    return distances_m

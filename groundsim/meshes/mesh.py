@@ -49,9 +49,10 @@ class Mesh:
             body = zlib.decompress(self.packed[_HEAD.size :])
             vertices = np.frombuffer(body, "<f4", 3 * vertex_count).reshape(-1, 3)
             faces = np.frombuffer(body, "<u4", 3 * face_count, vertices.nbytes).reshape(-1, 3)
-            return vertices[faces].astype(float)
+            triangles: Array = vertices[faces].astype(float)
         except (struct.error, zlib.error, IndexError):
             raise ValueError("its mesh is damaged") from None
+        return triangles
 
 
 def area_vectors(triangles: Array) -> Array:

@@ -13,6 +13,7 @@ from groundsim.inspection import Camera, Coverage, Surface
 from groundsim.meshes.attitude import rtn_axes
 from groundsim.meshes.coverage import cover_target, resolution_m
 from groundsim.meshes.mesh import area_vectors
+from groundsim.meshes.rays import Mask
 from groundsim.meshes.target import Views
 from hil.results.log import RunLog
 from hil.scenario.inspected import convex_surface
@@ -27,8 +28,8 @@ class FaceCoverage(NamedTuple):
     """For each triangle's centre: when it was first seen sunlit or infinity, and if it was or can be seen."""
 
     first_lit_s: Array
-    is_seen: Array
-    is_visible: Array
+    is_seen: Mask
+    is_visible: Mask
 
 
 def surface_and_camera(table: InspectionTable) -> tuple[Surface, Camera]:

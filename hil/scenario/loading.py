@@ -160,8 +160,8 @@ def load_mission(
     try:
         mesh, mesh_warnings = load_mesh(scenario)
     except InputError as error:
-        origin = _origin_of(("inspection", "mesh_file"), layers, overridden)
-        raise InputError(f"{origin}: inspection.mesh_file: {error}") from None
+        set_by = _origin_of(("inspection", "mesh_file"), layers, overridden)
+        raise InputError(f"{set_by}: inspection.mesh_file: {error}") from None
     warnings += [f"{path}: {warning}" for warning in mesh_warnings]
     mission = Mission(printable(path.stem, 255), scenario, epoch, state, mesh=mesh)
     # `end_us` lays out every lap of each ellipse, which is slow, so a quick lower bound is tried first.
