@@ -14,5 +14,6 @@ def _needs(*programs, packages):
 
 
 needs_qemu = _needs("arm-none-eabi-gcc", "qemu-system-arm", packages="gcc-arm-none-eabi qemu-system-arm")
+needs_chromium = _needs("chromium", packages="chromium")
 needs_gcc = _needs("gcc", packages="gcc")
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="uses ptys or POSIX signals")

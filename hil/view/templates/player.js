@@ -33,17 +33,24 @@ function momentAt(time) {
 
 const cube = (centre, half) => [centre.map(part => part - half), centre.map(part => part + half)];
 const nearRadius = Math.max(targetRadius, zoneRadius, 1);
-const wholeBox = (() => {
-  const points = [...flight.positions_m, ...flight.planned_m, ...cube(ORIGIN, nearRadius)];
+
+// The corners of a box round these points, with a margin, and never very flat.
+function boxRound(points) {
   const [low, high] = [Math.min, Math.max].map(pick => points.reduce((a, b) => a.map((part, k) => pick(part, b[k]))));
   const sizes = add(high, low, -1), longest = Math.max(...sizes);
-  const margins = sizes.map(size => Math.max(0.06 * longest, (0.4 * longest - size) / 2));
+  const margins = sizes.map(size => Math.max(0.06 * longest, (0.5 * longest - size) / 2));
   return [add(low, margins, -1), add(high, margins)];
-})();
+}
+
+const { target } = flight;
+const isTargetStill = target && !norm(target.spin_rad_s) && target.axes.every(row => `${row}` === `${target.axes[0]}`);
+const targetBox = boxRound(
+  isTargetStill ? target.points_m.map(point => turned(targetAxes(0), point)) : cube(ORIGIN, targetRadius || nearRadius));
+const wholeBox = boxRound([...flight.positions_m, ...flight.planned_m, ...cube(ORIGIN, nearRadius)]);
 const FRAMINGS = {
   flight: () => wholeBox,
-  range: ({ position }) => cube(ORIGIN, Math.max(1.25 * norm(position), 1.1 * nearRadius)),
-  target: () => cube(ORIGIN, 1.1 * (targetRadius || nearRadius)),
+  range: ({ position }) => boxRound([scaled(position, 1.15), ...cube(ORIGIN, Math.max(0.15 * norm(position), nearRadius))]),
+  target: () => targetBox,
   inspector: ({ position }) => cube(position, Math.max(0.2 * norm(position), 1)),
 };
 
@@ -51,7 +58,7 @@ const clock = time => [time / 3600, time / 60 % 60, time % 60].map(part => Strin
 const eventText = event => `${event.time_s.toFixed(1)} s: ${event.text}`;
 
 function showReadout({ time, glow, open, firing, position, sun, isSunlit }) {
-  const range = norm(position), event = flight.events.findLast(each => each.time_s <= time), coverage = flight.target?.coverage;
+  const range = norm(position), event = flight.events.findLast(each => each.time_s <= time), coverage = target?.coverage;
   const texts = {
     time: `${clock(time)} (${time.toFixed(1)} s)`,
     mode: flight.modes.names[countUpTo(flight.modes.times_s, time) - 1] ?? "standby",
@@ -61,21 +68,23 @@ function showReadout({ time, glow, open, firing, position, sun, isSunlit }) {
     valves: open.map(valve => flight.valves[valve].name + (firing.includes(valve) ? "" : " (isolated)")).join(", ") || "none",
     event: event ? eventText(event) : "none",
   };
-  if (coverage) texts.seen = `${interpolated(flight.target.times_s, coverage.percents, time)[0].toFixed(1)} %`;
+  if (coverage) texts.seen = `${interpolated(target.times_s, coverage.percents, time)[0].toFixed(1)} %`;
   for (const [id, text] of Object.entries(texts)) element(id).textContent = text;
   element("slider").value = time;
 }
 
 function plot(id, { data, scene }, eye, background) {
   // Plotly writes the user's camera into the layout, from where each frame takes it over.
-  const camera = element(id).layout?.scene.camera ?? { eye, center: { x: 0, y: 0, z: id === "scene" ? -0.1 : 0 } };
+  const camera = element(id).layout?.scene.camera ?? { eye, center: { x: 0, y: 0, z: id === "world" ? -0.1 : 0 } };
   const layout = { scene: { ...scene, camera }, showlegend: false, paper_bgcolor: background, margin: { l: 0, r: 0, t: 0, b: 0 } };
   return Plotly.react(id, data, layout, { displayModeBar: false, responsive: true });
 }
 
 async function draw() {
-  const moment = momentAt(player.time);
-  await plot("scene", mainFigure(moment, FRAMINGS[element("framing").value](moment)), { x: -0.8, y: 1.6, z: 0.6 }, "#0b111b");
+  const moment = momentAt(player.time), framing = element("framing").value;
+  // Close to the target, the zones would tint its colours.
+  const figure = mainFigure(moment, FRAMINGS[framing](moment), framing !== "target" || !target?.coverage);
+  await plot("world", figure, { x: -0.8, y: 1.6, z: 0.6 }, "#0b111b");
   await plot("close", closeFigure(moment), { x: -0.48, y: 0.87, z: 0.4 }, "#0b111b");
   showReadout(moment);
 }
@@ -113,7 +122,7 @@ async function runClock() {
 const appended = (parent, tag, properties) => parent.appendChild(Object.assign(document.createElement(tag), properties));
 
 function addLegend() {
-  const has = kind => flight.zones.some(zone => zone.kind === kind), coverage = flight.target?.coverage;
+  const has = kind => flight.zones.some(zone => zone.kind === kind), coverage = target?.coverage;
   const entries = [
     ["flown", "true path", true], ["planned", "planned", true], ["camera", "camera", true], ["plume", "thruster firing", true],
     ["sphere", "keep-out sphere", has("sphere")], ["cone", "cone or corridor", has("cone") || has("corridor")],
@@ -139,7 +148,7 @@ function addControls() {
       title: eventText(event), className: event.is_alarm ? "alarm" : "", onclick: () => seek(event.time_s) });
     mark.style.left = `${Math.min(100 * (event.time_s - startTime) / (endTime - startTime || 1), 100)}%`;
   }
-  for (const id of ["scene", "close", "slider"]) {
+  for (const id of ["world", "close", "slider"]) {
     element(id).addEventListener("pointerdown", () => id === "slider" ? setPlaying(false) : player.isDragged = true, true);
   }
   for (const type of ["pointerup", "pointercancel"]) addEventListener(type, () => player.isDragged = false);

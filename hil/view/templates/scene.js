@@ -83,14 +83,15 @@ const zoneLabels = shapes.filter(shape => shape.name).map(
 
 // A solid whose faces each have one of the `colours`, shaded by a fixed lamp so that its form shows in eclipse too.
 const LAMP = unit([0.8, -0.5, 0.3]);
-function solid(points, faces, colours, colourOf = () => 0) {
+function solid(name, points, faces, colours, colourOf = () => 0) {
   const dimmed = hex => `rgb(${[1, 3, 5].map(k => Math.round(0.4 * parseInt(hex.slice(k, k + 2), 16)))})`;
   const colorscale = colours.flatMap((hex, k) => [[k / colours.length, dimmed(hex)], [(k + 1) / colours.length, hex]]);
   const intensity = faces.map(([a, b, c], face) => {
     const normal = unit(cross(add(points[b], points[a], -1), add(points[c], points[a], -1)));
     return colourOf(face) + 0.05 + 0.9 * Math.abs(dot(normal, LAMP));
   });
-  return mesh(points, faces, { intensity, intensitymode: "cell", colorscale, cmin: 0, cmax: colours.length, showscale: false });
+  return mesh(points, faces, {
+    name, intensity, intensitymode: "cell", colorscale, cmin: 0, cmax: colours.length, showscale: false });
 }
 
 function targetAxes(time) {
@@ -106,7 +107,7 @@ function targetTrace(time) {
   const axes = targetAxes(time), { coverage } = target, isEnd = time >= flight.times_s.at(-1);
   // What was seen only in the dark is known once the flight is over.
   const colourOf = face => !coverage ? 0 : (coverage.lit_s[face] ?? Infinity) <= time ? 2 : isEnd ? coverage.is_seen[face] : 0;
-  return solid(target.points_m.map(point => turned(axes, point)), target.faces, [COLOURS.unseen, COLOURS.dark, COLOURS.lit], colourOf);
+  return solid("target", target.points_m.map(point => turned(axes, point)), target.faces, [COLOURS.unseen, COLOURS.dark, COLOURS.lit], colourOf);
 }
 
 const PLUME = [[0, 0], [0.15, 0.075], [0.35, 0.11], [0.6, 0.085], [1, 0]];
@@ -126,11 +127,11 @@ function inspectorTraces(moment, at, size, coneLength) {
     PLUME.map(point => scaled(point, size * (0.5 + Math.sqrt(moment.duties[valve]))))));
   const perPlume = PLUME.length * (SIDES + 1);
   return [
-    solid(CORNERS.map(corner => placed(corner.map((sign, k) => sign * half_size[k]))), BOX_FACES, [COLOURS.body]),
+    solid("inspector", CORNERS.map(corner => placed(corner.map((sign, k) => sign * half_size[k]))), BOX_FACES, [COLOURS.body]),
     line(nozzles.flatMap((nozzle, k) => [placed(nozzle), placed(add(nozzle, pushes[k], -0.18)), null]), COLOURS.planned, 5),
     ...glass(revolved(at, sight, [[0, 0], rim]), COLOURS.camera, 0.09),
     mesh(plumes.flatMap(plume => plume.rings.flat()),
-      plumes.flatMap((plume, k) => plume.faces.map(face => face.map(corner => corner + k * perPlume))), { color: COLOURS.plume }),
+      plumes.flatMap((plume, k) => plume.faces.map(face => face.map(corner => corner + k * perPlume))), { name: "plumes", color: COLOURS.plume }),
   ];
 }
 
@@ -144,12 +145,19 @@ function sunRay(moment, at, from, to) {
   };
 }
 
+function ticks(low, high, leastStep) {
+  const power = 10 ** Math.floor(Math.log10(leastStep)), step = power * [1, 2, 5, 10].find(times => times * power >= leastStep);
+  const tickvals = [];
+  for (let count = Math.ceil(low / step); count * step <= high; count++) tickvals.push(Number((count * step).toPrecision(9)));
+  return { tickvals, ticktext: tickvals.map(value => step < 1000 ? `${value} m` : `${value / 1000} km`) };
+}
+
 // A scene that takes in the box from `low` to `high`, with all three axes at one scale.
 function sceneOf(low, high, annotations, hasAxes) {
-  const sizes = add(high, low, -1), ratios = scaled(sizes, 1.6 / norm(sizes));
+  const sizes = add(high, low, -1), ratios = scaled(sizes, 1.2 / Math.hypot(1.05 * sizes[0], 0.62 * sizes[1], 0.66 * sizes[2]));
   const axis = (k, text) => ({
     range: [low[k], high[k]], visible: hasAxes, title: { text, font: { size: 13 } }, color: COLOURS.text, tickfont: { size: 11 },
-    nticks: Math.max(2, Math.round(7 * ratios[k])), exponentformat: "SI", ticksuffix: "m",
+    ...ticks(low[k], high[k], norm(sizes) / 12),
     gridcolor: COLOURS.grid, zerolinecolor: "#33455f", showspikes: false });
   return {
     xaxis: axis(1, "T, along-track"), yaxis: axis(2, "N, orbit normal"), zaxis: axis(0, "R, radial"), annotations,
@@ -160,22 +168,21 @@ const stride = Math.ceil(flight.times_s.length / 3000);
 const pathPoints = flight.positions_m.filter((_, row) => row % stride === 0);
 const plannedTrace = line(flight.planned_m, COLOURS.planned, 2, { opacity: 0.6 });
 
-function mainFigure(moment, [low, high]) {
+function mainFigure(moment, [low, high], hasZones) {
   const span = norm(add(high, low, -1)), { position } = moment;
   const passed = Math.ceil(countUpTo(flight.times_s, moment.time) / stride);
-  const centre = scaled(add(low, high), 0.5), reach = Math.min(...add(high, low, -1)) / 2;
-  // The ray starts from the target if there is room for it there.
-  const room = Math.min(...scaled(low, -1), ...high);
-  const [from, length] = room > reach / 2 ? [ORIGIN, room] : [centre, reach];
-  const sun = sunRay(moment, from, 0.65 * length, 0.97 * length);
+  // The ray leads from the target, or else from the middle of the scene, to the scene's edge.
+  const from = low.every((part, k) => part < 0 && high[k] > 0) ? ORIGIN : scaled(add(low, high), 0.5);
+  const room = Math.min(...(moment.sun ?? []).map((part, k) => Math.abs(((part > 0 ? high : low)[k] - from[k]) / part)));
+  const length = Math.min(0.97 * room, span / 3.2), sun = sunRay(moment, from, 0.7 * length, length);
   const isTargetTiny = targetRadius < span / 150;
-  const labels = [...sun.labels, ...(zoneRadius > span / 12 ? zoneLabels : []), ...(isTargetTiny ? [label(ORIGIN, "target", COLOURS.planned)] : [])];
+  const labels = [...sun.labels, ...(hasZones && zoneRadius > span / 12 ? zoneLabels : []), ...(isTargetTiny ? [label(ORIGIN, "target", COLOURS.planned)] : [])];
   return {
     data: [
-      targetTrace(moment.time), ...zoneTraces, plannedTrace,
+      targetTrace(moment.time), ...(hasZones ? zoneTraces : []), plannedTrace,
       line(isTargetTiny ? [ORIGIN] : [], COLOURS.unseen, 1, { mode: "markers", marker: { color: COLOURS.planned, size: 3 } }),
       line([position, ...pathPoints.slice(passed), flight.positions_m.at(-1)], COLOURS.flown, 3, { opacity: 0.35 }),
-      line([...pathPoints.slice(0, passed), position], COLOURS.flown, 6, { name: "flown" }),
+      line([...pathPoints.slice(0, passed), position], COLOURS.flown, 6),
       ...inspectorTraces(moment, position, span / 65, Math.min(norm(position), span / 5)), sun.trace,
     ],
     scene: sceneOf(low, high, labels, true),
