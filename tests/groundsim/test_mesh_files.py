@@ -11,6 +11,7 @@ from groundsim.meshes import files, rays
 from groundsim.meshes.files import read_mesh
 from groundsim.meshes.mesh import Mesh
 from groundsim.textfile import InputError
+from hil.results.log import read_log
 from hil.scenario.loading import load_mission
 
 TRIANGLE = [[0, 0, 0], [2, 0, 0], [0, 3, 1]]
@@ -134,3 +135,15 @@ def test_without_the_extra_nothing_is_flown(command, cli, monkeypatch):
 def test_a_stored_mesh_that_cannot_be_read_says_why(packed, cause):
     with pytest.raises(ValueError, match=cause):
         Mesh(packed).triangles()
+
+
+def test_a_run_records_its_mesh_once_and_can_be_read_without_the_file(cli):
+    saved(
+        "s.toml", b'time.after_route_s = 1\ninspector.position_m = [20, 0, 0]\ninspection.mesh_file = "a.obj"'
+    )
+    saved("a.obj", OBJ)
+    assert cli("run", "s.toml", "--in-process", "--no-report", "--out", "run").status == 0
+    Path("a.obj").unlink()
+    mesh = read_log(Path("run")).mission.mesh
+    assert mesh.triangles().tolist() == [TRIANGLE]
+    assert Path("run/recording.flyrec").read_bytes().count(mesh.packed) == 1
