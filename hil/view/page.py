@@ -12,7 +12,7 @@ from hil.results.log import RunLog
 from hil.view.flight import flight_data
 from hil.view.zones import zone_shapes
 
-_SCRIPTS = ("scene.js", "player.js")
+_SCRIPTS = ("scene.js", "camera.js", "player.js")
 
 
 def render_view(log: RunLog, target: dict[str, Any] | None, notes: list[str]) -> str:

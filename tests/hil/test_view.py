@@ -169,19 +169,15 @@ def test_the_page_replays_the_flight_in_a_browser(cli, tmp_path):
         assert "A+x" in browser.evaluate("valves.textContent")
         assert len(corners_m("plumes"))
 
-        for action, x in (
-            ("mousePressed", 200),
-            ("mouseMoved", 230),
-            ("mouseMoved", 260),
-            ("mouseReleased", 260),
-        ):
-            browser.mouse(action, x, 200)
-        eye = browser.evaluate(camera)
-        assert eye["x"] != pytest.approx(-0.8, abs=0.05)
+        # The view is dragged while the flight plays.
+        first_eye = browser.evaluate(camera)
         slide_to(29)
         browser.evaluate("play.click()")
+        for action, x in (("mousePressed", 200), ("mouseMoved", 260), ("mouseReleased", 260)):
+            browser.mouse(action, x, 150)
         browser.wait_until("play.textContent === 'Play' && time.textContent.includes('(30.0 s)')")
-        assert browser.evaluate(camera) == pytest.approx(eye, abs=0.01)
+        slide_to(29.9)
+        assert browser.evaluate(camera)["x"] > first_eye["x"] + 0.5
         assert corners_m("inspector").mean(axis=0) == pytest.approx((3, -30, 0), abs=0.25)
         # It has turned by 90° about R, and the frame by 2° about N.
         assert np.ptp(corners_m("target"), axis=0) == pytest.approx((4, 4, 12), abs=0.2)

@@ -6,7 +6,8 @@ const GLOW_S = 0.25;  // A pulse stays on the screen for this much of the viewer
 const FAR = 30;       // A flight is far-range if its range changes by this factor.
 const element = id => document.getElementById(id);
 const startTime = flight.times_s[0], endTime = flight.times_s.at(-1);
-const player = { time: startTime, step: 0, isPlaying: false, isStale: true, isDragged: false };
+const player = { time: startTime, step: 0, isPlaying: false, isStale: true };
+const cameras = { world: new Camera(element("world"), 1.92, -0.1), close: new Camera(element("close"), 1.1, 0) };
 
 // The share of the time from `from` to `to` in which a valve was open, or null if it never was.
 function dutyOf({ edges_s }, from, to) {
@@ -73,19 +74,18 @@ function showReadout({ time, glow, open, firing, position, sun, isSunlit }) {
   element("slider").value = time;
 }
 
-function plot(id, { data, scene }, eye, background) {
-  // Plotly writes the user's camera into the layout, from where each frame takes it over.
-  const camera = element(id).layout?.scene.camera ?? { eye, center: { x: 0, y: 0, z: id === "world" ? -0.1 : 0 } };
-  const layout = { scene: { ...scene, camera }, showlegend: false, paper_bgcolor: background, margin: { l: 0, r: 0, t: 0, b: 0 } };
-  return Plotly.react(id, data, layout, { displayModeBar: false, responsive: true });
+function plot(id, { data, scene }) {
+  const layout = {
+    scene: { ...scene, camera: cameras[id].take() }, showlegend: false, paper_bgcolor: "#0b111b", margin: { l: 0, r: 0, t: 0, b: 0 } };
+  return Plotly.react(id, data, layout, { displayModeBar: false, responsive: true, scrollZoom: false });
 }
 
 async function draw() {
   const moment = momentAt(player.time), framing = element("framing").value;
   // Close to the target, the zones would tint its colours.
   const figure = mainFigure(moment, FRAMINGS[framing](moment), framing !== "target" || !target?.coverage);
-  await plot("world", figure, { x: -0.8, y: 1.6, z: 0.6 }, "#0b111b");
-  await plot("close", closeFigure(moment), { x: -0.48, y: 0.87, z: 0.4 }, "#0b111b");
+  await plot("world", figure);
+  await plot("close", closeFigure(moment));
   showReadout(moment);
 }
 
@@ -105,8 +105,6 @@ async function runClock() {
     // A hidden tab gets no frames, and should not jump ahead when it comes back.
     const now = performance.now(), step = Math.min((now - before) / 1000, 1) * element("speed").value;
     before = now;
-    // Redrawing would take the camera out of the user's hand, so the flight waits for the drag to end.
-    if (player.isDragged) continue;
     if (player.isPlaying) {
       seek(player.time + step);
       player.step = step;
@@ -115,6 +113,9 @@ async function runClock() {
     if (player.isStale) {
       player.isStale = false;
       await draw();
+    }
+    for (const [id, camera] of Object.entries(cameras)) {
+      if (camera.hasMoved) await Plotly.relayout(id, { "scene.camera": camera.take() });
     }
   }
 }
@@ -148,10 +149,7 @@ function addControls() {
       title: eventText(event), className: event.is_alarm ? "alarm" : "", onclick: () => seek(event.time_s) });
     mark.style.left = `${Math.min(100 * (event.time_s - startTime) / (endTime - startTime || 1), 100)}%`;
   }
-  for (const id of ["world", "close", "slider"]) {
-    element(id).addEventListener("pointerdown", () => id === "slider" ? setPlaying(false) : player.isDragged = true, true);
-  }
-  for (const type of ["pointerup", "pointercancel"]) addEventListener(type, () => player.isDragged = false);
+  element("slider").onpointerdown = () => setPlaying(false);
 }
 
 addLegend();

@@ -161,7 +161,7 @@ function sceneOf(low, high, annotations, hasAxes) {
     gridcolor: COLOURS.grid, zerolinecolor: "#33455f", showspikes: false });
   return {
     xaxis: axis(1, "T, along-track"), yaxis: axis(2, "N, orbit normal"), zaxis: axis(0, "R, radial"), annotations,
-    aspectmode: "manual", aspectratio: { x: ratios[1], y: ratios[2], z: ratios[0] }, dragmode: "turntable", hovermode: false };
+    aspectmode: "manual", aspectratio: { x: ratios[1], y: ratios[2], z: ratios[0] }, dragmode: false, hovermode: false };
 }
 
 const stride = Math.ceil(flight.times_s.length / 3000);
