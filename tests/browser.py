@@ -15,7 +15,7 @@ _FLAGS = (
 
 
 class Browser:
-    """One tab. `errors` collects what went wrong in its pages, and `requests` the addresses they asked for."""
+    """One tab. `errors` collects its pages' errors, and `requests` the addresses they asked for."""
 
     def __init__(self, process, size):
         self._process, self._unread, self._count, self._session = process, b"", 0, {}
