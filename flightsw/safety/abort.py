@@ -12,6 +12,7 @@ import numpy as np
 
 from flightsw.arrays import Array
 from flightsw.config import FlightConfig
+from flightsw.errors import NoPlanError
 from flightsw.motion.cw import cw_transition
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.motion.trajectory import Trajectory
@@ -37,6 +38,10 @@ _TIME_WEIGHT = 0.5
 # The way along a half shell is curved and narrow, so it is flown this many times slower than a corridor.
 _SHELL_TIME_SCALE = 3
 _LAST_BURNS_S = 180.0
+# The last burns are given the time for this much Δv.
+_LAST_BURNS_M_S = 1.0
+# An abort that burns for longer protects nothing, and planning it would stall the flight loop.
+_LONGEST_BURNS_DAYS = 10
 _COAST_NODES_PER_ORBIT = 60
 # The room to the sphere grows at this rate, which covers the error of the last burn.
 _CLEARANCE_GROWTH_M_S = 0.02
@@ -87,7 +92,12 @@ def cheapest_abort(
     allocator: Allocator,
     brakes_first: bool = False,
 ) -> AbortPlan:
-    """The cheapest safe abort from `start`, which is a state in the model's coordinates."""
+    """The cheapest safe abort from `start`, which is a state in the model's coordinates.
+
+    Raises NoPlanError if the thrusters can hardly push at all.
+    """
+    if math.hypot(*start[3:]) + _LAST_BURNS_M_S > _weakest_m_s2(allocator) * _LONGEST_BURNS_DAYS * 86_400:
+        raise NoPlanError(f"the usable thrusters would need over {_LONGEST_BURNS_DAYS} days for an abort")
     # The first try ends on the side that the inspector is heading for: ahead (1) or behind (-1).
     # An orbit below the target's drifts ahead.
     x, y, *_ = cw_transition(config.target.mean_motion_rad_s, _HEADING_S) @ start
@@ -111,6 +121,12 @@ def cheapest_abort(
     return max(plans, key=lambda plan: plan.lowest_margin_m)
 
 
+def _weakest_m_s2(allocator: Allocator) -> float:
+    """The acceleration that sets an abort's times. A lost direction does not count, as others replace it."""
+    strengths_m_s2 = allocator.strengths_m_s2
+    return float(allocator.duty * max(strengths_m_s2.min(), strengths_m_s2.max() / 10))
+
+
 def _plan(
     config: FlightConfig,
     model: OrbitModel,
@@ -126,8 +142,7 @@ def _plan(
     `time_scale` lengthens the time for the way out and for the last burns.
     """
     zones, period_us, corridor_m_s = config.zones, config.target.period_us, config.corridor_speed_m_s
-    strengths_m_s2 = allocator.strengths_m_s2
-    weakest_m_s2 = allocator.duty * max(strengths_m_s2.min(), strengths_m_s2.max() / 10)
+    weakest_m_s2 = _weakest_m_s2(allocator)
     brakes_m_s2 = allocator.brakes_m_s2(start[None, 3:]) if config.attitude else weakest_m_s2
     spacing_s = allocator.burn_spacing_us / SECOND_US
     braking_s, turning_s = braking_times_s(start[None, 3:], brakes_m_s2), spacing_s / 2
@@ -140,7 +155,7 @@ def _plan(
     way_times_s = stopped_s + time_scale * np.append(0, (np.diff(lengths_m) / speeds_m_s).cumsum())
     outside_s = way_times_s[-1] + (len(way_m) > 1) * corridor_m_s / weakest_m_s2
     burns_end_us = start_us + to_us(
-        outside_s + time_scale * max(_LAST_BURNS_S, 1 / weakest_m_s2, 3 * spacing_s)
+        outside_s + time_scale * max(_LAST_BURNS_S, _LAST_BURNS_M_S / weakest_m_s2, 3 * spacing_s)
     )
     # Outside the sphere, the reference turns onto the along-track axis at about the orbital rate.
     turn_m = arc(way_m[-1], np.array([0, side * max(math.hypot(*way_m[-1]), 1.0), 0]))

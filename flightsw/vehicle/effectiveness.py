@@ -19,7 +19,8 @@ UNIT_WRENCHES = np.repeat(np.eye(6), 2, axis=0) * np.tile([1.0, -1.0], 6)[:, Non
 # A wrench that needs more than this many times the thrust of an ideal layout counts as impossible.
 _HOPELESS = 1e4
 # A thruster helps a main burn only if at least this share of its thrust lies along it.
-_HELPFUL_SHARE = 0.5
+# Steeply canted thrusters may give no burn at that share, and the next is then tried.
+_HELPFUL_SHARES = (0.5, 0.2, 0.05)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,11 +78,18 @@ class Effectiveness:
 
     def main_burn_n(self) -> Array:
         """The thrusts that give the greatest force without a torque, along whichever direction suits them."""
+        for helpful_share in _HELPFUL_SHARES:
+            thrusts_n = self._main_burn_n(helpful_share)
+            if thrusts_n.max() > 1e-7 * self.thrusts_n.max():
+                break
+        return thrusts_n
+
+    def _main_burn_n(self, helpful_share: float) -> Array:
         strongest_n, zeros = float(self.thrusts_n.max()) or 1.0, np.zeros(3)
         directions, torques = self.matrix[:3], self.matrix[3:] / self.arm_m
         burns_n = [
             strongest_n
-            * minimise(_HELPFUL_SHARE - way @ directions, self.thrusts_n / strongest_n, torques, zeros, zeros)
+            * minimise(helpful_share - way @ directions, self.thrusts_n / strongest_n, torques, zeros, zeros)
             for way in (*UNIT_WRENCHES[:6, :3], *np.unique(directions.T, axis=0))
         ]
         return max(burns_n, key=lambda thrusts_n: round(float(np.linalg.norm(directions @ thrusts_n)), 9))

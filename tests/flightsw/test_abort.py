@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from flightsw.errors import NoPlanError
 from flightsw.motion.orbit_model import OrbitModel
 from flightsw.safety.abort import cheapest_abort, plan_abort
 from flightsw.safety.braking import planned_stopping_margins_m
 from flightsw.safety.monitor import ZoneMonitor
+from flightsw.vehicle.effectiveness import Effectiveness
 from flightsw.vehicle.thrusters import Thruster
 from tests.flightsw.flights import IDEAL, Flown, scenario_file
 from tests.flightsw.test_braking import flight_config
@@ -28,6 +30,13 @@ def test_an_abort_far_from_the_sphere_stops_closing_at_once():
     stop_m = 3 * speed_m_s + speed_m_s**2 / (2 * 0.75 * ACCELERATION_M_S2)
     assert flight.ranges_m.min() > range_m - stop_m - 1 - 0.01 * range_m
     assert flight.summary["final_mode"] == "drift"
+
+
+def test_thrusters_that_can_hardly_push_get_no_abort_rather_than_one_of_years():
+    config = config_for({"zones.keep_out_m": 20, **IDEAL}, scenario_file()).flight
+    at_rest = (config, OrbitModel(config.target), np.array([0, -200.0, 0, 0, 0, 0]), 0)
+    with pytest.raises(NoPlanError, match="over 10 days"):
+        plan_abort(*at_rest, config.allocator.weakened(1e-6), 10.0)
 
 
 def test_with_too_little_propellant_to_brake_it_takes_the_cheapest_way():
@@ -53,3 +62,12 @@ def test_a_valve_that_rests_half_of_the_time_needs_twice_the_way_to_stop():
         now = situation(range_m * X, -0.3 * X)
         now.allocator = config.allocator
         assert look(ZoneMonitor(config), now, None, False) is is_alarm
+
+
+def test_steeply_canted_thrusters_still_have_a_burn_to_abort_with():
+    # Four thrusters at the aft corners, each with a third of its thrust along x. Their torques cancel.
+    corners = [(y, z) for y in (1, -1) for z in (1, -1)]
+    directions = np.array([(1, 2 * y, -2 * z) for y, z in corners]) / 3
+    arms_m = np.array([(-0.2, 0.15 * y, 0.1 * z) for y, z in corners])
+    matrix = np.hstack((directions, np.cross(arms_m, directions))).T
+    assert Effectiveness(matrix, np.full(4, 0.2)).main_burn_n() == pytest.approx([0.2] * 4)
