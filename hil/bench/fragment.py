@@ -13,8 +13,9 @@ from groundsim.textfile import InputError, printable
 from hil.bench.summary import verdict_of
 from hil.boards.valve_names import naming_valves_of
 from hil.results.folders import check_outputs, write_text
+from hil.scenario.equipment_tables import BoardTable
 from hil.scenario.loading import check_table, load_mission, shipped_scenarios
-from hil.scenario.schema import FORMAT, BoardTable
+from hil.scenario.schema import FORMAT
 from hil.scenario.vehicle_tables import InspectorTable, MountedThrusterTable, ThrusterTable
 
 # The most that a scenario takes.

@@ -17,8 +17,8 @@ from groundsim.meshes.rays import Mask
 from groundsim.meshes.target import Views
 from hil.results.log import RunLog
 from hil.scenario.inspected import convex_surface
-from hil.scenario.schema import InspectionTable
 from hil.scenario.sun import sun_directions_from
+from hil.scenario.world_tables import InspectionTable
 
 _PICTURE_INTERVAL_US = 10 * SECOND_US
 _FIGURES = ("sunlit_percent", "any_light_percent", "eclipse_percent")

@@ -9,8 +9,8 @@ from flightsw.motion.trajectory import Trajectory
 from flightsw.units import StateVector
 from groundsim.truth.coasting import coast_orbit, track
 from hil.results.log import RunLog
+from hil.scenario.far_range_tables import DebrisTable
 from hil.scenario.loading import Mission
-from hil.scenario.schema import DebrisTable
 
 _STEP_S = 5.0
 

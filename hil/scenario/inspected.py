@@ -18,7 +18,8 @@ from groundsim.meshes.primitives import box_triangles, sphere_triangles
 from groundsim.meshes.station import STATION, station
 from groundsim.meshes.target import Target, sample_surface
 from groundsim.textfile import InputError
-from hil.scenario.schema import InspectionTable, Scenario
+from hil.scenario.schema import Scenario
+from hil.scenario.world_tables import InspectionTable
 
 # The ISS, which is the largest spacecraft, is 109 m across.
 _LARGEST_LIKELY_M = 200.0

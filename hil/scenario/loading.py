@@ -30,11 +30,12 @@ from hil.boards.valve_names import naming_valves_of
 from hil.own_class import locate_class
 from hil.own_software.locating import check_program
 from hil.scenario.attitude_warnings import attitude_warnings
+from hil.scenario.equipment_tables import BoardTable
 from hil.scenario.inspected import build_target, load_mesh
 from hil.scenario.knowledge import with_drag, with_higher_gravity
 from hil.scenario.phasing import phasing_warnings
 from hil.scenario.route import Route, route_of
-from hil.scenario.schema import FORMAT, BoardTable, Scenario
+from hil.scenario.schema import FORMAT, Scenario
 from hil.scenario.start_attitude import StartAttitude
 from hil.scenario.target import target_at_epoch
 

@@ -10,7 +10,8 @@ from groundsim.orbits.elements import size_and_shape, state_from_elements
 from groundsim.tables.world import DEFAULT_EPOCH, ELEMENTS, check_period
 from groundsim.textfile import InputError
 from groundsim.truth.atmosphere import LOWEST_ALTITUDE_M
-from hil.scenario.schema import Scenario, TruthTable
+from hil.scenario.schema import Scenario
+from hil.scenario.world_tables import TruthTable
 
 
 def target_at_epoch(scenario: Scenario) -> tuple[datetime, StateVector, list[str]]:

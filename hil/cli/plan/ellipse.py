@@ -45,7 +45,7 @@ def ellipse(
     from groundsim import plan_lighting
     from hil.results.coverage import surface_and_camera
     from hil.scenario.loading import check_table
-    from hil.scenario.schema import InspectionTable, TargetTable
+    from hil.scenario.world_tables import InspectionTable, TargetTable
 
     shared.check_outputs(plot, save_scenario, overwrite=overwrite)
     at_node = parse_time(epoch, "--epoch")
