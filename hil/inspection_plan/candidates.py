@@ -1,6 +1,7 @@
 """The ellipses and viewpoints from which an inspection route is put together."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -87,8 +88,10 @@ def keeps_to(shell: Shell, zones: Zones, states: Array) -> Array:
     return is_allowed.reshape(states.shape[:-1])
 
 
-def candidates_for(n: float, shell: Shell, zones: Zones, view_m: Shell) -> Candidates:
-    """The candidates that keep to the shell and the speed limit. `view_m` is where the camera is of use."""
+def candidates_for(
+    n: float, shell: Shell, zones: Zones, view_m: Shell, given: Sequence[Ellipse]
+) -> Candidates:
+    """The `given` ellipses, and those that keep to the zones. `view_m` is where the camera serves."""
     least_m = math.ceil(10 * view_m.nearest_m) / 10
     sizes_m = [size * least_m for size in _SIZES if size * least_m < view_m.farthest_m]
     shapes = [(size_m, tilt, 0.0) for size_m in sizes_m or [least_m] for tilt in _TILTS]
@@ -104,7 +107,7 @@ def candidates_for(n: float, shell: Shell, zones: Zones, view_m: Shell) -> Candi
     range_m = max(least_m, min(1.3 * least_m, (least_m + view_m.farthest_m) / 2, 0.99 * shell.farthest_m))
     ways = np.array([way for way in product((-1, 0, 1), repeat=3) if any(way)])
     points_m = (range_m * ways / np.linalg.norm(ways, axis=1, keepdims=True)).round(1) + 0.0
-    return Candidates(n, tuple(allowed), tuple(map(to_vector, points_m)))
+    return Candidates(n, (*given, *allowed), tuple(map(to_vector, points_m)))
 
 
 def _states(ellipse: Ellipse, n: float, phases_rad: Array) -> Array:

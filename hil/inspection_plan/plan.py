@@ -19,7 +19,7 @@ _COVERAGE_MARGIN_PERCENT = 2.0
 
 
 class Flyable(NamedTuple):
-    """A route that the flight planner has confirmed, and when each patch of the target is first seen sunlit."""
+    """A route that the flight planner has confirmed, the most that its flight spends, and what it sees."""
 
     mission: Mission
     plan: RoutePlan

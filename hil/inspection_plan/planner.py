@@ -1,7 +1,6 @@
 """The steps of `flyaround plan inspection`: choose the day, search for tours, and confirm the best."""
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -16,9 +15,10 @@ from flightsw.units import MAX_DURATION_S, SECOND_US
 from groundsim.textfile import InputError
 from hil.inspection_plan import dates, preparing, surface
 from hil.inspection_plan.candidates import STEP_RAD, STEPS_PER_ORBIT, candidates_for
+from hil.inspection_plan.confirming import BEYOND_THE_BUDGET, Confirmation
 from hil.inspection_plan.editing import changed
 from hil.inspection_plan.plan import Flyable, Light, PlannedInspection
-from hil.inspection_plan.search import Hop, Search, Tour, merit
+from hil.inspection_plan.search import Search
 from hil.inspection_plan.sights import Sights
 from hil.inspection_plan.spending import Spending, usable_m_s
 from hil.results.folders import check_outputs
@@ -32,11 +32,8 @@ _MOST_ORBITS = 24
 _LOOK_AHEAD_DAYS, _BETA_STEP_DEG = 60, 10
 _MUCH_MORE_PERCENT, _AS_GOOD_PERCENT = 3.0, 0.5
 _START_EVERY_STEPS = 2
-# The search's estimates are on the high side, so it looks this far beyond the budget.
-_BEYOND_THE_BUDGET = 1.4
 # The scenario's own legs are dropped, but it is not valid without any.
 _NO_LEGS = [{"coast": True, "time_s": 1}]
-_ENOUGH_CONFIRMED, _MOST_TRIED = 3, 10
 
 
 @dataclass(frozen=True)
@@ -57,7 +54,8 @@ class Request:
                 raise InputError(f"{name} must be over 0 and at most {most:g}, not {value!r:.40}")
         if not (isinstance(self.wait_days, Integral) and 0 <= self.wait_days <= MOST_WAIT_DAYS):
             raise InputError(
-                f"the days to wait must be a whole number from 0 to {MOST_WAIT_DAYS}, not {self.wait_days!r:.40}"
+                f"the days to wait must be a whole number from 0 to {MOST_WAIT_DAYS}, "
+                f"not {self.wait_days!r:.40}"
             )
         if self.wait_days and self.keep_epoch:
             raise InputError("keep the epoch, or give days to wait, but not both")
@@ -93,15 +91,14 @@ def planned_inspection(
             f"{given.name}: has no [inspection] table to describe the target and the camera; "
             "add one, or try --set inspection.shape=sphere"
         )
-    scenario_table, tumble = given.scenario, given.scenario.inspection.tumble_deg_s
+    tumbles = given.scenario.inspection.tumble_deg_s is not None
     # Phasing burns, the states of debris and the attitude of a tumbling target hold for one epoch only.
-    is_tied = bool(scenario_table.phasing or scenario_table.debris or tumble is not None)
+    is_tied = bool(given.scenario.phasing or given.scenario.debris or tumbles)
     if is_tied and request.wait_days:
         raise InputError(
             f"{given.name}: a tumble, [phasing] or [[debris]] fixes the epoch, so the start cannot wait"
         )
     mission, notes = preparing.prepared(given)
-    preparing.view_shell_of(mission)
     budget_m_s = _budget_m_s(mission, request, notes)
     wait_days, better = (0, None) if is_tied else _choose_day(mission, request.wait_days)
     mission = dates.started_later(mission, wait_days * dates.DAY_S)
@@ -127,16 +124,21 @@ def planned_inspection(
 
 def _budget_m_s(mission: Mission, request: Request, notes: list[str]) -> float:
     choices = (request.budget_m_s, mission.scenario.limits.delta_v_m_s)
-    before_m_s = _confirm_cost_m_s(mission) if mission.scenario.phasing else 0.0
+    before_m_s = _flight_m_s(mission) if mission.scenario.phasing else 0.0
     budget_m_s = float(next((each for each in choices if each is not None), DEFAULT_BUDGET_M_S + before_m_s))
     if (tank_m_s := usable_m_s(rig_config(mission).flight)) < budget_m_s:
         notes.append(
             f"the budget is cut to {tank_m_s:.3g} m/s, which the tank holds beyond an abort's reserve"
         )
+    if mission.scenario.inspector.is_rigid:
+        hourly_m_s = 3600 * Spending.of(rig_config(mission).flight).steady_m_s2
+        notes.append(
+            f"attitude control may spend {hourly_m_s:.2g} m/s an hour, which counts against the budget"
+        )
     return min(budget_m_s, tank_m_s)
 
 
-def _confirm_cost_m_s(mission: Mission) -> float:
+def _flight_m_s(mission: Mission) -> float:
     """What a flight of the mission, as it stands, may spend."""
     config = rig_config(mission).flight
     planned_m_s, legs = prepare_flight(config)[1].delta_v_m_s, len(mission.scenario.legs)
@@ -169,21 +171,25 @@ def _choose_day(mission: Mission, wait_days: int) -> tuple[int, Light]:
 
 def _best_route(mission: Mission, budget_m_s: float, max_time_s: float, may_move: bool) -> Flyable:
     n, view_m = mission.orbit.mean_motion_rad_s, preparing.view_shell_of(mission)
-    step_s, first_legs = STEP_RAD / n, preparing.departure_legs(mission, view_m)
+    step_s, first_legs = STEP_RAD / n, preparing.first_legs(mission, view_m, max_time_s)
     outside = changed(mission, {"legs": first_legs or _NO_LEGS})
     config, shell = rig_config(outside).flight, preparing.shell_of(mission)
     origin = outside.route.waypoints[-1] if first_legs else outside.route.start
-    before_m_s = _confirm_cost_m_s(outside) if origin.due_us else 0.0
+    before_m_s = _check_the_start(outside) if origin.due_us or config.zones.demands_passive_safety else 0.0
     left_s = min(
-        max_time_s - sum(leg["time_s"] for leg in first_legs),
+        max_time_s - (origin.due_us - outside.route.start.due_us) / SECOND_US,
         MAX_DURATION_S - origin.due_us / SECOND_US - mission.scenario.time.after_route_s,
     )
     most_steps = min(math.floor(left_s / step_s + 1e-9), _MOST_ORBITS * STEPS_PER_ORBIT)
-    candidates = candidates_for(n, shell, config.zones, view_m)
+    # The lap of a spiral entry is the first that the search counts, so that the start time suits it.
+    laps = outside.route.laps
+    most_steps += STEPS_PER_ORBIT * len(laps)
+    first_s = (laps[0].start_us if laps else origin.due_us) / SECOND_US
+    candidates = candidates_for(n, shell, config.zones, view_m, [lap.ellipse for lap in laps])
     start_steps = range(0, STEPS_PER_ORBIT if may_move else 1, _START_EVERY_STEPS)
     search = Search(
         candidates,
-        Sights(mission, candidates, origin.due_us / SECOND_US, max(0, most_steps) + start_steps[-1]),
+        Sights(mission, candidates, first_s, max(0, most_steps) + start_steps[-1]),
         shell,
         config.zones,
         Spending.of(config),
@@ -191,15 +197,26 @@ def _best_route(mission: Mission, budget_m_s: float, max_time_s: float, may_move
         config.allocator.steady_m_s2,
         mission.orbit.drag_m_s2,
         most_steps,
-        _BEYOND_THE_BUDGET * (budget_m_s - before_m_s),
+        BEYOND_THE_BUDGET * (budget_m_s - before_m_s),
     )
-    tours = search.tours(start_steps)
+    tours = search.tours(start_steps, begins_with_a_lap=bool(laps))
     if not tours:
         raise NoPlanError(
             f"no ellipse or viewpoint from which the camera sees the target sunlit can be reached for "
             f"{budget_m_s:.3g} m/s in {max_time_s:.0f} s{_within(mission)}; allow more Δv or more time"
         )
-    return _best_confirmed(outside, first_legs, search, tours, budget_m_s, before_m_s)
+    return Confirmation(mission, search, first_legs, origin.due_us / SECOND_US, before_m_s).best(
+        tours, budget_m_s
+    )
+
+
+def _check_the_start(mission: Mission) -> float:
+    """What the way to the first hop may spend. Raises NoPlanError if no route can begin like that."""
+    try:
+        return _flight_m_s(mission)
+    except NoPlanError as error:
+        reason = str(error).partition(". An ellipse")[0]
+        raise NoPlanError(f"no route can begin at this start: {reason}") from None
 
 
 def _within(mission: Mission) -> str:
@@ -207,67 +224,3 @@ def _within(mission: Mission) -> str:
     return (
         " under the speed limit" * bool(zones.speed_limit_m_s) + " with passive safety" * zones.passively_safe
     )
-
-
-def _best_confirmed(
-    mission: Mission,
-    first_legs: list[dict[str, Any]],
-    search: Search,
-    tours: list[Tour],
-    budget_m_s: float,
-    before_m_s: float,
-) -> Flyable:
-    """The best of the first few tours that the flight planner can fly within the budget."""
-    confirmed: list[Flyable] = []
-    refused: set[tuple[Hop, ...]] = set()
-    # What the flight planner spent on the last tour, as a share of the search's estimate.
-    share, tried, reason = 1 / _BEYOND_THE_BUDGET, 0, ""
-    for tour in tours:
-        time_s = (tour.end_step - tour.start_step) * search.step_s
-        expected_m_s = search.spending.in_flight_m_s(share * tour.transfers_m_s, time_s, len(tour.hops))
-        if before_m_s + expected_m_s > budget_m_s or any(tour.hops[: len(each)] == each for each in refused):
-            continue
-        try:
-            route = _confirmed(mission, first_legs, search, tour)
-        except NoPlanError as error:
-            refused.add(tour.hops[: _hops_at_fault(str(error), len(first_legs)) or None])
-            reason = str(error)
-        else:
-            share = (route.plan.delta_v_m_s - before_m_s / search.spending.factor) / tour.transfers_m_s
-            if route.flight_m_s <= budget_m_s:
-                confirmed.append(route)
-            reason = f"the last that was tried needs up to {route.flight_m_s:.3g} m/s in flight"
-        tried += 1
-        if len(confirmed) == _ENOUGH_CONFIRMED or tried == _MOST_TRIED:
-            break
-    if not confirmed:
-        raise NoPlanError(f"no route was found for {budget_m_s:.3g} m/s{_within(mission)}: {reason}")
-    period_s = search.step_s * STEPS_PER_ORBIT
-    return max(
-        confirmed,
-        key=lambda each: float(
-            merit(each.percent_by(), each.plan.path.times_s[-1] / period_s, each.flight_m_s)
-        ),
-    )
-
-
-def _confirmed(mission: Mission, first_legs: list[dict[str, Any]], search: Search, tour: Tour) -> Flyable:
-    """The tour as the flight software will plan it. Raises NoPlanError if it cannot."""
-    legs = [search.candidates.leg(hop.candidate, math.floor(hop.steps * search.step_s)) for hop in tour.hops]
-    later = dates.started_later(mission, round(tour.start_step * search.step_s))
-    flown = changed(later, {"legs": [*first_legs, *legs]})
-    try:
-        config = rig_config(flown).flight
-    except InputError as error:  # The orbit's eccentricity or the drag can bend an ellipse too much.
-        raise NoPlanError(str(error)) from None
-    _, plan = prepare_flight(config)
-    flight_m_s = search.spending.in_flight_m_s(
-        plan.delta_v_m_s, flown.end_us / SECOND_US, len(flown.scenario.legs)
-    )
-    return Flyable(flown, plan, float(flight_m_s), surface.coverage_along(flown, plan.path))
-
-
-def _hops_at_fault(reason: str, earlier_legs: int) -> int:
-    """How many hops lead up to the leg that the flight planner's refusal names, or 0 if it names none."""
-    named = re.match(r"legs? (?:\d+-)?(\d+)", reason)
-    return max(0, int(named[1]) - earlier_legs) if named else 0

@@ -52,7 +52,7 @@ def merit(percent: Array | float, orbits: Array | float, delta_v_m_s: Array | fl
 
 @dataclass(frozen=True)
 class Search:
-    """The problem: tours from the state `start` that last at most `most_steps` and cost at most `most_m_s`."""
+    """The problem: tours from the state `start`, within `most_steps` of time and `most_m_s` of Δv."""
 
     candidates: Candidates
     sights: Sights
@@ -69,15 +69,28 @@ class Search:
     def step_s(self) -> float:
         return STEP_RAD / self.candidates.mean_motion_rad_s
 
-    def tours(self, start_steps: Sequence[int]) -> list[Tour]:
-        """All tours that were ever in the beam, with the best first."""
-        beam = [Tour(step, step, (), 0.0, self.sights.nothing, 0.0) for step in start_steps]
-        found: list[Tour] = []
+    def tours(self, start_steps: Sequence[int], begins_with_a_lap: bool) -> list[Tour]:
+        """All tours that were ever in the beam, with the best first.
+
+        With `begins_with_a_lap`, the start is on a candidate, and each tour first flies one lap of that.
+        """
+        found = [self._first_lap(step) for step in start_steps if begins_with_a_lap]
+        beam = list(found) or [
+            Tour(step, step, (), 0.0, self.sights.nothing, -np.inf) for step in start_steps
+        ]
         for _ in range(_MOST_LEGS):
             if not (beam := list(self._extended(beam))):
                 break
             found += beam
         return sorted(found, key=lambda tour: -tour.merit)
+
+    def _first_lap(self, step: int) -> Tour:
+        scales = np.repeat([self.candidates.mean_motion_rad_s, 1], 3)
+        candidate = np.linalg.norm((self.candidates.states - self.start) * scales, axis=1).argmin()
+        seen = self.sights.from_candidates(step)[candidate]
+        return Tour(
+            step, step + STEPS_PER_ORBIT, (), 0.0, seen, float(merit(self.sights.percent(seen), 1, 0))
+        )
 
     @cached_property
     def _states(self) -> Array:
@@ -120,7 +133,7 @@ class Search:
             seen = self.sights.from_candidates(beam[number].end_step + int(_TRANSFER_STEPS[way]))
             percents[number, way] = self.sights.percent(seen | beam[number].seen)
         merits = merit(percents, steps / STEPS_PER_ORBIT, spent_m_s)
-        so_far_merits = np.reshape([tour.merit if tour.hops else -np.inf for tour in beam], (-1, 1, 1))
+        so_far_merits = np.reshape([tour.merit for tour in beam], (-1, 1, 1))
         useful = np.flatnonzero(fits & (percents > 0) & (merits > so_far_merits))
         if not len(useful):
             return

@@ -61,7 +61,7 @@ class Sights:
         return self._from_candidates[step]
 
     def _in_step(self, step: int) -> tuple[Bits, Bits]:
-        """What is seen during this step from each ellipse, by its phase at step 0, and from each viewpoint."""
+        """What this step shows from each ellipse, by its phase at step 0, and from each viewpoint."""
         if step not in self._in_steps:
             pictures = [
                 self._picture(step * _PICTURES_IN_A_STEP + part) for part in range(_PICTURES_IN_A_STEP)

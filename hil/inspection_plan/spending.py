@@ -6,8 +6,7 @@ import numpy as np
 
 from flightsw.arrays import Array
 from flightsw.config import FlightConfig
-from hil.results.attitude_budget import _limit_cycles_m_s2 as limit_cycles_m_s2
-from hil.results.attitude_budget import _trimming_share as trimming_share
+from hil.results.attitude_budget import limit_cycles_m_s2, trimming_share
 
 _PLAN_SHARE = 0.1
 _PER_LEG_M_S = 0.05

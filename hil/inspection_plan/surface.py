@@ -40,7 +40,7 @@ def boresights_at(mission: Mission, positions_m: Array) -> Array | None:
 
 
 def sunlit_sides(target: Target, samples: NDArray[np.intp], suns: Array) -> Mask:
-    """Whether any of these Suns, in body axes, lights the front (row 0) and the back (row 1) of each sample."""
+    """Whether any of these Suns, in body axes, lights each sample's front (row 0) and back (row 1)."""
     centres_m, normals = target.surface.centres_m[samples], target.surface.normals[samples]
     least_cosine = math.cos(math.radians(target.camera.sun_angle_deg))
     is_lit, suns = np.zeros((2, len(samples)), bool), suns[spread_order(len(suns))]

@@ -5,6 +5,7 @@ way, and otherwise it takes two. The flight planner may burn at any time, so it 
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,7 @@ from flightsw.zones import Zones
 from hil.inspection_plan.candidates import Shell, keeps_to
 
 _SAMPLES = np.linspace(0, 1, 25)
-_LOSSES_OF_THRUST = slice(None, None, 6)
+_SHARES_OF_A_BURN = (0.5, 0.25, 0.75)
 _DRIFT_STEP_RAD = 0.2
 
 
@@ -55,10 +56,22 @@ class Transfers:
         paths = self.paths()
         is_allowed: Array = keeps_to(shell, zones, paths[:, 1:]).all(axis=1)
         if zones.demands_passive_safety and zones.keep_out_m:
-            for states in (self.ends, *paths[:, _LOSSES_OF_THRUST].swapaxes(0, 1)):
+            for states in self._losses_of_thrust(paths):
                 left = np.flatnonzero(is_allowed)
+                if not len(left):
+                    break
                 is_allowed[left] = _nearest_drift_m(self.n, states[left], drag_m_s2) > shell.nearest_m
         return is_allowed
+
+    def _losses_of_thrust(self, paths: Array) -> Iterator[Array]:
+        """The states from which a drift could begin: at the end, on the way, and within each burn."""
+        yield from (self.ends, paths[:, 0], paths[:, -1])
+        change_m = self._burns()[2] * np.exp(-1j * self.n * self.time_s)
+        across = np.outer(change_m.real, np.eye(6)[2]) + np.outer(self.n * change_m.imag, np.eye(6)[5])
+        for share in _SHARES_OF_A_BURN:
+            yield self.ends - share * across
+            yield self.starts + share * (paths[:, 0] - self.starts)
+            yield self.ends + share * (paths[:, -1] - self.ends)
 
     def _burns(self) -> tuple[Array, Array, Array]:
         """The first burn, the angle after which the orbits cross, and the change of z + i·vz/n there."""

@@ -31,14 +31,14 @@ def attitude_allowance_m_s(log: RunLog, body: BodyResults, planned_m_s: float) -
     turns = sum(2 if slew.cause == "burn" else 1 for slew in body.pointing.slews)
     rates_rad_s = 2 * turns * config.attitude.slew_rate_rad_s + sum(s.rate_rad_s for s in body.pointing.slews)
     return (
-        _limit_cycles_m_s2(config) * duration_s
-        + _trimming_share(config) * planned_m_s
+        limit_cycles_m_s2(config) * duration_s
+        + trimming_share(config) * planned_m_s
         + _m_s_per_rad_s(config.vehicle) * rates_rad_s
         + _dearer_layout_m_s(log, config.vehicle, planned_m_s)
     )
 
 
-def _limit_cycles_m_s2(config: FlightConfig) -> float:
+def limit_cycles_m_s2(config: FlightConfig) -> float:
     """Each axis crosses its deadband at the rate that the errors of a correction leave (3σ)."""
     vehicle, settings = config.vehicle, config.attitude
     assert vehicle.body
@@ -61,7 +61,7 @@ def _limit_cycles_m_s2(config: FlightConfig) -> float:
     return total_m_s2
 
 
-def _trimming_share(config: FlightConfig) -> float:
+def trimming_share(config: FlightConfig) -> float:
     """The share of a burn that cancels its torque, from the errors of thrust and the centre of mass (3σ)."""
     assert config.attitude
     errors, arm_m = config.uncertainty, config.vehicle.effectiveness.arm_m

@@ -52,7 +52,13 @@ def inspection(
 
 def _print_inspection(result: dict[str, Any]) -> None:
     rows = (
-        [number, _describe(leg), f"{leg['time_s']:g}", f"{leg['due_s']:.0f}", f"{leg['sunlit_percent']:.1f}"]
+        [
+            number,
+            _describe(leg),
+            f"{leg['time_s']:g}" if "time_s" in leg else "",
+            f"{leg['due_s']:.0f}",
+            f"{leg['sunlit_percent']:.1f}",
+        ]
         for number, leg in enumerate(result["legs"], 1)
     )
     print_table(("leg", "to", ">transfer (s)", ">ends (s)", ">seen by then (%)"), rows)
@@ -60,7 +66,8 @@ def _print_inspection(result: dict[str, Any]) -> None:
     say(f"Start: {result['start']}; {moved if result['start_delay_s'] else 'that is the epoch'}")
     say(
         f"Surface seen sunlit: {result['sunlit_percent']:.1f} %. The most possible is "
-        f"{result['possible_percent']:.1f} %, with the Sun {abs(result['beta_deg']):.0f}° off the orbit's plane"
+        f"{result['possible_percent']:.1f} %, "
+        f"with the Sun {abs(result['beta_deg']):.0f}° off the orbit's plane"
     )
     if later := result["better_date"]:
         say(
@@ -68,7 +75,8 @@ def _print_inspection(result: dict[str, Any]) -> None:
             f"--wait-days {later['wait_days']} allows that"
         )
     say(
-        f"Δv: {result['total_delta_v_m_s']:.2f} m/s planned, and up to {result['flight_delta_v_m_s']:.2f} m/s "
+        f"Δv: {result['total_delta_v_m_s']:.2f} m/s planned, "
+        f"and up to {result['flight_delta_v_m_s']:.2f} m/s "
         f"in flight, of a budget of {result['budget_m_s']:.3g} m/s"
     )
     say(f"Closest approach: {result['min_range_m']:.1f} m")
@@ -80,8 +88,6 @@ def _describe(leg: dict[str, Any]) -> str:
     if "to_m" in leg:
         return f"the point {format_vector(leg['to_m'])} m"
     ellipse = leg["ellipse"]
-    centre = f", centre {ellipse['centre_m']:g} m" * bool(ellipse["centre_m"])
-    return (
-        f"an ellipse: radial {ellipse['radial_m']:g} m, normal {ellipse['normal_m']:g} m{centre}, "
-        f"phase {ellipse['phase_deg']:g}°"
-    )
+    centre = f", centre {ellipse['centre_m']:g} m" if ellipse.get("centre_m") else ""
+    entry = f"phase {ellipse['phase_deg']:g}°" if "phase_deg" in ellipse else "by a spiral"
+    return f"an ellipse: radial {ellipse['radial_m']:g} m, normal {ellipse['normal_m']:g} m{centre}, {entry}"
