@@ -1,5 +1,6 @@
 """The command `flyaround view`, which writes the page that replays a flight in 3-D."""
 
+import math
 import os
 from pathlib import Path
 
@@ -30,6 +31,8 @@ def view(run: RunArgument, overwrite: OverwriteFlag = False, as_json: JsonFlag =
         warn(f"coverage is not shown: {error}")
     if log.ending is None or log.ending.cut_short:
         notes.append(f"The run was cut short at {log.truth.last.time_s:g} s.")
+    if log.truth.has_attitude and math.isnan(log.truth.quaternions[0, 0]):
+        notes.append("No attitude was recorded, so the inspector is drawn along the RTN axes.")
     write_text(path, render_view(log, target, notes))
     link_report(path.parent)
     print_json({"files": [str(path)]}) if as_json else say(f"View: {path}")

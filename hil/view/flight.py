@@ -7,6 +7,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from flightsw.arrays import Array
 from flightsw.events import Fault
@@ -56,7 +57,7 @@ def rounded(values: Array, decimals: int) -> Any:
     return np.round(values, decimals).tolist()
 
 
-def _spread(times_s: Array, most: int) -> Array:
+def _spread(times_s: Array, most: int) -> NDArray[np.intp]:
     """The numbers of at most so many rows, evenly spread in time from the first to the last."""
     if len(times_s) <= most:
         return np.arange(len(times_s))

@@ -182,6 +182,7 @@ def test_the_page_replays_the_flight_in_a_browser(cli, tmp_path):
         # It has turned by 90° about R, and the frame by 2° about N.
         assert np.ptp(corners_m("target"), axis=0) == pytest.approx((4, 4, 12), abs=0.2)
 
+        browser.evaluate("legend.remove()")
         red, _, blue = imread(io.BytesIO(browser.screenshot()))[70:270, :400, :3].T
         assert (red > blue + 0.15).sum() > 20, "neither the inspector nor the sphere is on the canvas"
         assert browser.evaluate("document.querySelector('header p').textContent") == MARKUP
