@@ -13,6 +13,7 @@ BENCHMARKS = (
     "bridge",
     "links",
     "close_range",
+    "mesh_inspection",
     "rendezvous",
     "precise",
     "catalogue",

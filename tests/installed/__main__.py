@@ -73,6 +73,8 @@ def check_runs(user, site):
     user.run("flyaround", "run")
     (folder,) = (user.home / "runs").iterdir()
     assert user.has_report(folder)
+    user.run("flyaround", "view", folder)
+    assert "Plotly" in (folder / "view.html").read_text(encoding="utf-8")
     listing = user.run("flyaround", "scenarios")
     assert [name for name in shipped("hil/scenario/shipped/*.toml") if name not in listing] == []
     quickly = ("--in-process", "--no-report")
@@ -107,6 +109,8 @@ def check_missing_extras(user):
     assert "[yamcs]" in user.run("flyaround", "ground", "gateway", "--rig", nowhere, status=2)
     campaign = ("campaign", "bench-hop", "--runs", 1, "--scheduler", nowhere)
     assert "[dask]" in user.run("flyaround", *campaign, status=2)
+    assert "[mesh]" in user.run("flyaround", "run", "station-inspection", status=2)
+    assert "[precise]" in user.run("flyaround", "run", "--set", "truth.model=precise", status=2)
 
 
 def check_types(user):
