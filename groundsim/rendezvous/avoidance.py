@@ -33,7 +33,8 @@ _ERROR_MARGIN = 1.1
 _ROUNDS = 8
 # In a catalogue each new path meets new objects, the more so the wider the allowance. With one, the search
 # is given up beyond this many strips, and without one it goes on for longer.
-_MOST_ALLOWED_FOR, _ROUNDS_IN_A_CATALOGUE, _ROUNDS_TO_IMPROVE = 8, 16, 3
+_MOST_AT_FIRST, _MOST_ALLOWED_FOR = 5, 8
+_ROUNDS_IN_A_CATALOGUE, _ROUNDS_TO_IMPROVE = 16, 3
 # Sooner than this after the earliest burn, a dodge is too dear to be made for the errors alone.
 _DODGE_TAKES_S = 600.0
 _SAME_PASS_RAD = 0.3
@@ -116,9 +117,10 @@ class _Dodge:
     def _clear_of_all(self, problem: Problem, moved: Moved, rounds: int) -> Avoidance | None:
         """Solve, screen the new path against every hazard, and forbid what it meets, until it is clear."""
         solution, baseline = None, self.baseline.solution
-        for _ in range(rounds):
+        for round_number in range(rounds):
             found_count = sum(strip.source >= self.hazards.named_count for strip in problem.strips)
-            if found_count > _MOST_ALLOWED_FOR and self.catalogued is not _Allowance.NONE:
+            most = _MOST_ALLOWED_FOR if round_number else _MOST_AT_FIRST
+            if found_count > most and self.catalogued is not _Allowance.NONE:
                 return None
             if solution and len(problem.strips) == len(solution.trial.problem.strips):
                 solution = refine(replace(solution.trial, problem=problem))
