@@ -12,6 +12,7 @@ from flightsw.arrays import Array
 from flightsw.planning.ellipse import Ellipse
 from flightsw.units import Vector, to_vector
 from flightsw.zones import Zones
+from groundsim.meshes.rays import Mask
 
 # The search counts time in these steps, and an ellipse can be joined at as many phases.
 STEPS_PER_ORBIT = 24
@@ -78,11 +79,11 @@ class Candidates:
         return {"time_s": time_s, "ellipse": table}
 
 
-def keeps_to(shell: Shell, zones: Zones, states: Array) -> Array:
+def keeps_to(shell: Shell, zones: Zones, states: Array) -> Mask:
     """Whether each state is in the shell and under the speed limit."""
     rows = states.reshape(-1, 6) * np.repeat([1, _SPEED_MARGIN], 3)
     ranges_m = np.linalg.norm(rows[:, :3], axis=1)
-    is_allowed: Array = (shell.nearest_m <= ranges_m) & (ranges_m <= shell.farthest_m)
+    is_allowed: Mask = (shell.nearest_m <= ranges_m) & (ranges_m <= shell.farthest_m)
     if zones.speed_limit:
         is_allowed &= zones.excess_speed_m_s(rows) <= 0
     return is_allowed.reshape(states.shape[:-1])

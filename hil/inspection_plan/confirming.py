@@ -93,4 +93,5 @@ class Confirmation:
     def _ends_s(self, tour: Tour) -> Array:
         """The time since `first_s` at the start, and at the end of each hop."""
         steps = [hop.steps + self.search.candidates.steps[hop.candidate] for hop in tour.hops]
-        return np.cumsum([0, *steps]) * self.search.step_s
+        ends_s: Array = np.cumsum([0, *steps]) * self.search.step_s
+        return ends_s

@@ -25,7 +25,7 @@ _SUNS_PER_ORBIT = 72
 def _step_s(mission: Mission) -> float:
     """A step of integration that is short enough at periapsis too."""
     orbit = mission.orbit
-    return math.tau / orbit.mean_motion_rad_s / _STEPS_PER_ORBIT * (1 - orbit.eccentricity) ** 1.5
+    return math.tau / orbit.mean_motion_rad_s / _STEPS_PER_ORBIT * math.pow(1 - orbit.eccentricity, 1.5)
 
 
 def started_later(mission: Mission, delay_s: int) -> Mission:

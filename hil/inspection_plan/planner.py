@@ -116,6 +116,11 @@ def planned_inspection(
     if better and better.possible_percent < light.possible_percent + _MUCH_MORE_PERCENT:
         better = None
     delay_s = round((flown.epoch - given.epoch).total_seconds())
+    if (wanted_percent := given.scenario.limits.coverage_percent or 0) > route.percent_by():
+        notes.append(
+            f"the route falls short of limits.coverage_percent, which is {wanted_percent:g}; "
+            "the saved scenario has a lower limit"
+        )
     # Some of the warnings are about the legs that were dropped.
     kept = (each for each in given.warnings if "route's end" not in each and "keep-out sphere" not in each)
     warnings = tuple(dict.fromkeys((*kept, *flown.warnings, *notes)))
@@ -149,8 +154,8 @@ def _choose_day(mission: Mission, wait_days: int) -> tuple[int, Light]:
     """The first day with about the best light of those allowed, and that of the next two months too."""
     target = surface.target_of(mission)
     to_rtn = target.attitude.matrices(np.zeros(1))[0]
-    days = np.arange(max(wait_days, _LOOK_AHEAD_DAYS) + 1)
-    betas_deg = dates.beta_angles_deg(mission, days * float(dates.DAY_S))
+    days_s = np.arange(max(wait_days, _LOOK_AHEAD_DAYS) + 1, dtype=np.float64) * dates.DAY_S
+    betas_deg = dates.beta_angles_deg(mission, days_s)
     knots_deg = np.unique(
         [betas_deg[0], betas_deg.min(), betas_deg.max(), *np.arange(-80, 90, _BETA_STEP_DEG)]
     )

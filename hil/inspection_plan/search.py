@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from flightsw.arrays import Array
 from flightsw.zones import Zones
@@ -13,6 +14,8 @@ from hil.inspection_plan.candidates import STEP_RAD, STEPS_PER_ORBIT, Candidates
 from hil.inspection_plan.sights import Bits, Sights
 from hil.inspection_plan.spending import Spending
 from hil.inspection_plan.transfers import Transfers
+
+_Numbers = NDArray[np.intp]
 
 # None is near a singular time of motion in the plane. The longest serves a distant start.
 _TRANSFER_STEPS = np.array([3, 6, 9, 12, 15, 18, 21, 45])
@@ -113,7 +116,7 @@ class Search:
 
         return costs_m_s
 
-    def _transfers(self, origins: Array, ends: Array, steps: int) -> Transfers:
+    def _transfers(self, origins: _Numbers, ends: _Numbers, steps: int) -> Transfers:
         n = self.candidates.mean_motion_rad_s
         return Transfers(n, self._states[origins], self._states[ends], steps * self.step_s)
 
@@ -154,7 +157,7 @@ class Search:
                     float(merits[at]),
                 )
 
-    def _best_allowed(self, options: Array, origins: Array) -> Iterator[tuple[int, int, int]]:
+    def _best_allowed(self, options: _Numbers, origins: _Numbers) -> Iterator[tuple[int, int, int]]:
         """The first few rows of (tour, transfer time, candidate) that keep to the zones, and are unalike."""
         kinds: set[tuple[int, int]] = set()
         for first in range(0, len(options), _CHECKED_AT_ONCE):

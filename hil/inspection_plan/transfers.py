@@ -14,6 +14,7 @@ from flightsw.arrays import Array
 from flightsw.motion import cw
 from flightsw.safety.abort import SAFE_FOR_S
 from flightsw.zones import Zones
+from groundsim.meshes.rays import Mask
 from hil.inspection_plan.candidates import Shell, keeps_to
 
 _SAMPLES = np.linspace(0, 1, 25)
@@ -51,10 +52,10 @@ class Transfers:
         states[..., 5] += self.n * added_m.imag
         return states
 
-    def are_allowed(self, shell: Shell, zones: Zones, drag_m_s2: float) -> Array:
+    def are_allowed(self, shell: Shell, zones: Zones, drag_m_s2: float) -> Mask:
         """Whether each keeps to the shell and the speed limit, and is passively safe if that is asked."""
         paths = self.paths()
-        is_allowed: Array = keeps_to(shell, zones, paths[:, 1:]).all(axis=1)
+        is_allowed: Mask = np.asarray(keeps_to(shell, zones, paths[:, 1:]).all(axis=1))
         if zones.demands_passive_safety and zones.keep_out_m:
             for states in self._losses_of_thrust(paths):
                 left = np.flatnonzero(is_allowed)

@@ -103,7 +103,7 @@ def inspection_figure(planned: PlannedInspection) -> Figure:
         *panels[0].get_legend_handles_labels(), loc="upper center", ncols=LEGEND_COLUMNS, columnspacing=1
     )
     times_s = np.linspace(path.times_s[0], path.times_s[-1], 400)
-    panels[3].plot(times_s, [planned.route.percent_by(each) for each in times_s], **_PLAN)
+    panels[3].plot(times_s, [planned.route.percent_by(each) for each in times_s], color=TRUE, label="planned")
     panels[3].axhline(planned.possible_percent, color=MARGIN, linestyle="--", label="the most possible")
     panels[3].set(xlabel="mission time (s)", ylabel="surface seen sunlit (%)", ylim=(0, 102))
     panels[3].legend(loc="lower right")
