@@ -5,6 +5,7 @@ import re
 import shlex
 import subprocess
 import sys
+from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
 
@@ -16,7 +17,9 @@ from flightsw.fdir.table import RULES, fault_table
 from flightsw.modes import mode_diagram
 from groundsim.station.reference import reference_tables
 from groundsim.tables.problems import all_keys
+from hil.bench.running import OpenedBoard
 from hil.scenario.schema import Scenario
+from tests.virtual_board import VirtualBoard
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ["firmware_iface", "flightsw", "groundsim", "hil"]
@@ -27,12 +30,18 @@ def text_of(name):
     return PAGES[name].read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("name", PAGES)
-def test_a_pages_links_lead_somewhere_and_its_examples_run(name, cli):
-    """A block that starts `# some.file` is saved under that name. A `console` block is not run."""
-    links = re.findall(r"\]\(([^)#]+)", text_of(name))
-    assert [link for link in links if not (PAGES[name].parent / link).exists()] == []
-    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text_of(name), re.DOTALL | re.MULTILINE):
+def blocks_of(name):
+    """The language and the text of each of a page's code blocks."""
+    return re.findall(r"^```(\w+)\n(.*?)^```", text_of(name), re.DOTALL | re.MULTILINE)
+
+
+def run_examples(name, cli):
+    """Run a page's blocks, and give what its commands printed.
+
+    A block that starts `# some.file` is saved under that name. A `console` block is not run.
+    """
+    printed = ""
+    for language, code in blocks_of(name):
         if saved := re.match(r"# (\w[\w-]*\.\w+)\n", code):
             Path(saved[1]).write_text(code, encoding="utf-8")
             if saved[1].startswith("test_"):
@@ -44,6 +53,52 @@ def test_a_pages_links_lead_somewhere_and_its_examples_run(name, cli):
                 if line.startswith("flyaround "):
                     outcome = cli(*shlex.split(line, comments=True)[1:])
                     assert outcome.status == ("# exit status 1" in line), (line, outcome.out, outcome.err)
+                    printed += outcome.out
+    return printed
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_a_pages_links_lead_somewhere(name):
+    links = re.findall(r"\]\(([^)#]+)", text_of(name))
+    assert [link for link in links if not (PAGES[name].parent / link).exists()] == []
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if name != "tutorial.md"])
+def test_a_pages_examples_run(name, cli):
+    run_examples(name, cli)
+
+
+def test_the_tutorial_runs_and_prints_what_it_shows(cli, virtual_time, monkeypatch):
+    """Its two real-time commands run on simulated time. In the output that it shows, … is any text."""
+    printed = run_examples("tutorial.md", cli)
+    bench, flight = re.findall(r"^flyaround (.*--board emulator.*)", text_of("tutorial.md"), re.MULTILINE)
+
+    flown = cli(*flight.replace("--speed 1", "--in-process --no-report").split())
+    assert flown.status == 0, flown.out + flown.err
+
+    def open_board(options):
+        board = VirtualBoard(virtual_time, valves=options.board.emulator_config().valves)
+        return nullcontext(OpenedBoard(board, virtual_time, None))
+
+    monkeypatch.setattr("hil.bench.running.open_board", open_board)
+    benched = cli(*bench.split(), "--no-report")
+    assert benched.status == 0, benched.out + benched.err
+
+    shown = "".join(code for language, code in blocks_of("tutorial.md") if language == "text")
+    for line in shown.splitlines():
+        assert re.search(re.escape(line).replace("…", ".*"), (printed + benched.out).replace("\\", "/")), line
+
+
+def test_the_files_that_contributors_are_sent_to_exist():
+    paths = re.findall(r"`([\w.]+/[\w./-]*)`", text_of("contributing.md"))
+    assert paths
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
+def test_the_testing_page_has_every_stored_folder_and_no_other():
+    cells = re.findall(r"^\| (`.*?`) \|", text_of("testing.md").partition("| Folder |")[2], re.MULTILINE)
+    listed = set(re.findall(r"`([\w-]+-[\d.]+)`", " ".join(cells)))
+    assert listed == {path.name for path in (ROOT / "tests/stored").iterdir() if path.is_dir()}
 
 
 def test_the_scenario_reference_has_every_key_and_no_other():
