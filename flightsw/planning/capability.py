@@ -24,7 +24,8 @@ def check_layout(config: FlightConfig) -> None:
     if authority.missing_torques:
         raise NoPlanError(
             f"the layout gives no torque {in_words(authority.missing_torques, 'about')}, so it cannot "
-            "keep its attitude; add thrusters that turn it that way"
+            "keep its attitude; add thrusters that turn it that way. A thruster does not count if its "
+            "lever arm is so short that it pushes far more than it turns"
         )
     if (
         step_rad_s := _smallest_rate_step_rad_s(config)
