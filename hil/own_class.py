@@ -5,10 +5,10 @@ import sys
 import sysconfig
 import traceback
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import flightsw
+from firmware_iface import user_code
 
 
 def locate_class(path: str, folder: Path) -> str:
@@ -45,8 +45,10 @@ def load_class(path: str) -> Any:
             sys.path.append(folder)
         importlib.invalidate_caches()
         file = Path(folder, f"{source}.py")
-        # Run afresh, so that two files of one name, or an edited one, are never mixed up.
-        found = vars(_run_file(file) if folder and file.is_file() else importlib.import_module(source))
+        if folder and file.is_file():
+            found = vars(user_code.run_file(file, f"own_guidance_{file.stem}"))
+        else:
+            found = vars(importlib.import_module(source))
     except KeyboardInterrupt:
         raise
     except BaseException as error:
@@ -54,13 +56,6 @@ def load_class(path: str) -> Any:
     if not callable(getattr(found.get(name), "step", None)):
         raise ValueError(f"{source} has no class {name} with a step method")
     return found[name]
-
-
-def _run_file(file: Path) -> ModuleType:
-    module = sys.modules[f"own_guidance_{file.stem}"] = ModuleType(f"own_guidance_{file.stem}")
-    module.__file__ = str(file)
-    exec(compile(file.read_bytes(), file, "exec"), vars(module))
-    return module
 
 
 def describe_error(error: BaseException, step: object = None) -> str:
@@ -89,5 +84,6 @@ def _message(error: BaseException) -> str:
 
 def _is_library(file: str) -> bool:
     folders = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
-    folders += [__file__, str(Path(__file__).with_name("own_software")), str(Path(flightsw.__file__).parent)]
+    folders += [__file__, user_code.__file__]
+    folders += [str(Path(__file__).with_name("own_software")), str(Path(flightsw.__file__).parent)]
     return file.startswith("<") or any(map(Path(file).is_relative_to, folders))

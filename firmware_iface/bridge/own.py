@@ -4,29 +4,26 @@ import sys
 import traceback
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from firmware_iface.bridge.adapter import Adapter
+from firmware_iface.user_code import run_file
 
 
 def load_adapter(file: Path, name: str, channels: Sequence[int], options: Mapping[str, Any]) -> Adapter:
     """Run the file, make its class `name`, and try its commands. Raises ValueError with the cause."""
     if not file.is_file():
         raise ValueError(f"there is no file {file}")
-    module = sys.modules[f"own_adapter_{file.stem}"] = ModuleType(f"own_adapter_{file.stem}")
-    module.__file__ = str(file)
+    module_name = f"own_adapter_{file.stem}"
     if str(file.parent) not in sys.path:
         sys.path.append(str(file.parent))
     try:
-        exec(compile(file.read_bytes(), file, "exec"), vars(module))
-        found = vars(module).get(name)
+        found = vars(run_file(file, module_name)).get(name)
         if isinstance(found, type) and issubclass(found, Adapter):
             return _tried(found(channels, options), channels)
     except (Exception, SystemExit) as error:
-        lines = [
-            line for frame, line in traceback.walk_tb(error.__traceback__) if frame.f_globals is vars(module)
-        ]
+        frames = traceback.walk_tb(error.__traceback__)
+        lines = [line for frame, line in frames if frame.f_globals.get("__name__") == module_name]
         where = f"{file.name}, line {lines[-1]}" if lines else file.name
         raise ValueError(f"{where}: {type(error).__name__}: {error!s:.300}") from None
     raise ValueError(f"{file.name} has no class {name} that derives from firmware_iface.Adapter")
