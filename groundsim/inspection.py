@@ -1,16 +1,18 @@
 """How much of the target's surface a camera pointed at it sees: in range, at a usable angle, and sunlit.
 
-The target is convex, and holds its attitude in its own RTN frame. `groundsim.meshes` has any other.
+The target is convex, and holds its attitude in its own RTN frame. `groundsim.meshes` handles other targets.
 """
 
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 import erfa
 import numpy as np
+from numpy.typing import NDArray
 
 from flightsw.arrays import Array
 from flightsw.planning.transfer import check_positive
@@ -126,17 +128,38 @@ def sunlight_rtn(suns: Array, targets: Array, body_radius_m: float) -> Array:
 def cover(surface: Surface, camera: Camera, times_s: Array, positions_m: Array, sunlight: Array) -> Coverage:
     """The coverage from a camera at `positions_m`, with `sunlight` as `sunlight_rtn` gives it."""
     centres_m, normals, _ = surface
-    first_lit_s, is_seen = np.full(len(normals), np.inf), np.zeros(len(normals))
     (nearest_m, farthest_m), heights_m = camera.range_m, (centres_m * normals).sum(axis=1)
-    for first in range(0, len(times_s), _VIEWS_AT_ONCE):
-        # A patch that has been seen sunlit needs no further look.
-        views, left = slice(first, first + _VIEWS_AT_ONCE), np.flatnonzero(np.isinf(first_lit_s))
-        cameras_m = positions_m[views]
-        distances_m = pairwise_distances_m(cameras_m, centres_m[left])
-        above_m = cameras_m @ normals[left].T - heights_m[left]
+
+    def sight(views: slice, patches: NDArray[np.intp]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        cameras_m, facing = positions_m[views], normals[patches].T
+        distances_m = pairwise_distances_m(cameras_m, centres_m[patches])
+        above_m = cameras_m @ facing - heights_m[patches]
         sees = (nearest_m <= distances_m) & (distances_m <= farthest_m)
         sees &= above_m > distances_m * math.cos(math.radians(camera.view_angle_deg))
-        is_lit = sees & (sunlight[views] @ normals[left].T > math.cos(math.radians(camera.sun_angle_deg)))
+        return sees, sees & (sunlight[views] @ facing > math.cos(math.radians(camera.sun_angle_deg)))
+
+    return accumulate_coverage(surface, times_s, sunlight, sight, _VIEWS_AT_ONCE)
+
+
+def accumulate_coverage(
+    surface: Surface,
+    times_s: Array,
+    sunlight: Array,
+    sight: Callable[[slice, NDArray[np.intp]], tuple[NDArray[np.bool_], NDArray[np.bool_]]],
+    views_at_once: int,
+    is_visible: NDArray[np.bool_] | bool = True,
+) -> Coverage:
+    """Add up the coverage of views that are in order of time. Only patches that can be visible are tried.
+
+    `sight` tells whether each of some views (rows) sees each of some patches (columns), and sees it sunlit.
+    """
+    first_lit_s, is_seen = np.full(len(surface.shares), np.inf), np.zeros(len(surface.shares))
+    for first in range(0, len(times_s), views_at_once):
+        views = slice(first, first + views_at_once)
+        # A patch that has been seen sunlit needs no further look.
+        if not len(left := np.flatnonzero(np.isinf(first_lit_s) & is_visible)):
+            break
+        sees, is_lit = sight(views, left)
         is_seen[left] = np.maximum(is_seen[left], sees.any(axis=0))
         first_lit_s[left] = np.where(is_lit.any(axis=0), times_s[views][is_lit.argmax(axis=0)], np.inf)
     return Coverage(surface, first_lit_s, is_seen, 100 * float((~sunlight.any(axis=1)).mean()))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from groundsim.inspection import Coverage
+from groundsim.inspection import Coverage, accumulate_coverage
 from groundsim.meshes.rays import spread_order
 from groundsim.meshes.target import Target, Views
 
@@ -13,17 +13,14 @@ _RESOLUTION_SAMPLES = 600
 
 def cover_target(target: Target, views: Views) -> Coverage:
     """Which samples the pictures show, and when each is first seen sunlit. The views are in order of time."""
-    count = len(target.surface.shares)
-    first_lit_s, is_seen = np.full(count, np.inf), np.zeros(count)
-    for first in range(0, len(views.times_s), _VIEWS_AT_ONCE):
-        some = views.select(slice(first, first + _VIEWS_AT_ONCE))
-        # A sample that has been seen sunlit needs no further look.
-        if not len(left := np.flatnonzero(np.isinf(first_lit_s) & target.is_visible)):
-            break
-        sees, is_lit, _ = target.sightings(some, left)
-        is_seen[left] = np.maximum(is_seen[left], sees.any(axis=0))
-        first_lit_s[left] = np.where(is_lit.any(axis=0), some.times_s[is_lit.argmax(axis=0)], np.inf)
-    return Coverage(target.surface, first_lit_s, is_seen, 100 * float((~views.sunlight.any(axis=1)).mean()))
+    return accumulate_coverage(
+        target.surface,
+        views.times_s,
+        views.sunlight,
+        lambda rows, samples: target.sightings(views.select(rows), samples)[:2],
+        _VIEWS_AT_ONCE,
+        target.is_visible,
+    )
 
 
 def resolution_m(target: Target, views: Views, coverage: Coverage) -> dict[str, float] | None:
