@@ -1,7 +1,5 @@
 """A whole console session: open the board, take commands, and leave the board safe however that ends."""
 
-import signal
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
@@ -19,8 +17,9 @@ from hil.console.describing import describe_board
 from hil.console.dialogue import Dialogue, describe_shutting
 from hil.console.inbox import Inbox
 from hil.console.lines import LineSource
-from hil.rig.stopping import INTERRUPTED, StopRequest
+from hil.rig.stopping import stop_on_signals
 
+# Each signal that would end the process becomes a request, so that none can interrupt the disarm.
 _ENDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
 # A command and its answer, with a heartbeat's answer before them, at ten bits a byte.
 _ROUND_TRIP_BITS = 1200
@@ -48,7 +47,7 @@ def run_console(
     options: ConsoleOptions, lines: LineSource, say: Callable[[str], None], prompt: Callable[[bool], None]
 ) -> ConsoleEnding:
     with ExitStack() as stack:
-        stop = stack.enter_context(_stop_on_any_ending())
+        stop = stack.enter_context(stop_on_signals(_ENDING_SIGNALS))
         port, clock = stack.enter_context(open_board(options.board))
         round_trip_s = _BRIDGE_ROUND_TRIP_S if options.board.is_bridged else _ROUND_TRIP_BITS / port.baud
         board = Connection(port, clock, round_trip_s=round_trip_s)
@@ -78,17 +77,3 @@ def open_board(choice: BoardChoice) -> Iterator[tuple[BoardPort, Clock]]:
     """The port of the chosen board, and the clock that it runs on."""
     with serve_board(choice) as address:
         yield RepluggingPort(address.url, address.settings), WALL_CLOCK
-
-
-@contextmanager
-def _stop_on_any_ending() -> Iterator[StopRequest]:
-    """Turn each signal that would end the process into a request, so that none can interrupt the disarm."""
-    stop = StopRequest()
-    is_main = threading.current_thread() is threading.main_thread()
-    numbers = [getattr(signal, name) for name in _ENDING_SIGNALS if is_main and hasattr(signal, name)]
-    handlers = {number: signal.signal(number, lambda *_: stop.set(INTERRUPTED)) for number in numbers}
-    try:
-        yield stop
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)

@@ -2,7 +2,7 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from firmware_iface.timing import WALL_CLOCK, Clock
@@ -28,11 +28,11 @@ class StopRequest:
 
 
 @contextmanager
-def stop_on_signals() -> Iterator[StopRequest]:
-    """Give a stop request that Ctrl-C and SIGTERM set. Off the main thread, signals are left alone."""
+def stop_on_signals(names: Iterable[str] = ("SIGINT", "SIGTERM")) -> Iterator[StopRequest]:
+    """Give a stop request that these signals set. Off the main thread, signals are left alone."""
     stop = StopRequest()
     is_main = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
+    numbers = [getattr(signal, name) for name in names if is_main and hasattr(signal, name)]
     handlers = {number: signal.signal(number, lambda *_: stop.set(INTERRUPTED)) for number in numbers}
     try:
         yield stop
