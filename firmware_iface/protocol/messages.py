@@ -14,7 +14,6 @@ VERSIONS = (1, 2)
 # The valves of version 1. In version 2 a board lists its own.
 BRANCHES = ("A", "B")
 VALVES_PER_BRANCH = 6
-THRUSTER_VALVES = len(BRANCHES) * VALVES_PER_BRANCH
 VALVE_NAMES = (
     *(branch + sign + axis for branch in BRANCHES for axis in "xyz" for sign in "+-"),
     *(f"{branch}-isolation" for branch in BRANCHES),

@@ -80,7 +80,7 @@ def plan_segment(
         )
     if not attempt or not attempt.is_legal or not search.keeps_to_tracks(attempt):
         raise _too_little_time(config, model, start, start_us, waypoints, earlier_m_s, attempt)
-    return _segment_of(config, model, search, attempt)
+    return _segment_of(model, search, attempt)
 
 
 def _refuse_a_bad_coast(waypoints: Sequence[Waypoint], attempt: Attempt) -> None:
@@ -112,10 +112,10 @@ def find_segment(
         return None
     attempt = yield from search.search(earlier_m_s)
     is_good = attempt.is_legal and (not must_settle or search.settles(attempt))
-    return _segment_of(config, model, search, attempt) if is_good else None
+    return _segment_of(model, search, attempt) if is_good else None
 
 
-def _segment_of(config: FlightConfig, model: OrbitModel, search: PathSearch, attempt: Attempt) -> Segment:
+def _segment_of(model: OrbitModel, search: PathSearch, attempt: Attempt) -> Segment:
     program, on_times_s = search.program, attempt.on_times_s
     slots = np.flatnonzero(on_times_s.any(axis=1)).tolist()
     pulses = [pulse for slot in slots for pulse in program.pulses(slot, on_times_s, search.allocator)]

@@ -83,9 +83,6 @@ class Allocator:
         """The same over a long time, with the valves' rests."""
         return self.duty * self.weakest_m_s2
 
-    def strength_m_s2(self, direction: Direction) -> float:
-        return float(np.linalg.norm(self.accelerations_m_s2[direction]))
-
     def available_m_s2(self, direction: Direction) -> float:
         """The part of a direction's acceleration that lies along its axis."""
         return abs(float(self.accelerations_m_s2[direction, direction.axis]))

@@ -137,15 +137,15 @@ class Target:
         return Sightings(is_seen, is_lit, slant_ranges_m)
 
 
-def sample_surface(triangles_m: Array, count: int = _SAMPLES) -> Surface:
+def sample_surface(triangles_m: Array) -> Surface:
     """Points on a mesh that each stand for the same area. They are the same on every call."""
-    vectors_m2, numbers = area_vectors(triangles_m), np.arange(count)
+    vectors_m2, numbers = area_vectors(triangles_m), np.arange(_SAMPLES)
     areas_m2 = np.linalg.norm(vectors_m2, axis=1)
     running_m2 = areas_m2.cumsum()
     # Each sample lies at another place within its share, so that a pattern in the faces cannot bias them.
-    faces = np.searchsorted(running_m2, (numbers + (0.5 + numbers * 2**0.5) % 1) / count * running_m2[-1])
+    faces = np.searchsorted(running_m2, (numbers + (0.5 + numbers * 2**0.5) % 1) / _SAMPLES * running_m2[-1])
     weights = (0.5 + numbers[:, None] / [_PLASTIC, _PLASTIC**2]) % 1
     weights = np.where(weights.sum(axis=1, keepdims=True) > 1, 1 - weights, weights)
     corners_m = triangles_m[faces]
     points_m = corners_m[:, 0] + np.einsum("nk,nkj->nj", weights, corners_m[:, 1:] - corners_m[:, :1])
-    return Surface(points_m, vectors_m2[faces] / areas_m2[faces, None], np.full(count, 1 / count))
+    return Surface(points_m, vectors_m2[faces] / areas_m2[faces, None], np.full(_SAMPLES, 1 / _SAMPLES))
