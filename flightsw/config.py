@@ -255,7 +255,11 @@ class FlightConfig:
 
     @property
     def horizon_us(self) -> int:
-        """How far ahead pulses go to the board. That is a cycle early, to leave time for a retry."""
+        """The furthest ahead of its start that a pulse is sent to the board.
+
+        A point mass's pulse that was planned early enough goes a cycle ahead, which leaves time for a retry.
+        A rigid body's pulses go at the start of their control frame.
+        """
         return self.lead_us + self.period_us + self.frame_us
 
     @property

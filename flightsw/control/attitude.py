@@ -51,7 +51,7 @@ class AttitudeController:
         precision_rad_s: float,
         is_firing: bool,
     ) -> RateDemand | None:
-        """None if the body can coast on, and nothing else is fired.
+        """The rates to reach in this frame. It is None if the body can coast on, and nothing else is fired.
 
         `precision_rad_s` is how closely this frame's pulses can set a rate. `rate_rad_s` leaves them out.
         """

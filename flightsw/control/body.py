@@ -29,7 +29,7 @@ _SLIVER_PULSES = 2.5
 
 
 class BodyControl:
-    """Step 7 for a rigid body. It has the same methods as the `PulseScheduler` of a point mass.
+    """The control step of a rigid body. It has the same methods as the `PulseScheduler` of a point mass.
 
     A Push or a Pulse is a wanted change of velocity, which the allocator gives with whichever thrusters suit.
     A ValvePulse is fired as it is, and attitude control works round it.
@@ -130,7 +130,7 @@ class BodyControl:
                 self._pushes.add(push)
 
     def _refusal(self, demand: Demand, situation: Situation) -> str | None:
-        """A user's guidance may ask for anything."""
+        """Why a demand cannot be fired, or None. A user's guidance may ask for anything."""
         if len(self._pushes.waiting) + len(self._burns.waiting) + len(self._unsent) >= MOST_WAITING:
             return "too many pulses are waiting"
         if isinstance(demand, ValvePulse):

@@ -51,7 +51,7 @@ class BurnSequencer:
         assert authority.burn_axis
         end_us = situation.now_us + situation.config.frame_us
         while self._new.waiting and self._new.waiting[0].start_us <= end_us + authority.slew_us:
-            if queue.waiting and not self._goes_with_the_last(self._new.waiting[0]):
+            if queue.waiting and not self._continues_last_burn(self._new.waiting[0]):
                 break
             self._release(self._new.waiting.pop(0), situation, pointing)
         if not (queue.waiting and self._needs_a_turn):
@@ -64,7 +64,7 @@ class BurnSequencer:
         self._is_burning = queue.waiting[0].start_us < end_us
         return aim
 
-    def _goes_with_the_last(self, push: Push) -> bool:
+    def _continues_last_burn(self, push: Push) -> bool:
         """Whether it carries on a burn for which the vehicle is turning, as the slots of a phasing do."""
         last = self._queue.waiting[-1]
         return self._needs_a_turn and push.start_us < last.end_us + 5 * SECOND_US
@@ -81,7 +81,7 @@ class BurnSequencer:
         unturned_m_s2 = min(unturned_m_s2, authority.any_way_m_s2)
         self._needs_a_turn = size_m_s > unturned_m_s2 * authority.slew_us / SECOND_US
         delta_v_m_s = (
-            self._less_the_slews(push.delta_v_m_s, situation, pointing)
+            self._net_of_slews(push.delta_v_m_s, situation, pointing)
             if self._needs_a_turn
             else push.delta_v_m_s
         )
@@ -93,7 +93,7 @@ class BurnSequencer:
         start_us = max(situation.now_us, (push.start_us + push.end_us - duration_us) // 2)
         self._queue.add(Push(start_us, duration_us, scaled(delta_v_m_s, SECOND_US / duration_us)))
 
-    def _less_the_slews(self, wanted_m_s: Vector, situation: Situation, pointing: PointingGuidance) -> Vector:
+    def _net_of_slews(self, wanted_m_s: Vector, situation: Situation, pointing: PointingGuidance) -> Vector:
         """The burn that gives the wanted Δv together with its two slews. Zero if no burn would help."""
         settings, axis, burn_m_s = situation.config.attitude, situation.config.authority.burn_axis, wanted_m_s
         assert settings

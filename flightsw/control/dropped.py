@@ -8,7 +8,7 @@ _REPEATED_REFUSAL_US = 10 * SECOND_US
 
 
 class DroppedPulses:
-    """A reason that repeats is reported once in each episode."""
+    """Counts the pulses that were never fired. A reason that repeats is reported once in each episode."""
 
     def __init__(self, report: Report) -> None:
         self.count = 0

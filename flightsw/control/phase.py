@@ -15,7 +15,7 @@ _DEG_H_PER_RAD_S = math.degrees(3600)
 
 
 class PhaseTracker:
-    """Reports each change as the event `attitude-phase`.
+    """Tracks the phase of attitude control, and reports each change as the event `attitude-phase`.
 
     A slew's `cause` is `start`, `command`, `burn`, or `recovery` if the attitude was lost unasked.
     """
@@ -46,7 +46,7 @@ class PhaseTracker:
             )
 
     def leave_free(self) -> None:
-        """Nothing can be fired, or nothing is to be."""
+        """Enter the free phase, as no thruster can be fired or none is to be."""
         self._change(AttitudePhase.FREE, "recovery" if self._cause == "burn" else self._cause)
 
     def _change(self, phase: AttitudePhase, cause: str) -> None:

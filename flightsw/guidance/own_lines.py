@@ -133,7 +133,7 @@ def _in_seconds(values: Line) -> Line:
 
 
 def sensors(packet: SensorPacket) -> Line:
-    """Only what was measured in this cycle."""
+    """The sensor readings of a line. It holds only what was measured in this cycle."""
     measured: Line = {"gnss_position_m": packet.gnss_position_m}
     if packet.range_bearing:
         measured["range_m"], measured["direction"] = packet.range_bearing

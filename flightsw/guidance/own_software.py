@@ -65,7 +65,7 @@ class OwnSoftware:
         return Mode.TRANSFER if now_us < self._route_end_us else Mode.HOLD
 
     def step(self, situation: Situation) -> Sequence[Demand]:
-        """Nothing, as its pulses name their valves and so pass our control by."""
+        """Demand nothing, as the software's pulses name their valves and so bypass our control."""
         return ()
 
     def start(self, usable: Sequence[Valve], why_no_monitor: str | None) -> None:
@@ -78,7 +78,7 @@ class OwnSoftware:
             self._fail(error)
 
     def note_blocked(self, pulse: ValvePulse, reason: str) -> None:
-        """A refusal while the software flies, which the user is told of too."""
+        """Count a refused pulse for the user, and tell the software of it."""
         self._tally.note_refused(pulse, reason)
         self.note_refused(pulse, reason)
 
@@ -86,7 +86,7 @@ class OwnSoftware:
         self._tally.report(now_us)
 
     def note_refused(self, pulse: ValvePulse, reason: str) -> None:
-        """The software is told in its next line."""
+        """Tell the software of a refused pulse in its next line."""
         if self._is_running:
             self._refused.append(
                 {

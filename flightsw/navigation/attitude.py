@@ -57,7 +57,10 @@ class ThrustFindings(NamedTuple):
 
 
 class AttitudeNavigation:
-    """It never waits for valve edges, as the gyro needs none."""
+    """Estimates a rigid body's attitude and its thrusters' torques.
+
+    It never waits for valve edges, as the gyro needs none.
+    """
 
     def __init__(self, config: FlightConfig, model: OrbitModel) -> None:
         assert config.attitude

@@ -30,7 +30,7 @@ class RateResidual(NamedTuple):
 
 
 class TorqueFilter:
-    """Its state is the rate and then each thruster's angular acceleration, all in body axes.
+    """A Kalman filter for the rate and each thruster's angular acceleration, all in body axes.
 
     The thrusters share the errors of the centre of mass and of the inertia, so each informs on the others.
     """
@@ -60,7 +60,7 @@ class TorqueFilter:
 
     @property
     def turns_rad_s2(self) -> Array:
-        """A row for each thruster."""
+        """The estimated angular accelerations, with a row for each thruster."""
         return self._mean[3:].reshape(-1, 3)
 
     def strength(self, valve: int) -> tuple[float, float]:
@@ -105,7 +105,7 @@ class TorqueFilter:
             self._covariance = (self._covariance + self._covariance.T) / 2
 
     def take_rate(self, measured_rad_s: Vector) -> None:
-        """Take the gyro's word for the rate, and learn nothing about the thrusters."""
+        """Reset the rate to the gyro's, and learn nothing about the thrusters."""
         self._mean[:3] = measured_rad_s
         self._covariance[:3] = self._covariance[:, :3] = 0
         self._covariance[:3, :3] = self._gyro_variance * _EYE

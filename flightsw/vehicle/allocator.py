@@ -80,7 +80,7 @@ class Allocator:
 
     @property
     def steady_m_s2(self) -> float:
-        """The same over a long time, with the valves' rests."""
+        """The mean of `weakest_m_s2` over a long burn, which includes the valves' off-times."""
         return self.duty * self.weakest_m_s2
 
     def available_m_s2(self, direction: Direction) -> float:
@@ -94,7 +94,7 @@ class Allocator:
         return acceleration_m_s2
 
     def brakes_m_s2(self, velocities_m_s: Array) -> Array | float:
-        """What each axis can count on in braking from each of these velocities, whichever valve it takes."""
+        """The deceleration that each axis can count on from each of these velocities, with either valve."""
         return self.steady_m_s2
 
     def braking_m_s2(self, velocity_m_s: Iterable[float]) -> list[float]:

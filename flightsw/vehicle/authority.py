@@ -115,7 +115,7 @@ class Authority(Allocator):
         return brakes_m_s2
 
     def cost_m_s(self, delta_v_m_s: Iterable[float]) -> float:
-        """For an attitude that is not known."""
+        """The Δv that the thrusters spend on this change of velocity, if the attitude is not known."""
         size_m_s = math.hypot(*delta_v_m_s)
         # The parts of a unit vector along three axes add up to 1.5 on average.
         return size_m_s * float(self.costs.mean()) * (1.0 if self.burn_axis else 1.5)

@@ -34,12 +34,15 @@ def attitude_allowance_m_s(log: RunLog, body: BodyResults, planned_m_s: float) -
         limit_cycles_m_s2(config) * duration_s
         + trimming_share(config) * planned_m_s
         + _m_s_per_rad_s(config.vehicle) * rates_rad_s
-        + _dearer_layout_m_s(log, config.vehicle, planned_m_s)
+        + _degraded_layout_m_s(log, config.vehicle, planned_m_s)
     )
 
 
 def limit_cycles_m_s2(config: FlightConfig) -> float:
-    """Each axis crosses its deadband at the rate that the errors of a correction leave (3σ)."""
+    """The Δv per second that the attitude limit cycles cost.
+
+    Each axis crosses its deadband at the rate that the errors of a correction leave (3σ).
+    """
     vehicle, settings = config.vehicle, config.attitude
     assert vehicle.body
     assert settings
@@ -84,7 +87,7 @@ def _m_s_per_rad_s(vehicle: Vehicle) -> float:
     return _SKEW_FACTOR * max(impulses_n_s) / vehicle.mass_kg
 
 
-def _dearer_layout_m_s(log: RunLog, vehicle: Vehicle, planned_m_s: float) -> float:
+def _degraded_layout_m_s(log: RunLog, vehicle: Vehicle, planned_m_s: float) -> float:
     """The extra cost of what is flown after a valve's fault, were it all along the axis that suffers most."""
     faults = [fault for fault in faults_that_acted(log) if "valve" in fault.details]
     if not faults:

@@ -18,7 +18,7 @@ class BodyResults(NamedTuple):
 
 
 def body_results(log: RunLog) -> BodyResults | None:
-    """None for a point mass."""
+    """The results of a rigid body, or None for a point mass."""
     if log.mission.layout.is_point_mass:
         return None
     config = rig_config(log.mission).flight

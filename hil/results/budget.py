@@ -40,7 +40,10 @@ _LEAVING_PER_DAY_OF_DRAG, _DRAG_SIGMAS = 1.5, 4
 
 
 def delta_v_check(log: RunLog, intervals: list[PlanInterval], body: BodyResults | None = None) -> list[Check]:
-    """The user's own software or guidance need not follow the built-in plan, so it has no default limit."""
+    """Check the Δv spent against its limit.
+
+    The user's own software or guidance need not follow the built-in plan, so it has no default limit.
+    """
     scenario, spent_m_s = log.mission.scenario, log.truth.last.delta_v_m_s
     if scenario.limits.delta_v_m_s is not None:
         return [Check("delta-v", spent_m_s, scenario.limits.delta_v_m_s, "m/s")]

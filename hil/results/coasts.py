@@ -17,7 +17,10 @@ _ATTITUDE_PULSES = 4
 
 
 def coast_check(log: RunLog, intervals: list[PlanInterval], body: BodyResults | None) -> list[Check]:
-    """A valve that is stuck open fires unasked, so no coast is judged from when such a fault acts."""
+    """Check that no thruster pushed during a coast.
+
+    A valve that is stuck open fires unasked, so no coast is judged from when such a fault acts.
+    """
     if not (spans := list(spans_of(log, intervals, lambda point: point.coast_us))):
         return []
     scenario = log.mission.scenario

@@ -28,7 +28,7 @@ class Touch(NamedTuple):
 
 
 def touch_of(log: RunLog, spans: list[Span]) -> Touch | None:
-    """None if the route has no contact, or if it was given up before it was made or due."""
+    """Find the contact. It is None if the route has none, or it was given up before it was made or due."""
     for span in spans:
         assert span.point.line
         axis = np.subtract(span.point.position_m, span.point.line.from_m, dtype=float)
@@ -68,7 +68,7 @@ def contact_checks(log: RunLog, touch: Touch | None) -> list[Check]:
 
 
 def after_contact_check(log: RunLog, touch: Touch | None, spans: list[Span]) -> list[Check]:
-    """Nothing stops the simulated inspector at the target, so its leg must end about when it touches.
+    """Check that the leg ends about when the inspector touches, as nothing stops it at the target.
 
     It is listed only if the leg went on for longer than a touch may be early.
     """

@@ -21,7 +21,10 @@ _SHARES_OF_THE_STOP = np.linspace(0, 1, 500)
 
 
 def final_course_check(log: RunLog, zones: Zones, has_flown_the_route: bool) -> list[Check]:
-    """It is listed only if the inspector could not stop, and the route did not ask for such an end."""
+    """Check that the inspector could still brake before each obstacle at the end of the run.
+
+    It is listed only if the inspector could not stop, and the route did not ask for such an end.
+    """
     obstacles = {
         "the keep-out zone": zones.margin_m if zones.keep_out_m else None,
         "the target": target_distance(log.mission, target_attitudes(log, log.truth.times_s[-1:])[0]),

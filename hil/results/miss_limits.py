@@ -73,7 +73,10 @@ class MissLimits:
         due_s: float,
         extra_m_s: float = 0,
     ) -> Approach:
-        """The speed at the end of a transfer is about its mean speed, and the way times the mean motion."""
+        """Describe the arrival at a point.
+
+        Its speed is the root sum square of the transfer's mean speed and its length times the mean motion.
+        """
         way_m = math.dist(from_m, to_m)
         speed_m_s = way_m * math.hypot(1 / max(due_s - from_s, 1.0), self._n) + extra_m_s
         return Approach(math.hypot(*to_m), due_s, way_m, speed_m_s)
@@ -124,7 +127,10 @@ class MissLimits:
         return self._limits.off_ellipse_m or least_m
 
     def off_path_m(self, approach: Approach, half_width_m: float, from_s: float) -> float:
-        """A track that begins before the velocity is measured also carries the first estimate's error."""
+        """The limit on the distance from a track.
+
+        A track that begins before the velocity is measured also carries the first estimate's error.
+        """
         drift_m = _SIGMAS * math.sqrt(3) * self._first_drift_m * (from_s < self._unmeasured_s)
         usual_m = _HALF_WIDTHS * half_width_m + math.hypot(self.likely_m(approach), drift_m)
         return self._limits.off_path_m or max(_LEAST_M, usual_m)
@@ -241,7 +247,7 @@ class MissLimits:
         return math.hypot(along_m, math.sqrt(2) * sensors.bearing_sigma_mrad / 1000 * range_m)
 
     def _bias_m(self, approach: Approach) -> float:
-        """The same for the errors that no averaging removes."""
+        """The root mean square bias of a measurement, which no averaging removes."""
         sensors, turned_rad = self._scenario.sensors, 0.0
         if self._scenario.inspector.is_rigid:
             # Its bearings are inertial, so an error of the target's orbit turns the frame that they go into.
