@@ -52,8 +52,8 @@ def allocate(
 ) -> Array:
     """On-times in seconds that give `delta_v_m_s`, and take `rate_rad_s` into the demand's ranges.
 
-    `dearest_cost` is the most Δv that the layout spends for 1 m/s along an axis. If the Δv `is_fine`, as that of a
-    hold is, it is given more exactly, for more propellant.
+    `dearest_cost` is the most Δv that the layout spends for 1 m/s along an axis. If the Δv `is_fine`, as
+    that of a hold is, it is given more exactly, for more propellant.
     """
     sizes_m_s2 = np.maximum(np.linalg.norm(thrusters.accelerations_m_s2, axis=1), 1e-12)
     bit_m_s = float((sizes_m_s2 * thrusters.least_on_s).min())
