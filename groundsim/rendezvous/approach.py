@@ -23,13 +23,17 @@ _AT_THE_AIM_M = 300.0
 
 
 class Approach(NamedTuple):
-    """A clear plan, the baseline with the same arrival, and what the baseline of a direct arrival gives."""
+    """A clear plan, the baseline with the same arrival, and what the baseline of a direct arrival gives.
+
+    `room_m` is the distance that is kept beyond the sphere until burn 4.
+    """
 
     chosen: Avoidance
     baseline: Avoidance
     hazards: Hazards
     direct_nearest_m: float
     direct_delta_v_m_s: float
+    room_m: float
 
 
 def plan_approach(request: RendezvousRequest, target: Track, sphere_m: float, for_scenario: bool) -> Approach:
@@ -37,8 +41,9 @@ def plan_approach(request: RendezvousRequest, target: Track, sphere_m: float, fo
     search = _Search(request, target, sphere_m, for_scenario)
     first = search.baseline(direct(request, target))
     nearest, cost_m_s = nearest_pass(first.trajectory.track, target), first.solution.total_delta_v_m_s
+    room_m = search.clear_m(first.trajectory) - sphere_m
     if found := search.clear_plan(first):
-        return Approach(found[0], first, found[1], nearest.distance_m, cost_m_s)
+        return Approach(found[0], first, found[1], nearest.distance_m, cost_m_s, room_m)
     closing_m_s = math.hypot(*first.solution.burns[-1].delta_v_m_s)
     for arrival in staged(request, target, sphere_m, sphere_m + FLYING_ERROR_M, closing_m_s):
         try:
@@ -47,8 +52,8 @@ def plan_approach(request: RendezvousRequest, target: Track, sphere_m: float, fo
             search.obstacle = f"with a staging point, {error}"
             break
         if found := search.clear_plan(baseline):
-            return Approach(found[0], baseline, found[1], nearest.distance_m, cost_m_s)
-    room = f", with {FLYING_ERROR_M:g} m to spare for the errors of flight" if for_scenario else ""
+            return Approach(found[0], baseline, found[1], nearest.distance_m, cost_m_s, room_m)
+    room = f", with {room_m:.0f} m to spare for the errors of flight" if room_m else ""
     raise NoPlanError(
         f"found no plan that keeps {sphere_m:.0f} m from the target{room}: the cheapest passes it at "
         f"{nearest.distance_m:.0f} m at {nearest.time_s:.0f} s, and {search.obstacle}"
@@ -78,7 +83,7 @@ class _Search:
         final_s = request.arrival_s - _FINAL_ORBITS * period_s(request.gravity, request.target_state)
         if not self._is_clear(path, final_s):
             return None
-        sphere = (TargetHazard(self._clear_m(path), self._target, final_s),) if self._sphere_m else ()
+        sphere = (TargetHazard(self.clear_m(path), self._target, final_s),) if self._sphere_m else ()
         hazards = Hazards((*request.hazards, *sphere), request.catalogues)
         try:
             chosen = avoid_hazards(request, hazards, baseline)
@@ -90,7 +95,7 @@ class _Search:
             return None
         return (chosen, hazards) if self._is_clear(chosen.trajectory, 0.0) else None
 
-    def _clear_m(self, path: ChaserPath) -> float:
+    def clear_m(self, path: ChaserPath) -> float:
         """The distance to keep until burn 4. A hop is flown closed loop, and needs only the sphere."""
         if not self._for_scenario:
             return self._sphere_m
@@ -103,7 +108,7 @@ class _Search:
             return False
         if not self._for_scenario:
             return True
-        if nearest_pass(track, self._target, from_s, min(until_s, fourth_s)).distance_m < self._clear_m(path):
+        if nearest_pass(track, self._target, from_s, min(until_s, fourth_s)).distance_m < self.clear_m(path):
             return False
         (end_m,) = relative_positions_m(track, self._target, track.times_s[track.times_s == fourth_s][:1])
         is_at_rest = len(path.burns) > 4 or math.dist(end_m, self._request.rules.aim_m) < _AT_THE_AIM_M

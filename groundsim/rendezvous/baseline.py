@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterable
 
-import numpy as np
-
 from flightsw.errors import NoPlanError
 from groundsim.orbits.elements import size_and_shape
 from groundsim.rendezvous.arrival import Arrival
@@ -14,8 +12,8 @@ from groundsim.rendezvous.optimum.mean import frame_of, period_s
 from groundsim.rendezvous.optimum.problem import Problem, Trials
 from groundsim.rendezvous.optimum.refining import Solution, refine
 from groundsim.rendezvous.optimum.search import search
+from groundsim.rendezvous.planes import plane_difference_deg
 from groundsim.rendezvous.request import RendezvousRequest
-from groundsim.truth import frames
 
 _SOYUZ_BEFORE_END_RAD = (math.tau, math.pi)
 _MAX_PLANE_DEG = 10.0
@@ -95,11 +93,10 @@ def _check_within_method(request: RendezvousRequest) -> None:
             f"orbits of {sizes_m[0] / 1e3:.0f} and {sizes_m[1] / 1e3:.0f} km differ by more than the "
             f"{100 * (_MAX_SIZE_RATIO - 1):.0f} % that the method is for"
         )
-    own, other = [frames.rtn_axes(state)[2] for state in states]
-    if (plane_deg := math.degrees(math.acos(np.clip(np.dot(own, other), -1, 1)))) > _MAX_PLANE_DEG:
+    if (plane_deg := plane_difference_deg(*states)) > _MAX_PLANE_DEG:
         raise NoPlanError(
             f"the planes are {plane_deg:.1f}° apart, and the method is for {_MAX_PLANE_DEG:g}° at most; "
-            "compare inclination_deg and raan_deg"
+            + "; ".join(("compare inclination_deg and raan_deg", *request.default_angle_notes))
         )
     is_soyuz = rules.last_burns == "soyuz"
     last_pair_s = period_s(request.gravity, request.target_state) if is_soyuz else rules.burn_spacing_s

@@ -1,7 +1,7 @@
 """The catalogues of a planning file, each read once, and without the chaser and the target themselves."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -16,7 +16,7 @@ from groundsim.rendezvous.orbit_files import identity_of
 from groundsim.rendezvous.path_errors import drag_offsets
 from groundsim.rendezvous.schema import DEBRIS_DRAG_AREA_M2_KG, DebrisTable
 from groundsim.rendezvous.tracks import Track
-from groundsim.textfile import InputError
+from groundsim.textfile import InputError, printable
 
 if TYPE_CHECKING:
     from groundsim.screening.screener import ScreenedObject, Screener
@@ -38,8 +38,7 @@ class ScreenedCatalogue(NamedTuple):
     context: PlanningContext
 
     def why_not_debris(self, found: "ScreenedObject") -> str | None:
-        name, _, number = found.name.removesuffix(")").rpartition(" (")
-        identity = ObjectIdentity(name, found.name, number)
+        identity = _identity(found.name)
         if any(map(identity.matches, self.ignored)):
             return "ignore names it"
         (start,) = found.states(np.zeros(1))
@@ -68,8 +67,12 @@ class CatalogueFiles:
         self._crafts = tuple((orbit.name, states[key]) for key, orbit in orbits.items())
         self._read: dict[Path, ScreenedCatalogue] = {}
 
-    def add(self, file: str, table: DebrisTable, context: PlanningContext) -> None:
-        """Read a file. If it is named twice, it is screened once, by the stricter of the two tables."""
+    def add(self, file: str, table: DebrisTable, context: PlanningContext) -> list[str]:
+        """Read a file, and return the warnings about its table.
+
+        If it is named twice, it is screened once, by the stricter of the two tables.
+        """
+        from groundsim.screening.population import listing
         from groundsim.screening.screener import Screener
 
         if not context.forces.is_earth:
@@ -85,6 +88,30 @@ class CatalogueFiles:
         self._read[identity_of(path)] = ScreenedCatalogue(
             file, screener, float(wanted_m), ignored, self._crafts, context
         )
+        if unmatched := _unmatched(table.ignore, screener.names):
+            return [f"{file}: debris.ignore matches no object's name or number with {listing(unmatched)}"]
+        return []
 
     def all(self) -> tuple[ScreenedCatalogue, ...]:
         return tuple(self._read.values())
+
+
+def _identity(label: str) -> ObjectIdentity:
+    """The identity behind a label like "NAME (NUMBER)". The whole label matches it too."""
+    name, _, number = label.removesuffix(")").rpartition(" (")
+    return ObjectIdentity(name, label, number)
+
+
+def _unmatched(ignored: Sequence[str], labels: Iterable[str]) -> list[str]:
+    """The entries that match no object, in quotes. Sets keep a long list against a large catalogue quick."""
+    if not ignored:
+        return []
+    identities = [_identity(label) for label in labels]
+    numbers = {each.key for each in identities}
+    names = {part for each in identities for part in each.spelling if part}
+    wanted = (ObjectIdentity(entry, "", entry) for entry in dict.fromkeys(ignored))
+    return [
+        f"'{printable(each.name)}'"
+        for each in wanted
+        if each.key not in numbers and each.spelling[0] not in names
+    ]

@@ -10,6 +10,7 @@ from groundsim.rendezvous.debris import ChaserPath, DebrisObject
 from groundsim.rendezvous.optimum.refining import Solution
 from groundsim.rendezvous.path_errors import drag_offsets
 from groundsim.rendezvous.plan import DebrisApproach, TargetPass
+from groundsim.rendezvous.planes import plane_difference_deg
 from groundsim.rendezvous.request import RendezvousRequest
 from groundsim.rendezvous.target import TargetPath
 from groundsim.truth.neglected import neglected_drift
@@ -32,13 +33,25 @@ def of_other_paths(request: RendezvousRequest, baseline: ChaserPath) -> Iterator
                 )
 
 
-def of_cost(baseline: Solution) -> Iterator[str]:
+def of_cost(request: RendezvousRequest, baseline: Solution) -> Iterator[str]:
     least_m_s, total_m_s = lower_bound_m_s(baseline.trial.problem), baseline.total_delta_v_m_s
-    if total_m_s > _COSTLY_RATIO * least_m_s + _COSTLY_M_S:
-        yield (
+    if total_m_s <= _COSTLY_RATIO * least_m_s + _COSTLY_M_S:
+        return
+    normal_m_s = sum(abs(burn.delta_v_m_s[2]) for burn in baseline.burns)
+    if normal_m_s > sum(math.hypot(*burn.delta_v_m_s[:2]) for burn in baseline.burns):
+        apart_deg = plane_difference_deg(request.chaser_state, request.target_state)
+        at_once_m_s = math.radians(apart_deg) * math.hypot(*request.chaser_state[3:])
+        drift = " and drift apart" if request.gravity.j2 and at_once_m_s < normal_m_s / 2 else ""
+        cause = (
+            f"the planes are {apart_deg:.2f}° apart at the epoch{drift}, and matching them takes "
+            f"{normal_m_s:.1f} m/s of the baseline's {total_m_s:.1f}"
+        )
+    else:
+        cause = (
             f"the change of height alone needs {least_m_s:.1f} m/s of the baseline's {total_m_s:.1f}; "
             "the rest goes on phase, plane and shape. Another arrival time, or free last burns, may cost less"
         )
+    yield "; ".join((cause, *request.default_angle_notes))
 
 
 def of_thin_misses(conjunctions: Iterable[DebrisApproach]) -> Iterator[str]:

@@ -6,6 +6,10 @@ from pathlib import Path
 from groundsim.orbits.files import Conjunction, Orbit, read_orbit_file, read_orbit_objects
 from groundsim.textfile import InputError
 
+# The reader of orbit files advises the option and the key of other commands, which a planning file lacks.
+_READERS_ADVICE = "with --object, or in a scenario with target.orbit_object"
+_CATALOGUE_ADVICE = "; to avoid every object in a file of element sets, give it as debris.catalogue"
+
 
 class OrbitFiles:
     """`wanted` has each file, as it is written in the planning file, with the name of an object in it."""
@@ -17,9 +21,16 @@ class OrbitFiles:
             self._names.setdefault(identity_of(folder / file), {})[name] = None
         self._found: dict[Path, dict[str | None, Orbit | Conjunction]] = {}
 
-    def find(self, file: str, name: str | None) -> Orbit | Conjunction:
-        """The object or the conjunction. Raises `InputError`."""
-        path = self._folder / file
+    def find(self, file: str, name: str | None, table: str) -> Orbit | Conjunction:
+        """The object or the conjunction that a table names. Raises `InputError`."""
+        try:
+            return self._read(self._folder / file, name)
+        except InputError as error:
+            may_be_catalogue = table == "debris" and " objects: " in str(error)
+            advice = f"with {table}.object{_CATALOGUE_ADVICE if may_be_catalogue else ''}"
+            raise InputError(str(error).replace(_READERS_ADVICE, advice)) from None
+
+    def _read(self, path: Path, name: str | None) -> Orbit | Conjunction:
         if (key := identity_of(path)) not in self._found:
             names = list(self._names[key])
             try:
@@ -31,8 +42,8 @@ class OrbitFiles:
                 self._found[key] = {}
         return self._found[key].get(name) or read_orbit_file(path, name)
 
-    def orbit(self, file: str, name: str | None) -> Orbit:
-        if isinstance(found := self.find(file, name), Conjunction):
+    def orbit(self, file: str, name: str | None, table: str) -> Orbit:
+        if isinstance(found := self.find(file, name, table), Conjunction):
             raise InputError(
                 f"{self._folder / file}: is a conjunction message (CDM), not an orbit; "
                 "give a TLE, OMM, OPM or OEM"

@@ -101,7 +101,8 @@ class RendezvousPlan:
 
     States are in GCRF at the epoch. Burns are timed in seconds from it, and are in the chaser's own RTN
     frame. `moved` says which burns' angles were freed to avoid debris. The misses at arrival come from
-    numerical integration. There are four burns, and a fifth if there is a `staging` point.
+    numerical integration. There are four burns, and a fifth if there is a `staging` point. A plan for a
+    scenario keeps `scenario_room_m` beyond the keep-out sphere until burn 4.
 
     `near_path` has rows of the time and the position in the target's RTN frame, wherever the chaser is near
     the target. `failed_path` has the same for the day after the last burn, if that fails.
@@ -136,6 +137,7 @@ class RendezvousPlan:
     catalogues: tuple[dict[str, Any], ...]
     near_path: tuple[Sequence[float], ...]
     failed_path: tuple[Sequence[float], ...]
+    scenario_room_m: float = 0.0
 
     @property
     def nearest_target_m(self) -> float:

@@ -1,6 +1,7 @@
 """Plans a rendezvous that keeps clear of debris and of the target itself."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +16,11 @@ from groundsim.rendezvous.plan import DebrisApproach, RendezvousPlan, Staging
 from groundsim.rendezvous.request import read_request
 from groundsim.rendezvous.target import follow_target
 from groundsim.rendezvous.tracks import Track, relative_positions_m
+from groundsim.textfile import InputError
 from groundsim.truth import frames
 from groundsim.truth.dynamics import gravity_field
+
+_NEAREST_SCENARIO_AIM_M, _FARTHEST_SCENARIO_AIM_M = 200.0, 30_000.0
 
 
 def plan_rendezvous(source: str | Path, *, for_scenario: bool = False) -> RendezvousPlan:
@@ -26,6 +30,8 @@ def plan_rendezvous(source: str | Path, *, for_scenario: bool = False) -> Rendez
     between its burns and the target, and its target does not manoeuvre.
     """
     request = read_request(source)
+    if for_scenario:
+        _check_scenario_aim(request.rules.aim_m)
     gravity, aim_m, sphere_m = request.gravity, to_vector(request.rules.aim_m), keep_out_m(request)
     target = follow_target(request, for_scenario)
     # Some candidates of the search are not closed orbits. They give NaN, and are dropped.
@@ -67,7 +73,7 @@ def plan_rendezvous(source: str | Path, *, for_scenario: bool = False) -> Rendez
             *screened.warnings,
             *approach.hazards.left_out,
             *cautions.of_other_paths(request, baseline_path),
-            *cautions.of_cost(baseline),
+            *cautions.of_cost(request, baseline),
             *cautions.of_thin_misses(conjunctions),
             *cautions.of_failed_burns(request, sphere_m, failures),
             *cautions.of_neglected_forces(request, path, target),
@@ -85,7 +91,17 @@ def plan_rendezvous(source: str | Path, *, for_scenario: bool = False) -> Rendez
         near_path=path_near_target(path.track, target.track, math.hypot(*aim_m)),
         catalogues=screened.counts,
         failed_path=path_near_target(*drifts[len(path.burns)], math.hypot(*aim_m)),
+        scenario_room_m=approach.room_m,
     )
+
+
+def _check_scenario_aim(aim_m: Sequence[float]) -> None:
+    """Raise `InputError` unless a scenario can go on from this aim to the port."""
+    if not _NEAREST_SCENARIO_AIM_M <= math.hypot(*aim_m) <= _FARTHEST_SCENARIO_AIM_M:
+        raise InputError(
+            f"to be flown, plan.aim_m must be {_NEAREST_SCENARIO_AIM_M:g} to {_FARTHEST_SCENARIO_AIM_M:g} m "
+            "from the target, as the scenario goes on from there to the port; try [0, -8000, 0]"
+        )
 
 
 def _staging(approach: Approach, target: Track) -> Staging | None:

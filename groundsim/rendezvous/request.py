@@ -19,6 +19,7 @@ from groundsim.rendezvous.debris_tables import PlanningContext, check_orbit, rea
 from groundsim.rendezvous.forces import Forces
 from groundsim.rendezvous.orbit_files import OrbitFiles
 from groundsim.rendezvous.orbit_paths import planned_burns
+from groundsim.rendezvous.planes import default_angle_notes
 from groundsim.rendezvous.schema import (
     DRAG_AREAS_M2_KG,
     FORMAT,
@@ -52,6 +53,7 @@ class RendezvousRequest:
     hazards: tuple[Hazard, ...]
     catalogues: tuple[ScreenedCatalogue, ...]
     warnings: tuple[str, ...]
+    default_angle_notes: tuple[str, ...] = ()
 
     @property
     def gravity(self) -> Gravity:
@@ -78,7 +80,7 @@ def read_request(source: str | Path) -> RendezvousRequest:
     for key, craft in crafts.items():
         if craft.orbit_file is not None:
             with _errors_at(f"{path}: {key}.orbit_file"):
-                orbits[key] = files.orbit(craft.orbit_file, craft.object)
+                orbits[key] = files.orbit(craft.orbit_file, craft.object, key)
     epoch = tables.time.epoch or max((orbit.epoch for orbit in orbits.values()), default=DEFAULT_EPOCH)
     with _errors_at(f"{path}: time"):
         arrival_s = _arrival_s(tables, epoch)
@@ -102,9 +104,9 @@ def read_request(source: str | Path) -> RendezvousRequest:
     for number, debris in enumerate(tables.debris):
         with _errors_at(f"{path}: debris[{number}]"):
             if debris.catalogue is not None:
-                catalogues.add(debris.catalogue, debris, context)
+                warnings += catalogues.add(debris.catalogue, debris, context)
                 continue
-            found = None if debris.file is None else files.find(debris.file, debris.object)
+            found = None if debris.file is None else files.find(debris.file, debris.object, "debris")
             hazard, notes = read_hazard(debris, found, f"debris {number + 1}", context)
         hazards.append(hazard)
         warnings += [f"{hazard.name}: {note}" for note in notes]
@@ -121,6 +123,7 @@ def read_request(source: str | Path) -> RendezvousRequest:
         hazards=tuple(hazards),
         catalogues=catalogues.all(),
         warnings=tuple(warnings),
+        default_angle_notes=default_angle_notes(crafts, states),
     )
 
 

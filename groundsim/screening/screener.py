@@ -80,6 +80,11 @@ class Screener:
         self._kept_m = np.empty((3, room, len(self._grid_s)), dtype=np.float32)
         self._slots, self._slots_used = np.full(count, -1), 0
 
+    @property
+    def names(self) -> list[str]:
+        """The name of every readable object in the file, whether or not it can be screened."""
+        return [*self._population.names, *self._population.too_old, *self._population.decayed]
+
     def leave_out_at(self, state: StateVector, craft: str) -> None:
         """Leave out a craft's own entry, and those of craft docked to it, and name them in the warnings.
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from flightsw.errors import NoPlanError
 from flightsw.planning.transfer import Burn, check_positive
 from flightsw.units import to_vector
 from flightsw.vehicle.thrusters import Thruster
@@ -18,7 +17,6 @@ from groundsim.truth.dynamics import gravity_field
 MOST_DEBRIS = 50
 # The sphere of the scenario that is extended, and distances outside it.
 _KEEP_OUT_M, _LEAST_OUTSIDE_M, _MOUTH_M = 200.0, 20.0, 50.0
-_FARTHEST_GATE_M = 30_000.0
 # The sensor errs in proportion to the range. Beyond this, a stop cannot be as exact as is asked.
 _FARTHEST_STOP_M, _MISS_M = 500.0, 0.25
 _AFTER_THE_LAST_BURN_S = 240.0
@@ -26,7 +24,7 @@ _HOP_ORBITS, _APPROACH_ORBITS = 0.45, 0.75
 _HOVER_M, _CORRIDOR_S = [0, -41.6, 0], 400
 # Only the target's ratio of area to mass counts, and this mass keeps every area within a scenario's range.
 _TARGET_MASS_KG, _DRAG_COEFFICIENT = 10_000, 2.2
-_TANK_FACTOR = 1.2
+TANK_FACTOR, FULLEST_TANK_SHARE = 1.2, 0.9
 _APPROACH_AND_ABORT_M_S = 15.0
 _ANGLES = ("inclination_deg", "raan_deg", "argument_of_periapsis_deg", "true_anomaly_deg")
 
@@ -34,22 +32,17 @@ _ANGLES = ("inclination_deg", "raan_deg", "argument_of_periapsis_deg", "true_ano
 def rendezvous_tables(plan: RendezvousPlan, thruster: Thruster, mass_kg: float) -> dict[str, Any]:
     """The scenario's tables. It has the zones and sensors of `approach-10km`, and the planner's forces.
 
-    The plan must have been made `for_scenario`.
+    The plan must have been made `for_scenario`. The legs' times and the tank are first guesses.
     """
     check_positive(mass_kg=mass_kg)
     sphere_m = max(plan.keep_out_m, _KEEP_OUT_M)
-    if not _KEEP_OUT_M <= math.hypot(*plan.aim_m) <= _FARTHEST_GATE_M:
-        raise NoPlanError(
-            f"to be flown, plan.aim_m must be {_KEEP_OUT_M:g} to {_FARTHEST_GATE_M:g} m from the target, "
-            "as the scenario goes on from there to the port; try [0, -8000, 0]"
-        )
     gravity, (*burns, last) = plan.gravity, plan.burns[:4]
     size_m, eccentricity, *angles_rad = elements_from_state(gravity.mu_m3_s2, plan.target_state)
     start = frames.to_relative(
         plan.target_state, gravity_field(gravity)(*plan.target_state[:3]), plan.chaser_state
     )
     spent_m_s = (
-        _TANK_FACTOR * sum(sum(map(abs, burn.delta_v_m_s)) for burn in plan.burns) + _APPROACH_AND_ABORT_M_S
+        TANK_FACTOR * sum(sum(map(abs, burn.delta_v_m_s)) for burn in plan.burns) + _APPROACH_AND_ABORT_M_S
     )
     if plan.staging:
         # The chaser stops at the staging point, and flies the hop closed loop.
@@ -71,7 +64,9 @@ def rendezvous_tables(plan: RendezvousPlan, thruster: Thruster, mass_kg: float) 
         "inspector": {
             "mass_kg": mass_kg,
             "thruster": thruster.name,
-            "propellant_kg": round(min(0.9, spent_m_s / thruster.exhaust_speed_m_s) * mass_kg, 3),
+            "propellant_kg": round(
+                min(FULLEST_TANK_SHARE, spent_m_s / thruster.exhaust_speed_m_s) * mass_kg, 3
+            ),
             "position_m": _rounded(start[:3], 2),
             "velocity_m_s": _rounded(start[3:], 5),
         },

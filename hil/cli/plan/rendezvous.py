@@ -13,6 +13,7 @@ from hil.cli.plan import shared
 if TYPE_CHECKING:
     from flightsw.vehicle.thrusters import Thruster
     from groundsim.rendezvous.plan import RendezvousPlan
+    from hil.rendezvous_scenario import FlyableScenario
 
 _DEFAULT_THRUSTER, _DEFAULT_MASS_KG = "MD5", 50.0
 # A burn longer than this share of an orbit changes the eccentricity over 0.4 % less than an impulse.
@@ -71,8 +72,7 @@ def rendezvous(
     for warning in plan.warnings:
         warn(warning)
     mass_kg = _DEFAULT_MASS_KG if mass_kg is None else mass_kg
-    if save_scenario:
-        _save_scenario(save_scenario, plan, engine, mass_kg)
+    saved = _save_scenario(save_scenario, plan, engine, mass_kg) if save_scenario else None
     if sequence:
         _write_sequence(sequence, plan, engine, mass_kg)
     if plot:
@@ -80,14 +80,27 @@ def rendezvous(
         from hil.plotting.rendezvous import rendezvous_figure
 
         save_figure(plot, rendezvous_figure, plan)
-    return print_json(plan.as_json()) if as_json else _print_plan(plan, sequence)
+    if as_json:
+        spent = saved and {"delta_v_m_s": saved.delta_v_m_s, "propellant_kg": saved.propellant_kg}
+        return print_json(plan.as_json() | ({"scenario": spent} if spent else {}))
+    _print_plan(plan, sequence)
+    if saved:
+        say(f"Scenario: {save_scenario}")
+        say(
+            f"The scenario is expected to spend {saved.delta_v_m_s:.1f} m/s, or {saved.propellant_kg:.3g} kg "
+            "of propellant: each burn costs the sum over its axes, and the flight goes on to the port"
+        )
+    return None
 
 
-def _save_scenario(path: Path, plan: "RendezvousPlan", thruster: "Thruster", mass_kg: float) -> None:
-    from hil.scenario.from_rendezvous import rendezvous_tables
+def _save_scenario(
+    path: Path, plan: "RendezvousPlan", thruster: "Thruster", mass_kg: float
+) -> "FlyableScenario":
+    from hil.rendezvous_scenario import flyable_scenario
 
     with shared.as_bad_input():
-        shared.write_scenario(path, rendezvous_tables(plan, thruster, mass_kg))
+        scenario = flyable_scenario(plan, thruster, mass_kg)
+        shared.write_scenario(path, scenario.tables)
     for each in plan.conjunctions:
         if each.state is None:
             warn(f"{each.name} has no state, so the scenario cannot judge its miss")
@@ -96,6 +109,7 @@ def _save_scenario(path: Path, plan: "RendezvousPlan", thruster: "Thruster", mas
                 f"flown burns can pass {each.name} up to {_FLYING_ERROR_M:g} m nearer than planned; "
                 "plan with a larger miss_m than the scenario's limits.debris_miss_m"
             )
+    return scenario
 
 
 def _list_examples(as_json: bool) -> None:
@@ -142,17 +156,27 @@ def _write_sequence(path: Path, plan: "RendezvousPlan", thruster: "Thruster", ma
 def _print_target(plan: "RendezvousPlan") -> None:
     if plan.target_manoeuvre_s is not None:
         say(f"The target manoeuvres at {plan.target_manoeuvre_s:.0f} s, and the plan follows its file")
+    room_m = plan.scenario_room_m
     if staging := plan.staging:
+        why = ""
+        if room_m and staging.direct_nearest_m < plan.keep_out_m + room_m:
+            why = f", and a scenario needs {plan.keep_out_m + room_m:.0f} m"
+        elif room_m:
+            why = ", but a scenario could not both keep its room and stop at the aim"
         say(
             f"Staging point: burn 4 is made {math.hypot(*staging.position_m):.0f} m from the target, and "
             f"burn 5 ends a hop to the aim, for {staging.extra_delta_v_m_s:+z.2f} m/s. "
-            f"A direct arrival would pass at {staging.direct_nearest_m:.0f} m"
+            f"A direct arrival would pass at {staging.direct_nearest_m:.0f} m{why}"
         )
     nearest, failed = plan.nearest_pass, plan.failed_last_burn
     say(
         f"Nearest to the target: {nearest.distance_m:.0f} m at {nearest.time_s:.0f} s "
         f"(keep-out sphere {plan.keep_out_m:.0f} m)"
     )
+    if room_m:
+        say(
+            f"For a scenario's errors of flight, the plan keeps {room_m:.0f} m beyond the sphere until burn 4"
+        )
     say(f"If the last burn fails: {failed.distance_m:.0f} m at {failed.time_s:.0f} s, the nearest in a day")
 
 
@@ -225,3 +249,5 @@ def _print_plan(plan: "RendezvousPlan", sequence: Path | None) -> None:
         say("The baseline keeps clear of all the debris as it is")
     if sequence:
         say(f"Sequence: {sequence}")
+        over_axes_m_s = sum(abs(part) for burn in plan.burns for part in burn.delta_v_m_s)
+        say(f"The sequence spends about {over_axes_m_s:.1f} m/s: each burn costs the sum over its axes")
