@@ -16,6 +16,7 @@ from flightsw.motion.orbit_model import OrbitModel
 from flightsw.navigation.attitude_filter import AttitudeFilter
 from flightsw.navigation.measurement import Fix
 from flightsw.navigation.on_times import OnTimeCounter
+from flightsw.navigation.pulse_history import PulseHistory
 from flightsw.navigation.solution import AttitudeSolution
 from flightsw.navigation.torque_filter import RateResidual, TorqueFilter
 from flightsw.navigation.torque_monitor import ANOMALY_CHI_SQUARE, TorqueMonitor, Verdict
@@ -70,6 +71,10 @@ class AttitudeNavigation:
         self._filter = AttitudeFilter(config.attitude)
         self._torques = TorqueFilter(config)
         self._on_times = OnTimeCounter(config.vehicle.layout)
+        # A measurement that is taken between two cycles needs the attitude between two samples.
+        is_between = config.uncertainty.sensor_delay_us % config.period_us
+        self._pulses = PulseHistory(len(config.vehicle.thrusters)) if is_between else None
+        self._knows_pulses = True
         self._monitor = TorqueMonitor()
         self._frame_began_us: int | None = None  # None if the edges since then are not all known
         self._now_us = 0
@@ -107,6 +112,9 @@ class AttitudeNavigation:
     ) -> ThrustFindings:
         """One cycle. `state` is the last relative estimate, and `edges` is None while some may be missing."""
         self._on_times.add(edges or [])
+        self._knows_pulses = edges is not None and has_gas
+        if self._pulses:
+            self._pulses.add(edges or [])
         self._fired_us.update((edge.valve, edge.time_us) for edge in edges or ())
         if sensors is None:
             return ThrustFindings([])
@@ -122,7 +130,7 @@ class AttitudeNavigation:
         self._history_rad_s.append(self._rate_rad_s)
         if now_us % self._config.frame_us:
             return ThrustFindings([])
-        findings = self._end_frame(edges is not None and has_gas)
+        findings = self._end_frame(self._knows_pulses)
         # Within a frame, pulses that do not quite overlap make the rate swing.
         limit_rad_s = max(_TUMBLING_RAD_S, _TUMBLING_SLEWS * self._attitude.slew_rate_rad_s)
         self._is_tumbling = math.hypot(*self._rate_rad_s) > limit_rad_s * (
@@ -153,7 +161,10 @@ class AttitudeNavigation:
             return None
         taken_us, period_us = self._now_us - errors.sensor_delay_us, errors.sensor_period_us
         own_to_target = rotations.multiply(rotations.inverse(self._target_rtn), self._own_rtn)
-        to_rtn = np.array(rotations.to_matrix(rotations.multiply(own_to_target, self._in_own_rtn(taken_us))))
+        to_own_rtn = self._in_own_rtn(taken_us)
+        if self._pulses and self._knows_pulses:
+            to_own_rtn = rotations.turned(to_own_rtn, self._swing_rad(self._pulses, taken_us))
+        to_rtn = np.array(rotations.to_matrix(rotations.multiply(own_to_target, to_own_rtn)))
         # The attitude's error does not average out as noise does. It counts as the white noise that would
         # leave as much: that of the star fixes, and its drift once for each measurement since the last fix.
         age_s = (self._now_us - (attitude.last_fix_us or 0)) / SECOND_US
@@ -179,6 +190,18 @@ class AttitudeNavigation:
         share = (time_us - times_us[after - 1]) / (times_us[after] - times_us[after - 1])
         turn_rad = rotations.turn_between(history[after - 1], history[after])
         return rotations.turned(history[after - 1], rotations.scaled(turn_rad, share))
+
+    def _swing_rad(self, pulses: PulseHistory, time_us: int) -> Vector:
+        """The turn from the interpolated attitude to the one that the pulses gave, in body axes.
+
+        A long burn repeats its pulses in every frame, so this turn would otherwise bias the bearings.
+        """
+        times_us = self._history_us
+        if not 0 < (after := bisect_left(times_us, time_us)) < len(times_us):
+            return (0.0, 0.0, 0.0)
+        departures_s2 = pulses.departures_s2(times_us[after - 1], time_us, times_us[after])
+        fed = self._on_times.fed_valves
+        return to_vector(departures_s2[fed].dot(self._torques.turns_rad_s2[fed]))
 
     def _between_samples_rad(self, time_us: int) -> float:
         """How far the attitude may be from the interpolated one, as pulses changed the rate meanwhile."""
@@ -211,6 +234,8 @@ class AttitudeNavigation:
             bisect_left(self._history_us, time_us - _HISTORY_US), len(self._history) - _LONGEST_HISTORY
         )
         del self._history_us[:first], self._history[:first], self._history_rad_s[:first]
+        if self._pulses and self._history_us:
+            self._pulses.forget_before(self._history_us[0])
 
     def _end_frame(self, knows_thrust: bool) -> ThrustFindings:
         """Compare the gyro with what the thrusters have done in the control frame that ends now."""

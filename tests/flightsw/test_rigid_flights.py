@@ -146,3 +146,16 @@ def test_after_a_restart_it_finds_the_stars_and_the_target_and_then_aborts():
     assert flight.modes[-4:] == ["safe", "standby", "abort", "drift"]
     assert flight.pointing_deg[-1] < 1
     assert flight.valve_faults == []
+
+
+def test_a_burn_does_not_bias_a_measurement_that_is_taken_between_two_cycles():
+    # Pulses swing the body by about 1 mrad within a frame. With this seed's thrusters, ignoring that
+    # swing resets the filter twice.
+    keys = {
+        "seed": 3,
+        "inspector.position_m": [0, -1000, 0],
+        "legs": legs(((0, -880, 0), 200)),
+        "sensors.delay_s": 0.5,
+        "sensors.bearing_sigma_mrad": 0.1,
+    }
+    assert Flight(keys).events("navigation-reset", "sensor-outliers") == []

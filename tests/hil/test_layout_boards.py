@@ -164,7 +164,10 @@ def with_phase_event(**details):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda name, telemetry, *rest: (name, telemetry[:-1], *rest), "must have the attitude"),
+        (
+            lambda name, telemetry, *rest: (name, telemetry._replace(attitude=None), *rest),
+            "must have the attitude",
+        ),
         (with_attitude(phase="dancing"), "its phase must be one of"),
         (with_attitude(quaternion=(0.0, 0.0, 0.0, 0.0)), "unit length"),
         (with_attitude(open_valves=("A+x",)), r"there is no valve A\+x"),

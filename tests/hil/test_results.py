@@ -67,6 +67,7 @@ def test_the_recording_holds_both_links(run):
         Record.ANSWER,
         Record.WITHHELD,
         Record.OWN_ESTIMATE,
+        Record.MESH,
     }
     # The disarm cancels a pulse that is sent in the last cycle, at 60 s.
     to_board = b"".join(sent[1] for kind, sent in records if kind == Record.SERIAL and sent[0] < 60e6)
