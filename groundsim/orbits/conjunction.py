@@ -9,7 +9,7 @@ import numpy as np
 from flightsw.arrays import Array
 from flightsw.units import StateVector
 from groundsim.orbits.assessment import CollisionAssessment, assess_encounter
-from groundsim.orbits.covariance import completed, mended
+from groundsim.orbits.covariance import completed, is_possible, mended
 from groundsim.orbits.encounter import Encounter, RelativeState
 from groundsim.orbits.equinoctial import UncertainOrbit, is_closed
 from groundsim.orbits.probability import disc_probability
@@ -144,6 +144,8 @@ class Conjunction:
 def _why_no_orbit(body: ConjunctionObject) -> str | None:
     """Why an object cannot be taken as an `UncertainOrbit`, or None if it can."""
     assert body.covariance_m2 is not None
+    if not (body.is_sound or is_possible(body.state, body.covariance_m2)):
+        return f"the covariance of {body.name} has a negative variance that rounding cannot explain"
     if not is_closed(body.state):
         return f"{body.name} is not in a closed orbit, so the method cannot be checked"
     sigma_m = math.sqrt(np.abs(np.linalg.eigvalsh(body.covariance_m2)).max())
@@ -154,7 +156,8 @@ def _why_no_orbit(body: ConjunctionObject) -> str | None:
 
 def _usable_covariance(body: ConjunctionObject, notes: list[str]) -> Array:
     assert body.covariance_m2 is not None
-    if body.state_covariance is not None and (whole := mended(body.state_covariance)) is not None:
+    given = body.state_covariance
+    if given is not None and is_possible(body.state, given) and (whole := mended(given)) is not None:
         return whole
     if body.covariance_m2.any():
         notes.append(

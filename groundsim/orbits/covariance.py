@@ -4,9 +4,14 @@ import numpy as np
 
 from flightsw.arrays import Array
 from flightsw.units import EARTH_MU_M3_S2, StateVector
+from groundsim.truth.frames import rtn_axes
 
 # Mending is for round-off. A velocity variance that it would raise by more than this factor is wrong.
 _MOST_MENDING = 1.1
+# Terms printed to four digits leave each correlation wrong by up to this much.
+_PRINTING_ERROR = 1e-3
+# Arithmetic leaves a variance wrong by up to this share of the largest in the same unit.
+_ARITHMETIC_ERROR = 1e-12
 
 
 def is_positive_definite(covariance: Array) -> bool:
@@ -20,6 +25,19 @@ def is_positive_definite(covariance: Array) -> bool:
         return False
     sigmas = np.sqrt(covariance.diagonal())
     return bool((np.linalg.eigvalsh(covariance / np.outer(sigmas, sigmas)) > 0).all())
+
+
+def is_possible(state: StateVector, covariance: Array) -> bool:
+    """Whether an object's 3×3 or 6×6 covariance is positive semi-definite, but for rounding.
+
+    It is judged on the RTN axes, in which messages print it. On others, the along-track term hides the rest.
+    """
+    axes = np.kron(np.eye(len(covariance) // 3), rtn_axes(state))
+    in_rtn = axes @ covariance @ axes.T
+    variances = np.abs(in_rtn.diagonal()).reshape(-1, 3)
+    largest = variances.max(axis=1, keepdims=True)
+    rounding = len(covariance) * _PRINTING_ERROR * variances + _ARITHMETIC_ERROR * largest
+    return is_positive_definite(in_rtn + np.diag(rounding.ravel()))
 
 
 def mended(covariance: Array) -> Array | None:

@@ -78,6 +78,8 @@ def print_conjunction(result: dict[str, Any]) -> None:
     say(f"Collision probability: {probability}{stated('stated_probability')}")
     if method:
         say(f"Act on this figure. It is from the {method} method, which {advice}.")
+    elif result["probability"] is not None:
+        say("No figure can be trusted, which does not mean that the pass is safe.")
     if result["probability"] is not None and not result["two_d_is_valid"]:
         say(f"Do not act on the 2-D figure, {result['probability']:.5g}, because:")
         for reason in result["two_d_violations"]:

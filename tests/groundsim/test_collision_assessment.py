@@ -89,8 +89,12 @@ def test_uncertain_velocity_alone_carries_probability_into_the_sphere():
 
 @pytest.mark.parametrize(
     "text",
-    [CURVED.cdm(3), re.sub(r"CRDOT_T = \S+", "CRDOT_T = 1e9", CURVED.cdm())],
-    ids=["missing", "impossible"],
+    [
+        CURVED.cdm(3),
+        re.sub(r"CRDOT_T = \S+", "CRDOT_T = 1e9", CURVED.cdm()),
+        CURVED.cdm().replace("CNDOT_NDOT = ", "CNDOT_NDOT = -"),
+    ],
+    ids=["missing", "impossible", "negative"],
 )
 def test_without_a_usable_velocity_covariance_the_figure_is_called_rough(text):
     found = assess(text)
@@ -114,10 +118,38 @@ def test_an_earth_fixed_message_gives_the_same_figure():
     assert assess(text).best_probability == pytest.approx(CURVED_PROBABILITY, rel=0.07)
 
 
-def test_a_negative_variance_is_named_and_taken_as_zero():
-    found = assess(cdm(FIRST, np.subtract(SECOND, (14, 30, 30, 0, 0, 0)), ((0, 400, 400), (-2, 0, 0))))
-    assert "SAT 2 is not positive definite" in found.reasons[0]
+def test_a_negative_variance_of_rounding_size_is_named_and_taken_as_zero():
+    found = assess(cdm(FIRST, np.subtract(SECOND, (14, 30, 30, 0, 0, 0)), ((-1e-11, 400, 400), (0, 0, 0))))
+    assert "SAT 1 is not positive definite" in found.reasons[0]
     assert found.best_probability == pytest.approx(math.erf(8 / 20 / math.sqrt(2)), rel=0.01)
+
+
+def correlated(correlation):
+    text = cdm(FIRST, SECOND, ((100, 100, 100), (100, 100, 100)))
+    return re.sub(r"CT_R = \S+", f"CT_R = {100 * correlation}", text, count=1)
+
+
+def test_a_correlation_that_was_rounded_to_over_one_is_mended():
+    expected = assess(correlated(0.9999)).best_probability
+    assert assess(correlated(1.0005)).best_probability == pytest.approx(expected, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        cdm(FIRST, SECOND, ((100, -1e5, 100), (100, -6e5, 100))),
+        cdm(FIRST, SECOND, ((-2, 1e8, 100), (100, 100, 100))),
+        correlated(1.05),
+    ],
+    ids=["along-track", "hidden in the sum", "correlation"],
+)
+def test_an_impossible_covariance_gives_no_figure_to_act_on(cli, text):
+    Path("bad.cdm").write_text(text)
+    result, printed = json.loads(cli("show", "bad.cdm", "--json").out), cli("show", "bad.cdm").out
+    assert (result["best_probability"], result["best_method"]) == (None, None)
+    assert "Collision probability: unknown" in printed
+    assert "SAT 1 has a negative variance that rounding cannot explain" in printed
+    assert "Act on this" not in printed
 
 
 @pytest.mark.parametrize(
