@@ -64,6 +64,10 @@ def _check_count(path: Path, faces: int) -> None:
         raise InputError(f"{path}: has {faces:,} faces, and the limit is {MAX_FACES:,}; {_SIMPLIFY}")
 
 
+def _no_such_vertex(number: int) -> ValueError:
+    return ValueError(f"a face names vertex {number}, which the file does not have")
+
+
 def _triangles(path: Path, content: bytes, kind: str) -> Array:
     """The triangles of every part, where the scene puts it. From memory, trimesh can find no other file."""
     import trimesh
@@ -75,6 +79,9 @@ def _triangles(path: Path, content: bytes, kind: str) -> Array:
         (part, matrix) for part, matrix in parts if isinstance(part, trimesh.Trimesh) and len(part.faces)
     ]
     _check_count(path, sum(len(part.faces) for part, _ in parts))
+    for part, _ in parts:
+        if (highest := int(part.faces.max())) >= len(part.vertices):
+            raise _no_such_vertex(highest)
     placed = (np.asarray(part.triangles) @ matrix[:3, :3].T + matrix[:3, 3] for part, matrix in parts)
     return np.concatenate([np.empty((0, 3, 3)), *placed])
 
@@ -106,7 +113,7 @@ def _stl(path: Path) -> Array:
 def _obj(path: Path) -> Array:
     """Only the vertices and faces reach trimesh, so it never sees a material library's name."""
     vertices: list[str] = []
-    faces = []
+    faces, highest = [], 0
     for line in read_text(path, MAX_MESH_BYTES).replace("\\\n", " ").split("\n"):
         keyword, *words = line.partition("#")[0].lower().split() or [""]
         if keyword == "v":
@@ -114,11 +121,16 @@ def _obj(path: Path) -> Array:
             vertices.append(f"v {x!r} {y!r} {z!r}")
         elif keyword == "f":
             # A negative index counts back from the vertices so far.
-            corners = [int(word.partition("/")[0]) for word in words]
-            corners = [each + len(vertices) + 1 if each < 0 else each for each in corners]
-            if len(corners) < 3 or min(corners) < 1:
+            named = [int(word.partition("/")[0]) for word in words]
+            corners = [each + len(vertices) + 1 if each < 0 else each for each in named]
+            if len(corners) < 3:
                 raise ValueError(f"'{line}' is not a face")
+            if min(corners) < 1:
+                raise _no_such_vertex(min(named))
+            highest = max(highest, *corners)
             faces.append("f " + " ".join(map(str, corners)))
+    if highest > len(vertices):
+        raise _no_such_vertex(highest)
     _check_count(path, len(faces))
     return _triangles(path, "\n".join([*vertices, *faces, ""]).encode(), "obj") if faces else np.empty(0)
 

@@ -12,10 +12,10 @@ from groundsim.meshes.coverage import cover_target
 from groundsim.meshes.rays import Mask, spread_order
 from groundsim.meshes.target import Target, Views
 from hil.inspection_plan.dates import sunlight_at, target_states_at
+from hil.scenario.inspected import PICTURE_INTERVAL_S
 from hil.scenario.loading import Mission
 
 # The verdict takes its pictures as often.
-_PICTURE_INTERVAL_S = 10.0
 _SUNS_AT_ONCE, _SUNS_ALONG_A_RUN = 8, 400
 
 
@@ -74,7 +74,7 @@ def suns_in_body_axes(mission: Mission, end_s: float) -> Array:
 
 
 def coverage_along(mission: Mission, path: Trajectory) -> Coverage:
-    times_s = np.arange(0, path.times_s[-1], _PICTURE_INTERVAL_S)
+    times_s = np.arange(0.0, path.times_s[-1], PICTURE_INTERVAL_S)
     times_s = times_s[times_s >= path.times_s[0]]
     positions_m, sunlight = path.positions_at(times_s), sunlight_at(mission, times_s)
     views = Views(

@@ -16,11 +16,11 @@ from groundsim.meshes.mesh import area_vectors
 from groundsim.meshes.rays import Mask
 from groundsim.meshes.target import Views
 from hil.results.log import RunLog
-from hil.scenario.inspected import convex_surface
+from hil.scenario.inspected import PICTURE_INTERVAL_S, convex_surface
 from hil.scenario.sun import sun_directions_from
 from hil.scenario.world_tables import InspectionTable
 
-_PICTURE_INTERVAL_US = 10 * SECOND_US
+_PICTURE_INTERVAL_US = PICTURE_INTERVAL_S * SECOND_US
 _FIGURES = ("sunlit_percent", "any_light_percent", "eclipse_percent")
 
 

@@ -24,6 +24,9 @@ from hil.scenario.world_tables import InspectionTable
 # The ISS, which is the largest spacecraft, is 109 m across.
 _LARGEST_LIKELY_M = 200.0
 _SIZES_M = (0.01, 20_000.0)
+PICTURE_INTERVAL_S = 10
+# A tumble aliases if the pictures show at most so many attitudes, which creep by less than so much an hour.
+_MOST_ALIASED_ATTITUDES, _LEAST_CREEP_DEG_H = 4, 360.0
 
 
 def load_mesh(scenario: Scenario) -> tuple[Mesh | None, list[str]]:
@@ -59,6 +62,24 @@ def load_mesh(scenario: Scenario) -> tuple[Mesh | None, list[str]]:
             "set inspection.mesh_centred = true"
         )
     return mesh, warnings
+
+
+def tumble_warnings(table: InspectionTable | None) -> list[str]:
+    """A warning if the tumble keeps step with the pictures, so that they show only a few attitudes."""
+    if table is None or not table.tumble_deg_s:
+        return []
+    turn_deg = abs(table.tumble_deg_s) * PICTURE_INTERVAL_S
+    for count in range(1, _MOST_ALIASED_ATTITUDES + 1):
+        creep_deg_h = abs(math.remainder(count * turn_deg, 360)) * 3600 / (count * PICTURE_INTERVAL_S)
+        # A slow tumble changes little between pictures too, but they show that truly.
+        if count * turn_deg > 180 and count * creep_deg_h < _LEAST_CREEP_DEG_H:
+            shown = "the same attitude" if count == 1 else f"the same {count} attitudes"
+            return [
+                f"inspection.tumble_deg_s = {table.tumble_deg_s:g} aliases with the pictures, which are "
+                f"{PICTURE_INTERVAL_S} s apart: they keep showing the target in about {shown}, so the "
+                "coverage may be too low; change the rate by 0.2°/s"
+            ]
+    return []
 
 
 def _placed_m(mesh: Mesh, scale: float | None, is_centred: bool, offset_m: tuple[float, ...]) -> Array:

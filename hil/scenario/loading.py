@@ -31,7 +31,7 @@ from hil.own_class import locate_class
 from hil.own_software.locating import check_program
 from hil.scenario.attitude_warnings import attitude_warnings
 from hil.scenario.equipment_tables import BoardTable
-from hil.scenario.inspected import build_target, load_mesh
+from hil.scenario.inspected import build_target, load_mesh, tumble_warnings
 from hil.scenario.knowledge import with_drag, with_higher_gravity
 from hil.scenario.phasing import phasing_warnings
 from hil.scenario.route import Route, route_of
@@ -165,7 +165,7 @@ def load_mission(
     except InputError as error:
         set_by = _origin_of(("inspection", "mesh_file"), layers, overridden)
         raise InputError(f"{set_by}: inspection.mesh_file: {error}") from None
-    warnings += [f"{path}: {warning}" for warning in mesh_warnings]
+    warnings += [f"{path}: {warning}" for warning in mesh_warnings + tumble_warnings(scenario.inspection)]
     mission = Mission(printable(path.stem, 255), scenario, epoch, state, mesh=mesh)
     # `end_us` lays out every lap of each ellipse, which is slow, so a quick lower bound is tried first.
     if _least_duration_s(mission) > MAX_DURATION_S or mission.end_us > to_us(MAX_DURATION_S):

@@ -21,6 +21,14 @@ TEXT_STL = (
     "endloop\nendfacet\nendsolid\n"
 )
 BINARY_STL = b"solid".ljust(80) + struct.pack("<I12fH", 1, 0, 0, 0, *np.ravel(TRIANGLE), 0)
+# The triangle's own bytes are read as indices too. The upper half of the number 2.0 is 16384.
+BAD_INDICES = {
+    "meshes": [{"primitives": [{"attributes": {"POSITION": 0}, "indices": 1}]}],
+    "accessors": [
+        {"bufferView": 0, "componentType": 5126, "count": 3, "type": "VEC3"},
+        {"bufferView": 0, "componentType": 5123, "count": 9, "type": "SCALAR"},
+    ],
+}
 
 
 def glb(**changes):
@@ -83,7 +91,15 @@ def test_a_glb_scene_places_each_use_of_a_part_and_keeps_its_axes():
         ("a.stl", b"solid\nendsolid\n", "is empty"),
         ("a.obj", b"v 0 0 0\nv 1 0 0\nv 2 0 0\nf 1 2 3\n", "is empty"),
         ("a.obj", OBJ.replace(b"3 1", b"nan 1"), "not a finite number"),
-        ("a.obj", OBJ + b"f 1 2 7\n", "not a valid OBJ"),
+        (
+            "a.obj",
+            OBJ + b"f 1 2 7\n",
+            "not a valid OBJ .*a face names vertex 7, which the file does not have",
+        ),
+        ("a.obj", OBJ + b"f 0 1 2\n", "names vertex 0, which"),
+        ("a.obj", OBJ + b"f -4 1 2\n", "names vertex -4, which"),
+        ("a.obj", b"f 1 2 3\n", "names vertex 3, which"),
+        ("a.glb", glb(**BAD_INDICES), "names vertex 16384, which"),
         ("a.obj", OBJ.replace(b"v 2", b"v 2000"), r"millimetres; set inspection.mesh_scale = 0\.001"),
         ("a.stl", b"<html>", "not a valid STL"),
         ("a.stl", BINARY_STL[:-9], "length does not fit"),
@@ -93,7 +109,7 @@ def test_a_glb_scene_places_each_use_of_a_part_and_keeps_its_axes():
         ("a.glb", glb(extensionsRequired=["KHR_draco_mesh_compression"]), "without compression"),
         ("a.glb", glb(buffers=[{"byteLength": 36, "uri": "b.bin"}]), "in another file"),
     ],
-    ids=range(13),
+    ids=range(17),
 )
 def test_a_bad_mesh_is_refused_with_its_cause(name, content, cause):
     with pytest.raises(InputError, match=cause):
@@ -112,6 +128,16 @@ def test_a_mesh_is_scaled_then_centred_then_offset_and_may_leave_the_keep_out_sp
     assert mission.target.triangles_m[0].tolist() == [[-199, -300, -100], [201, -300, -100], [-199, 300, 100]]
     assert "reaches 374.7 m from the origin, out of the keep-out sphere of 200 m" in mission.warnings[0]
     assert mission_with().warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("rate_deg_s", "shown"),
+    [(36, "attitude,"), (-72, "attitude,"), (36.05, "attitude,"), (18, "2 attitudes"), (24, "3 attitudes")]
+    + [(rate_deg_s, None) for rate_deg_s in (0, 0.01, 2, 36.2)],
+)
+def test_a_tumble_that_keeps_step_with_the_pictures_gets_a_warning(rate_deg_s, shown):
+    warnings = load_mission("full-inspection", {"inspection.tumble_deg_s": rate_deg_s}).warnings
+    assert [f"the same {shown}" in each for each in warnings if "aliases" in each] == [True] * bool(shown)
 
 
 def test_the_file_lies_beside_the_scenario_that_names_it():
