@@ -2,14 +2,15 @@
 
 import math
 import re
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from flightsw.arrays import Array
 from flightsw.errors import NoPlanError
-from flightsw.route import prepare_flight
+from flightsw.route import RoutePlan, prepare_flight
 from flightsw.units import SECOND_US
 from groundsim.textfile import InputError
 from hil.inspection_plan.candidates import STEPS_PER_ORBIT
@@ -26,6 +27,8 @@ BEYOND_THE_BUDGET = 1.4
 _ENOUGH_CONFIRMED, _MOST_TRIED = 2, 10
 # The last tries take at most this many hops, which are likelier to work than another long tour.
 _LAST_TRIES_HOPS = (3, 2, 1, 1, 0)
+# In points of coverage: a tour that may add the first is worth a try, and a leg under the second is idle.
+_WORTH_A_TRY_PERCENT, _IDLE_PERCENT = 0.5, 0.05
 
 
 @dataclass(frozen=True)
@@ -39,38 +42,71 @@ class Confirmation:
     before_m_s: float
 
     def best(self, tours: list[Tour], budget_m_s: float) -> Flyable:
-        """The best of the first few tours that can be flown. Raises NoPlanError with the last reason."""
+        """The best of the tours that can be flown. Raises NoPlanError with the last reason.
+
+        The search only estimates what a tour sees, so the tries go on while the next may be clearly better.
+        """
         spending = self.search.spending
-        confirmed: list[Flyable] = []
+        confirmed: dict[Tour, Flyable] = {}
         refused: set[tuple[Hop, ...]] = set()
         # What the flight planner spent on the last tour, as a share of the search's estimate.
         share, left, reason = 1 / BEYOND_THE_BUDGET, _MOST_TRIED, "every route needs more"
         for tour in tours:
+            if len(confirmed) >= _ENOUGH_CONFIRMED and not self._may_be_better(tour, confirmed):
+                break
+            if any(_are_alike(tour, other) for other in confirmed):
+                continue
             time_s, count = self._ends_s(tour)[-1], len(tour.hops)
             expected_m_s = self.before_m_s + spending.in_flight_m_s(share * tour.transfers_m_s, time_s, count)
             is_too_long = left <= len(_LAST_TRIES_HOPS) and count > _LAST_TRIES_HOPS[-left]
             if expected_m_s > budget_m_s or is_too_long or any(tour.hops[: len(h)] == h for h in refused):
                 continue
             try:
-                mission = self._mission_of(tour)
-                _, plan = prepare_flight(rig_config(mission).flight)
+                mission, plan, flight_m_s = self._planned(tour)
             # It is an InputError if the orbit's eccentricity or the drag bends an ellipse too much.
             except (NoPlanError, InputError) as error:
                 reason = str(error)
                 refused.add(self._hops_at_fault(tour, reason))
             else:
                 share = (plan.delta_v_m_s - self.before_m_s / spending.factor) / max(tour.transfers_m_s, 1e-6)
-                legs = len(mission.scenario.legs)
-                flight_m_s = float(spending.in_flight_m_s(plan.delta_v_m_s, mission.end_us / SECOND_US, legs))
                 reason = f"the last that was tried needs up to {flight_m_s:.3g} m/s in flight"
                 if flight_m_s <= budget_m_s:
-                    confirmed.append(Flyable(mission, plan, flight_m_s, coverage_along(mission, plan.path)))
+                    confirmed[tour] = Flyable(mission, plan, flight_m_s, coverage_along(mission, plan.path))
             left -= 1
-            if len(confirmed) == _ENOUGH_CONFIRMED or not left:
+            if not left:
                 break
         if not confirmed:
             raise NoPlanError(f"no route was found for {budget_m_s:.3g} m/s: {reason}")
-        return max(confirmed, key=self._merit)
+        return max((self._shortened(*each, budget_m_s) for each in confirmed.items()), key=self._merit)
+
+    def _planned(self, tour: Tour) -> tuple[Mission, RoutePlan, float]:
+        """The tour's mission, the flight planner's plan, and the most Δv that its flight spends."""
+        mission = self._mission_of(tour)
+        _, plan = prepare_flight(rig_config(mission).flight)
+        time_s, legs = mission.end_us / SECOND_US, len(mission.scenario.legs)
+        return mission, plan, float(self.search.spending.in_flight_m_s(plan.delta_v_m_s, time_s, legs))
+
+    def _may_be_better(self, tour: Tour, confirmed: dict[Tour, Flyable]) -> bool:
+        """Whether a tour may beat those confirmed, if its estimate is as far too low as any of theirs."""
+        percent = self.search.sights.percent
+        unforeseen = max(route.percent_by() - float(percent(each.seen)) for each, route in confirmed.items())
+        hoped = tour.merit + min(max(unforeseen, 0), 100 - float(percent(tour.seen)))
+        return hoped > max(map(self._merit, confirmed.values())) + _WORTH_A_TRY_PERCENT
+
+    def _shortened(self, tour: Tour, route: Flyable, budget_m_s: float) -> Flyable:
+        """The route without its last legs that add nothing, unless the flight planner refuses that end."""
+        least_percent = route.percent_by() - _IDLE_PERCENT
+        ends = route.mission.route.leg_ends
+        for legs in range(max(1, len(self.first_legs)), len(ends)):
+            if route.percent_by(ends[legs - 1].due_us / SECOND_US) < least_percent:
+                continue
+            with suppress(NoPlanError, InputError):
+                hops = tour.hops[: legs - len(self.first_legs)]
+                mission, plan, flight_m_s = self._planned(replace(tour, hops=hops))
+                shorter = Flyable(mission, plan, flight_m_s, coverage_along(mission, plan.path))
+                if flight_m_s <= budget_m_s and shorter.percent_by() >= least_percent:
+                    return shorter
+        return route
 
     def _merit(self, route: Flyable) -> float:
         orbits = route.plan.path.times_s[-1] / self.search.step_s / STEPS_PER_ORBIT
@@ -95,3 +131,9 @@ class Confirmation:
         steps = [hop.steps + self.search.candidates.steps[hop.candidate] for hop in tour.hops]
         ends_s: Array = np.cumsum([0, *steps]) * self.search.step_s
         return ends_s
+
+
+def _are_alike(tour: Tour, other: Tour) -> bool:
+    """Whether two tours differ only in their last hop, and see the same."""
+    begin_alike = (tour.start_step, tour.hops[:-1]) == (other.start_step, other.hops[:-1])
+    return begin_alike and np.array_equal(tour.seen, other.seen)

@@ -22,6 +22,8 @@ _TRANSFER_STEPS = np.array([3, 6, 9, 12, 15, 18, 21, 45])
 _MOST_LEGS = 8
 # The beam keeps the best few in each band of Δv, so that cheap beginnings survive beside dear ones.
 _BANDS, _KEPT_IN_A_BAND = 12, 6
+# Of so many in a band, the pictures on the way are counted too before the best are kept.
+_SHORTLISTED = 18
 _CHECKED_AT_ONCE, _MOST_CHECKED = 250, 2000
 # The burns may take this share of a transfer's time.
 _BURNING_SHARE = 0.4
@@ -146,16 +148,27 @@ class Search:
         bands = (shares.clip(0, 1) * _BANDS).astype(int)
         for band in np.unique(bands):
             options = np.transpose(np.unravel_index(useful[bands == band][:_MOST_CHECKED], fits.shape))
+            shortlist = []
             for at in self._best_allowed(options, origins):
                 before, hop = beam[at[0]], Hop(int(_TRANSFER_STEPS[at[1]]), at[2])
-                yield Tour(
+                seen = before.seen | self._seen_in(hop, origins[at[0]], before.end_step)
+                tour = Tour(
                     before.start_step,
                     before.start_step + int(steps[at]),
                     (*before.hops, hop),
                     float(transfers_m_s[at]),
-                    before.seen | self.sights.from_candidates(before.end_step + hop.steps)[hop.candidate],
-                    float(merits[at]),
+                    seen,
+                    float(merit(self.sights.percent(seen), steps[at] / STEPS_PER_ORBIT, spent_m_s[at])),
                 )
+                shortlist.append(tour)
+            yield from sorted(shortlist, key=lambda tour: -tour.merit)[:_KEPT_IN_A_BAND]
+
+    def _seen_in(self, hop: Hop, origin: int, step: int) -> Bits:
+        """All that a hop shows. Its transfer is too slow to work out for any but the shortlisted hops."""
+        path_m = self._transfers(np.array([origin]), np.array([hop.candidate]), hop.steps).paths()[0, :, :3]
+        at_the_end = self.sights.from_candidates(step + hop.steps)[hop.candidate]
+        seen: Bits = at_the_end | self.sights.on_the_way(step, hop.steps, path_m)
+        return seen
 
     def _best_allowed(self, options: _Numbers, origins: _Numbers) -> Iterator[tuple[int, int, int]]:
         """The first few rows of (tour, transfer time, candidate) that keep to the zones, and are unalike."""
@@ -173,5 +186,5 @@ class Search:
                 if kind not in kinds:
                     kinds.add(kind)
                     yield number, way, candidate
-                if len(kinds) == _KEPT_IN_A_BAND:
+                if len(kinds) == _SHORTLISTED:
                     return

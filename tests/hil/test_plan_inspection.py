@@ -12,6 +12,7 @@ import pytest
 import hil
 from flightsw.planning.ellipse import Ellipse
 from hil.inspection_plan import dates, surface
+from hil.inspection_plan.search import Hop, Search, Tour
 from hil.inspection_plan.transfers import Transfers
 from hil.scenario.loading import load_mission
 
@@ -32,13 +33,21 @@ def given(tmp_path):
     return path
 
 
-def test_the_saved_route_moves_with_its_mesh_and_flies_as_predicted(cli, given):
+def test_the_saved_route_moves_with_its_mesh_and_flies_as_predicted(given):
     pytest.importorskip("embreex")
     Path("here").mkdir()
     Path("here/part.obj").write_text(TETRAHEDRON)
-    mesh = ("--set", "inspection.shape=mesh", "--set", "inspection.mesh_file=here/part.obj")
-    options = ("--max-time-s", "6500", "--budget-m-s", "0.4", "--save-scenario", "here/route.toml", "--json")
-    plan = json.loads(cli("plan", "inspection", str(given), *mesh, *options).out)
+    Path("here/route.toml").write_text("an older route")
+    plan = hil.plan_inspection(
+        given,
+        budget_m_s=0.4,
+        max_time_s=6500,
+        keep_epoch=True,
+        overrides={"inspection.shape": "mesh", "inspection.mesh_file": "here/part.obj"},
+        save_scenario="here/route.toml",
+        overwrite=True,
+    )
+    assert (plan["start_delay_s"], plan["budget_m_s"]) == (0, 0.4)
     Path("here").rename("there")
     run = hil.run("there/route.toml", in_process=True, report=False)
     assert run.passed, run.failures
@@ -50,6 +59,32 @@ def test_the_saved_route_moves_with_its_mesh_and_flies_as_predicted(cli, given):
     assert run.summary["delta_v_m_s"] == pytest.approx(plan["total_delta_v_m_s"], abs=0.05)
     assert run.summary["delta_v_m_s"] < plan["flight_delta_v_m_s"] <= 0.4
     assert tomllib.loads(Path("there/route.toml").read_text())["limits"] == plan["limits"]
+
+
+def plan_for_a_small_box(cli, *options):
+    Path("small.toml").write_text(
+        "inspector.position_m = [0, 60, 0]\nzones.keep_out_m = 3\n"
+        'inspection = {shape = "box", size_m = [0.1, 0.1, 0.34], range_m = [2, 30]}'
+    )
+    return json.loads(cli("plan", "inspection", "small.toml", "--budget-m-s", "0.5", "--json", *options).out)
+
+
+def test_more_time_gives_no_worse_a_route(cli):
+    plan = plan_for_a_small_box(cli, "--max-time-s", "4200", "--save-scenario", "route.toml")
+    # 2800 s are enough for all but one end, which is 0.01 m² of 0.156 m².
+    assert plan["sunlit_percent"] > 100 * (1 - 0.01 / 0.156) - 0.01
+    assert len(tomllib.loads(Path("route.toml").read_text())["legs"]) == len(plan["legs"])
+
+
+def test_a_last_leg_that_adds_nothing_is_dropped(cli, monkeypatch):
+    def one_tour_that_waits_in_eclipse(search, *_, **__):
+        corner = search.candidates.lap_count + search.candidates.viewpoints_m.index((3.8, 3.8, 3.8))
+        # The epoch is at noon, so the wait from 135° to 180° is all in the Earth's shadow.
+        return [Tour(0, 12, (Hop(9, corner), Hop(3, corner)), 0.1, search.sights.nothing, 0)]
+
+    monkeypatch.setattr(Search, "tours", one_tour_that_waits_in_eclipse)
+    plan = plan_for_a_small_box(cli, "--max-time-s", "2800", "--keep-epoch")
+    assert [leg["to_m"] for leg in plan["legs"]] == [[3.8, 3.8, 3.8]]
 
 
 def test_a_start_in_the_sphere_leaves_it_first_and_the_plan_is_printed_and_drawn(cli, given):
