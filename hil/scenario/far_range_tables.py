@@ -27,7 +27,7 @@ class PhasingBurnTable(Table):
     @model_validator(mode="after")
     def _plausible(self) -> Self:
         if math.hypot(*self.delta_v_m_s) > 2000:
-            raise ValueError("delta_v_m_s must be under 2000 m/s")
+            raise ValueError("delta_v_m_s must be at most 2000 m/s")
         return self
 
 

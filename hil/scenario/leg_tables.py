@@ -118,5 +118,5 @@ class LegTable(Table):
         if self.velocity_m_s is not None and self.stop == any(self.velocity_m_s):
             raise ValueError("stop contradicts velocity_m_s; leave stop out")
         if math.hypot(*self.velocity_m_s or ()) > 1000:
-            raise ValueError("velocity_m_s is relative to the target, and must be under 1000 m/s")
+            raise ValueError("velocity_m_s is relative to the target, and must be at most 1000 m/s")
         return self

@@ -211,7 +211,7 @@ class InspectorTable(Table):
         if self.tank_kg >= self.mass_kg:
             raise ValueError("propellant_kg must be less than mass_kg, which includes it")
         if math.hypot(*self.velocity_m_s) > 1000:
-            raise ValueError("velocity_m_s is relative to the target, and must be under 1000 m/s")
+            raise ValueError("velocity_m_s is relative to the target, and must be at most 1000 m/s")
         return self
 
     @model_validator(mode="after")
@@ -253,7 +253,7 @@ class AttitudeTable(Table):
         if self.reference_quaternion and self.pointing not in ("rtn", "inertial"):
             raise ValueError('reference_quaternion is for pointing = "rtn" or "inertial"')
         if math.hypot(*self.rate_deg_s or ()) > 90:
-            raise ValueError("rate_deg_s must be under 90°/s")
+            raise ValueError("rate_deg_s must be at most 90°/s")
         return self
 
 
