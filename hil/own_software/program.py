@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import subprocess
+import sys
 import threading
 import weakref
 from collections.abc import Callable
@@ -91,7 +92,7 @@ def _in_a_thread(work: Callable[..., None], *arguments: Any) -> threading.Thread
 
 def _kill(processes: "list[subprocess.Popen[bytes]]", lines: SimpleQueue[Line | None]) -> None:
     lines.put(None)
-    if processes and os.name == "posix":
+    if sys.platform != "win32" and processes:
         # The guard has not been waited for, so its number still names this group and no other.
         with suppress(OSError):
             os.killpg(processes[0].pid, signal.SIGKILL)
