@@ -77,7 +77,7 @@ def test_names_and_values_as_people_give_them():
         ("run rendezvous --set debris[0].position_m=[-832,-4132,-5225]", "not in kilometres"),
         ("run rendezvous --set debris[0].velocity_m_s=[0.45,-6.12,4.75]", "not in km/s"),
         ("run rendezvous --set phasing.gate_m=[0,-8,0]", "not kilometres"),
-        ("run rendezvous --set phasing.burns[0].delta_v_m_s=[0,9259,0]", "under 2000 m/s"),
+        ("run rendezvous --set phasing.burns[0].delta_v_m_s=[0,9259,0]", "at most 2000 m/s"),
         ("run --speed 1,5", "with a point"),
         (f"{TRANSFER} --time-s 600,5", "with a point"),
         ("plan deployment --parking-km 750,5", "with a point"),
